@@ -1,0 +1,12 @@
+namespace Microsoft.ML.Snvrg.Networks;
+
+/// <summary>The rows as a network sees them: dense, scaled, in channel, row, column order. Safe to read from many threads.</summary>
+internal interface IExamples
+{
+    int Count { get; }
+
+    int Width { get; }
+
+    /// <summary>Fills <paramref name="features"/> and allocates nothing. Weights are positive and average 1.</summary>
+    (float Label, float Weight) Read(int row, Span<float> features);
+}
