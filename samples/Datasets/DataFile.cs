@@ -1,0 +1,54 @@
+using System.IO.Compression;
+
+namespace Samples.Datasets;
+
+/// <summary>Opens data files, gzipped or not, and names the file in whatever goes wrong with it.</summary>
+public static class DataFile
+{
+    // By default a gzip file that was cut short reads as a shorter file, with no error.
+    static DataFile() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
+
+    /// <summary>Whether the file is there, under this name or with ".gz" added.</summary>
+    public static bool Exists(string path) => File.Exists(path) || File.Exists(path + ".gz");
+
+    /// <summary>Hands the decompressed content of <paramref name="path"/>, or of that name with ".gz" added, to a parser.</summary>
+    /// <exception cref="FileNotFoundException">There is no such file.</exception>
+    /// <exception cref="InvalidDataException">The file is damaged.</exception>
+    public static T Read<T>(string path, Func<Stream, T> parse)
+    {
+        if (!Exists(path))
+            throw new FileNotFoundException($"There is no file '{path}'.", path);
+        if (!File.Exists(path))
+            path += ".gz";
+
+        try
+        {
+            using FileStream file = File.OpenRead(path);
+            using Stream content = IsGzip(file) ? new BufferedStream(new GZipStream(file, CompressionMode.Decompress), 1 << 16) : file;
+            return parse(content);
+        }
+        catch (EndOfStreamException e)
+        {
+            throw new InvalidDataException($"Cannot read '{path}': it ends too soon.", e);
+        }
+        catch (Exception e) when (e is InvalidDataException or FormatException or OverflowException)
+        {
+            throw new InvalidDataException($"Cannot read '{path}': {e.Message.Split('\n')[0].Trim()}", e);
+        }
+    }
+
+    /// <summary>All that is left of a stream.</summary>
+    public static byte[] ReadToEnd(Stream stream)
+    {
+        using var copy = new MemoryStream();
+        stream.CopyTo(copy);
+        return copy.ToArray();
+    }
+
+    private static bool IsGzip(FileStream file)
+    {
+        bool gzip = file.ReadByte() == 0x1f && file.ReadByte() == 0x8b;
+        file.Position = 0;
+        return gzip;
+    }
+}
