@@ -21,6 +21,9 @@ internal interface INetworkEngine<TVector> : IEngine<TVector>
     /// </summary>
     (double Sum, long Count) TakeTrainingLoss();
 
-    /// <summary>The mean of f_i over other rows, as at prediction time. <paramref name="poll"/> is called every so often, and may throw.</summary>
-    double Loss(TVector x, IExamples examples, Action poll);
+    /// <summary>
+    /// The mean of f_i over other rows, as at prediction time, and the weighted share of them that is misclassified
+    /// (0 for regression). <paramref name="poll"/> is called every so often, and may throw.
+    /// </summary>
+    (double Loss, double Error) Validate(TVector x, IExamples examples, Action poll);
 }
