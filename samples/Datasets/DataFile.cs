@@ -5,9 +5,6 @@ namespace Samples.Datasets;
 /// <summary>Opens data files, gzipped or not, and names the file in whatever goes wrong with it.</summary>
 public static class DataFile
 {
-    // By default a gzip file that was cut short reads as a shorter file, with no error.
-    static DataFile() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
-
     /// <summary>Whether the file is there, under this name or with ".gz" added.</summary>
     public static bool Exists(string path) => File.Exists(path) || File.Exists(path + ".gz");
 
@@ -24,7 +21,7 @@ public static class DataFile
         try
         {
             using FileStream file = File.OpenRead(path);
-            using Stream content = IsGzip(file) ? new BufferedStream(new GZipStream(file, CompressionMode.Decompress), 1 << 16) : file;
+            using Stream content = IsGzip(file) ? Decompress(file) : file;
             return parse(content);
         }
         catch (EndOfStreamException e)
@@ -50,5 +47,34 @@ public static class DataFile
         bool gzip = file.ReadByte() == 0x1f && file.ReadByte() == 0x8b;
         file.Position = 0;
         return gzip;
+    }
+
+    // GZipStream reads a file that was cut short as a shorter file, with no error. But it reads on into a second
+    // gzip stream after a whole one, so a marker appended in that form comes out if and only if the file is whole.
+    private static MemoryStream Decompress(FileStream file)
+    {
+        ReadOnlySpan<byte> marker = "the end of a whole gzip file"u8;
+        using var packed = new MemoryStream();
+        file.CopyTo(packed);
+        using (var appender = new GZipStream(packed, CompressionLevel.Fastest, leaveOpen: true))
+            appender.Write(marker);
+        packed.Position = 0;
+
+        var content = new MemoryStream();
+        try
+        {
+            using var gzip = new GZipStream(packed, CompressionMode.Decompress);
+            gzip.CopyTo(content);
+        }
+        catch (InvalidDataException)
+        {
+            content.SetLength(0);
+        }
+
+        if (!content.GetBuffer().AsSpan(0, (int)content.Length).EndsWith(marker))
+            throw new InvalidDataException("the gzip file is damaged or was cut short.");
+        content.SetLength(content.Length - marker.Length);
+        content.Position = 0;
+        return content;
     }
 }

@@ -1,0 +1,36 @@
+using ScottPlot;
+using SkiaSharp;
+
+namespace Samples.Common;
+
+/// <summary>Plots that look the same on every machine, including one with no fonts, where they would otherwise have no text.</summary>
+public static class Plots
+{
+    private const string FontName = "DejaVu Sans";
+
+    static Plots()
+    {
+        Fonts.FontResolvers.Insert(0, new EmbeddedFont());
+        Fonts.Default = FontName;
+    }
+
+    public static Plot Create(string title, string xLabel, string yLabel)
+    {
+        var plot = new Plot();
+        plot.Title(title);
+        plot.XLabel(xLabel);
+        plot.YLabel(yLabel);
+        plot.Legend.Alignment = Alignment.UpperRight;
+        return plot;
+    }
+
+    private sealed class EmbeddedFont : IFontResolver
+    {
+        public SKTypeface? CreateTypeface(string fontName, bool bold, bool italic) => Load(fontName);
+
+        public SKTypeface? CreateTypeface(string fontName, FontWeight weight, FontSlant slant, FontSpacing spacing) => Load(fontName);
+
+        private static SKTypeface? Load(string fontName) =>
+            fontName == FontName ? SKTypeface.FromStream(typeof(Plots).Assembly.GetManifestResourceStream("DejaVuSans.ttf")) : null;
+    }
+}
