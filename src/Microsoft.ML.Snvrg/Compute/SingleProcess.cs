@@ -22,4 +22,12 @@ internal sealed class SingleProcess : ICluster
     }
 
     public byte[][] Exchange(byte[] message) => [message];
+
+    public void Abandon(Exception cause)
+    {
+    }
+
+    public void Dispose()
+    {
+    }
 }

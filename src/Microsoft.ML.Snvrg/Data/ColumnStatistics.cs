@@ -1,0 +1,110 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Data;
+
+/// <summary>Each column's weighted moments over all ranks, implied zeros included.</summary>
+internal sealed class ColumnStatistics
+{
+    // A spread this far below the mean is the rounding error of the mean itself.
+    private const double ConstantBelow = 1e-10;
+
+    private ColumnStatistics(int width) =>
+        (Mean, Variance, Scale, IsAlwaysStored) = (new double[width], new double[width], new double[width], new bool[width]);
+
+    public double[] Mean { get; }
+
+    /// <summary>Zero for a constant column.</summary>
+    public double[] Variance { get; }
+
+    /// <summary>
+    /// The column's scale (c): its variance over its mean absolute deviation, or zero if it is constant. This ignores
+    /// the column's offset and follows its units. It is 1.25 standard deviations of a normal column, yet a half for
+    /// every 0/1 column, however rare, so it standardises a table without inflating the rare words of a text.
+    /// </summary>
+    public double[] Scale { get; }
+
+    /// <summary>Whether every row stores a value for the column, so that it can be shifted in place.</summary>
+    public bool[] IsAlwaysStored { get; }
+
+    public static ColumnStatistics Measure(TrainingSet data, Workspace workspace)
+    {
+        int width = data.Rows.Width;
+        var statistics = new ColumnStatistics(width);
+        double[] sums = Accumulate(data.Rows, workspace, 3, AddValues);
+        for (int j = 0; j < width; j++)
+        {
+            statistics.Mean[j] = sums[3 * j] / data.TotalWeight;
+            statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
+        }
+
+        double[] deviations = Accumulate(data.Rows, workspace, 2, (block, totals) => AddDeviations(block, statistics.Mean, totals));
+        for (int j = 0; j < width; j++)
+        {
+            double mean = statistics.Mean[j];
+            double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(3 * j) + 1]);
+            double squared = deviations[2 * j] + (zeros * mean * mean), absolute = deviations[(2 * j) + 1] + (zeros * Math.Abs(mean));
+            if (squared > ConstantBelow * Math.Abs(mean) * absolute)
+                (statistics.Variance[j], statistics.Scale[j]) = (squared / data.TotalWeight, squared / absolute);
+        }
+
+        return statistics;
+    }
+
+    private static double[] Accumulate(RowStore rows, Workspace workspace, int perColumn, Action<RowBlock, double[]> add)
+    {
+        double[][] totals = new double[Workspace.PartsFor(rows.ValueCount, perColumn * (long)rows.Width)][];
+        for (int part = 0; part < totals.Length; part++)
+            totals[part] = new double[perColumn * rows.Width];
+        rows.Scan(workspace.Team, totals.Length, workspace.Poll, (part, _, block) => add(block, totals[part]));
+        foreach (double[] other in totals.AsSpan(1))
+            TensorPrimitives.Add<double>(totals[0], other, totals[0]);
+        workspace.Cluster.Sum(totals[0]);
+        return totals[0];
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static unsafe void AddValues(RowBlock block, double[] totals)
+    {
+        fixed (double* first = totals)
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                var row = block[i];
+                double weight = row.Weight;
+                float* values = row.FirstValue;
+                int* columns = row.FirstColumn;
+                for (int k = 0, count = row.Count; k < count; k++)
+                {
+                    double* total = first + (3L * columns[k]);
+                    total[0] += weight * values[k];
+                    total[1] += weight;
+                    total[2]++;
+                }
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static unsafe void AddDeviations(RowBlock block, double[] means, double[] totals)
+    {
+        fixed (double* first = totals, mean = means)
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                var row = block[i];
+                double weight = row.Weight;
+                float* values = row.FirstValue;
+                int* columns = row.FirstColumn;
+                for (int k = 0, count = row.Count; k < count; k++)
+                {
+                    double deviation = Math.Abs(values[k] - mean[columns[k]]);
+                    double* total = first + (2L * columns[k]);
+                    total[0] += weight * deviation * deviation;
+                    total[1] += weight * deviation;
+                }
+            }
+        }
+    }
+}

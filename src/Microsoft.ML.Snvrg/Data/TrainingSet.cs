@@ -1,0 +1,35 @@
+namespace Microsoft.ML.Snvrg.Data;
+
+/// <summary>This rank's usable rows, all of positive weight, with totals over every rank.</summary>
+internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposable
+{
+    public LearningTask Task => task;
+
+    public RowStore Rows => rows;
+
+    /// <summary>The length of the feature vector as it came.</summary>
+    public int Width { get; } = rows.Width;
+
+    /// <summary>The weight of each class, or for regression nothing.</summary>
+    public required double[] ClassWeights { get; init; }
+
+    public required long TotalRows { get; init; }
+
+    public required long TotalValues { get; init; }
+
+    /// <summary>The rows left out for a missing label or a feature that is not finite.</summary>
+    public required long SkippedRows { get; init; }
+
+    public required double TotalWeight { get; init; }
+
+    /// <summary>This rank's part of <see cref="TotalWeight"/>, from 0 to 1.</summary>
+    public required double Share { get; set; }
+
+    /// <summary>The scores that a model gives each row.</summary>
+    public int Outputs => task == LearningTask.Multiclass ? ClassWeights.Length : 1;
+
+    /// <summary>The only class that occurs, if there is just one.</summary>
+    public int? OnlyClass => ClassWeights.Count(weight => weight > 0) == 1 ? Array.FindIndex(ClassWeights, weight => weight > 0) : null;
+
+    public void Dispose() => rows.Dispose();
+}

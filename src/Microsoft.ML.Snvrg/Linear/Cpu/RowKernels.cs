@@ -1,0 +1,193 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using Microsoft.ML.Snvrg.Data;
+using static System.Runtime.CompilerServices.MethodImplOptions;
+
+namespace Microsoft.ML.Snvrg.Linear.Cpu;
+
+/// <summary>
+/// Products of a few rows with a matrix that has one line for each column and a last one for the bias. A line has
+/// <c>lanes</c> floats: one for a single output, else the outputs padded to whole registers, so that one nonzero of a row
+/// meets all outputs in one instruction. Scores and coefficients have a line of the same length for each row.
+/// </summary>
+internal static unsafe class RowKernels
+{
+    /// <summary>What a kernel takes of each stored value.</summary>
+    public interface IPower
+    {
+        static abstract float Of(float value);
+
+        static abstract Lanes Of(Lanes values);
+    }
+
+    /// <summary>scores_i = Σ_j row_ij · matrix_j + matrix_bias.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void Multiply<TPower>(ReadOnlySpan<Row> rows, float* matrix, int bias, int lanes, float* scores)
+        where TPower : struct, IPower
+    {
+        for (int i = 0; i < rows.Length; i++)
+        {
+            var row = rows[i];
+            if (lanes > 1)
+            {
+                for (int lane = 0; lane < lanes; lane += Lanes.Padding)
+                    DotLines<TPower>(row, matrix + lane, bias, lanes, scores + (i * lanes) + lane);
+            }
+            else
+            {
+                scores[i] = matrix[bias] + (row.IsDense ? DenseDot<TPower>(row.FirstValue, matrix, row.Count) : SparseDot<TPower>(row, matrix));
+            }
+        }
+    }
+
+    /// <summary>matrix_j += Σ_i row_ij · coefficients_i, and matrix_bias += Σ_i coefficients_i.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void AddTransposed<TPower>(ReadOnlySpan<Row> rows, float* coefficients, int bias, int lanes, float* matrix)
+        where TPower : struct, IPower
+    {
+        float total = 0;
+        for (int i = 0; i < rows.Length; i++)
+        {
+            var row = rows[i];
+            if (lanes > 1)
+            {
+                for (int lane = 0; lane < lanes; lane += Lanes.Padding)
+                    AddLines<TPower>(row, coefficients + (i * lanes) + lane, bias, lanes, matrix + lane);
+                continue;
+            }
+
+            total += coefficients[i];
+            if (row.IsDense)
+                DenseAdd<TPower>(row.FirstValue, coefficients[i], matrix, row.Count);
+            else
+                SparseAdd<TPower>(row, coefficients[i], matrix);
+        }
+
+        matrix[(nint)bias * lanes] += total;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static float SparseDot<TPower>(Row row, float* weights)
+        where TPower : struct, IPower
+    {
+        int count = row.Count, k = 0;
+        float* values = row.FirstValue;
+        uint* columns = (uint*)values + count;
+        float even = 0, odd = 0;
+        for (; k + 2 <= count; k += 2)
+        {
+            even += TPower.Of(values[k]) * weights[columns[k]];
+            odd += TPower.Of(values[k + 1]) * weights[columns[k + 1]];
+        }
+
+        return k < count ? even + odd + (TPower.Of(values[k]) * weights[columns[k]]) : even + odd;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void SparseAdd<TPower>(Row row, float coefficient, float* sums)
+        where TPower : struct, IPower
+    {
+        int count = row.Count;
+        float* values = row.FirstValue;
+        uint* columns = (uint*)values + count;
+        for (int k = 0; k < count; k++)
+            sums[columns[k]] += coefficient * TPower.Of(values[k]);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static float DenseDot<TPower>(float* values, float* weights, int count)
+        where TPower : struct, IPower
+    {
+        Lanes even = 0, odd = 0;
+        int j = 0;
+        for (; j + (2 * Lanes.Count) <= count; j += 2 * Lanes.Count)
+        {
+            even = Lanes.MultiplyAdd(TPower.Of(*(Lanes*)(values + j)), *(Lanes*)(weights + j), even);
+            odd = Lanes.MultiplyAdd(TPower.Of(((Lanes*)(values + j))[1]), ((Lanes*)(weights + j))[1], odd);
+        }
+
+        for (; j + Lanes.Count <= count; j += Lanes.Count)
+            even = Lanes.MultiplyAdd(TPower.Of(*(Lanes*)(values + j)), *(Lanes*)(weights + j), even);
+        float sum = (even + odd).Sum();
+        for (; j < count; j++)
+            sum += TPower.Of(values[j]) * weights[j];
+        return sum;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void DenseAdd<TPower>(float* values, float coefficient, float* sums, int count)
+        where TPower : struct, IPower
+    {
+        int j = 0;
+        for (; j + Lanes.Count <= count; j += Lanes.Count)
+            *(Lanes*)(sums + j) = Lanes.MultiplyAdd(TPower.Of(*(Lanes*)(values + j)), coefficient, *(Lanes*)(sums + j));
+        for (; j < count; j++)
+            sums[j] += coefficient * TPower.Of(values[j]);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void DotLines<TPower>(Row row, float* matrix, int bias, nint lanes, float* scores)
+        where TPower : struct, IPower
+    {
+        float* values = row.FirstValue;
+        int* columns = row.FirstColumn;
+        int count = row.Count, k = 0;
+        Sixteen first = Sixteen.Load(matrix + (bias * lanes)), second = default;
+        for (; k + 2 <= count; k += 2)
+        {
+            first = Sixteen.MultiplyAdd(Sixteen.Load(matrix + (columns[k] * lanes)), TPower.Of(values[k]), first);
+            second = Sixteen.MultiplyAdd(Sixteen.Load(matrix + (columns[k + 1] * lanes)), TPower.Of(values[k + 1]), second);
+        }
+
+        if (k < count)
+            first = Sixteen.MultiplyAdd(Sixteen.Load(matrix + (columns[k] * lanes)), TPower.Of(values[k]), first);
+        Sixteen.MultiplyAdd(second, 1, first).Store(scores);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void AddLines<TPower>(Row row, float* coefficients, int bias, nint lanes, float* matrix)
+        where TPower : struct, IPower
+    {
+        float* values = row.FirstValue;
+        int* columns = row.FirstColumn;
+        var coefficient = Sixteen.Load(coefficients);
+        for (int k = 0, count = row.Count; k < count; k++)
+        {
+            float* line = matrix + (columns[k] * lanes);
+            Sixteen.MultiplyAdd(coefficient, TPower.Of(values[k]), Sixteen.Load(line)).Store(line);
+        }
+
+        Sixteen.MultiplyAdd(coefficient, 1, Sixteen.Load(matrix + (bias * lanes))).Store(matrix + (bias * lanes));
+    }
+
+    /// <summary>The values as they are.</summary>
+    public readonly struct Plain : IPower
+    {
+        public static float Of(float value) => value;
+
+        public static Lanes Of(Lanes values) => values;
+    }
+
+    /// <summary>Their squares, for the diagonal of a Hessian.</summary>
+    public readonly struct Squared : IPower
+    {
+        public static float Of(float value) => value * value;
+
+        public static Lanes Of(Lanes values) => values * values;
+    }
+
+    /// <summary>Sixteen floats: one AVX-512 register, which the runtime splits into two on AVX2 and four on Arm.</summary>
+    private readonly struct Sixteen(Vector512<float> vector)
+    {
+        private readonly Vector512<float> _vector = vector;
+
+        [MethodImpl(AggressiveInlining)]
+        public static Sixteen Load(float* source) => new(Vector512.Load(source));
+
+        [MethodImpl(AggressiveInlining)]
+        public static Sixteen MultiplyAdd(Sixteen x, float y, Sixteen z) => new(Vector512.MultiplyAddEstimate(x._vector, Vector512.Create(y), z._vector));
+
+        [MethodImpl(AggressiveInlining)]
+        public void Store(float* destination) => _vector.Store(destination);
+    }
+}

@@ -1,0 +1,19 @@
+using System.Runtime.CompilerServices;
+
+namespace Microsoft.ML.Snvrg.Linear.Losses;
+
+/// <summary>Cross-entropy, −log p_y.</summary>
+internal readonly struct SoftmaxLoss : ILoss
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Value<T>(T score, T label)
+        where T : struct, ILanes<T> => -score;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Slope<T>(T score, T label)
+        where T : struct, ILanes<T> => -1;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Curvature<T>(T score, T label)
+        where T : struct, ILanes<T> => 1;
+}

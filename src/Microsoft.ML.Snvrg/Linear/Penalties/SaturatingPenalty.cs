@@ -1,0 +1,26 @@
+using System.Runtime.CompilerServices;
+
+namespace Microsoft.ML.Snvrg.Linear.Penalties;
+
+/// <summary>λ(αw)² / (1 + (αw)²): like L2 near zero, and flat for large weights.</summary>
+internal readonly struct SaturatingPenalty(float strength, float sharpness) : IPenalty
+{
+    public bool IsSmooth => true;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Value<T>(T size)
+        where T : struct, ILanes<T>
+    {
+        var scaled = T.Min(1e9f, sharpness * size);
+        return strength * (scaled * scaled / (1 + (scaled * scaled)));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public T Slope<T>(T size)
+        where T : struct, ILanes<T>
+    {
+        var scaled = T.Min(1e9f, sharpness * size);
+        var spread = 1 + (scaled * scaled);
+        return 2 * strength * sharpness * (scaled / (spread * spread));
+    }
+}

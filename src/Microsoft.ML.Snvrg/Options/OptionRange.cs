@@ -1,0 +1,29 @@
+using System.Runtime.CompilerServices;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>Refuses an option by name, with its range. A null value always passes: it leaves the choice to the trainer.</summary>
+internal static class OptionRange
+{
+    public static void Positive(double? value, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null or (> 0 and < double.PositiveInfinity), value, "greater than 0 and finite", name);
+
+    public static void AtLeast(double? value, double least, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null || (value >= least && double.IsFinite(value.Value)), value, Invariant($"at least {least} and finite"), name);
+
+    public static void Between(double? value, double least, double most, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null || (value >= least && value <= most), value, Invariant($"from {least} to {most}"), name);
+
+    public static void Defined<T>(T value, [CallerArgumentExpression(nameof(value))] string name = "")
+        where T : struct, Enum => Require(Enum.IsDefined(value), value, $"one of {string.Join(", ", Enum.GetNames<T>())}", name);
+
+    public static void NotBlank(string? value, bool required, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null ? !required : !string.IsNullOrWhiteSpace(value), $"'{value}'", required ? "a name that is not blank" : "null or not blank", name);
+
+    public static void Require(bool holds, object? value, string range, string name)
+    {
+        if (!holds)
+            throw new ArgumentOutOfRangeException(name, Invariant($"The option {name} is {(value is double number ? (float)number : value)}, but must be {range}."));
+    }
+}

@@ -1,0 +1,102 @@
+using System.Text.Json.Serialization;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>The settings that every SNVRG trainer has. A trainer copies its options when it is made.</summary>
+public abstract class SnvrgOptions
+{
+    private protected SnvrgOptions()
+    {
+    }
+
+    /// <summary>The label column.</summary>
+    public string LabelColumnName { get; set; } = "Label";
+
+    /// <summary>The feature column: a vector of <see cref="float"/> of known size.</summary>
+    public string FeatureColumnName { get; set; } = "Features";
+
+    /// <summary>The column of row weights, if any: a <see cref="float"/> of at least 0. A weight of 2 counts as two rows.</summary>
+    public string? ExampleWeightColumnName { get; set; }
+
+    /// <summary>The budget, in passes of one gradient evaluation a row. At least 1; null chooses it.</summary>
+    public int? MaximumNumberOfPasses { get; set; }
+
+    /// <summary>The loop lengths and batch sizes of an epoch. Null chooses a nested schedule from the data.</summary>
+    public Schedule? Schedule { get; set; }
+
+    /// <summary>The step (η). Null chooses it, and shortens it after an epoch that went wrong. A step that is given is never shortened.</summary>
+    public float? StepSize { get; set; }
+
+    /// <summary>What computes the gradients.</summary>
+    public Engine Engine { get; set; }
+
+    /// <summary>The threads of the Cpu engine, from 1 to 1024; null is one for each processor. The model does not depend on it.</summary>
+    public int? NumberOfThreads { get; set; }
+
+    /// <summary>
+    /// The memory that the trainer may spend on rows, beyond which they go to a temporary file in
+    /// <see cref="MLContext.TempFilePath"/>. At least 1; null is half of what the process may use.
+    /// </summary>
+    public long? MemoryBudgetInBytes { get; set; }
+
+    /// <summary>When to stop and return the best model so far, counted from the call to <c>Fit</c>. Positive; null is no limit.</summary>
+    public double? TimeLimitInSeconds { get; set; }
+
+    /// <summary>
+    /// A file that the run saves its state to, and resumes from if it is there. A file from other data or settings is
+    /// refused. It stays when the run ends: delete it once the model is saved.
+    /// </summary>
+    public string? CheckpointPath { get; set; }
+
+    /// <summary>The least time between two checkpoints. At least 0.</summary>
+    public double CheckpointIntervalInSeconds { get; set; } = 30;
+
+    /// <summary>How many reports in a row may fail to improve on <see cref="ValidationSet"/> before the run stops. At least 1; null chooses it.</summary>
+    public int? EarlyStoppingPatience { get; set; }
+
+    /// <summary>Held-out rows with the same label, feature and weight columns. The run returns the model that does best on them.</summary>
+    [JsonIgnore]
+    public IDataView? ValidationSet { get; set; }
+
+    /// <summary>Cancels <c>Fit</c>, which then throws <see cref="OperationCanceledException"/>.</summary>
+    [JsonIgnore]
+    public CancellationToken CancellationToken { get; set; }
+
+    /// <summary>Receives each epoch's report as it is made, on the thread that called <c>Fit</c>.</summary>
+    [JsonIgnore]
+    public IProgress<EpochReport>? Progress { get; set; }
+
+    /// <summary>Receives the report of the whole run, just before <c>Fit</c> returns.</summary>
+    [JsonIgnore]
+    public Action<TrainingReport>? OnCompleted { get; set; }
+
+    /// <summary>The processes to train with. Each calls <c>Fit</c> on its own rows with the same settings, and all get the same model.</summary>
+    [JsonIgnore]
+    public Cluster? Cluster { get; set; }
+
+    /// <summary>A checked copy, which later changes to the original do not reach.</summary>
+    internal static TOptions Snapshot<TOptions>(TOptions options)
+        where TOptions : SnvrgOptions
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        var copy = (TOptions)options.MemberwiseClone();
+        copy.Validate();
+        return copy;
+    }
+
+    private protected virtual void Validate()
+    {
+        OptionRange.NotBlank(LabelColumnName, required: true);
+        OptionRange.NotBlank(FeatureColumnName, required: true);
+        OptionRange.NotBlank(ExampleWeightColumnName, required: false);
+        OptionRange.AtLeast(MaximumNumberOfPasses, 1);
+        OptionRange.Positive(StepSize);
+        OptionRange.Defined(Engine);
+        OptionRange.Between(NumberOfThreads, 1, 1024);
+        OptionRange.AtLeast(MemoryBudgetInBytes, 1);
+        OptionRange.Positive(TimeLimitInSeconds);
+        OptionRange.NotBlank(CheckpointPath, required: false);
+        OptionRange.AtLeast(CheckpointIntervalInSeconds, 0);
+        OptionRange.AtLeast(EarlyStoppingPatience, 1);
+    }
+}

@@ -1,0 +1,51 @@
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>How a run went.</summary>
+public sealed record TrainingReport
+{
+    internal TrainingReport()
+    {
+    }
+
+    /// <summary>Why it ended.</summary>
+    public StopReason StopReason { get; internal init; }
+
+    /// <summary>The objective of the model returned.</summary>
+    public double Objective { get; internal init; }
+
+    /// <summary>The <see cref="EpochReport.Stationarity"/> of the model returned.</summary>
+    public double? Stationarity { get; internal init; }
+
+    /// <summary>The gradient evaluations in all, divided by the number of rows.</summary>
+    public double Passes { get; internal init; }
+
+    /// <summary>Every report that was made, in order.</summary>
+    public IReadOnlyList<EpochReport> Epochs { get; internal init; } = [];
+
+    /// <summary>The schedule of the last epoch, or null if none was needed.</summary>
+    public Schedule? Schedule { get; internal init; }
+
+    /// <summary>A linear model's L2 strength, given or chosen.</summary>
+    public double? L2Regularization { get; internal init; }
+
+    /// <summary>A linear model's penalty strength (λ), given or chosen.</summary>
+    public double? PenaltyStrength { get; internal init; }
+
+    /// <summary>A robust regression's residual scale (σ), given or estimated.</summary>
+    public double? ResidualScale { get; internal init; }
+
+    /// <summary>The rows trained on.</summary>
+    public long RowsUsed { get; internal init; }
+
+    /// <summary>The rows left out for a missing label, or a feature that is NaN or infinite.</summary>
+    public long RowsSkipped { get; internal init; }
+
+    /// <summary>Whether this process's rows exceeded the memory budget and went to a temporary file.</summary>
+    public bool SpilledToDisk { get; internal init; }
+
+    /// <summary>The engine that ran: never <see cref="Engine.Auto"/>.</summary>
+    public Engine Engine { get; internal init; }
+
+    /// <summary>The time that the run took.</summary>
+    public TimeSpan Elapsed { get; internal init; }
+}

@@ -1,0 +1,160 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg.Trainers;
+
+/// <summary>Copies a view's usable rows into a store, with one cursor pass that needs neither shuffling nor a row count.</summary>
+internal sealed class DataViewReader(InputColumns columns, string role, Workspace workspace)
+{
+    private readonly double[] _classWeights = new double[columns.Classes];
+    private double _weight;
+    private long _seen;
+    private long _withoutLabel;
+    private long _notFinite;
+
+    /// <summary>Reads this rank's rows and totals them over the ranks. Collective.</summary>
+    public TrainingSet Read(IDataView view, long residentBytes, string temporaryFolder, Action<string> warn)
+    {
+        var rows = new RowStore(columns.Width, residentBytes, temporaryFolder);
+        try
+        {
+            Fill(rows, view);
+            rows.Seal();
+            return Total(rows, warn);
+        }
+        catch
+        {
+            rows.Dispose();
+            throw;
+        }
+    }
+
+    private static Func<float> KeyGetter<T>(DataViewRow row, DataViewSchema.Column column, int classes)
+        where T : struct, IBinaryInteger<T>
+    {
+        var getter = row.GetGetter<T>(column);
+        T key = default;
+        return () =>
+        {
+            // ML.NET counts a key beyond the range as missing, like 0.
+            getter(ref key);
+            ulong index = ulong.CreateTruncating(key) - 1;
+            return index < (ulong)classes ? index : float.NaN;
+        };
+    }
+
+    private static Func<float> FloatGetter(DataViewRow row, DataViewSchema.Column column)
+    {
+        var getter = row.GetGetter<float>(column);
+        float value = 0;
+        return () =>
+        {
+            getter(ref value);
+            return value;
+        };
+    }
+
+    private Func<float> LabelGetter(DataViewRow row)
+    {
+        switch (Type.GetTypeCode(columns.Label.Type.RawType))
+        {
+            case TypeCode.Single: return FloatGetter(row, columns.Label);
+            case TypeCode.Byte: return KeyGetter<byte>(row, columns.Label, columns.Classes);
+            case TypeCode.UInt16: return KeyGetter<ushort>(row, columns.Label, columns.Classes);
+            case TypeCode.UInt32: return KeyGetter<uint>(row, columns.Label, columns.Classes);
+            case TypeCode.UInt64: return KeyGetter<ulong>(row, columns.Label, columns.Classes);
+        }
+
+        var getter = row.GetGetter<bool>(columns.Label);
+        bool value = false;
+        return () =>
+        {
+            getter(ref value);
+            return value ? 1 : 0;
+        };
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Fill(RowStore rows, IDataView view)
+    {
+        using var cursor = view.GetRowCursor(columns.Weight is { } weights ? [columns.Label, columns.Features, weights] : [columns.Label, columns.Features]);
+        var getFeatures = cursor.GetGetter<VBuffer<float>>(columns.Features);
+        var getLabel = LabelGetter(cursor);
+        var getWeight = columns.Weight is { } column ? FloatGetter(cursor, column) : null;
+        var packer = new RowPacker(rows);
+        VBuffer<float> features = default;
+        try
+        {
+            for (; cursor.MoveNext(); _seen++)
+            {
+                // Every row, since one can take long: it may be an image that has to be decoded.
+                workspace.Poll();
+                float weight = getWeight?.Invoke() ?? 1, label = getLabel();
+                if (!(weight >= 0 && float.IsFinite(weight)))
+                    throw BadRow(columns.Weight!.Value, Invariant($"a weight must be finite and at least 0, but this one is {weight}"));
+                if (weight == 0)
+                    continue;
+                if (!float.IsFinite(label))
+                {
+                    _withoutLabel++;
+                    continue;
+                }
+
+                getFeatures(ref features);
+                if (features.Length != rows.Width)
+                    throw BadRow(columns.Features, $"the vector has {features.Length} slots, but the schema says {rows.Width}");
+                if (rows.Count == Limits.RowsPerProcess)
+                    throw BadRow(columns.Features, "it is beyond the limit on rows in one process; share them out over a Cluster");
+                if (!packer.TryAdd(label, weight, features.GetValues(), features.IsDense ? default : features.GetIndices()))
+                {
+                    _notFinite++;
+                    continue;
+                }
+
+                _weight += weight;
+                if (_classWeights.Length > 0)
+                    _classWeights[(int)label] += weight;
+            }
+        }
+        catch (MalformedVectorException error)
+        {
+            throw BadRow(columns.Features, error.Message);
+        }
+    }
+
+    private TrainingSet Total(RowStore rows, Action<string> warn)
+    {
+        double[] totals = [rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, .. _classWeights];
+        workspace.Cluster.Sum(totals);
+        var (used, values, weight, seen, withoutLabel, notFinite) = ((long)totals[0], (long)totals[1], totals[2], (long)totals[3], (long)totals[4], (long)totals[5]);
+        long skipped = withoutLabel + notFinite;
+        string causes = $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', and {notFinite} with NaN or infinity in '{columns.Features.Name}'";
+        const string Remedy = "Transforms.ReplaceMissingValues can fill in missing features.";
+        if (used == 0)
+        {
+            throw new InvalidOperationException(
+                seen == 0 ? $"The {role} set has no rows. Check the file and any filter before the trainer."
+                : skipped == 0 ? $"All {seen} weights in column '{columns.Weight?.Name}' of the {role} set are zero. At least one row needs a positive weight."
+                : $"The {role} set has no usable row among its {seen}: {causes}. {Remedy}");
+        }
+
+        if (skipped > 0)
+            warn($"Skipped {skipped} of {seen} {role} rows: {causes}. {Remedy}");
+        return new TrainingSet(columns.Task, rows)
+        {
+            ClassWeights = totals[6..],
+            TotalRows = used,
+            TotalValues = values,
+            SkippedRows = skipped,
+            TotalWeight = weight,
+            Share = _weight / weight,
+        };
+    }
+
+    private InvalidOperationException BadRow(DataViewSchema.Column column, string problem) =>
+        new($"Row {_seen} of the {role} set (counting from 0), column '{column.Name}': {problem}. Correct the row or filter it out.");
+}

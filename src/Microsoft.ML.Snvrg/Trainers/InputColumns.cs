@@ -1,0 +1,139 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Interop;
+using static Microsoft.ML.SchemaShape.Column;
+
+namespace Microsoft.ML.Snvrg.Trainers;
+
+/// <summary>The columns that a trainer reads. A complaint names the column, what was found and the fix.</summary>
+internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Label, DataViewSchema.Column Features, DataViewSchema.Column? Weight)
+{
+    public int Width => ((VectorDataViewType)Features.Type).Size;
+
+    /// <summary>The number of classes, or 0 for regression.</summary>
+    public int Classes => Task switch
+    {
+        LearningTask.Binary => 2,
+        LearningTask.Multiclass => (int)((KeyDataViewType)Label.Type).Count,
+        _ => 0,
+    };
+
+    /// <summary>Checks all that can be known before there is data, and adds the score columns.</summary>
+    public static SchemaShape OutputSchema(SchemaShape inputSchema, LearningTask task, SnvrgOptions options)
+    {
+        ArgumentNullException.ThrowIfNull(inputSchema);
+        var label = Find(inputSchema, "label", options.LabelColumnName, nameof(options.LabelColumnName));
+        CheckLabel(label, task);
+        CheckFeatures(Find(inputSchema, "feature", options.FeatureColumnName, nameof(options.FeatureColumnName)));
+        if (options.ExampleWeightColumnName is { } name)
+        {
+            var weight = Find(inputSchema, "weight", name, nameof(options.ExampleWeightColumnName));
+            if (!IsScalar(weight, NumberDataViewType.Single))
+                throw Mismatch("weight", weight, "a Single", ConvertTo(weight, "Single"));
+        }
+
+        return TrainerSchema.WithScores(inputSchema, task, label);
+    }
+
+    /// <summary>Checks a real schema, sizes included.</summary>
+    public static InputColumns Bind(DataViewSchema schema, LearningTask task, SnvrgOptions options)
+    {
+        OutputSchema(TrainerSchema.ShapeOf(schema), task, options);
+        var columns = new InputColumns(
+            task, schema[options.LabelColumnName], schema[options.FeatureColumnName], options.ExampleWeightColumnName is { } weight ? schema[weight] : null);
+        if (columns.Width > Limits.Width)
+            throw Refusal($"The feature column '{columns.Features.Name}' has {columns.Width} slots, and the limit is {Limits.Width}. Hash the features into fewer.");
+        if (columns.Label.Type is KeyDataViewType { Count: > Limits.Classes } key)
+            throw Refusal($"The label column '{columns.Label.Name}' has {key.Count} key values, and the limit is {Limits.Classes} classes. Make the key with MapValueToKey, which counts only values that occur.");
+        return columns;
+    }
+
+    /// <summary>The label's key values as text, if it has any.</summary>
+    public string[]? ClassNames()
+    {
+        if (Label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType type)
+            return null;
+        return Type.GetTypeCode(type.ItemType.RawType) switch
+        {
+            TypeCode.Single => Names<float>(),
+            TypeCode.Double => Names<double>(),
+            TypeCode.Int32 => Names<int>(),
+            TypeCode.UInt32 => Names<uint>(),
+            TypeCode.Int64 => Names<long>(),
+            TypeCode.Boolean => Names<bool>(),
+            _ => type.ItemType is TextDataViewType ? Names<ReadOnlyMemory<char>>() : null,
+        };
+
+        string[] Names<T>()
+        {
+            VBuffer<T> values = default;
+            Label.GetKeyValues(ref values);
+            return [.. values.DenseValues().Select(value => FormattableString.Invariant($"{value}"))];
+        }
+    }
+
+    /// <summary>The names of the feature slots, if they have any.</summary>
+    public string[]? SlotNames()
+    {
+        if (!Features.HasSlotNames())
+            return null;
+        VBuffer<ReadOnlyMemory<char>> names = default;
+        Features.GetSlotNames(ref names);
+        return [.. names.DenseValues().Select(name => name.ToString())];
+    }
+
+    /// <summary>The exception that ML.NET's own trainers throw for a schema that they cannot use.</summary>
+    public static ArgumentOutOfRangeException Refusal(string message) => new("inputSchema", message);
+
+    private static SchemaShape.Column Find(SchemaShape schema, string role, string name, string option)
+    {
+        foreach (var column in schema.Where(column => column.Name == name))
+            return column;
+        string present = string.Join(", ", schema.Take(20).Select(column => $"'{column.Name}'")) + (schema.Count > 20 ? ", …" : "");
+        string make = role == "feature" ? $", or make it with Transforms.Concatenate(\"{name}\", …)" : "";
+        throw Refusal($"The {role} column '{name}' is missing. The data has {present}. Set {option} to one of these{make}.");
+    }
+
+    private static void CheckLabel(SchemaShape.Column label, LearningTask task)
+    {
+        if (task == LearningTask.Binary && !IsScalar(label, BooleanDataViewType.Instance))
+            throw Mismatch("label", label, "a Boolean", label.ItemType is NumberDataViewType && !label.IsKey ? ConvertTo(label, "Boolean") : "Map its two values to true and false with Transforms.Conversion.MapValue");
+        if (task == LearningTask.Multiclass && (label.Kind != VectorKind.Scalar || !label.IsKey))
+            throw Mismatch("label", label, "a key", $"Add Transforms.Conversion.MapValueToKey(\"{label.Name}\") before the trainer");
+        if (task == LearningTask.Regression && !IsScalar(label, NumberDataViewType.Single))
+            throw Mismatch("label", label, "a Single", ConvertTo(label, "Single"));
+    }
+
+    private static void CheckFeatures(SchemaShape.Column features)
+    {
+        string? fix = features switch
+        {
+            { IsKey: true } => $"Encode it with Transforms.Conversion.MapKeyToVector(\"{features.Name}\")",
+            { ItemType: TextDataViewType } => "Encode it with Transforms.Text.FeaturizeText or Transforms.Categorical.OneHotEncoding",
+            { ItemType: not PrimitiveDataViewType } => "Turn it into numbers first; for images, use Transforms.ExtractPixels",
+            { Kind: VectorKind.VariableVector } => "Give it a fixed length, with [VectorType(length)] on its property or with a SchemaDefinition",
+            _ when features.ItemType != NumberDataViewType.Single => ConvertTo(features, "Single"),
+            { Kind: VectorKind.Scalar } => $"Make it a vector with Transforms.Concatenate(\"{features.Name}\", \"{features.Name}\")",
+            _ => null,
+        };
+        if (fix is not null)
+            throw Mismatch("feature", features, "a vector of Single of known size", fix);
+    }
+
+    private static bool IsScalar(SchemaShape.Column column, DataViewType type) => column.Kind == VectorKind.Scalar && !column.IsKey && column.ItemType == type;
+
+    private static string ConvertTo(SchemaShape.Column column, string kind) =>
+        $"Convert it with Transforms.Conversion.ConvertType(\"{column.Name}\", outputKind: DataKind.{kind})";
+
+    private static ArgumentOutOfRangeException Mismatch(string role, SchemaShape.Column column, string expected, string fix)
+    {
+        string item = column.IsKey ? "a key" : column.ItemType.ToString()!;
+        string found = column.Kind switch
+        {
+            VectorKind.Scalar => item,
+            VectorKind.Vector => $"a vector of {item}",
+            _ => $"a variable-length vector of {item}",
+        };
+        return Refusal($"The {role} column '{column.Name}' is {found}, but must be {expected}. {fix}.");
+    }
+}
