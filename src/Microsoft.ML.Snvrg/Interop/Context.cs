@@ -1,6 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Engines;
 
 namespace Microsoft.ML.Snvrg.Interop;
 

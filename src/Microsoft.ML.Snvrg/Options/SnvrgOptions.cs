@@ -74,6 +74,9 @@ public abstract class SnvrgOptions
     [JsonIgnore]
     public Cluster? Cluster { get; set; }
 
+    /// <summary>Whether the model is a user's module, which only the Torch engine can run.</summary>
+    internal virtual bool HasModule => false;
+
     /// <summary>A checked copy, which later changes to the original do not reach.</summary>
     internal static TOptions Snapshot<TOptions>(TOptions options)
         where TOptions : SnvrgOptions

@@ -3,6 +3,7 @@ using System.Security.Cryptography;
 using System.Text;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Training;
 using static System.FormattableString;
@@ -16,14 +17,11 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
 
     public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, task, options);
 
-    /// <summary>The engine that the options and the context ask for.</summary>
-    public Engine ChooseEngine() => options.Engine != Engine.Auto ? options.Engine : context.Device.GpuDeviceId is null ? Engine.Cpu : Engine.Torch;
-
     /// <summary>Runs one <c>Fit</c>.</summary>
     /// <param name="input">The training rows.</param>
     /// <param name="validation">Held-out rows, or null for those of the options.</param>
-    /// <param name="prepare">Refuses what the model cannot take, before any row is read, and returns the solver.</param>
-    public TModel Fit<TModel>(IDataView input, IDataView? validation, Func<InputColumns, Job<TModel>> prepare)
+    /// <param name="prepare">Refuses what the model cannot take, before any row is read, and returns the solver. It gets the Torch package if that engine is to run.</param>
+    public TModel Fit<TModel>(IDataView input, IDataView? validation, Func<InputColumns, ITorchPackage?, Job<TModel>> prepare)
     {
         ArgumentNullException.ThrowIfNull(input);
         var clock = Stopwatch.StartNew();
@@ -38,7 +36,8 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             validation ??= options.ValidationSet;
             var columns = InputColumns.Bind(input.Schema, task, options);
             var validationColumns = validation is null ? null : BindValidation(validation.Schema, columns);
-            var job = prepare(columns);
+            var torch = ChooseTorch(Warn);
+            var job = prepare(columns, torch);
             string Settings() => RunIdentity.Settings(options, [.. Facts(columns, cluster, validation is not null), .. job.Facts]);
             ulong seed = cluster.Size > 1 ? Agree(cluster, Settings()) : context.Seed;
 
@@ -58,7 +57,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
                 Warn = Warn,
             };
             var (model, report) = job.Solve(run);
-            Complete(run, report with { Elapsed = clock.Elapsed });
+            Complete(run, report with { Engine = torch is null ? Engine.Cpu : Engine.Torch, Elapsed = clock.Elapsed });
             return model;
         }
         catch (Exception error)
@@ -87,6 +86,20 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
     {
         options.CancellationToken.ThrowIfCancellationRequested();
         context.ThrowIfCancelled();
+    }
+
+    private ITorchPackage? ChooseTorch(Action<string> warn)
+    {
+        string? neededBy = options switch
+        {
+            { Engine: Engine.Cpu } => null,
+            { Engine: Engine.Torch } => "Engine.Torch",
+            { HasModule: true } => "A TorchSharp module",
+            _ => context.Device.GpuDeviceId is null ? null : "Training with MLContext.GpuDeviceId set (unless Engine is Cpu)",
+        };
+        var torch = neededBy is null ? null : TorchPackage.Load(neededBy);
+        torch?.Check(context.Device, warn);
+        return torch;
     }
 
     private InputColumns BindValidation(DataViewSchema schema, InputColumns training)

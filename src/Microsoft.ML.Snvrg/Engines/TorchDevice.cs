@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Snvrg.Training;
+namespace Microsoft.ML.Snvrg.Engines;
 
 /// <summary>Where the context asks the Torch engine to run.</summary>
 /// <param name="GpuDeviceId">The CUDA device, or null for the CPU.</param>

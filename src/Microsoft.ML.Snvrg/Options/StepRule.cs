@@ -1,0 +1,17 @@
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>How a network trainer turns SNVRG's gradient estimate into a step.</summary>
+public enum StepRule
+{
+    /// <summary>Adam, with weight decay apart from the gradient (Loshchilov and Hutter, 2019).</summary>
+    AdamW,
+
+    /// <summary>Adam (Kingma and Ba, 2015), with weight decay added to the gradient.</summary>
+    Adam,
+
+    /// <summary>Heavy-ball momentum of 0.9.</summary>
+    Momentum,
+
+    /// <summary>The estimate times the step size, as in the paper.</summary>
+    Sgd,
+}
