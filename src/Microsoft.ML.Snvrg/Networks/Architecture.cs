@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Networks;
@@ -58,6 +59,13 @@ internal sealed class Architecture
         }
 
         return placed.MoveToImmutable();
+    }
+
+    /// <summary>Throws <see cref="ArgumentException"/> unless the output layer suits the task.</summary>
+    public void RequireOutputsFor(LearningTask task)
+    {
+        if (!Enum.IsDefined(task) || (task != LearningTask.Multiclass && Outputs != 1))
+            throw NetworkLimits.Refuse($"A network with {Outputs} outputs cannot serve the task {task}.");
     }
 
     /// <summary>

@@ -29,7 +29,16 @@ internal sealed record ConvolutionLayer(int Filters, int KernelSize, int Stride,
 {
     public override string Definition => Invariant($"Convolution({Filters},{KernelSize},{Stride},{Padding})");
 
-    public override Shape Transform(Shape input) => Slide(input, Filters, KernelSize, Stride, Padding);
+    public override Shape Transform(Shape input)
+    {
+        var output = Slide(input, Filters, KernelSize, Stride, Padding);
+
+        // The backward pass copies a strip of the image, as wide as the kernel, for each column of outputs.
+        long copied = (long)output.Width * KernelSize * input.Channels * (input.Height + (2 * Padding));
+        if (copied > NetworkLimits.ExampleValues)
+            throw NetworkLimits.Refuse($"{Definition}, on an input of {input}, works on {copied} values for each example, and the limit is {NetworkLimits.ExampleValues}. Use a smaller kernel or image, or a longer stride.");
+        return output;
+    }
 
     public override long FanIn(Shape input) => (long)input.Channels * KernelSize * KernelSize;
 }

@@ -12,7 +12,7 @@ internal static class NetworkLimits
     /// <summary>Values of one example that enter or leave one layer, padding included. This also bounds the classes.</summary>
     public const int LayerValues = 1 << 24;
 
-    /// <summary>Values of one example over all layers.</summary>
+    /// <summary>Values of one example over all layers, and in the working copy of one convolution.</summary>
     public const int ExampleValues = 1 << 26;
 
     /// <summary>The side of a kernel or of a pooling window, and a stride.</summary>

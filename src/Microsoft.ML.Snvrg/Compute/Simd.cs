@@ -1,0 +1,71 @@
+using System.Runtime.Intrinsics;
+
+namespace Microsoft.ML.Snvrg.Compute;
+
+/// <summary>
+/// A register of floats. A kernel that takes one as a type argument is compiled once for each width, with no cost for
+/// the abstraction. <see cref="System.Numerics.Vector{T}"/> cannot serve, since it stops at 256 bits on AVX-512 machines.
+/// A comparison gives a mask: all bits set in the lanes where it holds.
+/// </summary>
+internal unsafe interface ISimd<T>
+    where T : unmanaged, ISimd<T>
+{
+    static abstract int Lanes { get; }
+
+    /// <summary>How many such registers the processor has.</summary>
+    static abstract int Registers { get; }
+
+    static abstract T operator +(T left, T right);
+
+    static abstract T operator -(T left, T right);
+
+    static abstract T operator *(T left, T right);
+
+    static abstract T operator /(T left, T right);
+
+    static abstract T operator &(T left, T right);
+
+    static abstract T operator |(T left, T right);
+
+    static abstract T Broadcast(float value);
+
+    static abstract T BroadcastBits(int bits);
+
+    static abstract T Load(float* source);
+
+    /// <summary>left · right + addend, fused where the processor can.</summary>
+    static abstract T MultiplyAdd(T left, T right, T addend);
+
+    /// <summary>The larger of each pair; either of the two if one is NaN.</summary>
+    static abstract T Max(T left, T right);
+
+    static abstract T Abs(T value);
+
+    static abstract T Sqrt(T value);
+
+    static abstract T Equal(T left, T right);
+
+    static abstract T Less(T left, T right);
+
+    /// <summary>value &amp; ~mask.</summary>
+    static abstract T Except(T value, T mask);
+
+    /// <summary>The sum over the lanes of each of four registers.</summary>
+    static abstract Vector128<float> Sums(T a, T b, T c, T d);
+
+    void Store(float* destination);
+}
+
+internal static class Simd
+{
+    /// <summary>The lanes of the widest register on any processor, and the floats in a cache line.</summary>
+    public const int MostLanes = 16;
+
+    /// <summary>The lanes of the widest register that is fast on this processor.</summary>
+    public static int BestLanes => Vector512.IsHardwareAccelerated ? 16 : Vector256.IsHardwareAccelerated ? 8 : 4;
+
+    /// <summary>The blocks of <paramref name="size"/> that it takes to cover <paramref name="count"/>.</summary>
+    public static int Blocks(int count, int size) => (int)(((long)count + size - 1) / size);
+
+    public static int RoundUp(int count, int size) => checked(Blocks(count, size) * size);
+}

@@ -1,0 +1,57 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>max(0, x), value by value in any layout.</summary>
+internal sealed unsafe class ReluStage<T>(int size) : Stage(size, size)
+    where T : unmanaged, ISimd<T>
+{
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Forward(in Tile tile, Rows input, Rows output)
+    {
+        for (int example = 0; example < tile.Count; example++)
+        {
+            float* x = input[example], y = output[example];
+            for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
+                T.Except(T.Load(x + i), T.Less(T.Load(x + i), default)).Store(y + i);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    {
+        for (int example = 0; example < tile.Count; example++)
+        {
+            float* y = output[example], dy = delta[example], dx = inputDelta[example];
+            for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
+                (T.Load(dy + i) & T.Less(default, T.Load(y + i))).Store(dx + i);
+        }
+    }
+}
+
+/// <summary>tanh(x), value by value in any layout.</summary>
+internal sealed unsafe class TanhStage<T>(int size) : Stage(size, size)
+    where T : unmanaged, ISimd<T>
+{
+    public override long Cost => 20L * InputSize;
+
+    public override void Forward(in Tile tile, Rows input, Rows output)
+    {
+        for (int example = 0; example < tile.Count; example++)
+            TensorPrimitives.Tanh(new ReadOnlySpan<float>(input[example], InputSize), new Span<float>(output[example], InputSize));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    {
+        T one = T.Broadcast(1), least = T.Broadcast(Lanewise.Negligible);
+        for (int example = 0; example < tile.Count; example++)
+        {
+            float* y = output[example], dy = delta[example], dx = inputDelta[example];
+            for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
+                Lanewise.Flush(T.Load(dy + i) * (one - (T.Load(y + i) * T.Load(y + i))), least).Store(dx + i);
+        }
+    }
+}

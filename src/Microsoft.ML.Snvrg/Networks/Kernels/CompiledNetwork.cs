@@ -1,0 +1,106 @@
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>
+/// An architecture as a chain of stages for one register width. It is immutable, so threads share it. A parameter vector
+/// holds each stage's share in turn, from the start of a cache line, and is zero wherever no parameter lies.
+/// </summary>
+internal sealed unsafe class CompiledNetwork
+{
+    private readonly Stage[] _stages;
+    private readonly int[] _positions;
+    private readonly int _firstTrained;
+
+    public CompiledNetwork(Architecture architecture, int lanes)
+    {
+        (_stages, Vectors) = lanes switch
+        {
+            16 => Compile<Simd512>(architecture),
+            8 => Compile<Simd256>(architecture),
+            4 => Compile<Simd128>(architecture),
+            _ => throw new ArgumentOutOfRangeException(nameof(lanes), "A register has 4, 8 or 16 lanes."),
+        };
+
+        _positions = new int[architecture.ParameterCount];
+        int located = 0;
+        foreach (var stage in _stages)
+        {
+            (stage.ParameterOffset, stage.PreparedOffset) = (Length, PreparedLength);
+            stage.Locate(_positions.AsSpan(located, stage.ParameterCount));
+            located += stage.ParameterCount;
+            Length = checked(Length + Simd.RoundUp(stage.ParameterLength, Simd.MostLanes));
+            PreparedLength = checked(PreparedLength + Simd.RoundUp(stage.PreparedLength, Simd.MostLanes));
+            Cost += stage.Cost;
+        }
+
+        _firstTrained = Array.FindIndex(_stages, stage => stage.ParameterCount > 0);
+    }
+
+    public IReadOnlyList<Stage> Stages => _stages;
+
+    public VectorKernels Vectors { get; }
+
+    public int Inputs => _stages[0].InputSize;
+
+    public int Outputs => _stages[^1].OutputSize;
+
+    /// <summary>The floats in a parameter vector.</summary>
+    public int Length { get; }
+
+    public int PreparedLength { get; }
+
+    /// <inheritdoc cref="Stage.Cost"/>
+    public long Cost { get; }
+
+    /// <summary>Copies parameters from host order.</summary>
+    public void Pack(ReadOnlySpan<float> host, Span<float> vector)
+    {
+        ArgumentOutOfRangeException.ThrowIfNotEqual(host.Length, _positions.Length);
+        vector.Clear();
+        for (int i = 0; i < host.Length; i++)
+            vector[_positions[i]] = host[i];
+    }
+
+    public void Unpack(ReadOnlySpan<float> vector, Span<float> host)
+    {
+        ArgumentOutOfRangeException.ThrowIfNotEqual(host.Length, _positions.Length);
+        for (int i = 0; i < host.Length; i++)
+            host[i] = vector[_positions[i]];
+    }
+
+    /// <summary>The start of a vector, with all bits set wherever a parameter lies.</summary>
+    public AlignedBuffer Mask(int length)
+    {
+        var mask = new AlignedBuffer(length);
+        foreach (int position in _positions.TakeWhile(position => position < length))
+            mask.Span[position] = BitConverter.Int32BitsToSingle(-1);
+        return mask;
+    }
+
+    /// <inheritdoc cref="Stage.Prepare"/>
+    public void Prepare(AlignedBuffer parameters, AlignedBuffer prepared)
+    {
+        foreach (var stage in _stages)
+            stage.Prepare(parameters.Start, prepared.Start);
+    }
+
+    /// <summary>Takes the workspace's first values to its last.</summary>
+    public void Forward(in Tile tile, Workspace workspace)
+    {
+        var values = workspace.Values;
+        for (int i = 0; i < _stages.Length; i++)
+            _stages[i].Forward(tile, values[i], values[i + 1]);
+    }
+
+    /// <summary>Takes the workspace's last deltas back as far as there are parameters.</summary>
+    public void Backward(in Tile tile, Workspace workspace)
+    {
+        var (values, deltas) = (workspace.Values, workspace.Deltas);
+        for (int i = _stages.Length - 1; i >= _firstTrained; i--)
+            _stages[i].Backward(tile, values[i], values[i + 1], deltas[i + 1], i > _firstTrained ? deltas[i] : default);
+    }
+
+    private static (Stage[] Stages, VectorKernels Vectors) Compile<T>(Architecture architecture)
+        where T : unmanaged, ISimd<T> => (StagePlanner<T>.Plan(architecture), new VectorKernels<T>());
+}

@@ -1,0 +1,58 @@
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>
+/// The sizes and offsets of a convolution, alone or fused with ReLU and 2 × 2 max pooling. The pixels that one output
+/// depends on are its <em>window</em>: a kernel's worth, and one more row and column when it is pooled.
+/// </summary>
+internal sealed class ConvolutionGeometry
+{
+    public ConvolutionGeometry(ConvolutionLayer layer, ImageLayout input, bool pooled)
+    {
+        (Layer, Input, Pool) = (layer, input, pooled ? 2 : 1);
+        var (shape, convolved) = (input.Shape, layer.Transform(input.Shape));
+        Padded = input with { Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) } };
+        Output = convolved with { Height = convolved.Height / Pool, Width = convolved.Width / Pool };
+        Window = input with { Shape = new Shape(shape.Channels, 1, layer.KernelSize + Pool - 1) };
+    }
+
+    public ConvolutionLayer Layer { get; }
+
+    public ImageLayout Input { get; }
+
+    /// <summary>The input with its border of zeros.</summary>
+    public ImageLayout Padded { get; }
+
+    /// <summary>After pooling. It is always stored as [row][column][filter].</summary>
+    public Shape Output { get; }
+
+    /// <summary>One row of a window.</summary>
+    public ImageLayout Window { get; }
+
+    /// <summary>The side of the pooling square: 2, or 1 for none.</summary>
+    public int Pool { get; }
+
+    public bool Pooled => Pool > 1;
+
+    public int Channels => Input.Shape.Channels;
+
+    public int Filters => Layer.Filters;
+
+    /// <summary>The weights of one filter.</summary>
+    public int Taps => Channels * Layer.KernelSize * Layer.KernelSize;
+
+    /// <summary>The pixels between two neighbouring windows.</summary>
+    public int Hop => Layer.Stride * Pool;
+
+    public int WindowSide => Window.Shape.Width;
+
+    public int WindowLength => WindowSide * Window.Shape.Size;
+
+    /// <summary>Where a value lies in a window whose rows follow each other.</summary>
+    public int WindowOffset(int channel, int row, int column) => (row * Window.Shape.Size) + Window.Offset(channel, 0, column);
+
+    /// <summary>One entry for each weight of a filter, from its channel, row and column, in host order.</summary>
+    public TEntry[] ForTaps<TEntry>(Func<int, int, int, TEntry> entry) => Table.Of(Channels, Layer.KernelSize, Layer.KernelSize, entry);
+
+    /// <summary>One entry for each output, from its row, column and filter, in memory order.</summary>
+    public int[] ForOutputs(Func<int, int, int, int> entry) => Table.Of(Output.Height, Output.Width, Filters, entry);
+}

@@ -1,0 +1,102 @@
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>
+/// A dense layer. Its parameters are [input][unit], each row padded with zeros to whole registers. The biases are one
+/// more row, for a constant 1 that is written after each example's inputs. Its gradient is not taken tile by tile, which
+/// would rewrite the whole matrix for a few examples, but by <see cref="AddGradient"/> once many deltas are known.
+/// </summary>
+internal abstract unsafe class DenseStage(int inputs, int units) : Stage(inputs, units)
+{
+    /// <summary>The most examples that one call of <see cref="AddGradient"/> takes.</summary>
+    public const int MostExamples = 128;
+
+    /// <summary>The parts, each some rows of the matrix, that threads may compute apart.</summary>
+    public abstract int Slices { get; }
+
+    /// <summary>gradient ← Σ input ⊗ delta + scale · addend, within one slice. The addend may be null, or the gradient.</summary>
+    public abstract void AddGradient(int slice, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient);
+}
+
+/// <inheritdoc/>
+internal sealed unsafe class DenseStage<T> : DenseStage
+    where T : unmanaged, ISimd<T>
+{
+    private readonly ImageLayout _input;
+    private readonly int _pitch;
+    private readonly int[] _exampleRows;
+    private readonly Term[] _inputTerms;
+    private readonly int[] _sliceRows;
+    private readonly Term[] _exampleTerms;
+
+    public DenseStage(ImageLayout input, int units)
+        : base(input.Shape.Size, units)
+    {
+        _input = input;
+        _pitch = Simd.RoundUp(units, T.Lanes);
+        int inputPitch = Rows.PitchFor(InputSize), deltaPitch = Rows.PitchFor(units);
+        int examples = Math.Min(MostExamples, int.MaxValue / Math.Max(inputPitch, deltaPitch));
+        _exampleRows = Table.Of(examples, example => example * inputPitch);
+        _inputTerms = Table.Of(InputSize + 1, i => new Term(i, i * _pitch));
+        _sliceRows = Table.Of(Simd.RoundUp(Simd.Blocks(4096, _pitch), Simd.MostLanes), i => i);
+        _exampleTerms = Table.Of(examples, example => new Term(example * inputPitch, example * deltaPitch));
+    }
+
+    public override long Cost => ParameterCount;
+
+    public override int ParameterCount => (InputSize + 1) * OutputSize;
+
+    // DotProducts reads rows in fours.
+    public override int ParameterLength => Simd.RoundUp(InputSize + 1, 4) * _pitch;
+
+    public override int Slices => Simd.Blocks(InputSize + 1, _sliceRows.Length);
+
+    public override void Locate(Span<int> positions)
+    {
+        int[] rows = _input.Positions();
+        for (int unit = 0; unit < OutputSize; unit++)
+        {
+            for (int i = 0; i < rows.Length; i++)
+                positions[(unit * InputSize) + i] = ParameterOffset + (rows[i] * _pitch) + unit;
+            positions[(OutputSize * InputSize) + unit] = ParameterOffset + (InputSize * _pitch) + unit;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Forward(in Tile tile, Rows input, Rows output)
+    {
+        for (int example = 0; example < tile.Count; example++)
+            input[example][InputSize] = 1;
+        new Product<T> { Left = input[0], Right = tile.Parameters + ParameterOffset, Result = output }
+            .Compute(_exampleRows.AsSpan(0, tile.Count), _inputTerms, OutputSize);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    {
+        // Whatever the next stage left beyond the units would reach the input's delta and the padding's gradient.
+        for (int example = 0; example < tile.Count; example++)
+            default(T).Store(delta[example] + OutputSize);
+        if (!inputDelta.IsEmpty)
+            DotProducts<T>.Compute(delta, tile.Count, Matrix(tile.Parameters), InputSize, _pitch, inputDelta);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void AddGradient(int slice, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient)
+    {
+        int first = slice * _sliceRows.Length;
+        var product = new Product<T>
+        {
+            Left = input[0] + first,
+            Right = delta[0],
+            Result = Matrix(gradient).From(first),
+            Addend = addend is null ? default : Matrix(addend).From(first),
+            AddendScale = scale,
+        };
+        product.Compute(_sliceRows.AsSpan(0, Math.Min(_sliceRows.Length, InputSize + 1 - first)), _exampleTerms.AsSpan(0, examples), OutputSize);
+    }
+
+    private Rows Matrix(float* vector) => new(vector + ParameterOffset, _pitch);
+}

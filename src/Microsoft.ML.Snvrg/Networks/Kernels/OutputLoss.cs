@@ -1,0 +1,57 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>The loss of one example, from the network's outputs.</summary>
+internal static class OutputLoss
+{
+    /// <summary>A probability below e^−28 ≈ 7·10⁻¹³ counts as zero, so that its delta cannot turn denormal on the way back.</summary>
+    private const float LeastLogProbability = -28;
+
+    /// <summary>Returns the loss, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static double Evaluate(LearningTask task, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
+    {
+        switch (task)
+        {
+            case LearningTask.Multiclass:
+                return CrossEntropy(outputs, (int)label, scale, delta);
+            case LearningTask.Binary:
+                float sign = label > 0 ? 1 : -1, margin = sign * outputs[0];
+                float odds = Exp(-Math.Abs(margin));
+                delta[0] = -sign * scale * (margin > 0 ? odds : 1) / (1 + odds);
+                return Math.Log(1.0 + odds) - Math.Min(margin, 0);
+            default:
+                float residual = outputs[0] - label;
+                delta[0] = scale * residual;
+                return 0.5 * residual * residual;
+        }
+    }
+
+    public static bool IsMistake(LearningTask task, ReadOnlySpan<float> outputs, float label) => task switch
+    {
+        LearningTask.Multiclass => TensorPrimitives.IndexOfMax(outputs) != (int)label,
+        LearningTask.Binary => (outputs[0] > 0) != (label > 0),
+        _ => false,
+    };
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double CrossEntropy(ReadOnlySpan<float> scores, int label, float scale, Span<float> delta)
+    {
+        float largest = TensorPrimitives.Max(scores);
+        double total = 0;
+        for (int i = 0; i < scores.Length; i++)
+            total += delta[i] = Exp(scores[i] - largest);
+
+        float own = (float)(scale * (delta[label] - total) / total), share = (float)(scale / total);
+        foreach (ref float value in delta)
+            value *= share;
+        delta[label] = own;
+        return Math.Log(total) + (largest - scores[label]);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static float Exp(float exponent) => exponent < LeastLogProbability ? 0 : MathF.Exp(exponent);
+}

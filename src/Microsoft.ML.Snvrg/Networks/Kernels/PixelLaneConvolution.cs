@@ -1,0 +1,80 @@
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>
+/// The forward pass of a first convolution whose filters would leave most lanes idle, such as LeNet's six. It reads the
+/// planar input as it came, with pixels in the lanes and the weights broadcast. The stride is 1, so a plane is convolved as one
+/// long row, and the sums whose kernel wraps round the image's edge are ignored.
+/// <code>
+/// sums:    [filter][row][column of the padded image]
+/// results: [filter][output row][column before pooling, in whole registers]
+/// </code>
+/// </summary>
+internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionStage<T>
+    where T : unmanaged, ISimd<T>
+{
+    private readonly int _sumPitch;
+    private readonly int _resultPitch;
+    private readonly int[] _filterStarts;
+    private readonly Term[] _terms;
+    private readonly int[] _results;
+
+    public PixelLaneConvolution(ConvolutionGeometry geometry)
+        : base(geometry)
+    {
+        _sumPitch = Rows.PitchFor(SumCount(geometry));
+        _resultPitch = Simd.RoundUp(geometry.Output.Width * geometry.Pool, T.Lanes);
+        _filterStarts = Table.Of(geometry.Filters, FilterStart);
+        _terms = geometry.ForTaps((channel, row, column) => new Term(geometry.WindowOffset(channel, row, column), geometry.Padded.Offset(channel, row, column)));
+        _results = geometry.ForOutputs((row, column, filter) => (((filter * geometry.Output.Height) + row) * _resultPitch) + (column * geometry.Pool));
+    }
+
+    protected override int ForwardScratchLength => Geometry.Filters * (_sumPitch + (Geometry.Output.Height * _resultPitch));
+
+    /// <summary>Whether this takes fewer instructions than <see cref="FilterLaneConvolution{T}"/>.</summary>
+    public static bool Suits(ConvolutionGeometry geometry)
+    {
+        if (!geometry.Input.Planar || geometry.Layer.Stride > 1)
+            return false;
+
+        // Putting an output in its place costs about as much as two multiplications, and so does interleaving an input.
+        long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps) + (2L * geometry.Output.Size);
+        long filterLanes = (long)geometry.Output.Pixels * geometry.Pool * geometry.Pool * Simd.Blocks(geometry.Filters, T.Lanes) * geometry.Taps;
+        return pixelLanes < filterLanes + (geometry.Channels > 1 ? 2L * geometry.Input.Shape.Size : 0);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    protected override void Convolve(in Tile tile, float* image, float* output, float* scratch)
+    {
+        float* parameters = tile.Parameters + ParameterOffset, results = scratch + (Geometry.Filters * _sumPitch);
+        var sums = new Rows(scratch, _sumPitch);
+        new Product<T> { Left = parameters, Right = image, Result = sums }.Compute(_filterStarts, _terms, SumCount(Geometry));
+        for (int filter = 0; filter < Geometry.Filters; filter++)
+            Finish(sums[filter], T.Broadcast(parameters[BiasStart + filter]), results + (filter * Geometry.Output.Height * _resultPitch));
+        Lanewise.Gather(results, _results, output);
+    }
+
+    private static int SumCount(ConvolutionGeometry geometry) =>
+        geometry.Padded.Offset(0, (geometry.Output.Height * geometry.Pool) - 1, geometry.Output.Width * geometry.Pool);
+
+    /// <summary>Adds the bias and pools. Every lane pools the square that starts there; the even ones are the outputs.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Finish(float* sums, T bias, float* results)
+    {
+        nint width = Geometry.Padded.Shape.Width, pitch = _resultPitch;
+        bool pooled = Geometry.Pooled;
+        for (int row = Geometry.Output.Height; row > 0; row--, sums += pooled ? 2 * width : width, results += pitch)
+        {
+            for (nint column = 0; column < pitch; column += T.Lanes)
+            {
+                float* sum = sums + column;
+                var value = T.Load(sum) + bias;
+                if (pooled)
+                    value = Winner.Of(value, T.Load(sum + 1) + bias, T.Load(sum + width) + bias, T.Load(sum + width + 1) + bias);
+                value.Store(results + column);
+            }
+        }
+    }
+}

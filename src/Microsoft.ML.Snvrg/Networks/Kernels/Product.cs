@@ -1,0 +1,167 @@
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>Where one term of a <see cref="Product{T}"/> finds its two factors.</summary>
+internal readonly record struct Term(int Left, int Right);
+
+/// <summary>
+/// A matrix product whose factors are found through tables, so that it is also a convolution:
+/// <code>
+/// Result[r][c] = Σ over the terms t of Left[rows[r] + t.Left] · Right[t.Right + c]  +  AddendScale · Addend[r][c]
+/// </code>
+/// Columns lie in the lanes, and are read and written in whole registers. Values of Left are broadcast. A block of up to
+/// 8 rows by 4 registers is summed without touching memory. Each result adds its terms in order, whatever the block.
+/// </summary>
+internal unsafe struct Product<T>
+    where T : unmanaged, ISimd<T>
+{
+    public float* Left;
+    public float* Right;
+    public Rows Result;
+
+    /// <summary>May be empty, or the same as <see cref="Result"/>.</summary>
+    public Rows Addend;
+    public float AddendScale;
+
+    private int* _rows;
+    private Term* _terms;
+    private Term* _termsEnd;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Compute(ReadOnlySpan<int> rows, ReadOnlySpan<Term> terms, int columns)
+    {
+        fixed (int* rowTable = rows)
+        fixed (Term* termTable = terms)
+        {
+            _rows = rowTable;
+            _terms = termTable;
+            _termsEnd = termTable + terms.Length;
+
+            int height = Simd.Blocks(rows.Length, Simd.Blocks(rows.Length, T.Registers > 16 ? 8 : 6));
+            int whole = rows.Length - (rows.Length % height);
+            Band(height, 0, whole, Simd.Blocks(columns, T.Lanes));
+            if (whole < rows.Length)
+                Band(rows.Length - whole, whole, rows.Length, Simd.Blocks(columns, T.Lanes));
+        }
+    }
+
+    /// <summary>Covers a band of rows with the widest blocks that leave registers for one term's factors.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private readonly void Band(int height, int top, int bottom, int registers)
+    {
+        int width = Math.Min(4, (T.Registers - 1) / (height + 1));
+        int whole = registers - (registers % width);
+        if (whole > 0)
+            Blocks(height, width, new Region(top, bottom, 0, whole * T.Lanes));
+        if (whole < registers)
+            Blocks(height, registers - whole, new Region(top, bottom, whole * T.Lanes, registers * T.Lanes));
+    }
+
+    private readonly void Blocks(int height, int width, in Region region)
+    {
+        switch (width)
+        {
+            case 1: Blocks<N1>(height, region); break;
+            case 2: Blocks<N2>(height, region); break;
+            case 3: Blocks<N3>(height, region); break;
+            default: Blocks<N4>(height, region); break;
+        }
+    }
+
+    private readonly void Blocks<TWidth>(int height, in Region region)
+        where TWidth : unmanaged
+    {
+        switch (height)
+        {
+            case 1: Blocks<N1, TWidth>(region); break;
+            case 2: Blocks<N2, TWidth>(region); break;
+            case 3: Blocks<N3, TWidth>(region); break;
+            case 4: Blocks<N4, TWidth>(region); break;
+            case 5: Blocks<N5, TWidth>(region); break;
+            case 6: Blocks<N6, TWidth>(region); break;
+            case 7: Blocks<N7, TWidth>(region); break;
+            default: Blocks<N8, TWidth>(region); break;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private readonly void Blocks<THeight, TWidth>(in Region region)
+        where THeight : unmanaged
+        where TWidth : unmanaged
+    {
+        for (nint column = region.First; column < region.End; column += sizeof(TWidth) * T.Lanes)
+        {
+            for (nint row = region.Top; row < region.Bottom; row += sizeof(THeight))
+                Block<THeight, TWidth>(row, column);
+        }
+    }
+
+    // Not inlined, so that the loop has every general register to itself.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private readonly void Block<THeight, TWidth>(nint row, nint column)
+        where THeight : unmanaged
+        where TWidth : unmanaged
+    {
+        float* left0 = Left + _rows[row];
+        float* left1 = sizeof(THeight) > 1 ? Left + _rows[row + 1] : null;
+        float* left2 = sizeof(THeight) > 2 ? Left + _rows[row + 2] : null;
+        float* left3 = sizeof(THeight) > 3 ? Left + _rows[row + 3] : null;
+        float* left4 = sizeof(THeight) > 4 ? Left + _rows[row + 4] : null;
+        float* left5 = sizeof(THeight) > 5 ? Left + _rows[row + 5] : null;
+        float* left6 = sizeof(THeight) > 6 ? Left + _rows[row + 6] : null;
+        float* left7 = sizeof(THeight) > 7 ? Left + _rows[row + 7] : null;
+        float* right = Right + column;
+        Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default;
+        Quad<T> sum4 = default, sum5 = default, sum6 = default, sum7 = default, factors = default;
+
+        for (Term* term = _terms, end = _termsEnd; term < end; term++)
+        {
+            nint at = term->Left;
+            factors.Load(sizeof(TWidth), right + term->Right, T.Lanes);
+            sum0.Add(sizeof(TWidth), T.Broadcast(left0[at]), factors);
+            if (sizeof(THeight) > 1)
+                sum1.Add(sizeof(TWidth), T.Broadcast(left1[at]), factors);
+            if (sizeof(THeight) > 2)
+                sum2.Add(sizeof(TWidth), T.Broadcast(left2[at]), factors);
+            if (sizeof(THeight) > 3)
+                sum3.Add(sizeof(TWidth), T.Broadcast(left3[at]), factors);
+            if (sizeof(THeight) > 4)
+                sum4.Add(sizeof(TWidth), T.Broadcast(left4[at]), factors);
+            if (sizeof(THeight) > 5)
+                sum5.Add(sizeof(TWidth), T.Broadcast(left5[at]), factors);
+            if (sizeof(THeight) > 6)
+                sum6.Add(sizeof(TWidth), T.Broadcast(left6[at]), factors);
+            if (sizeof(THeight) > 7)
+                sum7.Add(sizeof(TWidth), T.Broadcast(left7[at]), factors);
+        }
+
+        Finish(sizeof(TWidth), ref sum0, row, column);
+        if (sizeof(THeight) > 1)
+            Finish(sizeof(TWidth), ref sum1, row + 1, column);
+        if (sizeof(THeight) > 2)
+            Finish(sizeof(TWidth), ref sum2, row + 2, column);
+        if (sizeof(THeight) > 3)
+            Finish(sizeof(TWidth), ref sum3, row + 3, column);
+        if (sizeof(THeight) > 4)
+            Finish(sizeof(TWidth), ref sum4, row + 4, column);
+        if (sizeof(THeight) > 5)
+            Finish(sizeof(TWidth), ref sum5, row + 5, column);
+        if (sizeof(THeight) > 6)
+            Finish(sizeof(TWidth), ref sum6, row + 6, column);
+        if (sizeof(THeight) > 7)
+            Finish(sizeof(TWidth), ref sum7, row + 7, column);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private readonly void Finish(int width, ref Quad<T> sum, nint row, nint column)
+    {
+        if (!Addend.IsEmpty)
+            sum.Add(width, T.Broadcast(AddendScale), Addend[row] + column);
+        sum.Store(width, Result[row] + column);
+    }
+
+    private readonly record struct Region(int Top, int Bottom, int First, int End);
+}

@@ -1,0 +1,68 @@
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>A few examples that one thread takes through every stage, and the memory that they use on the way.</summary>
+internal unsafe ref struct Tile
+{
+    public int Count;
+
+    /// <summary>The point, in the layout of <see cref="CompiledNetwork"/>.</summary>
+    public float* Parameters;
+
+    /// <summary>What <see cref="Stage.Prepare"/> made of the point.</summary>
+    public float* Prepared;
+
+    /// <summary>Receives the convolutions' gradient, laid out as <see cref="Parameters"/>.</summary>
+    public float* Gradient;
+
+    /// <summary>Any stage may use it during one call.</summary>
+    public float* Scratch;
+
+    /// <summary>One seed for each example in training, and none in prediction.</summary>
+    public ReadOnlySpan<ulong> Noise;
+}
+
+/// <summary>
+/// One layer, or a few fused ones, as kernels. A stage never changes once it is built, so all threads share it.
+/// Each example is one of the <see cref="Rows"/>. Images are stored as [row][column][channel], except that the
+/// network's input arrives as [channel][row][column]. A delta is the loss's derivative by the value in the same place.
+/// </summary>
+internal abstract unsafe class Stage(int inputSize, int outputSize)
+{
+    public int InputSize => inputSize;
+
+    public int OutputSize => outputSize;
+
+    /// <summary>The multiplications in the forward pass of one example, roughly.</summary>
+    public virtual long Cost => inputSize;
+
+    /// <summary>The weights and biases on the host.</summary>
+    public virtual int ParameterCount => 0;
+
+    /// <summary>The floats that they take here, padding included.</summary>
+    public virtual int ParameterLength => 0;
+
+    public virtual int PreparedLength => 0;
+
+    public virtual int ScratchLength => 0;
+
+    /// <summary>Where the stage's share of <see cref="Tile.Parameters"/> starts.</summary>
+    public int ParameterOffset { get; set; }
+
+    /// <summary>Where its share of <see cref="Tile.Prepared"/> starts.</summary>
+    public int PreparedOffset { get; set; }
+
+    /// <summary>Says where each of its parameters, taken in host order, lies in <see cref="Tile.Parameters"/>.</summary>
+    public virtual void Locate(Span<int> positions)
+    {
+    }
+
+    /// <summary>Rearranges parameters that the forward pass wants in another order. Runs once for each point.</summary>
+    public virtual void Prepare(float* parameters, float* prepared)
+    {
+    }
+
+    public abstract void Forward(in Tile tile, Rows input, Rows output);
+
+    /// <summary>Fills <paramref name="inputDelta"/>, which is empty for the first stage that has parameters. May change <paramref name="delta"/>.</summary>
+    public abstract void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta);
+}

@@ -1,0 +1,62 @@
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>Arithmetic on a range of whole parameter vectors, each in one sweep. A range starts and ends on a cache line.</summary>
+internal abstract unsafe class VectorKernels
+{
+    /// <summary>Applies a <see cref="NetworkStep"/>. Padding stays zero.</summary>
+    public abstract void Step(float* x, float* estimate, float* first, float* second, in NetworkStep step, nint start, nint end);
+
+    /// <summary>sum ← (Σ terms) &amp; mask + scale · addend, adding the terms in order. The addend may be null, or the sum.</summary>
+    public abstract void Sum(Rows terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end);
+}
+
+/// <inheritdoc/>
+internal sealed unsafe class VectorKernels<T> : VectorKernels
+    where T : unmanaged, ISimd<T>
+{
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Step(float* x, float* estimate, float* first, float* second, in NetworkStep step, nint start, nint end)
+    {
+        T rate = T.Broadcast(step.Rate), shrink = T.Broadcast(step.Shrink), l2 = T.Broadcast(step.L2);
+        T firstDecay = T.Broadcast(step.FirstDecay), firstGain = T.Broadcast(step.FirstGain);
+        T secondDecay = T.Broadcast(step.SecondDecay), secondGain = T.Broadcast(1 - step.SecondDecay);
+        T least = T.Broadcast(Lanewise.Negligible), leastSquare = T.Broadcast(Lanewise.Negligible * Lanewise.Negligible);
+
+        // Padding has no moments, and must not become 0/0.
+        var epsilon = T.Broadcast(Math.Max(step.Epsilon, Lanewise.Negligible));
+        bool adaptive = step.Adaptive;
+        for (nint i = start; i < end; i += T.Lanes)
+        {
+            var point = T.Load(x + i);
+            var gradient = Lanewise.Flush(T.MultiplyAdd(l2, point, T.Load(estimate + i)), least);
+            var move = Lanewise.Flush(T.MultiplyAdd(firstDecay, T.Load(first + i), firstGain * gradient), least);
+            move.Store(first + i);
+            if (adaptive)
+            {
+                var square = Lanewise.Flush(T.MultiplyAdd(secondDecay, T.Load(second + i), secondGain * gradient * gradient), leastSquare);
+                square.Store(second + i);
+                move /= T.Sqrt(square) + epsilon;
+            }
+
+            Lanewise.Flush((shrink * point) - (rate * move), least).Store(x + i);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void Sum(Rows terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end)
+    {
+        for (nint i = start; i < end; i += T.Lanes)
+        {
+            T total = default;
+            for (int term = 0; term < count; term++)
+                total += T.Load(terms[term] + i);
+            total &= T.Load(mask + i);
+            if (addend is not null)
+                total = T.MultiplyAdd(T.Broadcast(scale), T.Load(addend + i), total);
+            total.Store(sum + i);
+        }
+    }
+}
