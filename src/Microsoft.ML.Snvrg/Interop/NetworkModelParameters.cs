@@ -1,0 +1,153 @@
+using System.Numerics.Tensors;
+using Microsoft.ML;
+using Microsoft.ML.Calibrators;
+using Microsoft.ML.Data;
+using Microsoft.ML.Model.OnnxConverter;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Snvrg;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Training;
+
+[assembly: LoadableClass(typeof(NetworkModelParameters), null, typeof(SignatureLoadModel), "SNVRG network", NetworkModelParameters.LoaderSignature)]
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>
+/// A trained network with the scaling of its inputs. It is immutable, and any number of threads may score with it.
+/// One made of built-in layers needs only this package, whichever engine trained it.
+/// </summary>
+public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredictorProducing<VBuffer<float>>, IValueMapper, ICanSaveModel, ISingleCanSaveOnnx
+{
+    internal const string LoaderSignature = "SnvrgNetwork";
+
+    private const string NetworkEntry = "Network.bin";
+    private const string ModuleEntry = "Module.bin";
+    private const uint Version = 0x00010001;
+
+    private readonly Lazy<IModuleScorer>? _moduleScorer;
+
+    internal NetworkModelParameters(NetworkModel model) =>
+        (BuiltIn, Task, Width, Outputs) = (model, model.Task, model.Architecture.InputWidth, model.Architecture.Outputs);
+
+    internal NetworkModelParameters(ModuleModel model, ITorchPackage torch)
+    {
+        (Module, Task, Width, Outputs) = (model, model.Task, model.Module.Width, model.Module.Outputs);
+        _moduleScorer = new(() => torch.Scorer(model.Module));
+    }
+
+    private delegate void RowScorer(ReadOnlySpan<float> features, Span<float> scores);
+
+    /// <summary>The layers before the output layer, or null if the model is a TorchSharp module.</summary>
+    public Network? Network => BuiltIn?.Architecture.Network;
+
+    internal NetworkModel? BuiltIn { get; }
+
+    internal ModuleModel? Module { get; }
+
+    internal LearningTask Task { get; }
+
+    internal int Width { get; }
+
+    internal int Outputs { get; }
+
+    internal Scaling Scaling => Module?.Scaling ?? Scaling.Of(BuiltIn!);
+
+    PredictionKind IPredictor.PredictionKind => Task switch
+    {
+        LearningTask.Binary => PredictionKind.BinaryClassification,
+        LearningTask.Multiclass => PredictionKind.MulticlassClassification,
+        _ => PredictionKind.Regression,
+    };
+
+    DataViewType IValueMapper.InputType => new VectorDataViewType(NumberDataViewType.Single, Width);
+
+    DataViewType IValueMapper.OutputType => Task == LearningTask.Multiclass ? new VectorDataViewType(NumberDataViewType.Single, Outputs) : NumberDataViewType.Single;
+
+    // The assembly is named without its version, so that an older release gets as far as the format's own version check.
+    private static VersionInfo VersionInfo => new("SNVRGNET", Version, Version, Version, typeof(NetworkModelParameters).Assembly.GetName().Name, LoaderSignature);
+
+    /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
+    ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
+    {
+        RowScorer score = Module is null ? BuiltIn!.CreateScorer().Score : new ModuleScorer(_moduleScorer!.Value, Module.Scaling).Score;
+        float[]? expanded = null;
+        Delegate mapper = Task == LearningTask.Multiclass ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses) : new ValueMapper<VBuffer<float>, float>(MapNumber);
+        return (ValueMapper<TSrc, TDst>)mapper;
+
+        void MapNumber(in VBuffer<float> features, ref float result) => score(Dense(features), new Span<float>(ref result));
+
+        void MapClasses(in VBuffer<float> features, ref VBuffer<float> probabilities)
+        {
+            var editor = VBufferEditor.Create(ref probabilities, Outputs);
+            score(Dense(features), editor.Values);
+            Softmax(editor.Values);
+            probabilities = editor.Commit();
+        }
+
+        ReadOnlySpan<float> Dense(in VBuffer<float> features)
+        {
+            if (features.Length != Width)
+                throw new ArgumentException(FormattableString.Invariant($"The network reads {Width} features, but the row has {features.Length}."));
+            if (features.IsDense)
+                return features.GetValues();
+            features.CopyTo(expanded ??= new float[Width]);
+            return expanded;
+        }
+    }
+
+    void ICanSaveModel.Save(ModelSaveContext ctx)
+    {
+        ctx.CheckAtModel();
+        ctx.SetVersionInfo(VersionInfo);
+        ctx.SaveBinaryStream(Module is null ? NetworkEntry : ModuleEntry, writer => writer.Write(ToBytes()));
+    }
+
+    // A module says yes and then throws: on a no, ML.NET would only log a warning and write a graph without the scores.
+    bool ICanSaveOnnx.CanSaveOnnx(OnnxContext ctx) => true;
+
+    bool ISingleCanSaveOnnx.SaveAsOnnx(OnnxContext ctx, string[] outputNames, string featureColumn)
+    {
+        var model = BuiltIn ?? throw new NotSupportedException(
+            "A TorchSharp module cannot be converted to ONNX. Describe the layers with Network instead, or save the model with Model.Save.");
+        new NetworkOnnxWriter(ctx, model).Write(featureColumn, outputNames);
+        return true;
+    }
+
+    internal byte[] ToBytes() => Module?.ToBytes() ?? NetworkFormat.ToBytes(BuiltIn!);
+
+    /// <summary>A binary model with ML.NET's own calibrator. Its score is the log-odds, so that is the plain sigmoid.</summary>
+    internal CalibratedModelParametersBase<NetworkModelParameters, PlattCalibrator> WithProbability(Context context) =>
+        new ValueMapperCalibratedModelParameters<NetworkModelParameters, PlattCalibrator>(context.Host, this, new PlattCalibrator(context.Host, slope: -1, offset: 0));
+
+    /// <summary>ML.NET's loader finds this by its name and parameters.</summary>
+    internal static NetworkModelParameters Create(IHostEnvironment env, ModelLoadContext ctx)
+    {
+        ctx.CheckAtModel(VersionInfo);
+        if (ReadEntry(ctx, NetworkEntry) is { } network)
+            return new NetworkModelParameters(NetworkFormat.FromBytes(network));
+
+        var module = ModuleModel.FromBytes(ReadEntry(ctx, ModuleEntry) ?? throw new InvalidDataException("The saved model is damaged: its network is missing."));
+        var model = new NetworkModelParameters(module, TorchPackage.Load("A model that holds a TorchSharp module"));
+
+        // A module that cannot be rebuilt is better found now than at the first prediction.
+        _ = model._moduleScorer!.Value;
+        return model;
+    }
+
+    private static byte[]? ReadEntry(ModelLoadContext ctx, string name)
+    {
+        using var bytes = new MemoryStream();
+        return ctx.TryLoadBinaryStream(name, reader => reader.BaseStream.CopyTo(bytes)) ? bytes.ToArray() : null;
+    }
+
+    private static void Softmax(Span<float> scores)
+    {
+        TensorPrimitives.Subtract(scores, TensorPrimitives.Max<float>(scores), scores);
+        foreach (ref float score in scores)
+            score = MathF.Exp(score);
+        TensorPrimitives.Divide(scores, TensorPrimitives.Sum<float>(scores), scores);
+    }
+}

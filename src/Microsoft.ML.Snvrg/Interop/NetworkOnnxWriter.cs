@@ -1,0 +1,88 @@
+using Microsoft.ML.Model.OnnxConverter;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks;
+
+namespace Microsoft.ML.Snvrg.Interop;
+
+/// <summary>Writes a network as a chain of ONNX nodes, each of which reads the one before. Host order is already ONNX's.</summary>
+internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
+{
+    private const int LeastOpset = 9;
+
+    private string _last = "";
+
+    /// <param name="features">The variable that holds the rows.</param>
+    /// <param name="outputs">The predicted label and the scores of a multiclass model, or else the score.</param>
+    public void Write(string features, string[] outputs)
+    {
+        graph.CheckOpSetVersion(LeastOpset, NetworkModelParameters.LoaderSignature);
+        var input = model.Architecture.Input;
+        _last = features;
+        Add("Reshape", [Integers(-1, input.Channels, input.Height, input.Width)]);
+        Add("Sub", [Floats(model.InputOffsets, input.Channels, input.Height, input.Width)]);
+        Add("Mul", [Floats(model.InputScales, input.Channels, input.Height, input.Width)]);
+        foreach (var layer in model.Architecture.Layers)
+            AddLayer(layer);
+
+        Add("Mul", [Floats([model.OutputScale], 1)]);
+        if (model.Task != LearningTask.Multiclass)
+        {
+            Add("Add", [Floats([model.OutputOffset], 1)], outputs[0]);
+            return;
+        }
+
+        Add("Softmax", [], outputs[1]).AddAttribute("axis", 1);
+        Add("ArgMax", []).AddAttribute("axis", 1);
+
+        // Keys count from 1.
+        Add("Add", [Integers(1)]);
+        Add("Cast", [], outputs[0]).AddAttribute("to", typeof(uint));
+    }
+
+    private static void SetWindow(OnnxNode node, long size, long stride, long padding)
+    {
+        node.AddAttribute("kernel_shape", Enumerable.Repeat(size, 2));
+        node.AddAttribute("strides", Enumerable.Repeat(stride, 2));
+        node.AddAttribute("pads", Enumerable.Repeat(padding, 4));
+    }
+
+    private void AddLayer(PlacedLayer placed)
+    {
+        var weights = model.Parameters.Slice(placed.WeightOffset, placed.WeightCount);
+        var biases = model.Parameters.Slice(placed.BiasOffset, placed.BiasCount);
+        switch (placed.Layer)
+        {
+            case ConvolutionLayer(var filters, var size, var stride, var padding):
+                SetWindow(Add("Conv", [Floats(weights, filters, placed.Input.Channels, size, size), Floats(biases, filters)]), size, stride, padding);
+                break;
+            case PoolLayer pool:
+                SetWindow(Add(pool is MaxPoolLayer ? "MaxPool" : "AveragePool", []), pool.Size, pool.Stride, padding: 0);
+                break;
+            case DenseLayer dense:
+                Add("Flatten", []);
+                Add("Gemm", [Floats(weights, dense.Units, placed.FanIn), Floats(biases, dense.Units)]).AddAttribute("transB", 1);
+                break;
+            case ReluLayer:
+                Add("Relu", []);
+                break;
+            case TanhLayer:
+                Add("Tanh", []);
+                break;
+            case DropoutLayer:
+                break;
+            default:
+                throw new NotSupportedException($"{placed.Layer.Definition} has no ONNX form.");
+        }
+    }
+
+    private OnnxNode Add(string operation, string[] constants, string? output = null)
+    {
+        string[] inputs = [_last, .. constants];
+        _last = output ?? graph.AddIntermediateVariable(type: null, $"{operation}Output", skip: true);
+        return graph.CreateNode(operation, inputs, [_last], graph.GetNodeName(operation), domain: "");
+    }
+
+    private string Floats(ReadOnlySpan<float> values, params long[] shape) => graph.AddInitializer(values.ToArray(), shape, "Floats");
+
+    private string Integers(params long[] values) => graph.AddInitializer(values, [(long)values.Length], "Integers");
+}

@@ -1,0 +1,65 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>This rank's rows in the network's units. They are scaled as they are read, so the store is never rewritten.</summary>
+internal sealed class ScaledExamples : IExamples
+{
+    private readonly RowStore _rows;
+    private readonly Scaling _scaling;
+    private readonly double[]? _classFactors;
+    private readonly double _meanWeight;
+
+    /// <summary>Collective.</summary>
+    /// <param name="rows">The rows as they came.</param>
+    /// <param name="scaling">Applies to the features and the label.</param>
+    /// <param name="classFactors">What each class's weights are multiplied by, if anything.</param>
+    /// <param name="workspace">The run's resources.</param>
+    public ScaledExamples(RowStore rows, Scaling scaling, double[]? classFactors, Workspace workspace)
+    {
+        (_rows, _scaling, _classFactors) = (rows, scaling, classFactors);
+        double own = 0;
+        rows.Scan(workspace.Poll, block =>
+        {
+            for (int i = 0; i < block.Count; i++)
+                own += Weigh(block[i].Label, block[i].Weight);
+        });
+
+        Span<double> total = [own];
+        workspace.Cluster.Sum(total);
+        (_meanWeight, Share) = (own / rows.Count, own / total[0]);
+    }
+
+    public int Count => _rows.Count;
+
+    public int Width => _rows.Width;
+
+    /// <summary>This rank's part of the weight on all ranks.</summary>
+    public double Share { get; }
+
+    /// <summary>The factors that give every class which occurs the same total weight.</summary>
+    public static double[] Balance(TrainingSet data) =>
+        Array.ConvertAll(data.ClassWeights, weight => weight > 0 ? data.TotalWeight / (data.ClassWeights.Length * weight) : 1);
+
+    public (float Label, float Weight) Read(int row, Span<float> features)
+    {
+        var (label, weight) = _rows.Read(row, features);
+        _scaling.ScaleInputs(features, features);
+        return ((float)(((double)label - _scaling.OutputOffset) / _scaling.OutputScale), (float)(Weigh(label, weight) / _meanWeight));
+    }
+
+    /// <summary>At most <paramref name="count"/> of the rows, evenly spaced.</summary>
+    public IExamples Sample(int count) => new EvenSample(this, Math.Min(count, Count));
+
+    private double Weigh(float label, float weight) => _classFactors is null ? weight : weight * _classFactors[(int)label];
+
+    private sealed class EvenSample(IExamples all, int count) : IExamples
+    {
+        public int Count => count;
+
+        public int Width => all.Width;
+
+        public (float Label, float Weight) Read(int row, Span<float> features) => all.Read((int)((long)row * all.Count / count), features);
+    }
+}

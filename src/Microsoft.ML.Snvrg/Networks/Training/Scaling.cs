@@ -1,0 +1,88 @@
+using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>
+/// The change of units around a network: it reads (feature − offset) · scale, and its output is multiplied by
+/// <paramref name="OutputScale"/> and added to <paramref name="OutputOffset"/>. A constant input has scale 0.
+/// </summary>
+internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float OutputOffset, float OutputScale)
+{
+    public static Scaling Of(NetworkModel model) => new(model.InputOffsets.ToArray(), model.InputScales.ToArray(), model.OutputOffset, model.OutputScale);
+
+    public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
+
+    /// <summary>Learns the scaling from the rows of all ranks. Collective.</summary>
+    /// <param name="data">The training rows.</param>
+    /// <param name="scaleInputs">Whether to scale the features. Regression labels are always standardised.</param>
+    /// <param name="image">The image that a row holds, if it is one. A channel's pixels share a scale, as they share a filter.</param>
+    /// <param name="workspace">The run's resources.</param>
+    public static Scaling Learn(TrainingSet data, bool scaleInputs, Shape? image, Workspace workspace)
+    {
+        var scaling = None(data.Width);
+        if (scaleInputs && image is { Pixels: > 1 } shape)
+        {
+            var channels = Standardize(data, shape.Channels, shape.Pixels, workspace, (row, values) => row.CopyTo(values));
+            for (int j = 0; j < data.Width; j++)
+                scaling.SetInput(j, channels[j / shape.Pixels]);
+        }
+        else if (scaleInputs)
+        {
+            var columns = ColumnStatistics.Measure(data, workspace);
+            for (int j = 0; j < data.Width; j++)
+                scaling.SetInput(j, (columns.Mean[j], columns.Scale[j]));
+        }
+
+        if (data.Task != LearningTask.Regression)
+            return scaling;
+
+        var (mean, deviation) = Standardize(data, 1, 1, workspace, (row, values) => values[0] = row.Label)[0];
+        return scaling with { OutputOffset = (float)mean, OutputScale = (float)deviation > 0 ? (float)deviation : 1 };
+    }
+
+    public void ScaleInputs(ReadOnlySpan<float> features, Span<float> scaled)
+    {
+        TensorPrimitives.Subtract(features, InputOffsets, scaled);
+        TensorPrimitives.Multiply(scaled, InputScales, scaled);
+    }
+
+    /// <summary>The weighted mean and standard deviation of each of some groups of values, which <paramref name="read"/> takes from a row.</summary>
+    private static (double Mean, double Deviation)[] Standardize(TrainingSet data, int groups, int groupSize, Workspace workspace, Action<Row, float[]> read)
+    {
+        float[] values = new float[groups * groupSize];
+        double[] group = new double[groupSize];
+
+        // Two sweeps, since one would lose the spread of values that lie far from zero.
+        double[] means = Average((_, x) => TensorPrimitives.Sum<double>(x));
+        double[] variances = Average((g, x) =>
+        {
+            TensorPrimitives.Subtract(x, (float)means[g], x);
+            return TensorPrimitives.SumOfSquares<double>(x);
+        });
+        return [.. means.Zip(variances.Select(Math.Sqrt))];
+
+        double[] Average(Func<int, double[], double> sum)
+        {
+            double[] totals = new double[groups];
+            data.Rows.Scan(workspace.Poll, block =>
+            {
+                for (int i = 0; i < block.Count; i++)
+                {
+                    read(block[i], values);
+                    for (int g = 0; g < groups; g++)
+                    {
+                        TensorPrimitives.ConvertChecked<float, double>(values.AsSpan(g * groupSize, groupSize), group);
+                        totals[g] += block[i].Weight * sum(g, group);
+                    }
+                }
+            });
+            workspace.Cluster.Sum(totals);
+            return Array.ConvertAll(totals, total => total / (data.TotalWeight * groupSize));
+        }
+    }
+
+    private void SetInput(int column, (double Mean, double Spread) values) =>
+        (InputOffsets[column], InputScales[column]) = ((float)values.Mean, values.Spread > 0 ? (float)Math.Min(1 / values.Spread, float.MaxValue) : 0);
+}

@@ -1,0 +1,99 @@
+using Microsoft.ML.Snvrg.Training;
+
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>All that a network's run carries from one epoch to the next. docs/formats.md describes its saved form.</summary>
+internal sealed class SolverState
+{
+    /// <summary>The length of the whole run, on which the decay of its step depends.</summary>
+    public long PlannedEpochs { get; init; }
+
+    /// <summary>The epochs done, undone ones included.</summary>
+    public long Epoch { get; set; }
+
+    /// <summary>The epoch at which divergence was last looked for.</summary>
+    public long LastCheck { get; set; }
+
+    /// <summary>The epochs until the next look. It starts short and doubles, so that a bad step wastes little.</summary>
+    public long CheckInterval { get; set; }
+
+    /// <summary>The divergences since the last regular report.</summary>
+    public int Failures { get; set; }
+
+    /// <summary>The reports since the validation loss last fell.</summary>
+    public int StaleReports { get; set; }
+
+    /// <summary>Why the run ended, if it did. One that ran out of time has not ended, since it can be resumed.</summary>
+    public StopReason? Stop { get; set; }
+
+    /// <summary>What divergences have left of the step, from 1 down.</summary>
+    public double StepFactor { get; set; } = 1;
+
+    /// <summary>The loss above which the run has diverged.</summary>
+    public double LossLimit { get; set; }
+
+    /// <summary>The training loss at the last report, or before any the starting loss.</summary>
+    public double Objective { get; set; }
+
+    /// <summary>The training losses met since the last report.</summary>
+    public (double Sum, double Count) Losses { get; set; }
+
+    /// <summary>The last iterate that passed a check, to which a divergence returns.</summary>
+    public required Snapshot Sound { get; set; }
+
+    /// <summary>The present iterate, as of the last time that it was fetched from the engine.</summary>
+    public required Snapshot Current { get; set; }
+
+    /// <summary>The model with the least validation loss so far.</summary>
+    public Candidate? Best { get; set; }
+
+    public static SolverState Read(StateReader reader)
+    {
+        var state = new SolverState
+        {
+            PlannedEpochs = reader.Read<long>(),
+            Epoch = reader.Read<long>(),
+            LastCheck = reader.Read<long>(),
+            CheckInterval = reader.Read<long>(),
+            Failures = reader.Read<int>(),
+            StaleReports = reader.Read<int>(),
+            Stop = reader.Read<int>() is var stop && stop != -1 ? (StopReason)stop : null,
+            StepFactor = reader.Read<double>(),
+            LossLimit = reader.Read<double>(),
+            Objective = reader.Read<double>(),
+            Losses = (reader.Read<double>(), reader.Read<double>()),
+            Sound = Snapshot.Read(reader),
+            Current = Snapshot.Read(reader),
+        };
+        var (parameters, buffers) = (state.Sound.Parameters.Length, state.Sound.Buffers.Length);
+        if (reader.Read<int>() != 0)
+            state.Best = new Candidate(reader.ReadVector(parameters), reader.ReadVector(buffers), reader.Read<double>(), reader.Read<double>());
+
+        StateReader.Expect(state.Sound.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers, "its iterates are malformed");
+        StateReader.Expect(
+            state is { LastCheck: >= 0, CheckInterval: > 0, Failures: >= 0, StepFactor: > 0 and <= 1, LossLimit: > 0, Stop: null or StopReason.PassLimit or StopReason.EarlyStopping }
+            && state.LastCheck <= state.Epoch && (state.Stop is null ? state.Epoch < state.PlannedEpochs : state.Epoch <= state.PlannedEpochs),
+            "its counters are impossible");
+        return state;
+    }
+
+    public void Write(StateWriter writer)
+    {
+        foreach (long value in (ReadOnlySpan<long>)[PlannedEpochs, Epoch, LastCheck, CheckInterval])
+            writer.Write(value);
+        foreach (int value in (ReadOnlySpan<int>)[Failures, StaleReports, (int?)Stop ?? -1])
+            writer.Write(value);
+        foreach (double value in (ReadOnlySpan<double>)[StepFactor, LossLimit, Objective, Losses.Sum, Losses.Count])
+            writer.Write(value);
+        Sound.Write(writer);
+        Current.Write(writer);
+        writer.Write(Best is null ? 0 : 1);
+        if (Best is null)
+            return;
+
+        writer.WriteArray<float>(Best.Parameters);
+        writer.WriteArray<float>(Best.Buffers);
+        writer.Write(Best.Objective);
+        writer.Write(Best.ValidationLoss);
+    }
+}

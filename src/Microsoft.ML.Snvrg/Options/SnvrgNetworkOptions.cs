@@ -1,0 +1,72 @@
+using System.Text.Json.Serialization;
+using Microsoft.ML.SearchSpace;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>The settings that the three network trainers share. Those left null come from <see cref="Recipe"/>.</summary>
+public abstract class SnvrgNetworkOptions : SnvrgOptions
+{
+    private protected SnvrgNetworkOptions()
+    {
+    }
+
+    /// <summary>The layers before the output layer. Null is those of <see cref="InitialModel"/>, or else <see cref="Network.Mlp"/>.</summary>
+    public Network? Network { get; set; }
+
+    /// <summary>A TorchSharp module to train instead of a <see cref="Network"/>.</summary>
+    [JsonIgnore]
+    public NetworkModule? Module { get; set; }
+
+    /// <summary>A trained model to start from, whose scaling is kept. It must have the same task, layers, features and classes.</summary>
+    [JsonIgnore]
+    public NetworkModelParameters? InitialModel { get; set; }
+
+    /// <summary>Fills in every setting that is left null.</summary>
+    public NetworkRecipe Recipe { get; set; }
+
+    /// <summary>How an estimate of the gradient becomes a step. Null is the recipe's.</summary>
+    public StepRule? StepRule { get; set; }
+
+    /// <summary>How the step changes over the run. Null is the recipe's.</summary>
+    public StepDecay? StepDecay { get; set; }
+
+    /// <summary>How much of each correction is applied (α), from 0 to 1, where 1 is the paper's method. Null is the recipe's.</summary>
+    [Range(0.1f, 0.9f, init: 0.5f)]
+    public float? Damping { get; set; }
+
+    /// <summary>
+    /// The pull of every parameter towards zero (λ), at least 0. AdamW multiplies the parameters by 1 − ηλ at each step;
+    /// the other rules add λ times them to the gradient. Null is the recipe's.
+    /// </summary>
+    [Range(1e-3f, 3f, init: 0.1f, logBase: true)]
+    public float? WeightDecay { get; set; }
+
+    /// <summary>Whether the features are centred and scaled, by channel for images and otherwise by column. The model keeps the scaling.</summary>
+    public bool ScaleInputs { get; set; } = true;
+
+    internal override bool HasModule => Module is not null || InitialModel?.Module is not null;
+
+    internal virtual bool BalancesClasses => false;
+
+    /// <summary>A checked copy with another starting model.</summary>
+    internal SnvrgNetworkOptions StartingFrom(NetworkModelParameters modelParameters)
+    {
+        ArgumentNullException.ThrowIfNull(modelParameters);
+        var copy = Snapshot(this);
+        copy.InitialModel = modelParameters;
+        copy.Validate();
+        return copy;
+    }
+
+    private protected override void Validate()
+    {
+        base.Validate();
+        OptionRange.Defined(Recipe);
+        OptionRange.Defined(StepRule.GetValueOrDefault(), nameof(StepRule));
+        OptionRange.Defined(StepDecay.GetValueOrDefault(), nameof(StepDecay));
+        OptionRange.Between(Damping, 0, 1);
+        OptionRange.AtLeast(WeightDecay, 0);
+        OptionRange.Require(Network is null || Module is null, Network, $"null when {nameof(Module)} is set", nameof(Network));
+        OptionRange.Require(Engine != Engine.Cpu || !HasModule, Engine, "Auto or Torch for a TorchSharp module", nameof(Engine));
+    }
+}

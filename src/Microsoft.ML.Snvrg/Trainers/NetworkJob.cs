@@ -1,0 +1,152 @@
+using System.Security.Cryptography;
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Training;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg.Trainers;
+
+/// <summary>One <c>Fit</c> of a network trainer: it matches the network to the columns, makes the engine, and packs up the result.</summary>
+internal sealed class NetworkJob
+{
+    private readonly SnvrgNetworkOptions _options;
+    private readonly LearningTask _task;
+    private readonly ITorchPackage? _torch;
+    private readonly TorchDevice _device;
+    private readonly Shape? _image;
+
+    // Exactly one of these is set.
+    private readonly Architecture? _architecture;
+    private readonly SavedModule? _module;
+
+    /// <summary>Refuses a network or a starting model that does not fit the columns.</summary>
+    public NetworkJob(SnvrgNetworkOptions options, InputColumns columns, ITorchPackage? torch, TorchDevice device)
+    {
+        (_options, _task, _torch, _device) = (options, columns.Task, torch, device);
+        int outputs = _task == LearningTask.Multiclass ? columns.Classes : 1;
+        if (Start is not null)
+            CheckStart(Start, columns, outputs);
+
+        _image = ((VectorDataViewType)columns.Features.Type).Dimensions is [var channels, var height, var width] ? new Shape(channels, height, width) : null;
+        if (options.HasModule)
+        {
+            _module = Start?.Module!.Module ?? new SavedModule(options.Module!.Factory, columns.Width, outputs, State: default);
+            return;
+        }
+
+        var network = options.Network ?? Start?.Network ?? Network.Mlp();
+        if (network.InputShape is { } expected)
+            CheckImage(expected, columns);
+        _image = network.InputShape ?? _image;
+        _architecture = new Architecture(network, columns.Width, outputs);
+    }
+
+    private NetworkModelParameters? Start => _options.InitialModel;
+
+    public static NetworkModelParameters Fit(Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
+        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device).ToJob());
+
+    public Job<NetworkModelParameters> ToJob() => new(
+        Solve,
+        ("the module", _module?.Factory ?? "none"),
+        ("the starting model", Start is null ? "none" : $"hash {Convert.ToHexString(SHA256.HashData(Start.ToBytes()), 0, 8)}"));
+
+    private static IEnumerable<int> LongSides(Shape shape) => new[] { shape.Channels, shape.Height, shape.Width }.Where(side => side > 1);
+
+    private static void CheckMatch<T>(string what, T theirs, T ours, string remedy)
+    {
+        if (!Equals(theirs, ours))
+            throw new ArgumentException(Invariant($"The starting model does not fit: {what} is {theirs} there and {ours} here. {remedy}"));
+    }
+
+    private void CheckImage(Shape expected, InputColumns columns)
+    {
+        string wanted = $"but the network reads images of {expected} (channels, rows, columns)";
+        if (expected.Size != columns.Width)
+            throw InputColumns.Refusal(Invariant($"The feature column '{columns.Features.Name}' has {columns.Width} values, {wanted}, which is {expected.Size}. Resize the images or change the network's input."));
+        if (_image is { } found && !LongSides(found).SequenceEqual(LongSides(expected)))
+            throw InputColumns.Refusal($"The feature column '{columns.Features.Name}' is {found}, {wanted}. Leave interleavePixelColors off in ExtractPixels, or change the network's input.");
+    }
+
+    private void CheckStart(NetworkModelParameters start, InputColumns columns, int outputs)
+    {
+        const string SamePipeline = "Transform the data with the fitted pipeline that the model was trained behind.";
+        CheckMatch("the task", start.Task, _task, "Use the trainer that made it.");
+        CheckMatch($"the length of '{columns.Features.Name}'", start.Width, columns.Width, SamePipeline);
+        CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);
+        if ((_options.Network?.Definition ?? _options.Module?.Factory) is { } layers)
+            CheckMatch("the network", start.Network?.Definition ?? start.Module!.Module.Factory, layers, "Leave Network and Module null to take the model's.");
+    }
+
+    private (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
+    {
+        var (data, workspace) = (run.Data, run.Workspace);
+        var scaling = Start?.Scaling ?? Scaling.Learn(data, _options.ScaleInputs, _image, workspace);
+        if (data.OnlyClass is { } only)
+            return Constant(run, only, scaling);
+
+        SolverState? saved = null;
+        run.Resume(start: [], reader => saved = SolverState.Read(reader));
+        double[]? balance = _options.BalancesClasses ? ScaledExamples.Balance(data) : null;
+        var examples = new ScaledExamples(data.Rows, scaling, balance, workspace);
+        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation.Rows, scaling, balance, workspace);
+        var problem = new NetworkProblem(examples, heldOut, scaling, IsWarmStart: Start is not null);
+        if (_architecture is null)
+        {
+            using var engine = _torch!.Module(_module!, _task, examples, StartSeed(run), workspace, _device);
+            var (best, report) = new NetworkSolver<DeviceVector>(engine, problem, _options, run, engine.Start, saved).Solve();
+            engine.Buffers = best.Buffers;
+            return (new(new ModuleModel(_task, _module! with { State = engine.Export(best.Parameters) }, scaling), _torch), report);
+        }
+
+        return _torch is null
+            ? Train(new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll))
+            : Train(_torch.Network(_architecture, _task, examples, workspace, _device));
+
+        (NetworkModelParameters, TrainingReport) Train<TVector>(INetworkEngine<TVector> engine)
+            where TVector : class
+        {
+            using (engine)
+            {
+                float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(_architecture, run, silent: _task == LearningTask.Regression);
+                var (best, report) = new NetworkSolver<TVector>(engine, problem, _options, run, start, saved).Solve();
+                return (Pack(_architecture, best.Parameters, scaling), report);
+            }
+        }
+    }
+
+    // The streams from 0 up are the ranks'.
+    private static ulong StartSeed(TrainingRun run) => SplitMix.Derive(run.Seed, -1);
+
+    /// <summary>Random parameters. A silent network outputs zero, so a regression starts from the labels' mean and keeps to a constant label exactly.</summary>
+    private static float[] Initialize(Architecture architecture, TrainingRun run, bool silent)
+    {
+        float[] parameters = architecture.Initialize(StartSeed(run));
+        if (silent)
+            parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
+        return parameters;
+    }
+
+    /// <summary>A model that gives the only class the odds of Laplace's rule of succession. A module's place is taken by a bare output layer.</summary>
+    private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, Scaling scaling)
+    {
+        var architecture = _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
+        float[] parameters = Initialize(architecture, run, silent: true);
+        double odds = run.Data.TotalRows + 1.0;
+        if (_task == LearningTask.Binary)
+            parameters[^1] = (float)Math.Log(only == 1 ? odds : 1 / odds);
+        else
+            parameters[architecture.Layers[^1].BiasOffset + only] = (float)Math.Log(odds);
+
+        var report = new TrainingReport { StopReason = StopReason.SingleClass, Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)) };
+        return (Pack(architecture, parameters, scaling), report);
+    }
+
+    private NetworkModelParameters Pack(Architecture architecture, float[] parameters, Scaling scaling) =>
+        new(new NetworkModel(_task, architecture, parameters, scaling.InputOffsets, scaling.InputScales, scaling.OutputOffset, scaling.OutputScale));
+}

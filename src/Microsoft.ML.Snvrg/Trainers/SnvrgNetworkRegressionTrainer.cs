@@ -1,0 +1,56 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Trainers;
+using Microsoft.ML.Trainers;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>Trains a neural network for regression with SNVRG.</summary>
+/// <remarks>
+/// <para>
+/// It reads a <see cref="float"/> label and a vector of <see cref="float"/> of known size, both in any units; an image is in
+/// channel, row, column order. It adds <c>Score</c>, the prediction.
+/// </para>
+/// <para>It minimises the weighted mean of (score − label)² / 2, in standard deviations of the label, under weight decay.</para>
+/// </remarks>
+public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<RegressionPredictionTransformer<NetworkModelParameters>, NetworkModelParameters>
+{
+    private readonly Context _context;
+    private readonly Options _options;
+
+    internal SnvrgNetworkRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options) =>
+        (_options, _context) = (SnvrgOptions.Snapshot(options), new Context(catalog, nameof(SnvrgNetworkRegressionTrainer)));
+
+    /// <inheritdoc/>
+    public TrainerInfo Info => TrainerSchema.Info;
+
+    /// <summary>Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.</summary>
+    /// <param name="inputSchema">The columns that the trainer will be given.</param>
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, LearningTask.Regression, _options);
+
+    /// <summary>Trains a model.</summary>
+    /// <param name="input">The training rows.</param>
+    public RegressionPredictionTransformer<NetworkModelParameters> Fit(IDataView input) => Train(input, validation: null, _options);
+
+    /// <summary>Trains until the loss on held-out rows stops falling, and returns the model that did best on them.</summary>
+    /// <param name="trainData">The training rows.</param>
+    /// <param name="validationData">Held-out rows with the same columns.</param>
+    public RegressionPredictionTransformer<NetworkModelParameters> Fit(IDataView trainData, IDataView validationData) =>
+        Train(trainData, validationData ?? throw new ArgumentNullException(nameof(validationData)), _options);
+
+    /// <summary>Continues from a trained model, whose scaling is kept.</summary>
+    /// <param name="trainData">The training rows.</param>
+    /// <param name="modelParameters">A model with the same layers and features.</param>
+    public RegressionPredictionTransformer<NetworkModelParameters> Fit(IDataView trainData, NetworkModelParameters modelParameters) =>
+        Train(trainData, validation: null, _options.StartingFrom(modelParameters));
+
+    private RegressionPredictionTransformer<NetworkModelParameters> Train(IDataView input, IDataView? validation, SnvrgNetworkOptions options)
+    {
+        var model = NetworkJob.Fit(_context, LearningTask.Regression, options, input, validation);
+        return StockTransformers.Regression(_context, model, input.Schema, options);
+    }
+
+    /// <summary>The settings of a <see cref="SnvrgNetworkRegressionTrainer"/>.</summary>
+    public sealed class Options : SnvrgNetworkOptions;
+}
