@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Microsoft.ML.Snvrg.Linear.Metrics;
 
 /// <summary>
@@ -33,4 +35,40 @@ internal sealed class FactorRows
     public int Start(int row) => _starts[row];
 
     public int Length(int row) => _starts[row + 1] - _starts[row];
+
+    /// <summary>
+    /// result += scale · Σ_k f_k (f_k · vector) over the first <paramref name="rows"/> rows, a group at a time, so that each
+    /// is read from memory once. Returns Σ_k (f_k · vector)².
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public unsafe float AddProjections(int rows, ReadOnlySpan<float> vector, float scale, Span<float> result)
+    {
+        float squares = 0;
+        fixed (Lanes* v = Lanes.Of(vector), sum = Lanes.Of(result), first = Lanes.Of(Values.AsSpan()))
+        {
+            var f0 = first;
+            for (int k = 0; k < rows; k += Group)
+            {
+                int length = Length(k) / Lanes.Count;
+                Lanes* f1 = f0 + length, f2 = f1 + length, f3 = f2 + length;
+                Lanes t0 = 0, t1 = 0, t2 = 0, t3 = 0;
+                for (int j = 0; j < length; j++)
+                {
+                    t0 = Lanes.MultiplyAdd(f0[j], v[j], t0);
+                    t1 = Lanes.MultiplyAdd(f1[j], v[j], t1);
+                    t2 = Lanes.MultiplyAdd(f2[j], v[j], t2);
+                    t3 = Lanes.MultiplyAdd(f3[j], v[j], t3);
+                }
+
+                var (p0, p1, p2, p3) = (t0.Sum(), t1.Sum(), t2.Sum(), t3.Sum());
+                squares += (p0 * p0) + (p1 * p1) + (p2 * p2) + (p3 * p3);
+                (t0, t1, t2, t3) = (scale * p0, scale * p1, scale * p2, scale * p3);
+                for (int j = 0; j < length; j++)
+                    sum[j] = Lanes.MultiplyAdd(f0[j], t0, Lanes.MultiplyAdd(f1[j], t1, Lanes.MultiplyAdd(f2[j], t2, Lanes.MultiplyAdd(f3[j], t3, sum[j]))));
+                f0 = f3 + length;
+            }
+        }
+
+        return squares;
+    }
 }

@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-
 namespace Microsoft.ML.Snvrg.Linear.Metrics;
 
 /// <summary>
@@ -20,31 +18,6 @@ internal sealed class Metric(float[] mean, float[] diagonal, float inverseBiasCu
 
     public float Sign => sign;
 
-    /// <summary>direction += Sign · Σ_k f_k (f_k · gradient), four factors at a time, each read from memory once.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public unsafe void AddFactors(ReadOnlySpan<float> gradient, Span<float> direction)
-    {
-        fixed (Lanes* g = Lanes.Of(gradient), sum = Lanes.Of(direction), first = Lanes.Of(factors.Values.AsSpan()))
-        {
-            var f0 = first;
-            for (int k = 0; k < factors.Count; k += FactorRows.Group)
-            {
-                int length = factors.Length(k) / Lanes.Count;
-                Lanes* f1 = f0 + length, f2 = f1 + length, f3 = f2 + length;
-                Lanes t0 = 0, t1 = 0, t2 = 0, t3 = 0;
-                for (int j = 0; j < length; j++)
-                {
-                    t0 = Lanes.MultiplyAdd(f0[j], g[j], t0);
-                    t1 = Lanes.MultiplyAdd(f1[j], g[j], t1);
-                    t2 = Lanes.MultiplyAdd(f2[j], g[j], t2);
-                    t3 = Lanes.MultiplyAdd(f3[j], g[j], t3);
-                }
-
-                (t0, t1, t2, t3) = (sign * t0.Sum(), sign * t1.Sum(), sign * t2.Sum(), sign * t3.Sum());
-                for (int j = 0; j < length; j++)
-                    sum[j] = Lanes.MultiplyAdd(f0[j], t0, Lanes.MultiplyAdd(f1[j], t1, Lanes.MultiplyAdd(f2[j], t2, Lanes.MultiplyAdd(f3[j], t3, sum[j]))));
-                f0 = f3 + length;
-            }
-        }
-    }
+    /// <summary>direction += Sign · Σ_k f_k (f_k · gradient).</summary>
+    public void AddFactors(ReadOnlySpan<float> gradient, Span<float> direction) => factors.AddProjections(factors.Count, gradient, sign, direction);
 }

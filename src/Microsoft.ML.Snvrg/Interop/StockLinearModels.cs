@@ -1,0 +1,40 @@
+using Microsoft.ML.Calibrators;
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Trainers;
+
+namespace Microsoft.ML.Snvrg.Interop;
+
+/// <summary>Converts to and from ML.NET's own linear models, which load and score without this package.</summary>
+internal static class StockLinearModels
+{
+    public static CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> Binary(Context context, LinearModel model)
+    {
+        // ML.NET's calibrator is 1 / (1 + exp(slope·score + offset)), so both signs turn.
+        var calibrator = new PlattCalibrator(context.Host, -model.Calibration.Slope, 0 - model.Calibration.Offset);
+        var linear = new LinearBinaryModelParameters(context.Host, Weights(model, 0), model.Biases[0]);
+        return new ParameterMixingCalibratedModelParameters<LinearBinaryModelParameters, PlattCalibrator>(context.Host, linear, calibrator);
+    }
+
+    public static MaximumEntropyModelParameters Multiclass(Context context, LinearModel model, string[]? classNames) =>
+        new(context.Host, [.. model.Biases.Select((_, output) => Weights(model, output))], model.Biases, model.Biases.Length, model.Width, classNames);
+
+    public static LinearRegressionModelParameters Regression(Context context, LinearModel model) => new(context.Host, Weights(model, 0), model.Biases[0]);
+
+    public static LinearModel? Read(LinearModelParameters? model) => model is null ? null : Dense([[.. model.Weights]], [model.Bias]);
+
+    public static LinearModel? Read(LinearMulticlassModelParametersBase? model)
+    {
+        if (model is null)
+            return null;
+        VBuffer<float>[] weights = [];
+        model.GetWeights(ref weights, out int classes);
+        return Dense([.. weights.Take(classes).Select(output => output.DenseValues().ToArray())], [.. model.GetBiases()]);
+    }
+
+    private static LinearModel Dense(float[][] weights, float[] biases) => new(weights[0].Length, [.. Enumerable.Range(0, weights[0].Length)], weights, biases);
+
+    private static VBuffer<float> Weights(LinearModel model, int output) => model.Columns.Length == model.Width
+        ? new(model.Width, model.Weights[output])
+        : new(model.Width, model.Columns.Length, model.Weights[output], model.Columns);
+}

@@ -1,0 +1,58 @@
+using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Penalties;
+
+namespace Microsoft.ML.Snvrg.Linear.Solver;
+
+/// <summary>What one stage minimises, in the solver's coordinates.</summary>
+internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
+{
+    /// <summary>
+    /// The distance from zero to the subdifferential, given the loss's gradient. The columns are taken as centred, so that
+    /// neither their units nor their offsets have a say in when a run stops.
+    /// </summary>
+    public double Stationarity(float[] x, float[] gradient, Coordinates coordinates, float[] scratch)
+    {
+        var layout = coordinates.Layout;
+        ReadOnlySpan<Lanes> l2 = Lanes.Of(Regularizer.L2.AsSpan()), mean = Lanes.Of(coordinates.Mean.AsSpan()), slope = Lanes.Of(scratch.AsSpan());
+        double squares = 0;
+        for (int output = 0; output < layout.Outputs; output++)
+        {
+            Regularizer.Slopes(layout.Output(x, output), scratch);
+            ReadOnlySpan<Lanes> w = Lanes.Of(layout.Output(x, output)), g = Lanes.Of(layout.Output(gradient, output));
+            float biasSlope = layout.Output(gradient, output)[layout.Bias];
+            for (int j = 0; j < w.Length; j++)
+            {
+                // The penalty's subdifferential is an interval: one point away from zero, and ± its slope at zero.
+                var smooth = g[j] + (l2[j] * w[j]) - (mean[j] * biasSlope);
+                var away = Lanes.Min(1, Lanes.Abs(w[j]) * 1e30f);
+                var distance = Lanes.Max(0, Lanes.Abs(smooth + (away * Lanes.CopySign(slope[j], w[j]))) - ((1 - away) * slope[j]));
+                squares += (distance * distance).Sum();
+            }
+        }
+
+        return Math.Sqrt(squares);
+    }
+
+    /// <summary>
+    /// Adding one number to a feature's weight in every class changes no probability, so the loss is flat that way and the
+    /// per-class metrics would crawl along it. This moves straight to where a smooth regularizer's bound is least.
+    /// </summary>
+    public void CentreClasses(float[] x, Layout layout, float[] scratch)
+    {
+        float[] pull = new float[layout.Columns], stiffness = new float[layout.Columns];
+        for (int output = 0; output < layout.Outputs; output++)
+        {
+            var w = layout.Output(x, output);
+            Regularizer.Curvatures(w, scratch);
+            for (int j = 0; j < pull.Length; j++)
+                (pull[j], stiffness[j]) = (pull[j] + (scratch[j] * w[j]), stiffness[j] + scratch[j]);
+        }
+
+        for (int output = 0; output < layout.Outputs; output++)
+        {
+            var w = layout.Output(x, output);
+            for (int j = 0; j < pull.Length; j++)
+                w[j] -= stiffness[j] > 0 ? pull[j] / stiffness[j] : 0;
+        }
+    }
+}

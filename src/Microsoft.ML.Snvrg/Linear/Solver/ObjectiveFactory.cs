@@ -1,0 +1,99 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Penalties;
+
+namespace Microsoft.ML.Snvrg.Linear.Solver;
+
+/// <summary>
+/// Turns the options into objectives in the solver's coordinates, and chooses the strengths that they leave open. Strengths are
+/// held in the user's terms throughout, so that a reported one can be given back as an option.
+/// </summary>
+internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem problem)
+{
+    // Keeps the square of a gain finite, for a column in absurd units.
+    private const double MostGain = 1e15;
+
+    private readonly double _rows = problem.Data.TotalWeight;
+
+    public bool IsSparse => options.Penalty is not (Penalty.None or Penalty.Saturating);
+
+    /// <summary>Whether the penalty applies to c_j·w_j, and not to w_j.</summary>
+    public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
+
+    public double L2 => options.L2Regularization ?? (DefaultStrength * (IsSparse || options.Penalty == Penalty.None ? Tune.Get("l2none", 1) : Tune.Get("l2", 1)));
+
+    /// <summary>λ for the saturating penalty.</summary>
+    public double SaturatingStrength => options.PenaltyStrength ?? (DefaultStrength * Tune.Get("lam", 1) * LabelScale * LabelScale);
+
+    private double DefaultStrength => Math.Pow(Math.Max(1, problem.Coordinates.Variance.Sum()), Tune.Get("pow", 0)) / _rows;
+
+    private double LabelScale => problem.Coordinates.Label.Scale;
+
+    // The shapes that are in units of a weight follow the label's units when the strength does.
+    private double WeightUnit => options.PenaltyStrength is null ? LabelScale : 1;
+
+    private double Shape => options.PenaltyShape ?? options.Penalty switch
+    {
+        Penalty.Mcp => 3,
+        Penalty.Scad => 3.7,
+        Penalty.LogSum => WeightUnit,
+        _ => 1 / WeightUnit,
+    };
+
+    /// <summary>A sparse penalty's slope at zero, over its λ.</summary>
+    public double SlopePerStrength => options.Penalty == Penalty.LogSum ? 1 / Shape : 1;
+
+    /// <summary>
+    /// The λ that a column of pure noise is unlikely to overcome: the universal threshold of Donoho and Johnstone, √(2·log d / n)
+    /// times the spread of a row's gradient.
+    /// </summary>
+    /// <param name="slopeSpread">The root mean square of the loss's slope, in the solver's units.</param>
+    public double UniversalThreshold(double slopeSpread)
+    {
+        float[] variance = problem.Coordinates.Variance;
+        double typical = variance.Sum(v => (double)v * v) / Math.Max(double.Epsilon, variance.Sum(v => (double)v));
+        double weights = Math.Max(2, (double)variance.Count(v => v > 0) * problem.Layout.Outputs);
+        return LabelScale * slopeSpread * Math.Sqrt(2 * Math.Log(weights) * typical / _rows) / SlopePerStrength;
+    }
+
+    /// <param name="loss">The loss.</param>
+    /// <param name="strength">λ.</param>
+    /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
+    public Objective Create(LossFunction loss, double strength, bool convex)
+    {
+        var layout = problem.Layout;
+        float[] l2 = new float[layout.Stride], gain = new float[layout.Stride];
+        bool l2IsScaled = options.L2Regularization is null || options.ScaleStrengths;
+        double ridge = L2;
+        for (int j = 0; j < layout.Columns; j++)
+        {
+            double inverse = Math.Min(MostGain, problem.Coordinates.InverseScale(j));
+            l2[j] = (float)Math.Min(MostGain * MostGain, l2IsScaled ? ridge : ridge * inverse * inverse);
+            gain[j] = (float)Math.Min(MostGain, LabelScale * (PenaltyIsScaled ? 1 : inverse));
+        }
+
+        float factor = (float)(1 / (LabelScale * LabelScale)), lambda = (float)strength, shape = (float)Shape;
+        return new Objective(loss, options.Penalty switch
+        {
+            _ when options.Penalty == Penalty.None || strength == 0 => Regularizer.Of(new SaturatingPenalty(0, 0), l2, gain, 0),
+            Penalty.Saturating => Regularizer.Of(new SaturatingPenalty(lambda, shape), l2, gain, factor),
+            Penalty.Mcp when !convex => Regularizer.Of(new McpPenalty(lambda, shape), l2, gain, factor),
+            Penalty.Scad when !convex => Regularizer.Of(new ScadPenalty(lambda, shape), l2, gain, factor),
+            Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, gain, factor),
+            _ => Regularizer.Of(new L1Penalty((float)(strength * SlopePerStrength)), l2, gain, factor),
+        });
+    }
+
+    /// <summary>The best model that uses no feature, or near enough.</summary>
+    public float[] NullModel()
+    {
+        // A class that never occurs gets a share too small to matter, in place of none.
+        const double Least = 1e-9;
+        var layout = problem.Layout;
+        double[] logShares = Array.ConvertAll(problem.Data.ClassWeights, weight => Math.Log(Math.Max(Least, weight / _rows)));
+        float[] x = new float[layout.Length];
+        for (int output = 0; output < layout.Outputs && problem.Data.Task != LearningTask.Regression; output++)
+            layout.Output(x, output)[layout.Bias] = (float)(problem.Data.Task == LearningTask.Binary ? logShares[1] - logShares[0] : logShares[output]);
+        return x;
+    }
+}

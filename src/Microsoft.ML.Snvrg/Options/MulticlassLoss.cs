@@ -1,0 +1,11 @@
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>The loss of a linear multiclass classifier. Below, p is the softmax probability of the row's own class.</summary>
+public enum MulticlassLoss
+{
+    /// <summary>Cross-entropy, −log p. Convex.</summary>
+    Softmax,
+
+    /// <summary>(1 − p^0.7) / 0.7. Bounded, so wrong labels pull little.</summary>
+    GeneralizedCrossEntropy,
+}

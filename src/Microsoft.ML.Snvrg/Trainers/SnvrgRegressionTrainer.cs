@@ -1,0 +1,87 @@
+using System.Text.Json.Serialization;
+using Microsoft.ML.Data;
+using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Trainers;
+using Microsoft.ML.Trainers;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>Trains a linear regression with SNVRG, by default with a loss that wild labels cannot drag far.</summary>
+/// <remarks>
+/// It reads a <see cref="float"/> label and a vector of <see cref="float"/>, and adds <c>Score</c>.
+/// <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and the model
+/// is one of ML.NET's own, so it loads without this package.
+/// </remarks>
+public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredictionTransformer<LinearRegressionModelParameters>, LinearRegressionModelParameters>
+{
+    private readonly Options _options;
+    private readonly LinearTrainerCore<RegressionPredictionTransformer<LinearRegressionModelParameters>> _core;
+
+    internal SnvrgRegressionTrainer(Context context, Options options)
+    {
+        _options = SnvrgOptions.Snapshot(options);
+        _core = new(context, LearningTask.Regression, _options, (model, schema, _) =>
+            StockTransformers.Regression(context, StockLinearModels.Regression(context, model), schema, _options));
+    }
+
+    /// <inheritdoc/>
+    public TrainerInfo Info => TrainerSchema.Info;
+
+    /// <summary>Checks the input columns and adds the scored ones.</summary>
+    /// <param name="inputSchema">The shape of the training data.</param>
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => _core.GetOutputSchema(inputSchema);
+
+    /// <summary>Trains a model.</summary>
+    /// <param name="input">The training data.</param>
+    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(IDataView input) => Fit(input, null, null);
+
+    /// <summary>Trains from an earlier model.</summary>
+    /// <param name="trainData">The training data.</param>
+    /// <param name="modelParameters">The model to start from.</param>
+    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(IDataView trainData, LinearModelParameters modelParameters) =>
+        Fit(trainData, null, modelParameters ?? throw new ArgumentNullException(nameof(modelParameters)));
+
+    /// <summary>Trains with early stopping, from an earlier model, or both.</summary>
+    /// <param name="trainData">The training data.</param>
+    /// <param name="validationData">Held-out rows, or null for those of the options.</param>
+    /// <param name="modelParameters">The model to start from, or null for that of the options.</param>
+    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
+        _core.Fit(trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel));
+
+    /// <summary>Trains a sparse model at each of a falling series of strengths, and picks the best.</summary>
+    /// <param name="trainData">The training data.</param>
+    /// <param name="validationData">Held-out rows to pick by, or null for those of the options. Without any, an information criterion picks.</param>
+    /// <param name="length">The most models to train, from 2 to 1000. Each has the whole budget of passes.</param>
+    /// <remarks>The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.</remarks>
+    public PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> FitPath(IDataView trainData, IDataView? validationData = null, int length = 20) =>
+        _core.FitPath(trainData, validationData, length);
+
+    /// <summary>The settings of <see cref="SnvrgRegressionTrainer"/>.</summary>
+    public sealed class Options() : SnvrgLinearOptions(Penalty.None)
+    {
+        /// <summary>The loss.</summary>
+        [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey)]
+        public RegressionLoss Loss { get; set; } = RegressionLoss.Huber;
+
+        /// <summary>The size of an ordinary residual (σ), in the label's units, for the robust losses. Positive; null estimates it robustly.</summary>
+        public float? ResidualScale { get; set; }
+
+        /// <summary>The model to start from, from this trainer or a stock one.</summary>
+        [JsonIgnore]
+        public LinearModelParameters? InitialModel { get; set; }
+
+        internal override LossFamily Family => LossFamily.Of(Loss);
+
+        internal override float? GivenResidualScale => ResidualScale;
+
+        private protected override void Validate()
+        {
+            base.Validate();
+            OptionRange.Defined(Loss);
+            OptionRange.Positive(ResidualScale);
+        }
+    }
+}
