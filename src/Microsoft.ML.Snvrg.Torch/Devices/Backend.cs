@@ -1,0 +1,121 @@
+using System.Runtime.InteropServices;
+using Microsoft.ML.Snvrg.Compute;
+
+namespace Microsoft.ML.Snvrg.Torch.Devices;
+
+/// <summary>A device, and the owner of all that a run keeps on it. Every other tensor dies with the <see cref="Scope"/> that it was made in.</summary>
+internal sealed class Backend(Device device) : IDisposable
+{
+    /// <summary>What the rows must leave free on a GPU, for vectors and activations.</summary>
+    private const long Headroom = 1L << 30;
+
+    private readonly List<IDisposable> _owned = [];
+
+    public Device Device => device;
+
+    public bool IsCpu => device.type == DeviceType.CPU;
+
+    /// <summary>About how many values the largest temporary may hold: what suits a CPU's caches, or keeps a GPU busy.</summary>
+    public int PieceValues => IsCpu ? 1 << 20 : 1 << 24;
+
+    /// <summary>Builds something on a new backend. If that fails, nothing is left behind.</summary>
+    public static T Build<T>(Device device, Func<Backend, T> build)
+    {
+        var backend = new Backend(device);
+        try
+        {
+            using var scope = Enter();
+            return build(backend);
+        }
+        catch
+        {
+            backend.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Opens a scope in which autograd works, whatever mode the caller's thread is in.</summary>
+    public static Scope Enter() => new(NewDisposeScope(), inference_mode(false));
+
+    /// <summary>An uninitialised tensor on the host, to be filled through <see cref="Tensors.Span"/> and uploaded.</summary>
+    public static Tensor Stage(ScalarType type, params ReadOnlySpan<long> shape) => empty(shape, type, CPU);
+
+    public T Own<T>(T resource)
+        where T : IDisposable
+    {
+        (resource as Tensor)?.DetachFromDisposeScope();
+        _owned.Add(resource);
+        return resource;
+    }
+
+    /// <summary>Frees something before the run ends.</summary>
+    public void Release(IDisposable? resource)
+    {
+        // Tensor.Equals compares values, so List.Remove will not do.
+        _owned.RemoveAll(owned => ReferenceEquals(owned, resource));
+        resource?.Dispose();
+    }
+
+    public Tensor Zeros(ScalarType type, params ReadOnlySpan<long> shape) => zeros(shape, type, device);
+
+    /// <summary>
+    /// Queues a copy to the device and does not wait for it. That takes pinned memory, which libtorch lends from a
+    /// pool and does not reuse until the copy is done.
+    /// </summary>
+    public Tensor Upload(Tensor staged) => IsCpu ? staged : staged.pin_memory().to(device, non_blocking: true);
+
+    public Tensor Upload(ReadOnlySpan<float> values)
+    {
+        var staged = Stage(ScalarType.Float32, values.Length);
+        values.CopyTo(staged.Span<float>());
+        return Upload(staged);
+    }
+
+    /// <summary>Uploads row numbers as the 64-bit integers that indexing takes.</summary>
+    public Tensor Upload(ReadOnlySpan<int> rows)
+    {
+        var staged = Stage(ScalarType.Int64, rows.Length);
+        System.Numerics.Tensors.TensorPrimitives.ConvertChecked(rows, staged.Span<long>());
+        return Upload(staged);
+    }
+
+    /// <summary>Whether rows of this size may stay on the device.</summary>
+    public bool HasRoomFor(long bytes, Workspace workspace)
+    {
+        // On the CPU the copy is paid from the budget itself, out of the share for a draw that rows in memory do not need.
+        if (IsCpu)
+            return bytes <= workspace.SampleBytes;
+        if (bytes > workspace.ResidentBytes)
+            return false;
+
+        // TorchSharp cannot ask how much is free, but the allocator can be tried.
+        try
+        {
+            empty([bytes + Headroom], ScalarType.Byte, device).Dispose();
+            return true;
+        }
+        catch (ExternalException error) when (error.Message.Contains("out of memory", StringComparison.Ordinal))
+        {
+            return false;
+        }
+    }
+
+    public void Dispose()
+    {
+        for (int i = _owned.Count - 1; i >= 0; i--)
+            _owned[i].Dispose();
+        _owned.Clear();
+    }
+
+    /// <summary>Frees the tensors made since it was opened, and puts the thread's grad mode back.</summary>
+    internal readonly struct Scope(DisposeScope tensors, IDisposable mode) : IDisposable
+    {
+        public DisposeScope Tensors => tensors;
+
+        public void Dispose()
+        {
+            tensors.Dispose();
+            mode.Dispose();
+        }
+    }
+}

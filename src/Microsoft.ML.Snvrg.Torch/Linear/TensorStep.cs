@@ -1,0 +1,74 @@
+using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Linear.Metrics;
+using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Torch.Devices;
+
+namespace Microsoft.ML.Snvrg.Torch.Linear;
+
+/// <summary>The step that <see cref="ILinearEngine{TVector}"/> spells out, for all outputs at once. Vectors are [outputs, stride].</summary>
+internal sealed class TensorStep(Layout layout, Backend backend)
+{
+    private readonly Tensor _l2 = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
+    private readonly Tensor _gain = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
+    private readonly Tensor _mean = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
+    private readonly Tensor _diagonal = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
+    private readonly Tensor _inverseBiasCurvature = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, 1));
+    private Tensor? _factors;
+    private float _sign;
+    private Regularizer? _regularizer;
+
+    public void Regularize(Regularizer regularizer)
+    {
+        _regularizer = regularizer;
+        _l2.copy_(backend.Upload(regularizer.L2));
+        _gain.copy_(backend.Upload(regularizer.Gain));
+    }
+
+    public void Precondition(Metric[] metrics)
+    {
+        _inverseBiasCurvature.view(-1).copy_(backend.Upload(Array.ConvertAll(metrics, metric => metric.InverseBiasCurvature)));
+        _mean.view(-1).copy_(backend.Upload([.. metrics.SelectMany(metric => metric.Mean)]));
+        _diagonal.view(-1).copy_(backend.Upload([.. metrics.SelectMany(metric => metric.Diagonal)]));
+        backend.Release(_factors);
+        (_factors, _sign) = (null, metrics[0].Sign);
+        if (metrics[0].Factors.Count > 0)
+            _factors = backend.Own(backend.Upload(StageFactors(metrics)));
+    }
+
+    public void Take(Tensor x, Tensor estimate, float stepSize)
+    {
+        var slopes = _regularizer!.Slope(new TensorLanes(x), new TensorLanes(_gain)).Tensor;
+        var biasSlope = estimate.narrow(1, layout.Bias, 1);
+        var gradient = _l2.mul(x).Add(estimate).AddProduct(_mean, biasSlope, -1);
+        if (_regularizer.IsSmooth)
+            gradient.Add(slopes.copysign(x));
+
+        var next = x.clone().AddProduct(_diagonal, gradient, -stepSize);
+        if (_factors is not null)
+            next.Add(gradient.unsqueeze(1).bmm(_factors.transpose(1, 2)).bmm(_factors).squeeze(1), -stepSize * _sign);
+        if (!_regularizer.IsSmooth)
+        {
+            var reach = _diagonal.mul(slopes).Scale(stepSize);
+            next.Add(next.clamp(reach.neg(), reach), -1);
+        }
+
+        var moved = next.Plus(x, -1).mul_(_mean).sum(1, keepdim: true);
+        next.narrow(1, layout.Bias, 1).AddProduct(_inverseBiasCurvature, biasSlope, -stepSize).Add(moved, -1);
+        x.copy_(next);
+    }
+
+    /// <summary>[outputs, factors, stride], with the short rows of a triangle filled up with zeros.</summary>
+    private Tensor StageFactors(Metric[] metrics)
+    {
+        var staged = Backend.Stage(ScalarType.Float32, layout.Outputs, metrics[0].Factors.Count, layout.Stride).zero_();
+        for (int output = 0; output < metrics.Length; output++)
+        {
+            var factors = metrics[output].Factors;
+            var lines = staged[output].Span<float>();
+            for (int k = 0; k < factors.Count; k++)
+                factors[k].CopyTo(lines.Slice(k * layout.Stride, layout.Stride));
+        }
+
+        return staged;
+    }
+}

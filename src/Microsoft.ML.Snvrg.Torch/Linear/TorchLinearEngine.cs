@@ -1,0 +1,124 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Metrics;
+using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Torch.Devices;
+
+namespace Microsoft.ML.Snvrg.Torch.Linear;
+
+/// <summary>
+/// The Torch engine for linear models. It needs no autograd: one product scores a piece at both points of a correction,
+/// and a second adds the difference of their gradients.
+/// </summary>
+internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVector>
+{
+    private readonly Layout _layout;
+    private readonly Workspace _workspace;
+    private readonly TensorStep _step;
+    private LossFunction _loss = LossFunction.Of(default(SquaredLoss));
+    private RowFeed? _pool;
+
+    public TorchLinearEngine(RowStore rows, Layout layout, Backend backend, Workspace workspace)
+        : base(backend, layout.Length)
+    {
+        (_layout, _workspace) = (layout, workspace);
+        _step = new TensorStep(layout, backend);
+        Rows = new RowFeed(rows, layout, backend, workspace);
+    }
+
+    public RowFeed Rows { get; }
+
+    public override int Count => (_pool ?? Rows).Count;
+
+    public float StepSize { get; set; }
+
+    public void Pose(LossFunction loss, Regularizer regularizer)
+    {
+        using var scope = Backend.Enter();
+        _loss = loss;
+        _step.Regularize(regularizer);
+    }
+
+    public void Precondition(Metric[] metrics)
+    {
+        using var scope = Backend.Enter();
+        _step.Precondition(metrics);
+    }
+
+    public void DrawFrom(RowStore pool)
+    {
+        _pool?.Dispose();
+        _pool = new RowFeed(pool, _layout, Backend, _workspace);
+    }
+
+    public void Step(DeviceVector x, DeviceVector estimate)
+    {
+        using var scope = Backend.Enter();
+        _step.Take(Lines(x), Lines(estimate), StepSize);
+    }
+
+    /// <summary>All in double precision, since the solver tells convergence from small differences of these.</summary>
+    public double Evaluate(DeviceVector x, DeviceVector gradient)
+    {
+        using var scope = Backend.Enter();
+        Tensor model = Lines(x).@double(), sums = zeros_like(model), total = Backend.Zeros(ScalarType.Float64, 1);
+        Rows.Visit(Batch.Whole(Rows.Count), piece =>
+        {
+            piece = piece.InDouble();
+            piece.AddTo(sums, Slopes(piece, piece.Score(model), total)[0]);
+        });
+
+        double share = 1.0 / Math.Max(1, Rows.Count);
+        Lines(gradient).copy_(sums.Scale(share));
+        return total.Download<double>()[0] * share;
+    }
+
+    public override void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate)
+    {
+        using var scope = Backend.Enter();
+        Tensor model = Lines(x), sums = Lines(estimate).zero_();
+        (_pool ?? Rows).Visit(batch, piece => piece.AddTo(sums, Slopes(piece, piece.Score(model))[0]));
+        sums.Scale(1.0 / Math.Max(1, batch.Count));
+    }
+
+    public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
+    {
+        using var scope = Backend.Enter();
+        Tensor models = cat([Lines(x), Lines(reference)]), sums = Lines(estimate).zero_();
+        (_pool ?? Rows).Visit(batch, piece =>
+        {
+            var slopes = Slopes(piece, piece.Score(models));
+            piece.AddTo(sums, slopes[0].Add(slopes[1], -damping));
+        });
+        sums.Scale(1.0 / Math.Max(1, batch.Count)).Add(Lines(coarse), damping);
+    }
+
+    private Tensor Lines(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
+
+    /// <summary>The weighted loss's slopes with respect to the scores, [points, outputs, rows]. Adds the loss itself to <paramref name="total"/>.</summary>
+    private Tensor Slopes(RowPiece piece, Tensor scores, Tensor? total = null)
+    {
+        scores = scores.view(-1, _layout.Outputs, scores.size(1));
+        if (_layout.Outputs == 1)
+            return Differentiate(piece, scores, total);
+
+        // The loss is of log p_y, whose slope with respect to the score of class c is [c = y] − p_c.
+        var logProbabilities = scores.log_softmax(1);
+        var classes = piece.Labels.@long().expand(scores.size(0), 1, -1);
+        var slopes = Differentiate(piece, logProbabilities.gather(1, classes), total);
+        return logProbabilities.exp_().mul_(slopes).neg_().scatter_add_(1, classes, slopes);
+    }
+
+    private Tensor Differentiate(RowPiece piece, Tensor inputs, Tensor? total)
+    {
+        TensorLanes input = new(inputs), labels = new(piece.Labels), weights = new(piece.Weights);
+        total?.Add((weights * _loss.Value(input, labels)).Tensor.sum());
+
+        // A slope that is constant has lost the points' dimension.
+        return (weights * _loss.Slope(input, labels)).Tensor.expand_as(inputs);
+    }
+}

@@ -1,0 +1,29 @@
+namespace Microsoft.ML.Snvrg.Torch.Modules;
+
+/// <summary>A user's module draws from the process's one generator. This lends it out seeded, to one run at a time, and puts its state back.</summary>
+internal static class DefaultGenerator
+{
+    private static readonly Lock Gate = new();
+
+    public static T Seeded<T>(ulong seed, Device device, Func<T> work)
+    {
+        lock (Gate)
+        {
+            using var generator = Generator.Default;
+            using var found = generator.get_state().DetachFromDisposeScope();
+            try
+            {
+                generator.manual_seed((long)seed);
+
+                // TorchSharp can seed CUDA's generators, but cannot read their state to restore it.
+                if (device.type == DeviceType.CUDA)
+                    cuda.manual_seed_all((long)seed);
+                return work();
+            }
+            finally
+            {
+                generator.set_state(found);
+            }
+        }
+    }
+}

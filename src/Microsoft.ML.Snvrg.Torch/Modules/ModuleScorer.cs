@@ -1,0 +1,32 @@
+using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Torch.Devices;
+
+namespace Microsoft.ML.Snvrg.Torch.Modules;
+
+/// <summary>
+/// Scores on the device where the factory puts the module. Calls take turns, since nothing says that a user's module
+/// is safe on many threads. ML.NET does not dispose a model, so its tensors go when it is collected.
+/// </summary>
+internal sealed class ModuleScorer : IModuleScorer
+{
+    private readonly Lock _gate = new();
+    private readonly UserModule _user;
+    private readonly Backend _backend;
+    private readonly Device _device;
+
+    public ModuleScorer(UserModule user, Backend backend)
+    {
+        (_user, _backend, _device) = (user, backend, user.Module.parameters().FirstOrDefault()?.device ?? CPU);
+        user.Module.eval();
+    }
+
+    public void Score(ReadOnlySpan<float> features, Span<float> outputs)
+    {
+        lock (_gate)
+        {
+            using var scope = NewDisposeScope();
+            using var frozen = no_grad();
+            _user.Call(_backend.Upload(features).view(1, -1).to(_device)).Download<float>().CopyTo(outputs);
+        }
+    }
+}

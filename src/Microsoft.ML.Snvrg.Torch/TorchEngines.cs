@@ -1,0 +1,41 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Linear;
+using Microsoft.ML.Snvrg.Torch.Modules;
+using Microsoft.ML.Snvrg.Torch.Networks;
+
+namespace Microsoft.ML.Snvrg.Torch;
+
+/// <summary>This package as the core sees it. The core finds it by this name.</summary>
+internal sealed class TorchEngines : ITorchPackage
+{
+    public void Check(TorchDevice device, Action<string> warn) => LibTorch.Choose(device, warn);
+
+    public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) =>
+        Start(device, workspace, backend => new TorchLinearEngine(rows, layout, backend, workspace));
+
+    public INetworkEngine<DeviceVector> Network(Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
+        Start(device, workspace, backend => new TorchNetworkEngine(new LayerModel(architecture, examples.Count, backend), task, examples, backend, workspace));
+
+    public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
+    {
+        var state = module.State.IsEmpty ? null : ModuleState.Read(module);
+        return Start(device, workspace, backend => new TorchModuleEngine(new ModuleModel(new UserModule(module, state, seed, backend), backend), task, examples, backend, workspace));
+    }
+
+    public IModuleScorer Scorer(SavedModule module)
+    {
+        var state = ModuleState.Read(module);
+        return Backend.Build(LibTorch.Choose(default), backend => new ModuleScorer(new UserModule(module, state, seed: 0, backend), backend));
+    }
+
+    private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => Backend.Build(LibTorch.Choose(device), backend =>
+    {
+        backend.Own(new ThreadCount(workspace.Team.Size));
+        return build(backend);
+    });
+}
