@@ -33,9 +33,6 @@ internal unsafe interface ISimd<T>
 
     static abstract T Load(float* source);
 
-    /// <summary>left · right + addend, fused where the processor can.</summary>
-    static abstract T MultiplyAdd(T left, T right, T addend);
-
     /// <summary>The larger of each pair; either of the two if one is NaN.</summary>
     static abstract T Max(T left, T right);
 
@@ -50,8 +47,22 @@ internal unsafe interface ISimd<T>
     /// <summary>value &amp; ~mask.</summary>
     static abstract T Except(T value, T mask);
 
+    /// <summary>Takes each bit from <paramref name="set"/> or from <paramref name="clear"/>, as the mask's bit says.</summary>
+    static abstract T Select(T mask, T set, T clear);
+
+    static abstract T ZeroWhereLess(T value, T left, T right);
+
+    /// <summary>Moves each odd lane into the even one before it, and leaves zero behind.</summary>
+    static abstract T OddToEven(T value);
+
+    /// <summary>One bit for each lane of a mask, the first lane lowest.</summary>
+    static abstract uint Bits(T mask);
+
     /// <summary>The sum over the lanes of each of four registers.</summary>
     static abstract Vector128<float> Sums(T a, T b, T c, T d);
+
+    /// <summary>Adds left · right, fused where the processor can. In place, or the JIT copies the register each time.</summary>
+    void AddProduct(T left, T right);
 
     void Store(float* destination);
 }

@@ -5,9 +5,9 @@ using System.Runtime.Intrinsics.X86;
 namespace Microsoft.ML.Snvrg.Compute;
 
 /// <summary>16 floats: AVX-512.</summary>
-internal readonly unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
+internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
 {
-    private readonly Vector512<float> _value = value;
+    private Vector512<float> _value = value;
 
     public static int Lanes => 16;
 
@@ -41,9 +41,6 @@ internal readonly unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     public static Simd512 Load(float* source) => new(Vector512.Load(source));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd512 MultiplyAdd(Simd512 left, Simd512 right, Simd512 addend) => new(Vector512.MultiplyAddEstimate(left._value, right._value, addend._value));
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd512 Max(Simd512 left, Simd512 right) => new(Vector512.MaxNative(left._value, right._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -62,6 +59,19 @@ internal readonly unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     public static Simd512 Except(Simd512 value, Simd512 mask) => new(Vector512.AndNot(value._value, mask._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 Select(Simd512 mask, Simd512 set, Simd512 clear) => new(Vector512.ConditionalSelect(mask._value, set._value, clear._value));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 ZeroWhereLess(Simd512 value, Simd512 left, Simd512 right) =>
+        new(Vector512.ConditionalSelect(Vector512.LessThan(left._value, right._value), Vector512<float>.Zero, value._value));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 OddToEven(Simd512 value) => new((value._value.AsUInt64() >> 32).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static uint Bits(Simd512 mask) => (uint)mask._value.ExtractMostSignificantBits();
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector128<float> Sums(Simd512 a, Simd512 b, Simd512 c, Simd512 d)
     {
         if (!Avx512F.IsSupported)
@@ -76,5 +86,8 @@ internal readonly unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Store(float* destination) => _value.Store(destination);
+    public void AddProduct(Simd512 left, Simd512 right) => _value = Vector512.MultiplyAddEstimate(left._value, right._value, _value);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly void Store(float* destination) => _value.Store(destination);
 }

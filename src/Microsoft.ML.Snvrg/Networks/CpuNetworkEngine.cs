@@ -12,9 +12,6 @@ namespace Microsoft.ML.Snvrg.Networks;
 /// </summary>
 internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
 {
-    /// <summary>The fewest floats of a vector that are worth another thread.</summary>
-    private const int LeastPartLength = 1 << 13;
-
     private readonly CompiledNetwork _network;
     private readonly BatchRunner _runner;
     private readonly IExamples _examples;
@@ -40,7 +37,7 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         (_examples, _team, _poll, Dimension) = (examples, team, poll, architecture.ParameterCount);
         _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes);
         _runner = new BatchRunner(_network, task, team);
-        _parts = Math.Clamp(_network.Length / LeastPartLength, 1, team.Size);
+        _parts = _network.Ranges(team.Size);
         (_stepPart, _copyPart) = (StepPart, CopyPart);
     }
 
@@ -125,5 +122,5 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         _copy.Source.Span[range].CopyTo(_copy.Destination.Span[range]);
     }
 
-    private int PartStart(int part) => (int)((long)_network.Length / Simd.MostLanes * part / _parts) * Simd.MostLanes;
+    private int PartStart(int part) => _network.RangeStart(part, _parts);
 }

@@ -6,9 +6,9 @@ namespace Microsoft.ML.Snvrg.Networks;
 /// <summary>Scores rows with a <see cref="NetworkModel"/>, one at a time and for one thread. It allocates nothing.</summary>
 internal sealed unsafe class NetworkScorer(NetworkModel model, CompiledNetwork network, AlignedBuffer parameters, AlignedBuffer prepared)
 {
-    private readonly Workspace _workspace = new(network, examples: 1, training: false);
+    private readonly TileMemory _memory = new(network, examples: 1, training: false);
 
-    private Span<float> Input => new(_workspace.Values[0][0], network.Inputs);
+    private Span<float> Input => new(_memory.Values[0][0], network.Inputs);
 
     /// <summary>Writes the row's <see cref="Architecture.Outputs"/> scores, which are all NaN if a feature is not finite.</summary>
     public void Score(ReadOnlySpan<float> features, Span<float> scores)
@@ -27,8 +27,8 @@ internal sealed unsafe class NetworkScorer(NetworkModel model, CompiledNetwork n
             return;
         }
 
-        network.Forward(new Tile { Count = 1, Parameters = parameters.Start, Prepared = prepared.Start, Scratch = _workspace.Scratch }, _workspace);
-        float* outputs = _workspace.Values[^1][0];
+        network.Forward(new Tile { Count = 1, Parameters = parameters.Start, Prepared = prepared.Start, Scratch = _memory.Scratch }, _memory);
+        float* outputs = _memory.Values[^1][0];
         for (int i = 0; i < scores.Length; i++)
             scores[i] = (outputs[i] * model.OutputScale) + model.OutputOffset;
 

@@ -15,7 +15,10 @@ internal sealed unsafe class ReluStage<T>(int size) : Stage(size, size)
         {
             float* x = input[example], y = output[example];
             for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
-                T.Except(T.Load(x + i), T.Less(T.Load(x + i), default)).Store(y + i);
+            {
+                var value = T.Load(x + i);
+                T.ZeroWhereLess(value, value, default).Store(y + i);
+            }
         }
     }
 

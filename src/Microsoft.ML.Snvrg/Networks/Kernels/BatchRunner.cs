@@ -29,12 +29,13 @@ internal sealed unsafe class BatchRunner
     private readonly WorkerTeam _team;
     private readonly int _mostTileExamples;
     private readonly int _mostTiles;
-    private readonly Workspace[] _workspaces;
+    private readonly int _ranges;
+    private readonly TileMemory[] _memories;
     private readonly ChunkGradient _gradient;
     private readonly Point[] _points;
     private readonly Tally[] _tallies;
     private readonly Action<int, int> _runTile;
-    private readonly Action<int, int> _sumPart;
+    private readonly Action<int, int> _sumRange;
     private Chunk _chunk;
 
     public BatchRunner(CompiledNetwork network, LearningTask task, WorkerTeam team)
@@ -45,12 +46,13 @@ internal sealed unsafe class BatchRunner
         _mostTileExamples = (int)Math.Clamp(Math.Min(TileValues / values, examples / 8), 1, MostTileExamples);
         _mostTiles = (int)(examples / _mostTileExamples) & ~1;
 
-        _workspaces = Table.Of(team.Size, _ => new Workspace(network, _mostTileExamples, training: true));
+        _memories = Table.Of(team.Size, _ => new TileMemory(network, _mostTileExamples, training: true));
         _gradient = new ChunkGradient(network, _mostTiles, _mostTiles * _mostTileExamples);
         _points = Table.Of(2, _ => new Point(new AlignedBuffer(network.PreparedLength)));
         _tallies = new Tally[_mostTiles];
         _runTile = RunTile;
-        _sumPart = (part, _) => _gradient.Sum(part);
+        _ranges = network.Ranges(team.Size);
+        _sumRange = (range, _) => _gradient.Sum(network.RangeStart(range, _ranges), network.RangeStart(range + 1, _ranges));
     }
 
     /// <summary>
@@ -70,7 +72,7 @@ internal sealed unsafe class BatchRunner
             poll();
             loss += RunTiles().Loss;
             _gradient.Aim(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate);
-            Share(_gradient.Parts, _sumPart, (long)_network.Length * _chunk.Points * _chunk.Count);
+            Share(_ranges, _sumRange, (long)_network.Length * _chunk.Points * _chunk.Count);
         }
 
         return loss;
@@ -136,16 +138,16 @@ internal sealed unsafe class BatchRunner
     private void RunTile(int part, int worker)
     {
         var (pointIndex, tileIndex) = Math.DivRem(part, _chunk.Tiles);
-        var (point, workspace) = (_points[pointIndex], _workspaces[worker]);
+        var (point, memory) = (_points[pointIndex], _memories[worker]);
         int first = tileIndex * _chunk.TileExamples, count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
-        _gradient.Lend(workspace, (pointIndex * _chunk.Count) + first);
+        _gradient.Lend(memory, (pointIndex * _chunk.Count) + first);
 
         Span<(float Label, float Weight)> targets = stackalloc (float, float)[MostTileExamples];
         Span<ulong> noise = stackalloc ulong[MostTileExamples];
         for (int i = 0; i < count; i++)
         {
             int row = _chunk.Batch[_chunk.First + first + i];
-            targets[i] = _chunk.Examples.Read(row, new Span<float>(workspace.Values[0][i], _network.Inputs));
+            targets[i] = _chunk.Examples.Read(row, new Span<float>(memory.Values[0][i], _network.Inputs));
             noise[i] = SplitMix.Derive(_chunk.Batch.Noise, row);
         }
 
@@ -155,23 +157,23 @@ internal sealed unsafe class BatchRunner
             Parameters = point.Parameters!.Start,
             Prepared = point.Prepared.Start,
             Gradient = _chunk.Training ? _gradient.StartTile(part) : null,
-            Scratch = workspace.Scratch,
+            Scratch = memory.Scratch,
             Noise = _chunk.Training ? noise : default,
         };
-        _network.Forward(tile, workspace);
+        _network.Forward(tile, memory);
 
         Tally tally = default;
         for (int i = 0; i < count; i++)
         {
             var (label, weight) = targets[i];
-            var outputs = new Span<float>(workspace.Values[^1][i], _network.Outputs);
-            double loss = OutputLoss.Evaluate(_task, outputs, label, point.Scale * weight, new Span<float>(workspace.Deltas[^1][i], outputs.Length));
+            var outputs = new Span<float>(memory.Values[^1][i], _network.Outputs);
+            double loss = OutputLoss.Evaluate(_task, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
             tally += new Tally(weight, weight * loss, !_chunk.Training && OutputLoss.IsMistake(_task, outputs, label) ? weight : 0);
         }
 
         _tallies[part] = tally;
         if (_chunk.Training)
-            _network.Backward(tile, workspace);
+            _network.Backward(tile, memory);
     }
 
     /// <summary>The examples at positions First to First + Count − 1 of a batch, in so many tiles at each point.</summary>

@@ -1,5 +1,3 @@
-using Microsoft.ML.Snvrg.Compute;
-
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
@@ -9,37 +7,29 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// </summary>
 internal sealed unsafe class ChunkGradient
 {
-    /// <summary>The floats of the convolutions' gradient in one part.</summary>
-    private const int PartLength = 1024;
-
     private readonly VectorKernels _vectors;
     private readonly AlignedBuffer _mask;
     private readonly AlignedBuffer _tileGradients;
     private readonly Ledger[] _ledgers;
-    private readonly (Ledger Ledger, int Slice)[] _slices;
     private (int Tiles, int Examples, AlignedBuffer? Addend, float Scale, AlignedBuffer? Sum) _aim;
 
     public ChunkGradient(CompiledNetwork network, int tiles, int examples)
     {
         _vectors = network.Vectors;
         _ledgers = [.. network.Stages.Index().Where(entry => entry.Item is DenseStage).Select(entry => new Ledger((DenseStage)entry.Item, entry.Index, examples))];
-        _slices = [.. _ledgers.SelectMany(ledger => Enumerable.Range(0, ledger.Stage.Slices), (ledger, slice) => (ledger, slice))];
         _mask = network.Mask(_ledgers[0].Stage.ParameterOffset);
         _tileGradients = new AlignedBuffer(checked(tiles * _mask.Length));
     }
 
-    /// <summary>The calls of <see cref="Sum"/> that cover the vector.</summary>
-    public int Parts => _slices.Length + Simd.Blocks(_mask.Length, PartLength);
-
     private Rows TileGradients => new(_tileGradients.Start, _mask.Length);
 
-    /// <summary>Has a workspace write the dense layers' inputs and deltas here, from one example on.</summary>
-    public void Lend(Workspace workspace, int firstExample)
+    /// <summary>Has a tile write the dense layers' inputs and deltas here, from one example on.</summary>
+    public void Lend(TileMemory memory, int firstExample)
     {
         foreach (var ledger in _ledgers)
         {
-            workspace.Values[ledger.Index] = ledger.Inputs.From(firstExample);
-            workspace.Deltas[ledger.Index + 1] = ledger.Deltas.From(firstExample);
+            memory.Values[ledger.Index] = ledger.Inputs.From(firstExample);
+            memory.Deltas[ledger.Index + 1] = ledger.Deltas.From(firstExample);
         }
     }
 
@@ -50,22 +40,16 @@ internal sealed unsafe class ChunkGradient
         return TileGradients[tile];
     }
 
-    /// <summary>Sets what the parts compute: sum ← the chunk's gradient + scale · addend.</summary>
+    /// <summary>Sets what <see cref="Sum"/> computes: sum ← the chunk's gradient + scale · addend.</summary>
     public void Aim(int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum) => _aim = (tiles, examples, addend, scale, sum);
 
-    public void Sum(int part)
+    /// <summary>Computes one range of the sum. No value depends on where the ranges are cut.</summary>
+    public void Sum(int start, int end)
     {
         float* addend = _aim.Addend is null ? null : _aim.Addend.Start, sum = _aim.Sum!.Start;
-        if (part < _slices.Length)
-        {
-            var (ledger, slice) = _slices[part];
-            ledger.Stage.AddGradient(slice, ledger.Inputs, ledger.Deltas, _aim.Examples, addend, _aim.Scale, sum);
-        }
-        else
-        {
-            int start = (part - _slices.Length) * PartLength;
-            _vectors.Sum(TileGradients, _aim.Tiles, _mask.Start, addend, _aim.Scale, sum, start, Math.Min(start + PartLength, _mask.Length));
-        }
+        _vectors.Sum(TileGradients, _aim.Tiles, _mask.Start, addend, _aim.Scale, sum, start, Math.Min(end, _mask.Length));
+        foreach (var ledger in _ledgers)
+            ledger.Stage.AddGradient(start, end, ledger.Inputs, ledger.Deltas, _aim.Examples, addend, _aim.Scale, sum);
     }
 
     private sealed class Ledger(DenseStage stage, int index, int examples)

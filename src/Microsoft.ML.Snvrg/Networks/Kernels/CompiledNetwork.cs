@@ -8,9 +8,13 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// </summary>
 internal sealed unsafe class CompiledNetwork
 {
+    /// <summary>The fewest floats of a vector that are worth another thread.</summary>
+    private const int LeastRangeLength = 1 << 12;
+
     private readonly Stage[] _stages;
     private readonly int[] _positions;
     private readonly int _firstTrained;
+    private readonly int _firstDense;
 
     public CompiledNetwork(Architecture architecture, int lanes)
     {
@@ -35,6 +39,7 @@ internal sealed unsafe class CompiledNetwork
         }
 
         _firstTrained = Array.FindIndex(_stages, stage => stage.ParameterCount > 0);
+        _firstDense = Array.FindIndex(_stages, stage => stage is DenseStage);
     }
 
     public IReadOnlyList<Stage> Stages => _stages;
@@ -52,6 +57,14 @@ internal sealed unsafe class CompiledNetwork
 
     /// <inheritdoc cref="Stage.Cost"/>
     public long Cost { get; }
+
+    /// <summary>
+    /// How many ranges to cut a vector into. All work on vectors uses the same ranges, one to a thread, so that each
+    /// tends to stay in one core's cache.
+    /// </summary>
+    public int Ranges(int threads) => Math.Clamp(Length / LeastRangeLength, 1, threads);
+
+    public int RangeStart(int range, int ranges) => (int)((long)Length / Simd.MostLanes * range / ranges) * Simd.MostLanes;
 
     /// <summary>Copies parameters from host order.</summary>
     public void Pack(ReadOnlySpan<float> host, Span<float> vector)
@@ -85,20 +98,42 @@ internal sealed unsafe class CompiledNetwork
             stage.Prepare(parameters.Start, prepared.Start);
     }
 
-    /// <summary>Takes the workspace's first values to its last.</summary>
-    public void Forward(in Tile tile, Workspace workspace)
+    /// <summary>
+    /// Takes a tile's first values to its last. Images go through their stages one by one, which keeps them in the first
+    /// cache. Dense layers take the whole tile, so that their weights are read once.
+    /// </summary>
+    public void Forward(in Tile tile, TileMemory memory)
     {
-        var values = workspace.Values;
-        for (int i = 0; i < _stages.Length; i++)
+        var values = memory.Values;
+        for (int example = 0; example < tile.Count && _firstDense > 0; example++)
+        {
+            var one = tile.Only(example);
+            for (int i = 0; i < _firstDense; i++)
+                _stages[i].Forward(one, values[i].From(example), values[i + 1].From(example));
+        }
+
+        for (int i = _firstDense; i < _stages.Length; i++)
             _stages[i].Forward(tile, values[i], values[i + 1]);
     }
 
-    /// <summary>Takes the workspace's last deltas back as far as there are parameters.</summary>
-    public void Backward(in Tile tile, Workspace workspace)
+    /// <summary>Takes a tile's last deltas back as far as there are parameters.</summary>
+    public void Backward(in Tile tile, TileMemory memory)
     {
-        var (values, deltas) = (workspace.Values, workspace.Deltas);
-        for (int i = _stages.Length - 1; i >= _firstTrained; i--)
+        var (values, deltas) = (memory.Values, memory.Deltas);
+        for (int i = _stages.Length - 1; i >= _firstDense; i--)
             _stages[i].Backward(tile, values[i], values[i + 1], deltas[i + 1], i > _firstTrained ? deltas[i] : default);
+
+        for (int example = 0; example < tile.Count && _firstDense > _firstTrained; example++)
+        {
+            var delta = deltas[_firstDense].From(example);
+            if (!new Span<int>(delta[0], _stages[_firstDense].InputSize).ContainsAnyExcept(0))
+                continue;
+
+            // An image's deltas are spent before the next one starts, so all use the same row.
+            var one = tile.Only(example);
+            for (int i = _firstDense - 1; i >= _firstTrained; delta = deltas[i--])
+                _stages[i].Backward(one, values[i].From(example), values[i + 1].From(example), delta, i > _firstTrained ? deltas[i] : default);
+        }
     }
 
     private static (Stage[] Stages, VectorKernels Vectors) Compile<T>(Architecture architecture)

@@ -17,11 +17,17 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 internal abstract unsafe class ConvolutionStage<T> : Stage
     where T : unmanaged, ISimd<T>
 {
+    private const int WordBits = SparseSum<T>.WordBits;
+
+    /// <summary>Roughly what the first cache holds.</summary>
+    private const int CacheFloats = 6 * 1024;
+
     private readonly Strips<T> _strips;
     private readonly SparseSum<T> _sumOfWindows;
     private readonly SparseSum<T> _sumOfFilters;
     private readonly int _margin;
     private readonly int _filterPitch;
+    private readonly int _windowsAtOnce;
 
     // For each output, where its window starts in the strips and where its filter starts in the parameters.
     private readonly int[] _windowStarts;
@@ -37,8 +43,9 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
         _filterPitch = Simd.RoundUp(geometry.WindowLength, T.Lanes);
 
         int last = geometry.Layer.KernelSize - 1;
-        _sumOfWindows = new SparseSum<T>(geometry.Output.Pixels, geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, last, last) + 1);
-        _sumOfFilters = new SparseSum<T>(geometry.Filters, 1, geometry.WindowLength);
+        _sumOfWindows = new SparseSum<T>(geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, last, last) + 1);
+        _sumOfFilters = new SparseSum<T>(1, geometry.WindowLength) { Words = Simd.Blocks(geometry.Filters, WordBits) };
+        _windowsAtOnce = Simd.RoundUp(Math.Max(1, CacheFloats / ((2 * geometry.Filters) + (_strips.Length / geometry.Output.Pixels))), WordBits);
         _windowStarts = [.. geometry.ForOutputs((row, column, _) => _strips.WindowStart(row, column)), .. new int[Simd.MostLanes]];
         _filterStarts = [.. geometry.ForOutputs((_, _, filter) => FilterStart(filter)), .. new int[Simd.MostLanes]];
     }
@@ -49,8 +56,8 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
 
     public override int ParameterLength => BiasStart + Simd.RoundUp(Geometry.Filters, T.Lanes);
 
-    public override int ScratchLength => Border.ScratchLength
-        + Math.Max(ForwardScratchLength, _strips.Length + _windowStarts.Length + Math.Max(_sumOfWindows.ScratchLength, _sumOfFilters.ScratchLength));
+    // Going backward: the padded image, the strips, the moved starts, and the words of choices.
+    public override int ScratchLength => Border.ScratchLength + Math.Max(ForwardScratchLength, _strips.Length + (2 * _windowStarts.Length));
 
     protected ConvolutionGeometry Geometry { get; }
 
@@ -84,8 +91,7 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
         for (int example = 0; example < tile.Count; example++)
         {
             _strips.Cut(Border.Add(input[example], padded), strips);
-            AddFilterGradients(output[example], delta[example], strips, tile.Gradient + ParameterOffset);
-            AddBiasGradients(delta[example], tile.Gradient + ParameterOffset + BiasStart);
+            AddGradient(output[example], delta[example], strips, tile.Gradient + ParameterOffset);
             if (inputDelta.IsEmpty)
                 continue;
 
@@ -102,27 +108,30 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
     protected abstract void Convolve(in Tile tile, float* image, float* output, float* scratch);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddFilterGradients(float* output, float* delta, float* strips, float* gradient)
+    private void AddGradient(float* output, float* delta, float* strips, float* gradient)
     {
-        float* scratch = strips + _strips.Length;
+        int* moved = (int*)strips + _strips.Length;
+        uint* chosen = (uint*)moved + _windowStarts.Length;
+        int windows = Geometry.Output.Pixels, filters = Geometry.Filters;
         fixed (int* starts = _windowStarts)
         {
-            int* offsets = Geometry.Pooled ? FollowWinners(output, delta, starts, direction: 1, (int*)scratch) : starts;
-            for (int filter = 0; filter < Geometry.Filters; filter++)
-                _sumOfWindows.Add(delta + filter, offsets + filter, strips, gradient + FilterStart(filter), scratch + _windowStarts.Length);
-        }
-    }
+            int* offsets = Geometry.Pooled ? FollowWinners(output, delta, starts, direction: 1, moved) : starts;
+            var sum = _sumOfWindows with { Source = strips };
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddBiasGradients(float* delta, float* gradient)
-    {
-        nint filters = Geometry.Filters, outputs = OutputSize;
-        for (nint filter = 0; filter < filters; filter += T.Lanes)
-        {
-            var sum = T.Load(gradient + filter);
-            for (nint i = filter; i < outputs; i += filters)
-                sum += T.Load(delta + i);
-            sum.Store(gradient + filter);
+            // Every filter visits a band of windows while that is in the cache.
+            for (int first = 0; first < windows; first += _windowsAtOnce)
+            {
+                int count = Math.Min(_windowsAtOnce, windows - first);
+                ChooseWindows(delta + (first * filters), count, chosen, gradient + BiasStart);
+                sum.Words = Simd.Blocks(count, WordBits);
+                for (int filter = 0, i = first * filters; filter < filters; filter++, i++)
+                {
+                    sum.Weights = delta + i;
+                    sum.Offsets = offsets + i;
+                    sum.Chosen = chosen + filter;
+                    sum.AddTo(gradient + FilterStart(filter));
+                }
+            }
         }
     }
 
@@ -130,13 +139,56 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void SpreadDeltas(float* output, float* delta, float* parameters, float* strips)
     {
-        float* scratch = strips + _strips.Length;
         new Span<float>(strips, _strips.Length).Clear();
+        int* moved = (int*)strips + _strips.Length;
         fixed (int* starts = _filterStarts)
         {
-            int* offsets = Geometry.Pooled ? FollowWinners(output, delta, starts, direction: -1, (int*)scratch) : starts;
-            for (int i = 0; i < OutputSize; i += Geometry.Filters)
-                _sumOfFilters.Add(delta + i, offsets + i, parameters, strips + _windowStarts[i], scratch + _windowStarts.Length);
+            var sum = _sumOfFilters with { Source = parameters, Weights = delta, Chosen = (uint*)moved + _filterStarts.Length };
+            sum.Offsets = Geometry.Pooled ? FollowWinners(output, delta, starts, direction: -1, moved) : starts;
+            ChooseFilters(delta, sum.Chosen);
+            for (int i = 0, filters = Geometry.Filters; i < OutputSize; i += filters, sum.Weights += filters, sum.Offsets += filters, sum.Chosen += sum.Words)
+                sum.AddTo(strips + _windowStarts[i]);
+        }
+    }
+
+    /// <summary>Marks each filter's windows that have a delta, as [word][filter]. On the way it sums the biases' gradient.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void ChooseWindows(float* delta, int windows, uint* chosen, float* biasGradient)
+    {
+        nint filters = Geometry.Filters;
+        for (int left = windows; left > 0; left -= WordBits, delta += WordBits * filters, chosen += filters)
+        {
+            for (nint filter = 0; filter < filters; filter += T.Lanes)
+            {
+                T word = default, sum = default;
+                for (int window = 0, count = Math.Min(left, WordBits); window < count; window++)
+                {
+                    var value = T.Load(delta + (window * filters) + filter);
+                    word |= T.Except(T.BroadcastBits(1 << window), T.Equal(value, default));
+                    sum += value;
+                }
+
+                word.Store((float*)chosen + filter);
+                (T.Load(biasGradient + filter) + sum).Store(biasGradient + filter);
+            }
+        }
+    }
+
+    /// <summary>Marks each window's filters that have a delta, as [window][word].</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void ChooseFilters(float* delta, uint* chosen)
+    {
+        int filters = Geometry.Filters;
+        for (float* end = delta + OutputSize; delta < end; delta += filters)
+        {
+            for (int first = 0; first < filters; first += WordBits)
+            {
+                int count = Math.Min(filters - first, WordBits);
+                uint zeros = 0;
+                for (int filter = 0; filter < count; filter += T.Lanes)
+                    zeros |= T.Bits(T.Equal(T.Load(delta + first + filter), default)) << filter;
+                *chosen++ = ~zeros & (uint.MaxValue >> (WordBits - count));
+            }
         }
     }
 

@@ -13,11 +13,11 @@ internal abstract unsafe class DenseStage(int inputs, int units) : Stage(inputs,
     /// <summary>The most examples that one call of <see cref="AddGradient"/> takes.</summary>
     public const int MostExamples = 128;
 
-    /// <summary>The parts, each some rows of the matrix, that threads may compute apart.</summary>
-    public abstract int Slices { get; }
-
-    /// <summary>gradient ← Σ input ⊗ delta + scale · addend, within one slice. The addend may be null, or the gradient.</summary>
-    public abstract void AddGradient(int slice, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient);
+    /// <summary>
+    /// gradient ← Σ input ⊗ delta + scale · addend, for the rows of the matrix that fall to one range of the vector.
+    /// The addend may be null, or the gradient.
+    /// </summary>
+    public abstract void AddGradient(int start, int end, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient);
 }
 
 /// <inheritdoc/>
@@ -28,8 +28,10 @@ internal sealed unsafe class DenseStage<T> : DenseStage
     private readonly int _pitch;
     private readonly int[] _exampleRows;
     private readonly Term[] _inputTerms;
-    private readonly int[] _sliceRows;
     private readonly Term[] _exampleTerms;
+
+    // The inputs whose gradient is taken together: few enough that their part of the matrix fits the first cache.
+    private readonly int[] _slice;
 
     public DenseStage(ImageLayout input, int units)
         : base(input.Shape.Size, units)
@@ -40,8 +42,8 @@ internal sealed unsafe class DenseStage<T> : DenseStage
         int examples = Math.Min(MostExamples, int.MaxValue / Math.Max(inputPitch, deltaPitch));
         _exampleRows = Table.Of(examples, example => example * inputPitch);
         _inputTerms = Table.Of(InputSize + 1, i => new Term(i, i * _pitch));
-        _sliceRows = Table.Of(Simd.RoundUp(Simd.Blocks(4096, _pitch), Simd.MostLanes), i => i);
         _exampleTerms = Table.Of(examples, example => new Term(example * inputPitch, example * deltaPitch));
+        _slice = Table.Of(Simd.RoundUp(Simd.Blocks(4096, _pitch), Simd.MostLanes), i => i);
     }
 
     public override long Cost => ParameterCount;
@@ -50,8 +52,6 @@ internal sealed unsafe class DenseStage<T> : DenseStage
 
     // DotProducts reads rows in fours.
     public override int ParameterLength => Simd.RoundUp(InputSize + 1, 4) * _pitch;
-
-    public override int Slices => Simd.Blocks(InputSize + 1, _sliceRows.Length);
 
     public override void Locate(Span<int> positions)
     {
@@ -84,19 +84,24 @@ internal sealed unsafe class DenseStage<T> : DenseStage
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void AddGradient(int slice, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient)
+    public override void AddGradient(int start, int end, Rows input, Rows delta, int examples, float* addend, float scale, float* gradient)
     {
-        int first = slice * _sliceRows.Length;
-        var product = new Product<T>
+        for (int first = RowsBefore(start), last = RowsBefore(end); first < last; first += _slice.Length)
         {
-            Left = input[0] + first,
-            Right = delta[0],
-            Result = Matrix(gradient).From(first),
-            Addend = addend is null ? default : Matrix(addend).From(first),
-            AddendScale = scale,
-        };
-        product.Compute(_sliceRows.AsSpan(0, Math.Min(_sliceRows.Length, InputSize + 1 - first)), _exampleTerms.AsSpan(0, examples), OutputSize);
+            var product = new Product<T>
+            {
+                Left = input[0] + first,
+                Right = delta[0],
+                Result = Matrix(gradient).From(first),
+                Addend = addend is null ? default : Matrix(addend).From(first),
+                AddendScale = scale,
+            };
+            product.Compute(_slice.AsSpan(0, Math.Min(_slice.Length, last - first)), _exampleTerms.AsSpan(0, examples), OutputSize);
+        }
     }
+
+    /// <summary>Rounded up to whole blocks of the product.</summary>
+    private int RowsBefore(int position) => Math.Min(Simd.RoundUp(Simd.Blocks(Math.Max(0, position - ParameterOffset), _pitch), 8), InputSize + 1);
 
     private Rows Matrix(float* vector) => new(vector + ParameterOffset, _pitch);
 }

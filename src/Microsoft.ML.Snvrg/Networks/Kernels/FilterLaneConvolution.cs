@@ -6,38 +6,53 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// <summary>
 /// The usual forward pass of a convolution, with filters in the lanes and the image's values broadcast.
 /// <code>
-/// prepared: [tap][filter, in whole registers]
+/// prepared: [tap, last first][filter, in whole registers]
 /// sums:     [output pixel][place in its pooling square][filter, in whole registers]
 /// </code>
 /// </summary>
+/// <remarks>
+/// If the filters fill one register only, each multiplication needs a load of its own, and the loads set the pace. The two
+/// pixels side by side in a pooling square then make one row of the product. A value that one meets with a kernel's column
+/// k, the other meets with column k − 1, which is the next register of weights; only the outermost values are not shared.
+/// </remarks>
 internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
     where T : unmanaged, ISimd<T>
 {
     // Few enough that their sums are still in the first cache when they are pooled, and a multiple of every block height.
-    private const int PixelsAtOnce = 120;
+    private const int RowsAtOnce = 120;
 
     private readonly int _pitch;
-    private readonly int[] _pixels;
-    private readonly Term[] _terms;
+    private readonly int _rowPitch;
+    private readonly int[] _rows;
+    private readonly Pass[] _passes;
     private readonly int[] _tapOffsets;
     private readonly int[] _filterStarts;
 
     public FilterLaneConvolution(ConvolutionGeometry geometry)
         : base(geometry)
     {
-        var (image, pool, hop) = (geometry.Padded, geometry.Pool, geometry.Hop);
+        var (image, pool, hop, side) = (geometry.Padded, geometry.Pool, geometry.Hop, geometry.Layer.KernelSize);
         _pitch = Simd.RoundUp(geometry.Filters, T.Lanes);
-        _pixels = Table.Of(geometry.Output.Height, geometry.Output.Width, pool * pool, (row, column, place) =>
-            image.Offset(0, (row * hop) + (place / pool), (column * hop) + (place % pool)));
-        int[] taps = geometry.ForTaps(image.Offset);
-        _terms = Table.Of(taps.Length, tap => new Term(taps[tap], tap * _pitch));
-        _tapOffsets = geometry.ForTaps(geometry.WindowOffset);
+        _tapOffsets = [.. Enumerable.Reverse(geometry.ForTaps(geometry.WindowOffset))];
         _filterStarts = Table.Of(geometry.Filters, FilterStart);
+
+        int abreast = geometry.Pooled && _pitch == T.Lanes && side > 1 ? 2 : 1;
+        _rowPitch = abreast * _pitch;
+        _rows = Table.Of(geometry.Output.Height, geometry.Output.Width, pool * pool / abreast, (row, column, i) =>
+            image.Offset(0, (row * hop) + (i * abreast / pool), (column * hop) + (i * abreast % pool)));
+        _passes = abreast == 1
+            ? [new(Terms(0, side, 0), 0, _pitch)]
+            : [new(Terms(0, 1, 0), 0, _pitch), new(Terms(side - 1, 1, 1), _pitch, _pitch), new(Terms(1, side - 1, 0), 0, 2 * _pitch)];
+
+        // Some columns of the kernel, for the pixel that lies so far to the right.
+        Term[] Terms(int first, int count, int right) => Table.Of(geometry.Channels, side, count, (channel, row, i) => new Term(
+            image.Offset(channel, row, first + i + right),
+            (geometry.Taps - 1 - ((((channel * side) + row) * side) + first + i)) * _pitch));
     }
 
-    public override int PreparedLength => _terms.Length * _pitch;
+    public override int PreparedLength => Geometry.Taps * _pitch;
 
-    protected override int ForwardScratchLength => Math.Min(PixelsAtOnce, _pixels.Length) * _pitch;
+    protected override int ForwardScratchLength => Math.Min(RowsAtOnce, _rows.Length) * _rowPitch;
 
     public override void Prepare(float* parameters, float* prepared)
     {
@@ -48,19 +63,20 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Convolve(in Tile tile, float* image, float* output, float* scratch)
     {
-        var product = new Product<T>
+        Rows sums = new(scratch, _rowPitch), biases = new(tile.Parameters + ParameterOffset + BiasStart, pitch: 0);
+        var product = new Product<T> { Left = image, Right = tile.Prepared + PreparedOffset, AddendScale = 1 };
+        for (int first = 0; first < _rows.Length; first += RowsAtOnce)
         {
-            Left = image,
-            Right = tile.Prepared + PreparedOffset,
-            Result = new Rows(scratch, _pitch),
-            Addend = new Rows(tile.Parameters + ParameterOffset + BiasStart, pitch: 0),
-            AddendScale = 1,
-        };
-        for (int first = 0; first < _pixels.Length; first += PixelsAtOnce)
-        {
-            int count = Math.Min(PixelsAtOnce, _pixels.Length - first);
-            product.Compute(_pixels.AsSpan(first, count), _terms, Geometry.Filters);
-            output = Emit(scratch, scratch + (count * _pitch), output);
+            var rows = _rows.AsSpan(first, Math.Min(RowsAtOnce, _rows.Length - first));
+            foreach (var pass in _passes)
+            {
+                // A pass for one pixel starts its sums, and the pass for two adds to them.
+                product.Result = sums.From(0, pass.FirstColumn);
+                product.Addend = pass.Columns == _pitch ? biases : sums;
+                product.Compute(rows, pass.Terms, pass.Columns);
+            }
+
+            output = Emit(scratch, sums[rows.Length], output);
         }
     }
 
@@ -84,4 +100,6 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
 
         return output;
     }
+
+    private readonly record struct Pass(Term[] Terms, int FirstColumn, int Columns);
 }

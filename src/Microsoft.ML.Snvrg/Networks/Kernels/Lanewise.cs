@@ -26,7 +26,7 @@ internal static unsafe class Lanewise
     /// <summary>Zeroes the lanes that are smaller in size than <paramref name="least"/>. NaN stays.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static T Flush<T>(T value, T least)
-        where T : unmanaged, ISimd<T> => T.Except(value, T.Less(T.Abs(value), least));
+        where T : unmanaged, ISimd<T> => T.ZeroWhereLess(value, T.Abs(value), least);
 
     /// <summary>destination[i] ← source[offsets[i]].</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

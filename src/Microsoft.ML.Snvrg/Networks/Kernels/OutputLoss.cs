@@ -7,8 +7,11 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// <summary>The loss of one example, from the network's outputs.</summary>
 internal static class OutputLoss
 {
-    /// <summary>A probability below e^−28 ≈ 7·10⁻¹³ counts as zero, so that its delta cannot turn denormal on the way back.</summary>
-    private const float LeastLogProbability = -28;
+    /// <summary>
+    /// Odds below e^−17 are lost when a float adds them to 1, and count as zero. Their deltas cannot then turn denormal
+    /// on the way back, and an example that is classified that surely skips most of the backward pass.
+    /// </summary>
+    private const float LeastLogOdds = -17;
 
     /// <summary>Returns the loss, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -53,5 +56,5 @@ internal static class OutputLoss
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static float Exp(float exponent) => exponent < LeastLogProbability ? 0 : MathF.Exp(exponent);
+    private static float Exp(float exponent) => exponent < LeastLogOdds ? 0 : MathF.Exp(exponent);
 }

@@ -59,21 +59,24 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionStage<T>
     private static int SumCount(ConvolutionGeometry geometry) =>
         geometry.Padded.Offset(0, (geometry.Output.Height * geometry.Pool) - 1, geometry.Output.Width * geometry.Pool);
 
-    /// <summary>Adds the bias and pools. Every lane pools the square that starts there; the even ones are the outputs.</summary>
+    /// <summary>Adds the bias, and pools.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Finish(float* sums, T bias, float* results)
     {
         nint width = Geometry.Padded.Shape.Width, pitch = _resultPitch;
-        bool pooled = Geometry.Pooled;
-        for (int row = Geometry.Output.Height; row > 0; row--, sums += pooled ? 2 * width : width, results += pitch)
+        float* end = results + (Geometry.Output.Height * pitch);
+        for (nint column = 0; column < pitch; column += T.Lanes)
         {
-            for (nint column = 0; column < pitch; column += T.Lanes)
+            float* sum = sums + column, result = results + column;
+            if (Geometry.Pooled)
             {
-                float* sum = sums + column;
-                var value = T.Load(sum) + bias;
-                if (pooled)
-                    value = Winner.Of(value, T.Load(sum + 1) + bias, T.Load(sum + width) + bias, T.Load(sum + width + 1) + bias);
-                value.Store(results + column);
+                for (; result < end; sum += 2 * width, result += pitch)
+                    Winner.Of(T.Load(sum) + bias, T.Load(sum + width) + bias).Store(result);
+            }
+            else
+            {
+                for (; result < end; sum += width, result += pitch)
+                    (T.Load(sum) + bias).Store(result);
             }
         }
     }

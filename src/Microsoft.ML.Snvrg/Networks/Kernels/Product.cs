@@ -4,8 +4,15 @@ using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>Where one term of a <see cref="Product{T}"/> finds its two factors.</summary>
-internal readonly record struct Term(int Left, int Right);
+/// <summary>Where one term of a <see cref="Product{T}"/> finds its two factors. One word, since loads are the scarce resource.</summary>
+internal readonly struct Term(int left, int right)
+{
+    private readonly ulong _offsets = (uint)left | ((ulong)right << 32);
+
+    public nuint Left => (uint)_offsets;
+
+    public nuint Right => (nuint)(_offsets >> 32);
+}
 
 /// <summary>
 /// A matrix product whose factors are found through tables, so that it is also a convolution:
@@ -30,6 +37,10 @@ internal unsafe struct Product<T>
     private Term* _terms;
     private Term* _termsEnd;
 
+    // Where the current block goes. As arguments they would hold general registers, and its loop needs them all.
+    private Rows _blockResult;
+    private Rows _blockAddend;
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Compute(ReadOnlySpan<int> rows, ReadOnlySpan<Term> terms, int columns)
     {
@@ -50,7 +61,7 @@ internal unsafe struct Product<T>
 
     /// <summary>Covers a band of rows with the widest blocks that leave registers for one term's factors.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private readonly void Band(int height, int top, int bottom, int registers)
+    private void Band(int height, int top, int bottom, int registers)
     {
         int width = Math.Min(4, (T.Registers - 1) / (height + 1));
         int whole = registers - (registers % width);
@@ -60,7 +71,7 @@ internal unsafe struct Product<T>
             Blocks(height, registers - whole, new Region(top, bottom, whole * T.Lanes, registers * T.Lanes));
     }
 
-    private readonly void Blocks(int height, int width, in Region region)
+    private void Blocks(int height, int width, in Region region)
     {
         switch (width)
         {
@@ -71,7 +82,7 @@ internal unsafe struct Product<T>
         }
     }
 
-    private readonly void Blocks<TWidth>(int height, in Region region)
+    private void Blocks<TWidth>(int height, in Region region)
         where TWidth : unmanaged
     {
         switch (height)
@@ -88,39 +99,42 @@ internal unsafe struct Product<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private readonly void Blocks<THeight, TWidth>(in Region region)
+    private void Blocks<THeight, TWidth>(in Region region)
         where THeight : unmanaged
         where TWidth : unmanaged
     {
         for (nint column = region.First; column < region.End; column += sizeof(TWidth) * T.Lanes)
         {
             for (nint row = region.Top; row < region.Bottom; row += sizeof(THeight))
-                Block<THeight, TWidth>(row, column);
+            {
+                _blockResult = Result.From(row, column);
+                _blockAddend = Addend.From(row, column);
+                Block<THeight, TWidth>(_rows + row, Right + column);
+            }
         }
     }
 
-    // Not inlined, so that the loop has every general register to itself.
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private readonly void Block<THeight, TWidth>(nint row, nint column)
+    private readonly void Block<THeight, TWidth>(int* rows, float* right)
         where THeight : unmanaged
         where TWidth : unmanaged
     {
-        float* left0 = Left + _rows[row];
-        float* left1 = sizeof(THeight) > 1 ? Left + _rows[row + 1] : null;
-        float* left2 = sizeof(THeight) > 2 ? Left + _rows[row + 2] : null;
-        float* left3 = sizeof(THeight) > 3 ? Left + _rows[row + 3] : null;
-        float* left4 = sizeof(THeight) > 4 ? Left + _rows[row + 4] : null;
-        float* left5 = sizeof(THeight) > 5 ? Left + _rows[row + 5] : null;
-        float* left6 = sizeof(THeight) > 6 ? Left + _rows[row + 6] : null;
-        float* left7 = sizeof(THeight) > 7 ? Left + _rows[row + 7] : null;
-        float* right = Right + column;
+        float* left0 = Left + rows[0];
+        float* left1 = sizeof(THeight) > 1 ? Left + rows[1] : null;
+        float* left2 = sizeof(THeight) > 2 ? Left + rows[2] : null;
+        float* left3 = sizeof(THeight) > 3 ? Left + rows[3] : null;
+        float* left4 = sizeof(THeight) > 4 ? Left + rows[4] : null;
+        float* left5 = sizeof(THeight) > 5 ? Left + rows[5] : null;
+        float* left6 = sizeof(THeight) > 6 ? Left + rows[6] : null;
+        float* left7 = sizeof(THeight) > 7 ? Left + rows[7] : null;
         Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default;
         Quad<T> sum4 = default, sum5 = default, sum6 = default, sum7 = default, factors = default;
 
-        for (Term* term = _terms, end = _termsEnd; term < end; term++)
+        for (Term* next = _terms, end = _termsEnd; next < end; next++)
         {
-            nint at = term->Left;
-            factors.Load(sizeof(TWidth), right + term->Right, T.Lanes);
+            var term = *next;
+            factors.Load(sizeof(TWidth), right + term.Right, T.Lanes);
+            nuint at = term.Left;
             sum0.Add(sizeof(TWidth), T.Broadcast(left0[at]), factors);
             if (sizeof(THeight) > 1)
                 sum1.Add(sizeof(TWidth), T.Broadcast(left1[at]), factors);
@@ -138,29 +152,30 @@ internal unsafe struct Product<T>
                 sum7.Add(sizeof(TWidth), T.Broadcast(left7[at]), factors);
         }
 
-        Finish(sizeof(TWidth), ref sum0, row, column);
+        Rows result = _blockResult, addend = _blockAddend;
+        Finish(sizeof(TWidth), ref sum0, result, addend, 0);
         if (sizeof(THeight) > 1)
-            Finish(sizeof(TWidth), ref sum1, row + 1, column);
+            Finish(sizeof(TWidth), ref sum1, result, addend, 1);
         if (sizeof(THeight) > 2)
-            Finish(sizeof(TWidth), ref sum2, row + 2, column);
+            Finish(sizeof(TWidth), ref sum2, result, addend, 2);
         if (sizeof(THeight) > 3)
-            Finish(sizeof(TWidth), ref sum3, row + 3, column);
+            Finish(sizeof(TWidth), ref sum3, result, addend, 3);
         if (sizeof(THeight) > 4)
-            Finish(sizeof(TWidth), ref sum4, row + 4, column);
+            Finish(sizeof(TWidth), ref sum4, result, addend, 4);
         if (sizeof(THeight) > 5)
-            Finish(sizeof(TWidth), ref sum5, row + 5, column);
+            Finish(sizeof(TWidth), ref sum5, result, addend, 5);
         if (sizeof(THeight) > 6)
-            Finish(sizeof(TWidth), ref sum6, row + 6, column);
+            Finish(sizeof(TWidth), ref sum6, result, addend, 6);
         if (sizeof(THeight) > 7)
-            Finish(sizeof(TWidth), ref sum7, row + 7, column);
+            Finish(sizeof(TWidth), ref sum7, result, addend, 7);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private readonly void Finish(int width, ref Quad<T> sum, nint row, nint column)
+    private readonly void Finish(int width, ref Quad<T> sum, Rows result, Rows addend, nint row)
     {
-        if (!Addend.IsEmpty)
-            sum.Add(width, T.Broadcast(AddendScale), Addend[row] + column);
-        sum.Store(width, Result[row] + column);
+        if (!addend.IsEmpty)
+            sum.Add(width, T.Broadcast(AddendScale), addend[row]);
+        sum.Store(width, result[row]);
     }
 
     private readonly record struct Region(int Top, int Bottom, int First, int End);

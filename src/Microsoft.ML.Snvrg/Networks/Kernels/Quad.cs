@@ -32,13 +32,13 @@ internal unsafe struct Quad<T>
     public void Add(int count, T factor, in Quad<T> terms)
     {
         if (count > 0)
-            _a = T.MultiplyAdd(terms._a, factor, _a);
+            _a.AddProduct(terms._a, factor);
         if (count > 1)
-            _b = T.MultiplyAdd(terms._b, factor, _b);
+            _b.AddProduct(terms._b, factor);
         if (count > 2)
-            _c = T.MultiplyAdd(terms._c, factor, _c);
+            _c.AddProduct(terms._c, factor);
         if (count > 3)
-            _d = T.MultiplyAdd(terms._d, factor, _d);
+            _d.AddProduct(terms._d, factor);
     }
 
     /// <summary>Adds <paramref name="factor"/> times the floats at <paramref name="terms"/>.</summary>
@@ -46,13 +46,13 @@ internal unsafe struct Quad<T>
     public void Add(int count, T factor, float* terms)
     {
         if (count > 0)
-            _a = T.MultiplyAdd(factor, T.Load(terms), _a);
+            _a.AddProduct(factor, T.Load(terms));
         if (count > 1)
-            _b = T.MultiplyAdd(factor, T.Load(terms + T.Lanes), _b);
+            _b.AddProduct(factor, T.Load(terms + T.Lanes));
         if (count > 2)
-            _c = T.MultiplyAdd(factor, T.Load(terms + (2 * T.Lanes)), _c);
+            _c.AddProduct(factor, T.Load(terms + (2 * T.Lanes)));
         if (count > 3)
-            _d = T.MultiplyAdd(factor, T.Load(terms + (3 * T.Lanes)), _d);
+            _d.AddProduct(factor, T.Load(terms + (3 * T.Lanes)));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -5,126 +5,102 @@ using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// Adds weighted runs of one array to another, and spends nothing on a weight of zero:
+/// Adds weighted runs of one array to another, and spends nothing on those that are not chosen:
 /// <code>
-/// destination[c] += Σ over i of weights[i·step] · source[offsets[i·step] + c]
+/// destination[c] += Σ over the chosen i of Weights[i·Step] · Source[Offsets[i·Step] + c]
 /// </code>
-/// The run lies in the lanes and is rounded up to whole registers, up to 14 of which are summed at once.
+/// Run i is chosen by bit i % 32 of Chosen[i / 32 · Step]. The choice is random, so a branch on each would be mispredicted.
+/// A run lies in the lanes and is rounded up to whole registers, up to 14 of which are summed at once.
 /// </summary>
-/// <param name="count">The runs in one sum.</param>
-/// <param name="step">The distance between their weights, and between their offsets.</param>
-/// <param name="length">The floats in a run.</param>
-internal readonly unsafe struct SparseSum<T>(int count, int step, int length)
+internal unsafe struct SparseSum<T>
     where T : unmanaged, ISimd<T>
 {
+    public const int WordBits = 32;
+
     private const int MostRegisters = 14;
 
-    private readonly int _registers = Simd.Blocks(length, T.Lanes);
-    private readonly int _width = Simd.Blocks(Simd.Blocks(length, T.Lanes), Simd.Blocks(length, MostRegisters * T.Lanes));
+    public float* Weights;
+    public int* Offsets;
+    public uint* Chosen;
+    public float* Source;
 
-    public int ScratchLength => 2 * count;
+    /// <summary>The words of choices, each for 32 runs.</summary>
+    public int Words;
+
+    private readonly nint _step;
+    private readonly int _registers;
+    private readonly int _width;
+
+    /// <param name="step">The distance between two runs' weights, between their offsets, and between words of choices.</param>
+    /// <param name="length">The floats in a run.</param>
+    public SparseSum(int step, int length)
+    {
+        _step = step;
+        _registers = Simd.Blocks(length, T.Lanes);
+        _width = Simd.Blocks(_registers, Simd.Blocks(_registers, MostRegisters));
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Add(float* weights, int* offsets, float* source, float* destination, float* scratch)
+    public readonly void AddTo(float* destination)
     {
-        if (_registers <= 2)
+        for (int done = 0; done < _registers; done += _width)
         {
-            AddShort(weights, offsets, source, destination);
-            return;
-        }
-
-        var first = (Run*)scratch;
-        var end = DropZeros(weights, offsets, first);
-        for (int done = 0; done < _registers && first < end; done += _width)
-        {
-            float* from = source + (done * T.Lanes), to = destination + (done * T.Lanes);
+            float* from = Source + (done * T.Lanes), to = destination + (done * T.Lanes);
             switch (Math.Min(_width, _registers - done))
             {
-                case 1: Add<N1>(first, end, from, to); break;
-                case 2: Add<N2>(first, end, from, to); break;
-                case 3: Add<N3>(first, end, from, to); break;
-                case 4: Add<N4>(first, end, from, to); break;
-                case 5: Add<N5>(first, end, from, to); break;
-                case 6: Add<N6>(first, end, from, to); break;
-                case 7: Add<N7>(first, end, from, to); break;
-                case 8: Add<N8>(first, end, from, to); break;
-                case 9: Add<N9>(first, end, from, to); break;
-                case 10: Add<N10>(first, end, from, to); break;
-                case 11: Add<N11>(first, end, from, to); break;
-                case 12: Add<N12>(first, end, from, to); break;
-                case 13: Add<N13>(first, end, from, to); break;
-                default: Add<N14>(first, end, from, to); break;
+                case 1: Add<N1>(from, to); break;
+                case 2: Add<N2>(from, to); break;
+                case 3: Add<N3>(from, to); break;
+                case 4: Add<N4>(from, to); break;
+                case 5: Add<N5>(from, to); break;
+                case 6: Add<N6>(from, to); break;
+                case 7: Add<N7>(from, to); break;
+                case 8: Add<N8>(from, to); break;
+                case 9: Add<N9>(from, to); break;
+                case 10: Add<N10>(from, to); break;
+                case 11: Add<N11>(from, to); break;
+                case 12: Add<N12>(from, to); break;
+                case 13: Add<N13>(from, to); break;
+                default: Add<N14>(from, to); break;
             }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static void Add<TWidth>(Run* run, Run* end, float* source, float* destination)
+    private readonly void Add<TWidth>(float* source, float* destination)
         where TWidth : unmanaged
     {
-        Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default;
-        for (; run < end; run++)
+        Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default, other = default;
+        for (nint word = 0, step = _step, end = Words * step; word < end; word += step)
         {
-            var weight = T.Broadcast(*(float*)&run->WeightBits);
-            float* values = source + run->Offset;
-            sum0.Add(sizeof(TWidth), weight, values);
-            sum1.Add(sizeof(TWidth) - 4, weight, values + (4 * T.Lanes));
-            sum2.Add(sizeof(TWidth) - 8, weight, values + (8 * T.Lanes));
-            sum3.Add(sizeof(TWidth) - 12, weight, values + (12 * T.Lanes));
+            float* weights = Weights + (word * WordBits);
+            int* offsets = Offsets + (word * WordBits);
+            for (nuint chosen = Chosen[word]; chosen != 0; chosen &= chosen - 1)
+            {
+                nint i = (nint)nuint.TrailingZeroCount(chosen) * step;
+                var weight = T.Broadcast(weights[i]);
+                float* run = source + offsets[i];
+                sum0.Add(sizeof(TWidth), weight, run);
+                sum1.Add(sizeof(TWidth) - 4, weight, run + (4 * T.Lanes));
+                sum2.Add(sizeof(TWidth) - 8, weight, run + (8 * T.Lanes));
+                sum3.Add(sizeof(TWidth) - 12, weight, run + (12 * T.Lanes));
+
+                // A short run would wait for its last addition, so two sums take turns.
+                if (sizeof(TWidth) <= 2)
+                {
+                    if ((chosen &= chosen - 1) == 0)
+                        break;
+                    i = (nint)nuint.TrailingZeroCount(chosen) * step;
+                    other.Add(sizeof(TWidth), T.Broadcast(weights[i]), source + offsets[i]);
+                }
+            }
         }
 
+        if (sizeof(TWidth) <= 2)
+            sum0.Add(sizeof(TWidth), T.Broadcast(1), other);
         sum0.AddTo(sizeof(TWidth), destination);
         sum1.AddTo(sizeof(TWidth) - 4, destination + (4 * T.Lanes));
         sum2.AddTo(sizeof(TWidth) - 8, destination + (8 * T.Lanes));
         sum3.AddTo(sizeof(TWidth) - 12, destination + (12 * T.Lanes));
-    }
-
-    /// <summary>Lists the runs that count. The zeros fall at random, so a branch on them would cost more than it saves.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Run* DropZeros(float* weights, int* offsets, Run* runs)
-    {
-        nint kept = 0;
-        for (nint i = 0, stride = step, end = count * stride; i < end; i += stride)
-        {
-            int bits = ((int*)weights)[i];
-            runs[kept].WeightBits = bits;
-            runs[kept].Offset = offsets[i];
-            kept += bits != 0 ? 1 : 0;
-        }
-
-        return runs + kept;
-    }
-
-    private void AddShort(float* weights, int* offsets, float* source, float* destination)
-    {
-        if (_registers == 1)
-            AddShort<N1>(weights, offsets, source, destination);
-        else
-            AddShort<N2>(weights, offsets, source, destination);
-    }
-
-    /// <summary>A short run is cheaper to add than to drop. Two sums take turns, so that neither waits for its last addition.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private void AddShort<TWidth>(float* weights, int* offsets, float* source, float* destination)
-        where TWidth : unmanaged
-    {
-        Quad<T> even = default, odd = default;
-        nint i = 0, stride = step, last = (count - 1) * stride;
-        for (; i < last; i += 2 * stride)
-        {
-            even.Add(sizeof(TWidth), T.Broadcast(weights[i]), source + offsets[i]);
-            odd.Add(sizeof(TWidth), T.Broadcast(weights[i + stride]), source + offsets[i + stride]);
-        }
-
-        if (i == last)
-            even.Add(sizeof(TWidth), T.Broadcast(weights[i]), source + offsets[i]);
-        even.AddTo(sizeof(TWidth), destination);
-        odd.AddTo(sizeof(TWidth), destination);
-    }
-
-    private struct Run
-    {
-        public int WeightBits;
-        public int Offset;
     }
 }

@@ -19,6 +19,8 @@ internal unsafe ref struct Tile
 
     /// <summary>One seed for each example in training, and none in prediction.</summary>
     public ReadOnlySpan<ulong> Noise;
+
+    public readonly Tile Only(int example) => this with { Count = 1, Noise = Noise.IsEmpty ? default : Noise.Slice(example, 1) };
 }
 
 /// <summary>

@@ -33,34 +33,48 @@ internal sealed unsafe class Strips<T>
 
     public int WindowStart(int row, int column) => ((column * _height) + (row * _geometry.Hop)) * _geometry.Window.Shape.Size;
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Cut(float* image, float* strips)
     {
-        nint length = _pieceLength;
-        foreach (int piece in _pieces)
-        {
-            float* from = image + piece;
-            T.Load(from).Store(strips);
-            for (nint i = T.Lanes; i < length; i += T.Lanes)
-                T.Load(from + i).Store(strips + i);
-            strips += length;
-        }
+        if (T.Lanes > Simd256.Lanes && _pieceLength <= Simd256.Lanes)
+            Cut<Simd256>(image, strips);
+        else
+            Cut<T>(image, strips);
+
+        // The last window's last register reads on, and what was left there may be an offset, which is a denormal float.
+        default(T).Store(strips + (_pieces.Length * _pieceLength));
     }
 
-    /// <summary>The transpose of <see cref="Cut"/>: each value of the image becomes the sum of its copies.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>The transpose of cutting, for an image that is not planar: each value becomes the sum of its copies.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     public void Join(float* strips, float* image)
     {
         new Span<float>(image, _geometry.Padded.Shape.Size).Clear();
-        nint length = _pieceLength, last = (length - 1) / T.Lanes * T.Lanes;
-        var tail = Lanewise.First<T>((int)(length - last));
-        foreach (int piece in _pieces)
+        nint length = _pieceLength, down = _geometry.Padded.Offset(0, 1, 0), across = _geometry.Padded.Offset(0, 0, _geometry.Hop);
+        for (int strip = _geometry.Output.Width; strip > 0; strip--, strips += _height * length, image += across)
         {
-            float* to = image + piece;
-            for (nint i = 0; i < last; i += T.Lanes)
-                (T.Load(to + i) + T.Load(strips + i)).Store(to + i);
-            (T.Load(to + last) + (T.Load(strips + last) & tail)).Store(to + last);
-            strips += length;
+            for (int i = 0; i < length; i += T.Lanes)
+            {
+                var inside = Lanewise.First<T>((int)length - i);
+                for (float* from = strips + i, to = image + i, end = from + (_height * length); from < end; from += length, to += down)
+                    (T.Load(to) + (T.Load(from) & inside)).Store(to);
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private void Cut<TCopy>(float* image, float* strips)
+        where TCopy : unmanaged, ISimd<TCopy>
+    {
+        // The last register of every piece goes first, since it spills into the next piece.
+        nint length = _pieceLength;
+        for (nint i = (length - 1) & -TCopy.Lanes; i >= 0; i -= TCopy.Lanes)
+        {
+            float* from = image + i, to = strips + i;
+            foreach (int piece in _pieces)
+            {
+                TCopy.Load(from + piece).Store(to);
+                to += length;
+            }
         }
     }
 }

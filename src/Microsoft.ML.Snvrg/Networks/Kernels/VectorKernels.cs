@@ -31,12 +31,12 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
         for (nint i = start; i < end; i += T.Lanes)
         {
             var point = T.Load(x + i);
-            var gradient = Lanewise.Flush(T.MultiplyAdd(l2, point, T.Load(estimate + i)), least);
-            var move = Lanewise.Flush(T.MultiplyAdd(firstDecay, T.Load(first + i), firstGain * gradient), least);
+            var gradient = Lanewise.Flush(T.Load(estimate + i) + (l2 * point), least);
+            var move = Lanewise.Flush((firstDecay * T.Load(first + i)) + (firstGain * gradient), least);
             move.Store(first + i);
             if (adaptive)
             {
-                var square = Lanewise.Flush(T.MultiplyAdd(secondDecay, T.Load(second + i), secondGain * gradient * gradient), leastSquare);
+                var square = Lanewise.Flush((secondDecay * T.Load(second + i)) + (secondGain * gradient * gradient), leastSquare);
                 square.Store(second + i);
                 move /= T.Sqrt(square) + epsilon;
             }
@@ -55,7 +55,7 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
                 total += T.Load(terms[term] + i);
             total &= T.Load(mask + i);
             if (addend is not null)
-                total = T.MultiplyAdd(T.Broadcast(scale), T.Load(addend + i), total);
+                total.AddProduct(T.Broadcast(scale), T.Load(addend + i));
             total.Store(sum + i);
         }
     }

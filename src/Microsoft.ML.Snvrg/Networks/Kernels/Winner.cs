@@ -13,21 +13,37 @@ internal static class Winner
 {
     private const int Top = 2, Left = 1;
 
+    /// <summary>Pools four registers, lane by lane.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static T Of<T>(T topLeft, T topRight, T bottomLeft, T bottomRight)
         where T : unmanaged, ISimd<T>
     {
-        var value = T.BroadcastBits(~(Top | Left));
-        var top = T.Max(topLeft | T.BroadcastBits(Top | Left), (topRight & value) | T.BroadcastBits(Top));
-        var bottom = T.Max((bottomLeft & value) | T.BroadcastBits(Left), bottomRight & value);
-        var best = T.Max(top, bottom);
+        var top = T.Max(Mark(topLeft, T.BroadcastBits(Top | Left)), Mark(topRight, T.BroadcastBits(Top)));
+        var bottom = T.Max(Mark(bottomLeft, T.BroadcastBits(Left)), Mark(bottomRight, default));
+        return Rectify(T.Max(top, bottom));
+    }
 
-        // A zero that carries a place is slightly positive, and must not pass the ReLU.
-        return T.Except(best, T.Less(best, T.Broadcast(Lanewise.Negligible)));
+    /// <summary>Pools two rows of pixels. The outputs are in the even lanes.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static T Of<T>(T top, T bottom)
+        where T : unmanaged, ISimd<T>
+    {
+        var left = T.OddToEven(T.BroadcastBits(Left));
+        var columns = T.Max(Mark(top, left | T.BroadcastBits(Top)), Mark(bottom, left));
+        return Rectify(T.Max(columns, T.OddToEven(columns)));
     }
 
     /// <summary>How far each winner lies from the top left of its square, given the offsets of one row and one column.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector<int> Shift(Vector<int> outputs, Vector<int> down, Vector<int> right) =>
         (down & Vector.IsZero(outputs & new Vector<int>(Top))) + (right & Vector.IsZero(outputs & new Vector<int>(Left)));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static T Mark<T>(T value, T place)
+        where T : unmanaged, ISimd<T> => T.Select(T.BroadcastBits(Top | Left), place, value);
+
+    /// <summary>A zero that carries a place is slightly positive, and must not pass.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static T Rectify<T>(T value)
+        where T : unmanaged, ISimd<T> => T.ZeroWhereLess(value, value, T.Broadcast(Lanewise.Negligible));
 }
