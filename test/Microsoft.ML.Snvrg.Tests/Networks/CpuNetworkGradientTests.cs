@@ -49,6 +49,7 @@ public class CpuNetworkGradientTests
     [InlineData("Input(2,3,70) Convolution(2,3,1,2) MaxPool(2,2) Relu() Convolution(70,2,1,1) Relu() MaxPool(2,2) Dropout(0.2)")]
     [InlineData("Input(40,6,6) Convolution(33,1,1,0) Tanh() Convolution(5,3,1,1) Relu() MaxPool(2,2) Convolution(2,3,7,0)")]
     [InlineData("Input(3,9,9) Dropout(0.1) Tanh() AveragePool(9,9) Dense(300) Relu() Dense(1) Dense(130)")]
+    [InlineData("Input(2,26,23) Convolution(17,3,1,1) Tanh() Convolution(9,2,1,1) Relu() MaxPool(2,2)")]
     public void Extreme_shapes_agree_with_the_reference(string definition) => AssertGradient(new RandomProblem(4, rows: 9, new Network(definition)));
 
     [Fact]

@@ -1,0 +1,107 @@
+using System.Buffers.Binary;
+using System.Security.Cryptography;
+using Microsoft.ML.Snvrg.Networks;
+using static Microsoft.ML.Snvrg.Tests.Networks.NetworkModelTests;
+
+namespace Microsoft.ML.Snvrg.Tests.Networks;
+
+public class NetworkFormatTests
+{
+    // Made from the table in docs/formats.md, without the writer: 10 + 2·(2·relu(3·(a − 1)/2 − (b − 2)/4 + 0.5) − 1).
+    private const string VersionOne =
+        "534E5652474E4554010000005300000002000000020000000100000017000000496E70757428292044656E7365283129" +
+        "2052656C75282900002041000000400000803F000000400000003F0000803E00004040000080BF0000003F0000004000" +
+        "0080BF9253088A5AA2E0E0AE7D5291C7C745C851B054D48F064C6B711DBAB58D99F550";
+
+    private static readonly byte[] Saved = NetworkFormat.ToBytes(ModelFor(new RandomProblem(
+        1, rows: 0, Network.Input(1, 6, 6).Convolution(2, 3, 1, 1).Relu().MaxPool(2).AveragePool(2, 1).Dropout(0.5f).Dense(3).Tanh())));
+
+    [Fact]
+    public void Version_one_is_frozen()
+    {
+        var model = NetworkFormat.FromBytes(Convert.FromHexString(VersionOne));
+
+        Assert.Equal([18], Score(model.CreateScorer(), model, [3, 6]));
+        Assert.Equal(VersionOne, Convert.ToHexString(NetworkFormat.ToBytes(model)));
+    }
+
+    [Fact]
+    public void Models_come_back_from_one_stream_with_the_same_scores()
+    {
+        var problems = Enumerable.Range(0, 12).Select(seed => new RandomProblem(seed, rows: 1)).ToList();
+        var models = problems.ConvertAll(ModelFor);
+        using var stream = new MemoryStream();
+        models.ForEach(model => NetworkFormat.Write(new BinaryWriter(stream), model));
+
+        stream.Position = 0;
+        foreach (var (problem, model) in problems.Zip(models))
+        {
+            var loaded = NetworkFormat.Read(new BinaryReader(stream));
+            Assert.Equal((model.Task, model.Architecture.Network), (loaded.Task, loaded.Architecture.Network));
+            Assert.Equal(Score(model.CreateScorer(), model, problem.Features[0]), Score(loaded.CreateScorer(), loaded, problem.Features[0]));
+        }
+    }
+
+    [Fact]
+    public void Every_truncation_and_every_changed_byte_is_refused()
+    {
+        for (int i = 0; i < Saved.Length; i++)
+        {
+            byte[] changed = [.. Saved];
+            changed[i] ^= (byte)(1 << (i % 8));
+            Assert.Throws<InvalidDataException>(() => NetworkFormat.FromBytes(changed));
+            Assert.Contains("ends too soon", Refusal(Saved[..i]), StringComparison.Ordinal);
+        }
+
+        Assert.Contains("other data follows", Refusal([.. Saved, 0]), StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void A_newer_or_foreign_file_says_so()
+    {
+        Assert.Contains("format version 2", Refusal(WithInteger(8, 2)), StringComparison.Ordinal);
+        Assert.Contains("not a saved SNVRG network", Refusal(new byte[100]), StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void A_changed_file_with_a_good_checksum_loads_or_is_refused_in_little_memory()
+    {
+        var random = new Random(5);
+        int[] integers = [0, -1, 1, 2, 255, 1 << 14, 1 << 24, 1 << 28, int.MaxValue, int.MinValue, 0x7FC00000];
+        int definitionEnd = 32 + BinaryPrimitives.ReadInt32LittleEndian(Saved.AsSpan(28)), loaded = 0;
+        for (int trial = 0; trial < 2000; trial++)
+        {
+            byte[] file = trial % 4 == 0 ? WithInteger(4 * random.Next(2, 8), integers[random.Next(integers.Length)]) : [.. Saved];
+            for (int changes = trial % 4; changes > 0; changes--)
+            {
+                if (trial % 8 < 4)
+                    file[random.Next(32, definitionEnd)] = "0123456789,() -e"u8[random.Next(16)];
+                else
+                    file[random.Next(file.Length)] = (byte)random.Next(256);
+            }
+
+            SHA256.HashData(file.AsSpan(..^32), file.AsSpan(^32));
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            var error = Record.Exception(() =>
+            {
+                var model = NetworkFormat.FromBytes(file);
+                Score(model.CreateScorer(), model, new float[model.Architecture.InputWidth]);
+                loaded++;
+            });
+
+            Assert.True(error is null or InvalidDataException, error?.ToString());
+            Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 1 << 20);
+        }
+
+        Assert.InRange(loaded, 100, 1900);
+    }
+
+    private static string Refusal(byte[] file) => Assert.Throws<InvalidDataException>(() => NetworkFormat.FromBytes(file)).Message;
+
+    private static byte[] WithInteger(int offset, int value)
+    {
+        byte[] file = [.. Saved];
+        BinaryPrimitives.WriteInt32LittleEndian(file.AsSpan(offset), value);
+        return file;
+    }
+}
