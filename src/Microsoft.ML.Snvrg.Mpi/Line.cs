@@ -1,0 +1,91 @@
+using Microsoft.ML.Snvrg.Compute;
+using static Microsoft.ML.Snvrg.Mpi.OpenMpi;
+
+namespace Microsoft.ML.Snvrg.Mpi;
+
+/// <summary>
+/// One run's collectives, on a communicator of its own, so that one which a failure leaves unfinished can never be
+/// matched with a later run's. They are the nonblocking kind, since a blocking one could not hear the alarm.
+/// </summary>
+internal sealed unsafe class Line(Session session, nint communicator, Alarm alarm) : ICluster
+{
+    private readonly Scratch _scratch = new();
+    private nint _pending = NoRequest;
+    private bool _isDisposed;
+
+    public int Rank => session.Rank;
+
+    public int Size => session.Size;
+
+    /// <summary>Called once the line has been disposed.</summary>
+    public Action? Closed { get; set; }
+
+    public void Sum(Span<double> values) => Reduce(values, OpenMpi.Double, OpenMpi.Sum);
+
+    public void Sum(Span<float> values) => Reduce(values, Float, OpenMpi.Sum);
+
+    public void Max(Span<double> values) => Reduce(values, OpenMpi.Double, OpenMpi.Max);
+
+    public byte[][] Exchange(byte[] message)
+    {
+        double[] lengths = new double[Size];
+        lengths[Rank] = message.Length;
+        Sum(lengths);
+        double total = lengths.Sum(), header = 2.0 * Size * sizeof(int);
+        if (header + total > int.MaxValue)
+            throw new NotSupportedException($"The ranks have {total:F0} bytes to exchange, and MPI carries at most 2 GB at once. Use fewer ranks or a smaller model.");
+
+        // MPI may read the counts and offsets for as long as the call is pending, so they lie in the scratch too.
+        int* counts = (int*)_scratch.Reserve<byte>((int)(header + total)), offsets = counts + Size;
+        byte* all = (byte*)(offsets + Size);
+        for (int rank = 0, offset = 0; rank < Size; offset += counts[rank++])
+            (counts[rank], offsets[rank]) = ((int)lengths[rank], offset);
+        message.CopyTo(new Span<byte>(all + offsets[Rank], message.Length));
+        if (total > 0)
+            Complete(MPI_Iallgatherv(InPlace, 0, OpenMpi.Byte, all, counts, offsets, OpenMpi.Byte, communicator, out _pending), message.Length);
+
+        byte[][] messages = new byte[Size][];
+        for (int rank = 0; rank < Size; rank++)
+            messages[rank] = new Span<byte>(all + offsets[rank], counts[rank]).ToArray();
+        return messages;
+    }
+
+    public void Abandon(Exception cause) => alarm.Raise(cause);
+
+    public void Dispose()
+    {
+        if (_isDisposed)
+            return;
+        _isDisposed = true;
+
+        bool unfinished = _pending != NoRequest;
+        if (!unfinished)
+            _ = MPI_Comm_free(ref communicator);
+        session.Release(_scratch, inUse: unfinished);
+        alarm.Dispose();
+        Closed?.Invoke();
+    }
+
+    /// <summary>The MPI standard requires an all-reduce to give every rank the same result.</summary>
+    private void Reduce<T>(Span<T> values, nint type, nint operation)
+        where T : unmanaged
+    {
+        if (_pending != NoRequest)
+            throw new InvalidOperationException("The run has been abandoned, and its ranks can no longer be reached.");
+        if (values.IsEmpty)
+            return;
+
+        T* first = _scratch.Reserve<T>(values.Length);
+        var buffer = new Span<T>(first, values.Length);
+        values.CopyTo(buffer);
+        Complete(MPI_Iallreduce(InPlace, first, values.Length, type, operation, communicator, out _pending), (long)values.Length * sizeof(T));
+        buffer.CopyTo(values);
+    }
+
+    private void Complete(int started, long bytes)
+    {
+        Check(started);
+        session.Count(bytes);
+        alarm.Await(ref _pending);
+    }
+}
