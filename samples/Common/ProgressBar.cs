@@ -15,18 +15,26 @@ public static class ProgressBar
     public static T Run<T>(string title, Func<Update, T> work)
     {
         var clock = Stopwatch.StartNew();
-        string Describe(double fraction, string status) =>
-            fraction > 0 ? $"{status}, about {Format(clock.Elapsed.TotalSeconds * (1 - Math.Min(fraction, 1)) / fraction)} left" : status;
+
+        // The pace is taken from the first update on, since the time before it goes to reading the data.
+        (double Seconds, double Fraction)? first = null;
+        string Describe(double fraction, string status)
+        {
+            first ??= (clock.Elapsed.TotalSeconds, fraction);
+            (double seconds, double done) = (clock.Elapsed.TotalSeconds - first.Value.Seconds, fraction - first.Value.Fraction);
+            return done > 0 ? $"{status}, about {Format(seconds * Math.Max(0, 1 - fraction) / done)} left" : status;
+        }
 
         if (Console.IsOutputRedirected || !AnsiConsole.Profile.Capabilities.Ansi)
         {
             TimeSpan due = LineInterval;
             return work((fraction, status) =>
             {
+                string description = Describe(fraction, status);
                 if (clock.Elapsed < due)
                     return;
                 due = clock.Elapsed + LineInterval;
-                Console.WriteLine($"{title}: {100 * fraction:F0}%, {Describe(fraction, status)}");
+                Console.WriteLine($"{title}: {100 * fraction:F0}%, {description}");
             });
         }
 

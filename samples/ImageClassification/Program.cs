@@ -9,7 +9,7 @@ var data = new Option<string>("--data") { Description = "A folder with the four 
 var folders = new Option<string>("--images") { Description = "A folder with a subfolder of pictures for each class.", HelpName = "folder" };
 var size = new Option<int>("--size") { Description = "The side, in pixels, to which --images are resized.", DefaultValueFactory = _ => 32 }.AtLeast(16);
 var passes = new Option<int?>("--passes") { Description = "The budget, in passes over the data. By default the trainer chooses it." }.AtLeast(1);
-var engine = new Option<Engine>("--engine") { Description = "What computes the gradients: cpu, or torch with --gpu. For torch, build with -p:TorchSharpPackage=NAME.", HelpName = "cpu|torch" };
+var engine = new Option<Engine>("--engine") { Description = "What computes the gradients. By default cpu, or torch with --gpu.", HelpName = "cpu|torch" };
 var gpu = new Option<int?>("--gpu") { Description = "The CUDA device to train on.", HelpName = "id" }.AtLeast(0);
 Option<int> seed = CommandLine.Seed();
 Option<string> output = CommandLine.OutputFolder();
@@ -20,6 +20,11 @@ var command = new RootCommand("Trains LeNet with SNVRG and saves it. With no opt
 
 return command.Run(args, (parsed, cancellation) =>
 {
+    if (parsed.GetValue(gpu) is not null && parsed.GetValue(engine) == Engine.Cpu)
+        throw new ArgumentException("--gpu needs the Torch engine, so leave out --engine cpu.");
+    if ((parsed.GetValue(gpu) is not null || parsed.GetValue(engine) == Engine.Torch) && !File.Exists(Path.Combine(AppContext.BaseDirectory, "TorchSharp.dll")))
+        throw new ArgumentException("This build has no libtorch. Build with -p:TorchSharpPackage=TorchSharp-cpu, or TorchSharp-cuda-linux for --gpu.");
+
     var ml = new MLContext(parsed.GetValue(seed)) { GpuDeviceId = parsed.GetValue(gpu), FallbackToCpu = false };
     Images images = (parsed.GetValue(data), parsed.GetValue(folders)) switch
     {

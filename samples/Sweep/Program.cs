@@ -37,8 +37,8 @@ return command.Run(args, (parsed, cancellation) =>
         return search.Leaderboard;
     });
 
-    ResultTable.Print(["Trial", "Error", "Folds", "Loss", "Penalty", "Strength", "Schedule"], board.Select(Describe));
-    Console.WriteLine($"{board.Count(trial => trial.Errors.Count < folds)} of {trials} trials stopped early.");
+    Console.WriteLine($"{trials - board.Count} of {trials} trials fell behind and were stopped early. The others, by {folds}-fold cross-validation:\n");
+    ResultTable.Print(["Trial", "Error", "Loss", "Penalty", "Strength", "Schedule"], board.Select(Describe));
 
     // The winner's error above flatters it, since that is what it was chosen for. The test rows took no part.
     var (winner, report) = Training.Watch("Winner", board[0].Options, options => ml.BinaryClassification.Trainers.Snvrg(options).Fit(train.ToBinary(ml)));
@@ -52,7 +52,6 @@ static string[] Describe(Trial trial) =>
 [
     $"{trial.Number}",
     $"{100 * trial.Errors.Average():F2}%",
-    $"{trial.Errors.Count}",
     $"{trial.Options.Loss}",
     $"{trial.Options.Penalty}",
     trial.Options.Penalty == Penalty.None ? "" : trial.Options.PenaltyStrength is float strength ? $"{strength:0.0e0}" : "automatic",

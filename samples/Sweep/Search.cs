@@ -15,8 +15,8 @@ internal sealed class Search(MLContext ml, IDataView data, int foldCount)
     private readonly IReadOnlyList<TrainTestData> _folds = ml.Data.CrossValidationSplit(ml.Data.Cache(data), foldCount);
     private readonly List<Trial> _trials = [];
 
-    /// <summary>The trials that lasted longest come first, and among them the best.</summary>
-    public IReadOnlyList<Trial> Leaderboard => [.. _trials.OrderByDescending(trial => trial.Errors.Count).ThenBy(trial => trial.Errors.Average())];
+    /// <summary>The trials that went through every fold, best first. The first few always do.</summary>
+    public IReadOnlyList<Trial> Leaderboard => [.. _trials.Where(trial => trial.Errors.Count == foldCount).OrderBy(trial => trial.Errors.Average())];
 
     public void Try(SnvrgBinaryTrainer.Options options)
     {
