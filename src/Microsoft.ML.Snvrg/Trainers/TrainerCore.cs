@@ -39,7 +39,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             var torch = ChooseTorch(Warn);
             var job = prepare(columns, torch);
             string Settings() => RunIdentity.Settings(options, [.. Facts(columns, cluster, validation is not null), .. job.Facts]);
-            ulong seed = cluster.Size > 1 ? Agree(cluster, Settings()) : context.Seed;
+            ulong seed = cluster.Size > 1 ? Agree(cluster, Settings(), onTorch: torch is not null) : context.Seed;
 
             using var data = new DataViewReader(columns, "training", workspace).Read(input, workspace.ResidentBytes, context.TemporaryFolder, Warn);
             using var heldOut = validation is null
@@ -58,6 +58,9 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             };
             var (model, report) = job.Solve(run);
             Complete(run, report with { Engine = torch is null ? Engine.Cpu : Engine.Torch, Elapsed = clock.Elapsed });
+
+            // The last checkpoint and the user's callback can fail on one rank alone, and then none may return.
+            cluster.Max([0]);
             return model;
         }
         catch (Exception error)
@@ -128,17 +131,19 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
     }
 
     /// <summary>Checks that every rank is about to solve the same problem, and returns rank 0's seed.</summary>
-    private ulong Agree(ICluster cluster, string settings)
+    private ulong Agree(ICluster cluster, string settings, bool onTorch)
     {
-        byte[][] ranks = cluster.Exchange([.. BitConverter.GetBytes(context.Seed), options.CheckpointPath is null ? (byte)0 : (byte)1, .. Encoding.UTF8.GetBytes(settings)]);
-        const int Checkpointed = sizeof(ulong);
-        string SettingsOf(int rank) => Encoding.UTF8.GetString(ranks[rank].AsSpan(Checkpointed + 1));
+        byte[][] ranks = cluster.Exchange([.. BitConverter.GetBytes(context.Seed), options.CheckpointPath is null ? (byte)0 : (byte)1, onTorch ? (byte)1 : (byte)0, .. Encoding.UTF8.GetBytes(settings)]);
+        const int Checkpointed = sizeof(ulong), OnTorch = Checkpointed + 1;
+        string SettingsOf(int rank) => Encoding.UTF8.GetString(ranks[rank].AsSpan(OnTorch + 1));
         for (int rank = 1; rank < ranks.Length; rank++)
         {
             if (RunIdentity.FirstDifference(SettingsOf(0), SettingsOf(rank)) is var (name, first, other))
                 throw new InvalidOperationException($"The ranks disagree on {name}: {first} on rank 0, but {other} on rank {rank}. Give all ranks the same options, and transforms that were fitted on the same data.");
             if (ranks[rank][Checkpointed] != ranks[0][Checkpointed])
                 throw new InvalidOperationException($"Ranks 0 and {rank} disagree on {nameof(options.CheckpointPath)}. Set it on all ranks or on none.");
+            if (ranks[rank][OnTorch] != ranks[0][OnTorch])
+                throw new InvalidOperationException($"Ranks 0 and {rank} disagree on the {nameof(options.Engine)}, and engines do not round alike. Use the same one on all ranks.");
         }
 
         return BitConverter.ToUInt64(ranks[0]);
