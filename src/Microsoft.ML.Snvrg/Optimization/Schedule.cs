@@ -84,8 +84,9 @@ public sealed class Schedule
     /// <param name="baseBatchSize">The base batch (B).</param>
     /// <remarks>
     /// The paper's formulas are whole only for B = 2^(2^K), and there this is exact. Elsewhere K is rounded down (to no
-    /// less than 1), the outermost loop is stretched until an epoch has at least √B steps, and each batch is the least
-    /// that the paper's main lemma allows for those loops, B_l = 6^(K−l+1) · (T_l ··· T_K)², so its bound still holds.
+    /// less than 1), and the loops keep T_1 ··· T_l as near as they can to its exact value, B^(2^(l−1−K)), with the innermost
+    /// rounded up so that an epoch has at least √B steps. Each batch is the least that the paper's main lemma allows for
+    /// those loops, B_l = 6^(K−l+1) · (T_l ··· T_K)², so its bound still holds.
     /// </remarks>
     public static Schedule FromTheory(int baseBatchSize)
     {
@@ -93,11 +94,21 @@ public sealed class Schedule
         int levels = Math.Max(1, int.Log2(int.Log2(baseBatchSize)));
         int[] loops = new int[levels], batches = new int[levels];
         double steps = 1;
+        for (int l = 1; l <= levels; l++)
+        {
+            // Repeated square roots, unlike Math.Pow, are exact on perfect squares on every platform.
+            double product = baseBatchSize;
+            for (int root = l; root <= levels; root++)
+                product = Math.Sqrt(product);
+            loops[l - 1] = (int)(l < levels ? Math.Round(product / steps) : Math.Ceiling(product / steps));
+            steps *= loops[l - 1];
+        }
+
+        double size = 1;
         for (int l = levels; l >= 1; l--)
         {
-            loops[l - 1] = l == 1 ? (int)Math.Ceiling(Math.Sqrt(baseBatchSize) / steps) : 1 << (1 << (l - 2));
-            steps *= loops[l - 1];
-            batches[l - 1] = (int)Math.Min(AllRows, Math.Pow(6, levels - l + 1) * steps * steps);
+            size *= 6.0 * loops[l - 1] * loops[l - 1];
+            batches[l - 1] = (int)Math.Min(AllRows, size);
         }
 
         return new Schedule(baseBatchSize, loops, batches);

@@ -87,7 +87,7 @@ public sealed record SnvrgOptimizer
         for (int stage = 0; stage < Stages && goOn; stage++)
         {
             double[] output = [.. x];
-            double best = Output == OutputIterate.Best ? sum.Value(x) : double.NaN;
+            double best = Output == OutputIterate.Best && sum.Value(x) is var first and not double.NaN ? first : double.PositiveInfinity;
             var rule = new HeavyBall(this, output, SplitMix.Derive((ulong)Seed, ~stage), cancellationToken);
             for (long s = 0; s < Epochs && goOn; s++)
             {
