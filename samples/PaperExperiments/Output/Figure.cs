@@ -1,0 +1,115 @@
+using Samples.Common;
+using ScottPlot;
+using ScottPlot.TickGenerators;
+using SkiaSharp;
+
+namespace Samples.PaperExperiments.Output;
+
+/// <summary>Draws panels two abreast, over one legend that hides no curve.</summary>
+internal static class Figure
+{
+    private const int PanelWidth = 560;
+    private const int PanelHeight = 400;
+    private const int MostMarkers = 16;
+    private const int MostLettersAbreast = 40;
+
+    public static void Save(string path, Panel[] panels)
+    {
+        Plot[] plots = Array.ConvertAll(panels, Draw);
+        int columns = Math.Min(2, plots.Length), rows = (plots.Length + 1) / 2;
+        plots[0].Legend.Orientation = columns == 1 && panels[0].Lines.Sum(series => series.Name.Length) > MostLettersAbreast ? Orientation.Vertical : Orientation.Horizontal;
+        using SKBitmap legend = Decode(plots[0].GetLegendImage());
+
+        using var figure = new SKBitmap(Math.Max(columns * PanelWidth, legend.Width), (rows * PanelHeight) + legend.Height + 8);
+        using var canvas = new SKCanvas(figure);
+        canvas.Clear(SKColors.White);
+        for (int i = 0; i < plots.Length; i++)
+        {
+            plots[i].HideLegend();
+            using SKBitmap panel = Decode(plots[i].GetImage(PanelWidth, PanelHeight));
+            canvas.DrawBitmap(panel, i % 2 * PanelWidth, i / 2 * PanelHeight);
+            plots[i].Dispose();
+        }
+
+        canvas.DrawBitmap(legend, (figure.Width - legend.Width) / 2, rows * PanelHeight);
+        using SKData png = figure.Encode(SKEncodedImageFormat.Png, 100);
+        File.WriteAllBytes(path, png.ToArray());
+    }
+
+    private static Plot Draw(Panel panel)
+    {
+        Plot plot = Plots.Create(panel.Title, panel.X.Label, panel.Y.Label);
+        plot.Axes.Title.Label.FontSize = 14;
+        plot.Legend.FontSize = plot.Axes.Left.Label.FontSize = plot.Axes.Bottom.Label.FontSize = 13;
+        plot.Legend.OutlineWidth = 0;
+        plot.Legend.ShadowColor = Colors.Transparent;
+        foreach (Series series in panel.Lines)
+            Add(plot, panel, series);
+
+        foreach ((int row, Series series) in panel.Lines.Where(series => series.Note is not null).Index())
+        {
+            var note = plot.Add.Annotation($"{series.Name}: {series.Note}", Alignment.UpperLeft);
+            (note.LabelFontColor, note.LabelFontSize, note.OffsetY) = (ColorOf(series), 12, 6 + (18 * row));
+            note.LabelBackgroundColor = note.LabelBorderColor = note.LabelShadowColor = Colors.Transparent;
+        }
+
+        plot.Axes.AutoScale();
+        if (panel.X.Logarithmic)
+            LabelPowersOfTen(plot.Axes.Bottom);
+        if (panel.Y.Logarithmic)
+            LabelPowersOfTen(plot.Axes.Left);
+        return plot;
+    }
+
+    private static void Add(Plot plot, Panel panel, Series series)
+    {
+        static double Place(Axis axis, double value) => axis.Logarithmic ? Math.Log10(value) : value;
+
+        // A curve ends where its shortest run does, and leaves out what its axes cannot show.
+        var points = Enumerable.Range(0, series.Runs.Min(run => run.Length))
+            .Select(i => (
+                X: Place(panel.X, series.Runs.Select(run => run[i].X).Median()),
+                Ys: series.Runs.Select(run => Place(panel.Y, run[i].Y)).ToArray()))
+            .Where(point => double.IsFinite(point.X) && point.Ys.All(double.IsFinite))
+            .ToArray();
+        double[] xs = [.. points.Select(point => point.X)];
+        Color color = ColorOf(series);
+        if (series.Runs.Count > 1 && points.Length > 1)
+        {
+            var band = plot.Add.FillY(xs, [.. points.Select(point => point.Ys.Min())], [.. points.Select(point => point.Ys.Max())]);
+            (band.FillColor, band.LineWidth) = (color.WithAlpha(0.15), 0);
+        }
+
+        var line = plot.Add.Scatter(xs, points.Select(point => point.Ys.Median()).ToArray(), color);
+        line.LegendText = series.Name;
+        line.LineWidth = 2;
+        line.LinePattern = series.Dashed ? LinePattern.DenselyDashed : LinePattern.Solid;
+        line.MarkerSize = points.Length <= MostMarkers && !series.Dashed ? 6 : 0;
+    }
+
+    private static void LabelPowersOfTen(IAxis axis)
+    {
+        double decades = axis.Max - axis.Min;
+        int stride = (int)Math.Max(1, Math.Ceiling(decades / 9));
+        int[] labelled = decades switch { < 0.8 => [1, 2, 3, 4, 5, 6, 7, 8, 9], < 3 => [1, 2, 5], _ => [1] };
+        var ticks = new NumericManual();
+        for (int power = (int)Math.Floor(axis.Min); power <= axis.Max; power++)
+        {
+            foreach (int digit in labelled.Where(_ => power % stride == 0))
+                ticks.AddMajor(power + Math.Log10(digit), axis.Min > -3.5 && axis.Max < 4 ? $"{digit * Math.Pow(10, power):0.####}" : $"{digit}e{power}");
+        }
+
+        // A range too narrow to hold two round numbers gets evenly spaced labels.
+        axis.TickGenerator = decades >= 0.6
+            ? ticks
+            : new NumericAutomatic { LabelFormatter = position => $"{Math.Pow(10, position):G3}" };
+    }
+
+    private static Color ColorOf(Series series) => Color.FromARGB(0xFF000000 | (uint)series.Ink);
+
+    private static SKBitmap Decode(Image image)
+    {
+        using (image)
+            return SKBitmap.Decode(image.GetImageBytes(ImageFormat.Png));
+    }
+}
