@@ -87,6 +87,7 @@ public sealed class TableReadingTests : IDisposable
     [InlineData("\n24,Oslo", "\n24,\"Oslo", "line 25 has a quoted cell")]
     [InlineData("churned", "left", "no column 'churned'. Its columns are id, city, income, left")]
     [InlineData(",no", ",yes", "only the value 'yes'")]
+    [InlineData(",no\n", ",no\n,,,\n1,2,3,4,5\n", "line 4 has 5 cells")]
     [InlineData("id,", "{\"id\":", "JSON")]
     [InlineData("id,", "PK\u0003\u0004", "workbook")]
     public void A_doubtful_table_is_refused_with_the_cause(string old, string replacement, string cause) =>
@@ -150,6 +151,26 @@ public sealed class TableReadingTests : IDisposable
     [Fact]
     public void A_header_of_numbers_can_be_pointed_out() =>
         AssertClean(Read(Clean.Replace("id,city,income,churned", "0,Oslo,2024,no"), Options with { Label = "4", HeaderLine = 1 }));
+
+    [Fact]
+    public void Years_can_name_columns()
+    {
+        string text = "2019,2020,2021,kind\n" + string.Concat(Enumerable.Range(0, 12).Select(i => $"{i % 5},{i % 7},{i % 3},{(i < 6 ? "a" : "b")}\n"));
+        Assert.Equal(["2019", "2020", "2021"], Read(text, Options with { Label = null }).Inputs.Select(input => input.Name));
+    }
+
+    [Fact]
+    public void Between_two_measurements_the_last_is_the_label()
+    {
+        string text = "size,price\n" + string.Concat(Enumerable.Range(0, 60).Select(i => $"{i % 40},{7 * i}\n"));
+        Assert.Equal("price", Read(text, Options with { Label = null }).Target.Name);
+    }
+
+    [Theory]
+    [InlineData("1 1:1", "'1' in one row only")]
+    [InlineData("1 2000000000:1", "indices reach 2000000000")]
+    public void A_LibSvm_file_that_cannot_be_trained_on_is_refused(string line, string cause) =>
+        Assert.Contains(cause, Assert.Throws<InvalidDataException>(() => Read(string.Concat(Enumerable.Repeat("-1 2:1\n", 12)) + line)).Message);
 
     [Fact]
     public void Ignored_columns_are_not_read() =>

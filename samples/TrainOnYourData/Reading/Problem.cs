@@ -11,6 +11,7 @@ internal sealed partial record Problem(Input[] Inputs, Target Target)
     public const string Features = "Features";
 
     private const int FewestRows = 10;
+    private const int MostFeatures = 1 << 26;
     private static readonly string[] LabelNames = ["label", "target", "class"];
 
     public static Problem Read(string path, ReadOptions options) => DataFile.Read(path, stream =>
@@ -53,6 +54,9 @@ internal sealed partial record Problem(Input[] Inputs, Target Target)
 
         Dataset data = LibSvm.Read(new StringReader(text));
         RequireRows(data.Count);
+        if (data.Width > MostFeatures)
+            throw new InvalidDataException($"its indices reach {data.Width}, and a model holds a weight for each. Renumber or hash them to under {MostFeatures}.");
+
         var features = new ArrayColumn<VBuffer<float>>(Features, new VectorDataViewType(NumberDataViewType.Single, data.Width), data.Rows);
         return new([new(InputKind.Vector, features)], Target.FromNumbers("label", Array.ConvertAll(data.Labels, label => (double)label), options.Task));
     }
@@ -82,11 +86,14 @@ internal sealed partial record Problem(Input[] Inputs, Target Target)
         return inputs.Length > 0 ? new(inputs, target) : throw new InvalidDataException($"no column is left to predict '{label.Name}' from.");
     }
 
-    // A label is usually the first or the last column, and has few values, each of them common.
+    // A label is usually the last column, unless the first looks more like classes: few values, each of them common.
     private static Column GuessLabel(Column[] columns, Action<string> notice)
     {
         Column label = Array.Find(columns, column => LabelNames.Contains(column.Name, StringComparer.OrdinalIgnoreCase))
-            ?? new[] { columns[^1], columns[0] }.MinBy(column => (column.Counts.Count == 1, column.Counts.Count, column.Counts.Values.Max()))!;
+            ?? new[] { columns[^1], columns[0] }
+                .Where(column => column.Counts.Count is > 1 and <= Target.MostNumberedClasses)
+                .MinBy(column => (column.Counts.Count, column.Counts.Values.Max()))
+            ?? columns[^1];
         notice($"Took '{label.Name}' for the label. To predict another column, pass its name or position as --label.");
         return label;
     }

@@ -29,7 +29,7 @@ internal sealed partial record Table(Column[] Columns, string Separator)
         if (header is not null && first < rows.Count && Fits(rows[first]) && HoldsUnits(rows[first], numeric))
             first++;
 
-        int last = rows.FindLastIndex(row => row.Filled > 1 && (Fits(row) || !row.IsComment));
+        int last = rows.FindLastIndex(row => Fits(row) ? row.Filled > 1 || row.Cells[0].Length == 0 : row.Filled > 1 && !row.IsComment);
         if (last >= 0 && HoldsTotals(rows[last], sample))
             last--;
 
@@ -96,8 +96,9 @@ internal sealed partial record Table(Column[] Columns, string Separator)
         if (best is not null || full is not [Row top, ..])
             return best;
 
-        // Failing that, a name occurs once in its column, while a class or a category comes back.
-        bool counts = width > 3 && top.Cells.Take(width - 1).Index().All(cell => cell.Item == $"{cell.Index}");
+        // Failing that, a name occurs once in its column, while a category comes back; and numbers that are names count from 0, or are years.
+        double[] numbers = [.. top.Cells.Select(cell => Cells.ToNumber(cell, DecimalMark.Point)).OfType<double>()];
+        bool counts = numbers is [0 or (>= 1900 and <= 2100), _, _, ..] && numbers.Index().All(number => number.Item == numbers[0] + number.Index);
         return !Recurs(top) && (numeric.Length == 0 || counts || NamesLabel(top)) ? top : null;
     }
 

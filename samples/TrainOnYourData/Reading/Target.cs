@@ -12,9 +12,9 @@ namespace Samples.TrainOnYourData.Reading;
 internal sealed record Target(string Name, TaskKind Task, string[] Classes, float[] Values)
 {
     public const string ColumnName = "Label";
+    public const int MostNumberedClasses = 30;
 
     private const int MostClasses = 1000;
-    private const int MostNumberedClasses = 30;
     private static readonly string[] Affirmatives = ["TRUE", "YES", "Y", "T", "POSITIVE", "POS", "+"];
 
     public static Target FromNumbers(string name, double[] values, TaskKind? task)
@@ -74,6 +74,8 @@ internal sealed record Target(string Name, TaskKind Task, string[] Classes, floa
             throw new InvalidDataException($"the label '{name}' has {classes.Length} different values in {values.Length} rows, too many to be classes. Check --label and --task.");
         if (task == TaskKind.Binary && classes.Length > 2)
             throw new InvalidDataException($"--task binary needs two classes, but the label '{name}' has {Wording.List(classes)}.");
+        if (classes.Length == 2 && classes.Where((_, index) => values.Count(value => value == index) < 2).FirstOrDefault() is string lone)
+            throw new InvalidDataException($"the label '{name}' is '{lone}' in one row only, too few to both train and test.");
         return new(name, task ?? (classes.Length == 2 ? TaskKind.Binary : TaskKind.Multiclass), classes, values);
     }
 }
