@@ -9,12 +9,14 @@ internal sealed class CovtypeExperiment
 {
     private const string Name = "covtype";
     private const double Strength = 1e-3;
-    private const int PassesPerReading = 2;
+    private const double FirstStep = 0.5;
+    private const int PassesPerReading = 3;
 
     private readonly Lab _lab;
     private readonly PenalizedLogistic _sum;
     private readonly string _data;
     private readonly int _passes;
+    private readonly List<Trial> _trials = [];
 
     public CovtypeExperiment(Lab lab, Dataset covtype)
     {
@@ -33,19 +35,17 @@ internal sealed class CovtypeExperiment
             new("SVRG", Ink.Green, new Schedule(Schedule.AllRows, [outer], [512])),
             new("SNVRG", Ink.Red, new Schedule(Schedule.AllRows, [outer, 32], [512, 16])),
         ];
-        double[] steps = _lab.Quick ? [0.25, 1] : [.. Enumerable.Range(-5, 8).Select(power => Math.Pow(2, power))];
-        Trial[][] grid = Array.ConvertAll(methods, method => Array.ConvertAll(steps, step => Measure(method, step, seed: 1, _passes)));
-        Trial[] chosen = Array.ConvertAll(grid, trials => trials.MinBy(trial => trial.Last.Objective)!);
+        Trial[] chosen = Array.ConvertAll(methods, Tune);
         Trial[][] runs = Array.ConvertAll(chosen, first =>
             (Trial[])[first, .. Enumerable.Range(2, _lab.Quick ? 0 : 2).Select(seed => Measure(first.Method, first.Step, seed, _passes))]);
 
         // F* is unknown, so the least objective seen stands for it, after the best run has been given three times the budget.
         Trial best = runs.SelectMany(seeds => seeds).MinBy(trial => trial.Last.Objective)!;
-        Trial[] all = [.. grid.SelectMany(trials => trials), .. runs.SelectMany(seeds => seeds.Skip(1)), Measure(best.Method, best.Step, best.Seed, 3 * _passes)];
-        double least = all.SelectMany(trial => trial.Readings).Min(reading => reading.Objective);
+        Measure(best.Method, best.Step, best.Seed, 3 * _passes);
+        double least = _trials.SelectMany(trial => trial.Readings).Min(reading => reading.Objective);
 
         _lab.SaveCsv(Name, ["method", "step", "seed", "budget", "passes", "objective", "gradient norm"],
-            from trial in all
+            from trial in _trials
             from reading in trial.Readings
             select new object[] { trial.Method.Name, trial.Step, trial.Seed, trial.Budget, reading.Passes, reading.Objective, reading.GradientNorm });
 
@@ -63,13 +63,23 @@ internal sealed class CovtypeExperiment
             {
                 seeds[0].Method.Name,
                 $"{seeds[0].Method.Schedule}",
-                $"{seeds[0].Step}{(seeds[0].Step == steps[0] || seeds[0].Step == steps[^1] ? " (the grid's edge)" : "")}",
+                $"{seeds[0].Step}",
                 $"{seeds[0].Last.Passes:F1}",
                 $"{seeds.Select(trial => trial.Last.Objective - least).Median():0.0e0}",
                 $"{seeds.Select(trial => trial.Last.GradientNorm).Median():0.0e0}",
             }),
         ]);
         Console.WriteLine($"F* = {least:F11}, the least objective seen.");
+    }
+
+    /// <summary>Doubles the step while that helps, or else halves it while that helps. The step chosen beats both of its neighbours.</summary>
+    private Trial Tune(Method method)
+    {
+        Trial Follow(Trial from, double factor) =>
+            Measure(method, from.Step * factor, seed: 1, _passes) is var next && next.Score < from.Score ? Follow(next, factor) : from;
+
+        Trial first = Measure(method, FirstStep, seed: 1, _passes), longer = Follow(first, 2);
+        return longer == first ? Follow(first, 0.5) : longer;
     }
 
     private Trial Measure(Method method, double step, int seed, int passes)
@@ -79,18 +89,18 @@ internal sealed class CovtypeExperiment
             Schedule = method.Schedule,
             StepSize = step,
             Momentum = method.Momentum,
-            Epochs = Math.Max(1, (long)passes * _sum.Count / method.Schedule.EvaluationsPerEpoch(_sum.Count)),
+            Epochs = Math.Max(1, (long)Math.Round((double)passes * _sum.Count / method.Schedule.EvaluationsPerEpoch(_sum.Count))),
             Seed = seed,
         };
         object settings = new { Name, Data = _data, Strength, optimizer, PassesPerReading };
-        return new Trial(method, step, seed, passes, _lab.Run<Reading[]>($"covtype, {method.Name}, step {step}, seed {seed}, {passes} passes", settings, update =>
+        _trials.Add(new Trial(method, step, seed, passes, _lab.Run<Reading[]>($"covtype, {method.Name}, step {step}, seed {seed}, {passes} passes", settings, update =>
         {
             var start = new double[_sum.Dimension];
             List<Reading> readings = [Read(0, start)];
             optimizer.Minimize(_sum, start, state =>
             {
                 double spent = (double)state.GradientEvaluations / _sum.Count;
-                if (spent >= readings[^1].Passes + PassesPerReading || state.Epochs == optimizer.Epochs)
+                if (spent >= readings.Count * PassesPerReading || state.Epochs == optimizer.Epochs)
                 {
                     readings.Add(Read(spent, state.Point.Span));
                     update(spent / passes, $"objective {readings[^1].Objective:F6}");
@@ -99,7 +109,8 @@ internal sealed class CovtypeExperiment
                 return true;
             }, _lab.Cancellation);
             return [.. readings];
-        }));
+        })));
+        return _trials[^1];
     }
 
     private Reading Read(double passes, ReadOnlySpan<double> x) => new(passes, _sum.Value(x), _sum.GradientNorm(x));
@@ -111,5 +122,8 @@ internal sealed class CovtypeExperiment
     private sealed record Trial(Method Method, double Step, int Seed, int Budget, Reading[] Readings)
     {
         public Reading Last => Readings[^1];
+
+        /// <summary>The objective over the last fifth of the run, since one reading of a noisy method is a matter of luck.</summary>
+        public double Score => Readings.Where(reading => reading.Passes >= 0.8 * Last.Passes).Average(reading => reading.Objective);
     }
 }

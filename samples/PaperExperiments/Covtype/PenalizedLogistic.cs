@@ -11,8 +11,9 @@ internal sealed class PenalizedLogistic : IFiniteSum
 {
     private readonly double _strength;
 
-    // Row i is _entries[_starts[i].._starts[i + 1]]: its nonzero features and a 1 for the bias, all multiplied by y_i.
-    private readonly int[] _starts;
+    // A row is its nonzero features and a 1 for the bias, all multiplied by y_i. Zeros pad the rows to one length, because
+    // batches are scattered over memory, and looking up where a row starts would wait for it a second time.
+    private readonly int _stride;
     private readonly Entry[] _entries;
 
     // A batch asks about one point many times, so the penalty's gradient there is kept.
@@ -22,24 +23,23 @@ internal sealed class PenalizedLogistic : IFiniteSum
     public PenalizedLogistic(Dataset data, double strength)
     {
         (_strength, Count, Dimension) = (strength, data.Count, data.Width + 1);
-        (_point, _penaltyGradient, _starts) = (new double[Dimension], new double[Dimension], new int[Count + 1]);
-        List<Entry> entries = [];
+        (_point, _penaltyGradient) = (new double[Dimension], new double[Dimension]);
+        _stride = 1 + data.Rows.Max(row => row.GetValues().Length - row.GetValues().Count(0f));
+        _entries = new Entry[Count * _stride];
         for (int i = 0; i < Count; i++)
         {
             VBuffer<float> row = data.Rows[i];
             ReadOnlySpan<float> values = row.GetValues();
             float sign = data.Labels[i] > 0 ? 1 : -1;
+            int next = i * _stride;
             for (int k = 0; k < values.Length; k++)
             {
                 if (values[k] != 0)
-                    entries.Add(new Entry(row.IsDense ? k : row.GetIndices()[k], sign * values[k]));
+                    _entries[next++] = new Entry((ushort)(row.IsDense ? k : row.GetIndices()[k]), sign * values[k]);
             }
 
-            entries.Add(new Entry(data.Width, sign));
-            _starts[i + 1] = entries.Count;
+            _entries[next] = new Entry(checked((ushort)data.Width), sign);
         }
-
-        _entries = [.. entries];
     }
 
     public int Count { get; }
@@ -92,7 +92,8 @@ internal sealed class PenalizedLogistic : IFiniteSum
         return margin;
     }
 
-    private ReadOnlySpan<Entry> Row(int i) => _entries.AsSpan(_starts[i].._starts[i + 1]);
+    private ReadOnlySpan<Entry> Row(int i) => _entries.AsSpan(i * _stride, _stride);
 
-    private readonly record struct Entry(int Column, float Value);
+    [StructLayout(LayoutKind.Sequential, Pack = 2)]
+    private readonly record struct Entry(ushort Column, float Value);
 }

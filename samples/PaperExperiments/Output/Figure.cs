@@ -65,11 +65,12 @@ internal static class Figure
     {
         static double Place(Axis axis, double value) => axis.Logarithmic ? Math.Log10(value) : value;
 
-        // A curve ends where its shortest run does, and leaves out what its axes cannot show.
-        var points = Enumerable.Range(0, series.Runs.Min(run => run.Length))
+        // A run that has ended keeps its last value, a curve ends with its median run, and what an axis cannot show is left out.
+        (double X, double Y)[][] runs = [.. series.Runs.Where(run => run.Length > 0)];
+        var points = Enumerable.Range(0, (int)series.Runs.Select(run => (double)run.Length).Median())
             .Select(i => (
-                X: Place(panel.X, series.Runs.Select(run => run[i].X).Median()),
-                Ys: series.Runs.Select(run => Place(panel.Y, run[i].Y)).ToArray()))
+                X: Place(panel.X, runs.Where(run => i < run.Length).Select(run => run[i].X).Median()),
+                Ys: runs.Select(run => Place(panel.Y, run[Math.Min(i, run.Length - 1)].Y)).ToArray()))
             .Where(point => double.IsFinite(point.X) && point.Ys.All(double.IsFinite))
             .ToArray();
         double[] xs = [.. points.Select(point => point.X)];

@@ -12,7 +12,7 @@ internal static class GradientDominatedExperiment
     public static void Run(Lab lab)
     {
         Landscape landscape = Landscape.Ripples;
-        var sum = new PairedSum(landscape, lab.Quick ? 128 : 2048);
+        var sum = new PairedSum(landscape, lab.Quick ? 512 : 2048);
 
         // F is a sum over coordinates, so its τ is that of one. Beyond this range the ratio settles near 1/4.
         double dominance = Enumerable.Range(1, 20_000).Select(i => i / 1000.0).Max(x => landscape.Term(0, x) / Math.Pow(landscape.Slope(0, x), 2));
@@ -46,7 +46,7 @@ internal static class GradientDominatedExperiment
             .. methods.Zip(runs, (method, seeds) => new[]
             {
                 method.Name,
-                $"{seeds.Select(run => run[^1].Gap <= Accuracy ? run[^1].Evaluations : double.PositiveInfinity).Median():0.0e0}",
+                seeds.Select(run => run[^1].Gap <= Accuracy ? run[^1].Evaluations : double.PositiveInfinity).Median() is var cost && double.IsFinite(cost) ? $"{cost:0.0e0}" : "not reached",
                 $"{seeds.Select(run => run[^1].Gap).Median():0.0e0}",
             }),
             [$"The theorem's budget (tau = {dominance:F2}, U = {theorem.Stages})", $"{(double)theorem.Stages * theorem.Epochs * epochCost:0.0e0}", ""],
