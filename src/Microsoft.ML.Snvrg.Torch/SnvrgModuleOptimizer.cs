@@ -121,7 +121,7 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         }
         finally
         {
-            _module.MoveTo(_x);
+            _module.MoveTo(TensorEngine.Values(_x));
             (sum, count) = _engine.TakeTrainingLoss();
         }
 

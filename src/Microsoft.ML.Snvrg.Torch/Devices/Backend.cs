@@ -62,7 +62,7 @@ internal sealed class Backend(Device device) : IDisposable
     /// Queues a copy to the device and does not wait for it. That takes pinned memory, which libtorch lends from a
     /// pool and does not reuse until the copy is done.
     /// </summary>
-    public Tensor Upload(Tensor staged) => IsCpu ? staged : staged.pin_memory().to(device, non_blocking: true);
+    public Tensor Upload(Tensor staged) => IsCpu ? staged : (device.type == DeviceType.CUDA ? staged.pin_memory() : staged).to(device, non_blocking: true);
 
     public Tensor Upload(ReadOnlySpan<float> values)
     {

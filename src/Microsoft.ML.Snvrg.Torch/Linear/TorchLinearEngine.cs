@@ -16,6 +16,7 @@ namespace Microsoft.ML.Snvrg.Torch.Linear;
 /// </summary>
 internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVector>
 {
+    private readonly RowStore _store;
     private readonly Layout _layout;
     private readonly Workspace _workspace;
     private readonly TensorStep _step;
@@ -25,14 +26,14 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
     public TorchLinearEngine(RowStore rows, Layout layout, Backend backend, Workspace workspace)
         : base(backend, layout.Length)
     {
-        (_layout, _workspace) = (layout, workspace);
+        (_store, _layout, _workspace) = (rows, layout, workspace);
         _step = new TensorStep(layout, backend);
-        Rows = new RowFeed(rows, layout, backend, workspace);
     }
 
-    public RowFeed Rows { get; }
+    /// <summary>Made at first use, since the trainer may rescale the labels after it has made the engine.</summary>
+    public RowFeed Rows => field ??= new RowFeed(_store, _layout, Backend, _workspace);
 
-    public override int Count => (_pool ?? Rows).Count;
+    public override int Count => _pool?.Count ?? _store.Count;
 
     public float StepSize { get; set; }
 

@@ -6,26 +6,46 @@ namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>
 /// A module whose trainable parameters have been made views of one tensor, so that one copy moves it to any point.
-/// Its buffers are gathered likewise, a tensor for each element type.
+/// Its buffers are gathered likewise, a tensor for each element type. Weights with their channels last keep that order
+/// and their own memory, and are copied one by one.
 /// </summary>
 internal sealed class FlatModule : IDifferentiable
 {
     private readonly Device _device;
     private readonly Tensor[] _trainable;
     private readonly Tensor[] _buffers;
+    private readonly Tensor _parameters;
+    private readonly List<(Tensor Own, Tensor Slot)> _apart = [];
 
     public FlatModule(nn.Module module, Backend backend)
     {
         (_device, _trainable) = (backend.Device, TrainableParameters(module));
+        ChannelsLast.Protect(module);
         using var frozen = no_grad();
-        Parameters = backend.Own(Gather(_trainable));
-        _buffers = [.. module.buffers().GroupBy(buffer => (buffer.dtype, buffer.device_type, buffer.device_index)).Select(group => backend.Own(Gather([.. group])))];
+        _parameters = backend.Own(Gather(_trainable, (parameter, slot) =>
+        {
+            if (parameter.ndim == 4 && !parameter.stride().SequenceEqual(slot.stride()))
+                _apart.Add((backend.Own(parameter.detach()), backend.Own(slot)));
+            else
+                parameter.set_(slot);
+        }));
+        _buffers = [.. module.buffers()
+            .GroupBy(buffer => (buffer.dtype, buffer.device_type, buffer.device_index))
+            .Select(group => backend.Own(Gather([.. group], (buffer, slot) => buffer.set_(slot))))];
     }
 
     /// <summary>The parameters that are not frozen, end to end. A tied parameter occurs once.</summary>
-    public Tensor Parameters { get; }
+    public Tensor Parameters
+    {
+        get
+        {
+            foreach (var (own, slot) in _apart)
+                slot.copy_(own);
+            return _parameters;
+        }
+    }
 
-    public int Dimension => (int)Parameters.NumberOfElements;
+    public int Dimension => (int)_parameters.NumberOfElements;
 
     /// <summary>The parameters that are not frozen. Throws if they cannot be one vector.</summary>
     public static Tensor[] TrainableParameters(nn.Module module)
@@ -54,11 +74,16 @@ internal sealed class FlatModule : IDifferentiable
             parameter.grad = null;
     }
 
-    public void MoveTo(DeviceVector point) => Parameters.copy_(TensorEngine.Values(point));
+    public void MoveTo(Tensor point)
+    {
+        _parameters.copy_(point);
+        foreach (var (own, slot) in _apart)
+            own.copy_(slot);
+    }
 
     public (Tensor Loss, Tensor Gradient) Differentiate(DeviceVector point, Func<Tensor> loss, ulong noise, bool isReference)
     {
-        MoveTo(point);
+        MoveTo(TensorEngine.Values(point));
         var statistics = isReference ? Array.ConvertAll(_buffers, buffer => buffer.clone()) : [];
         try
         {
@@ -74,13 +99,14 @@ internal sealed class FlatModule : IDifferentiable
         }
     }
 
-    private static Tensor Gather(Tensor[] tensors)
+    private static Tensor Gather(Tensor[] tensors, Action<Tensor, Tensor> place)
     {
-        var flat = cat(Array.ConvertAll(tensors, tensor => tensor.reshape(-1)));
+        // Given one tensor, TorchSharp's cat returns it rather than a copy.
+        var flat = cat(Array.ConvertAll(tensors, tensor => tensor.detach().reshape(-1))).clone();
         long offset = 0;
         foreach (var tensor in tensors)
         {
-            tensor.set_(flat.narrow(0, offset, tensor.NumberOfElements).view(tensor.shape));
+            place(tensor, flat.narrow(0, offset, tensor.NumberOfElements).view(tensor.shape));
             offset += tensor.NumberOfElements;
         }
 

@@ -71,7 +71,7 @@ internal sealed class ModuleModel : INetworkModel
 
     public Tensor Predict(DeviceVector point, Tensor features)
     {
-        _flat.MoveTo(point);
+        _flat.MoveTo(TensorEngine.Values(point));
         _user.Module.eval();
         try
         {
@@ -88,7 +88,7 @@ internal sealed class ModuleModel : INetworkModel
     public byte[] Export(ReadOnlySpan<float> parameters)
     {
         using var scope = Backend.Enter();
-        Parameters.copy_(_backend.Upload(parameters));
+        _flat.MoveTo(_backend.Upload(parameters));
         return _user.Save();
     }
 }

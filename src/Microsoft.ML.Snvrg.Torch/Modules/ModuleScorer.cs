@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Networks;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
@@ -18,6 +19,7 @@ internal sealed class ModuleScorer : IModuleScorer
     {
         (_user, _backend, _device) = (user, backend, user.Module.parameters().FirstOrDefault()?.device ?? CPU);
         user.Module.eval();
+        ChannelsLast.Protect(user.Module);
     }
 
     public void Score(ReadOnlySpan<float> features, Span<float> outputs)

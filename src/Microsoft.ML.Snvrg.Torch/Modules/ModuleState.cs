@@ -33,7 +33,7 @@ internal sealed class ModuleState
             writer.WriteText(name);
             writer.Write((int)tensor.dtype);
             writer.WriteArray<long>(tensor.shape);
-            writer.WriteArray(tensor.Download<byte>());
+            writer.WriteArray(tensor.reshape(-1).Download<byte>());
         }
 
         return [.. writer.Bytes, .. SHA256.HashData(writer.Bytes)];

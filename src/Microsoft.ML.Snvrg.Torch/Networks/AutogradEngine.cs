@@ -40,6 +40,7 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
 
     private void Sum(in Batch batch, DeviceVector x, DeviceVector? reference, float damping, DeviceVector estimate)
     {
+        using var scope = Backend.Enter();
         var sum = Values(estimate).zero_();
 
         // Equal pieces, since a last one of a row or two would upset batch normalisation.
@@ -47,7 +48,7 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
         for (long piece = 0; piece < pieces; piece++)
         {
             poll();
-            using var scope = Backend.Enter();
+            using var pieceScope = NewDisposeScope();
             var loss = Prepare(batch, (int)(batch.Count * piece / pieces), (int)(batch.Count * (piece + 1) / pieces));
             ulong noise = SplitMix.Derive(batch.Noise, piece);
             if (reference is not null)

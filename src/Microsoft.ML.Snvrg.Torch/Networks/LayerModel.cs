@@ -58,6 +58,25 @@ internal sealed class LayerModel : INetworkModel
 
     private static Tensor AsImages(Tensor values, Shape shape) => values.ndim == 4 ? values : values.view(-1, shape.Channels, shape.Height, shape.Width);
 
+    private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases)
+    {
+        // With the channels last, libtorch's CPU kernels overrun their memory on padding as wide as the kernel,
+        // and on a strided kernel of one pixel. That kernel is a matrix product anyway.
+        long padding = layer.Padding, stride = layer.Stride;
+        if (padding >= layer.KernelSize)
+            (images, padding) = (nn.functional.pad(images, new[] { padding, padding, padding, padding }), 0);
+        if (layer.KernelSize == 1)
+        {
+            var pixels = images.slice(2, 0, long.MaxValue, stride).slice(3, 0, long.MaxValue, stride).permute(0, 2, 3, 1);
+            return nn.functional.linear(pixels, weights.flatten(1), biases).permute(0, 3, 1, 2);
+        }
+
+        // A lone channel is first as well as last, so it gets one of zeros for company if its gradient is needed.
+        if (images.requires_grad && images.size(1) == 1)
+            (images, weights) = (cat([images, zeros_like(images)], 1), cat([weights, zeros_like(weights)], 1));
+        return nn.functional.conv2d(images, ChannelsLast.Of(weights), biases, [stride, stride], [padding, padding]);
+    }
+
     private Tensor Run(Tensor values, Tensor[] parameters, ulong? noise)
     {
         for (int i = 0, next = 0; i < _layers.Length; i++)
@@ -65,7 +84,7 @@ internal sealed class LayerModel : INetworkModel
             var input = _layers[i].Input;
             values = _layers[i].Layer switch
             {
-                ConvolutionLayer c => nn.functional.conv2d(AsImages(values, input), parameters[next++], parameters[next++], [c.Stride, c.Stride], [c.Padding, c.Padding]),
+                ConvolutionLayer convolution => Convolve(convolution, AsImages(values, input), parameters[next++], parameters[next++]),
                 DenseLayer => nn.functional.linear(values.flatten(1), parameters[next++], parameters[next++]),
                 MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), pool.Size, pool.Stride),
                 AveragePoolLayer pool => nn.functional.avg_pool2d(AsImages(values, input), pool.Size, pool.Stride),

@@ -57,7 +57,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     protected override Func<Tensor> Prepare(in Batch batch, int start, int end)
     {
         var (features, labels, weights) = Examples.Take(batch, start, end);
-        return () => Losses(_model.Forward(features), labels).dot(weights);
+        return () => Losses(_model.Forward(features), labels).mul(weights).sum();
     }
 
     private Tensor Losses(Tensor outputs, Tensor labels) => _task switch

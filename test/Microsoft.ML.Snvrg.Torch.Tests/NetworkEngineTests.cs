@@ -1,0 +1,112 @@
+using System.Text.RegularExpressions;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Tests.Networks;
+using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Networks;
+using Microsoft.ML.Snvrg.Torch.Tests.Support;
+
+namespace Microsoft.ML.Snvrg.Torch.Tests;
+
+public class NetworkEngineTests
+{
+    [SkippableTheory]
+    [InlineData("cpu", 2e-4)]
+    [InlineData("cuda", 2e-2)] // cuDNN convolves in TF32 where the device has it.
+    public void The_engines_agree_on_random_architectures(string device, double tolerance)
+    {
+        for (int seed = 0; seed < 70; seed++)
+        {
+            var problem = new RandomProblem(seed, rows: 23);
+
+            // Each engine draws its own masks, so dropout is compared apart.
+            var network = new Network(Regex.Replace(problem.Architecture.Network.Definition, @"Dropout\([0-9.]+\)", "Dropout(0)"));
+            Compare(problem, new Architecture(network, problem.Width, problem.Architecture.Outputs), device, resident: seed % 2 == 0, tolerance);
+        }
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void The_engines_agree_on_batches_of_several_pieces(bool resident)
+    {
+        var problem = new RandomProblem(1, rows: 1_101, Network.Input().Dense(4_000).Tanh());
+        Compare(problem, problem.Architecture, "cpu", resident, 2e-4);
+    }
+
+    [Theory]
+    [InlineData(StepRule.Sgd)]
+    [InlineData(StepRule.Momentum)]
+    [InlineData(StepRule.Adam)]
+    [InlineData(StepRule.AdamW)]
+    public void The_engines_agree_on_every_step_rule(StepRule rule)
+    {
+        var problem = new RandomProblem(1, rows: 2, Network.Mlp(9));
+        float[] start = problem.DrawPoint();
+        float[][] estimates = [problem.DrawPoint(), problem.DrawPoint(), problem.DrawPoint()];
+        float[] Run<T>(INetworkEngine<T> engine)
+        {
+            using var owner = engine;
+            var (x, first, second) = (engine.Vector(start), engine.NewVector(), engine.NewVector());
+            for (int step = 0; step < estimates.Length; step++)
+                engine.Step(x, engine.Vector(estimates[step]), first, second, rule.Next(0.05, 0.3, step));
+            return engine.Values(x);
+        }
+
+        Rig.AssertClose(Run(Twin(problem, problem.Architecture)), Run(Rig.Engines.Network(problem.Architecture, problem.Task, problem, Rig.Workspace(), default)), 1e-4);
+    }
+
+    [SkippableTheory]
+    [InlineData("cpu")]
+    [InlineData("cuda")]
+    public void Both_points_of_a_correction_see_the_same_dropout_mask(string device)
+    {
+        var problem = new RandomProblem(2, rows: 16, Network.Input().Dense(20).Dropout(0.5f).Tanh(), LearningTask.Multiclass);
+        using var engine = Rig.Engines.Network(problem.Architecture, problem.Task, problem, Rig.Workspace(), Rig.Device(device));
+        float[] x = problem.DrawPoint(), coarse = problem.DrawPoint();
+        Rig.AssertClose(coarse, engine.CorrectionAt(Rig.Draw(16, 8), x, x, coarse, 1), 1e-6);
+        Assert.NotEqual(engine.GradientAt(Rig.Draw(16, 16, seed: 1), x), engine.GradientAt(Rig.Draw(16, 16, seed: 2), x));
+    }
+
+    [Fact]
+    public void Dropout_masks_keep_the_right_share_independently_of_each_other()
+    {
+        const int Length = 40_000;
+        using var backend = new Backend(CPU);
+        using var scope = Backend.Enter();
+        var dropout = new DropoutMasks(Length, backend);
+        var masks = stack([.. Enumerable.Range(0, 50).Select(i => dropout.Apply(ones(Length), 0.25f, SplitMix.Derive(0, i)))]);
+        Assert.Equal([0, 4f / 3], masks[0].data<float>().Distinct().Order());
+        Assert.All(masks.mean([1]).data<float>(), mean => Assert.Equal(1, mean, 0.015));
+
+        // Each value has variance 1/3, between masks as within one.
+        Assert.InRange((masks.corrcoef() - eye(50)).abs().max().item<float>(), 0, 0.03);
+        Assert.Equal(1 / 3.0 / 50, masks.mean([0]).var().item<float>(), 5e-4);
+    }
+
+    private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
+
+    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance)
+    {
+        using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
+        using var twin = Twin(problem, architecture);
+        Assert.Equal(resident, ours.Examples.IsResident);
+
+        string what = architecture.Network.Definition;
+        float[] x = problem.DrawPoint(), reference = problem.DrawPoint(), coarse = problem.Draw(x.Length, 0.01f);
+        Batch whole = Batch.Whole(problem.Count), some = Rig.Draw(problem.Count, problem.Count / 2);
+        Rig.AssertClose(twin.GradientAt(whole, x), ours.GradientAt(whole, x), tolerance, what);
+        Rig.AssertClose(twin.CorrectionAt(some, x, reference, coarse, 0.6f), ours.CorrectionAt(some, x, reference, coarse, 0.6f), tolerance, what);
+
+        var (expected, actual) = (twin.TakeTrainingLoss(), ours.TakeTrainingLoss());
+        Assert.Equal(expected.Count, actual.Count);
+        Assert.Equal(expected.Sum, actual.Sum, tolerance * expected.Sum);
+        Assert.Equal((0, 0), ours.TakeTrainingLoss());
+
+        var (theirs, mine) = (twin.Validate(twin.Vector(x), problem, () => { }), ours.Validate(ours.Vector(x), problem, () => { }));
+        Assert.Equal(theirs.Loss, mine.Loss, tolerance * theirs.Loss);
+        Assert.Equal(theirs.Error, mine.Error, 5 * tolerance);
+    }
+}

@@ -1,0 +1,92 @@
+using Microsoft.ML.Snvrg.Torch.Tests.Support;
+
+namespace Microsoft.ML.Snvrg.Torch.Tests;
+
+public class TrainerTests
+{
+    [SkippableTheory]
+    [InlineData("cpu", "binary", false)]
+    [InlineData("cpu", "binary", true)]
+    [InlineData("cpu", "multiclass", false)]
+    [InlineData("cpu", "multiclass", true)]
+    [InlineData("cpu", "regression", false)]
+    [InlineData("cpu", "regression", true)]
+    [InlineData("cuda", "binary", true)]
+    [InlineData("cuda", "multiclass", false)]
+    [InlineData("cuda", "regression", false)]
+    public void Linear_fits_agree_across_engines(string device, string kind, bool sparse)
+    {
+        var data = Fits.Data(width: sparse ? 80 : 6, sparse: sparse, regression: kind == "regression");
+        (float[] Scores, TrainingReport Report) Fit(Engine engine)
+        {
+            TrainingReport report = null;
+            var fitted = Fits.Fit(new MLContext(1) { GpuDeviceId = Rig.Device(device).GpuDeviceId }, kind, data, options =>
+            {
+                (options.Engine, options.OnCompleted) = (engine, completed => report = completed);
+                var linear = (SnvrgLinearOptions)options;
+                (linear.L2Regularization, linear.Tolerance) = (0.003f, 1e-5f);
+                if (sparse)
+                    (linear.Penalty, linear.PenaltyStrength) = (Penalty.L1, 0.002f);
+            });
+            return (fitted.Scores(), report);
+        }
+
+        var (expected, actual) = (Fit(Engine.Cpu), Fit(Engine.Torch));
+        Assert.Equal((Engine.Torch, StopReason.Converged), (actual.Report.Engine, actual.Report.StopReason));
+        Assert.Equal(expected.Report.Objective, actual.Report.Objective, 1e-5 * expected.Report.Objective);
+        Rig.AssertClose(expected.Scores, actual.Scores, 2e-3);
+    }
+
+    [Theory]
+    [InlineData("binary")]
+    [InlineData("network")]
+    public void A_fit_on_spilled_rows_matches_one_in_memory(string kind)
+    {
+        var data = Fits.Data(rows: 3_000, width: 50);
+        TrainingReport Fit(long? budget)
+        {
+            TrainingReport report = null;
+            Fits.Fit(new MLContext(1), kind, data, options => (options.MemoryBudgetInBytes, options.MaximumNumberOfPasses, options.OnCompleted) = (budget, kind == "network" ? 2 : null, completed => report = completed));
+            return report;
+        }
+
+        TrainingReport resident = Fit(null), spilled = Fit(1 << 20);
+        Assert.Equal((false, true), (resident.SpilledToDisk, spilled.SpilledToDisk));
+        Assert.Equal(resident.Objective, spilled.Objective, 0.01 * resident.Objective);
+    }
+
+    [SkippableTheory]
+    [InlineData("cpu", "network")]
+    [InlineData("cpu", "module")]
+    [InlineData("cuda", "network")]
+    [InlineData("cuda", "module")]
+    public void Networks_learn_to_tell_classes_apart(string device, string kind)
+    {
+        var ml = new MLContext(1) { GpuDeviceId = Rig.Device(device).GpuDeviceId };
+        var (model, data) = Fits.Fit(ml, kind, Fits.Data(), options => (options.MaximumNumberOfPasses, options.StepSize) = (50, 0.02f));
+        Assert.InRange(ml.MulticlassClassification.Evaluate(model.Transform(data)).MicroAccuracy, 0.88, 1);
+    }
+
+    [Fact]
+    public void Modules_serve_binary_classification_and_regression()
+    {
+        var ml = new MLContext(1);
+        static void Briefly(SnvrgOptions options) => (options.MaximumNumberOfPasses, options.StepSize) = (40, 0.02f);
+        var (classifier, labelled) = Fits.Fit(ml, "binary module", Fits.Data(), Briefly);
+        var (regressor, measured) = Fits.Fit(ml, "regression module", Fits.Data(regression: true), Briefly);
+        Assert.InRange(ml.BinaryClassification.Evaluate(classifier.Transform(labelled)).Accuracy, 0.92, 1);
+        Assert.InRange(ml.Regression.Evaluate(regressor.Transform(measured)).RSquared, 0.95, 1);
+    }
+
+    [Fact]
+    public void A_module_goes_on_from_an_earlier_model()
+    {
+        var ml = new MLContext(1);
+        var first = Fits.Fit(ml, "module", Fits.Data(), options => options.StepSize = 0.02f);
+        var start = (NetworkModelParameters)((ISingleFeaturePredictionTransformer<object>)first.Model).Model;
+        var second = Fits.Fit(ml, "module", Fits.Data(), options => (((SnvrgNetworkOptions)options).InitialModel, options.StepSize) = (start, 1e-7f));
+
+        // Only the batch-norm statistics have moved.
+        Rig.AssertClose(first.Scores(), second.Scores(), 0.1);
+    }
+}
