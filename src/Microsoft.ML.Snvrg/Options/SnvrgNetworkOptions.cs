@@ -31,7 +31,7 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     public StepDecay? StepDecay { get; set; }
 
     /// <summary>How much of each correction is applied (α), from 0 to 1, where 1 is the paper's method. Null is the recipe's.</summary>
-    [Range(0.1f, 0.9f, init: 0.5f)]
+    [Range(0.1f, 0.9f, init: 0.7f)]
     public float? Damping { get; set; }
 
     /// <summary>

@@ -42,7 +42,7 @@ internal sealed class NetworkSolver<TVector>
     public NetworkSolver(INetworkEngine<TVector> engine, NetworkProblem problem, SnvrgNetworkOptions options, TrainingRun run, float[] start, SolverState? saved)
     {
         (_engine, _problem, _options, _run) = (engine, problem, options, run);
-        _recipe = Recipe.Choose(options, run.Data.TotalRows);
+        _recipe = Recipe.Choose(options, run.Data.TotalRows, engine.Dimension);
         _seed = SplitMix.Derive(run.Seed, Cluster.Rank);
         _stepper = new Stepper<TVector>(engine, _recipe, LeaveIfOverdue);
         _oracle = new ClusterOracle<TVector>(engine, _stepper, run.Workspace, problem.Training.Share);

@@ -1,27 +1,34 @@
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>The settings of one run, with nothing left to choose. docs/networks.md gives the reasons for the defaults.</summary>
-internal sealed record Recipe(Schedule Schedule, int Passes, StepRule Rule, double StepSize, StepDecay Decay, float Damping, double WeightDecay, bool Shuffles)
+internal sealed record Recipe(
+    Schedule Schedule, int Passes, StepRule Rule, float SecondDecay, double StepSize, StepDecay Decay, float Damping, double WeightDecay, bool Shuffles)
 {
     private const int PassesPerDrop = 20;
-    private const double WarmUp = 0.03;
+    private const double WarmUp = 0.1;
+
+    // A run has only some thousands of steps, and the usual decay would remember its first, large gradients for much of it.
+    private const float ShortSecondDecay = 0.99f;
 
     /// <summary>Fills in what the options leave open.</summary>
     /// <param name="options">The user's settings.</param>
     /// <param name="rows">The training rows on all ranks.</param>
-    public static Recipe Choose(SnvrgNetworkOptions options, long rows)
+    /// <param name="parameters">The size of the network.</param>
+    public static Recipe Choose(SnvrgNetworkOptions options, long rows, int parameters)
     {
         bool paper = options.Recipe == NetworkRecipe.Paper;
         int passes = options.MaximumNumberOfPasses ?? DefaultPasses(rows);
         var rule = options.StepRule ?? (paper ? StepRule.Sgd : StepRule.AdamW);
+        var schedule = options.Schedule ?? (paper ? Schedule.Geometric(512, 8) : DefaultSchedule(rows, passes));
         return new Recipe(
-            options.Schedule ?? (paper ? Schedule.Geometric(512, 8) : DefaultSchedule(rows, passes)),
+            schedule,
             passes,
             rule,
-            options.StepSize ?? DefaultStepSize(rule, paper),
+            paper || rule == StepRule.Adam ? StepRules.UsualSecondDecay : ShortSecondDecay,
+            options.StepSize ?? (paper ? PaperStepSize(rule) : DefaultStepSize(rule, parameters)),
             options.StepDecay ?? (paper ? StepDecay.Tenfold : StepDecay.Cosine),
-            options.Damping ?? (paper ? 1 : 0.5f),
-            options.WeightDecay ?? (paper ? 0 : rule == StepRule.AdamW ? 0.1 : 5e-4),
+            options.Damping ?? (paper ? 1 : 0.7f),
+            options.WeightDecay ?? (paper ? 0 : DefaultWeightDecay(rule, schedule, rows, parameters)),
             Shuffles: !paper);
     }
 
@@ -39,20 +46,41 @@ internal sealed record Recipe(Schedule Schedule, int Passes, StepRule Rule, doub
         };
     }
 
-    private static int DefaultPasses(long rows) => (int)Math.Ceiling(1000 / Math.Cbrt(rows));
+    /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
+    private static int DefaultPasses(long rows) => (int)Math.Ceiling(640 / Math.Cbrt(rows));
 
+    /// <summary>
+    /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base
+    /// batch. The batches shrink with the budget, to leave enough steps. A budget too small for two epochs gets single rows.
+    /// </summary>
     private static Schedule DefaultSchedule(long rows, int passes)
     {
-        var nested = new Schedule(128, [2, 2], [32, 16]);
-        return nested.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) <= (double)rows * passes ? nested : new Schedule(8);
+        double budget = (double)rows * passes;
+        int size = 16 * (int)Math.Clamp(budget / 16 / 800, 1, 8);
+        var nested = new Schedule(size, [2, 2], [Math.Max(4, size / 8), Math.Max(2, size / 16)]);
+        return 2 * nested.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) <= budget ? nested : new Schedule(1);
     }
 
-    private static double DefaultStepSize(StepRule rule, bool paper) => (rule, paper) switch
+    private static double PaperStepSize(StepRule rule) => rule is StepRule.Sgd or StepRule.Momentum ? 0.01 : 0.001;
+
+    /// <summary>Adam moves every parameter about as far as its step, so the more there are, the shorter that must be.</summary>
+    private static double DefaultStepSize(StepRule rule, int parameters) => rule switch
     {
-        (StepRule.Sgd or StepRule.Momentum, true) => 0.01,
-        (_, true) => 0.001,
-        (StepRule.Sgd, _) => 0.1,
-        (StepRule.Momentum, _) => 0.02,
-        _ => 0.003,
+        StepRule.Sgd => 0.05,
+        StepRule.Momentum => 0.01,
+        _ => Math.Clamp(0.045 / Math.Pow(parameters, 0.25), 5e-4, 0.02),
     };
+
+    /// <summary>
+    /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise in a step. Chance alone makes
+    /// that ratio √(rows in a step / all rows), so a λ in proportion holds what chance would teach to the same small size on
+    /// any data. A small network has little room to learn chance, and needs its few weights large.
+    /// </summary>
+    private static double DefaultWeightDecay(StepRule rule, Schedule schedule, long rows, int parameters)
+    {
+        if (rule != StepRule.AdamW)
+            return 5e-4;
+        double rowsInStep = (double)schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / schedule.StepsPerEpoch;
+        return Math.Min(3, 8 * Math.Sqrt(rowsInStep / rows)) * Math.Min(1, Math.Sqrt(parameters / 1e4));
+    }
 }

@@ -51,8 +51,7 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
     /// <summary>The weighted mean and standard deviation of each of some groups of values, which <paramref name="read"/> takes from a row.</summary>
     private static (double Mean, double Deviation)[] Standardize(TrainingSet data, int groups, int groupSize, Workspace workspace, Action<Row, float[]> read)
     {
-        float[] values = new float[groups * groupSize];
-        double[] group = new double[groupSize];
+        int parts = Workspace.PartsFor(data.Rows.ValueCount, (long)groups * groupSize);
 
         // Two sweeps, since one would lose the spread of values that lie far from zero.
         double[] means = Average((_, x) => TensorPrimitives.Sum<double>(x));
@@ -65,19 +64,21 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
 
         double[] Average(Func<int, double[], double> sum)
         {
-            double[] totals = new double[groups];
-            data.Rows.Scan(workspace.Poll, block =>
+            var scratch = Enumerable.Range(0, parts).Select(_ => (new float[groups * groupSize], new double[groupSize], Totals: new double[groups])).ToArray();
+            data.Rows.Scan(workspace.Team, parts, workspace.Poll, (part, _, block) =>
             {
+                var (values, group, own) = scratch[part];
                 for (int i = 0; i < block.Count; i++)
                 {
                     read(block[i], values);
                     for (int g = 0; g < groups; g++)
                     {
                         TensorPrimitives.ConvertChecked<float, double>(values.AsSpan(g * groupSize, groupSize), group);
-                        totals[g] += block[i].Weight * sum(g, group);
+                        own[g] += block[i].Weight * sum(g, group);
                     }
                 }
             });
+            double[] totals = [.. Enumerable.Range(0, groups).Select(g => scratch.Sum(part => part.Totals[g]))];
             workspace.Cluster.Sum(totals);
             return Array.ConvertAll(totals, total => total / (data.TotalWeight * groupSize));
         }

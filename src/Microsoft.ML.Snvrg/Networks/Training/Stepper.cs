@@ -21,7 +21,7 @@ internal sealed class Stepper<TVector>(INetworkEngine<TVector> engine, Recipe re
     public void Step(TVector x, TVector estimate)
     {
         beforeStep();
-        engine.Step(x, estimate, FirstMoment, SecondMoment, recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++));
+        engine.Step(x, estimate, FirstMoment, SecondMoment, recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++, recipe.SecondDecay));
     }
 
     public void CopyTo(Snapshot snapshot)
