@@ -35,7 +35,7 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
         for (int output = 0; output < layout.Outputs; output++)
         {
             var r = layout.Output(ridge, output);
-            TensorPrimitives.Add(r, (float)(Tune.Get("floor", 0) / totalRows * layout.Output(squares, output)[layout.Bias]), r);
+            TensorPrimitives.Add(r, (float)(Tune.Get("floor", 16) / totalRows * layout.Output(squares, output)[layout.Bias]), r);
         }
 
         // A row's leverage, under the diagonal, says how much the matrix needs it and how much noise it brings to a batch.

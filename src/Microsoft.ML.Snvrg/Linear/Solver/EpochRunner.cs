@@ -47,7 +47,10 @@ internal sealed class EpochRunner<TVector> : IDisposable
     public long Cost(Schedule schedule) => HasFullBase(schedule) ? CostOfEpoch(schedule) : (EpochsPerCheck(schedule) * CostOfEpoch(schedule)) + Rows;
 
     /// <summary>Runs from the current point to the next full gradient, and returns the point there without moving to it.</summary>
-    public Point Advance(Schedule schedule, double step)
+    /// <param name="schedule">The epoch's shape.</param>
+    /// <param name="step">Its step size.</param>
+    /// <param name="adjust">May move the last iterate before it is evaluated.</param>
+    public Point Advance(Schedule schedule, double step, Action<float[]> adjust)
     {
         var local = _oracle.Localize(schedule, _run.RowShare);
         ulong seed = SplitMix.Derive(SplitMix.Derive(_run.Seed, _journal.Epochs++), _run.Workspace.Cluster.Rank);
@@ -62,12 +65,8 @@ internal sealed class EpochRunner<TVector> : IDisposable
 
         float[] x = new float[_engine.Dimension];
         _engine.Read(_trial.X, x);
-        if (_problem.Layout.Outputs > 1 && _objective!.Regularizer.IsSmooth)
-        {
-            _objective.CentreClasses(x, _problem.Layout, _scratch);
-            _engine.Write(x, _trial.X);
-        }
-
+        adjust(x);
+        _engine.Write(x, _trial.X);
         return Evaluate(x, _trial);
     }
 

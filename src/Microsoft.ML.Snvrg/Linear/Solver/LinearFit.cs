@@ -27,7 +27,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
 
     private bool CanBeTrapped => _family.Convex is not null && Data.Task != LearningTask.Regression;
 
-    private bool IsEstimated => (_family.HasScale && run.Options.GivenResidualScale is null) || (run.Objectives.IsSparse && strength is null);
+    private bool IsEstimated => run.Objectives.L2FollowsNoise || (_family.HasScale && run.Options.GivenResidualScale is null) || (run.Objectives.IsSparse && strength is null);
 
     private bool IsDirect => _family.Convex is null && !IsEstimated && run.Options.Penalty is Penalty.None or Penalty.Saturating or Penalty.L1;
 
@@ -58,11 +58,12 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
             return new Fitted(only, direct, NeedsCalibration: false);
         }
 
-        var (approach, tuning) = SolveConvex(start);
+        var (approach, convexTuning) = SolveConvex(start);
+        var tuning = convexTuning;
         Approach = approach.X;
         if (approach.Reason == StopReason.TimeLimit)
             return new Fitted(approach, tuning, NeedsCalibration: false);
-        if (_family.Convex is not null)
+        if (_family.Convex is not null && run.Objectives.IsSparse)
             tuning = Estimate(approach.X, _family.Loss);
         if (!CanBeTrapped)
             return new Fitted(Finish(approach.X, tuning), tuning, NeedsCalibration: false);
@@ -70,7 +71,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
         // Longer scores start a bounded loss nearer to counting errors, where giving up on a class is less tempting.
         var baseline = run.Analysis.Summarize(approach.X);
         Solution solution = approach;
-        foreach (float stretch in (ReadOnlySpan<float>)[(float)Tune.Get("stretch", 1), 3, 9])
+        foreach (float stretch in (ReadOnlySpan<float>)[(float)Tune.Get("stretch", 1), 4])
         {
             solution = Finish(Array.ConvertAll(approach.X, weight => stretch * weight), tuning);
             if (!run.Analysis.Summarize(solution.X).FellShortOf(baseline, Data.TotalWeight))
@@ -82,8 +83,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
         if (onPath)
             return new Fitted(solution, tuning, NeedsCalibration: true);
         run.Warn("The bounded loss classified worse than the convex one that it starts from, so the model is that of the convex loss. Weaker regularisation, or BalanceClasses, may avoid this.");
-        tuning = Estimate(approach.X, _family.Convex!);
-        return new Fitted(Finish(approach.X, tuning, _family.Convex), tuning, NeedsCalibration: false);
+        return new Fitted(Finish(approach.X, convexTuning, _family.Convex), convexTuning, NeedsCalibration: false);
     }
 
     /// <summary>Solves the convex problem roughly, again and again until the numbers that are estimated from it hold still.</summary>
@@ -93,7 +93,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
         var tuning = Estimate(x, loss);
         for (int round = 1; ; round++)
         {
-            var objective = run.Objectives.Create(loss(tuning.ResidualScale), tuning.Strength, convex: true);
+            var objective = run.Objectives.Create(loss(tuning.ResidualScale), tuning, convex: true);
             double tolerance = Math.Max(run.Options.Tolerance, Tune.Get("rough", 1e-4) * tuning.ResidualScale);
             var solution = run.Solve(new Stage(objective, x, tolerance, _approachLimit, Span(0.4 * (round - 1) / round, 0.4 * round / (round + 1))));
             (x, var before, tuning) = (solution.X, tuning, Estimate(solution.X, loss));
@@ -104,7 +104,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
 
     private Solution Finish(float[] start, Tuning tuning, Func<float, LossFunction>? loss = null)
     {
-        var objective = run.Objectives.Create((loss ?? _family.Loss)(tuning.ResidualScale), tuning.Strength, convex: false);
+        var objective = run.Objectives.Create((loss ?? _family.Loss)(tuning.ResidualScale), tuning, convex: false);
         return run.Solve(new Stage(objective, start, run.Options.Tolerance, _passLimit, Span(Approach is null ? 0 : 0.3, 1), onPath ? null : run.Validation));
     }
 
@@ -112,10 +112,11 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
     {
         float scale = !_family.HasScale ? 1
             : run.Options.GivenResidualScale is { } given ? (float)(given / run.Problem.Coordinates.Label.Scale)
-            : Math.Max(LeastResidualScale, (float)run.Analysis.Residuals(x).RobustDeviation(centre: 0));
+            : Math.Max(LeastResidualScale, (float)Tuning.Snap(run.Analysis.Residuals(x).RobustDeviation(centre: 0)));
+        double Spread(Func<float, LossFunction> of) => Tuning.Snap(run.Analysis.SlopeSpread(x, of(scale)));
         double lambda = strength
-            ?? (run.Objectives.IsSparse ? run.Objectives.UniversalThreshold(run.Analysis.SlopeSpread(x, loss(scale))) : run.Objectives.SaturatingStrength);
-        return new Tuning(lambda, scale);
+            ?? (run.Objectives.IsSparse ? run.Objectives.UniversalThreshold(Spread(loss)) : run.Objectives.SaturatingStrength);
+        return new Tuning(run.Objectives.L2(run.Objectives.L2FollowsNoise ? Spread(_family.Convex ?? _family.Loss) : 0), lambda, scale);
     }
 
     private (double, double) Span(double from, double to) => (double.Lerp(completion.From, completion.To, from), double.Lerp(completion.From, completion.To, to));

@@ -23,7 +23,7 @@ internal sealed class LinearPath(LinearRun run)
             var fit = new LinearFit(run, strength, ((double)k / length, (k + 1.0) / length), onPath: true);
             fits.Add(fit.From(x));
             x = fit.Approach!;
-            if (last >= first || fits[^1].Solution.Reason == StopReason.TimeLimit || (run.Options.PenaltyStrength is null && Nonzeros(x) > Data.TotalWeight / 4))
+            if (last >= first || fits[^1].Solution.Reason == StopReason.TimeLimit || (run.Options.PenaltyStrength is null && Nonzeros(x) > Math.Max(50, Data.TotalWeight / 8)))
                 break;
         }
 

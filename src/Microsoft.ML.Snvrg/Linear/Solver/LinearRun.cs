@@ -63,7 +63,7 @@ internal sealed class LinearRun : IDisposable
     public double Passes => (double)(_stages == 0 ? 0 : _stages <= _journal.Finished.Count ? _journal.Finished[_stages - 1].Evaluations : _journal.Evaluations) / _run.Data.TotalRows;
 
     /// <summary>The passes allowed for one model. Where a pass is nearly free, the default allows many.</summary>
-    public int PassBudget => Options.MaximumNumberOfPasses ?? (int)Math.Clamp(1e9 / ((Problem.ValuesPerRow + 8) * _run.Data.TotalRows), 300, 10_000);
+    public int PassBudget => Options.MaximumNumberOfPasses ?? (int)Math.Clamp(1e9 / ((Problem.ValuesPerRow + 8) * _run.Data.TotalRows), 500, 10_000);
 
     public Action<string> Warn => _run.Warn;
 
@@ -105,7 +105,7 @@ internal sealed class LinearRun : IDisposable
             Stationarity = solution.Stationarity,
             Passes = Passes,
             Schedule = _solver.Schedule,
-            L2Regularization = Objectives.L2,
+            L2Regularization = fitted.Tuning.L2,
             PenaltyStrength = Options.Penalty == Penalty.None ? null : fitted.Tuning.Strength,
             ResidualScale = Options.Family.HasScale ? fitted.Tuning.ResidualScale * scale : null,
         };

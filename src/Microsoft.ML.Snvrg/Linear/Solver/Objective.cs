@@ -33,13 +33,23 @@ internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
         return Math.Sqrt(squares);
     }
 
+    /// <summary>Carries <paramref name="x"/> on, away from <paramref name="before"/>. Under a sparse penalty a zero stays zero.</summary>
+    public void Extrapolate(float[] x, float[] before, float momentum)
+    {
+        for (int j = 0; j < x.Length && momentum > 0; j++)
+            x[j] += x[j] != 0 || Regularizer.IsSmooth ? momentum * (x[j] - before[j]) : 0;
+    }
+
     /// <summary>
     /// Adding one number to a feature's weight in every class changes no probability, so the loss is flat that way and the
     /// per-class metrics would crawl along it. This moves straight to where a smooth regularizer's bound is least.
     /// </summary>
-    public void CentreClasses(float[] x, Layout layout, float[] scratch)
+    public void CentreClasses(float[] x, Layout layout)
     {
-        float[] pull = new float[layout.Columns], stiffness = new float[layout.Columns];
+        if (layout.Outputs == 1 || !Regularizer.IsSmooth)
+            return;
+
+        float[] pull = new float[layout.Columns], stiffness = new float[layout.Columns], scratch = new float[layout.Stride];
         for (int output = 0; output < layout.Outputs; output++)
         {
             var w = layout.Output(x, output);

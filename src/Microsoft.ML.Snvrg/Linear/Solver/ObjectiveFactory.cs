@@ -20,12 +20,11 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     /// <summary>Whether the penalty applies to c_j·w_j, and not to w_j.</summary>
     public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
 
-    public double L2 => options.L2Regularization ?? (DefaultStrength * (IsSparse || options.Penalty == Penalty.None ? Tune.Get("l2none", 1) : Tune.Get("l2", 1)));
-
     /// <summary>λ for the saturating penalty.</summary>
-    public double SaturatingStrength => options.PenaltyStrength ?? (DefaultStrength * Tune.Get("lam", 1) * LabelScale * LabelScale);
+    public double SaturatingStrength => options.PenaltyStrength ?? (Tune.Get("lam", 0.1) / _rows * LabelScale * LabelScale);
 
-    private double DefaultStrength => Math.Pow(Math.Max(1, problem.Coordinates.Variance.Sum()), Tune.Get("pow", 0)) / _rows;
+    /// <summary>Whether <see cref="L2"/> depends on how well the model fits.</summary>
+    public bool L2FollowsNoise => options.L2Regularization is null && !IsSparse && problem.Data.Task != LearningTask.Regression;
 
     private double LabelScale => problem.Coordinates.Label.Scale;
 
@@ -44,6 +43,19 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     public double SlopePerStrength => options.Penalty == Penalty.LogSum ? 1 / Shape : 1;
 
     /// <summary>
+    /// The L2 strength. The default is a prior on the spread of the scores, and so grows with the columns' total variance. It
+    /// is weak unless there are both enough columns to learn the noise by heart and noise to learn. A sparse penalty sees to that itself.
+    /// </summary>
+    /// <param name="slopeSpread">The root mean square of the convex loss's slope, if <see cref="L2FollowsNoise"/>.</param>
+    public double L2(double slopeSpread)
+    {
+        float[] variance = problem.Coordinates.Variance;
+        double total = Math.Max(1, variance.Sum()), columnsPerRow = Math.Min(1, variance.Count(v => v > 0) / _rows);
+        double noise = L2FollowsNoise ? Tune.Get("kap", 6) * slopeSpread * slopeSpread : 0.25;
+        return options.L2Regularization ?? ((IsSparse ? 0.1 : total * (Tune.Get("l2", 0.01) + (noise * columnsPerRow))) / _rows);
+    }
+
+    /// <summary>
     /// The λ that a column of pure noise is unlikely to overcome: the universal threshold of Donoho and Johnstone, √(2·log d / n)
     /// times the spread of a row's gradient.
     /// </summary>
@@ -57,14 +69,14 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     }
 
     /// <param name="loss">The loss.</param>
-    /// <param name="strength">λ.</param>
+    /// <param name="tuning">The strengths.</param>
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
-    public Objective Create(LossFunction loss, double strength, bool convex)
+    public Objective Create(LossFunction loss, Tuning tuning, bool convex)
     {
         var layout = problem.Layout;
         float[] l2 = new float[layout.Stride], gain = new float[layout.Stride];
         bool l2IsScaled = options.L2Regularization is null || options.ScaleStrengths;
-        double ridge = L2;
+        var (ridge, strength) = (tuning.L2, tuning.Strength);
         for (int j = 0; j < layout.Columns; j++)
         {
             double inverse = Math.Min(MostGain, problem.Coordinates.InverseScale(j));

@@ -9,10 +9,10 @@ internal static class Pace
     {
         double leverage = geometry.Leverage;
         int inner = (int)Tune.Get("T2", 4);
-        double work = Math.Min(Tune.Get("beta", 0.5) * rows, (geometry.IsFull ? Tune.Get("capR", 300) : 3000) * leverage);
-        work = Math.Max(work, Math.Min(Tune.Get("minwork", 2) * rows, Tune.Get("minR", 10) * leverage));
+        double work = Math.Min(Tune.Get("beta", 0.4) * rows, (geometry.IsFull ? Tune.Get("capR", 300) : 3000) * leverage);
+        work = Math.Max(work, Math.Min(Tune.Get("minwork", 2) * rows, Tune.Get("minR", 4) * leverage));
         double ratio = work / leverage;
-        double noise = geometry.IsFull ? Math.Min(Tune.Get("c1", 1), Tune.Get("k", 1) / Math.Sqrt(ratio)) : Tune.Get("c1d", 1);
+        double noise = Math.Clamp(Tune.Get("k", 0.7) / Math.Sqrt(ratio), geometry.IsFull ? 0 : Tune.Get("c1d", 0.15), Tune.Get("c1", 0.5));
         double batch = inner * LongestStep(geometry) * leverage / noise;
         double stepCost = layout.Outputs * (geometry.Metrics[0].Factors.Values.Length / 8.0 + (layout.Stride * (layout.Outputs > 1 ? 2 : 0.5))) + 200;
         double rowCost = (valuesPerRow * (layout.Outputs > 1 ? 1 + (layout.Outputs / 16) : 1) * 2) + 40;
@@ -36,5 +36,5 @@ internal static class Pace
         return step;
     }
 
-    private static double LongestStep(Geometry geometry) => geometry.IsFull ? Tune.Get("eta", 0.25) : Tune.Get("etad", 1);
+    private static double LongestStep(Geometry geometry) => geometry.IsFull ? Tune.Get("eta", 0.25) : Tune.Get("etad", 0.5);
 }

@@ -70,8 +70,14 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
                 return Result(state, point, StopReason.PassLimit);
 
             double step = options.StepSize ?? (state.Caution * Pace.ChooseStep(geometry, schedule, Rows));
-            var next = _runner.Advance(Schedule = schedule, step);
-            if (Tune.Get("trace", 0) > 0) Console.WriteLine($"   {(double)journal.Evaluations / Rows:F1} F={next.Objective:F8} g={next.Stationarity:G2} lev={geometry.Leverage:F0} full={geometry.IsFull} r={geometry.Metrics[0].Factors.Count} {schedule} eta={step:G3} age={state.EpochsSinceAnchor}");
+            float[] landing = [];
+            var next = _runner.Advance(Schedule = schedule, step, x =>
+            {
+                objective.CentreClasses(x, problem.Layout);
+                landing = [.. x];
+                objective.Extrapolate(x, state.Landing, Momentum(state));
+            });
+            if (Tune.Get("trace", 0) > 0) Console.WriteLine($"   {(double)journal.Evaluations / Rows:F1} F={next.Objective:F8} g={next.Stationarity:G2} lev={geometry.Leverage:F0} full={geometry.IsFull} r={geometry.Metrics[0].Factors.Count} {schedule} eta={step:G3} age={state.EpochsSinceAnchor} slow={state.SlowEpochs}");
             bool kept = Judge(state, point, next);
             if (kept)
             {
@@ -79,6 +85,7 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
                 (point, state.X) = (next, next.X);
             }
 
+            state.Landing = kept ? landing : point.X;
             if (MetricIsStale(state, point, kept))
                 (geometry, state.Anchor, state.ObjectiveAtAnchor, state.EpochsSinceAnchor) = (null, point.X, point.Objective, 0);
             Report(stage, state, point, step, undone: !kept);
@@ -111,7 +118,8 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
         bool clearGain = gain > rounding && double.IsFinite(after.Stationarity);
         bool kept = clearGain || (gain >= -rounding && after.Stationarity < 1.5 * before.Stationarity);
         state.Failures = clearGain || (kept && after.Stationarity < 0.98 * before.Stationarity) ? 0 : state.Failures + 1;
-        state.Caution = kept ? Math.Min(Tune.Get("maxcaution", 1), state.Caution * Tune.Get("grow", 1.2)) : state.Caution * (double.IsFinite(after.Objective) ? 0.5 : 0.125);
+        state.Caution = !kept && Momentum(state) > 0 && Tune.Get("blame", 1) > 0 ? state.Caution * 0.8 : kept ? Math.Min((state.SlowEpochs > 0 ? Tune.Get("maxcaution", 2) : Math.Max(1, state.Caution)), state.Caution * Tune.Get("grow", 1.2)) : state.Caution * (double.IsFinite(after.Objective) ? 0.5 : 0.125);
+        (state.SlowEpochs, state.Gain) = (kept && state.Gain > 0 && gain > Tune.Get("slow", 0.3) * state.Gain ? state.SlowEpochs + 1 : kept && state.SlowEpochs > 0 ? state.SlowEpochs - (int)Tune.Get("dec", 1) : 0, kept ? gain : 0);
         if (state.Failures >= MostFailures && options.StepSize is { } step && !(gain > -0.01 * before.Objective))
         {
             throw new InvalidOperationException(Invariant(
@@ -120,6 +128,8 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
 
         return kept;
     }
+
+    private static float Momentum(StageState state) => (float)Math.Min(Tune.Get("mom", 0.9), state.SlowEpochs / (state.SlowEpochs + Tune.Get("mk", 3)));
 
     /// <summary>The curvature moves with the objective, so the metric is rebuilt after much progress, after a failure, and now and then.</summary>
     private static bool MetricIsStale(StageState state, Point point, bool kept) =>

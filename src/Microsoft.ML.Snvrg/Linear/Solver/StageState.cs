@@ -20,6 +20,15 @@ internal sealed class StageState(float[] start)
     /// <summary>Multiplies the automatic step: it falls after an epoch is undone, and creeps back.</summary>
     public double Caution { get; set; } = 1;
 
+    /// <summary>Where the last epoch's steps ended, before momentum carried it on to <see cref="X"/>.</summary>
+    public float[] Landing { get; set; } = start;
+
+    /// <summary>What the last epoch took off the objective.</summary>
+    public double Gain { get; set; }
+
+    /// <summary>The epochs in a row that gained not much less than the one before: the sign of a long, flat valley.</summary>
+    public int SlowEpochs { get; set; }
+
     /// <summary>The epochs in a row that were undone or gained nothing.</summary>
     public int Failures { get; set; }
 
@@ -37,6 +46,9 @@ internal sealed class StageState(float[] start)
             EpochsSinceAnchor = reader.Read<int>(),
             FirstStationarity = reader.Read<double>(),
             Caution = reader.Read<double>(),
+            Landing = reader.ReadVector(length),
+            Gain = reader.Read<double>(),
+            SlowEpochs = reader.Read<int>(),
             Failures = reader.Read<int>(),
             EpochsSinceValidated = reader.Read<int>(),
         };
@@ -54,6 +66,9 @@ internal sealed class StageState(float[] start)
         writer.Write(EpochsSinceAnchor);
         writer.Write(FirstStationarity);
         writer.Write(Caution);
+        writer.WriteArray<float>(Landing);
+        writer.Write(Gain);
+        writer.Write(SlowEpochs);
         writer.Write(Failures);
         writer.Write(EpochsSinceValidated);
         writer.Write(Validated is null ? (byte)0 : (byte)1);
