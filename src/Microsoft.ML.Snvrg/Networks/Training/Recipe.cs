@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>The settings of one run, with nothing left to choose. docs/networks.md gives the reasons for the defaults.</summary>
+/// <summary>The settings of one run, with nothing left to choose. docs/networks.md lists the defaults.</summary>
 internal sealed record Recipe(
     Schedule Schedule, int Passes, StepRule Rule, float SecondDecay, double StepSize, StepDecay Decay, float Damping, double WeightDecay, bool Shuffles)
 {
