@@ -34,6 +34,9 @@ internal sealed class CovtypeExperiment
             new("Momentum", Ink.Orange, new Schedule(1024), Momentum: 0.9),
             new("SVRG", Ink.Green, new Schedule(Schedule.AllRows, [outer], [512])),
             new("SNVRG", Ink.Red, new Schedule(Schedule.AllRows, [outer, 32], [512, 16])),
+
+            // Not in the paper. It makes as many steps as SNVRG on as small a batch, which shows what the nesting itself adds.
+            new("SVRG with batch 16", Ink.Sky, new Schedule(Schedule.AllRows, [outer * 32], [16])),
         ];
         Trial[] chosen = Array.ConvertAll(methods, Tune);
         Trial[][] runs = Array.ConvertAll(chosen, first =>

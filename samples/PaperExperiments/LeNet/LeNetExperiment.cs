@@ -71,7 +71,7 @@ internal sealed class LeNetExperiment(Lab lab, ImageTask task, LeNetPlan plan)
         [
             .. from y in ys
                from x in xs
-               select new Panel(title, x.Axis, y.Axis, Array.ConvertAll(results, result => new Series(
+               select new Panel($"{title} (dashed: cosine decay)", x.Axis, y.Axis, Array.ConvertAll(results, result => new Series(
                    result.Trials.Any(trial => trial.Diverged) ? $"{result.Method.Name} (diverged)" : result.Method.Name,
                    result.Method.Ink,
                    [.. result.Trials.Select(trial => Array.ConvertAll(trial.Readings, reading => (x.Value(reading), y.Value(reading))))],
