@@ -39,6 +39,7 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         ArgumentNullException.ThrowIfNull(module);
         ArgumentNullException.ThrowIfNull(loss);
         ArgumentOutOfRangeException.ThrowIfLessThan(rowCount, 1);
+        Components.Register(module);
         (_module, _engine) = Backend.Build(FlatModule.TrainableParameters(module)[0].device, backend =>
         {
             var flat = new FlatModule(module, backend);

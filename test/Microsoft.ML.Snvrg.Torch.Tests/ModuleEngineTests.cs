@@ -172,7 +172,7 @@ public class ModuleEngineTests
     }
 
     [Theory]
-    [InlineData("empty", "RegisterComponents")]
+    [InlineData("empty", "no parameter to train")]
     [InlineData("double", "must be Float32")]
     [InlineData("null", "returned no module")]
     [InlineData("throws", "the factory's own error")]
@@ -188,6 +188,15 @@ public class ModuleEngineTests
         }));
         Assert.Contains(expected, error.Message);
         Assert.Equal(before, Tensor.TotalCount);
+    }
+
+    [Fact]
+    public void Parameters_that_are_not_registered_are_found_or_refused()
+    {
+        using var engine = Start((width, outputs) => nn.Sequential(new Unregistered(nn.Linear(width, 3), []), nn.Linear(3, outputs)));
+        Assert.Equal((3 * (_problem.Width + 1)) + (4 * _problem.Architecture.Outputs), engine.Dimension);
+        var error = Assert.Throws<ArgumentException>(() => Start((width, outputs) => new Unregistered(nn.Linear(width, 3), [nn.Linear(3, outputs)])));
+        Assert.Contains("'_rest' of Unregistered holds parameters that are not registered", error.Message);
     }
 
     private IModuleEngine Start(Func<int, int, nn.Module<Tensor, Tensor>> create, string device = "cpu") =>

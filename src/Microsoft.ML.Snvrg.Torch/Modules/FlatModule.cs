@@ -52,7 +52,7 @@ internal sealed class FlatModule : IDifferentiable
     {
         var trainable = module.named_parameters().Where(named => named.parameter.requires_grad).ToList();
         if (trainable.Count == 0)
-            throw new ArgumentException($"The module {module.GetName()} has no parameter to train. Call RegisterComponents() at the end of its constructor, and leave some parameter unfrozen.");
+            throw new ArgumentException($"The module {module.GetName()} has no parameter to train. Give it one that requires a gradient.");
         var (firstName, first) = trainable[0];
         foreach (var (name, parameter) in trainable)
         {

@@ -24,6 +24,8 @@ internal sealed class UserModule
         // The module may hold tensors that it has not registered, so all that the factory made lives as long as it does.
         foreach (var made in scope.Tensors.DisposablesView)
             backend.Own(made);
+        Components.Register(Module);
+        Components.RequireRegistered(Module);
         state?.LoadInto(Module);
     }
 

@@ -76,3 +76,12 @@ internal sealed class Ending : nn.Module<Tensor, Tensor>
 
     public override Tensor forward(Tensor input) => _end(_layer.call(input));
 }
+
+/// <summary>Like Microsoft.ML.TorchSharp's ConvModule, it registers nothing. TorchSharp can find its first layer, but not a list.</summary>
+internal sealed class Unregistered(Dense first, List<Dense> rest) : nn.Module<Tensor, Tensor>(nameof(Unregistered))
+{
+    private readonly Dense _first = first;
+    private readonly List<Dense> _rest = rest;
+
+    public override Tensor forward(Tensor input) => _rest.Aggregate(_first.call(input), (values, layer) => layer.call(values));
+}
