@@ -51,9 +51,13 @@ internal sealed class TrialRunner(Lab lab, ImageTask task, LeNetPlan plan)
         var log = new Log(update);
         SnvrgNetworkTrainer.Options options = Options(method, passes);
         (options.Progress, options.CancellationToken) = (log, lab.Cancellation);
+
+        // One set of keys serves both, even if a small set lacks a class.
+        IDataView rows = train.ToRegression(ml), classes = ml.Data.LoadFromEnumerable(train.Classes.Union(task.Images.Test.Classes).Select(label => new Key(label)));
+        var keys = ml.Transforms.Conversion.MapValueToKey("Label", keyData: classes).Fit(rows);
         try
         {
-            ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train.ToMulticlass(ml), task.Images.Test.ToMulticlass(ml));
+            ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(keys.Transform(rows), keys.Transform(task.Images.Test.ToRegression(ml)));
             return new Trial([.. log.Readings], log.Undone, Diverged: false);
         }
         catch (InvalidOperationException e) when (e.Message.Contains("diverge", StringComparison.Ordinal))
@@ -61,6 +65,8 @@ internal sealed class TrialRunner(Lab lab, ImageTask task, LeNetPlan plan)
             return new Trial([.. log.Readings], log.Undone, Diverged: true);
         }
     }
+
+    private sealed record Key(float Label);
 
     private sealed class Log(ProgressBar.Update update) : IProgress<EpochReport>
     {
