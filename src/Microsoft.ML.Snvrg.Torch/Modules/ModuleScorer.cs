@@ -1,6 +1,7 @@
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Networks;
+using TorchSharp.Modules;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
@@ -14,12 +15,16 @@ internal sealed class ModuleScorer : IModuleScorer
     private readonly UserModule _user;
     private readonly Backend _backend;
     private readonly Device _device;
+    private readonly int _copies;
 
     public ModuleScorer(UserModule user, Backend backend)
     {
         (_user, _backend, _device) = (user, backend, user.Module.parameters().FirstOrDefault()?.device ?? CPU);
         user.Module.eval();
         ChannelsLast.Protect(user.Module);
+
+        // For a single image libtorch tries NNPACK, and on many virtual machines prints a warning each time that fails.
+        _copies = _device.type == DeviceType.CPU && user.Module.modules().OfType<Conv2d>().Any() ? 2 : 1;
     }
 
     public void Score(ReadOnlySpan<float> features, Span<float> outputs)
@@ -28,7 +33,7 @@ internal sealed class ModuleScorer : IModuleScorer
         {
             using var scope = NewDisposeScope();
             using var frozen = no_grad();
-            _user.Call(_backend.Upload(features).view(1, -1).to(_device)).Download<float>().CopyTo(outputs);
+            _user.Call(_backend.Upload(features).to(_device).expand(_copies, -1))[0].Download<float>().CopyTo(outputs);
         }
     }
 }
