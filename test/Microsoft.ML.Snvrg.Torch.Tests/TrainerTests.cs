@@ -82,11 +82,10 @@ public class TrainerTests
     public void A_module_goes_on_from_an_earlier_model()
     {
         var ml = new MLContext(1);
-        var first = Fits.Fit(ml, "module", Fits.Data(), options => options.StepSize = 0.02f);
-        var start = (NetworkModelParameters)((ISingleFeaturePredictionTransformer<object>)first.Model).Model;
-        var second = Fits.Fit(ml, "module", Fits.Data(), options => (((SnvrgNetworkOptions)options).InitialModel, options.StepSize) = (start, 1e-7f));
+        (ITransformer Model, IDataView) Fit(NetworkModelParameters start, float stepSize) => Fits.Fit(ml, "regression module", Fits.Data(regression: true), options =>
+            (((SnvrgNetworkOptions)options).InitialModel, options.StepSize, options.MaximumNumberOfPasses) = (start, stepSize, 10));
 
-        // Only the batch-norm statistics have moved.
-        Rig.AssertClose(first.Scores(), second.Scores(), 0.1);
+        var first = Fit(start: null, 0.02f);
+        Rig.AssertClose(first.Scores(), Fit(((ISingleFeaturePredictionTransformer<NetworkModelParameters>)first.Model).Model, 1e-7f).Scores(), 1e-4);
     }
 }
