@@ -19,16 +19,15 @@ internal sealed record Recipe(
         bool paper = options.Recipe == NetworkRecipe.Paper;
         int passes = options.MaximumNumberOfPasses ?? DefaultPasses(rows);
         var rule = options.StepRule ?? (paper ? StepRule.Sgd : StepRule.AdamW);
-        var schedule = options.Schedule ?? (paper ? Schedule.Geometric(512, 8) : DefaultSchedule(rows, passes));
         return new Recipe(
-            schedule,
+            options.Schedule ?? (paper ? Schedule.Geometric(512, 8) : DefaultSchedule(rows, passes)),
             passes,
             rule,
             paper || rule == StepRule.Adam ? StepRules.UsualSecondDecay : ShortSecondDecay,
             options.StepSize ?? (paper ? PaperStepSize(rule) : DefaultStepSize(rule, parameters)),
             options.StepDecay ?? (paper ? StepDecay.Tenfold : StepDecay.Cosine),
             options.Damping ?? (paper ? 1 : 0.7f),
-            options.WeightDecay ?? (paper ? 0 : DefaultWeightDecay(rule, schedule, rows, parameters)),
+            options.WeightDecay ?? (paper ? 0 : DefaultWeightDecay(rule, rows, parameters)),
             Shuffles: !paper);
     }
 
@@ -72,15 +71,9 @@ internal sealed record Recipe(
     };
 
     /// <summary>
-    /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise in a step. Chance alone makes
-    /// that ratio √(rows in a step / all rows), so a λ in proportion holds what chance would teach to the same small size on
-    /// any data. A small network has little room to learn chance, and needs its few weights large.
+    /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise. What chance adds to that mean
+    /// falls as 1/√n, and so does λ. A small network has little room to learn chance, and needs its few weights large.
     /// </summary>
-    private static double DefaultWeightDecay(StepRule rule, Schedule schedule, long rows, int parameters)
-    {
-        if (rule != StepRule.AdamW)
-            return 5e-4;
-        double rowsInStep = (double)schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / schedule.StepsPerEpoch;
-        return Math.Min(3, 8 * Math.Sqrt(rowsInStep / rows)) * Math.Min(1, Math.Sqrt(parameters / 1e4));
-    }
+    private static double DefaultWeightDecay(StepRule rule, long rows, int parameters) =>
+        rule == StepRule.AdamW ? Math.Min(3, 55 / Math.Sqrt(rows)) * Math.Min(1, Math.Sqrt(parameters / 1e4)) : 5e-4;
 }
