@@ -1,0 +1,77 @@
+using Microsoft.ML.Trainers;
+
+namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
+
+/// <summary>Time to the gap, with every trainer given the stopping setting that gets it there soonest.</summary>
+internal static class LinearSpeed
+{
+    public static void Run(string[] names)
+    {
+        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "Fastest peer / SNVRG", "Default sigmoid trainer");
+        foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
+        {
+            double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
+            int iterations = LbfgsIterations(problem);
+            double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads => Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
+            double cutOff = 2 * lbfgs, sdca = Sdca(problem, cutOff), liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
+            double sigmoid = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads }).Fit(problem.View); });
+            string Show(double seconds) => double.IsNaN(seconds) ? "not run" : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}" : Bench.Milliseconds(seconds);
+            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), $"{double.MinNumber(Math.Min(lbfgs, sdca), liblinear) / ours:F1}×", Show(sigmoid));
+        }
+    }
+
+    public static int LbfgsIterations(LogisticProblem problem) =>
+        Bench.Least(20, iterations => Lbfgs(problem.View, iterations, Bench.Threads) is var model && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => false).Value;
+
+    /// <summary>Its L2 is against the summed loss. With one thread it streams the view, and with more it keeps a copy.</summary>
+    public static LinearBinaryModelParameters Lbfgs(IDataView view, int iterations, int threads, float l2 = 1) =>
+        new MLContext(0).BinaryClassification.Trainers.LbfgsLogisticRegression(new LbfgsLogisticRegressionBinaryTrainer.Options
+        {
+            L1Regularization = 0,
+            L2Regularization = l2,
+            OptimizationTolerance = 1e-12f,
+            MaximumNumberOfIterations = iterations,
+            NumberOfThreads = threads,
+        }).Fit(view).Model.SubModel;
+
+    private static double Sdca(LogisticProblem problem, double cutOff)
+    {
+        double last = 0;
+        LinearBinaryModelParameters Fit(int iterations)
+        {
+            var trainer = new MLContext(0).BinaryClassification.Trainers.SdcaLogisticRegression(new SdcaLogisticRegressionBinaryTrainer.Options
+            {
+                L1Regularization = 0,
+                L2Regularization = problem.L2,
+                ConvergenceTolerance = 1e-9f,
+                ConvergenceCheckFrequency = 0,
+                MaximumNumberOfIterations = iterations,
+                NumberOfThreads = Bench.Threads,
+            });
+            (var model, last) = Bench.Time(() => trainer.Fit(problem.View));
+            return model.Model.SubModel;
+        }
+
+        Bench.Warm(() => { Fit(1); });
+        int? least = Bench.Least(2, iterations => Fit(iterations) is var model && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => last > cutOff);
+        return least is null ? double.PositiveInfinity : Bench.Warm(() => { Fit(least.Value); });
+    }
+
+    private static double BestLiblinear(LogisticProblem problem, double cutOff)
+    {
+        var liblinear = new Liblinear(problem.Data);
+        double Best(int solver, double loosest)
+        {
+            for (double tolerance = loosest; ; tolerance /= 2)
+            {
+                var (weights, bias, seconds) = liblinear.Train(solver, tolerance);
+                if (problem.GapOf(weights, bias) <= LogisticProblem.Gap)
+                    return Bench.Warm(() => liblinear.Train(solver, tolerance).Seconds);
+                if (seconds > cutOff || tolerance < 1e-8)
+                    return double.PositiveInfinity;
+            }
+        }
+
+        return Math.Min(Best(Liblinear.Primal, 0.05), Best(Liblinear.Dual, 16));
+    }
+}

@@ -1,0 +1,51 @@
+namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
+
+/// <summary>
+/// Time to a test error. Both sides decay their step over a budget of passes, so each gets the least budget at which its median
+/// seed reaches the error. Adam's batch and rate are tuned first; our trainer keeps its defaults.
+/// </summary>
+internal static class Race
+{
+    private static readonly int[] Budgets = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 30];
+
+    public static void Run()
+    {
+        Bench.Header("Seconds to", "SNVRG, Cpu engine", "TorchSharp AdamW", "Ratio");
+        Run(new LeNetTask("MNIST", Bench.Data.Mnist()), 0.012);
+        Run(new LeNetTask("Fashion-MNIST", Bench.FashionMnist()), 0.105);
+    }
+
+    private static void Run(LeNetTask task, double target)
+    {
+        var ours = Soonest(target, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
+
+        using var peer = new TorchLeNet(task.Images);
+        var (theirs, settings) = ((Seconds: double.PositiveInfinity, Passes: 0), "");
+        foreach (int batch in new[] { 256, 128, 64 })
+        {
+            double rate = new[] { 0.0025, 0.005, 0.01, 0.02 }.MinBy(candidate => peer.Fit(batch, candidate, passes: 1, seed: 0).Error);
+            var result = Soonest(target, theirs.Seconds, (passes, seed) => peer.Fit(batch, rate, passes, seed));
+            if (result.Seconds < theirs.Seconds)
+                (theirs, settings) = (result, $"batch {batch}, rate {rate}");
+        }
+
+        Bench.Row($"{target:P1} on {task.Name}", $"{ours.Seconds:F2} ({ours.Passes} passes)", $"{theirs.Seconds:F2} ({theirs.Passes} passes, {settings})", $"{theirs.Seconds / ours.Seconds:F1}×");
+    }
+
+    private static (double Seconds, int Passes) Soonest(double target, double toBeat, Func<int, int, (double Error, double Seconds)> fit)
+    {
+        double secondsPerPass = 0;
+        foreach (int passes in Budgets.TakeWhile(passes => passes * secondsPerPass < toBeat))
+        {
+            // Two seeds that agree decide the median of three, and one that is far off decides it in practice.
+            var runs = new List<(double Error, double Seconds)> { fit(passes, 0) };
+            while (runs[0].Error < 1.05 * target + 0.001 && runs.Count(run => run.Error <= target) < 2 && runs.Count(run => run.Error > target) < 2)
+                runs.Add(fit(passes, runs.Count));
+            secondsPerPass = runs.Min(run => run.Seconds) / passes;
+            if (runs.Count(run => run.Error <= target) == 2)
+                return (runs.Average(run => run.Seconds), passes);
+        }
+
+        return (double.PositiveInfinity, 0);
+    }
+}

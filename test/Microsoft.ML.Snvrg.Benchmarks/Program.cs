@@ -1,0 +1,37 @@
+using Microsoft.ML.Snvrg.Benchmarks.Large;
+using Microsoft.ML.Snvrg.Benchmarks.Linear;
+using Microsoft.ML.Snvrg.Benchmarks.Networks;
+
+(string Name, string About, Action<string[]> Run)[] tables =
+[
+    ("linear", "time to a gap of 1e-4 beside L-BFGS, SDCA and LIBLINEAR [data sets]", LinearSpeed.Run),
+    ("softmax", "MNIST softmax beside LbfgsMaximumEntropy", _ => SoftmaxSpeed.Run()),
+    ("levels", "K = 0 to 3 side by side", _ => Levels.Run()),
+    ("scaling", "time and memory against width and rows", _ => Scaling.Run()),
+    ("accuracy", "the linear trainers' defaults beside stock trainers", _ => LinearAccuracy.Run()),
+    ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
+    ("race", "LeNet's time to a test error beside a TorchSharp Adam loop", _ => Race.Run()),
+    ("networks", "LeNet's default test error beside tuned Adam, and the Torch engine's", _ => NetworkAccuracy.Run()),
+    ("out-of-core", "covtype repeated past a cap on memory (Linux)", OutOfCore.Run),
+    (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
+    ("huge", "more than 2^31 values", _ => HugeInput.Run()),
+    ("kernels", "hand-written kernels beside libraries, under BenchmarkDotNet", _ => KernelBenchmarks.Run()),
+];
+
+if (args.Length == 0 || Array.Find(tables, table => table.Name == args[0]).Run is not { } run)
+{
+    Console.WriteLine($"Usage: {KnownData.EnvironmentVariable}=FOLDER dotnet run -c Release --project test/Microsoft.ML.Snvrg.Benchmarks -- TABLE\n");
+    Array.ForEach(tables, table => Console.WriteLine($"  {table.Name,-12} {table.About}"));
+    return args is [] or ["--help" or "-h"] ? 0 : 2;
+}
+
+try
+{
+    run(args[1..]);
+    return 0;
+}
+catch (Exception error) when (error is IOException or InvalidDataException)
+{
+    Console.Error.WriteLine(error.Message);
+    return 1;
+}
