@@ -4,7 +4,7 @@ using Microsoft.ML.Snvrg;
 using Samples.Common;
 using Samples.Datasets;
 
-const int Splits = 5;
+const int Splits = 20;
 
 Option<int> seedOption = CommandLine.Seed();
 Option<string> outOption = CommandLine.OutputFolder();

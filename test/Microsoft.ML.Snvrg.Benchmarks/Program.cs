@@ -11,7 +11,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("accuracy", "the linear trainers' defaults beside stock trainers", _ => LinearAccuracy.Run()),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop", _ => Race.Run()),
-    ("networks", "LeNet's default test error beside tuned Adam, and the Torch engine's", _ => NetworkAccuracy.Run()),
+    ("networks", "LeNet's default test error beside tuned Adam, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
     ("out-of-core", "covtype repeated past a cap on memory (Linux)", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
     ("huge", "more than 2^31 values", _ => HugeInput.Run()),

@@ -16,14 +16,17 @@ internal sealed class WorkerTeam(int threads) : IDisposable
     private readonly SemaphoreSlim _wake = new(0);
     private Action<int, int>? _job;
     private ExceptionDispatchInfo? _failure;
-    private int _parts;
-    private int _unclaimed;
+
+    // The parts that nobody has begun: the first in the low half, and how many in the high half.
+    private long _unclaimed;
     private int _unfinished;
     private int _sleepers;
     private volatile bool _closed;
 
     /// <summary>The number of threads, the caller's included.</summary>
     public int Size => threads;
+
+    private bool HasUnclaimed => Volatile.Read(ref _unclaimed) >> 32 > 0;
 
     /// <summary>
     /// Runs <c>job(part, worker)</c> for every part and returns when all are done. A result must depend on the part
@@ -38,8 +41,8 @@ internal sealed class WorkerTeam(int threads) : IDisposable
             return;
         }
 
-        (_job, _parts, _unfinished) = (job, parts, parts);
-        Interlocked.Exchange(ref _unclaimed, parts);
+        (_job, _unfinished) = (job, parts);
+        Interlocked.Exchange(ref _unclaimed, (long)parts << 32);
         Recruit(Math.Min(parts, threads) - 1);
         Drain(0);
 
@@ -80,7 +83,7 @@ internal sealed class WorkerTeam(int threads) : IDisposable
         var spinner = default(SpinWait);
         while (!_closed)
         {
-            if (Volatile.Read(ref _unclaimed) > 0)
+            if (HasUnclaimed)
             {
                 Drain(worker);
                 idleSince = Stopwatch.GetTimestamp();
@@ -93,7 +96,7 @@ internal sealed class WorkerTeam(int threads) : IDisposable
             else
             {
                 Interlocked.Increment(ref _sleepers);
-                if (Volatile.Read(ref _unclaimed) == 0)
+                if (!HasUnclaimed)
                     _wake.Wait();
                 idleSince = Stopwatch.GetTimestamp();
             }
@@ -102,13 +105,15 @@ internal sealed class WorkerTeam(int threads) : IDisposable
 
     private void Drain(int worker)
     {
-        for (int left; (left = Volatile.Read(ref _unclaimed)) > 0;)
+        // Neighbouring workers take from opposite ends, so a part tends to return to the core whose cache holds its rows.
+        int fromFront = 1 - (worker % 2);
+        for (long range; (range = Volatile.Read(ref _unclaimed)) >> 32 > 0;)
         {
-            if (Interlocked.CompareExchange(ref _unclaimed, left - 1, left) != left)
+            if (Interlocked.CompareExchange(ref _unclaimed, range - (1L << 32) + fromFront, range) != range)
                 continue;
             try
             {
-                _job!(_parts - left, worker);
+                _job!(fromFront == 1 ? (int)range : (int)range + (int)(range >> 32) - 1, worker);
             }
             catch (Exception error)
             {

@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
@@ -6,7 +7,7 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Data;
 
 /// <summary>
-/// The one copy of the rows that a run keeps: blocks in native memory up to a limit, and the rest in a temporary file.
+/// The one copy of the rows that a run keeps: blocks in memory up to a limit, and the rest in a temporary file.
 /// Rows are appended, then the store is sealed, and only then read.
 /// </summary>
 internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxValue, string? spillDirectory = null) : IDisposable
@@ -15,6 +16,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     private const int RowsPerGuideEntry = 64;
 
     private readonly List<Slot> _slots = [];
+    private readonly BlockMemory _memory = new();
     private int[] _guide = [];
     private int* _everyColumn;
     private SpillFile? _file;
@@ -119,9 +121,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
 
     public void Dispose()
     {
-        foreach (var slot in _slots)
-            NativeMemory.Free(slot.Memory);
-        NativeMemory.Free(_open.Memory);
+        _memory.Dispose();
         NativeMemory.Free(_everyColumn);
         _slots.Clear();
         _open = default;
@@ -151,7 +151,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
 
     private void ScanPart(int part, int worker, int parts, Action poll, Action<int, int, RowBlock> visit, bool rewrite)
     {
-        for (int block = part; block < _slots.Count; block += parts)
+        for (int block = (int)((long)part * _slots.Count / parts); block < (part + 1L) * _slots.Count / parts; block++)
         {
             poll();
             var slot = _slots[block];
@@ -178,9 +178,9 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     {
         CloseBlock();
 
-        // Room for several long rows keeps the unused end of a block small.
-        int words = Math.Max(BlockWords, (rowWords + 2) * (rowWords < BlockWords * 16 ? 16 : 1));
-        _open = new Slot { Memory = (float*)NativeMemory.Alloc((nuint)words, sizeof(float)), Words = words, FirstRow = Count };
+        // Room for several long rows keeps the unused end of a block small, and a power of two fills the pool's arrays.
+        int words = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(BlockWords, (rowWords + 2) * (rowWords < BlockWords * 16 ? 8 : 1)));
+        _open = new Slot { Memory = _memory.Take(words), Words = words, FirstRow = Count };
         ((int*)_open.Memory)[words - 1] = _used = 0;
     }
 
@@ -201,7 +201,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
             bytes[(sizeof(float) * _used)..^(sizeof(int) * (_open.Count + 1))].Clear();
             _file ??= SpillFile.Create(spillDirectory ?? Path.GetTempPath());
             _file.Write(bytes, _open.Position = _file.Length);
-            NativeMemory.Free(_open.Memory);
+            _memory.Undo(_open.Words);
             _open.Memory = null;
         }
 

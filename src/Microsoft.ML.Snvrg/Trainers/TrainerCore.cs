@@ -57,6 +57,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
                 Warn = Warn,
             };
             var (model, report) = job.Solve(run);
+            Poll();
             Complete(run, report with { Engine = torch is null ? Engine.Cpu : Engine.Torch, Elapsed = clock.Elapsed });
 
             // The last checkpoint and the user's callback can fail on one rank alone, and then none may return.

@@ -13,7 +13,8 @@ internal sealed class TorchLeNet : IDisposable
         // Goes through the engine's loader, which names the cause if libtorch cannot be loaded.
         Engines.TorchPackage.Load("This benchmark").Check(default, Console.WriteLine);
         set_num_threads(Bench.Threads);
-        (_images, Train, _test) = (images, Load(images.Train), Load(images.Test));
+        _images = images;
+        (Train, _test) = (Load(images.Train), Load(images.Test));
         var (mean, deviation) = (Train.Images.mean(), Train.Images.std());
         Train.Images.sub_(mean).div_(deviation);
         _test.Images.sub_(mean).div_(deviation);
@@ -25,11 +26,10 @@ internal sealed class TorchLeNet : IDisposable
     {
         manual_seed(seed);
         long side = (((_images.Height - 4) / 2) - 4) / 2;
-        var model = nn.Sequential(
+        return nn.Sequential(
             nn.Conv2d(_images.Channels, 6, 5), nn.MaxPool2d(2), nn.ReLU(inplace: true),
             nn.Conv2d(6, 16, 5), nn.MaxPool2d(2), nn.ReLU(inplace: true),
             nn.Flatten(), nn.Linear(16 * side * side, 120), nn.ReLU(inplace: true), nn.Linear(120, 84), nn.ReLU(inplace: true), nn.Linear(84, 10));
-        return model;
     }
 
     /// <summary>AdamW over shuffled passes, with a short warm-up and cosine decay. Scoring the test set is not timed.</summary>

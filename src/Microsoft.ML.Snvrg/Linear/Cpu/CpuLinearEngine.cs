@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Losses;
@@ -115,6 +116,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         _sums.End(1.0 / batch.Count, estimate);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void SumBatchPart(int part, int worker)
     {
         var chunk = ChunkOf(worker);
@@ -123,16 +125,19 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         {
             _workspace.Poll();
             chunk.Take(_pool, _batch, start, end);
-            var slopes = Slopes(chunk, _point, chunk.Scores);
+            if (_damping == 0)
+                chunk.Score<Plain>(_point, chunk.Scores);
+            else
+                chunk.ScoreBoth(_point, _reference);
+            var slopes = Slopes(chunk, chunk.Scores);
             if (_damping != 0)
-                TensorPrimitives.MultiplyAdd(Slopes(chunk, _reference, chunk.OtherScores), -_damping, slopes, slopes);
+                TensorPrimitives.MultiplyAdd(Slopes(chunk, chunk.OtherScores), -_damping, slopes, slopes);
             chunk.AddTo<Plain>(_sums[part].Recent, slopes);
         }
     }
 
-    private Span<float> Slopes(RowChunk chunk, LineMatrix point, float[] scores)
+    private Span<float> Slopes(RowChunk chunk, float[] scores)
     {
-        chunk.Score<Plain>(point, scores);
         chunk.Differentiate(_loss, LossPart.Slope, scores);
         return scores.AsSpan(0, chunk.ScoreLength);
     }

@@ -37,8 +37,10 @@ internal sealed unsafe class RowChunk(Layout layout)
     public void Take(in RowBlock block, int start)
     {
         _count = Math.Min(Capacity, block.Count - start);
-        for (int i = 0; i < _count; i++)
-            _rows[i] = block[start + i];
+        var from = block;
+        var rows = _rows.AsSpan(0, _count);
+        for (int i = 0; i < rows.Length; i++)
+            rows[i] = from[start + i];
         ReadHeaders();
     }
 
@@ -67,6 +69,13 @@ internal sealed unsafe class RowChunk(Layout layout)
     {
         fixed (float* first = scores)
             RowKernels.Multiply<TPower>(Rows, weights.Pointer, layout.Bias, _lanes, first);
+    }
+
+    /// <summary>Fills <see cref="Scores"/> and <see cref="OtherScores"/>.</summary>
+    public void ScoreBoth(LineMatrix weights, LineMatrix others)
+    {
+        fixed (float* first = Scores, second = OtherScores)
+            RowKernels.MultiplyBoth(Rows, weights.Pointer, others.Pointer, layout.Bias, _lanes, first, second);
     }
 
     public void AddTo<TPower>(LineMatrix sums, ReadOnlySpan<float> coefficients)
@@ -112,8 +121,10 @@ internal sealed unsafe class RowChunk(Layout layout)
     [MethodImpl(AggressiveInlining)]
     private void ReadHeaders()
     {
-        for (int i = 0; i < _count; i++)
-            (_labels[i], _weights[i]) = (_rows[i].Label, _rows[i].Weight);
+        var rows = Rows;
+        Span<float> labels = _labels.AsSpan(0, rows.Length), weights = _weights.AsSpan(0, rows.Length);
+        for (int i = 0; i < rows.Length; i++)
+            (labels[i], weights[i]) = (rows[i].Label, rows[i].Weight);
     }
 
     /// <summary>Turns scores into probabilities, and notes the log of each row's own class's.</summary>

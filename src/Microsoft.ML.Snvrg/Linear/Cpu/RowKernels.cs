@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 using Microsoft.ML.Snvrg.Data;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
@@ -40,6 +39,33 @@ internal static unsafe class RowKernels
         }
     }
 
+    /// <summary><see cref="Multiply"/> for two matrices, which a sparse row of a single output serves in one walk.</summary>
+    [MethodImpl(AggressiveOptimization)]
+    public static void MultiplyBoth(ReadOnlySpan<Row> rows, float* first, float* second, int bias, int lanes, float* firstScores, float* secondScores)
+    {
+        for (int i = 0; i < rows.Length; i++)
+        {
+            var row = rows[i];
+            if (lanes > 1 || row.IsDense)
+            {
+                Multiply<Plain>(rows.Slice(i, 1), first, bias, lanes, firstScores + (i * lanes));
+                Multiply<Plain>(rows.Slice(i, 1), second, bias, lanes, secondScores + (i * lanes));
+                continue;
+            }
+
+            float* values = row.FirstValue;
+            uint* columns = (uint*)values + row.Count;
+            float left = first[bias], right = second[bias];
+            for (nint k = 0, count = row.Count; k < count; k++)
+            {
+                left += values[k] * first[columns[k]];
+                right += values[k] * second[columns[k]];
+            }
+
+            (firstScores[i], secondScores[i]) = (left, right);
+        }
+    }
+
     /// <summary>matrix_j += Σ_i row_ij · coefficients_i, and matrix_bias += Σ_i coefficients_i.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void AddTransposed<TPower>(ReadOnlySpan<Row> rows, float* coefficients, int bias, int lanes, float* matrix)
@@ -70,7 +96,7 @@ internal static unsafe class RowKernels
     private static float SparseDot<TPower>(Row row, float* weights)
         where TPower : struct, IPower
     {
-        int count = row.Count, k = 0;
+        nint count = row.Count, k = 0;
         float* values = row.FirstValue;
         uint* columns = (uint*)values + count;
         float even = 0, odd = 0;
@@ -87,10 +113,10 @@ internal static unsafe class RowKernels
     private static void SparseAdd<TPower>(Row row, float coefficient, float* sums)
         where TPower : struct, IPower
     {
-        int count = row.Count;
+        nint count = row.Count;
         float* values = row.FirstValue;
         uint* columns = (uint*)values + count;
-        for (int k = 0; k < count; k++)
+        for (nint k = 0; k < count; k++)
             sums[columns[k]] += coefficient * TPower.Of(values[k]);
     }
 
@@ -174,20 +200,5 @@ internal static unsafe class RowKernels
         public static float Of(float value) => value * value;
 
         public static Lanes Of(Lanes values) => values * values;
-    }
-
-    /// <summary>Sixteen floats: one AVX-512 register, which the runtime splits into two on AVX2 and four on Arm.</summary>
-    private readonly struct Sixteen(Vector512<float> vector)
-    {
-        private readonly Vector512<float> _vector = vector;
-
-        [MethodImpl(AggressiveInlining)]
-        public static Sixteen Load(float* source) => new(Vector512.Load(source));
-
-        [MethodImpl(AggressiveInlining)]
-        public static Sixteen MultiplyAdd(Sixteen x, float y, Sixteen z) => new(Vector512.MultiplyAddEstimate(x._vector, Vector512.Create(y), z._vector));
-
-        [MethodImpl(AggressiveInlining)]
-        public void Store(float* destination) => _vector.Store(destination);
     }
 }

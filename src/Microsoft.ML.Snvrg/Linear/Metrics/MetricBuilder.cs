@@ -17,9 +17,14 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
 {
     // Keeps the step finite where the loss is flat, as for a class that never occurs.
     private const float LeastCurvature = 1e-9f;
+
+    // Every column is treated as if this many more rows had it. A full step along a rarer one would make its few rows very noisy.
+    private const float PhantomRows = 16;
+    private const int SampleRowsPerColumn = 8;
     private const int MostFactorNumbers = 1 << 24;
 
     private readonly RowProducts _products = new(sample.Rows, layout, workspace);
+    private FullMetric? _full;
     private float[]? _curvatures;
     private float[]? _leverages;
 
@@ -30,12 +35,10 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
         _products.Differentiate(loss, LossPart.Curvature, x, curvatures);
         float[] squares = Moment<Squared>(curvatures), ridge = new float[layout.Length], inverse = new float[layout.Length];
         for (int output = 0; output < layout.Outputs; output++)
-            regularizer.Curvatures(layout.Output(x, output), layout.Output(ridge, output));
-        TensorPrimitives.Add(ridge, LeastCurvature, ridge);
-        for (int output = 0; output < layout.Outputs; output++)
         {
-            var r = layout.Output(ridge, output);
-            TensorPrimitives.Add(r, (float)(Tune.Get("floor", 16) / totalRows * layout.Output(squares, output)[layout.Bias]), r);
+            var own = layout.Output(ridge, output);
+            regularizer.Curvatures(layout.Output(x, output), own);
+            TensorPrimitives.Add(own, LeastCurvature + (PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows), own);
         }
 
         // A row's leverage, under the diagonal, says how much the matrix needs it and how much noise it brings to a batch.
@@ -47,7 +50,7 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
 
         bool full = regularizer.IsSmooth && FullIsAffordable();
         int rank = regularizer.IsSmooth && !full ? AffordableRank() : 0;
-        double wanted = full ? Math.Max(Tune.Get("gmin", 2048), Tune.Get("gper", 12) * layout.Columns) : Math.Max(Tune.Get("dmin", 512), 32 * rank);
+        double wanted = full ? Math.Max(2048, SampleRowsPerColumn * layout.Columns) : Math.Max(384, 32 * rank);
         var thinned = new ThinnedRows[layout.Outputs];
         workspace.Team.For(layout.Outputs, (output, _) => thinned[output] = Thin(output, wanted * sample.Scale / totals[2 * output]));
 
@@ -55,7 +58,7 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
         double[] stiffness = [.. metrics.Select(_ => 1.0)];
         if (full)
         {
-            metrics = FullMetric.Build(thinned, ridge, layout, workspace);
+            metrics = (_full ??= new FullMetric(layout, workspace)).Build(thinned, ridge);
         }
         else
         {
@@ -75,14 +78,14 @@ internal sealed class MetricBuilder(RowSample sample, Layout layout, long totalR
     private bool FullIsAffordable()
     {
         // In multiply-adds: the factor and its sample may cost what some passes do, or what nobody would notice.
-        double d = layout.Columns, sampleRows = Math.Min(totalRows, 12 * d);
+        double d = layout.Columns, sampleRows = Math.Min(totalRows, SampleRowsPerColumn * d);
         double cost = ((d * d * d / 3) + (sampleRows * valuesPerRow * valuesPerRow / 2)) / Lanes.Padding;
-        return layout.Outputs * d * d / 2 <= MostFactorNumbers && d <= 2048 && cost <= Math.Max(2e7 / layout.Outputs, Tune.Get("aff", 5) * totalRows * valuesPerRow);
+        return layout.Outputs * d * d / 2 <= MostFactorNumbers && d <= 2048 && cost <= Math.Max(2e7 / layout.Outputs, 5.0 * totalRows * valuesPerRow);
     }
 
     // Applying the factors should cost no more than a small batch does.
     private int AffordableRank() =>
-        (int)Math.Min(Math.Min(Tune.Get("rank", 32), Tune.Get("rankper", 1024) * valuesPerRow / layout.Columns), Math.Min(totalRows / 4, MostFactorNumbers / layout.Length)) / Lanes.Padding * Lanes.Padding;
+        (int)Math.Min(Math.Min(32, 1024 * valuesPerRow / layout.Columns), Math.Min(totalRows / 4, MostFactorNumbers / layout.Length)) / Lanes.Padding * Lanes.Padding;
 
     private float[] Moment<TPower>(float[] curvatures)
         where TPower : struct, IPower

@@ -14,6 +14,7 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 internal sealed class LinearFit(LinearRun run, double? strength, (double From, double To) completion, bool onPath = false)
 {
     private const int MostEstimates = 6;
+    private const double RoughTolerance = 5e-4;
     private const float LeastResidualScale = 1e-4f;
 
     private readonly LossFamily _family = run.Options.Family;
@@ -71,7 +72,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
         // Longer scores start a bounded loss nearer to counting errors, where giving up on a class is less tempting.
         var baseline = run.Analysis.Summarize(approach.X);
         Solution solution = approach;
-        foreach (float stretch in (ReadOnlySpan<float>)[(float)Tune.Get("stretch", 1), 4])
+        foreach (float stretch in (ReadOnlySpan<float>)[1, 4])
         {
             solution = Finish(Array.ConvertAll(approach.X, weight => stretch * weight), tuning);
             if (!run.Analysis.Summarize(solution.X).FellShortOf(baseline, Data.TotalWeight))
@@ -94,7 +95,7 @@ internal sealed class LinearFit(LinearRun run, double? strength, (double From, d
         for (int round = 1; ; round++)
         {
             var objective = run.Objectives.Create(loss(tuning.ResidualScale), tuning, convex: true);
-            double tolerance = Math.Max(run.Options.Tolerance, Tune.Get("rough", 1e-4) * tuning.ResidualScale);
+            double tolerance = Math.Max(run.Options.Tolerance, RoughTolerance * tuning.ResidualScale);
             var solution = run.Solve(new Stage(objective, x, tolerance, _approachLimit, Span(0.4 * (round - 1) / round, 0.4 * round / (round + 1))));
             (x, var before, tuning) = (solution.X, tuning, Estimate(solution.X, loss));
             if (tuning.IsCloseTo(before) || round == MostEstimates || solution.Reason is StopReason.TimeLimit or StopReason.PassLimit)

@@ -21,7 +21,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
 
     /// <summary>λ for the saturating penalty.</summary>
-    public double SaturatingStrength => options.PenaltyStrength ?? (Tune.Get("lam", 0.1) / _rows * LabelScale * LabelScale);
+    public double SaturatingStrength => options.PenaltyStrength ?? (0.1 / _rows * LabelScale * LabelScale);
 
     /// <summary>Whether <see cref="L2"/> depends on how well the model fits.</summary>
     public bool L2FollowsNoise => options.L2Regularization is null && !IsSparse && problem.Data.Task != LearningTask.Regression;
@@ -51,8 +51,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     {
         float[] variance = problem.Coordinates.Variance;
         double total = Math.Max(1, variance.Sum()), columnsPerRow = Math.Min(1, variance.Count(v => v > 0) / _rows);
-        double noise = L2FollowsNoise ? Tune.Get("kap", 6) * slopeSpread * slopeSpread : 0.25;
-        return options.L2Regularization ?? ((IsSparse ? 0.1 : total * (Tune.Get("l2", 0.01) + (noise * columnsPerRow))) / _rows);
+        double noise = L2FollowsNoise ? 6 * slopeSpread * slopeSpread : 0.25;
+        return options.L2Regularization ?? ((IsSparse ? 0.1 : total * (0.01 + (noise * columnsPerRow))) / _rows);
     }
 
     /// <summary>

@@ -3,38 +3,56 @@ using Microsoft.ML.Snvrg.Linear.Metrics;
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
 /// <summary>The default schedule and step of a linear model, as pure functions of the geometry.</summary>
+/// <remarks>
+/// Under the metric the curvature is about 1, so T steps of length η shrink the error by about e^(−ηT). A level whose estimate
+/// is used for p steps also puts back a share of about noise = η·p·leverage / batch of what the epoch began with. For a given
+/// number of rows in the corrections, then, distance and noise rise together, and the rules below balance the two.
+/// </remarks>
 internal static class Pace
 {
+    private const int InnerLoop = 4;
+
+    // The inner level spans a quarter of the distance, so a much smaller batch gives it no more noise.
+    private const int InnerBatchRatio = 8;
+
+    // At about this noise an epoch stops being a contraction.
+    private const double MostNoise = 2;
+
     public static Schedule ChooseSchedule(Geometry geometry, Layout layout, long rows, double valuesPerRow)
     {
+        // The corrections cost about what the full gradient does; less if they are already precise, and more if they could not be.
         double leverage = geometry.Leverage;
-        int inner = (int)Tune.Get("T2", 4);
-        double work = Math.Min(Tune.Get("beta", 0.4) * rows, (geometry.IsFull ? Tune.Get("capR", 300) : 3000) * leverage);
-        work = Math.Max(work, Math.Min(Tune.Get("minwork", 2) * rows, Tune.Get("minR", 4) * leverage));
-        double ratio = work / leverage;
-        double noise = Math.Clamp(Tune.Get("k", 0.7) / Math.Sqrt(ratio), geometry.IsFull ? 0 : Tune.Get("c1d", 0.15), Tune.Get("c1", 0.5));
-        double batch = inner * LongestStep(geometry) * leverage / noise;
-        double stepCost = layout.Outputs * (geometry.Metrics[0].Factors.Values.Length / 8.0 + (layout.Stride * (layout.Outputs > 1 ? 2 : 0.5))) + 200;
-        double rowCost = (valuesPerRow * (layout.Outputs > 1 ? 1 + (layout.Outputs / 16) : 1) * 2) + 40;
-        batch = Math.Max(batch, Tune.Get("over", 1) * inner * stepCost / rowCost);
-        int outer = (int)Math.Max(Tune.Get("minT1", 2), Math.Round(work / batch));
-        batch = Math.Min(rows, Math.Max(work / outer, 1));
-        return new Schedule(Schedule.AllRows, [outer, inner], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / Tune.Get("b2", 8))]);
+        double work = Math.Max(Math.Min(0.35 * rows, (geometry.IsFull ? 200 : 3000) * leverage), Math.Min(2.0 * rows, 4 * leverage));
+
+        // A partial metric leaves flat directions, where distance counts for more than precision.
+        double noise = Math.Clamp(0.7 / Math.Sqrt(work / leverage), geometry.IsFull ? 0 : 0.15, 0.5);
+        double batch = Math.Max(LongestStep(geometry) * leverage / noise, RowsPerStep(geometry, layout, valuesPerRow)) * InnerLoop;
+        int outerLoop = (int)Math.Max(2, Math.Round(work / batch));
+        batch = Math.Clamp(work / outerLoop, 1, Math.Min(rows, int.MaxValue / 2));
+        return new Schedule(Schedule.AllRows, [outerLoop, InnerLoop], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / InnerBatchRatio)]);
     }
 
+    /// <summary>The longest step that every level's noise allows, for any schedule.</summary>
     public static double ChooseStep(Geometry geometry, Schedule schedule, long rows)
     {
         double step = LongestStep(geometry), period = 1;
         for (int level = schedule.Levels; level >= 0; level--)
         {
-            double batch = Math.Min(rows, schedule.BatchSize(level));
-            double variance = geometry.Leverage * ((1 / batch) - (1.0 / rows));
-            step = Math.Min(step, Tune.Get("cmax", 2) / (period * variance));
+            double variance = geometry.Leverage * ((1.0 / Math.Min(rows, schedule.BatchSize(level))) - (1.0 / rows));
+            step = Math.Min(step, MostNoise / (period * variance));
             period *= level > 0 ? schedule.LoopLengths[level - 1] : 1;
         }
 
         return step;
     }
 
-    private static double LongestStep(Geometry geometry) => geometry.IsFull ? Tune.Get("eta", 0.25) : Tune.Get("etad", 0.5);
+    // A whole matrix from a small sample understates some curvatures severalfold; a partial metric's largest was measured.
+    private static double LongestStep(Geometry geometry) => geometry.IsFull ? 0.25 : 0.5;
+
+    /// <summary>How many rows' gradients cost as much as one step does, roughly. It keeps a wide model's time with its nonzeros.</summary>
+    private static double RowsPerStep(Geometry geometry, Layout layout, double valuesPerRow)
+    {
+        double step = (layout.Outputs * ((geometry.Metrics[0].Factors.Values.Length / 8.0) + (layout.Stride * (layout.Outputs > 1 ? 2 : 0.5)))) + 200;
+        return step / ((2 * valuesPerRow * (1 + (layout.Outputs / Lanes.Padding))) + 40);
+    }
 }

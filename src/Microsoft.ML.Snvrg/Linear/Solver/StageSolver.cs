@@ -12,7 +12,7 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
     : IStageSolver
     where TVector : class
 {
-    private const int MostFailures = 12;
+    private const int MostFailures = 16;
     private const int DefaultPatience = 3;
 
     private readonly EpochRunner<TVector> _runner = new(engine, problem, run, journal);
@@ -75,9 +75,8 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
             {
                 objective.CentreClasses(x, problem.Layout);
                 landing = [.. x];
-                objective.Extrapolate(x, state.Landing, Momentum(state));
+                objective.Extrapolate(x, state.Landing, state.Momentum);
             });
-            if (Tune.Get("trace", 0) > 0) Console.WriteLine($"   {(double)journal.Evaluations / Rows:F1} F={next.Objective:F8} g={next.Stationarity:G2} lev={geometry.Leverage:F0} full={geometry.IsFull} r={geometry.Metrics[0].Factors.Count} {schedule} eta={step:G3} age={state.EpochsSinceAnchor} slow={state.SlowEpochs}");
             bool kept = Judge(state, point, next);
             if (kept)
             {
@@ -114,12 +113,12 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
     private bool Judge(StageState state, Point before, Point after)
     {
         // Near the optimum the objective changes by less than its rounding error, and the gradient must decide.
-        double rounding = 2e-8 * before.Objective * (1 + (10 / Math.Sqrt(Rows))), gain = before.Objective - after.Objective;
+        double rounding = 5e-8 * before.Objective * (1 + (10 / Math.Sqrt(Rows))), gain = before.Objective - after.Objective;
         bool clearGain = gain > rounding && double.IsFinite(after.Stationarity);
         bool kept = clearGain || (gain >= -rounding && after.Stationarity < 1.5 * before.Stationarity);
-        state.Failures = clearGain || (kept && after.Stationarity < 0.98 * before.Stationarity) ? 0 : state.Failures + 1;
-        state.Caution = !kept && Momentum(state) > 0 && Tune.Get("blame", 1) > 0 ? state.Caution * 0.8 : kept ? Math.Min((state.SlowEpochs > 0 ? Tune.Get("maxcaution", 2) : Math.Max(1, state.Caution)), state.Caution * Tune.Get("grow", 1.2)) : state.Caution * (double.IsFinite(after.Objective) ? 0.5 : 0.125);
-        (state.SlowEpochs, state.Gain) = (kept && state.Gain > 0 && gain > Tune.Get("slow", 0.3) * state.Gain ? state.SlowEpochs + 1 : kept && state.SlowEpochs > 0 ? state.SlowEpochs - (int)Tune.Get("dec", 1) : 0, kept ? gain : 0);
+        bool progress = clearGain || (kept && after.Stationarity < 0.999 * state.StationarityAtProgress);
+        (state.Failures, state.StationarityAtProgress) = progress ? (0, after.Stationarity) : (state.Failures + 1, state.StationarityAtProgress);
+        state.Learn(kept, gain);
         if (state.Failures >= MostFailures && options.StepSize is { } step && !(gain > -0.01 * before.Objective))
         {
             throw new InvalidOperationException(Invariant(
@@ -129,11 +128,16 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
         return kept;
     }
 
-    private static float Momentum(StageState state) => (float)Math.Min(Tune.Get("mom", 0.9), state.SlowEpochs / (state.SlowEpochs + Tune.Get("mk", 3)));
-
-    /// <summary>The curvature moves with the objective, so the metric is rebuilt after much progress, after a failure, and now and then.</summary>
-    private static bool MetricIsStale(StageState state, Point point, bool kept) =>
-        kept ? ++state.EpochsSinceAnchor >= Tune.Get("age", 4) || point.Objective < (1 - Tune.Get("stale", 0.01)) * state.ObjectiveAtAnchor : state.EpochsSinceAnchor > 0;
+    /// <summary>
+    /// The curvature moves with the objective, so the metric is rebuilt after much progress. After less, it is rebuilt
+    /// if an epoch failed or it is getting old, and after next to none only when it is very old.
+    /// </summary>
+    private static bool MetricIsStale(StageState state, Point point, bool kept)
+    {
+        state.EpochsSinceAnchor += kept ? 1 : 0;
+        double progress = 1 - (point.Objective / state.ObjectiveAtAnchor);
+        return progress > 0.04 || (progress > 1e-3 && (!kept || state.EpochsSinceAnchor >= 4)) || state.EpochsSinceAnchor >= 16;
+    }
 
     private static Solution Result(StageState state, Point point, StopReason reason)
     {

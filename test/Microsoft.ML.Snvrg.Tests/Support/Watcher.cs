@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
+namespace Microsoft.ML.Snvrg.Tests.Support;
 
 /// <summary>Calls back on the training thread, which <see cref="Progress{T}"/> does not.</summary>
 internal sealed class Watcher(Action<EpochReport> see) : IProgress<EpochReport>

@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
+namespace Microsoft.ML.Snvrg.Tests.Support;
 
 /// <summary>A path in a folder of its own, which goes with it.</summary>
 internal sealed class ScratchFile : IDisposable

@@ -1,0 +1,49 @@
+using System.Diagnostics;
+
+namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
+
+/// <summary>The test assembly as a program, for what needs a process of its own.</summary>
+internal static class ChildProcess
+{
+    public static Process Start(params string[] args) => Start(typeof(ChildProcess).Assembly.Location, args);
+
+    public static Process Start(string program, string[] args) =>
+        Process.Start(new ProcessStartInfo(Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", [program, .. args]) { RedirectStandardOutput = true });
+
+    /// <summary>Waits for a child that should end well, and returns what it printed.</summary>
+    public static string Finish(this Process child)
+    {
+        using (child)
+        {
+            var output = child.StandardOutput.ReadToEndAsync();
+            if (!child.WaitForExit(TimeSpan.FromMinutes(3)))
+                child.Kill();
+            child.WaitForExit();
+            Assert.Equal(0, child.ExitCode);
+            return output.Result;
+        }
+    }
+
+    public static void Main(string[] args)
+    {
+        switch (args)
+        {
+            case ["checkpointed", var name, var path]:
+                InterruptionTests.FitWithCheckpoints(new Subject(name), path, new Watcher(report => Console.WriteLine(report.Passes)));
+                break;
+            case ["score", var model, var rows, var scores]:
+                var ml = new MLContext();
+                using (var output = File.Create(scores))
+                    ml.Data.SaveAsBinary(ml.Model.Load(model, out _).Transform(ml.Data.LoadFromBinary(rows)), output);
+                break;
+            case ["starved"]:
+                IsolationTests.FitWithAStarvedPool();
+                break;
+            case ["repeated"]:
+                IsolationTests.FitAHundredTimes();
+                break;
+            default:
+                throw new ArgumentException("Run these tests with dotnet test.");
+        }
+    }
+}

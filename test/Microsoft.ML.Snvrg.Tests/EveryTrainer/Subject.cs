@@ -1,0 +1,66 @@
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
+
+/// <summary>One of the six trainers on the engine under test, with a network that is small enough to be quick.</summary>
+internal sealed class Subject(string name)
+{
+    public static readonly string[] Names = ["linear binary", "linear multiclass", "linear regression", "network binary", "network multiclass", "network regression"];
+
+    public LearningTask Task { get; } = Enum.Parse<LearningTask>(name.Split(' ')[1], ignoreCase: true);
+
+    public bool IsLinear => name.StartsWith("linear", StringComparison.Ordinal);
+
+    public static IEstimator<ITransformer> Trainer(MLContext ml, SnvrgOptions options) => options switch
+    {
+        SnvrgBinaryTrainer.Options binary => ml.BinaryClassification.Trainers.Snvrg(binary),
+        SnvrgMulticlassTrainer.Options multiclass => ml.MulticlassClassification.Trainers.Snvrg(multiclass),
+        SnvrgRegressionTrainer.Options regression => ml.Regression.Trainers.Snvrg(regression),
+        SnvrgNetworkBinaryTrainer.Options binary => ml.BinaryClassification.Trainers.SnvrgNetwork(binary),
+        SnvrgNetworkTrainer.Options multiclass => ml.MulticlassClassification.Trainers.SnvrgNetwork(multiclass),
+        _ => ml.Regression.Trainers.SnvrgNetwork((SnvrgNetworkRegressionTrainer.Options)options),
+    };
+
+    public Examples Draw(int count = 150, int width = 4, float noise = 0.2f, int seed = 0) => Examples.Draw(Task, count, width, noise, seed);
+
+    public SnvrgOptions Options(Action<SnvrgOptions> change = null)
+    {
+        SnvrgOptions options = (IsLinear, Task) switch
+        {
+            (true, LearningTask.Binary) => new SnvrgBinaryTrainer.Options(),
+            (true, LearningTask.Multiclass) => new SnvrgMulticlassTrainer.Options(),
+            (true, _) => new SnvrgRegressionTrainer.Options(),
+            (false, LearningTask.Binary) => new SnvrgNetworkBinaryTrainer.Options(),
+            (false, LearningTask.Multiclass) => new SnvrgNetworkTrainer.Options(),
+            _ => new SnvrgNetworkRegressionTrainer.Options(),
+        };
+        if (options is SnvrgNetworkOptions network)
+            (network.Network, network.MaximumNumberOfPasses) = (Network.Mlp(16), 20);
+        (options.Engine, options.NumberOfThreads) = (EngineUnderTest.Value, 1);
+        change?.Invoke(options);
+        return options;
+    }
+
+    public IEstimator<ITransformer> Trainer(MLContext ml = null, Action<SnvrgOptions> change = null) => Trainer(ml ?? new MLContext(0), Options(change));
+
+    public Run<ITransformer> Fit(Examples data, Action<SnvrgOptions> change = null, int seed = 0)
+    {
+        var options = Options(change);
+        options.ExampleWeightColumnName = data.Weights is null ? null : "Weight";
+        return Run.Watch(options, ml => Trainer(ml, options).Fit(data.View()), seed);
+    }
+
+    /// <summary>Makes a run far longer than any test waits.</summary>
+    public static void Endless(SnvrgOptions options)
+    {
+        options.MaximumNumberOfPasses = 1_000_000;
+        if (options is SnvrgLinearOptions linear)
+            (linear.Tolerance, linear.StepSize) = (0, 1e-4f);
+    }
+}
+
+/// <summary>Runs a theory for each of the six trainers.</summary>
+internal sealed class EachTrainerAttribute : Xunit.Sdk.DataAttribute
+{
+    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) => Subject.Names.Select(name => new object[] { name });
+}

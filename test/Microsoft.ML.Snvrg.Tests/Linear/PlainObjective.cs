@@ -1,0 +1,60 @@
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Tests.Linear;
+
+/// <summary>The documented objective, transcribed in double precision with nothing from the library.</summary>
+internal static class PlainObjective
+{
+    public const float ResidualScale = 0.7f;
+
+    public static readonly string[] Losses = ["Sigmoid", "Logistic", "Softmax", "GeneralizedCrossEntropy", "Squared", "Huber", "Cauchy", "Tukey"];
+
+    public static (LearningTask Task, SnvrgLinearOptions Options) OptionsFor(string loss) =>
+        Enum.TryParse<BinaryLoss>(loss, out var binary) ? (LearningTask.Binary, new SnvrgBinaryTrainer.Options { Loss = binary })
+        : Enum.TryParse<MulticlassLoss>(loss, out var multiclass) ? (LearningTask.Multiclass, new SnvrgMulticlassTrainer.Options { Loss = multiclass, Calibrate = false })
+        : (LearningTask.Regression, new SnvrgRegressionTrainer.Options { Loss = Enum.Parse<RegressionLoss>(loss), ResidualScale = ResidualScale });
+
+    /// <summary>The weighted mean loss of a model that has, for each output, its weights and then its bias.</summary>
+    public static double Loss(string loss, Examples data, double[][] model) =>
+        Enumerable.Range(0, data.Count).Sum(i => (data.Weights?[i] ?? 1) * Loss(loss, [.. model.Select(w => w[^1] + data.Features[i].Zip(w, (x, weight) => x * weight).Sum())], data.Labels[i]))
+        / (data.Weights?.Sum(weight => (double)weight) ?? data.Count);
+
+    public static double Value(string loss, SnvrgLinearOptions options, Examples data, double[][] model) =>
+        Loss(loss, data, model) + model.SelectMany(w => w[..^1]).Sum(w => (options.L2Regularization.Value / 2.0 * w * w) + Cost(options.Penalty, options.PenaltyStrength.Value, Math.Abs(w)));
+
+    /// <summary>The one-sided difference quotient of a function along one parameter.</summary>
+    public static double Slope(Func<double[][], double> function, double[][] model, int output, int index, double step)
+    {
+        double[][] moved = [.. model.Select(w => w.ToArray())];
+        moved[output][index] += step;
+        return (function(moved) - function(model)) / Math.Abs(step);
+    }
+
+    private static double Loss(string loss, double[] scores, float label)
+    {
+        double m = (2 * label - 1) * scores[0], r = Math.Abs(scores[0] - label);
+        double huber = 1.345 * ResidualScale, cauchy = 2.385 * ResidualScale, tukey = 4.685 * ResidualScale;
+        double Own() => Math.Exp(scores[(int)label]) / scores.Sum(Math.Exp);
+        return loss switch
+        {
+            "Sigmoid" => 1 / (1 + Math.Exp(m)),
+            "Logistic" => Math.Log(1 + Math.Exp(-m)),
+            "Softmax" => -Math.Log(Own()),
+            "GeneralizedCrossEntropy" => (1 - Math.Pow(Own(), 0.7)) / 0.7,
+            "Squared" => r * r / 2,
+            "Huber" => r <= huber ? r * r / 2 : huber * (r - huber / 2),
+            "Cauchy" => cauchy * cauchy / 2 * Math.Log(1 + Math.Pow(r / cauchy, 2)),
+            _ => tukey * tukey / 6 * (r > tukey ? 1 : 1 - Math.Pow(1 - Math.Pow(r / tukey, 2), 3)),
+        };
+    }
+
+    private static double Cost(Penalty penalty, double lambda, double w) => penalty switch
+    {
+        Penalty.Saturating => lambda * w * w / (1 + w * w),
+        Penalty.L1 => lambda * w,
+        Penalty.Mcp => w <= 3 * lambda ? lambda * w - w * w / 6 : 1.5 * lambda * lambda,
+        Penalty.Scad => w <= lambda ? lambda * w : w <= 3.7 * lambda ? (7.4 * lambda * w - w * w - lambda * lambda) / 5.4 : 2.35 * lambda * lambda,
+        Penalty.LogSum => lambda * Math.Log(1 + w),
+        _ => 0,
+    };
+}
