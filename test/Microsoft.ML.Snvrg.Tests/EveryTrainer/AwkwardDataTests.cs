@@ -49,7 +49,9 @@ public class AwkwardDataTests
         var (inMemory, spilled) = (subject.Fit(data, Brief), subject.Fit(data, options => Brief(Spilling(options))));
 
         Assert.Equal((false, true), (inMemory.Report.SpilledToDisk, spilled.Report.SpilledToDisk));
-        Assert.Equal(inMemory.Report.Objective, spilled.Report.Objective, 0.01 * inMemory.Report.Objective);
+
+        // So small a budget also shrinks the sample that a residual scale is estimated from.
+        Assert.Equal(inMemory.Report.Objective, spilled.Report.Objective, 0.03 * inMemory.Report.Objective);
         Assert.Equal(data.Error(inMemory.Model), data.Error(spilled.Model), 0.01);
     }
 

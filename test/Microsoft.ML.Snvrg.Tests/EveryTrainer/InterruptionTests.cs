@@ -37,7 +37,7 @@ public class InterruptionTests
         var run = subject.Fit(data, options =>
         {
             Subject.Endless(options);
-            options.TimeLimitInSeconds = 0.2;
+            (options.TimeLimitInSeconds, options.Progress) = (0.2, new Watcher(_ => Thread.Sleep(50)));
         });
 
         Assert.Equal(StopReason.TimeLimit, run.Report.StopReason);

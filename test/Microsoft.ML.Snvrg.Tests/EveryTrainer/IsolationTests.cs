@@ -41,7 +41,7 @@ public class IsolationTests
     {
         long[] growth = [.. ChildProcess.Start("repeated").Finish().Split(' ').Select(number => long.Parse(number, CultureInfo.InvariantCulture))];
 
-        // Each fit holds over a megabyte of rows in native memory, and starts two threads.
+        // Each fit holds over a megabyte of rows, and starts two threads.
         Assert.InRange(growth[0], long.MinValue, 40 << 20);
         Assert.InRange(growth[1], long.MinValue, 5);
     }

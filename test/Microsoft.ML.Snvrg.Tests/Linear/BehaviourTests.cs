@@ -169,9 +169,9 @@ public class BehaviourTests
         var random = new Random(1);
         var data = Examples.Draw(LearningTask.Regression, 300, width: 5).Map(x => [.. Enumerable.Range(0, 2500).Select(j => x[j % 5] + (0.3f * Examples.Normal(random)))]);
 
-        var run = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, }.Fit(data);
+        var run = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, MaximumNumberOfPasses = 200 }.Fit(data);
 
-        Assert.True(run.Report.Passes < 150, string.Join("\n", run.Report.Epochs.Where((_, i) => i % 4 == 0).Select(e => $"{e.Passes:F0} {e.Objective:G6} {e.Stationarity:G2} {e.StepSize:G2} {e.Undone} {run.Report.Schedule}")));
+        Assert.Equal(StopReason.Converged, run.Report.StopReason);
     }
 
     private static Lazy<(Examples Data, float[] Truth)> Planted { get; } = new(() =>

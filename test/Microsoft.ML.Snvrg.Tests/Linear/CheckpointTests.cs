@@ -67,15 +67,6 @@ public sealed class CheckpointTests : IDisposable
         Assert.Contains("cannot be written", Assert.Throws<IOException>(() => options.Fit(Rows)).Message);
     }
 
-    [Fact]
-    public void MakeFixture()
-    {
-        var options = Options();
-        (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = ("/tmp/res/halfway-v1.checkpoint", 0, Watcher.FailAt(0.6));
-        File.Delete(options.CheckpointPath);
-        Assert.Throws<OperationCanceledException>(() => options.Fit(Rows));
-    }
-
     public void Dispose() => _file.Dispose();
 
     private static SnvrgBinaryTrainer.Options Options() => new() { L2Regularization = 1e-3f, PenaltyStrength = 1e-3f, MaximumNumberOfPasses = 300, ValidationSet = Rows.View(), EarlyStoppingPatience = 99 };

@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Snvrg.Mpi.Tests;
+namespace Microsoft.ML.Snvrg.Docs;
 
 /// <summary>The code in docs/cluster.md.</summary>
 internal static class ClusterSnippets
