@@ -27,13 +27,14 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
     /// <summary>Readies for epochs of <paramref name="schedule"/>, and returns it with this rank's batch sizes.</summary>
     /// <param name="schedule">The schedule over all ranks.</param>
     /// <param name="rowShare">This rank's part of the rows.</param>
-    public Schedule Localize(Schedule schedule, double rowShare)
+    /// <param name="stepAlone">False to average the innermost level too. The same on every rank.</param>
+    public Schedule Localize(Schedule schedule, double rowShare, bool stepAlone = true)
     {
         if (workspace.Cluster.Size == 1)
             return schedule;
 
         // With fewer than two levels, stepping alone would leave nothing shared but the base gradient.
-        (_localLevel, _localSteps) = schedule.Levels >= 2 ? (schedule.Levels, schedule.LoopLengths[^1]) : (-1, 1);
+        (_localLevel, _localSteps) = stepAlone && schedule.Levels >= 2 ? (schedule.Levels, schedule.LoopLengths[^1]) : (-1, 1);
         _stepsAlone = 0;
         int Part(int size) => size == Schedule.AllRows ? size : Math.Max(1, (int)Math.Ceiling(size * rowShare));
         return new Schedule(Part(schedule.BaseBatchSize), schedule.LoopLengths, [.. schedule.BatchSizes.Select(Part)]);

@@ -103,7 +103,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
     {
     }
 
-    private int PartsFor(int rows) => Workspace.PartsFor(rows * (8 + _valuesPerRow), _layout.Stride);
+    private int PartsFor(int rows) => RowSums.PartsFor(_layout, rows, rows * _valuesPerRow);
 
     private RowChunk ChunkOf(int worker) => _chunks[worker] ??= new RowChunk(_layout);
 

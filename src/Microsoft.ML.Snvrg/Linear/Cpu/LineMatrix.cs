@@ -12,7 +12,7 @@ internal sealed unsafe class LineMatrix
     public LineMatrix(Layout layout)
     {
         _layout = layout;
-        Length = layout.Stride * LanesFor(layout.Outputs);
+        Length = checked(layout.Stride * LanesFor(layout.Outputs));
         _memory = GC.AllocateArray<float>(Length + (2 * Lanes.Padding), pinned: true);
         _offset = (int)(-(nint)Unsafe.AsPointer(ref _memory[0]) & 63) / sizeof(float);
     }

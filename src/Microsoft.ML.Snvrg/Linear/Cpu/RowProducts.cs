@@ -14,7 +14,7 @@ internal sealed class RowProducts(RowStore rows, Layout layout, Workspace worksp
     private readonly RowChunk?[] _chunks = new RowChunk[workspace.Team.Size];
     private readonly LineMatrix _weights = new(layout);
     private readonly RowSums _sums = new(layout);
-    private readonly int _parts = Math.Max(1, Math.Min(rows.BlockCount, Workspace.PartsFor(rows.ValueCount + (8L * rows.Count), layout.Stride)));
+    private readonly int _parts = Math.Max(1, Math.Min(rows.BlockCount, RowSums.PartsFor(layout, rows.Count, rows.ValueCount)));
 
     public int Lanes { get; } = LineMatrix.LanesFor(layout.Outputs);
 

@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Cpu;
 
@@ -14,9 +15,14 @@ internal sealed class RowSums(Layout layout)
     private readonly List<Part> _parts = [];
     private int _count;
 
-    public int Length { get; } = layout.Stride * LineMatrix.LanesFor(layout.Outputs);
-
     public Part this[int part] => _parts[part];
+
+    /// <summary>How many parts to split a sum over so many rows and stored values into.</summary>
+    public static int PartsFor(Layout layout, long rows, long values)
+    {
+        int lanes = LineMatrix.LanesFor(layout.Outputs);
+        return Workspace.PartsFor((values + (8 * rows)) * Math.Max(1, lanes / 4), (long)layout.Stride * lanes);
+    }
 
     public void Begin(int parts)
     {

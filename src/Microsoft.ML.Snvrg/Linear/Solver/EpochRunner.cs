@@ -8,6 +8,8 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 internal sealed class EpochRunner<TVector> : IDisposable
     where TVector : class
 {
+    private const double MostNoiseAlone = 4;
+
     private readonly ILinearEngine<TVector> _engine;
     private readonly LinearProblem _problem;
     private readonly TrainingRun _run;
@@ -15,6 +17,7 @@ internal sealed class EpochRunner<TVector> : IDisposable
     private readonly ClusterOracle<TVector> _oracle;
     private readonly Epoch<TVector> _epoch;
     private readonly BatchSampler _poolSampler = new();
+    private readonly double _leastRowShare;
     private readonly float[] _hostGradient;
     private readonly float[] _scratch;
     private (TVector X, TVector Gradient) _current;
@@ -29,6 +32,9 @@ internal sealed class EpochRunner<TVector> : IDisposable
         _epoch = new Epoch<TVector>(_oracle);
         (_current, _trial) = ((engine.NewVector(), engine.NewVector()), (engine.NewVector(), engine.NewVector()));
         (_hostGradient, _scratch) = (new float[problem.Layout.Length], new float[problem.Layout.Stride]);
+        Span<double> negated = [run.RowShare > 0 ? -run.RowShare : -1];
+        run.Workspace.Cluster.Max(negated);
+        _leastRowShare = -negated[0];
     }
 
     private long Rows => _problem.Data.TotalRows;
@@ -49,10 +55,13 @@ internal sealed class EpochRunner<TVector> : IDisposable
     /// <summary>Runs from the current point to the next full gradient, and returns the point there without moving to it.</summary>
     /// <param name="schedule">The epoch's shape.</param>
     /// <param name="step">Its step size.</param>
+    /// <param name="leverage">That of the <see cref="Metrics.Geometry"/>.</param>
     /// <param name="adjust">May move the last iterate before it is evaluated.</param>
-    public Point Advance(Schedule schedule, double step, Action<float[]> adjust)
+    public Point Advance(Schedule schedule, double step, double leverage, Action<float[]> adjust)
     {
-        var local = _oracle.Localize(schedule, _run.RowShare);
+        // Steps that a rank takes alone on too few rows amplify each other's noise, and are then worth a message after all.
+        bool stepAlone = step * leverage <= MostNoiseAlone * _leastRowShare * Math.Min(Rows, schedule.BatchSize(schedule.Levels));
+        var local = _oracle.Localize(schedule, _run.RowShare, stepAlone);
         ulong seed = SplitMix.Derive(SplitMix.Derive(_run.Seed, _journal.Epochs++), _run.Workspace.Cluster.Rank);
         if (_problem.Data.Rows.IsSpilled)
             DrawPool(Cost(schedule) - Rows, seed);

@@ -63,14 +63,16 @@ internal sealed class LinearProblem : IDisposable
             return new RowSample(rows, null, scale);
         }
 
-        // Half of a row's chance is even, and half follows the rarity of its features: the metric must not miss a rare one.
-        float[] rarity = [.. Coordinates.Variance.Zip(Coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (variance + (mean * mean)) : 0)];
-        double perRarity = 1.0 / Math.Max(1, rarity.Count(value => value > 0));
+        // Half of a row's chance follows the rarity of its class, and half that of its features: the sample must miss neither.
+        int varying = Coordinates.Variance.Count(variance => variance > 0);
+        float[] rarity = [.. Coordinates.Variance.Zip(Coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)];
+        int classes = Data.ClassWeights.Count(weight => weight > 0);
+        double[] classRarity = Array.ConvertAll(Data.ClassWeights, weight => Data.TotalWeight / (classes * weight));
         var drawn = new List<(int Row, float Chance)>[parts];
         rows.Scan(_workspace.Team, parts, _workspace.Poll, rewrite: true, visit: (part, _, block) =>
         {
             Rescale(block, toMeanOne);
-            Draw(block, rarity, perRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+            Draw(block, rarity, classRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
         });
 
         var picks = drawn.SelectMany(some => some).ToArray();
@@ -92,7 +94,7 @@ internal sealed class LinearProblem : IDisposable
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void Draw(RowBlock block, float[] rarity, double perRarity, double rate, SplitMix random, List<(int, float)> drawn)
+    private static unsafe void Draw(RowBlock block, float[] rarity, double[] classRarity, double rate, SplitMix random, List<(int, float)> drawn)
     {
         for (int i = 0; i < block.Count; i++)
         {
@@ -102,7 +104,7 @@ internal sealed class LinearProblem : IDisposable
             float leverage = 0;
             for (int k = 0, count = row.Count; k < count; k++)
                 leverage += values[k] * values[k] * rarity[columns[k]];
-            double chance = rate * row.Weight * (1 + (leverage * perRarity));
+            double chance = rate * row.Weight * ((classRarity.Length > 0 ? classRarity[(int)row.Label] : 1) + leverage);
             if (random.NextDouble() < chance)
                 drawn.Add((block.FirstRow + i, (float)Math.Min(1, chance)));
         }

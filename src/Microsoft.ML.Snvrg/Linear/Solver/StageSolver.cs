@@ -71,7 +71,7 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
 
             double step = options.StepSize ?? (state.Caution * Pace.ChooseStep(geometry, schedule, Rows));
             float[] landing = [];
-            var next = _runner.Advance(Schedule = schedule, step, x =>
+            var next = _runner.Advance(Schedule = schedule, step, geometry.Leverage, x =>
             {
                 objective.CentreClasses(x, problem.Layout);
                 landing = [.. x];
