@@ -10,6 +10,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("scaling", "time and memory against width and rows", _ => Scaling.Run()),
     ("accuracy", "the linear trainers' defaults beside stock trainers", _ => LinearAccuracy.Run()),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
+    ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop", _ => Race.Run()),
     ("networks", "LeNet's default test error beside tuned Adam, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
     ("out-of-core", "covtype repeated past a cap on memory (Linux)", OutOfCore.Run),

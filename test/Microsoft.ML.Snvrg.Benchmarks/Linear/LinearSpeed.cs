@@ -62,10 +62,17 @@ internal static class LinearSpeed
         var liblinear = new Liblinear(problem.Data);
         double Best(int solver, double loosest)
         {
-            for (double tolerance = loosest; ; tolerance /= 2)
+            for (double tolerance = loosest; ; tolerance /= problem.Data.Count < 100_000 ? Math.Sqrt(2) : 2)
             {
-                var (weights, bias, seconds) = liblinear.Train(solver, tolerance);
-                if (problem.GapOf(weights, bias) <= LogisticProblem.Gap)
+                // The dual solver is randomised, so like ours it must reach the gap three times in three.
+                double seconds = 0;
+                bool Reaches()
+                {
+                    (float[] weights, double bias, seconds) = liblinear.Train(solver, tolerance);
+                    return problem.GapOf(weights, bias) <= LogisticProblem.Gap;
+                }
+
+                if (Bench.Seeds.All(_ => Reaches()))
                     return Bench.Warm(() => liblinear.Train(solver, tolerance).Seconds);
                 if (seconds > cutOff || tolerance < 1e-8)
                     return double.PositiveInfinity;

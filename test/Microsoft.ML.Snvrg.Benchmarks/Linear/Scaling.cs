@@ -8,23 +8,25 @@ internal static class Scaling
     public static void Run()
     {
         const int Wide = 1 << 20;
+        var (a9a, covtype) = (LogisticProblem.Load("a9a"), LogisticProblem.Load("covtype"));
+        var largest = Tenfold(covtype);
+
+        // This comes first, while the array pool holds nothing from an earlier fit.
+        long nonzeros = 10 * covtype.Data.Rows.Sum(row => (long)row.Items().Count(item => item.Value != 0));
+        Bench.Header("MB", "Rows as dense floats", "Rows as index and value pairs", "Growth of the process during Fit");
+        Bench.Row("covtype ten times over", $"{4e-6 * largest.Data.Count * largest.Data.Width:N0}", $"{8e-6 * nonzeros:N0}", $"{1e-6 * Growth(largest):N0}");
+
         Bench.Header("ms to a gap of 1e-4", "As it is", "Changed", "Ratio");
         var reuters = LogisticProblem.Load("reuters");
         int stretch = Wide / reuters.Data.Width;
         VBuffer<float> Spread(VBuffer<float> row) => new(Wide, row.GetValues().Length, row.GetValues().ToArray(), [.. row.Items().Select(item => item.Key * stretch)]);
         Compare("reuters over 2^20 columns", reuters, new("wide", new Dataset([.. reuters.Data.Rows.Select(Spread)], reuters.Data.Labels, Wide), reuters.Optimum));
-
-        LogisticProblem largest = null;
-        foreach (var problem in new[] { LogisticProblem.Load("a9a"), LogisticProblem.Load("covtype") })
-        {
-            var tenfold = new Dataset([.. Repeat(problem.Data.Rows)], [.. Repeat(problem.Data.Labels)], problem.Data.Width);
-            Compare($"{problem.Name} ten times over", problem, largest = new("long", tenfold, problem.Optimum) { L2 = problem.L2 });
-        }
-
-        long nonzeros = largest.Data.Rows.Sum(row => (long)row.Items().Count(item => item.Value != 0));
-        Bench.Header("MB", "Rows as dense floats", "Rows as index and value pairs", "Growth of the process during Fit");
-        Bench.Row("covtype ten times over", $"{4e-6 * largest.Data.Count * largest.Data.Width:N0}", $"{8e-6 * nonzeros:N0}", $"{1e-6 * Growth(largest):N0}");
+        Compare("a9a ten times over", a9a, Tenfold(a9a));
+        Compare("covtype ten times over", covtype, largest);
     }
+
+    private static LogisticProblem Tenfold(LogisticProblem problem) =>
+        new(problem.Name, new Dataset([.. Repeat(problem.Data.Rows)], [.. Repeat(problem.Data.Labels)], problem.Data.Width), problem.Optimum) { L2 = problem.L2 };
 
     private static IEnumerable<T> Repeat<T>(T[] items) => Enumerable.Repeat(items, 10).SelectMany(copy => copy);
 
@@ -36,13 +38,14 @@ internal static class Scaling
 
     private static long Growth(LogisticProblem problem)
     {
+        var view = problem.View;
         GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
         MemoryWatch.ReleaseFreedMemory();
         var watch = new MemoryWatch();
         long before = Environment.WorkingSet;
         var options = problem.Options(1e-5f);
         options.Progress = watch;
-        new MLContext(0).BinaryClassification.Trainers.Snvrg(options).Fit(problem.View);
+        new MLContext(0).BinaryClassification.Trainers.Snvrg(options).Fit(view);
         return watch.Readings.Max() - before;
     }
 }

@@ -23,12 +23,20 @@ internal static class Throughput
         Bench.Header("µs a prediction", "PredictionEngine", "TorchSharp forward", "Ratio");
         foreach (var task in tasks)
             Predictions(task);
+    }
 
+    public static void CompareThreads()
+    {
         var mnist = new LeNetTask("MNIST", Bench.Data.Mnist());
-        double Seconds(int threads) => Bench.Warm(() => mnist.Fit(0, options => (options.NumberOfThreads, options.MaximumNumberOfPasses) = (threads, 3)).Seconds);
-        var (one, two) = (Seconds(1), Seconds(2));
-        Bench.Header("Seconds", "One thread", "Two threads", "Ratio");
-        Bench.Row("Fit, three passes of MNIST", $"{one:F2}", $"{two:F2}", $"{one / two:F2}×");
+        mnist.Fit(0, options => options.MaximumNumberOfPasses = 2);
+        Bench.Header("Seconds for Fit on MNIST", "One thread", "Two threads", "Ratio");
+        foreach (var schedule in new[] { null, new Schedule(256, [2, 2], [64, 32]) })
+        {
+            var (one, two) = (Fit(1), Fit(2));
+            Bench.Row(schedule?.ToString() ?? "Default", $"{one.Seconds:F1}", $"{two.Seconds:F1} ({100 * two.Error:F2}% error)", $"{one.Seconds / two.Seconds:F2}×");
+
+            (double Error, double Seconds, double, ITransformer) Fit(int threads) => mnist.Fit(0, options => (options.NumberOfThreads, options.Schedule) = (threads, schedule));
+        }
     }
 
     private static LeNetTask Small(string name, ImageSet images) => new(name, images with { Train = images.Train.Take(Rows), Test = images.Test.Take(100) });
