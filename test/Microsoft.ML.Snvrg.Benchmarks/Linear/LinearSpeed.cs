@@ -79,6 +79,7 @@ internal static class LinearSpeed
             }
         }
 
-        return Math.Min(Best(Liblinear.Primal, 0.05), Best(Liblinear.Dual, 16));
+        // A call cannot be interrupted, and on covtype the dual solver's search runs for minutes.
+        return Math.Min(Best(Liblinear.Primal, 0.05), problem.Data.Count < 100_000 ? Best(Liblinear.Dual, 16) : double.PositiveInfinity);
     }
 }
