@@ -35,12 +35,14 @@ internal static class OutOfCore
                     stream.Write(MemoryMarshal.AsBytes<float>([problem.Data.Labels[i], .. problem.Data.Rows[i].DenseValues()]));
             }
 
-            // Repeating the rows changes neither the objective nor the iterates of L-BFGS, so one copy gives both stopping settings.
-            float tolerance = problem.LoosestTolerance().Value;
+            float tolerance = new SnvrgBinaryTrainer.Options().Tolerance;
             Bench.Header($"covtype {Copies} times over, {4e-6 * Copies * Rows * Width:N0} MB as floats", "Seconds", "Gap", "Peak resident MB", "Spilled");
             Child("SNVRG, in memory", problem, capped: false, "snvrg", file, $"{tolerance}");
             Child($"SNVRG, capped at {Cap >> 20} MiB", problem, capped: true, "snvrg", file, $"{tolerance}");
-            Child($"L-BFGS streaming, capped at {Cap >> 20} MiB", problem, capped: true, "lbfgs", file, $"{LinearSpeed.LbfgsIterations(problem)}");
+
+            // Repeating the rows changes neither the objective nor the iterates of L-BFGS, so one copy tells how many it needs.
+            if (args is not ["no-peer"])
+                Child($"L-BFGS streaming, capped at {Cap >> 20} MiB", problem, capped: true, "lbfgs", file, $"{LinearSpeed.LbfgsIterations(problem)}");
         }
         finally
         {

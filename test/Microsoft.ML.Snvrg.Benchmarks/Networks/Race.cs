@@ -8,23 +8,26 @@ internal static class Race
 {
     private static readonly int[] Budgets = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 30];
 
-    public static void Run()
+    public static void Run(string[] parts)
     {
         Bench.Header("Seconds to", "SNVRG, Cpu engine", "TorchSharp AdamW", "Ratio");
-        Run(new LeNetTask("MNIST", Bench.Data.Mnist()), 0.012);
-        Run(new LeNetTask("Fashion-MNIST", Bench.FashionMnist()), 0.105);
+        if (parts is [] || parts.Contains("mnist"))
+            Run(new LeNetTask("MNIST", Bench.Data.Mnist()), 0.012, leastPasses: 1, batches: [256, 128, 64]);
+        if (parts is [] || parts.Contains("fashion"))
+            Run(new LeNetTask("Fashion-MNIST", Bench.FashionMnist()), 0.105, leastPasses: 3, batches: [256, 128]);
     }
 
-    private static void Run(LeNetTask task, double target)
+    private static void Run(LeNetTask task, double target, int leastPasses, int[] batches)
     {
-        var ours = Soonest(target, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
+        var ours = Soonest(target, leastPasses, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
 
         using var peer = new TorchLeNet(task.Images);
         var (theirs, settings) = ((Seconds: double.PositiveInfinity, Passes: 0), "");
-        foreach (int batch in new[] { 256, 128, 64 })
+        foreach (int batch in batches)
         {
             double rate = new[] { 0.0025, 0.005, 0.01, 0.02 }.MinBy(candidate => peer.Fit(batch, candidate, passes: 1, seed: 0).Error);
-            var result = Soonest(target, theirs.Seconds, (passes, seed) => peer.Fit(batch, rate, passes, seed));
+            var result = Soonest(target, leastPasses, theirs.Seconds, (passes, seed) => peer.Fit(batch, rate, passes, seed));
+            Console.Error.WriteLine($"Batch {batch}, rate {rate}: {result.Seconds:F2} s");
             if (result.Seconds < theirs.Seconds)
                 (theirs, settings) = (result, $"batch {batch}, rate {rate}");
         }
@@ -32,10 +35,10 @@ internal static class Race
         Bench.Row($"{target:P1} on {task.Name}", $"{ours.Seconds:F2} ({ours.Passes} passes)", $"{theirs.Seconds:F2} ({theirs.Passes} passes, {settings})", $"{theirs.Seconds / ours.Seconds:F1}×");
     }
 
-    private static (double Seconds, int Passes) Soonest(double target, double toBeat, Func<int, int, (double Error, double Seconds)> fit)
+    private static (double Seconds, int Passes) Soonest(double target, int leastPasses, double toBeat, Func<int, int, (double Error, double Seconds)> fit)
     {
         double secondsPerPass = 0;
-        foreach (int passes in Budgets.TakeWhile(passes => passes * secondsPerPass < toBeat))
+        foreach (int passes in Budgets.Where(passes => passes >= leastPasses).TakeWhile(passes => passes * secondsPerPass < toBeat))
         {
             // Two seeds that agree decide the median of three, and one that is far off decides it in practice.
             var runs = new List<(double Error, double Seconds)> { fit(passes, 0) };
