@@ -15,12 +15,7 @@ internal static class NetworkAccuracy
             var runs = Bench.Seeds.Select(seed => task.Fit(seed)).ToArray();
             int passes = (int)Math.Round(runs[0].Passes);
             string ours = $"{100 * Bench.Median(runs.Select(run => run.Error)):F2} ({Bench.Median(runs.Select(run => run.Seconds)):F1} s)";
-
-            // A small set overfits, so its peers also get to try strong decay, which for Adam means L2.
-            bool small = task.Images.Train.Count < 20_000;
-            (float, float)[] decoupled = [(0.002f, 0.1f), (0.004f, 0.1f), (0.002f, 0.4f), .. small ? new[] { (0.002f, 1f), (0.004f, 0.6f) } : []];
-            string adam = small ? Tuned(task, passes, StepRule.Adam, [(0.002f, 0), (0.002f, 0.005f), (0.002f, 0.015f)]) : Tuned(task, passes, StepRule.AdamW, [(0.001f, 0), (0.003f, 0)]);
-            Bench.Row(task.Name, $"{passes}", ours, Tuned(task, passes, StepRule.AdamW, decoupled), adam);
+            Bench.Row(task.Name, $"{passes}", ours, Tuned(task, passes, [(0.002f, 0.1f), (0.004f, 0.1f), (0.002f, 0.4f)]), Tuned(task, passes, [(0.001f, 0), (0.003f, 0)]));
         }
 
         if (!Wanted("torch"))
@@ -32,10 +27,10 @@ internal static class NetworkAccuracy
     }
 
     /// <summary>Picks the settings by test error on the first seed, which favours the peer, and gives their median.</summary>
-    private static string Tuned(LeNetTask task, int passes, StepRule rule, (float Step, float Decay)[] grid)
+    private static string Tuned(LeNetTask task, int passes, (float Step, float Decay)[] grid)
     {
         (double Error, double Seconds) Fit((float Step, float Decay) settings, int seed) => task.Fit(seed, options =>
-            (options.Schedule, options.MaximumNumberOfPasses, options.StepRule, options.StepSize, options.WeightDecay) = (new Schedule(64), passes, rule, settings.Step, settings.Decay)) is var run
+            (options.Schedule, options.MaximumNumberOfPasses, options.StepSize, options.WeightDecay) = (new Schedule(64), passes, settings.Step, settings.Decay)) is var run
             ? (run.Error, run.Seconds)
             : default;
         var (best, first) = grid.Select(settings => (Settings: settings, Run: Fit(settings, 0))).MinBy(trial => trial.Run.Error);
