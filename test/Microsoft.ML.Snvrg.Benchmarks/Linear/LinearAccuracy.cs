@@ -17,11 +17,9 @@ internal static class LinearAccuracy
         Binary("reuters", _ => reuters);
         Binary("covtype, unscaled", Random(data.Covtype()));
         Binary("breast cancer", Random(data.BreastCancer()));
-        Binary("SMS spam", Messages);
         Binary("Spambase", Random(spambase));
         Binary("MNIST 4 against 9", _ => fourNine);
         Binary("Spambase, a fifth flipped", Flipped(Random(spambase)));
-        Binary("the same, 21 seeds", Flipped(Random(spambase)), seeds: 21);
         Binary("MNIST 4 against 9, a fifth flipped", Flipped(_ => fourNine));
         Binary("reuters, a fifth flipped", Flipped(_ => reuters));
 
@@ -52,27 +50,9 @@ internal static class LinearAccuracy
         return data.WithLabels([.. data.Labels.Select(label => random.NextDouble() < 0.1 ? (200 * random.NextSingle()) - 50 : label)]);
     }
 
-    /// <summary>The SMS collection through <c>FeaturizeText</c>, fitted on the training part.</summary>
-    private static (Dataset Train, Dataset Test) Messages(int seed)
-    {
-        var ml = new MLContext(seed);
-        var messages = File.ReadLines(Path.Combine(Bench.Data.Folder, "tables", "sms-spam.tsv"))
-            .Select(line => line.Split('\t', 2)).Where(cells => cells[0] is "ham" or "spam").Select(cells => new Message(cells[0] == "spam" ? 1 : 0, cells[1]));
-        var parts = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages.ToArray()), 0.3, seed: seed);
-        var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(parts.TrainSet);
-        Dataset Featurize(IDataView part)
-        {
-            var rows = ml.Data.CreateEnumerable<Featurized>(featurizer.Transform(part), reuseRowObject: false).ToArray();
-            return new Dataset([.. rows.Select(row => row.Features)], [.. rows.Select(row => row.Label)], rows[0].Features.Length);
-        }
-
-        return (Featurize(parts.TrainSet), Featurize(parts.TestSet));
-    }
-
-    private static void Binary(string name, Split split, int seeds = 3) => Compare(
+    private static void Binary(string name, Split split) => Compare(
         name,
         split,
-        seeds,
         (ml, data) => data.ToBinary(ml),
         (ml, scored) => ml.BinaryClassification.Evaluate(scored) is var metrics ? (1 - metrics.Accuracy, metrics.LogLoss * Math.Log(2)) : default,
         ml => ml.BinaryClassification.Trainers.Snvrg(),
@@ -82,7 +62,6 @@ internal static class LinearAccuracy
     private static void Multiclass(string name, Split split) => Compare(
         name,
         split,
-        Bench.Seeds.Length,
         (ml, data) => data.ToMulticlass(ml),
         (ml, scored) => ml.MulticlassClassification.Evaluate(scored) is var metrics ? (1 - metrics.MicroAccuracy, metrics.LogLoss) : default,
         ml => ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy),
@@ -92,12 +71,11 @@ internal static class LinearAccuracy
     private static void Compare(
         string name,
         Split split,
-        int seeds,
         Func<MLContext, Dataset, IDataView> view,
         Func<MLContext, IDataView, (double Error, double LogLoss)> evaluate,
         params Func<MLContext, IEstimator<ITransformer>>[] trainers)
     {
-        var splits = Enumerable.Range(0, seeds).Select(seed => split(seed)).ToArray();
+        var splits = Bench.Seeds.Select(seed => split(seed)).ToArray();
         Bench.Row([name, .. trainers.Select(trainer =>
         {
             var results = splits.Select((parts, seed) => new MLContext(seed) is var ml ? evaluate(ml, trainer(ml).Fit(view(ml, parts.Train)).Transform(view(ml, parts.Test))) : default).ToArray();
@@ -114,13 +92,4 @@ internal static class LinearAccuracy
         }));
         return $"{error:F3}";
     })]);
-
-    private sealed record Message(float Label, string Text);
-
-    private sealed class Featurized
-    {
-        public float Label { get; set; }
-
-        public Microsoft.ML.Data.VBuffer<float> Features { get; set; }
-    }
 }
