@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;

@@ -3,6 +3,8 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Linear;
 using Microsoft.ML.Snvrg.Torch.Modules;
@@ -24,13 +26,13 @@ internal sealed class TorchEngines : ITorchPackage
     public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
     {
         var state = module.State.IsEmpty ? null : ModuleState.Read(module);
-        return Start(device, workspace, backend => new TorchModuleEngine(new ModuleModel(new UserModule(module, state, seed, backend), backend), task, examples, backend, workspace));
+        return Start(device, workspace, backend => new TorchModuleEngine(new DifferentiableModule(new UserModule(module, state, seed, backend), backend), task, examples, backend, workspace));
     }
 
     public IModuleScorer Scorer(SavedModule module)
     {
         var state = ModuleState.Read(module);
-        return Backend.Build(LibTorch.Choose(default), backend => new ModuleScorer(new UserModule(module, state, seed: 0, backend), backend));
+        return Backend.Build(LibTorch.Choose(default), backend => new TorchModuleScorer(new UserModule(module, state, seed: 0, backend), backend));
     }
 
     private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => Backend.Build(LibTorch.Choose(device), backend =>

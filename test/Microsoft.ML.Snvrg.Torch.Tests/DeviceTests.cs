@@ -1,5 +1,5 @@
 using Microsoft.ML.Runtime;
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;
@@ -50,7 +50,7 @@ public class DeviceTests
     {
         using var problem = new LinearCase(loss, rows: 100, columns: 13, sparse: false);
         using var engine = Backend.Build(META, backend => new TorchLinearEngine(problem.Rows, problem.Layout, backend, Rig.Workspace(budget: 0)));
-        engine.Pose(problem.Loss, problem.DrawRegularizer("l1"));
+        engine.SetObjective(problem.Loss, problem.DrawRegularizer("l1"));
         RunBlind(engine);
     }
 

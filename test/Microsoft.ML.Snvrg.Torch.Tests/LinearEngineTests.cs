@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Linear.Cpu;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Linear;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
@@ -45,12 +45,12 @@ public class LinearEngineTests
             using var twin = new CpuLinearEngine(problem.Rows, problem.Layout, Rig.Workspace());
             foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" } from k in new[] { "full", "diagonal", "low rank" } select (p, k))
             {
-                var (regularizer, metrics, x, estimate) = (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());
+                var (regularizer, preconditioners, x, estimate) = (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());
                 float[] Step<T>(ILinearEngine<T> engine)
                 {
                     var (point, direction) = (engine.Vector(x), engine.Vector(estimate));
-                    engine.Pose(problem.Loss, regularizer);
-                    engine.Precondition(metrics);
+                    engine.SetObjective(problem.Loss, regularizer);
+                    engine.Precondition(preconditioners);
                     engine.StepSize = 0.7f;
                     engine.Step(point, direction);
                     Assert.Equal(estimate, engine.Values(direction));
@@ -137,7 +137,7 @@ public class LinearEngineTests
     private static (double Loss, float[] Gradient) Evaluate<T>(ILinearEngine<T> engine, LinearCase problem, float[] x)
     {
         var gradient = engine.Vector(x);
-        engine.Pose(problem.Loss, problem.DrawRegularizer("l1"));
+        engine.SetObjective(problem.Loss, problem.DrawRegularizer("l1"));
         return (engine.Evaluate(engine.Vector(x), gradient), engine.Values(gradient));
     }
 

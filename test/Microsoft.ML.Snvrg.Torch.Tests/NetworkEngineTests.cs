@@ -1,6 +1,8 @@
 using System.Text.RegularExpressions;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Kernels;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;

@@ -1,6 +1,6 @@
 using System.Security.Cryptography;
 using CsCheck;
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Modules;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
 

@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Linear.Metrics;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Torch.Devices;
 
 namespace Microsoft.ML.Snvrg.Torch.Linear;
@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Torch.Linear;
 internal sealed class TensorStep(Layout layout, Backend backend)
 {
     private readonly Tensor _l2 = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
-    private readonly Tensor _gain = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
+    private readonly Tensor _penaltyScale = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
     private readonly Tensor _mean = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
     private readonly Tensor _diagonal = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
     private readonly Tensor _inverseBiasCurvature = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, 1));
@@ -21,23 +21,23 @@ internal sealed class TensorStep(Layout layout, Backend backend)
     {
         _regularizer = regularizer;
         _l2.copy_(backend.Upload(regularizer.L2));
-        _gain.copy_(backend.Upload(regularizer.Gain));
+        _penaltyScale.copy_(backend.Upload(regularizer.PenaltyScale));
     }
 
-    public void Precondition(Metric[] metrics)
+    public void Precondition(OutputPreconditioner[] preconditioners)
     {
-        _inverseBiasCurvature.view(-1).copy_(backend.Upload(Array.ConvertAll(metrics, metric => metric.InverseBiasCurvature)));
-        _mean.view(-1).copy_(backend.Upload([.. metrics.SelectMany(metric => metric.Mean)]));
-        _diagonal.view(-1).copy_(backend.Upload([.. metrics.SelectMany(metric => metric.Diagonal)]));
+        _inverseBiasCurvature.view(-1).copy_(backend.Upload(Array.ConvertAll(preconditioners, preconditioner => preconditioner.InverseBiasCurvature)));
+        _mean.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Mean)]));
+        _diagonal.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Diagonal)]));
         backend.Release(_factors);
-        (_factors, _sign) = (null, metrics[0].Sign);
-        if (metrics[0].Factors.Count > 0)
-            _factors = backend.Own(backend.Upload(StageFactors(metrics)));
+        (_factors, _sign) = (null, preconditioners[0].Sign);
+        if (preconditioners[0].Factors.Count > 0)
+            _factors = backend.Own(backend.Upload(StageFactors(preconditioners)));
     }
 
     public void Take(Tensor x, Tensor estimate, float stepSize)
     {
-        var slopes = _regularizer!.Slope(new TensorLanes(x), new TensorLanes(_gain)).Tensor;
+        var slopes = _regularizer!.Slope(new ElementwiseTensor(x), new ElementwiseTensor(_penaltyScale)).Tensor;
         var biasSlope = estimate.narrow(1, layout.Bias, 1);
         var gradient = _l2.mul(x).Add(estimate).AddProduct(_mean, biasSlope, -1);
         if (_regularizer.IsSmooth)
@@ -58,12 +58,12 @@ internal sealed class TensorStep(Layout layout, Backend backend)
     }
 
     /// <summary>[outputs, factors, stride], with the short rows of a triangle filled up with zeros.</summary>
-    private Tensor StageFactors(Metric[] metrics)
+    private Tensor StageFactors(OutputPreconditioner[] preconditioners)
     {
-        var staged = Backend.Stage(ScalarType.Float32, layout.Outputs, metrics[0].Factors.Count, layout.Stride).zero_();
-        for (int output = 0; output < metrics.Length; output++)
+        var staged = Backend.Stage(ScalarType.Float32, layout.Outputs, preconditioners[0].Factors.Count, layout.Stride).zero_();
+        for (int output = 0; output < preconditioners.Length; output++)
         {
-            var factors = metrics[output].Factors;
+            var factors = preconditioners[output].Factors;
             var lines = staged[output].Span<float>();
             for (int k = 0; k < factors.Count; k++)
                 factors[k].CopyTo(lines.Slice(k * layout.Stride, layout.Stride));

@@ -1,10 +1,9 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Linear.Losses;
-using Microsoft.ML.Snvrg.Linear.Metrics;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
 
@@ -37,17 +36,17 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
 
     public float StepSize { get; set; }
 
-    public void Pose(LossFunction loss, Regularizer regularizer)
+    public void SetObjective(LossFunction loss, Regularizer regularizer)
     {
         using var scope = Backend.Enter();
         _loss = loss;
         _step.Regularize(regularizer);
     }
 
-    public void Precondition(Metric[] metrics)
+    public void Precondition(OutputPreconditioner[] preconditioners)
     {
         using var scope = Backend.Enter();
-        _step.Precondition(metrics);
+        _step.Precondition(preconditioners);
     }
 
     public void DrawFrom(RowStore pool)
@@ -116,7 +115,7 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
 
     private Tensor Differentiate(RowPiece piece, Tensor inputs, Tensor? total)
     {
-        TensorLanes input = new(inputs), labels = new(piece.Labels), weights = new(piece.Weights);
+        ElementwiseTensor input = new(inputs), labels = new(piece.Labels), weights = new(piece.Weights);
         total?.Add((weights * _loss.Value(input, labels)).Tensor.sum());
 
         // A slope that is constant has lost the points' dimension.

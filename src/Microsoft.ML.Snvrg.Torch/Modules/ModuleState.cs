@@ -1,7 +1,7 @@
 using System.Security.Cryptography;
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Torch.Devices;
-using Microsoft.ML.Snvrg.Training;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;

@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using static System.FormattableString;
 

@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Torch.Networks;
 

@@ -1,6 +1,6 @@
 using System.Diagnostics;
-using Microsoft.ML.Snvrg.Engines;
-using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
 

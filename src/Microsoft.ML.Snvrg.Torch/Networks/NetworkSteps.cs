@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using static Microsoft.ML.Snvrg.Torch.Devices.TensorEngine;

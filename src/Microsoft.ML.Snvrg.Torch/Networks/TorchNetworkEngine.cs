@@ -1,6 +1,5 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;

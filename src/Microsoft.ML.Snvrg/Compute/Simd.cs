@@ -5,6 +5,7 @@ namespace Microsoft.ML.Snvrg.Compute;
 /// <summary>
 /// A register of floats. A kernel that takes one as a type argument is compiled once for each width, with no cost for
 /// the abstraction. <see cref="System.Numerics.Vector{T}"/> cannot serve, since it stops at 256 bits on AVX-512 machines.
+/// A kernel whose memory layout fixes the width names that width instead, and the runtime splits it into narrower registers where it must.
 /// A comparison gives a mask: all bits set in the lanes where it holds.
 /// </summary>
 internal unsafe interface ISimd<T>
@@ -70,7 +71,7 @@ internal unsafe interface ISimd<T>
 internal static class Simd
 {
     /// <summary>The lanes of the widest register on any processor, and the floats in a cache line.</summary>
-    public const int MostLanes = 16;
+    public const int MaxLanes = 16;
 
     /// <summary>The lanes of the widest register that is fast on this processor.</summary>
     public static int BestLanes => Vector512.IsHardwareAccelerated ? 16 : Vector256.IsHardwareAccelerated ? 8 : 4;
@@ -79,4 +80,7 @@ internal static class Simd
     public static int Blocks(int count, int size) => (int)(((long)count + size - 1) / size);
 
     public static int RoundUp(int count, int size) => checked(Blocks(count, size) * size);
+
+    /// <summary>Rounds a length up to whole registers of any width, so that layouts are the same on every processor.</summary>
+    public static int Pad(int length) => (length + MaxLanes - 1) / MaxLanes * MaxLanes;
 }

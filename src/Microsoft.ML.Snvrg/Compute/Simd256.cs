@@ -5,7 +5,7 @@ using System.Runtime.Intrinsics.X86;
 namespace Microsoft.ML.Snvrg.Compute;
 
 /// <summary>8 floats: AVX2.</summary>
-internal unsafe struct Simd256(Vector256<float> value) : ISimd<Simd256>
+internal unsafe partial struct Simd256(Vector256<float> value) : ISimd<Simd256>
 {
     private Vector256<float> _value = value;
 

@@ -85,6 +85,10 @@ internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
         return halves.GetLower() + halves.GetUpper();
     }
 
+    /// <summary>x·y + z, fused where the processor can.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 MultiplyAdd(Simd512 x, float y, Simd512 z) => new(Vector512.MultiplyAddEstimate(x._value, Vector512.Create(y), z._value));
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void AddProduct(Simd512 left, Simd512 right) => _value = Vector512.MultiplyAddEstimate(left._value, right._value, _value);
 

@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
@@ -100,10 +99,10 @@ internal sealed class ColumnStatistics
                 int* columns = row.FirstColumn;
                 for (int k = 0, count = row.Count; k < count; k++)
                 {
-                    // One register holds both the squared and the absolute deviation.
-                    var deviation = Vector128.Abs(Vector128.WidenLower(Vector128.Create(values[k])) - Vector128.Create(mean[columns[k]]));
+                    double deviation = Math.Abs(values[k] - mean[columns[k]]);
                     double* total = first + (2L * columns[k]);
-                    (Vector128.Load(total) + (weight * deviation * deviation.WithElement(1, 1))).Store(total);
+                    total[0] += weight * deviation * deviation;
+                    total[1] += weight * deviation;
                 }
             }
         }

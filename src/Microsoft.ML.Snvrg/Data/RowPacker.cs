@@ -1,7 +1,7 @@
 using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
 
@@ -81,17 +81,17 @@ internal sealed unsafe class RowPacker(RowStore store)
     private static bool AllFinite(float* values, int length, out int nonzeros)
     {
         // A finite value times zero is zero, and any other is NaN.
-        var (products, zeros) = (Vector128<float>.Zero, Vector128<int>.Zero);
-        int j = 0;
-        for (; j + Vector128<float>.Count <= length; j += Vector128<float>.Count)
+        Simd256 products = 0;
+        int j = 0, zeros = 0;
+        for (; j + Simd256.Lanes <= length; j += Simd256.Lanes)
         {
-            var group = Vector128.Load(values + j);
-            products |= group * Vector128<float>.Zero;
-            zeros += Vector128.Equals(group, Vector128<float>.Zero).AsInt32();
+            var group = Simd256.Load(values + j);
+            products |= group * 0;
+            zeros += BitOperations.PopCount(Simd256.Bits(Simd256.Equal(group, 0)));
         }
 
-        bool finite = products == Vector128<float>.Zero;
-        nonzeros = j + Vector128.Sum(zeros);
+        bool finite = products.Sum() == 0;
+        nonzeros = j - zeros;
         for (; j < length; j++)
         {
             finite &= float.IsFinite(values[j]);
@@ -108,8 +108,8 @@ internal sealed unsafe class RowPacker(RowStore store)
         {
             int span = Math.Min(64, length - start), j = 0;
             ulong mask = 0;
-            for (; j + Vector128<float>.Count <= span; j += Vector128<float>.Count)
-                mask |= (ulong)(~Vector128.Equals(Vector128.Load(values + start + j), Vector128<float>.Zero)).ExtractMostSignificantBits() << j;
+            for (; j + Simd256.Lanes <= span; j += Simd256.Lanes)
+                mask |= (ulong)(byte)~Simd256.Bits(Simd256.Equal(Simd256.Load(values + start + j), 0)) << j;
             for (; j < span; j++)
                 mask |= (values[start + j] != 0 ? 1UL : 0) << j;
             for (; mask != 0; mask &= mask - 1)

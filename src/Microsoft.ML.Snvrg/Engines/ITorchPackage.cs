@@ -2,6 +2,8 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg.Engines;
 

@@ -8,7 +8,7 @@ using Microsoft.ML.Snvrg;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 
 [assembly: LoadableClass(typeof(NetworkModelParameters), null, typeof(SignatureLoadModel), "SNVRG network", NetworkModelParameters.LoaderSignature)]

@@ -1,6 +1,6 @@
 using Microsoft.ML.Model.OnnxConverter;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Interop;
 

@@ -1,7 +1,7 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Losses;
-using Microsoft.ML.Snvrg.Linear.Metrics;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Linear;
@@ -24,10 +24,10 @@ internal interface ILinearEngine<TVector> : IEngine<TVector>, IStepRule<TVector>
     float StepSize { get; set; }
 
     /// <summary>Sets the objective, before a stage.</summary>
-    void Pose(LossFunction loss, Regularizer regularizer);
+    void SetObjective(LossFunction loss, Regularizer regularizer);
 
-    /// <summary>Sets each output's metric, between epochs. All have the same number of factors and the same sign.</summary>
-    void Precondition(Metric[] metrics);
+    /// <summary>Sets each output's preconditioner, between epochs. All have the same number of factors and the same sign.</summary>
+    void Precondition(OutputPreconditioner[] preconditioners);
 
     /// <summary>
     /// Makes batches index <paramref name="pool"/>, which is in memory and valid until the next call. It is called before

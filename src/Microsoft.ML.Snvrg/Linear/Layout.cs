@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Linear;
 
 /// <summary>
@@ -6,7 +8,7 @@ namespace Microsoft.ML.Snvrg.Linear;
 /// </summary>
 internal readonly record struct Layout(int Columns, int Outputs)
 {
-    public int Stride => Lanes.Pad(Columns + 1);
+    public int Stride => Simd.Pad(Columns + 1);
 
     public int Length => Outputs * Stride;
 

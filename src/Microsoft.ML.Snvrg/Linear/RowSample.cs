@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Data;
 namespace Microsoft.ML.Snvrg.Linear;
 
 /// <summary>
-/// A bounded sample of this rank's rows, in memory, for whatever is not a gradient: the metric, the residual scale and
+/// A bounded sample of this rank's rows, in memory, for whatever is not a gradient: the preconditioner, the residual scale and
 /// the calibration. It is all the rows when there are few. A row's weight is already divided by its chance of being drawn.
 /// </summary>
 /// <param name="Rows">The rows.</param>

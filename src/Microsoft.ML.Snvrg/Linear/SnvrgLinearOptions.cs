@@ -1,5 +1,5 @@
 using Microsoft.ML.SearchSpace;
-using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Solver;
 
 namespace Microsoft.ML.Snvrg;
 

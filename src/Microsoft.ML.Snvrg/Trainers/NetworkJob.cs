@@ -1,12 +1,15 @@
 using System.Security.Cryptography;
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Kernels;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Trainers;

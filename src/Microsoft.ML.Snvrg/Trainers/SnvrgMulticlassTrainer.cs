@@ -3,7 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Solver;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 

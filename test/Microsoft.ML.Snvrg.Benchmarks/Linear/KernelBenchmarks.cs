@@ -4,11 +4,11 @@ using BenchmarkDotNet.Jobs;
 using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using MathNet.Numerics.LinearAlgebra;
-using Microsoft.ML.Snvrg.Linear.Metrics;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
-/// <summary>The measurement behind writing the metric's factorisation by hand.</summary>
+/// <summary>The measurement behind writing the preconditioner's factorisation by hand.</summary>
 public class KernelBenchmarks
 {
     private Matrix<float> _matrix;

@@ -3,6 +3,8 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Kernels;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 using static TorchSharp.torch;
 

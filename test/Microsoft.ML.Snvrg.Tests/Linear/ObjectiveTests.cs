@@ -1,9 +1,9 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Linear.Cpu;
-using Microsoft.ML.Snvrg.Linear.Metrics;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Tests.Linear;
@@ -63,7 +63,7 @@ public sealed class ObjectiveTests : IDisposable
     public void An_epoch_allocates_nothing(string loss)
     {
         var (_, layout, engine) = Engine(loss);
-        engine.Precondition([.. Enumerable.Repeat(new Metric(new float[layout.Stride], new float[layout.Stride], 1, FactorRows.Triangle(Width), 1), layout.Outputs)]);
+        engine.Precondition([.. Enumerable.Repeat(new OutputPreconditioner(new float[layout.Stride], new float[layout.Stride], 1, FactorRows.Triangle(Width), 1), layout.Outputs)]);
         var (epoch, schedule, x) = (new Epoch<float[]>(engine), Schedule.Geometric(64, 4), engine.NewVector());
         epoch.Run(x, schedule, engine, seed: 0);
 
@@ -89,7 +89,7 @@ public sealed class ObjectiveTests : IDisposable
 
         for (int j = 0; j < order; j++)
         {
-            float[] column = [.. Enumerable.Range(0, Lanes.Pad(order)).Select(i => i < order ? Entry(i, j) : 0)], solved = new float[column.Length];
+            float[] column = [.. Enumerable.Range(0, Simd.Pad(order)).Select(i => i < order ? Entry(i, j) : 0)], solved = new float[column.Length];
             factor.AddProjections(factor.Count, column, 1, solved);
             Fits.Close(solved.Select((_, i) => i == j ? 1f : 0), solved, 1e-4);
         }
@@ -117,7 +117,7 @@ public sealed class ObjectiveTests : IDisposable
 
         var layout = new Layout(Width, task == LearningTask.Multiclass ? 3 : 1);
         var engine = new CpuLinearEngine(_rows, layout, new Workspace(_team, SingleProcess.Instance, () => { }, long.MaxValue));
-        engine.Pose(options.Family.Loss(PlainObjective.ResidualScale), Regularizer.Of(new L1Penalty(0), new float[layout.Stride], new float[layout.Stride], 1));
+        engine.SetObjective(options.Family.Loss(PlainObjective.ResidualScale), Regularizer.Of(new L1Penalty(0), new float[layout.Stride], new float[layout.Stride], 1));
         return (data, layout, engine);
     }
 }

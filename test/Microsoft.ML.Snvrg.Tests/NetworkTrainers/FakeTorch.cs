@@ -1,14 +1,16 @@
 using System.Runtime.InteropServices;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Trainers;
-using Architecture = Microsoft.ML.Snvrg.Networks.Architecture;
+using Architecture = Microsoft.ML.Snvrg.Networks.Model.Architecture;
 using Workspace = Microsoft.ML.Snvrg.Compute.Workspace;
 
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;

@@ -1,7 +1,7 @@
 using System.IO.Compression;
 using System.Security.Cryptography;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;

@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;

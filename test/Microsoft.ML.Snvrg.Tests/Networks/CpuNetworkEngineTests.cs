@@ -1,3 +1,4 @@
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;

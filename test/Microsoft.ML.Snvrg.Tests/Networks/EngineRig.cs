@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Compute;
-using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Tests.Networks;

@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
-using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 using static Microsoft.ML.Snvrg.Tests.Networks.NetworkModelTests;
 
 namespace Microsoft.ML.Snvrg.Tests.Networks;

@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Tests.Networks;
 

@@ -37,9 +37,9 @@ public partial class RepositoryTests
     [InlineData("Optimization")]
     [InlineData("Compute")]
     [InlineData("Data", "Compute")]
-    [InlineData("Training", "Optimization", "Compute", "Data")]
-    [InlineData("Linear", "Optimization", "Compute", "Data", "Training")]
-    [InlineData("Networks", "Optimization", "Compute", "Data", "Training", "Engines")]
+    [InlineData("Runs", "Optimization", "Compute", "Data")]
+    [InlineData("Linear", "Optimization", "Compute", "Data", "Runs")]
+    [InlineData("Networks", "Optimization", "Compute", "Data", "Runs", "Engines")]
     public void Imports_run_one_way(string folder, params string[] allowed)
     {
         var imports = Directory.GetFiles(Path.Combine(Root, "src", "Microsoft.ML.Snvrg", folder), "*.cs", SearchOption.AllDirectories)

@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Engines;
+using Microsoft.ML.Snvrg.Networks.Model;
 using TorchSharp.Modules;
 using Dense = TorchSharp.Modules.Linear;
 

@@ -1,12 +1,12 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Linear.Losses;
-using Microsoft.ML.Snvrg.Linear.Metrics;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Torch.Tests.Support;
 
-/// <summary>Random weighted rows for a linear model, and random vectors, metrics and regularizers to go with them.</summary>
+/// <summary>Random weighted rows for a linear model, and random vectors, preconditioners and regularizers to go with them.</summary>
 internal sealed class LinearCase : IDisposable
 {
     private readonly Random _random = new(7);
@@ -61,7 +61,7 @@ internal sealed class LinearCase : IDisposable
         };
     }
 
-    public Metric[] DrawMetrics(string kind) => [.. Enumerable.Range(0, Layout.Outputs).Select(_ =>
+    public OutputPreconditioner[] DrawMetrics(string kind) => [.. Enumerable.Range(0, Layout.Outputs).Select(_ =>
     {
         int columns = Layout.Columns;
         var (factors, count) = kind switch
@@ -72,7 +72,7 @@ internal sealed class LinearCase : IDisposable
         };
         for (int k = 0; k < count; k++)
             Line(-0.2f, 0.2f, kind == "full" ? k + 1 : columns).AsSpan(0, factors.Length(k)).CopyTo(factors[k]);
-        return new Metric(Line(-1, 1, columns), Line(0.5f, 2, columns), Uniform(1, 4), factors, kind == "full" ? 1 : -1);
+        return new OutputPreconditioner(Line(-1, 1, columns), Line(0.5f, 2, columns), Uniform(1, 4), factors, kind == "full" ? 1 : -1);
     })];
 
     public void Dispose() => Rows.Dispose();

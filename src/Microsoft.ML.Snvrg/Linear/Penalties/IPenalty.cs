@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
 /// <summary>A penalty on one weight, as a function of the weight's size |w|.</summary>
@@ -10,9 +12,9 @@ internal interface IPenalty
     bool IsSmooth { get; }
 
     T Value<T>(T size)
-        where T : struct, ILanes<T>;
+        where T : struct, IElementwise<T>;
 
     /// <summary>The derivative with respect to the size, from the right.</summary>
     T Slope<T>(T size)
-        where T : struct, ILanes<T>;
+        where T : struct, IElementwise<T>;
 }

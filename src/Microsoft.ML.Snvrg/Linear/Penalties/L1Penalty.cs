@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
@@ -9,9 +10,9 @@ internal readonly struct L1Penalty(float strength) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T size)
-        where T : struct, ILanes<T> => strength * size;
+        where T : struct, IElementwise<T> => strength * size;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Slope<T>(T size)
-        where T : struct, ILanes<T> => strength;
+        where T : struct, IElementwise<T> => strength;
 }

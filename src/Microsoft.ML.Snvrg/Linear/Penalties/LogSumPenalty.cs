@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
@@ -9,9 +10,9 @@ internal readonly struct LogSumPenalty(float strength, float knee) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T size)
-        where T : struct, ILanes<T> => strength * T.LogP1(size / knee);
+        where T : struct, IElementwise<T> => strength * T.LogP1(size / knee);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Slope<T>(T size)
-        where T : struct, ILanes<T> => strength / (knee + size);
+        where T : struct, IElementwise<T> => strength / (knee + size);
 }

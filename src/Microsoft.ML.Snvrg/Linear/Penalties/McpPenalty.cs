@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
@@ -9,7 +10,7 @@ internal readonly struct McpPenalty(float strength, float concavity) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T size)
-        where T : struct, ILanes<T>
+        where T : struct, IElementwise<T>
     {
         var inner = T.Min(size, concavity * strength);
         return inner * (strength - (inner / (2 * concavity)));
@@ -17,5 +18,5 @@ internal readonly struct McpPenalty(float strength, float concavity) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Slope<T>(T size)
-        where T : struct, ILanes<T> => T.Max(0, strength - (size / concavity));
+        where T : struct, IElementwise<T> => T.Max(0, strength - (size / concavity));
 }

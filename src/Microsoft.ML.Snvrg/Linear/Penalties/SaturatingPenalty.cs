@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
@@ -9,7 +10,7 @@ internal readonly struct SaturatingPenalty(float strength, float sharpness) : IP
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T size)
-        where T : struct, ILanes<T>
+        where T : struct, IElementwise<T>
     {
         var scaled = T.Min(1e9f, sharpness * size);
         return strength * (scaled * scaled / (1 + (scaled * scaled)));
@@ -17,7 +18,7 @@ internal readonly struct SaturatingPenalty(float strength, float sharpness) : IP
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Slope<T>(T size)
-        where T : struct, ILanes<T>
+        where T : struct, IElementwise<T>
     {
         var scaled = T.Min(1e9f, sharpness * size);
         var spread = 1 + (scaled * scaled);

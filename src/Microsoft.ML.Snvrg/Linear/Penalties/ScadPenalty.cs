@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
@@ -9,7 +10,7 @@ internal readonly struct ScadPenalty(float strength, float concavity) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T size)
-        where T : struct, ILanes<T>
+        where T : struct, IElementwise<T>
     {
         var inner = T.Min(size, concavity * strength);
         var bent = T.Max(0, inner - strength);
@@ -18,5 +19,5 @@ internal readonly struct ScadPenalty(float strength, float concavity) : IPenalty
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Slope<T>(T size)
-        where T : struct, ILanes<T> => T.Min(strength, T.Max(0, ((concavity * strength) - size) / (concavity - 1)));
+        where T : struct, IElementwise<T> => T.Min(strength, T.Max(0, ((concavity * strength) - size) / (concavity - 1)));
 }

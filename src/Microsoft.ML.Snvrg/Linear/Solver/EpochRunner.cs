@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Optimization;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -43,7 +43,7 @@ internal sealed class EpochRunner<TVector> : IDisposable
     public Point Begin(Objective objective, float[] x, bool counted)
     {
         _objective = objective;
-        _engine.Pose(objective.Loss, objective.Regularizer);
+        _engine.SetObjective(objective.Loss, objective.Regularizer);
         _engine.Write(x, _current.X);
         _journal.Evaluations += counted ? Rows : 0;
         return Evaluate(x, _current);
@@ -55,7 +55,7 @@ internal sealed class EpochRunner<TVector> : IDisposable
     /// <summary>Runs from the current point to the next full gradient, and returns the point there without moving to it.</summary>
     /// <param name="schedule">The epoch's shape.</param>
     /// <param name="step">Its step size.</param>
-    /// <param name="leverage">That of the <see cref="Metrics.Geometry"/>.</param>
+    /// <param name="leverage">That of the <see cref="Preconditioning.Preconditioner"/>.</param>
     /// <param name="adjust">May move the last iterate before it is evaluated.</param>
     public Point Advance(Schedule schedule, double step, double leverage, Action<float[]> adjust)
     {

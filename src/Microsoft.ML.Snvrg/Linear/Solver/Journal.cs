@@ -1,4 +1,4 @@
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 

@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 

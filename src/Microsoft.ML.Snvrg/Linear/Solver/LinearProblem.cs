@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Cpu;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
@@ -53,7 +53,7 @@ internal sealed class LinearProblem : IDisposable
     private RowSample RescaleAndSample(ulong seed)
     {
         var rows = Data.Rows;
-        double numbersPerRow = ValuesPerRow + LineMatrix.LanesFor(Layout.Outputs);
+        double numbersPerRow = ValuesPerRow + InterleavedMatrix.LanesFor(Layout.Outputs);
         double wanted = Math.Min(RowsInBudget, Math.Clamp(MostSampleNumbers / numbersPerRow, LeastSampleRows, MostSampleRows));
         double toMeanOne = rows.Count / (Data.Share * Data.TotalWeight), scale = Data.Share / Math.Max(1, rows.Count);
         int parts = Math.Min(rows.BlockCount, Workspace.MaximumParts);

@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;

@@ -1,7 +1,7 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Cpu;
-using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Linear.Kernels;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -23,7 +23,7 @@ internal sealed class LinearValidation
     public (double Loss, double? Error) Score(float[] x, LossFunction loss)
     {
         var model = _coordinates.ToModel(x);
-        int lanes = LineMatrix.LanesFor(_data.Outputs), parts = Math.Min(_data.Rows.BlockCount, Workspace.MaximumParts);
+        int lanes = InterleavedMatrix.LanesFor(_data.Outputs), parts = Math.Min(_data.Rows.BlockCount, Workspace.MaximumParts);
         var sums = new (double Loss, double Wrong)[parts];
         _data.Rows.Scan(_workspace.Team, parts, _workspace.Poll, (part, _, block) =>
         {

@@ -1,5 +1,6 @@
-using Microsoft.ML.Snvrg.Linear.Losses;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -13,19 +14,19 @@ internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
     public double Stationarity(float[] x, float[] gradient, Coordinates coordinates, float[] scratch)
     {
         var layout = coordinates.Layout;
-        ReadOnlySpan<Lanes> l2 = Lanes.Of(Regularizer.L2.AsSpan()), mean = Lanes.Of(coordinates.Mean.AsSpan()), slope = Lanes.Of(scratch.AsSpan());
+        ReadOnlySpan<Simd256> l2 = Simd256.Cast(Regularizer.L2.AsSpan()), mean = Simd256.Cast(coordinates.Mean.AsSpan()), slope = Simd256.Cast(scratch.AsSpan());
         double squares = 0;
         for (int output = 0; output < layout.Outputs; output++)
         {
             Regularizer.Slopes(layout.Output(x, output), scratch);
-            ReadOnlySpan<Lanes> w = Lanes.Of(layout.Output(x, output)), g = Lanes.Of(layout.Output(gradient, output));
+            ReadOnlySpan<Simd256> w = Simd256.Cast(layout.Output(x, output)), g = Simd256.Cast(layout.Output(gradient, output));
             float biasSlope = layout.Output(gradient, output)[layout.Bias];
             for (int j = 0; j < w.Length; j++)
             {
                 // The penalty's subdifferential is an interval: one point away from zero, and ± its slope at zero.
                 var smooth = g[j] + (l2[j] * w[j]) - (mean[j] * biasSlope);
-                var away = Lanes.Min(1, Lanes.Abs(w[j]) * 1e30f);
-                var distance = Lanes.Max(0, Lanes.Abs(smooth + (away * Lanes.CopySign(slope[j], w[j]))) - ((1 - away) * slope[j]));
+                var away = Simd256.Min(1, Simd256.Abs(w[j]) * 1e30f);
+                var distance = Simd256.Max(0, Simd256.Abs(smooth + (away * Simd256.CopySign(slope[j], w[j]))) - ((1 - away) * slope[j]));
                 squares += (distance * distance).Sum();
             }
         }
@@ -42,7 +43,7 @@ internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
 
     /// <summary>
     /// Adding one number to a feature's weight in every class changes no probability, so the loss is flat that way and the
-    /// per-class metrics would crawl along it. This moves straight to where a smooth regularizer's bound is least.
+    /// per-class preconditioners would crawl along it. This moves straight to where a smooth regularizer's bound is least.
     /// </summary>
     public void CentreClasses(float[] x, Layout layout)
     {

@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Losses;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -10,8 +10,8 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// </summary>
 internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem problem)
 {
-    // Keeps the square of a gain finite, for a column in absurd units.
-    private const double MostGain = 1e15;
+    // Keeps the square of a penaltyScale finite, for a column in absurd units.
+    private const double MaxPenaltyScale = 1e15;
 
     private readonly double _rows = problem.Data.TotalWeight;
 
@@ -74,25 +74,25 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, LinearProblem
     public Objective Create(LossFunction loss, Tuning tuning, bool convex)
     {
         var layout = problem.Layout;
-        float[] l2 = new float[layout.Stride], gain = new float[layout.Stride];
+        float[] l2 = new float[layout.Stride], penaltyScale = new float[layout.Stride];
         bool l2IsScaled = options.L2Regularization is null || options.ScaleStrengths;
         var (ridge, strength) = (tuning.L2, tuning.Strength);
         for (int j = 0; j < layout.Columns; j++)
         {
-            double inverse = Math.Min(MostGain, problem.Coordinates.InverseScale(j));
-            l2[j] = (float)Math.Min(MostGain * MostGain, l2IsScaled ? ridge : ridge * inverse * inverse);
-            gain[j] = (float)Math.Min(MostGain, LabelScale * (PenaltyIsScaled ? 1 : inverse));
+            double inverse = Math.Min(MaxPenaltyScale, problem.Coordinates.InverseScale(j));
+            l2[j] = (float)Math.Min(MaxPenaltyScale * MaxPenaltyScale, l2IsScaled ? ridge : ridge * inverse * inverse);
+            penaltyScale[j] = (float)Math.Min(MaxPenaltyScale, LabelScale * (PenaltyIsScaled ? 1 : inverse));
         }
 
         float factor = (float)(1 / (LabelScale * LabelScale)), lambda = (float)strength, shape = (float)Shape;
         return new Objective(loss, options.Penalty switch
         {
-            _ when options.Penalty == Penalty.None || strength == 0 => Regularizer.Of(new SaturatingPenalty(0, 0), l2, gain, 0),
-            Penalty.Saturating => Regularizer.Of(new SaturatingPenalty(lambda, shape), l2, gain, factor),
-            Penalty.Mcp when !convex => Regularizer.Of(new McpPenalty(lambda, shape), l2, gain, factor),
-            Penalty.Scad when !convex => Regularizer.Of(new ScadPenalty(lambda, shape), l2, gain, factor),
-            Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, gain, factor),
-            _ => Regularizer.Of(new L1Penalty((float)(strength * SlopePerStrength)), l2, gain, factor),
+            _ when options.Penalty == Penalty.None || strength == 0 => Regularizer.Of(new SaturatingPenalty(0, 0), l2, penaltyScale, 0),
+            Penalty.Saturating => Regularizer.Of(new SaturatingPenalty(lambda, shape), l2, penaltyScale, factor),
+            Penalty.Mcp when !convex => Regularizer.Of(new McpPenalty(lambda, shape), l2, penaltyScale, factor),
+            Penalty.Scad when !convex => Regularizer.Of(new ScadPenalty(lambda, shape), l2, penaltyScale, factor),
+            Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, penaltyScale, factor),
+            _ => Regularizer.Of(new L1Penalty((float)(strength * SlopePerStrength)), l2, penaltyScale, factor),
         });
     }
 

@@ -1,10 +1,11 @@
-using Microsoft.ML.Snvrg.Linear.Metrics;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>The default schedule and step of a linear model, as pure functions of the geometry.</summary>
+/// <summary>The default schedule and step of a linear model, as pure functions of the preconditioner.</summary>
 /// <remarks>
-/// Under the metric the curvature is about 1, so T steps of length η shrink the error by about e^(−ηT). A level whose estimate
+/// Under the preconditioner the curvature is about 1, so T steps of length η shrink the error by about e^(−ηT). A level whose estimate
 /// is used for p steps also puts back a share of about noise = η·p·leverage / batch of what the epoch began with. For a given
 /// number of rows in the corrections, then, distance and noise rise together, and the rules below balance the two.
 /// </remarks>
@@ -18,27 +19,27 @@ internal static class Pace
     // At about this noise an epoch stops being a contraction.
     private const double MostNoise = 2;
 
-    public static Schedule ChooseSchedule(Geometry geometry, Layout layout, long rows, double valuesPerRow)
+    public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
     {
         // The corrections cost about what the full gradient does; less if they are already precise, and more if they could not be.
-        double leverage = geometry.Leverage;
-        double work = Math.Max(Math.Min(0.35 * rows, (geometry.IsFull ? 200 : 3000) * leverage), Math.Min(2.0 * rows, 4 * leverage));
+        double leverage = preconditioner.Leverage;
+        double work = Math.Max(Math.Min(0.35 * rows, (preconditioner.IsFull ? 200 : 3000) * leverage), Math.Min(2.0 * rows, 4 * leverage));
 
-        // A partial metric leaves flat directions, where distance counts for more than precision.
-        double noise = Math.Clamp(0.7 / Math.Sqrt(work / leverage), geometry.IsFull ? 0 : 0.15, 0.5);
-        double batch = Math.Max(LongestStep(geometry) * leverage / noise, RowsPerStep(geometry, layout, valuesPerRow)) * InnerLoop;
+        // A partial preconditioner leaves flat directions, where distance counts for more than precision.
+        double noise = Math.Clamp(0.7 / Math.Sqrt(work / leverage), preconditioner.IsFull ? 0 : 0.15, 0.5);
+        double batch = Math.Max(LongestStep(preconditioner) * leverage / noise, RowsPerStep(preconditioner, layout, valuesPerRow)) * InnerLoop;
         int outerLoop = (int)Math.Max(2, Math.Round(work / batch));
         batch = Math.Clamp(work / outerLoop, 1, Math.Min(rows, int.MaxValue / 2));
         return new Schedule(Schedule.AllRows, [outerLoop, InnerLoop], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / InnerBatchRatio)]);
     }
 
     /// <summary>The longest step that every level's noise allows, for any schedule.</summary>
-    public static double ChooseStep(Geometry geometry, Schedule schedule, long rows)
+    public static double ChooseStep(Preconditioner preconditioner, Schedule schedule, long rows)
     {
-        double step = LongestStep(geometry), period = 1;
+        double step = LongestStep(preconditioner), period = 1;
         for (int level = schedule.Levels; level >= 0; level--)
         {
-            double variance = geometry.Leverage * ((1.0 / Math.Min(rows, schedule.BatchSize(level))) - (1.0 / rows));
+            double variance = preconditioner.Leverage * ((1.0 / Math.Min(rows, schedule.BatchSize(level))) - (1.0 / rows));
             step = Math.Min(step, MostNoise / (period * variance));
             period *= level > 0 ? schedule.LoopLengths[level - 1] : 1;
         }
@@ -46,13 +47,13 @@ internal static class Pace
         return step;
     }
 
-    // A whole matrix from a small sample understates some curvatures severalfold; a partial metric's largest was measured.
-    private static double LongestStep(Geometry geometry) => geometry.IsFull ? 0.25 : 0.5;
+    // A whole matrix from a small sample understates some curvatures severalfold; a partial preconditioner's largest was measured.
+    private static double LongestStep(Preconditioner preconditioner) => preconditioner.IsFull ? 0.25 : 0.5;
 
     /// <summary>How many rows' gradients cost as much as one step does, roughly. It keeps a wide model's time with its nonzeros.</summary>
-    private static double RowsPerStep(Geometry geometry, Layout layout, double valuesPerRow)
+    private static double RowsPerStep(Preconditioner preconditioner, Layout layout, double valuesPerRow)
     {
-        double step = (layout.Outputs * ((geometry.Metrics[0].Factors.Values.Length / 8.0) + (layout.Stride * (layout.Outputs > 1 ? 2 : 0.5)))) + 200;
-        return step / ((2 * valuesPerRow * (1 + (layout.Outputs / Lanes.Padding))) + 40);
+        double step = (layout.Outputs * ((preconditioner.Outputs[0].Factors.Values.Length / 8.0) + (layout.Stride * (layout.Outputs > 1 ? 2 : 0.5)))) + 200;
+        return step / ((2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes))) + 40);
     }
 }

@@ -1,8 +1,8 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
-using Microsoft.ML.Snvrg.Linear.Cpu;
-using Microsoft.ML.Snvrg.Linear.Losses;
-using static Microsoft.ML.Snvrg.Linear.Cpu.RowKernels;
+using Microsoft.ML.Snvrg.Linear.Kernels;
+using Microsoft.ML.Snvrg.Losses;
+using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 

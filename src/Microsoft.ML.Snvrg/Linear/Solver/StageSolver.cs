@@ -1,5 +1,5 @@
-using Microsoft.ML.Snvrg.Linear.Metrics;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
@@ -16,7 +16,7 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
     private const int DefaultPatience = 3;
 
     private readonly EpochRunner<TVector> _runner = new(engine, problem, run, journal);
-    private readonly MetricBuilder _metrics = new(problem.Sample, problem.Layout, problem.Data.TotalRows, problem.ValuesPerRow, run.Workspace);
+    private readonly PreconditionerBuilder _preconditioners = new(problem.Sample, problem.Layout, problem.Data.TotalRows, problem.ValuesPerRow, run.Workspace);
     private int _stage = -1;
     private bool _timeIsUp;
 
@@ -57,21 +57,21 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
             Report(stage, state, point, step: 0, undone: false);
         }
 
-        Geometry? geometry = null;
+        Preconditioner? preconditioner = null;
         while (true)
         {
             if (StopNow(stage, state, point) is { } reason)
                 return Result(state, point, reason);
 
-            if (geometry is null)
-                engine.Precondition((geometry = _metrics.Build(state.Anchor, objective.Loss, objective.Regularizer)).Metrics);
-            var schedule = options.Schedule ?? Pace.ChooseSchedule(geometry, problem.Layout, Rows, problem.ValuesPerRow);
+            if (preconditioner is null)
+                engine.Precondition((preconditioner = _preconditioners.Build(state.Anchor, objective.Loss, objective.Regularizer)).Outputs);
+            var schedule = options.Schedule ?? Pace.ChooseSchedule(preconditioner, problem.Layout, Rows, problem.ValuesPerRow);
             if (journal.Epochs > 0 && journal.Evaluations + _runner.Cost(schedule) > stage.PassLimit * Rows)
                 return Result(state, point, StopReason.PassLimit);
 
-            double step = options.StepSize ?? (state.Caution * Pace.ChooseStep(geometry, schedule, Rows));
+            double step = options.StepSize ?? (state.Caution * Pace.ChooseStep(preconditioner, schedule, Rows));
             float[] landing = [];
-            var next = _runner.Advance(Schedule = schedule, step, geometry.Leverage, x =>
+            var next = _runner.Advance(Schedule = schedule, step, preconditioner.Leverage, x =>
             {
                 objective.CentreClasses(x, problem.Layout);
                 landing = [.. x];
@@ -85,8 +85,8 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
             }
 
             state.Landing = kept ? landing : point.X;
-            if (MetricIsStale(state, point, kept))
-                (geometry, state.Anchor, state.ObjectiveAtAnchor, state.EpochsSinceAnchor) = (null, point.X, point.Objective, 0);
+            if (PreconditionerIsStale(state, point, kept))
+                (preconditioner, state.Anchor, state.ObjectiveAtAnchor, state.EpochsSinceAnchor) = (null, point.X, point.Objective, 0);
             Report(stage, state, point, step, undone: !kept);
         }
     }
@@ -129,10 +129,10 @@ internal sealed class StageSolver<TVector>(ILinearEngine<TVector> engine, Linear
     }
 
     /// <summary>
-    /// The curvature moves with the objective, so the metric is rebuilt after much progress. After less, it is rebuilt
+    /// The curvature moves with the objective, so the preconditioner is rebuilt after much progress. After less, it is rebuilt
     /// if an epoch failed or it is getting old, and after next to none only when it is very old.
     /// </summary>
-    private static bool MetricIsStale(StageState state, Point point, bool kept)
+    private static bool PreconditionerIsStale(StageState state, Point point, bool kept)
     {
         state.EpochsSinceAnchor += kept ? 1 : 0;
         double progress = 1 - (point.Objective / state.ObjectiveAtAnchor);

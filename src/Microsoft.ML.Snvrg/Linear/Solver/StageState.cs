@@ -1,8 +1,8 @@
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>A stage between two epochs. The gradient and the metric are not here, since they follow from it.</summary>
+/// <summary>A stage between two epochs. The gradient and the preconditioner are not here, since they follow from it.</summary>
 internal sealed class StageState(float[] start)
 {
     private const double MostCaution = 2;
@@ -10,7 +10,7 @@ internal sealed class StageState(float[] start)
     /// <summary>The best iterate so far.</summary>
     public float[] X { get; set; } = start;
 
-    /// <summary>Where the metric was built.</summary>
+    /// <summary>Where the preconditioner was built.</summary>
     public float[] Anchor { get; set; } = start;
 
     public double ObjectiveAtAnchor { get; set; }
@@ -76,7 +76,7 @@ internal sealed class StageState(float[] start)
     {
         if (kept)
         {
-            // Only slow progress is a reason to try more than the step that the metric suggests.
+            // Only slow progress is a reason to try more than the step that the preconditioner suggests.
             Ceiling = Math.Min(MostCaution, 1.03 * Ceiling);
             Caution = Math.Min(Math.Min(1.2 * Caution, Ceiling), SlowEpochs > 0 ? MostCaution : Math.Max(1, Caution));
             SlowEpochs = Gain > 0 && gain > 0.3 * Gain ? SlowEpochs + 1 : Math.Max(0, SlowEpochs - 1);

@@ -13,7 +13,7 @@ internal sealed unsafe class Border
         var (shape, padding) = (geometry.Input.Shape, geometry.Layer.Padding);
         _rowStarts = Table.Of(geometry.Input.Planar ? shape.Channels : 1, shape.Height, 1, (channel, row, _) => geometry.Padded.Offset(channel, row + padding, padding));
         _rowLength = shape.Size / _rowStarts.Length;
-        ScratchLength = padding == 0 ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MostLanes) + Simd.MostLanes;
+        ScratchLength = padding == 0 ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MaxLanes) + Simd.MaxLanes;
     }
 
     /// <summary>The room for a padded image and a register of slack; 0 if there is no border.</summary>

@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>

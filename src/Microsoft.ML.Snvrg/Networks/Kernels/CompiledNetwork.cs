@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
@@ -33,8 +34,8 @@ internal sealed unsafe class CompiledNetwork
             (stage.ParameterOffset, stage.PreparedOffset) = (Length, PreparedLength);
             stage.Locate(_positions.AsSpan(located, stage.ParameterCount));
             located += stage.ParameterCount;
-            Length = checked(Length + Simd.RoundUp(stage.ParameterLength, Simd.MostLanes));
-            PreparedLength = checked(PreparedLength + Simd.RoundUp(stage.PreparedLength, Simd.MostLanes));
+            Length = checked(Length + Simd.RoundUp(stage.ParameterLength, Simd.MaxLanes));
+            PreparedLength = checked(PreparedLength + Simd.RoundUp(stage.PreparedLength, Simd.MaxLanes));
             Cost += stage.Cost;
         }
 
@@ -64,7 +65,7 @@ internal sealed unsafe class CompiledNetwork
     /// </summary>
     public int Ranges(int threads) => Math.Clamp(Length / LeastRangeLength, 1, threads);
 
-    public int RangeStart(int range, int ranges) => (int)((long)Length / Simd.MostLanes * range / ranges) * Simd.MostLanes;
+    public int RangeStart(int range, int ranges) => (int)((long)Length / Simd.MaxLanes * range / ranges) * Simd.MaxLanes;
 
     /// <summary>Copies parameters from host order.</summary>
     public void Pack(ReadOnlySpan<float> host, Span<float> vector)

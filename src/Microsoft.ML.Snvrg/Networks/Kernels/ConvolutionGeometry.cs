@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>

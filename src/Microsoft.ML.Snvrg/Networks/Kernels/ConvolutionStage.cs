@@ -46,8 +46,8 @@ internal abstract unsafe class ConvolutionStage<T> : Stage
         _sumOfWindows = new SparseSum<T>(geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, last, last) + 1);
         _sumOfFilters = new SparseSum<T>(1, geometry.WindowLength) { Words = Simd.Blocks(geometry.Filters, WordBits) };
         _windowsAtOnce = Simd.RoundUp(Math.Max(1, CacheFloats / ((2 * geometry.Filters) + (_strips.Length / geometry.Output.Pixels))), WordBits);
-        _windowStarts = [.. geometry.ForOutputs((row, column, _) => _strips.WindowStart(row, column)), .. new int[Simd.MostLanes]];
-        _filterStarts = [.. geometry.ForOutputs((_, _, filter) => FilterStart(filter)), .. new int[Simd.MostLanes]];
+        _windowStarts = [.. geometry.ForOutputs((row, column, _) => _strips.WindowStart(row, column)), .. new int[Simd.MaxLanes]];
+        _filterStarts = [.. geometry.ForOutputs((_, _, filter) => FilterStart(filter)), .. new int[Simd.MaxLanes]];
     }
 
     public override long Cost => (long)OutputSize * Geometry.Pool * Geometry.Pool * Geometry.Taps;

@@ -43,7 +43,7 @@ internal sealed unsafe class DenseStage<T> : DenseStage
         _exampleRows = Table.Of(examples, example => example * inputPitch);
         _inputTerms = Table.Of(InputSize + 1, i => new Term(i, i * _pitch));
         _exampleTerms = Table.Of(examples, example => new Term(example * inputPitch, example * deltaPitch));
-        _slice = Table.Of(Simd.RoundUp(Simd.Blocks(4096, _pitch), Simd.MostLanes), i => i);
+        _slice = Table.Of(Simd.RoundUp(Simd.Blocks(4096, _pitch), Simd.MaxLanes), i => i);
     }
 
     public override long Cost => ParameterCount;

@@ -11,7 +11,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// </summary>
 internal sealed unsafe class DropoutStage(ImageLayout layout, float rate, int layerIndex) : Stage(layout.Shape.Size, layout.Shape.Size)
 {
-    private readonly uint[] _counters = [.. layout.HostIndices().Select(index => (uint)index * 0x9E3779B9), .. new uint[Simd.MostLanes]];
+    private readonly uint[] _counters = [.. layout.HostIndices().Select(index => (uint)index * 0x9E3779B9), .. new uint[Simd.MaxLanes]];
 
     public override void Forward(in Tile tile, Rows input, Rows output) => Apply(tile, input, output);
 

@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>An image in memory: [channel][row][column] if planar, as on the host, otherwise [row][column][channel].</summary>

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 

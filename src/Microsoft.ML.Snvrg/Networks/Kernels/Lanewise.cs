@@ -20,7 +20,7 @@ internal static unsafe class Lanewise
         where T : unmanaged, ISimd<T>
     {
         fixed (int* ramp = Ramp)
-            return T.Load((float*)ramp + Simd.MostLanes - Math.Min(count, Simd.MostLanes));
+            return T.Load((float*)ramp + Simd.MaxLanes - Math.Min(count, Simd.MaxLanes));
     }
 
     /// <summary>Zeroes the lanes that are smaller in size than <paramref name="least"/>. NaN stays.</summary>

@@ -15,7 +15,7 @@ internal readonly unsafe struct Rows(float* start, int pitch)
     /// The pitch for examples of <paramref name="size"/> values. It leaves a whole register of slack, which kernels may
     /// read and overwrite, so that they need no remainder loops. An odd number of cache lines spreads a column over the cache.
     /// </summary>
-    public static int PitchFor(int size) => ((Simd.Blocks(size, Simd.MostLanes) + 1) | 1) * Simd.MostLanes;
+    public static int PitchFor(int size) => ((Simd.Blocks(size, Simd.MaxLanes) + 1) | 1) * Simd.MaxLanes;
 
     /// <summary>The part that has <paramref name="row"/> and <paramref name="column"/> at its top left.</summary>
     public Rows From(nint row, nint column = 0) => IsEmpty ? default : new(this[row] + column, pitch);

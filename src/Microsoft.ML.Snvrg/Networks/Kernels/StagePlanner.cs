@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 

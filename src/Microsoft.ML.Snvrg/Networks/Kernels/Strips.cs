@@ -25,7 +25,7 @@ internal sealed unsafe class Strips<T>
         int planes = geometry.Input.Planar ? geometry.Channels : 1;
         _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) => geometry.Padded.Offset(plane, row, strip * geometry.Hop));
         _pieceLength = geometry.Window.Shape.Size / planes;
-        Length = Simd.RoundUp(_pieces.Length * _pieceLength, Simd.MostLanes) + Simd.MostLanes;
+        Length = Simd.RoundUp(_pieces.Length * _pieceLength, Simd.MaxLanes) + Simd.MaxLanes;
     }
 
     /// <summary>The floats that they take, with a register of slack.</summary>

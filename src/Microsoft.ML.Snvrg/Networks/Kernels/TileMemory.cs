@@ -13,7 +13,7 @@ internal sealed unsafe class TileMemory
     public TileMemory(CompiledNetwork network, int examples, bool training)
     {
         int[] pitches = [Rows.PitchFor(network.Inputs), .. network.Stages.Select(stage => Rows.PitchFor(stage.OutputSize))];
-        int scratch = Simd.RoundUp(network.Stages.Max(stage => stage.ScratchLength), Simd.MostLanes);
+        int scratch = Simd.RoundUp(network.Stages.Max(stage => stage.ScratchLength), Simd.MaxLanes);
         _buffer = new AlignedBuffer(checked(scratch + ((training ? 2 : 1) * examples * pitches.Sum())));
 
         float* next = _buffer.Start + scratch;

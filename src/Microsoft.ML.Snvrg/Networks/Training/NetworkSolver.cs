@@ -2,7 +2,7 @@ using System.Diagnostics;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Optimization;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;

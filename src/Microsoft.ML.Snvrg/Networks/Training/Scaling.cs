@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 

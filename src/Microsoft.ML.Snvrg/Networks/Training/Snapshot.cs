@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using Microsoft.ML.Snvrg.Training;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 

@@ -1,4 +1,0 @@
-namespace Microsoft.ML.Snvrg.Engines;
-
-/// <summary>A vector of the Torch engine, which this package passes around but cannot look into.</summary>
-internal abstract class DeviceVector;

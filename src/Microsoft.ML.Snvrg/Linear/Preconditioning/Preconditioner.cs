@@ -1,0 +1,10 @@
+namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
+
+/// <summary>The preconditioners at some point, scaled so that the objective's curvature under them is at most about 1.</summary>
+/// <param name="Outputs">One for each output.</param>
+/// <param name="IsFull">Whether they come from the whole matrix, so that the curvature is also not far below 1.</param>
+/// <param name="Leverage">
+/// The curvature of a single row under them, averaged with itself as the weight. A correction from b rows has a
+/// variance of about Leverage / b times the squared distance between its points.
+/// </param>
+internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFull, double Leverage);

@@ -1,0 +1,126 @@
+using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Optimization;
+
+namespace Microsoft.ML.Snvrg.Networks.Kernels;
+
+/// <summary>
+/// A network's finite sum on managed SIMD kernels. It allocates nothing per step, and gives the same bits for any number
+/// of threads. One thread at a time may call it. The team and the examples remain the caller's to dispose.
+/// </summary>
+internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
+{
+    private readonly CompiledNetwork _network;
+    private readonly BatchRunner _runner;
+    private readonly IExamples _examples;
+    private readonly WorkerTeam _team;
+    private readonly Action _poll;
+    private readonly int _parts;
+    private readonly Action<int, int> _stepPart;
+    private readonly Action<int, int> _copyPart;
+    private (AlignedBuffer X, AlignedBuffer Estimate, AlignedBuffer First, AlignedBuffer Second, NetworkStep Rule) _step;
+    private (AlignedBuffer Source, AlignedBuffer Destination) _copy;
+    private (double Sum, long Count) _trainingLoss;
+
+    /// <param name="architecture">The network.</param>
+    /// <param name="task">Chooses the loss.</param>
+    /// <param name="examples">The terms of the sum.</param>
+    /// <param name="team">The threads to work on.</param>
+    /// <param name="poll">Called on the calling thread between the chunks of a batch. It may throw.</param>
+    /// <param name="lanes">The register width, 4, 8 or 16; by default the best on this processor.</param>
+    public CpuNetworkEngine(Architecture architecture, LearningTask task, IExamples examples, WorkerTeam team, Action poll, int? lanes = null)
+    {
+        architecture.RequireOutputsFor(task);
+        ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, architecture.InputWidth);
+        (_examples, _team, _poll, Dimension) = (examples, team, poll, architecture.ParameterCount);
+        _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes);
+        _runner = new BatchRunner(_network, task, team);
+        _parts = _network.Ranges(team.Size);
+        (_stepPart, _copyPart) = (StepPart, CopyPart);
+    }
+
+    public int Count => _examples.Count;
+
+    public int Dimension { get; }
+
+    /// <summary>Always empty: no built-in layer has such state.</summary>
+    public float[] Buffers
+    {
+        get => [];
+        set => ArgumentOutOfRangeException.ThrowIfNotEqual(value.Length, 0);
+    }
+
+    public AlignedBuffer NewVector() => new(_network.Length);
+
+    public void Read(AlignedBuffer source, Span<float> destination) => _network.Unpack(source.Span, destination);
+
+    public void Write(ReadOnlySpan<float> source, AlignedBuffer destination) => _network.Pack(source, destination.Span);
+
+    public void Copy(AlignedBuffer source, AlignedBuffer destination)
+    {
+        _copy = (source, destination);
+        _team.For(_parts, _copyPart);
+    }
+
+    public void Gradient(in Batch batch, AlignedBuffer x, AlignedBuffer estimate)
+    {
+        if (batch.Count == 0)
+            estimate.Span.Clear();
+        else
+            Record(batch, _runner.Gradient(_examples, batch, x, reference: null, coarse: null, damping: 0, estimate, _poll));
+    }
+
+    public void Correct(in Batch batch, AlignedBuffer x, AlignedBuffer reference, AlignedBuffer coarse, float damping, AlignedBuffer estimate)
+    {
+        if (batch.Count == 0)
+            TensorPrimitives.Multiply(coarse.Span, damping, estimate.Span);
+        else
+            Record(batch, _runner.Gradient(_examples, batch, x, reference, coarse, damping, estimate, _poll));
+    }
+
+    public void Step(AlignedBuffer x, AlignedBuffer estimate, AlignedBuffer firstMoment, AlignedBuffer secondMoment, in NetworkStep step)
+    {
+        _step = (x, estimate, firstMoment, secondMoment, step);
+        _team.For(_parts, _stepPart);
+    }
+
+    public (double Sum, long Count) TakeTrainingLoss()
+    {
+        var loss = _trainingLoss;
+        _trainingLoss = default;
+        return loss;
+    }
+
+    public (double Loss, double Error) Validate(AlignedBuffer x, IExamples examples, Action poll)
+    {
+        ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, _network.Inputs);
+        var tally = _runner.Validate(examples, x, poll);
+
+        // The kernels hold only pointers into this engine's buffers.
+        GC.KeepAlive(this);
+        return examples.Count == 0 ? default : (tally.Loss / examples.Count, tally.Mistakes / tally.Weight);
+    }
+
+    /// <summary>Has nothing to do, since all the memory is the garbage collector's.</summary>
+    public void Dispose()
+    {
+    }
+
+    private void Record(in Batch batch, double loss) => _trainingLoss = (_trainingLoss.Sum + loss, _trainingLoss.Count + batch.Count);
+
+    private void StepPart(int part, int worker)
+    {
+        _network.Vectors.Step(_step.X.Start, _step.Estimate.Start, _step.First.Start, _step.Second.Start, _step.Rule, PartStart(part), PartStart(part + 1));
+        GC.KeepAlive(this);
+    }
+
+    private void CopyPart(int part, int worker)
+    {
+        var range = PartStart(part)..PartStart(part + 1);
+        _copy.Source.Span[range].CopyTo(_copy.Destination.Span[range]);
+    }
+
+    private int PartStart(int part) => _network.RangeStart(part, _parts);
+}

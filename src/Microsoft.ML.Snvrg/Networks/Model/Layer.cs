@@ -1,0 +1,86 @@
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg.Networks.Model;
+
+/// <summary>What one layer of a <see cref="Network"/> does. Each kind computes what PyTorch's layer of that name does.</summary>
+internal abstract record Layer
+{
+    /// <summary>The layer as it appears in <see cref="Network.Definition"/>.</summary>
+    public abstract string Definition { get; }
+
+    /// <summary>The shape that the layer makes of <paramref name="input"/>. Throws if the two do not fit.</summary>
+    public virtual Shape Transform(Shape input) => input;
+
+    /// <summary>The weights behind each output channel; 0 if the layer has none, and then it has no biases either.</summary>
+    public virtual long FanIn(Shape input) => 0;
+
+    /// <summary>Slides a square window over an image, and drops the rows and columns that it does not reach.</summary>
+    private protected Shape Slide(Shape input, int channels, int window, int stride, int padding)
+    {
+        var padded = Shape.Checked(input.Channels, input.Height + (2L * padding), input.Width + (2L * padding), $"The padded input of {Definition}");
+        if (window > padded.Height || window > padded.Width)
+            throw NetworkLimits.Refuse($"{Definition} has a {window} x {window} window, but its input is only {input.Height} x {input.Width} pixels. Use a smaller window, a larger image or fewer layers.");
+        return Shape.Checked(channels, ((padded.Height - window) / stride) + 1, ((padded.Width - window) / stride) + 1, $"The output of {Definition}");
+    }
+}
+
+/// <summary>Weights are [filter, channel, row, column]. The padding is zeros.</summary>
+internal sealed record ConvolutionLayer(int Filters, int KernelSize, int Stride, int Padding) : Layer
+{
+    public override string Definition => Invariant($"Convolution({Filters},{KernelSize},{Stride},{Padding})");
+
+    public override Shape Transform(Shape input)
+    {
+        var output = Slide(input, Filters, KernelSize, Stride, Padding);
+
+        // The backward pass copies a strip of the image, as wide as the kernel, for each column of outputs.
+        long copied = (long)output.Width * KernelSize * input.Channels * (input.Height + (2 * Padding));
+        if (copied > NetworkLimits.ExampleValues)
+            throw NetworkLimits.Refuse($"{Definition}, on an input of {input}, works on {copied} values for each example, and the limit is {NetworkLimits.ExampleValues}. Use a smaller kernel or image, or a longer stride.");
+        return output;
+    }
+
+    public override long FanIn(Shape input) => (long)input.Channels * KernelSize * KernelSize;
+}
+
+internal abstract record PoolLayer(int Size, int Stride) : Layer
+{
+    public override Shape Transform(Shape input) => Slide(input, input.Channels, Size, Stride, padding: 0);
+}
+
+/// <summary>Of equal values, the first in row order takes the gradient.</summary>
+internal sealed record MaxPoolLayer(int Size, int Stride) : PoolLayer(Size, Stride)
+{
+    public override string Definition => Invariant($"MaxPool({Size},{Stride})");
+}
+
+internal sealed record AveragePoolLayer(int Size, int Stride) : PoolLayer(Size, Stride)
+{
+    public override string Definition => Invariant($"AveragePool({Size},{Stride})");
+}
+
+internal sealed record ReluLayer : Layer
+{
+    public override string Definition => "Relu()";
+}
+
+internal sealed record TanhLayer : Layer
+{
+    public override string Definition => "Tanh()";
+}
+
+/// <summary>Weights are [unit, input], with an image flattened in channel, row, column order.</summary>
+internal sealed record DenseLayer(int Units) : Layer
+{
+    public override string Definition => Invariant($"Dense({Units})");
+
+    public override Shape Transform(Shape input) => new(Units, 1, 1);
+
+    public override long FanIn(Shape input) => input.Size;
+}
+
+/// <summary>In training, zeroes each value with probability <paramref name="Rate"/> and divides the rest by 1 − Rate.</summary>
+internal sealed record DropoutLayer(float Rate) : Layer
+{
+    public override string Definition => Invariant($"Dropout({Rate})");
+}

@@ -1,0 +1,166 @@
+using System.Collections.Immutable;
+using System.Text.Json.Serialization;
+using Microsoft.ML.Snvrg.Networks.Model;
+
+namespace Microsoft.ML.Snvrg;
+
+/// <summary>
+/// The layers of a feed-forward network, without its output layer: the trainer appends a dense one that fits the label.
+/// A network is immutable, so each method returns a new one.
+/// </summary>
+/// <remarks>
+/// A network may have 256 layers and 2^26 parameters. One example may have 2^24 values at one layer and 2^26 over all.
+/// </remarks>
+public sealed class Network : IEquatable<Network>
+{
+    /// <summary>Reads a network from its <see cref="Definition"/>.</summary>
+    /// <param name="definition">The text, such as <c>Input(1,28,28) Convolution(8,3,1,1) Relu() MaxPool(2,2)</c>.</param>
+    [JsonConstructor]
+    public Network(string definition)
+        : this(NetworkDefinition.Parse(definition))
+    {
+    }
+
+    private Network(Network other) => (InputShape, Layers, Definition) = (other.InputShape, other.Layers, other.Definition);
+
+    private Network(Shape? input, ImmutableArray<Layer> layers)
+    {
+        // The narrowest input stands in for one that the data will decide, so that a fault shows at once.
+        _ = Architecture.Place(input ?? new Shape(1, 1, 1), layers);
+        (InputShape, Layers, Definition) = (input, layers, NetworkDefinition.Format(input, layers));
+    }
+
+    /// <summary>The whole network as text: the calls that build it, with every argument, separated by spaces.</summary>
+    // ML.NET's sweeps copy only those properties that have a setter.
+    public string Definition { get; private init; }
+
+    /// <summary>The image that the network reads, or null if it takes a vector of any width.</summary>
+    internal Shape? InputShape { get; }
+
+    internal ImmutableArray<Layer> Layers { get; }
+
+    /// <summary>Starts a network that reads a vector as wide as the data's.</summary>
+    public static Network Input() => new(null, []);
+
+    /// <summary>Starts a network that reads an image in channel, row, column order.</summary>
+    /// <param name="channels">The values in a pixel: 1 for grey, 3 for colour.</param>
+    /// <param name="height">The rows of pixels.</param>
+    /// <param name="width">The pixels in a row.</param>
+    public static Network Input(int channels, int height, int width)
+    {
+        NetworkLimits.Require(nameof(channels), channels, 1, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(height), height, 1, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(width), width, 1, NetworkLimits.LayerValues);
+        return new Network(Shape.Checked(channels, height, width, "The input"), []);
+    }
+
+    /// <summary>
+    /// LeNet, as in the SNVRG paper: 5 × 5 convolutions of 6 and 16 filters, each followed by ReLU and 2 × 2 max pooling,
+    /// then dense layers of 120 and 84 units with ReLU. The image must be at least 16 × 16.
+    /// </summary>
+    /// <inheritdoc cref="Input(int, int, int)" path="/param"/>
+    public static Network LeNet(int channels, int height, int width)
+    {
+        NetworkLimits.Require(nameof(height), height, 16, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(width), width, 16, NetworkLimits.LayerValues);
+        return Input(channels, height, width)
+            .Convolution(6, 5).Relu().MaxPool(2)
+            .Convolution(16, 5).Relu().MaxPool(2)
+            .Dense(120).Relu()
+            .Dense(84).Relu();
+    }
+
+    /// <summary>A multilayer perceptron for tables: dense layers with ReLU, on a vector as wide as the data's.</summary>
+    /// <param name="hiddenSizes">The units of each hidden layer; 128 and 64 if none are given.</param>
+    public static Network Mlp(params int[] hiddenSizes)
+    {
+        ArgumentNullException.ThrowIfNull(hiddenSizes);
+        var network = Input();
+        foreach (int units in hiddenSizes.Length > 0 ? hiddenSizes : [128, 64])
+        {
+            NetworkLimits.Require(nameof(hiddenSizes), units, 1, NetworkLimits.LayerValues);
+            network = network.Dense(units).Relu();
+        }
+
+        return network;
+    }
+
+    /// <summary>Appends a convolution with square kernels and a bias for each filter.</summary>
+    /// <param name="filters">The channels of its output.</param>
+    /// <param name="kernelSize">The side of a kernel.</param>
+    /// <param name="stride">The pixels between two positions of a kernel.</param>
+    /// <param name="padding">The zeros added on each side of the image, fewer than <paramref name="kernelSize"/>.</param>
+    public Network Convolution(int filters, int kernelSize, int stride = 1, int padding = 0)
+    {
+        NetworkLimits.Require(nameof(filters), filters, 1, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(kernelSize), kernelSize, 1, NetworkLimits.Window);
+        NetworkLimits.Require(nameof(stride), stride, 1, NetworkLimits.Window);
+        NetworkLimits.Require(nameof(padding), padding, 0, kernelSize - 1);
+        return AppendToImage(new ConvolutionLayer(filters, kernelSize, stride, padding));
+    }
+
+    /// <summary>Appends a layer that keeps the largest value of each square window, channel by channel.</summary>
+    /// <param name="size">The side of a window.</param>
+    /// <param name="stride">The pixels between two windows; <paramref name="size"/> if null.</param>
+    public Network MaxPool(int size, int? stride = null) => AppendPool(new MaxPoolLayer(size, stride ?? size));
+
+    /// <summary>Appends a layer that takes the mean of each square window, channel by channel.</summary>
+    /// <inheritdoc cref="MaxPool" path="/param"/>
+    public Network AveragePool(int size, int? stride = null) => AppendPool(new AveragePoolLayer(size, stride ?? size));
+
+    /// <summary>Appends max(0, x).</summary>
+    public Network Relu() => Append(new ReluLayer());
+
+    /// <summary>Appends the hyperbolic tangent.</summary>
+    public Network Tanh() => Append(new TanhLayer());
+
+    /// <summary>Appends a fully connected layer with a bias for each unit.</summary>
+    /// <param name="units">The width of its output.</param>
+    public Network Dense(int units)
+    {
+        NetworkLimits.Require(nameof(units), units, 1, NetworkLimits.LayerValues);
+        return Append(new DenseLayer(units));
+    }
+
+    /// <summary>Appends dropout, which zeroes values at random in training and does nothing in prediction.</summary>
+    /// <param name="rate">The chance that a value is zeroed: at least 0 and below 1.</param>
+    public Network Dropout(float rate)
+    {
+        if (rate is not (>= 0 and < 1))
+            throw new ArgumentOutOfRangeException(nameof(rate), FormattableString.Invariant($"rate is {rate}, but must be at least 0 and below 1."));
+        return Append(new DropoutLayer(Math.Abs(rate)));
+    }
+
+    /// <summary>Whether both have the same input and the same layers.</summary>
+    /// <param name="other">The network to compare with.</param>
+    public bool Equals(Network? other) => Definition == other?.Definition;
+
+    /// <inheritdoc/>
+    public override bool Equals(object? obj) => Equals(obj as Network);
+
+    /// <inheritdoc/>
+    public override int GetHashCode() => Definition.GetHashCode(StringComparison.Ordinal);
+
+    /// <summary>Returns the <see cref="Definition"/>.</summary>
+    public override string ToString() => Definition;
+
+    private Network AppendPool(PoolLayer pool)
+    {
+        NetworkLimits.Require("size", pool.Size, 1, NetworkLimits.Window);
+        NetworkLimits.Require("stride", pool.Stride, 1, NetworkLimits.Window);
+        return AppendToImage(pool);
+    }
+
+    private Network AppendToImage(Layer layer)
+    {
+        if (InputShape is null)
+            throw NetworkLimits.Refuse($"{layer.Definition} needs an image. Start from Network.Input(channels, height, width).");
+        if (Layers.Any(earlier => earlier is DenseLayer))
+            throw NetworkLimits.Refuse($"{layer.Definition} needs an image, but follows a dense layer. Put it before the dense layers.");
+        return Append(layer);
+    }
+
+    private Network Append(Layer layer) => Layers.Length < NetworkLimits.Layers
+        ? new Network(InputShape, Layers.Add(layer))
+        : throw NetworkLimits.Refuse($"A network may have at most {NetworkLimits.Layers} layers.");
+}

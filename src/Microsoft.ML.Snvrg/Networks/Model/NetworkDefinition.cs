@@ -1,0 +1,67 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace Microsoft.ML.Snvrg.Networks.Model;
+
+/// <summary>A <see cref="Network"/> as text, which is how options and saved models hold it.</summary>
+internal static partial class NetworkDefinition
+{
+    public const int MaximumLength = 1 << 14;
+
+    public static string Format(Shape? input, IEnumerable<Layer> layers)
+    {
+        string start = input is { } image ? FormattableString.Invariant($"Input({image.Channels},{image.Height},{image.Width})") : "Input()";
+        return string.Join(' ', layers.Select(layer => layer.Definition).Prepend(start));
+    }
+
+    /// <summary>Replays the calls in the text, so that it meets the same checks as code does.</summary>
+    public static Network Parse(string definition)
+    {
+        ArgumentNullException.ThrowIfNull(definition);
+        if (definition.Length > MaximumLength)
+            throw NetworkLimits.Refuse($"A network's definition may have at most {MaximumLength} characters.");
+
+        Network? network = null;
+        int end = 0;
+        for (var call = Call().Match(definition); call.Success; call = call.NextMatch())
+        {
+            string[] arguments = call.Groups[2].Value.Trim() is { Length: > 0 } list ? list.Split(',') : [];
+            network = Apply(network, call.Groups[1].Value, arguments) ?? throw Unreadable(definition, end);
+            end = call.Index + call.Length;
+        }
+
+        return network is not null && end == definition.Length ? network : throw Unreadable(definition, end);
+    }
+
+    private static Network? Apply(Network? network, string name, string[] arguments)
+    {
+        if (name == "Dropout")
+            return arguments is [var text] && float.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out float rate) ? network?.Dropout(rate) : null;
+
+        int[] numbers = new int[arguments.Length];
+        for (int i = 0; i < numbers.Length; i++)
+        {
+            if (!int.TryParse(arguments[i], NumberStyles.Integer, CultureInfo.InvariantCulture, out numbers[i]))
+                return null;
+        }
+
+        return (network, name, numbers) switch
+        {
+            (null, "Input", []) => Network.Input(),
+            (null, "Input", [var channels, var height, var width]) => Network.Input(channels, height, width),
+            (not null, "Convolution", [var filters, var size, var stride, var padding]) => network.Convolution(filters, size, stride, padding),
+            (not null, "MaxPool", [var size, var stride]) => network.MaxPool(size, stride),
+            (not null, "AveragePool", [var size, var stride]) => network.AveragePool(size, stride),
+            (not null, "Relu", []) => network.Relu(),
+            (not null, "Tanh", []) => network.Tanh(),
+            (not null, "Dense", [var units]) => network.Dense(units),
+            _ => null,
+        };
+    }
+
+    private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
+        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(40, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), Relu(), Tanh(), Dense(units) and Dropout(rate), separated by spaces.");
+
+    [GeneratedRegex(@"\G\s*([A-Za-z]+)\(([^()]*)\)\s*", RegexOptions.CultureInvariant)]
+    private static partial Regex Call();
+}

@@ -1,0 +1,71 @@
+using System.Runtime.InteropServices;
+using System.Security.Cryptography;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using System.Text.Json.Serialization;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Runs;
+
+/// <summary>What must match between a checkpoint and the run that resumes it, and between the ranks of a cluster.</summary>
+internal static class RunIdentity
+{
+    // These change how a run is hosted, not what it solves.
+    private static readonly string[] Incidental =
+    [
+        nameof(SnvrgOptions.NumberOfThreads), nameof(SnvrgOptions.MemoryBudgetInBytes), nameof(SnvrgOptions.Engine),
+        nameof(SnvrgOptions.TimeLimitInSeconds), nameof(SnvrgOptions.CheckpointPath), nameof(SnvrgOptions.CheckpointIntervalInSeconds),
+    ];
+
+    private static readonly JsonSerializerOptions Json = new() { Converters = { new JsonStringEnumConverter() } };
+
+    /// <summary>
+    /// The settings as a JSON object. Those at their defaults are left out, so that a release which adds an option
+    /// still describes an old run in the same words.
+    /// </summary>
+    public static string Settings(SnvrgOptions options, IEnumerable<(string Name, string Value)> facts)
+    {
+        var type = options.GetType();
+        var defaults = JsonSerializer.SerializeToNode(Activator.CreateInstance(type), type, Json)!;
+        var settings = new JsonObject { ["the trainer"] = type.DeclaringType?.Name };
+        foreach (var (name, value) in JsonSerializer.SerializeToNode(options, type, Json)!.AsObject())
+        {
+            if (!Incidental.Contains(name) && !JsonNode.DeepEquals(value, defaults[name]))
+                settings[name] = value?.DeepClone();
+        }
+
+        foreach (var (name, value) in facts)
+            settings[name] = value;
+        return settings.ToJsonString();
+    }
+
+    /// <summary>The first setting on which two descriptions differ, with both values, or null if they agree.</summary>
+    public static (string Name, string Ours, string Theirs)? FirstDifference(string ours, string theirs)
+    {
+        Dictionary<string, JsonElement> left = Parse(ours), right = Parse(theirs);
+        foreach (string name in left.Keys.Union(right.Keys))
+        {
+            if (Show(left, name) != Show(right, name))
+                return (name, Show(left, name), Show(right, name));
+        }
+
+        return null;
+
+        static Dictionary<string, JsonElement> Parse(string json) => JsonSerializer.Deserialize<Dictionary<string, JsonElement>>(json) ?? [];
+        static string Show(Dictionary<string, JsonElement> settings, string name) => settings.TryGetValue(name, out var value) ? value.ToString() : "the default";
+    }
+
+    /// <summary>A hash of every rank's rows and starting point. The rows must not have been rescaled yet.</summary>
+    public static byte[] Data(TrainingSet training, TrainingSet? validation, ReadOnlySpan<float> start, Workspace workspace)
+    {
+        using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        hash.AppendData(MemoryMarshal.AsBytes<int>([training.Rows.Count, validation?.Rows.Count ?? 0]));
+        training.Rows.Scan(workspace.Poll, block => hash.AppendData(block.Records));
+        validation?.Rows.Scan(workspace.Poll, block => hash.AppendData(block.Records));
+        hash.AppendData(MemoryMarshal.AsBytes(start));
+        foreach (byte[] rank in workspace.Cluster.Exchange(hash.GetHashAndReset()))
+            hash.AppendData(rank);
+        return hash.GetHashAndReset();
+    }
+}
