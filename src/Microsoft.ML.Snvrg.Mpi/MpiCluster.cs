@@ -45,16 +45,16 @@ public sealed class MpiCluster : Cluster, IDisposable
     /// <param name="cancellationToken">Cancels the wait for the other ranks.</param>
     public void Max(Span<double> values, CancellationToken cancellationToken = default)
     {
-        using var line = Open(values.Length, cancellationToken.ThrowIfCancellationRequested);
+        using var run = Open(values.Length, cancellationToken.ThrowIfCancellationRequested);
         try
         {
             if (values.Contains(double.NaN))
                 throw new ArgumentException($"Value {values.IndexOf(double.NaN)} is NaN, which has no order. Give negative infinity for a value that is missing.", nameof(values));
-            line.Max(values);
+            run.Max(values);
         }
         catch (Exception error)
         {
-            line.Abandon(error);
+            run.Abandon(error);
             throw;
         }
     }
@@ -73,23 +73,23 @@ public sealed class MpiCluster : Cluster, IDisposable
     private ICluster Open(int purpose, Action poll)
     {
         ObjectDisposedException.ThrowIf(_state == State.Disposed, this);
-        return _session is null ? SingleProcess.Instance : Occupy(_session, purpose, poll);
+        return _session is null ? SingleProcess.Instance : OpenExclusively(_session, purpose, poll);
     }
 
-    private Line Occupy(Session session, int purpose, Action poll)
+    private RunCommunicator OpenExclusively(Session session, int purpose, Action poll)
     {
         Enter(State.Busy);
-        Line? line = null;
+        RunCommunicator? run = null;
         try
         {
-            return line = session.Open(purpose, poll);
+            return run = session.Open(purpose, poll);
         }
         finally
         {
-            if (line is null)
+            if (run is null)
                 Exit();
             else
-                line.Closed = Exit;
+                run.Closed = Exit;
         }
     }
 

@@ -10,7 +10,9 @@ internal static unsafe partial class OpenMpi
     public const nint InPlace = 1;
 
     private const string Library = "mpi";
-    private const int MaximumErrorLength = 256;
+
+    // MPI_MAX_ERROR_STRING in Open MPI.
+    private const int MaxErrorLength = 256;
 
     private static nint _library;
 
@@ -39,9 +41,14 @@ internal static unsafe partial class OpenMpi
         _library = Installation.Load(Installation.LibraryNames);
         NativeLibrary.SetDllImportResolver(typeof(OpenMpi).Assembly, (name, _, _) => name == Library ? _library : 0);
         static nint Handle(string name) => NativeLibrary.GetExport(_library, "ompi_" + name);
-        (World, ErrorsReturn, NoRequest) = (Handle("mpi_comm_world"), Handle("mpi_errors_return"), Handle("request_null"));
-        (Byte, Float, Double) = (Handle("mpi_byte"), Handle("mpi_float"), Handle("mpi_double"));
-        (Sum, Max) = (Handle("mpi_op_sum"), Handle("mpi_op_max"));
+        World = Handle("mpi_comm_world");
+        ErrorsReturn = Handle("mpi_errors_return");
+        NoRequest = Handle("request_null");
+        Byte = Handle("mpi_byte");
+        Float = Handle("mpi_float");
+        Double = Handle("mpi_double");
+        Sum = Handle("mpi_op_sum");
+        Max = Handle("mpi_op_max");
     }
 
     /// <summary>Throws unless a call succeeded.</summary>
@@ -50,7 +57,7 @@ internal static unsafe partial class OpenMpi
         if (result == 0)
             return;
 
-        byte* text = stackalloc byte[MaximumErrorLength];
+        byte* text = stackalloc byte[MaxErrorLength];
         string reason = MPI_Error_string(result, text, out int length) == 0 ? Marshal.PtrToStringUTF8((nint)text, length) : $"error {result}";
         throw new InvalidOperationException($"An MPI call failed ({reason}). Check the network, and that all ranks run the same build of the program.");
     }

@@ -5,8 +5,8 @@ using static Microsoft.ML.Snvrg.Mpi.OpenMpi;
 namespace Microsoft.ML.Snvrg.Mpi;
 
 /// <summary>
-/// MPI from its initialisation to its end, as a numbered series of runs. Each opens with a roll call, in which a rank says
-/// what it has come for. Ranks that are out of step therefore get an error, where MPI would leave them waiting.
+/// MPI from its initialisation to its end, as a numbered series of runs. Each opens with a handshake, in which a rank says
+/// which call it is making. Ranks that are out of step therefore get an error, where MPI would leave them waiting.
 /// </summary>
 internal sealed unsafe class Session : IDisposable
 {
@@ -15,8 +15,8 @@ internal sealed unsafe class Session : IDisposable
 
     private const int Leaving = -2;
 
-    private readonly List<Scratch> _lent = [];
-    private readonly Scratch _duplicate = new();
+    private readonly List<MessageBuffer> _retained = [];
+    private readonly MessageBuffer _duplicate = new();
     private nint _duplicating;
     private int _duplicates;
     private int _runs;
@@ -36,7 +36,9 @@ internal sealed unsafe class Session : IDisposable
         Check(MPI_Comm_set_errhandler(World, ErrorsReturn));
         Check(MPI_Comm_rank(World, out int rank));
         Check(MPI_Comm_size(World, out int size));
-        (Rank, Size, _duplicating) = (rank, size, NoRequest);
+        Rank = rank;
+        Size = size;
+        _duplicating = NoRequest;
     }
 
     public int Rank { get; }
@@ -47,28 +49,30 @@ internal sealed unsafe class Session : IDisposable
 
     public long Bytes => Interlocked.Read(ref _bytes);
 
-    // Every rank works out the metric and the decisions for itself, so all must round alike.
-    private static int Arithmetic => (1024 * (int)RuntimeInformation.ProcessArchitecture) + (Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128);
+    // Every rank works out the preconditioner and the decisions for itself, so all must round alike.
+    private static int ProcessorKind => ((int)RuntimeInformation.ProcessArchitecture << 16) | VectorBits;
+
+    private static int VectorBits => Vector512.IsHardwareAccelerated ? 512 : Vector256.IsHardwareAccelerated ? 256 : 128;
 
     /// <summary>Opens the next run. Collective.</summary>
-    /// <param name="purpose">What this rank has come for.</param>
+    /// <param name="purpose">Which call this rank is making.</param>
     /// <param name="poll">Throws if the run is cancelled.</param>
-    public Line Open(int purpose, Action poll)
+    public RunCommunicator Open(int purpose, Action poll)
     {
-        var alarm = new Alarm(this, ++_runs, poll);
-        Line? line = null;
+        var abort = new AbortChannel(this, ++_runs, poll);
+        RunCommunicator? run = null;
         try
         {
-            line = new Line(this, Duplicate(alarm), alarm);
-            CallRoll(line, purpose);
-            return line;
+            run = new RunCommunicator(this, Duplicate(abort), abort);
+            Handshake(run, purpose);
+            return run;
         }
         catch (Exception error)
         {
             // That kind of error reaches every rank by itself.
             if (error is not ClusterException)
-                alarm.Raise(error);
-            ((IDisposable?)line ?? alarm).Dispose();
+                abort.Send(error);
+            ((IDisposable?)run ?? abort).Dispose();
             throw;
         }
     }
@@ -81,10 +85,10 @@ internal sealed unsafe class Session : IDisposable
     }
 
     /// <summary>Frees memory, or keeps it until the end if an unfinished call may still use it.</summary>
-    public void Release(Scratch memory, bool inUse)
+    public void Release(MessageBuffer memory, bool inUse)
     {
         if (inUse)
-            _lent.Add(memory);
+            _retained.Add(memory);
         else
             memory.Dispose();
     }
@@ -97,7 +101,7 @@ internal sealed unsafe class Session : IDisposable
         }
 
         Check(MPI_Finalize());
-        _lent.ForEach(memory => memory.Dispose());
+        _retained.ForEach(memory => memory.Dispose());
         _duplicate.Dispose();
     }
 
@@ -120,26 +124,30 @@ internal sealed unsafe class Session : IDisposable
     /// The run's communicator. A rank must make one for every run, since they are matched by their order, so it first makes up
     /// for any run that it left while waiting here.
     /// </summary>
-    private nint Duplicate(Alarm alarm)
+    private nint Duplicate(AbortChannel abort)
     {
         nint* communicator = _duplicate.Reserve<nint>(1);
         while (true)
         {
             if (_duplicating == NoRequest)
                 Check(MPI_Comm_idup(World, communicator, out _duplicating));
-            alarm.Await(ref _duplicating);
+            abort.Await(ref _duplicating);
             if (++_duplicates == _runs)
                 return *communicator;
 
-            // It is not freed: a rank that had not yet heard the alarm may have sent on it.
+            // It is not freed: a rank that had not yet received the abort notice may have sent on it.
         }
     }
 
-    private void CallRoll(Line line, int purpose)
+    private void Handshake(RunCommunicator run, int purpose)
     {
-        Span<double> most = [purpose == Leaving ? Rank : -1, purpose, -purpose, Arithmetic, -Arithmetic];
-        line.Max(most);
-        var (leaver, highest, lowest) = (most[0], most[1], -most[2]);
+        // The largest negated value gives the smallest value, so one all-reduce finds both.
+        Span<double> max = [purpose == Leaving ? Rank : -1, purpose, -purpose, ProcessorKind, -ProcessorKind];
+        run.Max(max);
+        double leaver = max[0];
+        double highest = max[1];
+        double lowest = -max[2];
+        bool processorsDiffer = max[3] != -max[4];
         if (highest == Leaving)
             return;
 
@@ -147,7 +155,7 @@ internal sealed unsafe class Session : IDisposable
             throw new ClusterException($"Rank {leaver:F0} disposed of its cluster while others called {Describe(highest)}. Its own output may say why. Every rank must make the same calls.");
         if (highest != lowest)
             throw new ClusterException($"The ranks are out of step: one called {Describe(lowest)}, and another {Describe(highest)}. Every rank must make the same calls in the same order.");
-        if (purpose == Training && most[3] != -most[4])
+        if (purpose == Training && processorsDiffer)
             throw new ClusterException("The ranks' processors differ in architecture or vector width, so they would not compute the same model. Use machines of one kind, or set DOTNET_EnableAVX512=0 on all.");
     }
 }

@@ -45,7 +45,10 @@ public sealed class SnvrgModuleOptimizer : IDisposable
             var flat = new FlatModule(module, backend);
             return (flat, new CallbackEngine(flat, rowCount, loss, backend, () => _cancellation.ThrowIfCancellationRequested()));
         });
-        (_epoch, _stepper, _x, _seed) = (new Epoch<DeviceVector>(_engine), new Stepper(this), _engine.NewVector(), (ulong)seed);
+        _epoch = new Epoch<DeviceVector>(_engine);
+        _stepper = new Stepper(this);
+        _x = _engine.NewVector();
+        _seed = (ulong)seed;
     }
 
     /// <summary>The loop lengths and batch sizes. The default has two levels, with batches of 128, 64 and 32.</summary>
@@ -110,7 +113,8 @@ public sealed class SnvrgModuleOptimizer : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         OptionRange.Positive(passes);
-        (_cancellation, _epoch.Damping) = (cancellationToken, Damping);
+        _cancellation = cancellationToken;
+        _epoch.Damping = Damping;
         _module.ForgetGradients();
         TensorEngine.Values(_x).copy_(_module.Parameters);
         double sum;

@@ -6,8 +6,14 @@ namespace Microsoft.ML.Snvrg.Torch.Devices;
 /// <summary>A device, and the owner of all that a run keeps on it. Every other tensor dies with the <see cref="Scope"/> that it was made in.</summary>
 internal sealed class Backend(Device device) : IDisposable
 {
-    /// <summary>What the rows must leave free on a GPU, for vectors and activations.</summary>
+    /// <summary>What the rows must leave free on a GPU, for vectors and activations. Chosen by hand.</summary>
     private const long Headroom = 1L << 30;
+
+    /// <summary>4 MB of floats, about a processor's cache. Chosen by hand.</summary>
+    private const int CpuPieceValues = 1 << 20;
+
+    /// <summary>64 MB of floats, so that a kernel outlasts its launch. Chosen by hand.</summary>
+    private const int GpuPieceValues = 1 << 24;
 
     private readonly List<IDisposable> _owned = [];
 
@@ -15,8 +21,8 @@ internal sealed class Backend(Device device) : IDisposable
 
     public bool IsCpu => device.type == DeviceType.CPU;
 
-    /// <summary>About how many values the largest temporary may hold: what suits a CPU's caches, or keeps a GPU busy.</summary>
-    public int PieceValues => IsCpu ? 1 << 20 : 1 << 24;
+    /// <summary>About how many values the largest temporary may hold.</summary>
+    public int PieceValues => IsCpu ? CpuPieceValues : GpuPieceValues;
 
     /// <summary>Builds something on a new backend. If that fails, nothing is left behind.</summary>
     public static T Build<T>(Device device, Func<Backend, T> build)
@@ -38,7 +44,7 @@ internal sealed class Backend(Device device) : IDisposable
     public static Scope Enter() => new(NewDisposeScope(), inference_mode(false));
 
     /// <summary>An uninitialised tensor on the host, to be filled through <see cref="Tensors.Span"/> and uploaded.</summary>
-    public static Tensor Stage(ScalarType type, params ReadOnlySpan<long> shape) => empty(shape, type, CPU);
+    public static Tensor HostTensor(ScalarType type, params ReadOnlySpan<long> shape) => empty(shape, type, CPU);
 
     public T Own<T>(T resource)
         where T : IDisposable
@@ -62,21 +68,27 @@ internal sealed class Backend(Device device) : IDisposable
     /// Queues a copy to the device and does not wait for it. That takes pinned memory, which libtorch lends from a
     /// pool and does not reuse until the copy is done.
     /// </summary>
-    public Tensor Upload(Tensor staged) => IsCpu ? staged : (device.type == DeviceType.CUDA ? staged.pin_memory() : staged).to(device, non_blocking: true);
+    public Tensor Upload(Tensor host)
+    {
+        if (IsCpu)
+            return host;
+        var source = device.type == DeviceType.CUDA ? host.pin_memory() : host;
+        return source.to(device, non_blocking: true);
+    }
 
     public Tensor Upload(ReadOnlySpan<float> values)
     {
-        var staged = Stage(ScalarType.Float32, values.Length);
-        values.CopyTo(staged.Span<float>());
-        return Upload(staged);
+        var host = HostTensor(ScalarType.Float32, values.Length);
+        values.CopyTo(host.Span<float>());
+        return Upload(host);
     }
 
     /// <summary>Uploads row numbers as the 64-bit integers that indexing takes.</summary>
     public Tensor Upload(ReadOnlySpan<int> rows)
     {
-        var staged = Stage(ScalarType.Int64, rows.Length);
-        System.Numerics.Tensors.TensorPrimitives.ConvertChecked(rows, staged.Span<long>());
-        return Upload(staged);
+        var host = HostTensor(ScalarType.Int64, rows.Length);
+        System.Numerics.Tensors.TensorPrimitives.ConvertChecked(rows, host.Span<long>());
+        return Upload(host);
     }
 
     /// <summary>Whether rows of this size may stay on the device.</summary>

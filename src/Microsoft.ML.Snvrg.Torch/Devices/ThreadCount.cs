@@ -8,14 +8,14 @@ internal sealed class ThreadCount : IDisposable
 {
     private static readonly Lock Gate = new();
     private static int s_runs;
-    private static int s_found;
+    private static int s_original;
 
     public ThreadCount(int threads)
     {
         lock (Gate)
         {
             if (s_runs++ == 0)
-                s_found = get_num_threads();
+                s_original = get_num_threads();
             Set(threads);
         }
     }
@@ -25,7 +25,7 @@ internal sealed class ThreadCount : IDisposable
         lock (Gate)
         {
             s_runs--;
-            Set(s_found);
+            Set(s_original);
         }
     }
 

@@ -32,10 +32,10 @@ internal readonly struct ElementwiseTensor : IElementwise<ElementwiseTensor>
     public static ElementwiseTensor Abs(ElementwiseTensor x) => x.Map(Math.Abs, static x => x.abs());
 
     public static ElementwiseTensor Min(ElementwiseTensor x, ElementwiseTensor y) =>
-        Commute(x, y, Math.Min, static (x, y) => x.With(y, static (x, most) => x.clamp_max(most)), static (x, y) => x.minimum(y));
+        Commute(x, y, Math.Min, static (x, y) => x.With(y, static (x, max) => x.clamp_max(max)), static (x, y) => x.minimum(y));
 
     public static ElementwiseTensor Max(ElementwiseTensor x, ElementwiseTensor y) =>
-        Commute(x, y, Math.Max, static (x, y) => x.With(y, static (x, least) => x.clamp_min(least)), static (x, y) => x.maximum(y));
+        Commute(x, y, Math.Max, static (x, y) => x.With(y, static (x, min) => x.clamp_min(min)), static (x, y) => x.maximum(y));
 
     public static ElementwiseTensor Exp(ElementwiseTensor x) => x.Map(Math.Exp, static x => x.exp());
 

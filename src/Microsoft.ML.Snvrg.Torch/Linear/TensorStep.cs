@@ -30,9 +30,10 @@ internal sealed class TensorStep(Layout layout, Backend backend)
         _mean.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Mean)]));
         _diagonal.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Diagonal)]));
         backend.Release(_factors);
-        (_factors, _sign) = (null, preconditioners[0].Sign);
+        _factors = null;
+        _sign = preconditioners[0].Sign;
         if (preconditioners[0].Factors.Count > 0)
-            _factors = backend.Own(backend.Upload(StageFactors(preconditioners)));
+            _factors = backend.Own(backend.Upload(PackFactors(preconditioners)));
     }
 
     public void Take(Tensor x, Tensor estimate, float stepSize)
@@ -48,8 +49,9 @@ internal sealed class TensorStep(Layout layout, Backend backend)
             next.Add(gradient.unsqueeze(1).bmm(_factors.transpose(1, 2)).bmm(_factors).squeeze(1), -stepSize * _sign);
         if (!_regularizer.IsSmooth)
         {
-            var reach = _diagonal.mul(slopes).Scale(stepSize);
-            next.Add(next.clamp(reach.neg(), reach), -1);
+            // Soft thresholding: the proximal step of the penalty's tangent.
+            var threshold = _diagonal.mul(slopes).Scale(stepSize);
+            next.Add(next.clamp(threshold.neg(), threshold), -1);
         }
 
         var moved = next.Plus(x, -1).mul_(_mean).sum(1, keepdim: true);
@@ -58,17 +60,17 @@ internal sealed class TensorStep(Layout layout, Backend backend)
     }
 
     /// <summary>[outputs, factors, stride], with the short rows of a triangle filled up with zeros.</summary>
-    private Tensor StageFactors(OutputPreconditioner[] preconditioners)
+    private Tensor PackFactors(OutputPreconditioner[] preconditioners)
     {
-        var staged = Backend.Stage(ScalarType.Float32, layout.Outputs, preconditioners[0].Factors.Count, layout.Stride).zero_();
+        var host = Backend.HostTensor(ScalarType.Float32, layout.Outputs, preconditioners[0].Factors.Count, layout.Stride).zero_();
         for (int output = 0; output < preconditioners.Length; output++)
         {
             var factors = preconditioners[output].Factors;
-            var lines = staged[output].Span<float>();
+            var rows = host[output].Span<float>();
             for (int k = 0; k < factors.Count; k++)
-                factors[k].CopyTo(lines.Slice(k * layout.Stride, layout.Stride));
+                factors[k].CopyTo(rows.Slice(k * layout.Stride, layout.Stride));
         }
 
-        return staged;
+        return host;
     }
 }

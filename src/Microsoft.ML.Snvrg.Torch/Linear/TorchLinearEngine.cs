@@ -6,6 +6,7 @@ using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Rows;
 
 namespace Microsoft.ML.Snvrg.Torch.Linear;
 
@@ -25,12 +26,14 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
     public TorchLinearEngine(RowStore rows, Layout layout, Backend backend, Workspace workspace)
         : base(backend, layout.Length)
     {
-        (_store, _layout, _workspace) = (rows, layout, workspace);
+        _store = rows;
+        _layout = layout;
+        _workspace = workspace;
         _step = new TensorStep(layout, backend);
     }
 
     /// <summary>Made at first use, since the trainer may rescale the labels after it has made the engine.</summary>
-    public RowFeed Rows => field ??= new RowFeed(_store, _layout, Backend, _workspace);
+    public RowFeed Rows => field ??= Feed(_store);
 
     public override int Count => _pool?.Count ?? _store.Count;
 
@@ -52,52 +55,58 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
     public void DrawFrom(RowStore pool)
     {
         _pool?.Dispose();
-        _pool = new RowFeed(pool, _layout, Backend, _workspace);
+        _pool = Feed(pool);
     }
 
     public void Step(DeviceVector x, DeviceVector estimate)
     {
         using var scope = Backend.Enter();
-        _step.Take(Lines(x), Lines(estimate), StepSize);
+        _step.Take(AsMatrix(x), AsMatrix(estimate), StepSize);
     }
 
     /// <summary>All in double precision, since the solver tells convergence from small differences of these.</summary>
     public double Evaluate(DeviceVector x, DeviceVector gradient)
     {
         using var scope = Backend.Enter();
-        Tensor model = Lines(x).@double(), sums = zeros_like(model), total = Backend.Zeros(ScalarType.Float64, 1);
-        Rows.Visit(Batch.Whole(Rows.Count), piece =>
+        var model = AsMatrix(x).@double();
+        var sums = zeros_like(model);
+        var total = Backend.Zeros(ScalarType.Float64, 1);
+        Rows.Visit(Batch.Whole(Rows.Count), _layout.Outputs, piece =>
         {
             piece = piece.InDouble();
             piece.AddTo(sums, Slopes(piece, piece.Score(model), total)[0]);
         });
 
         double share = 1.0 / Math.Max(1, Rows.Count);
-        Lines(gradient).copy_(sums.Scale(share));
+        AsMatrix(gradient).copy_(sums.Scale(share));
         return total.Download<double>()[0] * share;
     }
 
     public override void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate)
     {
         using var scope = Backend.Enter();
-        Tensor model = Lines(x), sums = Lines(estimate).zero_();
-        (_pool ?? Rows).Visit(batch, piece => piece.AddTo(sums, Slopes(piece, piece.Score(model))[0]));
+        var model = AsMatrix(x);
+        var sums = AsMatrix(estimate).zero_();
+        (_pool ?? Rows).Visit(batch, _layout.Outputs, piece => piece.AddTo(sums, Slopes(piece, piece.Score(model))[0]));
         sums.Scale(1.0 / Math.Max(1, batch.Count));
     }
 
     public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
     {
         using var scope = Backend.Enter();
-        Tensor models = cat([Lines(x), Lines(reference)]), sums = Lines(estimate).zero_();
-        (_pool ?? Rows).Visit(batch, piece =>
+        var models = cat([AsMatrix(x), AsMatrix(reference)]);
+        var sums = AsMatrix(estimate).zero_();
+        (_pool ?? Rows).Visit(batch, _layout.Outputs, piece =>
         {
             var slopes = Slopes(piece, piece.Score(models));
             piece.AddTo(sums, slopes[0].Add(slopes[1], -damping));
         });
-        sums.Scale(1.0 / Math.Max(1, batch.Count)).Add(Lines(coarse), damping);
+        sums.Scale(1.0 / Math.Max(1, batch.Count)).Add(AsMatrix(coarse), damping);
     }
 
-    private Tensor Lines(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
+    private RowFeed Feed(RowStore rows) => RowFeed.ResidentIfRoom(new LinearRows(rows, _layout), Backend, _workspace);
+
+    private Tensor AsMatrix(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
 
     /// <summary>The weighted loss's slopes with respect to the scores, [points, outputs, rows]. Adds the loss itself to <paramref name="total"/>.</summary>
     private Tensor Slopes(RowPiece piece, Tensor scores, Tensor? total = null)
@@ -115,7 +124,9 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
 
     private Tensor Differentiate(RowPiece piece, Tensor inputs, Tensor? total)
     {
-        ElementwiseTensor input = new(inputs), labels = new(piece.Labels), weights = new(piece.Weights);
+        var input = new ElementwiseTensor(inputs);
+        var labels = new ElementwiseTensor(piece.Labels);
+        var weights = new ElementwiseTensor(piece.Weights);
         total?.Add((weights * _loss.Value(input, labels)).Tensor.sum());
 
         // A slope that is constant has lost the points' dimension.

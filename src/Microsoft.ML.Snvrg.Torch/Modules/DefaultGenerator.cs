@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
-/// <summary>A user's module draws from the process's one generator. This lends it out seeded, to one run at a time, and puts its state back.</summary>
+/// <summary>A user's module draws from the process's one generator. This seeds it for one run at a time, and restores its state afterwards.</summary>
 internal static class DefaultGenerator
 {
     private static readonly Lock Gate = new();
@@ -10,7 +10,7 @@ internal static class DefaultGenerator
         lock (Gate)
         {
             using var generator = Generator.Default;
-            using var found = generator.get_state().DetachFromDisposeScope();
+            using var original = generator.get_state().DetachFromDisposeScope();
             try
             {
                 generator.manual_seed((long)seed);
@@ -22,7 +22,7 @@ internal static class DefaultGenerator
             }
             finally
             {
-                generator.set_state(found);
+                generator.set_state(original);
             }
         }
     }

@@ -7,7 +7,8 @@ namespace Microsoft.ML.Snvrg.Torch.Modules;
 /// <summary>A user's module in training.</summary>
 internal sealed class DifferentiableModule : INetworkModel
 {
-    private const int LeastPieceRows = 16;
+    /// <summary>However wide the rows, batch normalisation gets this many. Chosen by hand.</summary>
+    private const int MinPieceRows = 16;
 
     private readonly UserModule _user;
     private readonly Backend _backend;
@@ -17,12 +18,15 @@ internal sealed class DifferentiableModule : INetworkModel
 
     public DifferentiableModule(UserModule user, Backend backend)
     {
-        if (ModuleState.SizeOf(user.Module) is > ModuleLimits.StateBytes and var bytes)
+        long bytes = ModuleState.SizeOf(user.Module);
+        if (bytes > ModuleLimits.StateBytes)
             throw new ArgumentException(FormattableString.Invariant($"The module's parameters and buffers take {bytes} bytes, and a saved model holds at most {ModuleLimits.StateBytes}."));
         user.MoveTo(backend.Device);
-        (_user, _backend, _flat) = (user, backend, new FlatModule(user.Module, backend));
+        _user = user;
+        _backend = backend;
+        _flat = new FlatModule(user.Module, backend);
         _flat.ForgetGradients();
-        PieceRows = Math.Clamp(backend.PieceValues / user.Width, LeastPieceRows, ModuleLimits.PieceRows);
+        PieceRows = Math.Clamp(backend.PieceValues / user.Width, MinPieceRows, ModuleLimits.PieceRows);
 
         // A buffer that starts with infinities is a constant, such as an attention mask.
         _statistics = [.. user.Module.buffers().Where(buffer => !buffer.is_complex() && buffer.isfinite().all().ToBoolean())];

@@ -15,17 +15,18 @@ internal sealed class FlatModule : IDifferentiable
     private readonly Tensor[] _trainable;
     private readonly Tensor[] _buffers;
     private readonly Tensor _parameters;
-    private readonly List<(Tensor Own, Tensor Slot)> _apart = [];
+    private readonly List<(Tensor Own, Tensor Slot)> _channelsLast = [];
 
     public FlatModule(nn.Module module, Backend backend)
     {
-        (_device, _trainable) = (backend.Device, TrainableParameters(module));
+        _device = backend.Device;
+        _trainable = TrainableParameters(module);
         ChannelsLast.Protect(module);
         using var frozen = no_grad();
         _parameters = backend.Own(Gather(_trainable, (parameter, slot) =>
         {
             if (parameter.ndim == 4 && !parameter.stride().SequenceEqual(slot.stride()))
-                _apart.Add((backend.Own(parameter.detach()), backend.Own(slot)));
+                _channelsLast.Add((backend.Own(parameter.detach()), backend.Own(slot)));
             else
                 parameter.set_(slot);
         }));
@@ -39,7 +40,7 @@ internal sealed class FlatModule : IDifferentiable
     {
         get
         {
-            foreach (var (own, slot) in _apart)
+            foreach (var (own, slot) in _channelsLast)
                 slot.copy_(own);
             return _parameters;
         }
@@ -62,7 +63,8 @@ internal sealed class FlatModule : IDifferentiable
                 throw new ArgumentException($"The module's parameter '{name}' is on {parameter.device} and '{firstName}' on {first.device}. Put them on one device.");
         }
 
-        if (trainable.Sum(named => named.parameter.NumberOfElements) is > ModuleLimits.Parameters and var count)
+        long count = trainable.Sum(named => named.parameter.NumberOfElements);
+        if (count > ModuleLimits.Parameters)
             throw new ArgumentException(FormattableString.Invariant($"The module has {count} parameters to train, and the limit is {ModuleLimits.Parameters}."));
         return [.. trainable.Select(named => named.parameter)];
     }
@@ -77,7 +79,7 @@ internal sealed class FlatModule : IDifferentiable
     public void MoveTo(Tensor point)
     {
         _parameters.copy_(point);
-        foreach (var (own, slot) in _apart)
+        foreach (var (own, slot) in _channelsLast)
             own.copy_(slot);
     }
 

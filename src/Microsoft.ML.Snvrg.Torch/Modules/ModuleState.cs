@@ -86,9 +86,9 @@ internal sealed class ModuleState
             if (entry.Type != (int)tensor.dtype || !entry.Shape.SequenceEqual(tensor.shape) || entry.Values.Length != tensor.NumberOfElements * tensor.ElementSize)
                 throw Misfit($"'{name}' is {Describe(entry.Type, entry.Shape)} in the state and {Describe((int)tensor.dtype, tensor.shape)} in the module");
 
-            using var staged = Backend.Stage(tensor.dtype, tensor.NumberOfElements);
-            entry.Values.CopyTo(staged.bytes);
-            using var shaped = staged.view(tensor.shape);
+            using var host = Backend.HostTensor(tensor.dtype, tensor.NumberOfElements);
+            entry.Values.CopyTo(host.bytes);
+            using var shaped = host.view(tensor.shape);
             tensor.copy_(shaped);
         }
     }

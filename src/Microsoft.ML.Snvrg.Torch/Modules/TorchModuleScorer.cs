@@ -19,7 +19,9 @@ internal sealed class TorchModuleScorer : IModuleScorer
 
     public TorchModuleScorer(UserModule user, Backend backend)
     {
-        (_user, _backend, _device) = (user, backend, user.Module.parameters().FirstOrDefault()?.device ?? CPU);
+        _user = user;
+        _backend = backend;
+        _device = user.Module.parameters().FirstOrDefault()?.device ?? CPU;
         user.Module.eval();
         ChannelsLast.Protect(user.Module);
 

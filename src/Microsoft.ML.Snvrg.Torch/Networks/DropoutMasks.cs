@@ -15,17 +15,18 @@ internal sealed class DropoutMasks
     /// <param name="backend">The device.</param>
     public DropoutMasks(long capacity, Backend backend)
     {
-        var staged = Backend.Stage(ScalarType.Int32, capacity);
+        var host = Backend.HostTensor(ScalarType.Int32, capacity);
         var random = new SplitMix(0);
-        foreach (ref int key in staged.Span<int>())
+        foreach (ref int key in host.Span<int>())
             key = (int)random.Next() | 1;
-        _keys = backend.Own(backend.Upload(staged));
+        _keys = backend.Own(backend.Upload(host));
     }
 
     /// <summary>Zeroes each value with probability <paramref name="rate"/>, and divides the rest by 1 − rate.</summary>
     public Tensor Apply(Tensor values, float rate, ulong seed)
     {
-        using Scalar multiplier = (int)seed | 1, threshold = (int)(int.MinValue + (rate * (double)uint.MaxValue));
+        using Scalar multiplier = (int)seed | 1;
+        using Scalar threshold = (int)(int.MinValue + (rate * (double)uint.MaxValue));
         var kept = _keys.narrow(0, 0, values.NumberOfElements).mul(multiplier).ge(threshold);
         return values.mul(kept.@float().Scale(1 / (1.0 - rate)).view_as(values));
     }

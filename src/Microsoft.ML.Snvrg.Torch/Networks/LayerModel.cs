@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Torch.Networks;
 /// <summary>The built-in layers as functions of views into a vector, so that going from one point to another copies nothing.</summary>
 internal sealed class LayerModel : INetworkModel
 {
-    /// <summary>A piece's activations over all layers may be this many times its largest temporary.</summary>
+    /// <summary>A piece's activations over all layers may be this many times its largest temporary. Chosen by hand.</summary>
     private const int LayersPerPiece = 4;
 
     private readonly Backend _backend;
@@ -23,7 +23,9 @@ internal sealed class LayerModel : INetworkModel
     /// <param name="backend">The device.</param>
     public LayerModel(Architecture architecture, int rows, Backend backend)
     {
-        (_backend, _layers, Dimension) = (backend, [.. architecture.Layers], architecture.ParameterCount);
+        _backend = backend;
+        _layers = [.. architecture.Layers];
+        Dimension = architecture.ParameterCount;
         PieceRows = Math.Max(1, LayersPerPiece * backend.PieceValues / (architecture.InputWidth + _layers.Sum(layer => layer.Output.Size)));
         _masks = new DropoutMasks((long)Math.Min(rows, PieceRows) * _layers.Max(layer => layer.Layer is DropoutLayer ? layer.Input.Size : 0), backend);
 
@@ -64,16 +66,25 @@ internal sealed class LayerModel : INetworkModel
         // and on a strided kernel of one pixel. That kernel is a matrix product anyway.
         long padding = layer.Padding, stride = layer.Stride;
         if (padding >= layer.KernelSize)
-            (images, padding) = (nn.functional.pad(images, new[] { padding, padding, padding, padding }), 0);
+        {
+            images = nn.functional.pad(images, new[] { padding, padding, padding, padding });
+            padding = 0;
+        }
+
         if (layer.KernelSize == 1)
         {
             var pixels = images.slice(2, 0, long.MaxValue, stride).slice(3, 0, long.MaxValue, stride).permute(0, 2, 3, 1);
             return nn.functional.linear(pixels, weights.flatten(1), biases).permute(0, 3, 1, 2);
         }
 
-        // A lone channel is first as well as last, so it gets one of zeros for company if its gradient is needed.
+        // With one channel the two memory orders are the same, and libtorch takes the faulty one for the input's gradient.
+        // Appending a channel of zeros makes the order unambiguous.
         if (images.requires_grad && images.size(1) == 1)
-            (images, weights) = (cat([images, zeros_like(images)], 1), cat([weights, zeros_like(weights)], 1));
+        {
+            images = cat([images, zeros_like(images)], 1);
+            weights = cat([weights, zeros_like(weights)], 1);
+        }
+
         return nn.functional.conv2d(images, ChannelsLast.Of(weights), biases, [stride, stride], [padding, padding]);
     }
 

@@ -3,6 +3,7 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Rows;
 
 namespace Microsoft.ML.Snvrg.Torch.Networks;
 
@@ -15,11 +16,12 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     public TorchNetworkEngine(INetworkModel model, LearningTask task, IExamples examples, Backend backend, Workspace workspace)
         : base(model, backend, workspace.Poll)
     {
-        (_model, _task, Examples) = (model, task, new ExampleFeed(examples, backend));
-        Examples.Settle(workspace);
+        _model = model;
+        _task = task;
+        Examples = RowFeed.ResidentIfRoom(new ExampleRows(examples), backend, workspace);
     }
 
-    public ExampleFeed Examples { get; }
+    public RowFeed Examples { get; }
 
     public override int Count => Examples.Count;
 
@@ -38,25 +40,30 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     {
         using var scope = Backend.Enter();
         using var frozen = no_grad();
-        var feed = new ExampleFeed(examples, Backend);
+        var feed = new RowFeed(new ExampleRows(examples), Backend, poll);
         var totals = Backend.Zeros(ScalarType.Float64, 3);
         for (int start = 0, end; start < feed.Count; start = end)
         {
             poll();
             using var pieceScope = NewDisposeScope();
             end = start + Math.Min(PieceRows, feed.Count - start);
-            var (features, labels, weights) = feed.Take(Batch.Whole(feed.Count), start, end);
-            var outputs = _model.Predict(x, features);
-            totals.Add(stack([Losses(outputs, labels).mul(weights), Mistakes(outputs, labels).mul(weights), weights]).sum(1, type: ScalarType.Float64));
+            var piece = feed.Take(Batch.Whole(feed.Count), start, end);
+            var outputs = _model.Predict(x, piece.Matrix);
+            var losses = Losses(outputs, piece.Labels).mul(piece.Weights);
+            var mistakes = Mistakes(outputs, piece.Labels).mul(piece.Weights);
+            totals.Add(stack([losses, mistakes, piece.Weights]).sum(1, type: ScalarType.Float64));
         }
 
-        return totals.Download<double>() is [var loss, var mistakes, > 0 and var weight] ? (loss / feed.Count, mistakes / weight) : default;
+        var sums = totals.Download<double>();
+        double weight = sums[2];
+        return weight > 0 ? (sums[0] / feed.Count, sums[1] / weight) : default;
     }
 
     protected override Func<Tensor> Prepare(in Batch batch, int start, int end)
     {
-        var (features, labels, weights) = Examples.Take(batch, start, end);
-        return () => Losses(_model.Forward(features), labels).mul(weights).sum();
+        var piece = Examples.Take(batch, start, end);
+        var features = piece.Matrix;
+        return () => Losses(_model.Forward(features), piece.Labels).mul(piece.Weights).sum();
     }
 
     private Tensor Losses(Tensor outputs, Tensor labels) => _task switch

@@ -30,3 +30,8 @@ internal interface ITorchPackage
     /// <exception cref="InvalidDataException">The factory cannot be found or is not one, or the state does not fit its module.</exception>
     IModuleScorer Scorer(SavedModule module);
 }
+
+/// <summary>Where the context asks the Torch engine to run.</summary>
+/// <param name="GpuDeviceId">The CUDA device, or null for the CPU.</param>
+/// <param name="FallbackToCpu">Whether the CPU will do if that device is not there.</param>
+internal readonly record struct TorchDevice(int? GpuDeviceId, bool FallbackToCpu);

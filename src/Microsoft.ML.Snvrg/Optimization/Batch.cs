@@ -6,7 +6,13 @@ internal readonly struct Batch
     private readonly int[]? _rows;
 
     /// <summary>The first <paramref name="count"/> of <paramref name="rows"/>, or with no array, rows 0 to count − 1.</summary>
-    public Batch(int[]? rows, int count, int level = 0, ulong noise = 0) => (_rows, Count, Level, Noise) = (rows, count, level, noise);
+    public Batch(int[]? rows, int count, int level = 0, ulong noise = 0)
+    {
+        _rows = rows;
+        Count = count;
+        Level = level;
+        Noise = noise;
+    }
 
     public int Count { get; }
 

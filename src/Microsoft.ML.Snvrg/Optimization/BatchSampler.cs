@@ -3,6 +3,7 @@ namespace Microsoft.ML.Snvrg.Optimization;
 /// <summary>Draws each batch afresh, uniformly and without replacement. Its draws depend on the last seed alone.</summary>
 internal sealed class BatchSampler
 {
+    // A bit for each row, all clear between draws.
     private ulong[] _taken = [];
     private int[] _rows = [];
     private SplitMix _random;
@@ -20,7 +21,8 @@ internal sealed class BatchSampler
             _taken = new ulong[(count / 64) + 1];
 
         // Floyd's algorithm: every subset is equally likely, at exactly one random number a row.
-        var (random, taken) = (_random, _taken);
+        var random = _random;
+        var taken = _taken;
         var rows = _rows.AsSpan(0, size);
         for (int i = 0; i < rows.Length; i++)
         {

@@ -1,10 +1,16 @@
 namespace Microsoft.ML.Snvrg.Optimization;
 
 /// <summary>All that SNVRG asks of a finite sum F = (1/n) Σ f_i. Below, ∇_I is the mean gradient over a batch.</summary>
-internal interface IGradientOracle<TVector> : IVectorSpace<TVector>
+/// <typeparam name="TVector">An engine's vectors, which live wherever it computes and last as long as it does.</typeparam>
+internal interface IGradientOracle<TVector>
 {
     /// <summary>The number of terms that batches are drawn from (n).</summary>
     int Count { get; }
+
+    /// <summary>A new vector of zeros.</summary>
+    TVector NewVector();
+
+    void Copy(TVector source, TVector destination);
 
     /// <summary>estimate ← ∇_I(x).</summary>
     void Gradient(in Batch batch, TVector x, TVector estimate);
@@ -14,4 +20,16 @@ internal interface IGradientOracle<TVector> : IVectorSpace<TVector>
     /// at <paramref name="reference"/>. A damping of 1 is the paper's correction. The four vectors are distinct.
     /// </summary>
     void Correct(in Batch batch, TVector x, TVector reference, TVector coarse, float damping, TVector estimate);
+}
+
+/// <summary>A model's finite sum on some device. Disposing it frees every vector that it made.</summary>
+/// <remarks><see cref="Read"/> waits for the device, so it belongs between epochs.</remarks>
+internal interface IEngine<TVector> : IGradientOracle<TVector>, IDisposable
+{
+    /// <summary>The length of a vector on the host, where all engines of a model use the same order.</summary>
+    int Dimension { get; }
+
+    void Read(TVector source, Span<float> destination);
+
+    void Write(ReadOnlySpan<float> source, TVector destination);
 }

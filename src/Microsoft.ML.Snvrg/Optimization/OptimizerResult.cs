@@ -3,8 +3,12 @@ namespace Microsoft.ML.Snvrg;
 /// <summary>Where <see cref="SnvrgOptimizer"/> has got to, and at what cost.</summary>
 public sealed class OptimizerResult
 {
-    internal OptimizerResult(double[] point, long epochs, long gradientEvaluations) =>
-        (Point, Epochs, GradientEvaluations) = (point, epochs, gradientEvaluations);
+    internal OptimizerResult(double[] point, long epochs, long gradientEvaluations)
+    {
+        Point = point;
+        Epochs = epochs;
+        GradientEvaluations = gradientEvaluations;
+    }
 
     /// <summary>The iterate.</summary>
     public ReadOnlyMemory<double> Point { get; }

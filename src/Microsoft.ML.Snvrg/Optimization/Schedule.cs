@@ -12,7 +12,8 @@ public sealed class Schedule
     /// <summary>A batch size that stands for every row, however many there are.</summary>
     public const int AllRows = int.MaxValue;
 
-    private const int MaximumLevels = 16;
+    // Chosen by hand. The theorems' K = log log B is at most 4 for any B that an int holds.
+    private const int MaxLevels = 16;
 
     private readonly int[] _batchSizes;
 
@@ -26,16 +27,19 @@ public sealed class Schedule
     [JsonConstructor]
     public Schedule(int baseBatchSize, IReadOnlyList<int>? loopLengths = null, IReadOnlyList<int>? batchSizes = null)
     {
-        int[] loops = [.. loopLengths ?? []], batches = [.. batchSizes ?? []];
+        int[] loops = [.. loopLengths ?? []];
+        int[] batches = [.. batchSizes ?? []];
         ArgumentOutOfRangeException.ThrowIfLessThan(baseBatchSize, 1);
-        if (loops.Length != batches.Length || loops.Length > MaximumLevels)
-            throw new ArgumentException($"Give one loop length and one batch size for each level, and at most {MaximumLevels} levels.", nameof(batchSizes));
+        if (loops.Length != batches.Length || loops.Length > MaxLevels)
+            throw new ArgumentException($"Give one loop length and one batch size for each level, and at most {MaxLevels} levels.", nameof(batchSizes));
         if (loops.Any(length => length < 1) || loops.Aggregate(1.0, (steps, length) => steps * length) > int.MaxValue)
             throw new ArgumentOutOfRangeException(nameof(loopLengths), "Every loop length must be at least 1, and their product below 2^31.");
         if (batches.Any(size => size < 1))
             throw new ArgumentOutOfRangeException(nameof(batchSizes), "Every batch size must be at least 1.");
 
-        (BaseBatchSize, LoopLengths, BatchSizes) = (baseBatchSize, loops.AsReadOnly(), batches.AsReadOnly());
+        BaseBatchSize = baseBatchSize;
+        LoopLengths = loops.AsReadOnly();
+        BatchSizes = batches.AsReadOnly();
         _batchSizes = [baseBatchSize, .. batches];
         _periods = new long[loops.Length + 1];
         _periods[^1] = 1;
@@ -73,7 +77,7 @@ public sealed class Schedule
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(ratio, 1);
         ArgumentOutOfRangeException.ThrowIfNegative(levels);
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(levels, MaximumLevels);
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(levels, MaxLevels);
         int[] batches = new int[levels];
         for (int level = 0, size = baseBatchSize; level < levels; level++)
             batches[level] = size = Math.Max(1, size / ratio);
@@ -92,7 +96,8 @@ public sealed class Schedule
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(baseBatchSize, 1);
         int levels = Math.Max(1, int.Log2(int.Log2(baseBatchSize)));
-        int[] loops = new int[levels], batches = new int[levels];
+        int[] loops = new int[levels];
+        int[] batches = new int[levels];
         double steps = 1;
         for (int l = 1; l <= levels; l++)
         {

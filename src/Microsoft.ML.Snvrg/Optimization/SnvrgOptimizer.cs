@@ -13,6 +13,9 @@ public sealed record SnvrgOptimizer
     // The constant C of the paper's theorems.
     private const double C = 600;
 
+    // The theorems take M = 6L, and a step of 1/(10M).
+    private const double InverseStepPerSmoothness = 10 * 6;
+
     /// <summary>The loop lengths and batch sizes of an epoch.</summary>
     public required Schedule Schedule { get; init => field = value ?? throw new ArgumentNullException(nameof(Schedule)); }
 
@@ -87,15 +90,20 @@ public sealed record SnvrgOptimizer
         for (int stage = 0; stage < Stages && goOn; stage++)
         {
             double[] output = [.. x];
-            double best = Output == OutputIterate.Best && sum.Value(x) is var first and not double.NaN ? first : double.PositiveInfinity;
+            double best = RankingValue(sum, x);
             var rule = new HeavyBall(this, output, SplitMix.Derive((ulong)Seed, ~stage), cancellationToken);
             for (long s = 0; s < Epochs && goOn; s++)
             {
                 evaluations += epoch.Run(x, Schedule, rule, SplitMix.Derive((ulong)Seed, epochs++));
                 if (!TensorPrimitives.IsFiniteAll<double>(x))
                     throw new ArithmeticException($"The iterates diverged in epoch {epochs}. Lower {nameof(StepSize)}, and check that every gradient is finite.");
-                if (Output == OutputIterate.Best && sum.Value(x) is var value && value < best)
-                    (best, output) = (value, [.. x]);
+                double value = RankingValue(sum, x);
+                if (value < best)
+                {
+                    best = value;
+                    output = [.. x];
+                }
+
                 goOn = afterEpoch?.Invoke(new OptimizerResult([.. x], epochs, evaluations)) ?? true;
             }
 
@@ -117,13 +125,20 @@ public sealed record SnvrgOptimizer
     private static SnvrgOptimizer FromTheory(int baseBatchSize, double smoothness, double epochs) => new()
     {
         Schedule = Schedule.FromTheory(baseBatchSize),
-        StepSize = 1 / (10 * 6 * Positive(smoothness)),
+        StepSize = 1 / (InverseStepPerSmoothness * Positive(smoothness)),
         Epochs = (long)Math.Max(1, Math.Ceiling(epochs)),
         Output = OutputIterate.Drawn,
     };
 
     private static double Positive(double value, [CallerArgumentExpression(nameof(value))] string name = "") =>
         value > 0 && double.IsFinite(value) ? value : throw new ArgumentOutOfRangeException(name, value, $"{name} must be positive and finite.");
+
+    /// <summary>F(x) if the best iterate is wanted and F(x) is a number. Otherwise infinity, which is never the best.</summary>
+    private double RankingValue(IFiniteSum sum, double[] x)
+    {
+        double value = Output == OutputIterate.Best ? sum.Value(x) : double.NaN;
+        return double.IsNaN(value) ? double.PositiveInfinity : value;
+    }
 
     /// <summary>
     /// The step, and a reservoir of the iterates that it leaves. Epochs are equally long, so one uniform draw over a

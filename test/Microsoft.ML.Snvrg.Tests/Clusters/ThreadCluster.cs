@@ -15,11 +15,17 @@ internal sealed class ThreadCluster : Cluster, ICluster
 
     public override int Size => _meeting.Calls.Length;
 
-    public static Outcome[] Run(int size, Func<Cluster, Outcome> rank)
+    /// <summary>The calls to <see cref="Max"/>, which is how the ranks read the clock.</summary>
+    public int ClockChecks { get; private set; }
+
+    /// <summary>Runs every rank, and returns what each got: a model or an error.</summary>
+    public static Outcome[] Run(int size, Func<Cluster, Outcome> rank) => RunAll(size, cluster => Outcome.Catch(() => rank(cluster)));
+
+    /// <summary>Runs every rank, and throws if one does.</summary>
+    public static T[] RunAll<T>(int size, Func<ThreadCluster, T> rank)
     {
         var meeting = new Meeting(size);
-        var ranks = Enumerable.Range(0, size).Select(number =>
-            Task.Factory.StartNew(() => Outcome.Catch(() => rank(new ThreadCluster(meeting, number))), TaskCreationOptions.LongRunning)).ToArray();
+        var ranks = Enumerable.Range(0, size).Select(number => Task.Factory.StartNew(() => rank(new ThreadCluster(meeting, number)), TaskCreationOptions.LongRunning));
         return Task.WhenAll(ranks).WaitAsync(TimeSpan.FromMinutes(5)).GetAwaiter().GetResult();
     }
 
@@ -27,7 +33,11 @@ internal sealed class ThreadCluster : Cluster, ICluster
 
     public void Sum(Span<float> values) => Reduce("Sum", values, (left, right) => left + right);
 
-    public void Max(Span<double> values) => Reduce("Max", values, Math.Max);
+    public void Max(Span<double> values)
+    {
+        ClockChecks++;
+        Reduce("Max", values, Math.Max);
+    }
 
     public byte[][] Exchange(byte[] message) => Array.ConvertAll(_meeting.Attend(Rank, "Exchange", [.. message]), bytes => bytes.ToArray());
 

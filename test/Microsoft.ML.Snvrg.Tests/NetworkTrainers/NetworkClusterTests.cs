@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Tests.Clusters;
+
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
 public class NetworkClusterTests
@@ -14,7 +16,7 @@ public class NetworkClusterTests
     [InlineData(2)]
     public void All_ranks_end_with_one_good_model_within_the_budget(int levels)
     {
-        var ranks = ThreadCluster.Run(3, cluster =>
+        var ranks = ThreadCluster.RunAll(3, cluster =>
         {
             var ml = new MLContext(cluster.Rank);
             TrainingReport report = null;
@@ -47,7 +49,7 @@ public class NetworkClusterTests
     public void Ranks_resume_to_the_bits_of_an_unbroken_run_even_after_a_divergence_on_one()
     {
         using var file = new ScratchFile();
-        Fitted[] Run(string path, double? seconds = null) => ThreadCluster.Run(3, cluster =>
+        Fitted[] Run(string path, double? seconds = null) => ThreadCluster.RunAll(3, cluster =>
         {
             var options = ModuleTrainingTests.Options();
             (options.Cluster, options.MaximumNumberOfPasses, options.CheckpointPath) = (cluster, 6, path);

@@ -3,7 +3,7 @@ using System.Runtime.InteropServices;
 namespace Microsoft.ML.Snvrg.Mpi;
 
 /// <summary>Native memory for MPI to work in. A collective cannot be withdrawn, so its memory must be able to outlive the caller's.</summary>
-internal sealed unsafe class Scratch : IDisposable
+internal sealed unsafe class MessageBuffer : IDisposable
 {
     private void* _memory;
     private nuint _bytes;

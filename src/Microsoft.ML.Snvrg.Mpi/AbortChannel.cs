@@ -10,28 +10,31 @@ namespace Microsoft.ML.Snvrg.Mpi;
 /// How a rank that leaves a run tells the others, and the wait that listens for it. A notice is tagged with its run's
 /// number, so one that comes late, or from a second rank that failed at the same moment, cannot disturb another run.
 /// </summary>
-internal sealed unsafe class Alarm : IDisposable
+internal sealed unsafe class AbortChannel : IDisposable
 {
     // Small enough that Open MPI sends it without waiting for the receiver. The text ends with a zero.
     private const int NoticeBytes = 2048;
 
-    private static readonly TimeSpan Spinning = TimeSpan.FromMicroseconds(50);
-    private static readonly TimeSpan Yielding = TimeSpan.FromMilliseconds(50);
-    private static readonly TimeSpan LongestDelivery = TimeSpan.FromSeconds(2);
+    // How long a wait spins, then yields, and how long a notice is given to leave. All chosen by hand.
+    private static readonly TimeSpan MaxSpin = TimeSpan.FromMicroseconds(50);
+    private static readonly TimeSpan MaxYield = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan MaxDelivery = TimeSpan.FromSeconds(2);
 
     private readonly Session _session;
     private readonly int _run;
     private readonly Action _poll;
-    private readonly Scratch _inbox = new();
+    private readonly MessageBuffer _inbox = new();
     private readonly byte* _notice;
-    private nint _listening;
-    private bool _hasRung;
+    private nint _receiving;
+    private bool _isAborted;
 
-    public Alarm(Session session, int run, Action poll)
+    public AbortChannel(Session session, int run, Action poll)
     {
-        (_session, _run, _poll) = (session, run, poll);
+        _session = session;
+        _run = run;
+        _poll = poll;
         _notice = _inbox.Reserve<byte>(NoticeBytes);
-        Check(MPI_Irecv(_notice, NoticeBytes, OpenMpi.Byte, AnySource, run, World, out _listening));
+        Check(MPI_Irecv(_notice, NoticeBytes, OpenMpi.Byte, AnySource, run, World, out _receiving));
     }
 
     /// <summary>Waits for a request, or throws and leaves it pending if the run is cancelled or another rank has left it.</summary>
@@ -41,22 +44,22 @@ internal sealed unsafe class Alarm : IDisposable
         for (long start = Stopwatch.GetTimestamp(); !IsDone(ref request); Pause(start))
         {
             _poll();
-            if (IsDone(ref _listening))
+            if (IsDone(ref _receiving))
             {
-                _hasRung = true;
+                _isAborted = true;
                 throw new ClusterException(Marshal.PtrToStringUTF8((nint)_notice)!);
             }
         }
     }
 
     /// <summary>Sends the cause to every other rank, unless one of them has already done so. It never throws.</summary>
-    public void Raise(Exception cause)
+    public void Send(Exception cause)
     {
-        if (_hasRung)
+        if (_isAborted)
             return;
-        _hasRung = true;
+        _isAborted = true;
 
-        var outbox = new Scratch();
+        var outbox = new MessageBuffer();
         byte* notice = outbox.Reserve<byte>(NoticeBytes);
         Utf8.FromUtf16(Describe(cause), new Span<byte>(notice, NoticeBytes - 1), out _, out int length);
         notice[length] = 0;
@@ -69,14 +72,14 @@ internal sealed unsafe class Alarm : IDisposable
 
         // MPI moves messages only while it is being called. A rank too busy to accept a connection gets its notice at this one's next call.
         static bool IsOver(nint send) => MPI_Test(ref send, out int done) != 0 || done != 0;
-        for (long start = Stopwatch.GetTimestamp(); sends.Count > 0 && Stopwatch.GetElapsedTime(start) < LongestDelivery; Pause(start))
+        for (long start = Stopwatch.GetTimestamp(); sends.Count > 0 && Stopwatch.GetElapsedTime(start) < MaxDelivery; Pause(start))
             sends.RemoveAll(IsOver);
         _session.Release(outbox, inUse: sends.Count > 0);
     }
 
     public void Dispose()
     {
-        bool stopped = _listening == NoRequest || (MPI_Cancel(ref _listening) == 0 && MPI_Wait(ref _listening) == 0);
+        bool stopped = _receiving == NoRequest || (MPI_Cancel(ref _receiving) == 0 && MPI_Wait(ref _receiving) == 0);
         _session.Release(_inbox, inUse: !stopped);
     }
 
@@ -90,9 +93,9 @@ internal sealed unsafe class Alarm : IDisposable
     private static void Pause(long start)
     {
         var waited = Stopwatch.GetElapsedTime(start);
-        if (waited > Yielding)
+        if (waited > MaxYield)
             Thread.Sleep(1);
-        else if (waited > Spinning)
+        else if (waited > MaxSpin)
             Thread.Yield();
     }
 
@@ -109,3 +112,6 @@ internal sealed unsafe class Alarm : IDisposable
         return text.ToString();
     }
 }
+
+/// <summary>The run cannot go on because of another rank, and every rank learns so. The message gives the cause.</summary>
+internal sealed class ClusterException(string message) : InvalidOperationException(message);

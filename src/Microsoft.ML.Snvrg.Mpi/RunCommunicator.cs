@@ -5,11 +5,11 @@ namespace Microsoft.ML.Snvrg.Mpi;
 
 /// <summary>
 /// One run's collectives, on a communicator of its own, so that one which a failure leaves unfinished can never be
-/// matched with a later run's. They are the nonblocking kind, since a blocking one could not hear the alarm.
+/// matched with a later run's. They are the nonblocking kind, since a blocking one could not watch the abort channel.
 /// </summary>
-internal sealed unsafe class Line(Session session, nint communicator, Alarm alarm) : ICluster
+internal sealed unsafe class RunCommunicator(Session session, nint communicator, AbortChannel abort) : ICluster
 {
-    private readonly Scratch _scratch = new();
+    private readonly MessageBuffer _buffer = new();
     private nint _pending = NoRequest;
     private bool _isDisposed;
 
@@ -17,7 +17,7 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
 
     public int Size => session.Size;
 
-    /// <summary>Called once the line has been disposed.</summary>
+    /// <summary>Called once this has been disposed.</summary>
     public Action? Closed { get; set; }
 
     public void Sum(Span<double> values) => Reduce(values, OpenMpi.Double, OpenMpi.Sum);
@@ -31,15 +31,22 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
         double[] lengths = new double[Size];
         lengths[Rank] = message.Length;
         Sum(lengths);
-        double total = lengths.Sum(), header = 2.0 * Size * sizeof(int);
+        double total = lengths.Sum();
+        double header = 2.0 * Size * sizeof(int);
         if (header + total > int.MaxValue)
             throw new NotSupportedException($"The ranks have {total:F0} bytes to exchange, and MPI carries at most 2 GB at once. Use fewer ranks or a smaller model.");
 
-        // MPI may read the counts and offsets for as long as the call is pending, so they lie in the scratch too.
-        int* counts = (int*)_scratch.Reserve<byte>((int)(header + total)), offsets = counts + Size;
+        // MPI may read the counts and offsets for as long as the call is pending, so they lie in the buffer too.
+        int* counts = (int*)_buffer.Reserve<byte>((int)(header + total));
+        int* offsets = counts + Size;
         byte* all = (byte*)(offsets + Size);
-        for (int rank = 0, offset = 0; rank < Size; offset += counts[rank++])
-            (counts[rank], offsets[rank]) = ((int)lengths[rank], offset);
+        for (int rank = 0, offset = 0; rank < Size; rank++)
+        {
+            counts[rank] = (int)lengths[rank];
+            offsets[rank] = offset;
+            offset += counts[rank];
+        }
+
         message.CopyTo(new Span<byte>(all + offsets[Rank], message.Length));
         if (total > 0)
             Complete(MPI_Iallgatherv(InPlace, 0, OpenMpi.Byte, all, counts, offsets, OpenMpi.Byte, communicator, out _pending), message.Length);
@@ -50,7 +57,7 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
         return messages;
     }
 
-    public void Abandon(Exception cause) => alarm.Raise(cause);
+    public void Abandon(Exception cause) => abort.Send(cause);
 
     public void Dispose()
     {
@@ -61,8 +68,8 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
         bool unfinished = _pending != NoRequest;
         if (!unfinished)
             _ = MPI_Comm_free(ref communicator);
-        session.Release(_scratch, inUse: unfinished);
-        alarm.Dispose();
+        session.Release(_buffer, inUse: unfinished);
+        abort.Dispose();
         Closed?.Invoke();
     }
 
@@ -75,7 +82,7 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
         if (values.IsEmpty)
             return;
 
-        T* first = _scratch.Reserve<T>(values.Length);
+        T* first = _buffer.Reserve<T>(values.Length);
         var buffer = new Span<T>(first, values.Length);
         values.CopyTo(buffer);
         Complete(MPI_Iallreduce(InPlace, first, values.Length, type, operation, communicator, out _pending), (long)values.Length * sizeof(T));
@@ -86,6 +93,6 @@ internal sealed unsafe class Line(Session session, nint communicator, Alarm alar
     {
         Check(started);
         session.Count(bytes);
-        alarm.Await(ref _pending);
+        abort.Await(ref _pending);
     }
 }

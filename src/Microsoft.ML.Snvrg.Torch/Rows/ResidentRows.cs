@@ -1,0 +1,73 @@
+using Microsoft.ML.Snvrg.Torch.Devices;
+
+namespace Microsoft.ML.Snvrg.Torch.Rows;
+
+/// <summary>
+/// All rows on the device. The host remembers where each sparse row starts, so it knows the size of any batch without
+/// asking the device.
+/// </summary>
+internal sealed class ResidentRows : IDisposable
+{
+    private readonly Backend _backend;
+    private readonly RowPiece _all;
+    private readonly int _width;
+    private readonly long[]? _sparseStarts;
+
+    public ResidentRows(HostRows rows, Backend backend)
+    {
+        _backend = backend;
+        _width = rows.Width;
+        _all = RowPiece.Allocate(rows.Count, rows.Entries, rows.IsSparse, backend.Device).Map(backend.Own);
+        if (!rows.IsSparse)
+            return;
+
+        _sparseStarts = new long[rows.Count + 1];
+        for (int row = 0; row < rows.Count; row++)
+            _sparseStarts[row + 1] = _sparseStarts[row] + rows.EntriesOf(row);
+    }
+
+    public int EntriesOf(int row) => (int)(StartOf(row + 1) - StartOf(row));
+
+    /// <summary>Stores a piece as the rows from <paramref name="start"/> on.</summary>
+    public void Write(int start, RowPiece piece)
+    {
+        foreach (var (destination, source) in Slice(start, start + piece.Count).Parts.Zip(piece.Parts))
+            destination.copy_(source);
+    }
+
+    /// <summary>A view of consecutive rows.</summary>
+    public RowPiece Slice(int start, int end)
+    {
+        Tensor? OfRows(Tensor? all) => all?.narrow(0, start, end - start);
+        Tensor? OfEntries(Tensor? all) => all?.narrow(0, StartOf(start), StartOf(end) - StartOf(start));
+        return new RowPiece(OfRows(_all.Labels)!, OfRows(_all.Weights)!, OfEntries(_all.Values)!, OfEntries(_all.Columns), OfRows(_all.Lengths));
+    }
+
+    public RowPiece Gather(ReadOnlySpan<int> rows)
+    {
+        var index = _backend.Upload(rows);
+        var labels = _all.Labels.index_select(0, index);
+        var weights = _all.Weights.index_select(0, index);
+        if (_sparseStarts is null)
+            return new RowPiece(labels, weights, _all.Matrix.index_select(0, index).view(-1));
+
+        // Entry k of the piece is entry k + shift of the whole, where the shift is that of its row.
+        var shifts = Backend.HostTensor(ScalarType.Int64, rows.Length);
+        var shift = shifts.Span<long>();
+        long entries = 0;
+        for (int i = 0; i < rows.Length; i++)
+        {
+            shift[i] = _sparseStarts[rows[i]] - entries;
+            entries += EntriesOf(rows[i]);
+        }
+
+        var lengths = _all.Lengths!.index_select(0, index);
+        var rowOfEntry = RowPiece.ExpandLengths(lengths, entries);
+        var sources = _backend.Upload(shifts).index_select(0, rowOfEntry).add_(Tensors.Sequence(0, entries, _backend.Device), Tensors.One);
+        return new RowPiece(labels, weights, _all.Values.index_select(0, sources), _all.Columns!.index_select(0, sources), lengths) { RowOfEntry = rowOfEntry };
+    }
+
+    public void Dispose() => Array.ForEach(_all.Parts, _backend.Release);
+
+    private long StartOf(int row) => _sparseStarts?[row] ?? ((long)row * _width);
+}

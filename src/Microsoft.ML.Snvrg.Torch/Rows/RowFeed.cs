@@ -1,0 +1,88 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Torch.Devices;
+
+namespace Microsoft.ML.Snvrg.Torch.Rows;
+
+/// <summary>Hands out rows on the device, for every model: from a resident copy if there is one, and otherwise uploaded as they are needed.</summary>
+/// <param name="rows">The rows.</param>
+/// <param name="backend">The device.</param>
+/// <param name="poll">Called before each piece of a visit. It may throw.</param>
+internal sealed class RowFeed(HostRows rows, Backend backend, Action poll) : IDisposable
+{
+    private ResidentRows? _resident;
+
+    public int Count => rows.Count;
+
+    public bool IsSparse => rows.IsSparse;
+
+    public bool IsResident => _resident is not null;
+
+    /// <summary>A feed that has copied all its rows to the device, if there is room for them.</summary>
+    public static RowFeed ResidentIfRoom(HostRows rows, Backend backend, Workspace workspace)
+    {
+        var feed = new RowFeed(rows, backend, workspace.Poll);
+        if (!rows.IsSpilled && backend.HasRoomFor(RowPiece.BytesOf(rows.Count, rows.Entries, rows.IsSparse), workspace))
+            feed.MakeResident();
+        return feed;
+    }
+
+    /// <summary>The batch's rows from <paramref name="start"/> up to <paramref name="end"/>. They must not be changed.</summary>
+    public RowPiece Take(in Batch batch, int start, int end)
+    {
+        if (_resident is null)
+            return rows.Pack(batch, start, end).Map(backend.Upload);
+        return batch.IsWhole ? _resident.Slice(start, end) : _resident.Gather(batch.Rows[start..end]);
+    }
+
+    /// <summary>Visits the pieces of a batch in order. A piece, and all that is computed from it, lasts for its visit.</summary>
+    /// <param name="batch">The rows.</param>
+    /// <param name="outputs">The values that a visit computes for each dense row, or for each sparse entry.</param>
+    /// <param name="visit">Receives each piece.</param>
+    public void Visit(Batch batch, int outputs, Action<RowPiece> visit)
+    {
+        if (rows.IsSpilled && batch.IsWhole)
+        {
+            rows.Scan(poll, block => new RowFeed(block, backend, poll).Visit(Batch.Whole(block.Count), outputs, visit));
+            return;
+        }
+
+        for (int start = 0, end; start < batch.Count; start = end)
+        {
+            poll();
+            using var scope = NewDisposeScope();
+            end = EndOfPiece(batch, start, outputs);
+            visit(Take(batch, start, end));
+        }
+    }
+
+    public void Dispose() => _resident?.Dispose();
+
+    private void MakeResident()
+    {
+        using var scope = Backend.Enter();
+        var resident = new ResidentRows(rows, backend);
+        int written = 0;
+        Visit(Batch.Whole(Count), outputs: 1, piece =>
+        {
+            resident.Write(written, piece);
+            written += piece.Count;
+        });
+        _resident = resident;
+    }
+
+    /// <summary>Where the piece that begins at <paramref name="start"/> ends. It has at least one row.</summary>
+    private int EndOfPiece(in Batch batch, int start, int outputs)
+    {
+        if (!rows.IsSparse)
+            return start + Math.Clamp(backend.PieceValues / Math.Max(rows.Width, outputs), 1, batch.Count - start);
+
+        long room = (backend.PieceValues / outputs) - EntriesOf(batch[start]);
+        int end = start + 1;
+        while (end < batch.Count && (room -= EntriesOf(batch[end])) >= 0)
+            end++;
+        return end;
+    }
+
+    private int EntriesOf(int row) => _resident?.EntriesOf(row) ?? rows.EntriesOf(row);
+}
