@@ -1,16 +1,13 @@
-using System.Security.Cryptography;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Torch.Devices;
-using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>A module's parameters and buffers as bytes. docs/torch.md gives the format.</summary>
 internal sealed class ModuleState
 {
-    private const uint Magic = 0x4D564E53; // "SNVM"
-    private const int Version = 1;
+    private static readonly Envelope Envelope = new("SNVM", latestVersion: 1, "a module's state");
 
     private readonly Dictionary<string, Entry> _entries = [];
 
@@ -18,12 +15,9 @@ internal sealed class ModuleState
     {
     }
 
-    public static byte[] Write(nn.Module module, int width, int outputs)
+    public static byte[] Write(nn.Module module, int width, int outputs) => Envelope.Seal(writer =>
     {
         var tensors = TensorsOf(module);
-        var writer = new StateWriter();
-        writer.Write(Magic);
-        writer.Write(Version);
         writer.Write(width);
         writer.Write(outputs);
         writer.Write(tensors.Count);
@@ -35,23 +29,14 @@ internal sealed class ModuleState
             writer.WriteArray<long>(tensor.shape);
             writer.WriteArray(tensor.reshape(-1).Download<byte>());
         }
-
-        return [.. writer.Bytes, .. SHA256.HashData(writer.Bytes)];
-    }
+    }).ToArray();
 
     /// <summary>Checks all that can be checked without the module, so that a damaged file never reaches the factory.</summary>
     public static ModuleState Read(SavedModule saved)
     {
         try
         {
-            var bytes = saved.State;
-            StateReader.Expect(bytes.Length > SHA256.HashSizeInBytes, "it ends too soon");
-            var body = bytes[..^SHA256.HashSizeInBytes];
-            var reader = new StateReader(body);
-            StateReader.Expect(reader.Read<uint>() == Magic, "it is not a module's state");
-            int version = reader.Read<int>();
-            StateReader.Expect(version == Version, Invariant($"it has format version {version}, and this Microsoft.ML.Snvrg.Torch reads version {Version}; a newer file needs a newer package"));
-            StateReader.Expect(bytes.Span.EndsWith(SHA256.HashData(body.Span)), "its checksum is wrong, so it is damaged or cut short");
+            var reader = Envelope.Open(saved.State);
             StateReader.Expect((reader.Read<int>(), reader.Read<int>()) == (saved.Width, saved.Outputs), "it is for another number of features or outputs");
 
             var state = new ModuleState();

@@ -12,7 +12,7 @@ internal static class NetworkSteps
     {
         using var scope = Backend.Enter();
         var gradient = step.L2 == 0 ? Values(estimate) : Values(estimate).Plus(Values(x), step.L2);
-        var first = Values(firstMoment).Scale(step.FirstDecay).Add(gradient, step.FirstGain);
+        var first = Values(firstMoment).Scale(step.FirstDecay).Add(gradient, step.FirstWeight);
         if (!step.Adaptive)
         {
             Values(x).Scale(step.Shrink).Add(first, -step.Rate);

@@ -59,8 +59,21 @@ internal unsafe interface ISimd<T>
     /// <summary>One bit for each lane of a mask, the first lane lowest.</summary>
     static abstract uint Bits(T mask);
 
-    /// <summary>The sum over the lanes of each of four registers.</summary>
-    static abstract Vector128<float> Sums(T a, T b, T c, T d);
+    /// <summary>Writes four floats: the sum over the lanes of each register.</summary>
+    static abstract void StoreSums(T a, T b, T c, T d, float* destination);
+
+    // The next six read each lane's bits as an unsigned 32-bit integer.
+    static abstract T operator ^(T left, T right);
+
+    static abstract T operator >>>(T value, int bits);
+
+    static abstract T AddIntegers(T left, T right);
+
+    static abstract T MultiplyIntegers(T left, T right);
+
+    static abstract T LessUnsigned(T left, T right);
+
+    static abstract T IsZeroInteger(T value);
 
     /// <summary>Adds left · right, fused where the processor can. In place, or the JIT copies the register each time.</summary>
     void AddProduct(T left, T right);

@@ -72,7 +72,28 @@ internal unsafe partial struct Simd256(Vector256<float> value) : ISimd<Simd256>
     public static uint Bits(Simd256 mask) => mask._value.ExtractMostSignificantBits();
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector128<float> Sums(Simd256 a, Simd256 b, Simd256 c, Simd256 d)
+    public static Simd256 operator ^(Simd256 left, Simd256 right) => new(left._value ^ right._value);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd256 operator >>>(Simd256 value, int bits) => new((value._value.AsUInt32() >>> bits).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd256 AddIntegers(Simd256 left, Simd256 right) => new((left._value.AsUInt32() + right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd256 MultiplyIntegers(Simd256 left, Simd256 right) => new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd256 LessUnsigned(Simd256 left, Simd256 right) => new(Vector256.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd256 IsZeroInteger(Simd256 value) => new(Vector256.IsZero(value._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void StoreSums(Simd256 a, Simd256 b, Simd256 c, Simd256 d, float* destination) => Sums(a, b, c, d).Store(destination);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector128<float> Sums(Simd256 a, Simd256 b, Simd256 c, Simd256 d)
     {
         if (!Avx.IsSupported)
             return Vector128.Create(Vector256.Sum(a._value), Vector256.Sum(b._value), Vector256.Sum(c._value), Vector256.Sum(d._value));

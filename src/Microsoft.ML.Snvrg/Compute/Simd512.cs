@@ -72,7 +72,28 @@ internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     public static uint Bits(Simd512 mask) => (uint)mask._value.ExtractMostSignificantBits();
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector128<float> Sums(Simd512 a, Simd512 b, Simd512 c, Simd512 d)
+    public static Simd512 operator ^(Simd512 left, Simd512 right) => new(left._value ^ right._value);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 operator >>>(Simd512 value, int bits) => new((value._value.AsUInt32() >>> bits).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 AddIntegers(Simd512 left, Simd512 right) => new((left._value.AsUInt32() + right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 MultiplyIntegers(Simd512 left, Simd512 right) => new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 LessUnsigned(Simd512 left, Simd512 right) => new(Vector512.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Simd512 IsZeroInteger(Simd512 value) => new(Vector512.IsZero(value._value.AsUInt32()).AsSingle());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void StoreSums(Simd512 a, Simd512 b, Simd512 c, Simd512 d, float* destination) => Sums(a, b, c, d).Store(destination);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector128<float> Sums(Simd512 a, Simd512 b, Simd512 c, Simd512 d)
     {
         if (!Avx512F.IsSupported)
             return Vector128.Create(Vector512.Sum(a._value), Vector512.Sum(b._value), Vector512.Sum(c._value), Vector512.Sum(d._value));

@@ -8,8 +8,8 @@ using Microsoft.ML.Snvrg;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Networks.Training;
 
 [assembly: LoadableClass(typeof(NetworkModelParameters), null, typeof(SignatureLoadModel), "SNVRG network", NetworkModelParameters.LoaderSignature)]
 
@@ -27,14 +27,25 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     private const string ModuleEntry = "Module.bin";
     private const uint Version = 0x00010001;
 
+    // Exactly one of these is set.
+    private readonly Lazy<CompiledModel>? _compiled;
     private readonly Lazy<IModuleScorer>? _moduleScorer;
 
-    internal NetworkModelParameters(NetworkModel model) =>
-        (BuiltIn, Task, Width, Outputs) = (model, model.Task, model.Architecture.InputWidth, model.Architecture.Outputs);
+    internal NetworkModelParameters(NetworkModel model)
+    {
+        BuiltIn = model;
+        Task = model.Task;
+        Width = model.Architecture.InputWidth;
+        Outputs = model.Architecture.Outputs;
+        _compiled = new(() => new CompiledModel(model));
+    }
 
     internal NetworkModelParameters(ModuleModel model, ITorchPackage torch)
     {
-        (Module, Task, Width, Outputs) = (model, model.Task, model.Module.Width, model.Module.Outputs);
+        Module = model;
+        Task = model.Task;
+        Width = model.Module.Width;
+        Outputs = model.Module.Outputs;
         _moduleScorer = new(() => torch.Scorer(model.Module));
     }
 
@@ -53,7 +64,7 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
 
     internal int Outputs { get; }
 
-    internal Scaling Scaling => Module?.Scaling ?? Scaling.Of(BuiltIn!);
+    internal Scaling Scaling => Module?.Scaling ?? BuiltIn!.Scaling;
 
     PredictionKind IPredictor.PredictionKind => Task switch
     {
@@ -72,7 +83,7 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
     ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
     {
-        RowScorer score = Module is null ? BuiltIn!.CreateScorer().Score : new ModuleScorer(_moduleScorer!.Value, Module.Scaling).Score;
+        RowScorer score = Module is null ? _compiled!.Value.CreateScorer().Score : new ModuleScorer(_moduleScorer!.Value, Module.Scaling).Score;
         float[]? expanded = null;
         Delegate mapper = Task == LearningTask.Multiclass ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses) : new ValueMapper<VBuffer<float>, float>(MapNumber);
         return (ValueMapper<TSrc, TDst>)mapper;

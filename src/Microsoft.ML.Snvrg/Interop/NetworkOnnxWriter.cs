@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Interop;
 /// <summary>Writes a network as a chain of ONNX nodes, each of which reads the one before. Host order is already ONNX's.</summary>
 internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
 {
-    private const int LeastOpset = 9;
+    private const int MinOpset = 9;
 
     private string _last = "";
 
@@ -15,19 +15,19 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
     /// <param name="outputs">The predicted label and the scores of a multiclass model, or else the score.</param>
     public void Write(string features, string[] outputs)
     {
-        graph.CheckOpSetVersion(LeastOpset, NetworkModelParameters.LoaderSignature);
+        graph.CheckOpSetVersion(MinOpset, NetworkModelParameters.LoaderSignature);
         var input = model.Architecture.Input;
         _last = features;
         Add("Reshape", [Integers(-1, input.Channels, input.Height, input.Width)]);
-        Add("Sub", [Floats(model.InputOffsets, input.Channels, input.Height, input.Width)]);
-        Add("Mul", [Floats(model.InputScales, input.Channels, input.Height, input.Width)]);
+        Add("Sub", [Floats(model.Scaling.InputOffsets, input.Channels, input.Height, input.Width)]);
+        Add("Mul", [Floats(model.Scaling.InputScales, input.Channels, input.Height, input.Width)]);
         foreach (var layer in model.Architecture.Layers)
             AddLayer(layer);
 
-        Add("Mul", [Floats([model.OutputScale], 1)]);
+        Add("Mul", [Floats([model.Scaling.OutputScale], 1)]);
         if (model.Task != LearningTask.Multiclass)
         {
-            Add("Add", [Floats([model.OutputOffset], 1)], outputs[0]);
+            Add("Add", [Floats([model.Scaling.OutputOffset], 1)], outputs[0]);
             return;
         }
 

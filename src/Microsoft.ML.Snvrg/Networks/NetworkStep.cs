@@ -4,11 +4,11 @@ namespace Microsoft.ML.Snvrg.Networks;
 /// One step of SGD, momentum, Adam or AdamW, reduced to the numbers that an engine needs. With g the estimate:
 /// <code>
 /// g ← g + L2·x
-/// m ← FirstDecay·m + FirstGain·g
+/// m ← FirstDecay·m + FirstWeight·g
 /// s ← SecondDecay·s + (1 − SecondDecay)·g²                 (if Adaptive)
 /// x ← Shrink·x − Rate·m / (Adaptive ? √s + Epsilon : 1)
 /// </code>
 /// Adam's bias corrections are already folded into <see cref="Rate"/> and <see cref="Epsilon"/>.
 /// </summary>
 internal readonly record struct NetworkStep(
-    float Rate, float Shrink, float L2, float FirstDecay, float FirstGain, bool Adaptive, float SecondDecay, float Epsilon);
+    float Rate, float Shrink, float L2, float FirstDecay, float FirstWeight, bool Adaptive, float SecondDecay, float Epsilon);

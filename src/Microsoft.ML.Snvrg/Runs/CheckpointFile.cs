@@ -1,19 +1,15 @@
-using System.Security.Cryptography;
 using System.Text.Json;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Runs;
 
 /// <summary>
-/// The envelope of a checkpoint, which docs/formats.md describes. The state inside is the same on every rank, so rank 0
+/// The file of a checkpoint, which docs/formats.md describes. The state inside is the same on every rank, so rank 0
 /// alone touches the file.
 /// </summary>
 internal sealed class CheckpointFile(string path, string settings, byte[] dataHash, ICluster cluster)
 {
-    public const int Version = 1;
-
-    private const ulong Magic = 0x504B43_4752564E53; // "SNVRGCKP"
-    private const int HeaderBytes = sizeof(ulong) + sizeof(int);
+    private static readonly Envelope Envelope = new("SNVRGCKP", latestVersion: 1, "an SNVRG checkpoint");
 
     private string Draft => path + ".tmp";
 
@@ -26,9 +22,9 @@ internal sealed class CheckpointFile(string path, string settings, byte[] dataHa
             if (bytes.Length == 0)
                 return false;
 
-            var reader = new StateReader(bytes.AsMemory(HeaderBytes..^SHA256.HashSizeInBytes));
-            if (RunIdentity.FirstDifference(settings, reader.ReadText()) is var (name, ours, theirs))
-                throw Foreign($"other settings: {name} was {theirs}, and is now {ours}");
+            var reader = Envelope.Open(bytes);
+            if (RunIdentity.FirstDifference(settings, reader.ReadText()) is { } difference)
+                throw Foreign($"other settings: {difference.Name} was {difference.Theirs}, and is now {difference.Ours}");
             if (!reader.ReadArray<byte>().AsSpan().SequenceEqual(dataHash))
                 throw Foreign("other data: the training rows, their order, the validation set or the starting model differ");
             restore(reader);
@@ -46,18 +42,17 @@ internal sealed class CheckpointFile(string path, string settings, byte[] dataHa
         if (cluster.Rank != 0)
             return;
 
-        var writer = new StateWriter();
-        writer.Write(Magic);
-        writer.Write(Version);
-        writer.WriteText(settings);
-        writer.WriteArray<byte>(dataHash);
-        write(writer);
+        var bytes = Envelope.Seal(writer =>
+        {
+            writer.WriteText(settings);
+            writer.WriteArray<byte>(dataHash);
+            write(writer);
+        });
         Writing(() =>
         {
             using (var file = File.Create(Draft))
             {
-                file.Write(writer.Bytes);
-                file.Write(SHA256.HashData(writer.Bytes));
+                file.Write(bytes.Span);
                 file.Flush(flushToDisk: true);
             }
 
@@ -81,16 +76,10 @@ internal sealed class CheckpointFile(string path, string settings, byte[] dataHa
         }
 
         using var file = new BinaryReader(File.OpenRead(path));
-        long length = file.BaseStream.Length;
-        StateReader.Expect(length >= HeaderBytes + SHA256.HashSizeInBytes && length <= Array.MaxLength && file.ReadUInt64() == Magic, "it is not an SNVRG checkpoint, or is cut short");
-        int version = file.ReadInt32();
-        StateReader.Expect(version == Version, $"it has format version {version}, and this release reads version {Version}. A newer Microsoft.ML.Snvrg may read it");
-
+        Envelope.CheckHeader(file.ReadBytes(Envelope.HeaderLength));
+        StateReader.Expect(file.BaseStream.Length <= Array.MaxLength, "it is longer than any checkpoint");
         file.BaseStream.Position = 0;
-        byte[] bytes = file.ReadBytes((int)length);
-        bool intact = SHA256.HashData(bytes.AsSpan(..^SHA256.HashSizeInBytes)).AsSpan().SequenceEqual(bytes.AsSpan(^SHA256.HashSizeInBytes));
-        StateReader.Expect(intact, "it is damaged or cut short");
-        return bytes;
+        return file.ReadBytes((int)file.BaseStream.Length);
     }
 
     private void Writing(Action write)

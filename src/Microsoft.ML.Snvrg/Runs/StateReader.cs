@@ -5,15 +5,23 @@ using System.Text;
 namespace Microsoft.ML.Snvrg.Runs;
 
 /// <summary>Reads what <see cref="StateWriter"/> wrote. No length is believed beyond the bytes that are left.</summary>
-internal sealed class StateReader(ReadOnlyMemory<byte> bytes)
+internal sealed class StateReader(ReadOnlyMemory<byte> bytes, int version)
 {
     private ReadOnlyMemory<byte> _rest = bytes;
+
+    /// <summary>The format version of the file that the bytes come from.</summary>
+    public int Version => version;
+
+    public int BytesLeft => _rest.Length;
 
     public T Read<T>()
         where T : unmanaged => MemoryMarshal.Read<T>(Take(Unsafe.SizeOf<T>()));
 
     public T[] ReadArray<T>()
-        where T : unmanaged => MemoryMarshal.Cast<byte, T>(Take(Read<int>() * (long)Unsafe.SizeOf<T>())).ToArray();
+        where T : unmanaged => ReadItems<T>(Read<int>());
+
+    public T[] ReadItems<T>(int count)
+        where T : unmanaged => MemoryMarshal.Cast<byte, T>(Take(count * (long)Unsafe.SizeOf<T>())).ToArray();
 
     /// <summary>A vector that must be finite and of a known length.</summary>
     public float[] ReadVector(int length)

@@ -9,7 +9,7 @@ internal sealed class StateWriter
 {
     private readonly ArrayBufferWriter<byte> _bytes = new();
 
-    public ReadOnlySpan<byte> Bytes => _bytes.WrittenSpan;
+    public ReadOnlyMemory<byte> Bytes => _bytes.WrittenMemory;
 
     public void Write<T>(T value)
         where T : unmanaged => _bytes.Write(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value)));
@@ -18,8 +18,12 @@ internal sealed class StateWriter
         where T : unmanaged
     {
         Write(values.Length);
-        _bytes.Write(MemoryMarshal.AsBytes(values));
+        WriteItems(values);
     }
+
+    /// <summary>Writes values without their number, which the reader must know.</summary>
+    public void WriteItems<T>(ReadOnlySpan<T> values)
+        where T : unmanaged => _bytes.Write(MemoryMarshal.AsBytes(values));
 
     public void WriteText(string text) => WriteArray<byte>(Encoding.UTF8.GetBytes(text));
 }

@@ -1,6 +1,5 @@
 using System.Security.Cryptography;
 using Microsoft.ML.Data;
-using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
@@ -14,7 +13,7 @@ using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Trainers;
 
-/// <summary>One <c>Fit</c> of a network trainer: it matches the network to the columns, makes the engine, and packs up the result.</summary>
+/// <summary>One <c>Fit</c> of a network trainer: it matches the network to the columns, makes the engine, and builds the model.</summary>
 internal sealed class NetworkJob
 {
     private readonly SnvrgNetworkOptions _options;
@@ -30,7 +29,10 @@ internal sealed class NetworkJob
     /// <summary>Refuses a network or a starting model that does not fit the columns.</summary>
     public NetworkJob(SnvrgNetworkOptions options, InputColumns columns, ITorchPackage? torch, TorchDevice device)
     {
-        (_options, _task, _torch, _device) = (options, columns.Task, torch, device);
+        _options = options;
+        _task = columns.Task;
+        _torch = torch;
+        _device = device;
         int outputs = _task == LearningTask.Multiclass ? columns.Classes : 1;
         if (Start is not null)
             CheckStart(Start, columns, outputs);
@@ -88,8 +90,9 @@ internal sealed class NetworkJob
 
     private (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
     {
-        var (data, workspace) = (run.Data, run.Workspace);
-        var scaling = Start?.Scaling ?? Scaling.Learn(data, _options.ScaleInputs, _image, workspace);
+        var data = run.Data;
+        var workspace = run.Workspace;
+        var scaling = Start?.Scaling ?? ScalingEstimator.Learn(data, _options.ScaleInputs, _image, workspace);
         if (data.OnlyClass is { } only)
             return Constant(run, only, scaling);
 
@@ -100,37 +103,47 @@ internal sealed class NetworkJob
         var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation.Rows, scaling, balance, workspace);
         var problem = new NetworkProblem(examples, heldOut, scaling, IsWarmStart: Start is not null);
         if (_architecture is null)
-        {
-            using var engine = _torch!.Module(_module!, _task, examples, StartSeed(run), workspace, _device);
-            var (best, report) = new NetworkSolver<DeviceVector>(engine, problem, _options, run, engine.Start, saved).Solve();
-            engine.Buffers = best.Buffers;
-            return (new(new ModuleModel(_task, _module! with { State = engine.Export(best.Parameters) }, scaling), _torch), report);
-        }
-
+            return TrainModule(problem, run, saved);
         return _torch is null
-            ? Train(new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll))
-            : Train(_torch.Network(_architecture, _task, examples, workspace, _device));
+            ? TrainLayers(new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll), problem, run, saved)
+            : TrainLayers(_torch.Network(_architecture, _task, examples, workspace, _device), problem, run, saved);
+    }
 
-        (NetworkModelParameters, TrainingReport) Train<TVector>(INetworkEngine<TVector> engine)
-            where TVector : class
+    private (NetworkModelParameters, TrainingReport) TrainModule(NetworkProblem problem, TrainingRun run, SolverState? saved)
+    {
+        using var engine = _torch!.Module(_module!, _task, problem.Training, StartSeed(run), run.Workspace, _device);
+        var (best, report) = Train(engine, problem, run, engine.Start, saved);
+        engine.Buffers = best.Buffers;
+        var trained = _module! with { State = engine.Export(best.Parameters) };
+        return (new NetworkModelParameters(new ModuleModel(_task, trained, problem.Scaling), _torch), report);
+    }
+
+    private (NetworkModelParameters, TrainingReport) TrainLayers<TVector>(INetworkEngine<TVector> engine, NetworkProblem problem, TrainingRun run, SolverState? saved)
+        where TVector : class
+    {
+        using (engine)
         {
-            using (engine)
-            {
-                float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(_architecture, run, silent: _task == LearningTask.Regression);
-                var (best, report) = new NetworkSolver<TVector>(engine, problem, _options, run, start, saved).Solve();
-                return (Pack(_architecture, best.Parameters, scaling), report);
-            }
+            float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(_architecture!, run, zeroOutputLayer: _task == LearningTask.Regression);
+            var (best, report) = Train(engine, problem, run, start, saved);
+            return (ModelOf(_architecture!, best.Parameters, problem.Scaling), report);
         }
+    }
+
+    private (Candidate Best, TrainingReport Report) Train<TVector>(INetworkEngine<TVector> engine, NetworkProblem problem, TrainingRun run, float[] start, SolverState? saved)
+        where TVector : class
+    {
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension);
+        return new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, saved).Solve();
     }
 
     // The streams from 0 up are the ranks'.
     private static ulong StartSeed(TrainingRun run) => SplitMix.Derive(run.Seed, -1);
 
-    /// <summary>Random parameters. A silent network outputs zero, so a regression starts from the labels' mean and keeps to a constant label exactly.</summary>
-    private static float[] Initialize(Architecture architecture, TrainingRun run, bool silent)
+    /// <summary>Random parameters. With an output layer of zeros, a regression starts from the labels' mean and keeps to a constant label exactly.</summary>
+    private static float[] Initialize(Architecture architecture, TrainingRun run, bool zeroOutputLayer)
     {
         float[] parameters = architecture.Initialize(StartSeed(run));
-        if (silent)
+        if (zeroOutputLayer)
             parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
         return parameters;
     }
@@ -139,7 +152,7 @@ internal sealed class NetworkJob
     private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, Scaling scaling)
     {
         var architecture = _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
-        float[] parameters = Initialize(architecture, run, silent: true);
+        float[] parameters = Initialize(architecture, run, zeroOutputLayer: true);
         double odds = run.Data.TotalRows + 1.0;
         if (_task == LearningTask.Binary)
             parameters[^1] = (float)Math.Log(only == 1 ? odds : 1 / odds);
@@ -147,9 +160,9 @@ internal sealed class NetworkJob
             parameters[architecture.Layers[^1].BiasOffset + only] = (float)Math.Log(odds);
 
         var report = new TrainingReport { StopReason = StopReason.SingleClass, Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)) };
-        return (Pack(architecture, parameters, scaling), report);
+        return (ModelOf(architecture, parameters, scaling), report);
     }
 
-    private NetworkModelParameters Pack(Architecture architecture, float[] parameters, Scaling scaling) =>
-        new(new NetworkModel(_task, architecture, parameters, scaling.InputOffsets, scaling.InputScales, scaling.OutputOffset, scaling.OutputScale));
+    private NetworkModelParameters ModelOf(Architecture architecture, float[] parameters, Scaling scaling) =>
+        new(new NetworkModel(_task, architecture, parameters, scaling));
 }

@@ -20,8 +20,11 @@ public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredicti
     private readonly Context _context;
     private readonly Options _options;
 
-    internal SnvrgNetworkBinaryTrainer(BinaryClassificationCatalog.BinaryClassificationTrainers catalog, Options options) =>
-        (_options, _context) = (SnvrgOptions.Snapshot(options), new Context(catalog, nameof(SnvrgNetworkBinaryTrainer)));
+    internal SnvrgNetworkBinaryTrainer(BinaryClassificationCatalog.BinaryClassificationTrainers catalog, Options options)
+    {
+        _options = SnvrgOptions.Snapshot(options);
+        _context = new Context(catalog, nameof(SnvrgNetworkBinaryTrainer));
+    }
 
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;

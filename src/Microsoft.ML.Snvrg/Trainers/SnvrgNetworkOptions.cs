@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg;
 
@@ -47,6 +48,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     internal override bool HasModule => Module is not null || InitialModel?.Module is not null;
 
     internal virtual bool BalancesClasses => false;
+
+    internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay);
 
     /// <summary>A checked copy with another starting model.</summary>
     internal SnvrgNetworkOptions StartingFrom(NetworkModelParameters modelParameters)

@@ -19,8 +19,11 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     private readonly Context _context;
     private readonly Options _options;
 
-    internal SnvrgNetworkRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options) =>
-        (_options, _context) = (SnvrgOptions.Snapshot(options), new Context(catalog, nameof(SnvrgNetworkRegressionTrainer)));
+    internal SnvrgNetworkRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
+    {
+        _options = SnvrgOptions.Snapshot(options);
+        _context = new Context(catalog, nameof(SnvrgNetworkRegressionTrainer));
+    }
 
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;

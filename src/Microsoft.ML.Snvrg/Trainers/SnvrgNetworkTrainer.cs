@@ -19,8 +19,11 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     private readonly Context _context;
     private readonly Options _options;
 
-    internal SnvrgNetworkTrainer(MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, Options options) =>
-        (_options, _context) = (SnvrgOptions.Snapshot(options), new Context(catalog, nameof(SnvrgNetworkTrainer)));
+    internal SnvrgNetworkTrainer(MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, Options options)
+    {
+        _options = SnvrgOptions.Snapshot(options);
+        _context = new Context(catalog, nameof(SnvrgNetworkTrainer));
+    }
 
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;

@@ -50,9 +50,8 @@ internal sealed class FakeTorch : ITorchPackage
 
     public IModuleScorer Scorer(SavedModule module)
     {
-        var none = Scaling.None(module.Width);
         var parameters = MemoryMarshal.Cast<byte, float>(module.State.Span)[..^2];
-        return new Scoring(new NetworkModel(LearningTask.Regression, ArchitectureOf(module), parameters, none.InputOffsets, none.InputScales));
+        return new Scoring(new NetworkModel(LearningTask.Regression, ArchitectureOf(module), parameters, Scaling.None(module.Width)));
     }
 
     public void Check(TorchDevice device, Action<string> warn) => throw new NotSupportedException();
@@ -71,7 +70,7 @@ internal sealed class FakeTorch : ITorchPackage
 
     private sealed class Scoring(NetworkModel model) : IModuleScorer
     {
-        public void Score(ReadOnlySpan<float> features, Span<float> outputs) => model.CreateScorer().Score(features, outputs);
+        public void Score(ReadOnlySpan<float> features, Span<float> outputs) => new CompiledModel(model).CreateScorer().Score(features, outputs);
     }
 
     private sealed class Wrapped(AlignedBuffer buffer) : DeviceVector

@@ -2,7 +2,6 @@ using System.IO.Compression;
 using System.Security.Cryptography;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 

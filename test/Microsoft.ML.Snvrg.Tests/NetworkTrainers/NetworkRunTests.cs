@@ -34,7 +34,7 @@ public class NetworkRunTests
     [Fact]
     public void The_papers_recipe_is_its_settings_and_each_can_be_overridden()
     {
-        var plain = Recipe.Choose(new SnvrgNetworkTrainer.Options { Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 45 }, rows: 3000, parameters: 100);
+        var plain = Recipe.Choose(new SnvrgNetworkTrainer.Options { Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 45 }.Given, rows: 3000, parameters: 100);
         Assert.Equal(new Recipe(plain.Schedule, 45, StepRule.Sgd, 0.999f, 0.01, StepDecay.Tenfold, Damping: 1, WeightDecay: 0, Shuffles: false), plain);
         Assert.Equal(Schedule.Geometric(512, 8).ToString(), plain.Schedule.ToString());
 
@@ -49,7 +49,7 @@ public class NetworkRunTests
             Damping = 0.25f,
             WeightDecay = 2,
         };
-        Assert.Equal(new Recipe(options.Schedule, 3, StepRule.Adam, 0.999f, 0.5, StepDecay.None, 0.25f, 2, Shuffles: false), Recipe.Choose(options, rows: 3000, parameters: 100));
+        Assert.Equal(new Recipe(options.Schedule, 3, StepRule.Adam, 0.999f, 0.5, StepDecay.None, 0.25f, 2, Shuffles: false), Recipe.Choose(options.Given, rows: 3000, parameters: 100));
     }
 
     [Fact]
@@ -70,8 +70,7 @@ public class NetworkRunTests
     {
         const double Step = 0.03125, Decay = 0.25;
         var problem = new RandomProblem(seed: 4, rows: 12, Network.Input().Dense(5).Tanh(), LearningTask.Binary);
-        var none = Scaling.None(problem.Width);
-        var start = new NetworkModel(problem.Task, problem.Architecture, problem.DrawPoint(), none.InputOffsets, none.InputScales);
+        var start = new NetworkModel(problem.Task, problem.Architecture, problem.DrawPoint(), Scaling.None(problem.Width));
         ToyRow[] rows = [.. problem.Features.Select((features, i) =>
             problem.Read(i, new float[problem.Width]) is var (label, weight) ? new ToyRow { Features = features, Flag = label > 0, Weight = weight } : null)];
         var options = new SnvrgNetworkBinaryTrainer.Options
@@ -170,23 +169,23 @@ public class NetworkRunTests
     [InlineData(13)]
     [InlineData(64)]
     [InlineData(1000)]
-    public void A_deck_deals_every_row_in_each_sweep_and_no_row_twice_in_a_batch(int count)
+    public void Reshuffling_takes_every_row_in_each_sweep_and_no_row_twice_in_a_batch(int count)
     {
         var (schedule, recorder) = (new Schedule(5, [2, 3], [4, 2]), new Recorder(count));
-        var deck = new ShuffledOracle<object>(recorder, schedule, seed: 7);
+        var shuffled = new ShuffledOracle<object>(recorder, schedule, seed: 7);
         for (int epoch = 0; epoch < count; epoch++)
         {
-            deck.Seek(epoch);
-            new Epoch<object>(deck).Run(new object(), schedule, recorder, (ulong)epoch);
+            shuffled.Seek(epoch);
+            new Epoch<object>(shuffled).Run(new object(), schedule, recorder, (ulong)epoch);
         }
 
-        int[] dealt = [.. recorder.Batches.SelectMany(batch => batch)];
+        int[] taken = [.. recorder.Batches.SelectMany(batch => batch)];
         Assert.All(recorder.Batches, batch => Assert.Distinct(batch));
-        Assert.Equal(Enumerable.Range(0, count), dealt[..count].Order());
-        Assert.NotEqual(dealt[..count], dealt[count..(2 * count)]);
+        Assert.Equal(Enumerable.Range(0, count), taken[..count].Order());
+        Assert.NotEqual(taken[..count], taken[count..(2 * count)]);
 
-        // Only the batch that spans two decks departs from an even deal.
-        Assert.All(dealt.Chunk(count), sweep => Assert.InRange(sweep.Distinct().Count(), count - 4, count));
+        // Only the batch that spans two sweeps repeats rows.
+        Assert.All(taken.Chunk(count), sweep => Assert.InRange(sweep.Distinct().Count(), count - 4, count));
     }
 
     private sealed class Recorder(int count) : IGradientOracle<object>, IStepRule<object>

@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Tests.Networks;
 
 public class CpuNetworkEngineTests
 {
-    private static readonly NetworkStep AdamW = new(Rate: 0.002f, Shrink: 0.999f, L2: 0, FirstDecay: 0.9f, FirstGain: 0.1f, Adaptive: true, SecondDecay: 0.99f, Epsilon: 1e-8f);
+    private static readonly NetworkStep AdamW = new(Rate: 0.002f, Shrink: 0.999f, L2: 0, FirstDecay: 0.9f, FirstWeight: 0.1f, Adaptive: true, SecondDecay: 0.99f, Epsilon: 1e-8f);
 
     [Theory]
     [InlineData(4, false, 0f)]
@@ -19,7 +19,7 @@ public class CpuNetworkEngineTests
     public void A_step_follows_its_formula(int lanes, bool adaptive, float epsilon)
     {
         var problem = new RandomProblem(1, rows: 1, Network.LeNet(1, 20, 20));
-        var step = new NetworkStep(Rate: 0.1f, Shrink: 0.98f, L2: 0.03f, FirstDecay: 0.8f, FirstGain: 0.3f, adaptive, SecondDecay: 0.95f, epsilon);
+        var step = new NetworkStep(Rate: 0.1f, Shrink: 0.98f, L2: 0.03f, FirstDecay: 0.8f, FirstWeight: 0.3f, adaptive, SecondDecay: 0.95f, epsilon);
         int count = problem.Architecture.ParameterCount;
         float[] x = problem.Draw(count, 1), g = problem.Draw(count, 1), m = problem.Draw(count, 1), s = [.. problem.Draw(count, 1).Select(value => 1.1f + value)];
         using var rig = new EngineRig(problem, threads: 2, lanes);

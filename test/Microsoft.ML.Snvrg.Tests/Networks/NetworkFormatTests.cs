@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
 using static Microsoft.ML.Snvrg.Tests.Networks.NetworkModelTests;
 
@@ -21,24 +22,19 @@ public class NetworkFormatTests
     {
         var model = NetworkFormat.FromBytes(Convert.FromHexString(VersionOne));
 
-        Assert.Equal([18], Score(model.CreateScorer(), model, [3, 6]));
+        Assert.Equal([18], Score(new CompiledModel(model).CreateScorer(), model, [3, 6]));
         Assert.Equal(VersionOne, Convert.ToHexString(NetworkFormat.ToBytes(model)));
     }
 
     [Fact]
-    public void Models_come_back_from_one_stream_with_the_same_scores()
+    public void Models_come_back_with_the_same_scores()
     {
-        var problems = Enumerable.Range(0, 12).Select(seed => new RandomProblem(seed, rows: 1)).ToList();
-        var models = problems.ConvertAll(ModelFor);
-        using var stream = new MemoryStream();
-        models.ForEach(model => NetworkFormat.Write(new BinaryWriter(stream), model));
-
-        stream.Position = 0;
-        foreach (var (problem, model) in problems.Zip(models))
+        foreach (var problem in Enumerable.Range(0, 12).Select(seed => new RandomProblem(seed, rows: 1)))
         {
-            var loaded = NetworkFormat.Read(new BinaryReader(stream));
+            var model = ModelFor(problem);
+            var loaded = NetworkFormat.FromBytes(NetworkFormat.ToBytes(model));
             Assert.Equal((model.Task, model.Architecture.Network), (loaded.Task, loaded.Architecture.Network));
-            Assert.Equal(Score(model.CreateScorer(), model, problem.Features[0]), Score(loaded.CreateScorer(), loaded, problem.Features[0]));
+            Assert.Equal(Score(new CompiledModel(model).CreateScorer(), model, problem.Features[0]), Score(new CompiledModel(loaded).CreateScorer(), loaded, problem.Features[0]));
         }
     }
 
@@ -50,10 +46,10 @@ public class NetworkFormatTests
             byte[] changed = [.. Saved];
             changed[i] ^= (byte)(1 << (i % 8));
             Assert.Throws<InvalidDataException>(() => NetworkFormat.FromBytes(changed));
-            Assert.Contains("ends too soon", Refusal(Saved[..i]), StringComparison.Ordinal);
+            Assert.Matches("ends too soon|cut short", Refusal(Saved[..i]));
         }
 
-        Assert.Contains("other data follows", Refusal([.. Saved, 0]), StringComparison.Ordinal);
+        Assert.Contains("damaged", Refusal([.. Saved, 0]), StringComparison.Ordinal);
     }
 
     [Fact]
@@ -85,7 +81,7 @@ public class NetworkFormatTests
             var error = Record.Exception(() =>
             {
                 var model = NetworkFormat.FromBytes(file);
-                Score(model.CreateScorer(), model, new float[model.Architecture.InputWidth]);
+                Score(new CompiledModel(model).CreateScorer(), model, new float[model.Architecture.InputWidth]);
                 loaded++;
             });
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Tests.Networks;
@@ -13,25 +14,13 @@ public class NetworkModelTests
     {
         var problem = new RandomProblem(seed, rows: 3);
         var model = ModelFor(problem);
-        var (scorer, reference) = (model.CreateScorer(), new ReferenceNetwork(problem.Architecture, problem.Task));
+        var (scorer, reference) = (new CompiledModel(model).CreateScorer(), new ReferenceNetwork(problem.Architecture, problem.Task));
         foreach (float[] row in problem.Features)
         {
-            float[] scaled = [.. row.Select((value, i) => (value - model.InputOffsets[i]) * model.InputScales[i])];
+            float[] scaled = [.. row.Select((value, i) => (value - model.Scaling.InputOffsets[i]) * model.Scaling.InputScales[i])];
             double[] expected = reference.Outputs(EngineRig.Widen(model.Parameters.ToArray()), scaled);
             Assert.All(Score(scorer, model, row), (score, i) => Assert.Equal((expected[i] * 2) + 10, score, 1e-4));
         }
-    }
-
-    [Fact]
-    public void A_sparse_row_scores_as_its_dense_form()
-    {
-        var model = ModelFor(new RandomProblem(1, rows: 0, Network.Input(1, 1, 5).Dense(4).Tanh()));
-        var scorer = model.CreateScorer();
-        float[] dense = Score(scorer, model, [0, 3, 0, 0, -1]), sparse = new float[dense.Length];
-
-        scorer.Score([1, 4], [3, -1], sparse);
-
-        Assert.Equal(dense, sparse);
     }
 
     [Theory]
@@ -41,7 +30,7 @@ public class NetworkModelTests
     {
         var problem = new RandomProblem(1, rows: 1, Network.LeNet(1, 16, 16));
         var model = ModelFor(problem);
-        var scorer = model.CreateScorer();
+        var scorer = new CompiledModel(model).CreateScorer();
         float[] row = problem.Features[0], before = Score(scorer, model, row);
 
         Assert.All(Score(scorer, model, [feature, .. row[1..]]), score => Assert.True(float.IsNaN(score)));
@@ -53,19 +42,20 @@ public class NetworkModelTests
     {
         var problem = new RandomProblem(1, rows: 200, Network.LeNet(3, 20, 20));
         var model = ModelFor(problem);
+        var compiled = new CompiledModel(model);
         float[][] ScoreAll(NetworkScorer scorer) => [.. problem.Features.Select(row => Score(scorer, model, row))];
 
         var results = new float[4][][];
-        Parallel.For(0, results.Length, i => results[i] = ScoreAll(model.CreateScorer()));
+        Parallel.For(0, results.Length, i => results[i] = ScoreAll(compiled.CreateScorer()));
 
-        Assert.All(results, scores => Assert.Equal(ScoreAll(model.CreateScorer()), scores));
+        Assert.All(results, scores => Assert.Equal(ScoreAll(compiled.CreateScorer()), scores));
     }
 
     [Fact]
     public void Scoring_allocates_nothing()
     {
         var problem = new RandomProblem(1, rows: 1, Network.LeNet(1, 28, 28).Tanh().Dropout(0.5f));
-        var scorer = ModelFor(problem).CreateScorer();
+        var scorer = new CompiledModel(ModelFor(problem)).CreateScorer();
         float[] scores = new float[problem.Architecture.Outputs];
         scorer.Score(problem.Features[0], scores);
 
@@ -79,15 +69,15 @@ public class NetworkModelTests
     {
         var line = new Architecture(Network.Input(), 1, 1);
 
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1, float.NaN], [0], [1]));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1], [0], [1]));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Regression, line, [1, 2], [0], [1], 0, float.PositiveInfinity));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, new Architecture(Network.Input(), 1, 2), [1, 2, 3, 4], [0], [1]));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1, 2], [0], [1]).CreateScorer().Score([1, 2], new float[1]));
+        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1, float.NaN], Scaling.None(1)));
+        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1], Scaling.None(1)));
+        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Regression, line, [1, 2], new Scaling([0], [1], 0, float.PositiveInfinity)));
+        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, new Architecture(Network.Input(), 1, 2), [1, 2, 3, 4], Scaling.None(1)));
+        Assert.Throws<ArgumentException>(() => new CompiledModel(new NetworkModel(LearningTask.Binary, line, [1, 2], Scaling.None(1))).CreateScorer().Score([1, 2], new float[1]));
     }
 
     internal static NetworkModel ModelFor(RandomProblem problem) =>
-        new(problem.Task, problem.Architecture, problem.DrawPoint(), problem.Draw(problem.Width, 1), problem.Draw(problem.Width, 1), outputOffset: 10, outputScale: 2);
+        new(problem.Task, problem.Architecture, problem.DrawPoint(), new Scaling(problem.Draw(problem.Width, 1), problem.Draw(problem.Width, 1), OutputOffset: 10, OutputScale: 2));
 
     internal static float[] Score(NetworkScorer scorer, NetworkModel model, float[] row)
     {

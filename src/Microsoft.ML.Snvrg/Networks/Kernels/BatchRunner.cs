@@ -7,49 +7,57 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
 /// Takes a batch of any size through a network, a chunk at a time. Threads first share out the chunk's tiles, each a few
-/// examples at one point, and leave their findings in a <see cref="ChunkGradient"/>; then they share out the parameters.
+/// examples at one point, and store their results in a <see cref="ChunkGradient"/>; then they share out the parameters.
 /// The reference point's deltas are scaled by −damping from the start, so a correction is one sum like any gradient.
 /// Tiles and chunks depend on the network and the batch alone, so the result has the same bits for any number of threads.
 /// </summary>
 internal sealed unsafe class BatchRunner
 {
-    private const int MostTileExamples = 8;
+    // All five were chosen by hand. The first four decide the order of the additions, and so the last bits of a model.
+    private const int MaxTileExamples = 8;
+
+    /// <summary>The tiles that a chunk should have at least, so that threads can share it evenly.</summary>
+    private const int MinTilesPerChunk = 8;
 
     /// <summary>Bounds the floats of a tile's values, unless one example has more.</summary>
-    private const int TileValues = 1 << 21;
+    private const int MaxTileValues = 1 << 21;
 
     /// <summary>Bounds the multiplications between two polls, unless two examples take more.</summary>
-    private const long ChunkCost = 1L << 30;
+    private const long MaxChunkCost = 1L << 30;
 
     /// <summary>The multiplications below which waking another thread costs more than it saves.</summary>
-    private const long SharedCost = 1 << 16;
+    private const long MinParallelCost = 1 << 16;
 
     private readonly CompiledNetwork _network;
     private readonly LearningTask _task;
     private readonly WorkerTeam _team;
-    private readonly int _mostTileExamples;
-    private readonly int _mostTiles;
+    private readonly int _maxTileExamples;
+    private readonly int _maxTiles;
     private readonly int _ranges;
     private readonly TileMemory[] _memories;
     private readonly ChunkGradient _gradient;
     private readonly Point[] _points;
-    private readonly Tally[] _tallies;
+    private readonly LossTotals[] _tileTotals;
     private readonly Action<int, int> _runTile;
     private readonly Action<int, int> _sumRange;
     private Chunk _chunk;
 
     public BatchRunner(CompiledNetwork network, LearningTask task, WorkerTeam team)
     {
-        (_network, _task, _team) = (network, task, team);
-        long values = network.Inputs + network.Stages.Sum(stage => (long)stage.OutputSize);
-        long examples = Math.Clamp(Math.Min(ChunkCost / network.Cost, 8 * TileValues / values), 2, DenseStage.MostExamples);
-        _mostTileExamples = (int)Math.Clamp(Math.Min(TileValues / values, examples / 8), 1, MostTileExamples);
-        _mostTiles = (int)(examples / _mostTileExamples) & ~1;
+        _network = network;
+        _task = task;
+        _team = team;
+        long values = network.Inputs + network.Kernels.Sum(kernel => (long)kernel.OutputSize);
+        long examples = Math.Clamp(Math.Min(MaxChunkCost / network.Cost, MinTilesPerChunk * MaxTileValues / values), 2, DenseKernel.MaxExamples);
+        _maxTileExamples = (int)Math.Clamp(Math.Min(MaxTileValues / values, examples / MinTilesPerChunk), 1, MaxTileExamples);
 
-        _memories = Table.Of(team.Size, _ => new TileMemory(network, _mostTileExamples, training: true));
-        _gradient = new ChunkGradient(network, _mostTiles, _mostTiles * _mostTileExamples);
+        // An even number, since a correction has the same tiles at two points.
+        _maxTiles = (int)(examples / _maxTileExamples) & ~1;
+
+        _memories = Table.Of(team.Size, _ => new TileMemory(network, _maxTileExamples, training: true));
+        _gradient = new ChunkGradient(network, _maxTiles, _maxTiles * _maxTileExamples);
         _points = Table.Of(2, _ => new Point(new AlignedBuffer(network.PreparedLength)));
-        _tallies = new Tally[_mostTiles];
+        _tileTotals = new LossTotals[_maxTiles];
         _runTile = RunTile;
         _ranges = network.Ranges(team.Size);
         _sumRange = (range, _) => _gradient.Sum(network.RangeStart(range, _ranges), network.RangeStart(range + 1, _ranges));
@@ -67,23 +75,30 @@ internal sealed unsafe class BatchRunner
 
         double loss = 0;
         _chunk = new Chunk { Examples = examples, Batch = batch, Points = reference is null ? 1 : 2, Training = true };
-        for (var (addend, scale) = (coarse, damping); Advance(); (addend, scale) = (estimate, 1))
+        var addend = coarse;
+        float scale = damping;
+        while (NextChunk())
         {
             poll();
             loss += RunTiles().Loss;
-            _gradient.Aim(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate);
-            Share(_ranges, _sumRange, (long)_network.Length * _chunk.Points * _chunk.Count);
+            _gradient.SetTarget(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate);
+            RunParts(_ranges, _sumRange, (long)_network.Length * _chunk.Points * _chunk.Count);
+
+            // Later chunks add to what the first one wrote.
+            addend = estimate;
+            scale = 1;
         }
 
         return loss;
     }
 
     /// <summary>Scores all the examples, without dropout.</summary>
-    public Tally Validate(IExamples examples, AlignedBuffer x, Action poll)
+    public LossTotals Validate(IExamples examples, AlignedBuffer x, Action poll)
     {
         SetPoint(0, x, 0);
-        Tally total = default;
-        for (_chunk = new Chunk { Examples = examples, Batch = Batch.Whole(examples.Count), Points = 1 }; Advance();)
+        LossTotals total = default;
+        _chunk = new Chunk { Examples = examples, Batch = Batch.Whole(examples.Count), Points = 1 };
+        while (NextChunk())
         {
             poll();
             total += RunTiles();
@@ -95,36 +110,37 @@ internal sealed unsafe class BatchRunner
     private void SetPoint(int index, AlignedBuffer parameters, float scale)
     {
         var point = _points[index];
-        (point.Parameters, point.Scale) = (parameters, scale);
+        point.Parameters = parameters;
+        point.Scale = scale;
         _network.Prepare(parameters, point.Prepared);
     }
 
-    private bool Advance()
+    private bool NextChunk()
     {
         _chunk.First += _chunk.Count;
-        _chunk.Count = Math.Min(_chunk.Batch.Count - _chunk.First, _mostTiles / _chunk.Points * _mostTileExamples);
+        _chunk.Count = Math.Min(_chunk.Batch.Count - _chunk.First, _maxTiles / _chunk.Points * _maxTileExamples);
         if (_chunk.Count == 0)
             return false;
 
         // Even a small batch makes two tiles, so that a second thread has work.
-        _chunk.TileExamples = Math.Min(_mostTileExamples, Simd.Blocks(_chunk.Count * _chunk.Points, 2));
+        _chunk.TileExamples = Math.Min(_maxTileExamples, Simd.Blocks(_chunk.Count * _chunk.Points, 2));
         _chunk.Tiles = Simd.Blocks(_chunk.Count, _chunk.TileExamples);
         return true;
     }
 
-    /// <summary>Returns the tally at the first point.</summary>
-    private Tally RunTiles()
+    /// <summary>Returns the totals at the first point.</summary>
+    private LossTotals RunTiles()
     {
-        Share(_chunk.Points * _chunk.Tiles, _runTile, _network.Cost * _chunk.Points * _chunk.Count);
-        Tally total = default;
-        foreach (var tally in _tallies.AsSpan(0, _chunk.Tiles))
-            total += tally;
+        RunParts(_chunk.Points * _chunk.Tiles, _runTile, _network.Cost * _chunk.Points * _chunk.Count);
+        LossTotals total = default;
+        foreach (var totals in _tileTotals.AsSpan(0, _chunk.Tiles))
+            total += totals;
         return total;
     }
 
-    private void Share(int parts, Action<int, int> job, long cost)
+    private void RunParts(int parts, Action<int, int> job, long cost)
     {
-        if (cost >= SharedCost)
+        if (cost >= MinParallelCost)
         {
             _team.For(parts, job);
             return;
@@ -138,12 +154,14 @@ internal sealed unsafe class BatchRunner
     private void RunTile(int part, int worker)
     {
         var (pointIndex, tileIndex) = Math.DivRem(part, _chunk.Tiles);
-        var (point, memory) = (_points[pointIndex], _memories[worker]);
-        int first = tileIndex * _chunk.TileExamples, count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
-        _gradient.Lend(memory, (pointIndex * _chunk.Count) + first);
+        var point = _points[pointIndex];
+        var memory = _memories[worker];
+        int first = tileIndex * _chunk.TileExamples;
+        int count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
+        _gradient.RedirectDenseRows(memory, (pointIndex * _chunk.Count) + first);
 
-        Span<(float Label, float Weight)> targets = stackalloc (float, float)[MostTileExamples];
-        Span<ulong> noise = stackalloc ulong[MostTileExamples];
+        Span<(float Label, float Weight)> targets = stackalloc (float, float)[MaxTileExamples];
+        Span<ulong> noise = stackalloc ulong[MaxTileExamples];
         for (int i = 0; i < count; i++)
         {
             int row = _chunk.Batch[_chunk.First + first + i];
@@ -162,16 +180,16 @@ internal sealed unsafe class BatchRunner
         };
         _network.Forward(tile, memory);
 
-        Tally tally = default;
+        LossTotals totals = default;
         for (int i = 0; i < count; i++)
         {
             var (label, weight) = targets[i];
             var outputs = new Span<float>(memory.Values[^1][i], _network.Outputs);
             double loss = OutputLoss.Evaluate(_task, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
-            tally += new Tally(weight, weight * loss, !_chunk.Training && OutputLoss.IsMistake(_task, outputs, label) ? weight : 0);
+            totals += new LossTotals(weight, weight * loss, !_chunk.Training && OutputLoss.IsMisclassified(_task, outputs, label) ? weight : 0);
         }
 
-        _tallies[part] = tally;
+        _tileTotals[part] = totals;
         if (_chunk.Training)
             _network.Backward(tile, memory);
     }
@@ -198,4 +216,10 @@ internal sealed unsafe class BatchRunner
         /// <summary>Multiplies every delta.</summary>
         public float Scale { get; set; }
     }
+}
+
+/// <summary>Sums over some examples: of their weights, of their weighted losses, and of the weights of the misclassified.</summary>
+internal readonly record struct LossTotals(double Weight, double Loss, double ErrorWeight)
+{
+    public static LossTotals operator +(LossTotals left, LossTotals right) => new(left.Weight + right.Weight, left.Loss + right.Loss, left.ErrorWeight + right.ErrorWeight);
 }

@@ -4,22 +4,22 @@ using Microsoft.ML.Snvrg.Networks.Model;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// An architecture as a chain of stages for one register width. It is immutable, so threads share it. A parameter vector
-/// holds each stage's share in turn, from the start of a cache line, and is zero wherever no parameter lies.
+/// An architecture as a chain of kernels for one register width. It is immutable, so threads share it. A parameter vector
+/// holds each kernel's share in turn, from the start of a cache line, and is zero wherever no parameter lies.
 /// </summary>
 internal sealed unsafe class CompiledNetwork
 {
-    /// <summary>The fewest floats of a vector that are worth another thread.</summary>
-    private const int LeastRangeLength = 1 << 12;
+    /// <summary>The fewest floats of a vector that are worth another thread. Chosen by hand.</summary>
+    private const int MinRangeLength = 1 << 12;
 
-    private readonly Stage[] _stages;
+    private readonly LayerKernel[] _kernels;
     private readonly int[] _positions;
     private readonly int _firstTrained;
     private readonly int _firstDense;
 
     public CompiledNetwork(Architecture architecture, int lanes)
     {
-        (_stages, Vectors) = lanes switch
+        (_kernels, Vectors) = lanes switch
         {
             16 => Compile<Simd512>(architecture),
             8 => Compile<Simd256>(architecture),
@@ -29,41 +29,42 @@ internal sealed unsafe class CompiledNetwork
 
         _positions = new int[architecture.ParameterCount];
         int located = 0;
-        foreach (var stage in _stages)
+        foreach (var kernel in _kernels)
         {
-            (stage.ParameterOffset, stage.PreparedOffset) = (Length, PreparedLength);
-            stage.Locate(_positions.AsSpan(located, stage.ParameterCount));
-            located += stage.ParameterCount;
-            Length = checked(Length + Simd.RoundUp(stage.ParameterLength, Simd.MaxLanes));
-            PreparedLength = checked(PreparedLength + Simd.RoundUp(stage.PreparedLength, Simd.MaxLanes));
-            Cost += stage.Cost;
+            kernel.ParameterOffset = Length;
+            kernel.PreparedOffset = PreparedLength;
+            kernel.MapParameters(_positions.AsSpan(located, kernel.ParameterCount));
+            located += kernel.ParameterCount;
+            Length = checked(Length + Simd.RoundUp(kernel.ParameterLength, Simd.MaxLanes));
+            PreparedLength = checked(PreparedLength + Simd.RoundUp(kernel.PreparedLength, Simd.MaxLanes));
+            Cost += kernel.Cost;
         }
 
-        _firstTrained = Array.FindIndex(_stages, stage => stage.ParameterCount > 0);
-        _firstDense = Array.FindIndex(_stages, stage => stage is DenseStage);
+        _firstTrained = Array.FindIndex(_kernels, kernel => kernel.ParameterCount > 0);
+        _firstDense = Array.FindIndex(_kernels, kernel => kernel is DenseKernel);
     }
 
-    public IReadOnlyList<Stage> Stages => _stages;
+    public IReadOnlyList<LayerKernel> Kernels => _kernels;
 
     public VectorKernels Vectors { get; }
 
-    public int Inputs => _stages[0].InputSize;
+    public int Inputs => _kernels[0].InputSize;
 
-    public int Outputs => _stages[^1].OutputSize;
+    public int Outputs => _kernels[^1].OutputSize;
 
     /// <summary>The floats in a parameter vector.</summary>
     public int Length { get; }
 
     public int PreparedLength { get; }
 
-    /// <inheritdoc cref="Stage.Cost"/>
+    /// <inheritdoc cref="LayerKernel.Cost"/>
     public long Cost { get; }
 
     /// <summary>
     /// How many ranges to cut a vector into. All work on vectors uses the same ranges, one to a thread, so that each
     /// tends to stay in one core's cache.
     /// </summary>
-    public int Ranges(int threads) => Math.Clamp(Length / LeastRangeLength, 1, threads);
+    public int Ranges(int threads) => Math.Clamp(Length / MinRangeLength, 1, threads);
 
     public int RangeStart(int range, int ranges) => (int)((long)Length / Simd.MaxLanes * range / ranges) * Simd.MaxLanes;
 
@@ -92,15 +93,15 @@ internal sealed unsafe class CompiledNetwork
         return mask;
     }
 
-    /// <inheritdoc cref="Stage.Prepare"/>
+    /// <inheritdoc cref="LayerKernel.Prepare"/>
     public void Prepare(AlignedBuffer parameters, AlignedBuffer prepared)
     {
-        foreach (var stage in _stages)
-            stage.Prepare(parameters.Start, prepared.Start);
+        foreach (var kernel in _kernels)
+            kernel.Prepare(parameters.Start, prepared.Start);
     }
 
     /// <summary>
-    /// Takes a tile's first values to its last. Images go through their stages one by one, which keeps them in the first
+    /// Takes a tile's first values to its last. Images go through their kernels one by one, which keeps them in the first
     /// cache. Dense layers take the whole tile, so that their weights are read once.
     /// </summary>
     public void Forward(in Tile tile, TileMemory memory)
@@ -110,33 +111,37 @@ internal sealed unsafe class CompiledNetwork
         {
             var one = tile.Only(example);
             for (int i = 0; i < _firstDense; i++)
-                _stages[i].Forward(one, values[i].From(example), values[i + 1].From(example));
+                _kernels[i].Forward(one, values[i].From(example), values[i + 1].From(example));
         }
 
-        for (int i = _firstDense; i < _stages.Length; i++)
-            _stages[i].Forward(tile, values[i], values[i + 1]);
+        for (int i = _firstDense; i < _kernels.Length; i++)
+            _kernels[i].Forward(tile, values[i], values[i + 1]);
     }
 
     /// <summary>Takes a tile's last deltas back as far as there are parameters.</summary>
     public void Backward(in Tile tile, TileMemory memory)
     {
-        var (values, deltas) = (memory.Values, memory.Deltas);
-        for (int i = _stages.Length - 1; i >= _firstDense; i--)
-            _stages[i].Backward(tile, values[i], values[i + 1], deltas[i + 1], i > _firstTrained ? deltas[i] : default);
+        var values = memory.Values;
+        var deltas = memory.Deltas;
+        for (int i = _kernels.Length - 1; i >= _firstDense; i--)
+            _kernels[i].Backward(tile, values[i], values[i + 1], deltas[i + 1], i > _firstTrained ? deltas[i] : default);
 
         for (int example = 0; example < tile.Count && _firstDense > _firstTrained; example++)
         {
             var delta = deltas[_firstDense].From(example);
-            if (!new Span<int>(delta[0], _stages[_firstDense].InputSize).ContainsAnyExcept(0))
+            if (!new Span<int>(delta[0], _kernels[_firstDense].InputSize).ContainsAnyExcept(0))
                 continue;
 
-            // An image's deltas are spent before the next one starts, so all use the same row.
+            // An image's deltas are used up before the next one starts, so all use the same row.
             var one = tile.Only(example);
-            for (int i = _firstDense - 1; i >= _firstTrained; delta = deltas[i--])
-                _stages[i].Backward(one, values[i].From(example), values[i + 1].From(example), delta, i > _firstTrained ? deltas[i] : default);
+            for (int i = _firstDense - 1; i >= _firstTrained; i--)
+            {
+                _kernels[i].Backward(one, values[i].From(example), values[i + 1].From(example), delta, i > _firstTrained ? deltas[i] : default);
+                delta = deltas[i];
+            }
         }
     }
 
-    private static (Stage[] Stages, VectorKernels Vectors) Compile<T>(Architecture architecture)
-        where T : unmanaged, ISimd<T> => (StagePlanner<T>.Plan(architecture), new VectorKernels<T>());
+    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture)
+        where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture), new VectorKernels<T>());
 }

@@ -10,8 +10,11 @@ internal sealed class ConvolutionGeometry
 {
     public ConvolutionGeometry(ConvolutionLayer layer, ImageLayout input, bool pooled)
     {
-        (Layer, Input, Pool) = (layer, input, pooled ? 2 : 1);
-        var (shape, convolved) = (input.Shape, layer.Transform(input.Shape));
+        Layer = layer;
+        Input = input;
+        Pool = pooled ? 2 : 1;
+        var shape = input.Shape;
+        var convolved = layer.Transform(input.Shape);
         Padded = input with { Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) } };
         Output = convolved with { Height = convolved.Height / Pool, Width = convolved.Width / Pool };
         Window = input with { Shape = new Shape(shape.Channels, 1, layer.KernelSize + Pool - 1) };
@@ -43,7 +46,7 @@ internal sealed class ConvolutionGeometry
     public int Taps => Channels * Layer.KernelSize * Layer.KernelSize;
 
     /// <summary>The pixels between two neighbouring windows.</summary>
-    public int Hop => Layer.Stride * Pool;
+    public int WindowStride => Layer.Stride * Pool;
 
     public int WindowSide => Window.Shape.Width;
 

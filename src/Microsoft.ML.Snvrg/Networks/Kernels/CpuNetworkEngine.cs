@@ -34,11 +34,15 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     {
         architecture.RequireOutputsFor(task);
         ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, architecture.InputWidth);
-        (_examples, _team, _poll, Dimension) = (examples, team, poll, architecture.ParameterCount);
+        _examples = examples;
+        _team = team;
+        _poll = poll;
+        Dimension = architecture.ParameterCount;
         _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes);
         _runner = new BatchRunner(_network, task, team);
         _parts = _network.Ranges(team.Size);
-        (_stepPart, _copyPart) = (StepPart, CopyPart);
+        _stepPart = StepPart;
+        _copyPart = CopyPart;
     }
 
     public int Count => _examples.Count;
@@ -96,11 +100,11 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     public (double Loss, double Error) Validate(AlignedBuffer x, IExamples examples, Action poll)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, _network.Inputs);
-        var tally = _runner.Validate(examples, x, poll);
+        var totals = _runner.Validate(examples, x, poll);
 
         // The kernels hold only pointers into this engine's buffers.
         GC.KeepAlive(this);
-        return examples.Count == 0 ? default : (tally.Loss / examples.Count, tally.Mistakes / tally.Weight);
+        return examples.Count == 0 ? default : (totals.Loss / examples.Count, totals.ErrorWeight / totals.Weight);
     }
 
     /// <summary>Has nothing to do, since all the memory is the garbage collector's.</summary>

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
-using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
+using static Microsoft.ML.Snvrg.Networks.Kernels.BlockSizes;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
@@ -12,31 +12,31 @@ internal static unsafe class DotProducts<T>
     where T : unmanaged, ISimd<T>
 {
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Compute(Rows left, int leftCount, Rows right, int rightCount, int length, Rows result)
+    public static void Compute(MatrixView left, int leftCount, MatrixView right, int rightCount, int length, MatrixView result)
     {
         // The right rows are the weights. A slice of them stays in the first cache while the left rows pass by.
-        int slice = Simd.RoundUp(Simd.Blocks(4096, length), 4);
+        int slice = Simd.RoundUp(Simd.Blocks(Lanewise.CachedWeights, length), 4);
         for (int column = 0; column < rightCount; column += slice)
         {
             int row = 0, columns = Math.Min(slice, rightCount - column);
             for (; T.Registers > 16 && row + 4 <= leftCount; row += 4)
-                Band<N4>(left.From(row), right.From(column), columns, length, result.From(row, column));
+                MultiplyRows<N4>(left.From(row), right.From(column), columns, length, result.From(row, column));
             for (; row + 2 <= leftCount; row += 2)
-                Band<N2>(left.From(row), right.From(column), columns, length, result.From(row, column));
+                MultiplyRows<N2>(left.From(row), right.From(column), columns, length, result.From(row, column));
             if (row < leftCount)
-                Band<N1>(left.From(row), right.From(column), columns, length, result.From(row, column));
+                MultiplyRows<N1>(left.From(row), right.From(column), columns, length, result.From(row, column));
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static void Band<THeight>(Rows left, Rows right, nint columns, nint length, Rows result)
+    private static void MultiplyRows<THeight>(MatrixView left, MatrixView right, nint columns, nint length, MatrixView result)
         where THeight : unmanaged
     {
         float* left0 = left[0], left1 = left[1], left2 = left[2], left3 = left[3];
         nint pitch = right.Pitch;
         for (nint column = 0; column < columns; column += 4)
         {
-            Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default, factors = default;
+            RegisterGroup<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default, factors = default;
             float* next = right[column];
             for (nint i = 0; i < length; i += T.Lanes, next += T.Lanes)
             {

@@ -11,14 +11,14 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// </code>
 /// </summary>
 /// <remarks>
-/// If the filters fill one register only, each multiplication needs a load of its own, and the loads set the pace. The two
-/// pixels side by side in a pooling square then make one row of the product. A value that one meets with a kernel's column
+/// If the filters fill one register only, each multiplication needs a load of its own, and the loads limit the speed. The two
+/// pixels side by side in a pooling square then make one row of the GEMM. A value that one meets with a kernel's column
 /// k, the other meets with column k − 1, which is the next register of weights; only the outermost values are not shared.
 /// </remarks>
-internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
+internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionKernel<T>
     where T : unmanaged, ISimd<T>
 {
-    // Few enough that their sums are still in the first cache when they are pooled, and a multiple of every block height.
+    // Chosen by hand: few enough that their sums are still in the first cache when they are pooled, and a multiple of every block height.
     private const int RowsAtOnce = 120;
 
     private readonly int _pitch;
@@ -31,21 +31,24 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
     public FilterLaneConvolution(ConvolutionGeometry geometry)
         : base(geometry)
     {
-        var (image, pool, hop, side) = (geometry.Padded, geometry.Pool, geometry.Hop, geometry.Layer.KernelSize);
+        var image = geometry.Padded;
+        var pool = geometry.Pool;
+        var stride = geometry.WindowStride;
+        var side = geometry.Layer.KernelSize;
         _pitch = Simd.RoundUp(geometry.Filters, T.Lanes);
         _tapOffsets = [.. Enumerable.Reverse(geometry.ForTaps(geometry.WindowOffset))];
         _filterStarts = Table.Of(geometry.Filters, FilterStart);
 
-        int abreast = geometry.Pooled && _pitch == T.Lanes && side > 1 ? 2 : 1;
-        _rowPitch = abreast * _pitch;
-        _rows = Table.Of(geometry.Output.Height, geometry.Output.Width, pool * pool / abreast, (row, column, i) =>
-            image.Offset(0, (row * hop) + (i * abreast / pool), (column * hop) + (i * abreast % pool)));
-        _passes = abreast == 1
+        int pixelsPerRow = geometry.Pooled && _pitch == T.Lanes && side > 1 ? 2 : 1;
+        _rowPitch = pixelsPerRow * _pitch;
+        _rows = Table.Of(geometry.Output.Height, geometry.Output.Width, pool * pool / pixelsPerRow, (row, column, i) =>
+            image.Offset(0, (row * stride) + (i * pixelsPerRow / pool), (column * stride) + (i * pixelsPerRow % pool)));
+        _passes = pixelsPerRow == 1
             ? [new(Terms(0, side, 0), 0, _pitch)]
             : [new(Terms(0, 1, 0), 0, _pitch), new(Terms(side - 1, 1, 1), _pitch, _pitch), new(Terms(1, side - 1, 0), 0, 2 * _pitch)];
 
         // Some columns of the kernel, for the pixel that lies so far to the right.
-        Term[] Terms(int first, int count, int right) => Table.Of(geometry.Channels, side, count, (channel, row, i) => new Term(
+        GemmTerm[] Terms(int first, int count, int right) => Table.Of(geometry.Channels, side, count, (channel, row, i) => new GemmTerm(
             image.Offset(channel, row, first + i + right),
             (geometry.Taps - 1 - ((((channel * side) + row) * side) + first + i)) * _pitch));
     }
@@ -63,26 +66,26 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Convolve(in Tile tile, float* image, float* output, float* scratch)
     {
-        Rows sums = new(scratch, _rowPitch), biases = new(tile.Parameters + ParameterOffset + BiasStart, pitch: 0);
-        var product = new Product<T> { Left = image, Right = tile.Prepared + PreparedOffset, AddendScale = 1 };
+        MatrixView sums = new(scratch, _rowPitch), biases = new(tile.Parameters + ParameterOffset + BiasStart, pitch: 0);
+        var gemm = new IndirectGemm<T> { Left = image, Right = tile.Prepared + PreparedOffset, AddendScale = 1 };
         for (int first = 0; first < _rows.Length; first += RowsAtOnce)
         {
             var rows = _rows.AsSpan(first, Math.Min(RowsAtOnce, _rows.Length - first));
             foreach (var pass in _passes)
             {
                 // A pass for one pixel starts its sums, and the pass for two adds to them.
-                product.Result = sums.From(0, pass.FirstColumn);
-                product.Addend = pass.Columns == _pitch ? biases : sums;
-                product.Compute(rows, pass.Terms, pass.Columns);
+                gemm.Result = sums.From(0, pass.FirstColumn);
+                gemm.Addend = pass.Columns == _pitch ? biases : sums;
+                gemm.Compute(rows, pass.Terms, pass.Columns);
             }
 
-            output = Emit(scratch, sums[rows.Length], output);
+            output = StoreOutputs(scratch, sums[rows.Length], output);
         }
     }
 
     /// <summary>Pools the sums or copies them, and returns the next output. What spills from a pixel is overwritten by the next.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private float* Emit(float* sums, float* end, float* output)
+    private float* StoreOutputs(float* sums, float* end, float* output)
     {
         nint pitch = _pitch, filters = Geometry.Filters;
         bool pooled = Geometry.Pooled;
@@ -93,7 +96,7 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
                 float* sum = sums + filter;
                 var value = T.Load(sum);
                 if (pooled)
-                    value = Winner.Of(value, T.Load(sum + pitch), T.Load(sum + (2 * pitch)), T.Load(sum + (3 * pitch)));
+                    value = PoolArgMax.Of(value, T.Load(sum + pitch), T.Load(sum + (2 * pitch)), T.Load(sum + (3 * pitch)));
                 value.Store(output + filter);
             }
         }
@@ -101,5 +104,5 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionStage<T>
         return output;
     }
 
-    private readonly record struct Pass(Term[] Terms, int FirstColumn, int Columns);
+    private readonly record struct Pass(GemmTerm[] Terms, int FirstColumn, int Columns);
 }

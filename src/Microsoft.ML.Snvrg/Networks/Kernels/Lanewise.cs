@@ -9,24 +9,28 @@ internal static unsafe class Lanewise
     /// <summary>
     /// Too small to matter to a scaled network. Values that would decay for ever are zeroed below it, since even their
     /// squares must stay clear of the denormal range, where some processors are a hundred times slower.
+    /// Derived: its square, 10⁻³⁰, is well above the smallest normal float.
     /// </summary>
     public const float Negligible = 1e-15f;
 
-    private static ReadOnlySpan<int> Ramp => [-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+    /// <summary>The floats of weights that a kernel keeps in the L1 cache while other rows pass by. Derived: half of 32 KB.</summary>
+    public const int CachedWeights = 4096;
+
+    private static ReadOnlySpan<int> PrefixMasks => [-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 
     /// <summary>The mask of the first <paramref name="count"/> lanes, or of all if there are no more.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static T First<T>(int count)
         where T : unmanaged, ISimd<T>
     {
-        fixed (int* ramp = Ramp)
-            return T.Load((float*)ramp + Simd.MaxLanes - Math.Min(count, Simd.MaxLanes));
+        fixed (int* masks = PrefixMasks)
+            return T.Load((float*)masks + Simd.MaxLanes - Math.Min(count, Simd.MaxLanes));
     }
 
-    /// <summary>Zeroes the lanes that are smaller in size than <paramref name="least"/>. NaN stays.</summary>
+    /// <summary>Zeroes the lanes that are smaller in size than <paramref name="threshold"/>. NaN stays.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static T Flush<T>(T value, T least)
-        where T : unmanaged, ISimd<T> => T.ZeroWhereLess(value, T.Abs(value), least);
+    public static T Flush<T>(T value, T threshold)
+        where T : unmanaged, ISimd<T> => T.ZeroWhereLess(value, T.Abs(value), threshold);
 
     /// <summary>destination[i] ← source[offsets[i]].</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

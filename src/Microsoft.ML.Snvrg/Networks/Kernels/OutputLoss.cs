@@ -8,10 +8,10 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 internal static class OutputLoss
 {
     /// <summary>
-    /// Odds below e^−17 are lost when a float adds them to 1, and count as zero. Their deltas cannot then turn denormal
+    /// Derived: odds below e^−17 are lost when a float adds them to 1, and count as zero. Their deltas cannot then turn denormal
     /// on the way back, and an example that is classified that surely skips most of the backward pass.
     /// </summary>
-    private const float LeastLogOdds = -17;
+    private const float MinLogOdds = -17;
 
     /// <summary>Returns the loss, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -22,7 +22,8 @@ internal static class OutputLoss
             case LearningTask.Multiclass:
                 return CrossEntropy(outputs, (int)label, scale, delta);
             case LearningTask.Binary:
-                float sign = label > 0 ? 1 : -1, margin = sign * outputs[0];
+                float sign = label > 0 ? 1 : -1;
+                float margin = sign * outputs[0];
                 float odds = Exp(-Math.Abs(margin));
                 delta[0] = -sign * scale * (margin > 0 ? odds : 1) / (1 + odds);
                 return Math.Log(1.0 + odds) - Math.Min(margin, 0);
@@ -33,7 +34,7 @@ internal static class OutputLoss
         }
     }
 
-    public static bool IsMistake(LearningTask task, ReadOnlySpan<float> outputs, float label) => task switch
+    public static bool IsMisclassified(LearningTask task, ReadOnlySpan<float> outputs, float label) => task switch
     {
         LearningTask.Multiclass => TensorPrimitives.IndexOfMax(outputs) != (int)label,
         LearningTask.Binary => (outputs[0] > 0) != (label > 0),
@@ -56,5 +57,5 @@ internal static class OutputLoss
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static float Exp(float exponent) => exponent < LeastLogOdds ? 0 : MathF.Exp(exponent);
+    private static float Exp(float exponent) => exponent < MinLogOdds ? 0 : MathF.Exp(exponent);
 }

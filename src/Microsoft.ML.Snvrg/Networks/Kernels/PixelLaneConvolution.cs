@@ -12,56 +12,57 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// results: [filter][output row][column before pooling, in whole registers]
 /// </code>
 /// </summary>
-internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionStage<T>
+internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionKernel<T>
     where T : unmanaged, ISimd<T>
 {
+    /// <summary>The multiplications that putting an output in its place, or interleaving an input, is worth. Chosen by hand.</summary>
+    private const long MoveCost = 2;
+
     private readonly int _sumPitch;
     private readonly int _resultPitch;
     private readonly int[] _filterStarts;
-    private readonly Term[] _terms;
+    private readonly GemmTerm[] _terms;
     private readonly int[] _results;
 
     public PixelLaneConvolution(ConvolutionGeometry geometry)
         : base(geometry)
     {
-        _sumPitch = Rows.PitchFor(SumCount(geometry));
+        _sumPitch = MatrixView.PitchFor(SumCount(geometry));
         _resultPitch = Simd.RoundUp(geometry.Output.Width * geometry.Pool, T.Lanes);
         _filterStarts = Table.Of(geometry.Filters, FilterStart);
-        _terms = geometry.ForTaps((channel, row, column) => new Term(geometry.WindowOffset(channel, row, column), geometry.Padded.Offset(channel, row, column)));
+        _terms = geometry.ForTaps((channel, row, column) => new GemmTerm(geometry.WindowOffset(channel, row, column), geometry.Padded.Offset(channel, row, column)));
         _results = geometry.ForOutputs((row, column, filter) => (((filter * geometry.Output.Height) + row) * _resultPitch) + (column * geometry.Pool));
     }
 
     protected override int ForwardScratchLength => Geometry.Filters * (_sumPitch + (Geometry.Output.Height * _resultPitch));
 
     /// <summary>Whether this takes fewer instructions than <see cref="FilterLaneConvolution{T}"/>.</summary>
-    public static bool Suits(ConvolutionGeometry geometry)
+    public static bool IsFaster(ConvolutionGeometry geometry)
     {
         if (!geometry.Input.Planar || geometry.Layer.Stride > 1)
             return false;
 
-        // Putting an output in its place costs about as much as two multiplications, and so does interleaving an input.
-        long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps) + (2L * geometry.Output.Size);
+        long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps) + (MoveCost * geometry.Output.Size);
         long filterLanes = (long)geometry.Output.Pixels * geometry.Pool * geometry.Pool * Simd.Blocks(geometry.Filters, T.Lanes) * geometry.Taps;
-        return pixelLanes < filterLanes + (geometry.Channels > 1 ? 2L * geometry.Input.Shape.Size : 0);
+        return pixelLanes < filterLanes + (geometry.Channels > 1 ? MoveCost * geometry.Input.Shape.Size : 0);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     protected override void Convolve(in Tile tile, float* image, float* output, float* scratch)
     {
         float* parameters = tile.Parameters + ParameterOffset, results = scratch + (Geometry.Filters * _sumPitch);
-        var sums = new Rows(scratch, _sumPitch);
-        new Product<T> { Left = parameters, Right = image, Result = sums }.Compute(_filterStarts, _terms, SumCount(Geometry));
+        var sums = new MatrixView(scratch, _sumPitch);
+        new IndirectGemm<T> { Left = parameters, Right = image, Result = sums }.Compute(_filterStarts, _terms, SumCount(Geometry));
         for (int filter = 0; filter < Geometry.Filters; filter++)
-            Finish(sums[filter], T.Broadcast(parameters[BiasStart + filter]), results + (filter * Geometry.Output.Height * _resultPitch));
+            AddBiasAndPool(sums[filter], T.Broadcast(parameters[BiasStart + filter]), results + (filter * Geometry.Output.Height * _resultPitch));
         Lanewise.Gather(results, _results, output);
     }
 
     private static int SumCount(ConvolutionGeometry geometry) =>
         geometry.Padded.Offset(0, (geometry.Output.Height * geometry.Pool) - 1, geometry.Output.Width * geometry.Pool);
 
-    /// <summary>Adds the bias, and pools.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Finish(float* sums, T bias, float* results)
+    private void AddBiasAndPool(float* sums, T bias, float* results)
     {
         nint width = Geometry.Padded.Shape.Width, pitch = _resultPitch;
         float* end = results + (Geometry.Output.Height * pitch);
@@ -71,7 +72,7 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionStage<T>
             if (Geometry.Pooled)
             {
                 for (; result < end; sum += 2 * width, result += pitch)
-                    Winner.Of(T.Load(sum) + bias, T.Load(sum + width) + bias).Store(result);
+                    PoolArgMax.Of(T.Load(sum) + bias, T.Load(sum + width) + bias).Store(result);
             }
             else
             {

@@ -1,15 +1,15 @@
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
-using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
+using static Microsoft.ML.Snvrg.Networks.Kernels.BlockSizes;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// Adds weighted runs of one array to another, and spends nothing on those that are not chosen:
+/// Adds weighted runs of one array to another, and spends nothing on those whose weight is zero:
 /// <code>
-/// destination[c] += Σ over the chosen i of Weights[i·Step] · Source[Offsets[i·Step] + c]
+/// destination[c] += Σ over the marked i of Weights[i·Step] · Source[Offsets[i·Step] + c]
 /// </code>
-/// Run i is chosen by bit i % 32 of Chosen[i / 32 · Step]. The choice is random, so a branch on each would be mispredicted.
+/// Run i is marked by bit i % 32 of NonzeroBits[i / 32 · Step]. The zeros fall at random, so a branch on each would be mispredicted.
 /// A run lies in the lanes and is rounded up to whole registers, up to 14 of which are summed at once.
 /// </summary>
 internal unsafe struct SparseSum<T>
@@ -17,27 +17,28 @@ internal unsafe struct SparseSum<T>
 {
     public const int WordBits = 32;
 
-    private const int MostRegisters = 14;
+    /// <summary>Derived: of 16 registers, one holds the weight and one a load.</summary>
+    private const int MaxRegisters = 14;
 
     public float* Weights;
     public int* Offsets;
-    public uint* Chosen;
+    public uint* NonzeroBits;
     public float* Source;
 
-    /// <summary>The words of choices, each for 32 runs.</summary>
+    /// <summary>The words of <see cref="NonzeroBits"/>, each for 32 runs.</summary>
     public int Words;
 
     private readonly nint _step;
     private readonly int _registers;
     private readonly int _width;
 
-    /// <param name="step">The distance between two runs' weights, between their offsets, and between words of choices.</param>
+    /// <param name="step">The distance between two runs' weights, between their offsets, and between words of bits.</param>
     /// <param name="length">The floats in a run.</param>
     public SparseSum(int step, int length)
     {
         _step = step;
         _registers = Simd.Blocks(length, T.Lanes);
-        _width = Simd.Blocks(_registers, Simd.Blocks(_registers, MostRegisters));
+        _width = Simd.Blocks(_registers, Simd.Blocks(_registers, MaxRegisters));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -70,14 +71,14 @@ internal unsafe struct SparseSum<T>
     private readonly void Add<TWidth>(float* source, float* destination)
         where TWidth : unmanaged
     {
-        Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default, other = default;
+        RegisterGroup<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default, other = default;
         for (nint word = 0, step = _step, end = Words * step; word < end; word += step)
         {
             float* weights = Weights + (word * WordBits);
             int* offsets = Offsets + (word * WordBits);
-            for (nuint chosen = Chosen[word]; chosen != 0; chosen &= chosen - 1)
+            for (nuint nonzero = NonzeroBits[word]; nonzero != 0; nonzero &= nonzero - 1)
             {
-                nint i = (nint)nuint.TrailingZeroCount(chosen) * step;
+                nint i = (nint)nuint.TrailingZeroCount(nonzero) * step;
                 var weight = T.Broadcast(weights[i]);
                 float* run = source + offsets[i];
                 sum0.Add(sizeof(TWidth), weight, run);
@@ -88,9 +89,9 @@ internal unsafe struct SparseSum<T>
                 // A short run would wait for its last addition, so two sums take turns.
                 if (sizeof(TWidth) <= 2)
                 {
-                    if ((chosen &= chosen - 1) == 0)
+                    if ((nonzero &= nonzero - 1) == 0)
                         break;
-                    i = (nint)nuint.TrailingZeroCount(chosen) * step;
+                    i = (nint)nuint.TrailingZeroCount(nonzero) * step;
                     other.Add(sizeof(TWidth), T.Broadcast(weights[i]), source + offsets[i]);
                 }
             }

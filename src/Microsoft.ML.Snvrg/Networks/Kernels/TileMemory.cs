@@ -2,27 +2,27 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>One thread's memory for one tile: the stages' scratch, then the rows that enter each stage and leave the last.</summary>
+/// <summary>One thread's memory for one tile: the kernels' scratch, then the rows that enter each kernel and leave the last.</summary>
 internal sealed unsafe class TileMemory
 {
     private readonly AlignedBuffer _buffer;
 
-    /// <param name="network">The stages to serve.</param>
+    /// <param name="network">The kernels to serve.</param>
     /// <param name="examples">The most in a tile.</param>
     /// <param name="training">Whether there are deltas too.</param>
     public TileMemory(CompiledNetwork network, int examples, bool training)
     {
-        int[] pitches = [Rows.PitchFor(network.Inputs), .. network.Stages.Select(stage => Rows.PitchFor(stage.OutputSize))];
-        int scratch = Simd.RoundUp(network.Stages.Max(stage => stage.ScratchLength), Simd.MaxLanes);
+        int[] pitches = [MatrixView.PitchFor(network.Inputs), .. network.Kernels.Select(kernel => MatrixView.PitchFor(kernel.OutputSize))];
+        int scratch = Simd.RoundUp(network.Kernels.Max(kernel => kernel.ScratchLength), Simd.MaxLanes);
         _buffer = new AlignedBuffer(checked(scratch + ((training ? 2 : 1) * examples * pitches.Sum())));
 
         float* next = _buffer.Start + scratch;
         Values = Array.ConvertAll(pitches, Take);
         Deltas = training ? Array.ConvertAll(pitches, Take) : [];
 
-        Rows Take(int pitch)
+        MatrixView Take(int pitch)
         {
-            var rows = new Rows(next, pitch);
+            var rows = new MatrixView(next, pitch);
             next = rows[examples];
             return rows;
         }
@@ -30,9 +30,9 @@ internal sealed unsafe class TileMemory
 
     public float* Scratch => _buffer.Start;
 
-    /// <summary>Entry i is the input of stage i. A caller may point an entry at other rows of the same pitch.</summary>
-    public Rows[] Values { get; }
+    /// <summary>Entry i is the input of kernel i. A caller may point an entry at other rows of the same pitch.</summary>
+    public MatrixView[] Values { get; }
 
     /// <summary>The deltas of <see cref="Values"/>.</summary>
-    public Rows[] Deltas { get; }
+    public MatrixView[] Deltas { get; }
 }

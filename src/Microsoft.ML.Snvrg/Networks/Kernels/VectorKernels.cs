@@ -10,7 +10,7 @@ internal abstract unsafe class VectorKernels
     public abstract void Step(float* x, float* estimate, float* first, float* second, in NetworkStep step, nint start, nint end);
 
     /// <summary>sum ← (Σ terms) &amp; mask + scale · addend, adding the terms in order. The addend may be null, or the sum.</summary>
-    public abstract void Sum(Rows terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end);
+    public abstract void Sum(MatrixView terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end);
 }
 
 /// <inheritdoc/>
@@ -21,9 +21,9 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
     public override void Step(float* x, float* estimate, float* first, float* second, in NetworkStep step, nint start, nint end)
     {
         T rate = T.Broadcast(step.Rate), shrink = T.Broadcast(step.Shrink), l2 = T.Broadcast(step.L2);
-        T firstDecay = T.Broadcast(step.FirstDecay), firstGain = T.Broadcast(step.FirstGain);
-        T secondDecay = T.Broadcast(step.SecondDecay), secondGain = T.Broadcast(1 - step.SecondDecay);
-        T least = T.Broadcast(Lanewise.Negligible), leastSquare = T.Broadcast(Lanewise.Negligible * Lanewise.Negligible);
+        T firstDecay = T.Broadcast(step.FirstDecay), firstWeight = T.Broadcast(step.FirstWeight);
+        T secondDecay = T.Broadcast(step.SecondDecay), secondWeight = T.Broadcast(1 - step.SecondDecay);
+        T threshold = T.Broadcast(Lanewise.Negligible), squareThreshold = T.Broadcast(Lanewise.Negligible * Lanewise.Negligible);
 
         // Padding has no moments, and must not become 0/0.
         var epsilon = T.Broadcast(Math.Max(step.Epsilon, Lanewise.Negligible));
@@ -31,22 +31,22 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
         for (nint i = start; i < end; i += T.Lanes)
         {
             var point = T.Load(x + i);
-            var gradient = Lanewise.Flush(T.Load(estimate + i) + (l2 * point), least);
-            var move = Lanewise.Flush((firstDecay * T.Load(first + i)) + (firstGain * gradient), least);
+            var gradient = Lanewise.Flush(T.Load(estimate + i) + (l2 * point), threshold);
+            var move = Lanewise.Flush((firstDecay * T.Load(first + i)) + (firstWeight * gradient), threshold);
             move.Store(first + i);
             if (adaptive)
             {
-                var square = Lanewise.Flush((secondDecay * T.Load(second + i)) + (secondGain * gradient * gradient), leastSquare);
+                var square = Lanewise.Flush((secondDecay * T.Load(second + i)) + (secondWeight * gradient * gradient), squareThreshold);
                 square.Store(second + i);
                 move /= T.Sqrt(square) + epsilon;
             }
 
-            Lanewise.Flush((shrink * point) - (rate * move), least).Store(x + i);
+            Lanewise.Flush((shrink * point) - (rate * move), threshold).Store(x + i);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Sum(Rows terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end)
+    public override void Sum(MatrixView terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end)
     {
         for (nint i = start; i < end; i += T.Lanes)
         {

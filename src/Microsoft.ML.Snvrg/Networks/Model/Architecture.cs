@@ -42,7 +42,8 @@ internal sealed class Architecture
     public static ImmutableArray<PlacedLayer> Place(Shape input, ImmutableArray<Layer> layers)
     {
         var placed = ImmutableArray.CreateBuilder<PlacedLayer>(layers.Length);
-        long parameters = 0, values = input.Size;
+        long parameters = 0;
+        long values = input.Size;
         foreach (var layer in layers)
         {
             var output = layer.Transform(input);
@@ -55,7 +56,8 @@ internal sealed class Architecture
                 throw NetworkLimits.Refuse($"{layer.Definition} brings the network to {values} values for each example, and the limit is {NetworkLimits.ExampleValues}. Use smaller images or fewer layers.");
 
             placed.Add(new PlacedLayer(layer, input, output, (int)parameters, (int)fanIn));
-            (input, parameters) = (output, end);
+            input = output;
+            parameters = end;
         }
 
         return placed.MoveToImmutable();
@@ -82,7 +84,9 @@ internal sealed class Architecture
                 continue;
 
             bool rectified = Layers.Skip(i + 1).TakeWhile(next => next.FanIn == 0).Any(next => next.Layer is ReluLayer);
-            double bound = Math.Sqrt((rectified ? 6.0 : 3.0) / layer.FanIn);
+
+            // A uniform draw within ±b has variance b² / 3.
+            double bound = Math.Sqrt(3.0 * (rectified ? 2 : 1) / layer.FanIn);
             var random = new SplitMix(SplitMix.Derive(seed, i));
             foreach (ref float weight in parameters.AsSpan(layer.WeightOffset, layer.WeightCount))
                 weight = (float)(((2 * random.NextDouble()) - 1) * bound);
@@ -90,4 +94,17 @@ internal sealed class Architecture
 
         return parameters;
     }
+}
+
+/// <summary>A layer with its shapes, and the place of its weights and biases in a parameter vector on the host.</summary>
+internal sealed record PlacedLayer(Layer Layer, Shape Input, Shape Output, int WeightOffset, int FanIn)
+{
+    public int BiasCount => FanIn > 0 ? Output.Channels : 0;
+
+    public int WeightCount => FanIn * BiasCount;
+
+    public int BiasOffset => WeightOffset + WeightCount;
+
+    /// <summary>Where the next layer's parameters start.</summary>
+    public int End => BiasOffset + BiasCount;
 }

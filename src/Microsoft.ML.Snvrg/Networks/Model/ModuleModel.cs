@@ -1,6 +1,4 @@
-using System.Security.Cryptography;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
@@ -8,20 +6,14 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A trained TorchSharp module with its scaling. docs/formats.md describes its saved form; a change needs a new version.</summary>
 internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scaling Scaling)
 {
-    private const ulong Signature = 0x444F4D_4752564E53; // "SNVRGMOD"
-    private const int Version = 1;
+    private static readonly Envelope Envelope = new("SNVRGMOD", latestVersion: 1, "a saved SNVRG module");
 
     /// <summary>Throws <see cref="InvalidDataException"/> if the bytes are damaged or newer. It creates no module.</summary>
     public static ModuleModel FromBytes(byte[] bytes)
     {
         try
         {
-            var reader = new StateReader(bytes.AsMemory(0, Math.Max(0, bytes.Length - SHA256.HashSizeInBytes)));
-            StateReader.Expect(reader.Read<ulong>() == Signature, "it does not start with the signature of one");
-            int version = reader.Read<int>();
-            StateReader.Expect(version == Version, FormattableString.Invariant($"it has format version {version}, and this release reads version {Version}. A newer Microsoft.ML.Snvrg may read it"));
-            StateReader.Expect(SHA256.HashData(bytes.AsSpan(..^SHA256.HashSizeInBytes)).AsSpan().SequenceEqual(bytes.AsSpan(^SHA256.HashSizeInBytes)), "it is damaged or cut short");
-            return ReadBody(reader);
+            return ReadBody(Envelope.Open(bytes));
         }
         catch (InvalidDataException error)
         {
@@ -29,25 +21,24 @@ internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scalin
         }
     }
 
-    public byte[] ToBytes()
+    public byte[] ToBytes() => Envelope.Seal(writer =>
     {
-        var writer = new StateWriter();
-        writer.Write(Signature);
-        foreach (int value in (ReadOnlySpan<int>)[Version, (int)Task, Module.Width, Module.Outputs])
-            writer.Write(value);
+        writer.WriteItems([(int)Task, Module.Width, Module.Outputs]);
         writer.Write(Scaling.OutputOffset);
         writer.Write(Scaling.OutputScale);
         writer.WriteArray<float>(Scaling.InputOffsets);
         writer.WriteArray<float>(Scaling.InputScales);
         writer.WriteText(Module.Factory);
         writer.WriteArray(Module.State.Span);
-        return [.. writer.Bytes, .. SHA256.HashData(writer.Bytes)];
-    }
+    }).ToArray();
 
     private static ModuleModel ReadBody(StateReader reader)
     {
-        var (task, width, outputs) = ((LearningTask)reader.Read<int>(), reader.Read<int>(), reader.Read<int>());
-        var (outputOffset, outputScale) = (reader.Read<float>(), reader.Read<float>());
+        var task = (LearningTask)reader.Read<int>();
+        var width = reader.Read<int>();
+        var outputs = reader.Read<int>();
+        var outputOffset = reader.Read<float>();
+        var outputScale = reader.Read<float>();
         StateReader.Expect(
             Enum.IsDefined(task) && width > 0 && outputs > 0 && outputs <= (task == LearningTask.Multiclass ? Limits.Classes : 1) && float.IsFinite(outputOffset) && float.IsFinite(outputScale),
             "its task, sizes or scaling are impossible");
@@ -55,3 +46,10 @@ internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scalin
         return new ModuleModel(task, new SavedModule(reader.ReadText(), width, outputs, reader.ReadArray<byte>()), scaling);
     }
 }
+
+/// <summary>A user's TorchSharp module as a model file holds it.</summary>
+/// <param name="Factory">The factory's type and assembly name.</param>
+/// <param name="Width">The number of features.</param>
+/// <param name="Outputs">The number of scores.</param>
+/// <param name="State">Every parameter and buffer, frozen ones included, in the Torch package's format.</param>
+internal sealed record SavedModule(string Factory, int Width, int Outputs, ReadOnlyMemory<byte> State);

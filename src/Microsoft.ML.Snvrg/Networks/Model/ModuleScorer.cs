@@ -1,9 +1,8 @@
 using System.Numerics.Tensors;
-using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
-/// <summary>Scores rows with a trained module as <see cref="NetworkScorer"/> does with a network: one at a time, for one thread.</summary>
+/// <summary>Scores rows with a trained module, one at a time and for one thread.</summary>
 internal sealed class ModuleScorer(IModuleScorer module, Scaling scaling)
 {
     private readonly float[] _scaled = new float[scaling.InputScales.Length];
@@ -19,6 +18,13 @@ internal sealed class ModuleScorer(IModuleScorer module, Scaling scaling)
 
         module.Score(_scaled, scores);
         foreach (ref float score in scores)
-            score = (score * scaling.OutputScale) + scaling.OutputOffset;
+            score = scaling.ScaleOutput(score);
     }
+}
+
+/// <summary>A trained module, as at prediction time. Safe on many threads.</summary>
+internal interface IModuleScorer
+{
+    /// <summary>Turns one row of scaled features into the module's raw outputs.</summary>
+    void Score(ReadOnlySpan<float> features, Span<float> outputs);
 }

@@ -13,6 +13,9 @@ namespace Microsoft.ML.Snvrg;
 /// </remarks>
 public sealed class Network : IEquatable<Network>
 {
+    /// <summary>Derived: two rounds of a 5 × 5 convolution and 2 × 2 pooling leave one pixel of it.</summary>
+    private const int MinLeNetSide = 16;
+
     /// <summary>Reads a network from its <see cref="Definition"/>.</summary>
     /// <param name="definition">The text, such as <c>Input(1,28,28) Convolution(8,3,1,1) Relu() MaxPool(2,2)</c>.</param>
     [JsonConstructor]
@@ -21,13 +24,18 @@ public sealed class Network : IEquatable<Network>
     {
     }
 
-    private Network(Network other) => (InputShape, Layers, Definition) = (other.InputShape, other.Layers, other.Definition);
+    private Network(Network other)
+        : this(other.InputShape, other.Layers)
+    {
+    }
 
     private Network(Shape? input, ImmutableArray<Layer> layers)
     {
         // The narrowest input stands in for one that the data will decide, so that a fault shows at once.
         _ = Architecture.Place(input ?? new Shape(1, 1, 1), layers);
-        (InputShape, Layers, Definition) = (input, layers, NetworkDefinition.Format(input, layers));
+        InputShape = input;
+        Layers = layers;
+        Definition = NetworkDefinition.Format(input, layers);
     }
 
     /// <summary>The whole network as text: the calls that build it, with every argument, separated by spaces.</summary>
@@ -61,8 +69,8 @@ public sealed class Network : IEquatable<Network>
     /// <inheritdoc cref="Input(int, int, int)" path="/param"/>
     public static Network LeNet(int channels, int height, int width)
     {
-        NetworkLimits.Require(nameof(height), height, 16, NetworkLimits.LayerValues);
-        NetworkLimits.Require(nameof(width), width, 16, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(height), height, MinLeNetSide, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(width), width, MinLeNetSide, NetworkLimits.LayerValues);
         return Input(channels, height, width)
             .Convolution(6, 5).Relu().MaxPool(2)
             .Convolution(16, 5).Relu().MaxPool(2)

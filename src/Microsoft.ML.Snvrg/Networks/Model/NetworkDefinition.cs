@@ -6,7 +6,10 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A <see cref="Network"/> as text, which is how options and saved models hold it.</summary>
 internal static partial class NetworkDefinition
 {
-    public const int MaximumLength = 1 << 14;
+    public const int MaxLength = 1 << 14;
+
+    /// <summary>How much of an unreadable definition an error quotes.</summary>
+    private const int QuotedLength = 40;
 
     public static string Format(Shape? input, IEnumerable<Layer> layers)
     {
@@ -18,8 +21,8 @@ internal static partial class NetworkDefinition
     public static Network Parse(string definition)
     {
         ArgumentNullException.ThrowIfNull(definition);
-        if (definition.Length > MaximumLength)
-            throw NetworkLimits.Refuse($"A network's definition may have at most {MaximumLength} characters.");
+        if (definition.Length > MaxLength)
+            throw NetworkLimits.Refuse($"A network's definition may have at most {MaxLength} characters.");
 
         Network? network = null;
         int end = 0;
@@ -60,7 +63,7 @@ internal static partial class NetworkDefinition
     }
 
     private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
-        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(40, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), Relu(), Tanh(), Dense(units) and Dropout(rate), separated by spaces.");
+        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), Relu(), Tanh(), Dense(units) and Dropout(rate), separated by spaces.");
 
     [GeneratedRegex(@"\G\s*([A-Za-z]+)\(([^()]*)\)\s*", RegexOptions.CultureInvariant)]
     private static partial Regex Call();

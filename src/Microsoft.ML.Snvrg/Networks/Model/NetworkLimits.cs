@@ -18,10 +18,10 @@ internal static class NetworkLimits
     /// <summary>The side of a kernel or of a pooling window, and a stride.</summary>
     public const int Window = 1 << 10;
 
-    public static void Require(string name, int value, int least, int most)
+    public static void Require(string name, int value, int min, int max)
     {
-        if (value < least || value > most)
-            throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be from {least} to {most}."));
+        if (value < min || value > max)
+            throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be from {min} to {max}."));
     }
 
     public static ArgumentException Refuse(FormattableString reason) => new(FormattableString.Invariant(reason));

@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
@@ -18,7 +19,9 @@ internal sealed class ScaledExamples : IExamples
     /// <param name="workspace">The run's resources.</param>
     public ScaledExamples(RowStore rows, Scaling scaling, double[]? classFactors, Workspace workspace)
     {
-        (_rows, _scaling, _classFactors) = (rows, scaling, classFactors);
+        _rows = rows;
+        _scaling = scaling;
+        _classFactors = classFactors;
         double own = 0;
         rows.Scan(workspace.Poll, block =>
         {
@@ -28,7 +31,8 @@ internal sealed class ScaledExamples : IExamples
 
         Span<double> total = [own];
         workspace.Cluster.Sum(total);
-        (_meanWeight, Share) = (own / rows.Count, own / total[0]);
+        _meanWeight = own / rows.Count;
+        Share = own / total[0];
     }
 
     public int Count => _rows.Count;
@@ -46,7 +50,7 @@ internal sealed class ScaledExamples : IExamples
     {
         var (label, weight) = _rows.Read(row, features);
         _scaling.ScaleInputs(features, features);
-        return ((float)(((double)label - _scaling.OutputOffset) / _scaling.OutputScale), (float)(Weigh(label, weight) / _meanWeight));
+        return (_scaling.ScaleLabel(label), (float)(Weigh(label, weight) / _meanWeight));
     }
 
     /// <summary>At most <paramref name="count"/> of the rows, evenly spaced.</summary>

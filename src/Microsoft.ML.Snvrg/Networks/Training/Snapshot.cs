@@ -25,8 +25,6 @@ internal sealed class Snapshot(float[] parameters, float[] firstMoment, float[] 
 
     public bool IsFinite => Finite(parameters) && Finite(firstMoment) && Finite(secondMoment) && Finite(Buffers);
 
-    public static bool Finite(float[] values) => values.Length == 0 || TensorPrimitives.IsFiniteAll<float>(values);
-
     public static Snapshot Read(StateReader reader)
     {
         var snapshot = new Snapshot(reader.ReadArray<float>(), reader.ReadArray<float>(), reader.ReadArray<float>())
@@ -45,4 +43,6 @@ internal sealed class Snapshot(float[] parameters, float[] firstMoment, float[] 
             writer.WriteArray<float>(vector);
         writer.Write(Steps);
     }
+
+    private static bool Finite(float[] values) => values.Length == 0 || TensorPrimitives.IsFiniteAll<float>(values);
 }

@@ -5,16 +5,18 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <summary>All that a network's run carries from one epoch to the next. docs/formats.md describes its saved form.</summary>
 internal sealed class SolverState
 {
+    private const int NotStopped = -1;
+
     /// <summary>The length of the whole run, on which the decay of its step depends.</summary>
     public long PlannedEpochs { get; init; }
 
     /// <summary>The epochs done, undone ones included.</summary>
     public long Epoch { get; set; }
 
-    /// <summary>The epoch at which divergence was last looked for.</summary>
+    /// <summary>The epoch at which divergence was last checked for.</summary>
     public long LastCheck { get; set; }
 
-    /// <summary>The epochs until the next look. It starts short and doubles, so that a bad step wastes little.</summary>
+    /// <summary>The epochs until the next check. It starts short and doubles, so that a bad step wastes little.</summary>
     public long CheckInterval { get; set; }
 
     /// <summary>The divergences since the last regular report.</summary>
@@ -39,7 +41,7 @@ internal sealed class SolverState
     public (double Sum, double Count) Losses { get; set; }
 
     /// <summary>The last iterate that passed a check, to which a divergence returns.</summary>
-    public required Snapshot Sound { get; set; }
+    public required Snapshot LastGood { get; set; }
 
     /// <summary>The present iterate, as of the last time that it was fetched from the engine.</summary>
     public required Snapshot Current { get; set; }
@@ -57,19 +59,20 @@ internal sealed class SolverState
             CheckInterval = reader.Read<long>(),
             Failures = reader.Read<int>(),
             StaleReports = reader.Read<int>(),
-            Stop = reader.Read<int>() is var stop && stop != -1 ? (StopReason)stop : null,
+            Stop = ReadStop(reader),
             StepFactor = reader.Read<double>(),
             LossLimit = reader.Read<double>(),
             Objective = reader.Read<double>(),
             Losses = (reader.Read<double>(), reader.Read<double>()),
-            Sound = Snapshot.Read(reader),
+            LastGood = Snapshot.Read(reader),
             Current = Snapshot.Read(reader),
         };
-        var (parameters, buffers) = (state.Sound.Parameters.Length, state.Sound.Buffers.Length);
+        var parameters = state.LastGood.Parameters.Length;
+        var buffers = state.LastGood.Buffers.Length;
         if (reader.Read<int>() != 0)
             state.Best = new Candidate(reader.ReadVector(parameters), reader.ReadVector(buffers), reader.Read<double>(), reader.Read<double>());
 
-        StateReader.Expect(state.Sound.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers, "its iterates are malformed");
+        StateReader.Expect(state.LastGood.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers, "its iterates are malformed");
         StateReader.Expect(
             state is { LastCheck: >= 0, CheckInterval: > 0, Failures: >= 0, StepFactor: > 0 and <= 1, LossLimit: > 0, Stop: null or StopReason.PassLimit or StopReason.EarlyStopping }
             && state.LastCheck <= state.Epoch && (state.Stop is null ? state.Epoch < state.PlannedEpochs : state.Epoch <= state.PlannedEpochs),
@@ -81,11 +84,11 @@ internal sealed class SolverState
     {
         foreach (long value in (ReadOnlySpan<long>)[PlannedEpochs, Epoch, LastCheck, CheckInterval])
             writer.Write(value);
-        foreach (int value in (ReadOnlySpan<int>)[Failures, StaleReports, (int?)Stop ?? -1])
+        foreach (int value in (ReadOnlySpan<int>)[Failures, StaleReports, (int?)Stop ?? NotStopped])
             writer.Write(value);
         foreach (double value in (ReadOnlySpan<double>)[StepFactor, LossLimit, Objective, Losses.Sum, Losses.Count])
             writer.Write(value);
-        Sound.Write(writer);
+        LastGood.Write(writer);
         Current.Write(writer);
         writer.Write(Best is null ? 0 : 1);
         if (Best is null)
@@ -96,4 +99,13 @@ internal sealed class SolverState
         writer.Write(Best.Objective);
         writer.Write(Best.ValidationLoss);
     }
+
+    private static StopReason? ReadStop(StateReader reader)
+    {
+        int stop = reader.Read<int>();
+        return stop == NotStopped ? null : (StopReason)stop;
+    }
 }
+
+/// <summary>A model that a run may return, with its training and validation losses.</summary>
+internal sealed record Candidate(float[] Parameters, float[] Buffers, double Objective, double ValidationLoss);

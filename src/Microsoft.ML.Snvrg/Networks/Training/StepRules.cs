@@ -3,20 +3,30 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <summary>Each <see cref="StepRule"/> as the numbers of a <see cref="NetworkStep"/>.</summary>
 internal static class StepRules
 {
-    /// <summary>The usual decay of Adam's second moment (β₂).</summary>
+    // Cited: Adam's β₂, β₁ and ε (Kingma and Ba, 2015). β₁ is also the paper's momentum.
     public const float UsualSecondDecay = 0.999f;
-
     private const float FirstDecay = 0.9f;
     private const double Epsilon = 1e-8;
 
     /// <summary>The step that follows <paramref name="stepsTaken"/> others.</summary>
-    public static NetworkStep Next(this StepRule rule, double rate, double weightDecay, long stepsTaken, float secondDecay = UsualSecondDecay)
+    public static NetworkStep Next(this StepRule rule, double rate, double weightDecay, long stepsTaken, float secondDecay = UsualSecondDecay) => rule switch
     {
-        if (rule is StepRule.Sgd or StepRule.Momentum)
-            return new((float)rate, Shrink: 1, (float)weightDecay, rule == StepRule.Momentum ? FirstDecay : 0, FirstGain: 1, Adaptive: false, 0, 0);
+        StepRule.Sgd => HeavyBall(rate, weightDecay, momentum: 0),
+        StepRule.Momentum => HeavyBall(rate, weightDecay, momentum: FirstDecay),
+        StepRule.Adam => Adam(rate, stepsTaken, secondDecay) with { L2 = (float)weightDecay },
+        StepRule.AdamW => Adam(rate, stepsTaken, secondDecay) with { Shrink = (float)(1 - (rate * weightDecay)) },
+        _ => throw new ArgumentOutOfRangeException(nameof(rule)),
+    };
 
-        double first = 1 - Math.Pow(FirstDecay, stepsTaken + 1), second = Math.Sqrt(1 - Math.Pow(secondDecay, stepsTaken + 1));
-        var (shrink, l2) = rule == StepRule.AdamW ? (1 - (rate * weightDecay), 0) : (1.0, weightDecay);
-        return new((float)(rate * second / first), (float)shrink, (float)l2, FirstDecay, 1 - FirstDecay, Adaptive: true, secondDecay, (float)(Epsilon * second));
+    private static NetworkStep HeavyBall(double rate, double weightDecay, float momentum) =>
+        new((float)rate, Shrink: 1, L2: (float)weightDecay, momentum, FirstWeight: 1, Adaptive: false, SecondDecay: 0, Epsilon: 0);
+
+    private static NetworkStep Adam(double rate, long stepsTaken, float secondDecay)
+    {
+        double firstCorrection = 1 - Math.Pow(FirstDecay, stepsTaken + 1);
+        double secondCorrection = Math.Sqrt(1 - Math.Pow(secondDecay, stepsTaken + 1));
+        return new(
+            Rate: (float)(rate * secondCorrection / firstCorrection), Shrink: 1, L2: 0, FirstDecay, FirstWeight: 1 - FirstDecay,
+            Adaptive: true, secondDecay, (float)(Epsilon * secondCorrection));
     }
 }

@@ -29,7 +29,8 @@ internal sealed class Stepper<TVector>(INetworkEngine<TVector> engine, Recipe re
         engine.Read(X, snapshot.Parameters);
         engine.Read(FirstMoment, snapshot.FirstMoment);
         engine.Read(SecondMoment, snapshot.SecondMoment);
-        (snapshot.Buffers, snapshot.Steps) = ([.. engine.Buffers], _steps);
+        snapshot.Buffers = [.. engine.Buffers];
+        snapshot.Steps = _steps;
     }
 
     public void Restore(Snapshot snapshot)
@@ -37,6 +38,7 @@ internal sealed class Stepper<TVector>(INetworkEngine<TVector> engine, Recipe re
         engine.Write(snapshot.Parameters, X);
         engine.Write(snapshot.FirstMoment, FirstMoment);
         engine.Write(snapshot.SecondMoment, SecondMoment);
-        (engine.Buffers, _steps) = ([.. snapshot.Buffers], snapshot.Steps);
+        engine.Buffers = [.. snapshot.Buffers];
+        _steps = snapshot.Steps;
     }
 }

@@ -1,12 +1,19 @@
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>When things happen in a run, counted in epochs. It is the same on every rank and owes nothing to the clock.</summary>
+/// <summary>When things happen in a run, counted in epochs. It is the same on every rank and does not depend on the clock.</summary>
 internal sealed class Timetable
 {
-    // A report on fewer evaluations would be mostly noise, and would make early stopping hasty.
-    private const int LeastEvaluationsPerReport = 2048;
-    private const int StepsPerLeg = 16;
-    private const int MostStepsBetweenChecks = 1024;
+    /// <summary>A report on fewer would be mostly noise, and early stopping would come too soon. Chosen by hand.</summary>
+    private const int MinEvaluationsPerReport = 2048;
+
+    /// <summary>The steps between two exchanges of the ranks' moments. Chosen by hand.</summary>
+    private const int StepsPerSync = 16;
+
+    /// <summary>Bounds the work that a divergence can waste. Chosen by hand.</summary>
+    private const int MaxStepsBetweenChecks = 1024;
+
+    /// <summary>Chosen by hand.</summary>
+    private const int MinPatience = 10;
 
     private readonly double _passesPerEpoch;
 
@@ -17,9 +24,9 @@ internal sealed class Timetable
     {
         _passesPerEpoch = evaluationsPerEpoch / rows;
         Epochs = Math.Max(1, (long)((double)recipe.Passes * rows / evaluationsPerEpoch));
-        Reports = Math.Clamp((long)Math.Round(Epochs * evaluationsPerEpoch / Math.Max(rows, LeastEvaluationsPerReport)), 1, Epochs);
-        Leg = Math.Max(1, StepsPerLeg / recipe.Schedule.StepsPerEpoch);
-        LongestCheckInterval = Math.Max(1, MostStepsBetweenChecks / recipe.Schedule.StepsPerEpoch);
+        Reports = Math.Clamp((long)Math.Round(Epochs * evaluationsPerEpoch / Math.Max(rows, MinEvaluationsPerReport)), 1, Epochs);
+        SyncInterval = Math.Max(1, StepsPerSync / recipe.Schedule.StepsPerEpoch);
+        MaxCheckInterval = Math.Max(1, MaxStepsBetweenChecks / recipe.Schedule.StepsPerEpoch);
     }
 
     /// <summary>As many as the budget pays for, but at least one.</summary>
@@ -28,13 +35,13 @@ internal sealed class Timetable
     public long Reports { get; }
 
     /// <summary>The reports that early stopping waits by default. A loss that stalls under a long step often falls as the step decays.</summary>
-    public long Patience => Math.Max(10, Reports / 2);
+    public long Patience => Math.Max(MinPatience, Reports / 2);
 
-    /// <summary>The epochs between two points at which the ranks pool their state, and so can save it.</summary>
-    public long Leg { get; }
+    /// <summary>The epochs between two points at which the ranks average their state, and so can save it.</summary>
+    public long SyncInterval { get; }
 
     /// <summary>The most epochs between two checks for divergence.</summary>
-    public long LongestCheckInterval { get; }
+    public long MaxCheckInterval { get; }
 
     public double PassesAt(long epochs) => epochs * _passesPerEpoch;
 

@@ -6,7 +6,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Numbers as type arguments: <c>sizeof(N3)</c> is 3. The JIT knows that before it reads a kernel's body, so it drops
 /// the lines that a smaller block does not need, and one source gives a fully unrolled loop for every block size.
 /// </summary>
-internal static class Counts
+internal static class BlockSizes
 {
     [StructLayout(LayoutKind.Sequential, Size = 1)]
     public struct N1;

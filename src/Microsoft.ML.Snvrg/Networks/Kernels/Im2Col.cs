@@ -4,11 +4,11 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// An image cut into overlapping upright strips, one for each column of outputs and each as wide as a window:
+/// im2col along one axis. The image is cut into overlapping upright strips, one for each column of outputs and as wide as a window:
 /// [output column][image row][a row of the window]. Every window is then one run of floats, yet the copy is a kernel's
 /// side times smaller than one that holds each window apart.
 /// </summary>
-internal sealed unsafe class Strips<T>
+internal sealed unsafe class Im2Col<T>
     where T : unmanaged, ISimd<T>
 {
     private readonly ConvolutionGeometry _geometry;
@@ -18,12 +18,12 @@ internal sealed unsafe class Strips<T>
     private readonly int[] _pieces;
     private readonly int _pieceLength;
 
-    public Strips(ConvolutionGeometry geometry)
+    public Im2Col(ConvolutionGeometry geometry)
     {
         _geometry = geometry;
-        _height = ((geometry.Output.Height - 1) * geometry.Hop) + geometry.WindowSide;
+        _height = ((geometry.Output.Height - 1) * geometry.WindowStride) + geometry.WindowSide;
         int planes = geometry.Input.Planar ? geometry.Channels : 1;
-        _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) => geometry.Padded.Offset(plane, row, strip * geometry.Hop));
+        _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) => geometry.Padded.Offset(plane, row, strip * geometry.WindowStride));
         _pieceLength = geometry.Window.Shape.Size / planes;
         Length = Simd.RoundUp(_pieces.Length * _pieceLength, Simd.MaxLanes) + Simd.MaxLanes;
     }
@@ -31,25 +31,25 @@ internal sealed unsafe class Strips<T>
     /// <summary>The floats that they take, with a register of slack.</summary>
     public int Length { get; }
 
-    public int WindowStart(int row, int column) => ((column * _height) + (row * _geometry.Hop)) * _geometry.Window.Shape.Size;
+    public int WindowStart(int row, int column) => ((column * _height) + (row * _geometry.WindowStride)) * _geometry.Window.Shape.Size;
 
-    public void Cut(float* image, float* strips)
+    public void Expand(float* image, float* strips)
     {
         if (T.Lanes > Simd256.Lanes && _pieceLength <= Simd256.Lanes)
-            Cut<Simd256>(image, strips);
+            Expand<Simd256>(image, strips);
         else
-            Cut<T>(image, strips);
+            Expand<T>(image, strips);
 
         // The last window's last register reads on, and what was left there may be an offset, which is a denormal float.
         default(T).Store(strips + (_pieces.Length * _pieceLength));
     }
 
-    /// <summary>The transpose of cutting, for an image that is not planar: each value becomes the sum of its copies.</summary>
+    /// <summary>The transpose of <see cref="Expand(float*, float*)"/>, for an image that is not planar: each value becomes the sum of its copies.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    public void Join(float* strips, float* image)
+    public void Col2Im(float* strips, float* image)
     {
         new Span<float>(image, _geometry.Padded.Shape.Size).Clear();
-        nint length = _pieceLength, down = _geometry.Padded.Offset(0, 1, 0), across = _geometry.Padded.Offset(0, 0, _geometry.Hop);
+        nint length = _pieceLength, down = _geometry.Padded.Offset(0, 1, 0), across = _geometry.Padded.Offset(0, 0, _geometry.WindowStride);
         for (int strip = _geometry.Output.Width; strip > 0; strip--, strips += _height * length, image += across)
         {
             for (int i = 0; i < length; i += T.Lanes)
@@ -62,7 +62,7 @@ internal sealed unsafe class Strips<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private void Cut<TCopy>(float* image, float* strips)
+    private void Expand<TCopy>(float* image, float* strips)
         where TCopy : unmanaged, ISimd<TCopy>
     {
         // The last register of every piece goes first, since it spills into the next piece.

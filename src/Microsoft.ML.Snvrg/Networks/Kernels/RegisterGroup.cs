@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
@@ -8,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Up to four registers that are treated alike. Each method works on the first <c>count</c> of them; that is a
 /// constant in every caller, so the tests vanish and the unused registers with them.
 /// </summary>
-internal unsafe struct Quad<T>
+internal unsafe struct RegisterGroup<T>
     where T : unmanaged, ISimd<T>
 {
     private T _a, _b, _c, _d;
@@ -29,7 +28,7 @@ internal unsafe struct Quad<T>
 
     /// <summary>Adds <paramref name="factor"/> times <paramref name="terms"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Add(int count, T factor, in Quad<T> terms)
+    public void Add(int count, T factor, in RegisterGroup<T> terms)
     {
         if (count > 0)
             _a.AddProduct(terms._a, factor);
@@ -83,5 +82,5 @@ internal unsafe struct Quad<T>
 
     /// <summary>Writes four floats: the sum over the lanes of each register.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public readonly void StoreSums(float* destination) => T.Sums(_a, _b, _c, _d).Store(destination);
+    public readonly void StoreSums(float* destination) => T.StoreSums(_a, _b, _c, _d, destination);
 }

@@ -8,18 +8,19 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Pooling of [row][column][channel] images, with channels in the lanes. A pixel's last register may spill into the next
 /// pixel: going forward that one is written later, and going backward the spilt lanes add zero.
 /// </summary>
-internal abstract class PoolStage : Stage
+internal abstract class PoolKernel : LayerKernel
 {
-    protected PoolStage(PoolLayer pool, Shape input)
+    protected PoolKernel(PoolLayer pool, Shape input)
         : base(input.Size, pool.Transform(input).Size)
     {
-        var (image, output) = (new ImageLayout(input, Planar: false), pool.Transform(input));
+        var image = new ImageLayout(input, Planar: false);
+        var output = pool.Transform(input);
         Channels = input.Channels;
         Windows = Table.Of(1, output.Height, output.Width, (_, row, column) => image.Offset(0, row * pool.Stride, column * pool.Stride));
-        Members = Table.Of(1, pool.Size, pool.Size, image.Offset);
+        WindowPixels = Table.Of(1, pool.Size, pool.Size, image.Offset);
     }
 
-    public override long Cost => (long)OutputSize * Members.Length;
+    public override long Cost => (long)OutputSize * WindowPixels.Length;
 
     protected int Channels { get; }
 
@@ -27,15 +28,15 @@ internal abstract class PoolStage : Stage
     protected int[] Windows { get; }
 
     /// <summary>The pixels of a window, from its start.</summary>
-    protected int[] Members { get; }
+    protected int[] WindowPixels { get; }
 }
 
 /// <inheritdoc/>
-internal sealed unsafe class MaxPoolStage<T>(PoolLayer pool, Shape shape) : PoolStage(pool, shape)
+internal sealed unsafe class MaxPoolKernel<T>(PoolLayer pool, Shape shape) : PoolKernel(pool, shape)
     where T : unmanaged, ISimd<T>
 {
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Forward(in Tile tile, Rows input, Rows output)
+    public override void Forward(in Tile tile, MatrixView input, MatrixView output)
     {
         for (int example = 0; example < tile.Count; example++)
         {
@@ -45,8 +46,8 @@ internal sealed unsafe class MaxPoolStage<T>(PoolLayer pool, Shape shape) : Pool
                 {
                     float* window = input[example] + Windows[pixel] + channel;
                     var largest = T.Load(window);
-                    foreach (int member in Members)
-                        largest = T.Max(largest, T.Load(window + member));
+                    foreach (int offset in WindowPixels)
+                        largest = T.Max(largest, T.Load(window + offset));
                     largest.Store(output[example] + (pixel * Channels) + channel);
                 }
             }
@@ -54,7 +55,7 @@ internal sealed unsafe class MaxPoolStage<T>(PoolLayer pool, Shape shape) : Pool
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
         for (int example = 0; example < tile.Count; example++)
         {
@@ -66,12 +67,12 @@ internal sealed unsafe class MaxPoolStage<T>(PoolLayer pool, Shape shape) : Pool
                 {
                     int from = (pixel * Channels) + channel, window = Windows[pixel] + channel;
                     var largest = T.Load(output[example] + from);
-                    var unclaimed = T.Load(delta[example] + from) & Lanewise.First<T>(Channels - channel);
-                    foreach (int member in Members)
+                    var unassigned = T.Load(delta[example] + from) & Lanewise.First<T>(Channels - channel);
+                    foreach (int offset in WindowPixels)
                     {
-                        var won = T.Equal(T.Load(x + window + member), largest);
-                        (T.Load(dx + window + member) + (unclaimed & won)).Store(dx + window + member);
-                        unclaimed = T.Except(unclaimed, won);
+                        var isMax = T.Equal(T.Load(x + window + offset), largest);
+                        (T.Load(dx + window + offset) + (unassigned & isMax)).Store(dx + window + offset);
+                        unassigned = T.Except(unassigned, isMax);
                     }
                 }
             }
@@ -80,13 +81,13 @@ internal sealed unsafe class MaxPoolStage<T>(PoolLayer pool, Shape shape) : Pool
 }
 
 /// <inheritdoc/>
-internal sealed unsafe class AveragePoolStage<T>(PoolLayer pool, Shape shape) : PoolStage(pool, shape)
+internal sealed unsafe class AveragePoolKernel<T>(PoolLayer pool, Shape shape) : PoolKernel(pool, shape)
     where T : unmanaged, ISimd<T>
 {
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Forward(in Tile tile, Rows input, Rows output)
+    public override void Forward(in Tile tile, MatrixView input, MatrixView output)
     {
-        var share = T.Broadcast(1f / Members.Length);
+        var share = T.Broadcast(1f / WindowPixels.Length);
         for (int example = 0; example < tile.Count; example++)
         {
             for (int pixel = 0; pixel < Windows.Length; pixel++)
@@ -95,8 +96,8 @@ internal sealed unsafe class AveragePoolStage<T>(PoolLayer pool, Shape shape) : 
                 {
                     float* window = input[example] + Windows[pixel] + channel;
                     T sum = default;
-                    foreach (int member in Members)
-                        sum += T.Load(window + member);
+                    foreach (int offset in WindowPixels)
+                        sum += T.Load(window + offset);
                     (sum * share).Store(output[example] + (pixel * Channels) + channel);
                 }
             }
@@ -104,9 +105,9 @@ internal sealed unsafe class AveragePoolStage<T>(PoolLayer pool, Shape shape) : 
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
-        var share = T.Broadcast(1f / Members.Length);
+        var share = T.Broadcast(1f / WindowPixels.Length);
         for (int example = 0; example < tile.Count; example++)
         {
             new Span<float>(inputDelta[example], InputSize).Clear();
@@ -116,8 +117,8 @@ internal sealed unsafe class AveragePoolStage<T>(PoolLayer pool, Shape shape) : 
                 {
                     float* window = inputDelta[example] + Windows[pixel] + channel;
                     var each = share * (T.Load(delta[example] + (pixel * Channels) + channel) & Lanewise.First<T>(Channels - channel));
-                    foreach (int member in Members)
-                        (T.Load(window + member) + each).Store(window + member);
+                    foreach (int offset in WindowPixels)
+                        (T.Load(window + offset) + each).Store(window + offset);
                 }
             }
         }

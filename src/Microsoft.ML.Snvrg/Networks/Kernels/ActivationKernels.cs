@@ -5,11 +5,11 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>max(0, x), value by value in any layout.</summary>
-internal sealed unsafe class ReluStage<T>(int size) : Stage(size, size)
+internal sealed unsafe class ReluKernel<T>(int size) : LayerKernel(size, size)
     where T : unmanaged, ISimd<T>
 {
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Forward(in Tile tile, Rows input, Rows output)
+    public override void Forward(in Tile tile, MatrixView input, MatrixView output)
     {
         for (int example = 0; example < tile.Count; example++)
         {
@@ -23,7 +23,7 @@ internal sealed unsafe class ReluStage<T>(int size) : Stage(size, size)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
         for (int example = 0; example < tile.Count; example++)
         {
@@ -35,26 +35,29 @@ internal sealed unsafe class ReluStage<T>(int size) : Stage(size, size)
 }
 
 /// <summary>tanh(x), value by value in any layout.</summary>
-internal sealed unsafe class TanhStage<T>(int size) : Stage(size, size)
+internal sealed unsafe class TanhKernel<T>(int size) : LayerKernel(size, size)
     where T : unmanaged, ISimd<T>
 {
-    public override long Cost => 20L * InputSize;
+    /// <summary>The multiplications that one tanh is worth. Chosen by hand.</summary>
+    private const long CostPerValue = 20;
 
-    public override void Forward(in Tile tile, Rows input, Rows output)
+    public override long Cost => CostPerValue * InputSize;
+
+    public override void Forward(in Tile tile, MatrixView input, MatrixView output)
     {
         for (int example = 0; example < tile.Count; example++)
             TensorPrimitives.Tanh(new ReadOnlySpan<float>(input[example], InputSize), new Span<float>(output[example], InputSize));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta)
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
-        T one = T.Broadcast(1), least = T.Broadcast(Lanewise.Negligible);
+        T one = T.Broadcast(1), threshold = T.Broadcast(Lanewise.Negligible);
         for (int example = 0; example < tile.Count; example++)
         {
             float* y = output[example], dy = delta[example], dx = inputDelta[example];
             for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
-                Lanewise.Flush(T.Load(dy + i) * (one - (T.Load(y + i) * T.Load(y + i))), least).Store(dx + i);
+                Lanewise.Flush(T.Load(dy + i) * (one - (T.Load(y + i) * T.Load(y + i))), threshold).Store(dx + i);
         }
     }
 }

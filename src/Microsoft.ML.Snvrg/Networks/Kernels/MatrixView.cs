@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>Rows of floats that start <paramref name="pitch"/> apart. The default has none.</summary>
-internal readonly unsafe struct Rows(float* start, int pitch)
+internal readonly unsafe struct MatrixView(float* start, int pitch)
 {
     public bool IsEmpty => start is null;
 
@@ -18,5 +18,5 @@ internal readonly unsafe struct Rows(float* start, int pitch)
     public static int PitchFor(int size) => ((Simd.Blocks(size, Simd.MaxLanes) + 1) | 1) * Simd.MaxLanes;
 
     /// <summary>The part that has <paramref name="row"/> and <paramref name="column"/> at its top left.</summary>
-    public Rows From(nint row, nint column = 0) => IsEmpty ? default : new(this[row] + column, pitch);
+    public MatrixView From(nint row, nint column = 0) => IsEmpty ? default : new(this[row] + column, pitch);
 }

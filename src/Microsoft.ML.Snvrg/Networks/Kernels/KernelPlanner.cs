@@ -5,29 +5,33 @@ using Microsoft.ML.Snvrg.Networks.Model;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>Chooses the kernels for an architecture's layers, and fuses those that can be.</summary>
-internal static class StagePlanner<T>
+internal static class KernelPlanner<T>
     where T : unmanaged, ISimd<T>
 {
-    public static Stage[] Plan(Architecture architecture)
+    public static LayerKernel[] Plan(Architecture architecture)
     {
         var layers = architecture.Layers.AsSpan();
-        var stages = new List<Stage>();
+        var kernels = new List<LayerKernel>();
         bool planar = true;
         for (int i = 0; i < layers.Length; i++)
         {
-            var (layer, input) = (layers[i].Layer, layers[i].Input);
+            var layer = layers[i].Layer;
+            var input = layers[i].Input;
             bool pooled = IsFused(layers[i..]);
             bool spatial = layer is ConvolutionLayer or PoolLayer;
-            var stage = planar ? PixelLaneStage(layer, input, pooled) : null;
-            if (stage is null && planar && spatial && input.Channels > 1)
-                stages.Add(new InterleaveStage(input));
+            var kernel = planar ? PixelLaneKernel(layer, input, pooled) : null;
+            if (kernel is null && planar && spatial && input.Channels > 1)
+                kernels.Add(new InterleaveKernel(input));
 
             planar &= !spatial;
-            stages.Add(stage ?? StageFor(layer, i, new ImageLayout(input, planar), pooled));
-            i += pooled ? 2 : 0;
+            kernels.Add(kernel ?? KernelFor(layer, i, new ImageLayout(input, planar), pooled));
+
+            // The ReLU and the pooling are part of that kernel.
+            if (pooled)
+                i += 2;
         }
 
-        return [.. stages];
+        return [.. kernels];
     }
 
     /// <summary>Whether the layers start with a convolution, then ReLU and 2 × 2 max pooling in either order, which are the same.</summary>
@@ -35,23 +39,23 @@ internal static class StagePlanner<T>
         layers is [{ Layer: ConvolutionLayer { Stride: 1 } }, var second, var third, ..]
         && (second.Layer, third.Layer) is (ReluLayer, MaxPoolLayer { Size: 2, Stride: 2 }) or (MaxPoolLayer { Size: 2, Stride: 2 }, ReluLayer);
 
-    private static PixelLaneConvolution<T>? PixelLaneStage(Layer layer, Shape input, bool pooled)
+    private static PixelLaneConvolution<T>? PixelLaneKernel(Layer layer, Shape input, bool pooled)
     {
         if (layer is not ConvolutionLayer convolution)
             return null;
         var geometry = new ConvolutionGeometry(convolution, new ImageLayout(input, Planar: true), pooled);
-        return PixelLaneConvolution<T>.Suits(geometry) ? new PixelLaneConvolution<T>(geometry) : null;
+        return PixelLaneConvolution<T>.IsFaster(geometry) ? new PixelLaneConvolution<T>(geometry) : null;
     }
 
-    private static Stage StageFor(Layer layer, int index, ImageLayout input, bool pooled) => layer switch
+    private static LayerKernel KernelFor(Layer layer, int index, ImageLayout input, bool pooled) => layer switch
     {
         ConvolutionLayer convolution => new FilterLaneConvolution<T>(new ConvolutionGeometry(convolution, input, pooled)),
-        MaxPoolLayer pool => new MaxPoolStage<T>(pool, input.Shape),
-        AveragePoolLayer pool => new AveragePoolStage<T>(pool, input.Shape),
-        ReluLayer => new ReluStage<T>(input.Shape.Size),
-        TanhLayer => new TanhStage<T>(input.Shape.Size),
-        DenseLayer dense => new DenseStage<T>(input, dense.Units),
-        DropoutLayer dropout => new DropoutStage(input, dropout.Rate, index),
+        MaxPoolLayer pool => new MaxPoolKernel<T>(pool, input.Shape),
+        AveragePoolLayer pool => new AveragePoolKernel<T>(pool, input.Shape),
+        ReluLayer => new ReluKernel<T>(input.Shape.Size),
+        TanhLayer => new TanhKernel<T>(input.Shape.Size),
+        DenseLayer dense => new DenseKernel<T>(input, dense.Units),
+        DropoutLayer dropout => new DropoutKernel<T>(input, dropout.Rate, index),
         _ => throw new UnreachableException(layer.Definition),
     };
 }

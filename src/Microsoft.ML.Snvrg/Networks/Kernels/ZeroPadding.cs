@@ -3,14 +3,15 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>Puts a convolution's border of zeros around an image, or takes it off, one row of memory at a time.</summary>
-internal sealed unsafe class Border
+internal sealed unsafe class ZeroPadding
 {
     private readonly int[] _rowStarts;
     private readonly int _rowLength;
 
-    public Border(ConvolutionGeometry geometry)
+    public ZeroPadding(ConvolutionGeometry geometry)
     {
-        var (shape, padding) = (geometry.Input.Shape, geometry.Layer.Padding);
+        var shape = geometry.Input.Shape;
+        var padding = geometry.Layer.Padding;
         _rowStarts = Table.Of(geometry.Input.Planar ? shape.Channels : 1, shape.Height, 1, (channel, row, _) => geometry.Padded.Offset(channel, row + padding, padding));
         _rowLength = shape.Size / _rowStarts.Length;
         ScratchLength = padding == 0 ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MaxLanes) + Simd.MaxLanes;

@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>A few examples that one thread takes through every stage, and the memory that they use on the way.</summary>
+/// <summary>A few examples that one thread takes through every kernel, and the memory that they use on the way.</summary>
 internal unsafe ref struct Tile
 {
     public int Count;
@@ -8,13 +8,13 @@ internal unsafe ref struct Tile
     /// <summary>The point, in the layout of <see cref="CompiledNetwork"/>.</summary>
     public float* Parameters;
 
-    /// <summary>What <see cref="Stage.Prepare"/> made of the point.</summary>
+    /// <summary>What <see cref="LayerKernel.Prepare"/> made of the point.</summary>
     public float* Prepared;
 
     /// <summary>Receives the convolutions' gradient, laid out as <see cref="Parameters"/>.</summary>
     public float* Gradient;
 
-    /// <summary>Any stage may use it during one call.</summary>
+    /// <summary>Any kernel may use it during one call.</summary>
     public float* Scratch;
 
     /// <summary>One seed for each example in training, and none in prediction.</summary>
@@ -24,17 +24,17 @@ internal unsafe ref struct Tile
 }
 
 /// <summary>
-/// One layer, or a few fused ones, as kernels. A stage never changes once it is built, so all threads share it.
-/// Each example is one of the <see cref="Rows"/>. Images are stored as [row][column][channel], except that the
+/// The forward and backward pass of one layer, or of a few fused ones. A kernel never changes once it is built, so all threads share it.
+/// Each example is a row of a <see cref="MatrixView"/>. Images are stored as [row][column][channel], except that the
 /// network's input arrives as [channel][row][column]. A delta is the loss's derivative by the value in the same place.
 /// </summary>
-internal abstract unsafe class Stage(int inputSize, int outputSize)
+internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
 {
     public int InputSize => inputSize;
 
     public int OutputSize => outputSize;
 
-    /// <summary>The multiplications in the forward pass of one example, roughly.</summary>
+    /// <summary>The multiplications in the forward pass of one example, roughly. It decides only how work is split.</summary>
     public virtual long Cost => inputSize;
 
     /// <summary>The weights and biases on the host.</summary>
@@ -47,14 +47,14 @@ internal abstract unsafe class Stage(int inputSize, int outputSize)
 
     public virtual int ScratchLength => 0;
 
-    /// <summary>Where the stage's share of <see cref="Tile.Parameters"/> starts.</summary>
+    /// <summary>Where the kernel's share of <see cref="Tile.Parameters"/> starts.</summary>
     public int ParameterOffset { get; set; }
 
     /// <summary>Where its share of <see cref="Tile.Prepared"/> starts.</summary>
     public int PreparedOffset { get; set; }
 
     /// <summary>Says where each of its parameters, taken in host order, lies in <see cref="Tile.Parameters"/>.</summary>
-    public virtual void Locate(Span<int> positions)
+    public virtual void MapParameters(Span<int> positions)
     {
     }
 
@@ -63,8 +63,8 @@ internal abstract unsafe class Stage(int inputSize, int outputSize)
     {
     }
 
-    public abstract void Forward(in Tile tile, Rows input, Rows output);
+    public abstract void Forward(in Tile tile, MatrixView input, MatrixView output);
 
-    /// <summary>Fills <paramref name="inputDelta"/>, which is empty for the first stage that has parameters. May change <paramref name="delta"/>.</summary>
-    public abstract void Backward(in Tile tile, Rows input, Rows output, Rows delta, Rows inputDelta);
+    /// <summary>Fills <paramref name="inputDelta"/>, which is empty for the first kernel that has parameters. May change <paramref name="delta"/>.</summary>
+    public abstract void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta);
 }

@@ -1,11 +1,11 @@
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
-using static Microsoft.ML.Snvrg.Networks.Kernels.Counts;
+using static Microsoft.ML.Snvrg.Networks.Kernels.BlockSizes;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>Where one term of a <see cref="Product{T}"/> finds its two factors. One word, since loads are the scarce resource.</summary>
-internal readonly struct Term(int left, int right)
+/// <summary>Where one term of a <see cref="IndirectGemm{T}"/> finds its two factors. One word, since loads are the scarce resource.</summary>
+internal readonly struct GemmTerm(int left, int right)
 {
     private readonly ulong _offsets = (uint)left | ((ulong)right << 32);
 
@@ -15,43 +15,52 @@ internal readonly struct Term(int left, int right)
 }
 
 /// <summary>
-/// A matrix product whose factors are found through tables, so that it is also a convolution:
+/// A matrix product whose factors are found through tables, so that it is also a convolution (the indirect
+/// convolution algorithm):
 /// <code>
 /// Result[r][c] = Σ over the terms t of Left[rows[r] + t.Left] · Right[t.Right + c]  +  AddendScale · Addend[r][c]
 /// </code>
 /// Columns lie in the lanes, and are read and written in whole registers. Values of Left are broadcast. A block of up to
 /// 8 rows by 4 registers is summed without touching memory. Each result adds its terms in order, whatever the block.
 /// </summary>
-internal unsafe struct Product<T>
+internal unsafe struct IndirectGemm<T>
     where T : unmanaged, ISimd<T>
 {
+    public const int MaxBlockRows = 8;
+
+    private const int MaxBlockRegisters = 4;
+
+    /// <summary>Derived: with 16 registers, 6 rows of 2 leave room for one term's factors.</summary>
+    private const int MaxBlockRowsInFewRegisters = 6;
+
     public float* Left;
     public float* Right;
-    public Rows Result;
+    public MatrixView Result;
 
     /// <summary>May be empty, or the same as <see cref="Result"/>.</summary>
-    public Rows Addend;
+    public MatrixView Addend;
     public float AddendScale;
 
     private int* _rows;
-    private Term* _terms;
-    private Term* _termsEnd;
+    private GemmTerm* _terms;
+    private GemmTerm* _termsEnd;
 
     // Where the current block goes. As arguments they would hold general registers, and its loop needs them all.
-    private Rows _blockResult;
-    private Rows _blockAddend;
+    private MatrixView _blockResult;
+    private MatrixView _blockAddend;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Compute(ReadOnlySpan<int> rows, ReadOnlySpan<Term> terms, int columns)
+    public void Compute(ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, int columns)
     {
         fixed (int* rowTable = rows)
-        fixed (Term* termTable = terms)
+        fixed (GemmTerm* termTable = terms)
         {
             _rows = rowTable;
             _terms = termTable;
             _termsEnd = termTable + terms.Length;
 
-            int height = Simd.Blocks(rows.Length, Simd.Blocks(rows.Length, T.Registers > 16 ? 8 : 6));
+            int bands = Simd.Blocks(rows.Length, T.Registers > 16 ? MaxBlockRows : MaxBlockRowsInFewRegisters);
+            int height = Simd.Blocks(rows.Length, bands);
             int whole = rows.Length - (rows.Length % height);
             Band(height, 0, whole, Simd.Blocks(columns, T.Lanes));
             if (whole < rows.Length)
@@ -63,7 +72,7 @@ internal unsafe struct Product<T>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Band(int height, int top, int bottom, int registers)
     {
-        int width = Math.Min(4, (T.Registers - 1) / (height + 1));
+        int width = Math.Min(MaxBlockRegisters, (T.Registers - 1) / (height + 1));
         int whole = registers - (registers % width);
         if (whole > 0)
             Blocks(height, width, new Region(top, bottom, 0, whole * T.Lanes));
@@ -127,10 +136,10 @@ internal unsafe struct Product<T>
         float* left5 = sizeof(THeight) > 5 ? Left + rows[5] : null;
         float* left6 = sizeof(THeight) > 6 ? Left + rows[6] : null;
         float* left7 = sizeof(THeight) > 7 ? Left + rows[7] : null;
-        Quad<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default;
-        Quad<T> sum4 = default, sum5 = default, sum6 = default, sum7 = default, factors = default;
+        RegisterGroup<T> sum0 = default, sum1 = default, sum2 = default, sum3 = default;
+        RegisterGroup<T> sum4 = default, sum5 = default, sum6 = default, sum7 = default, factors = default;
 
-        for (Term* next = _terms, end = _termsEnd; next < end; next++)
+        for (GemmTerm* next = _terms, end = _termsEnd; next < end; next++)
         {
             var term = *next;
             factors.Load(sizeof(TWidth), right + term.Right, T.Lanes);
@@ -152,7 +161,7 @@ internal unsafe struct Product<T>
                 sum7.Add(sizeof(TWidth), T.Broadcast(left7[at]), factors);
         }
 
-        Rows result = _blockResult, addend = _blockAddend;
+        MatrixView result = _blockResult, addend = _blockAddend;
         Finish(sizeof(TWidth), ref sum0, result, addend, 0);
         if (sizeof(THeight) > 1)
             Finish(sizeof(TWidth), ref sum1, result, addend, 1);
@@ -171,7 +180,7 @@ internal unsafe struct Product<T>
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private readonly void Finish(int width, ref Quad<T> sum, Rows result, Rows addend, nint row)
+    private readonly void Finish(int width, ref RegisterGroup<T> sum, MatrixView result, MatrixView addend, nint row)
     {
         if (!addend.IsEmpty)
             sum.Add(width, T.Broadcast(AddendScale), addend[row]);

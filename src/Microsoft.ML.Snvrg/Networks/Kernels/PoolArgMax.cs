@@ -1,17 +1,17 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// ReLU and 2 × 2 max pooling whose output remembers its winner. Each candidate's two lowest bits are replaced by its
+/// ReLU and 2 × 2 max pooling whose output records which of the four inputs was the largest. Each candidate's two lowest bits are replaced by its
 /// place (bit 1 for the top row, bit 0 for the left column), so a plain maximum carries the place along, and a tie goes to
 /// the first. That moves a value by at most three units in the last place, less than the rounding of the sum that made it.
 /// </summary>
-internal static class Winner
+internal static class PoolArgMax
 {
-    private const int Top = 2, Left = 1;
+    private const int Top = 2;
+    private const int Left = 1;
 
     /// <summary>Pools four registers, lane by lane.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -33,10 +33,15 @@ internal static class Winner
         return Rectify(T.Max(columns, T.OddToEven(columns)));
     }
 
-    /// <summary>How far each winner lies from the top left of its square, given the offsets of one row and one column.</summary>
+    /// <summary>How far each maximum lies from the top left of its square, given the offsets of one row and one column.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Vector<int> Shift(Vector<int> outputs, Vector<int> down, Vector<int> right) =>
-        (down & Vector.IsZero(outputs & new Vector<int>(Top))) + (right & Vector.IsZero(outputs & new Vector<int>(Left)));
+    public static T Shift<T>(T outputs, T down, T right)
+        where T : unmanaged, ISimd<T>
+    {
+        var isBottom = T.IsZeroInteger(outputs & T.BroadcastBits(Top));
+        var isRight = T.IsZeroInteger(outputs & T.BroadcastBits(Left));
+        return T.AddIntegers(down & isBottom, right & isRight);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static T Mark<T>(T value, T place)

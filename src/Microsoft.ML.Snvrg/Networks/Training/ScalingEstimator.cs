@@ -5,35 +5,28 @@ using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>
-/// The change of units around a network: it reads (feature − offset) · scale, and its output is multiplied by
-/// <paramref name="OutputScale"/> and added to <paramref name="OutputOffset"/>. A constant input has scale 0.
-/// </summary>
-internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float OutputOffset, float OutputScale)
+/// <summary>Learns the <see cref="Scaling"/> around a network from its training rows.</summary>
+internal static class ScalingEstimator
 {
-    public static Scaling Of(NetworkModel model) => new(model.InputOffsets.ToArray(), model.InputScales.ToArray(), model.OutputOffset, model.OutputScale);
-
-    public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
-
-    /// <summary>Learns the scaling from the rows of all ranks. Collective.</summary>
+    /// <summary>Uses the rows of all ranks. Collective.</summary>
     /// <param name="data">The training rows.</param>
     /// <param name="scaleInputs">Whether to scale the features. Regression labels are always standardised.</param>
     /// <param name="image">The image that a row holds, if it is one. A channel's pixels share a scale, as they share a filter.</param>
     /// <param name="workspace">The run's resources.</param>
     public static Scaling Learn(TrainingSet data, bool scaleInputs, Shape? image, Workspace workspace)
     {
-        var scaling = None(data.Width);
+        var scaling = Scaling.None(data.Width);
         if (scaleInputs && image is { Pixels: > 1 } shape)
         {
             var channels = Standardize(data, shape.Channels, shape.Pixels, workspace, (row, values) => row.CopyTo(values));
             for (int j = 0; j < data.Width; j++)
-                scaling.SetInput(j, channels[j / shape.Pixels]);
+                SetInput(scaling, j, channels[j / shape.Pixels].Mean, channels[j / shape.Pixels].Deviation);
         }
         else if (scaleInputs)
         {
             var columns = ColumnStatistics.Measure(data, workspace);
             for (int j = 0; j < data.Width; j++)
-                scaling.SetInput(j, (columns.Mean[j], columns.Scale[j]));
+                SetInput(scaling, j, columns.Mean[j], columns.Scale[j]);
         }
 
         if (data.Task != LearningTask.Regression)
@@ -41,12 +34,6 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
 
         var (mean, deviation) = Standardize(data, 1, 1, workspace, (row, values) => values[0] = row.Label)[0];
         return scaling with { OutputOffset = (float)mean, OutputScale = (float)deviation > 0 ? (float)deviation : 1 };
-    }
-
-    public void ScaleInputs(ReadOnlySpan<float> features, Span<float> scaled)
-    {
-        TensorPrimitives.Subtract(features, InputOffsets, scaled);
-        TensorPrimitives.Multiply(scaled, InputScales, scaled);
     }
 
     /// <summary>The weighted mean and standard deviation of each of some groups of values, which <paramref name="read"/> takes from a row.</summary>
@@ -85,6 +72,9 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
         }
     }
 
-    private void SetInput(int column, (double Mean, double Spread) values) =>
-        (InputOffsets[column], InputScales[column]) = ((float)values.Mean, values.Spread > 0 ? (float)Math.Min(1 / values.Spread, float.MaxValue) : 0);
+    private static void SetInput(Scaling scaling, int column, double center, double spread)
+    {
+        scaling.InputOffsets[column] = (float)center;
+        scaling.InputScales[column] = spread > 0 ? (float)Math.Min(1 / spread, float.MaxValue) : 0;
+    }
 }

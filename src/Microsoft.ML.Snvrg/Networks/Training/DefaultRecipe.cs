@@ -1,0 +1,86 @@
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>
+/// <see cref="NetworkRecipe.Default"/>, as functions of the rows (n) and the parameters (P). Each comment gives the reason for
+/// a formula's form. The constants were chosen by hand, and docs/benchmarks.md measures the result.
+/// </summary>
+internal static class DefaultRecipe
+{
+    private const float Damping = 0.7f;
+
+    /// <summary>A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.</summary>
+    private const float SecondDecay = 0.99f;
+
+    /// <summary>The passes are this over ∛n.</summary>
+    private const double PassesFactor = 640;
+
+    private const int MinBaseBatchSize = 16;
+    private const int MaxBaseBatchSize = 128;
+
+    /// <summary>The base batch shrinks until the budget is worth this many of them.</summary>
+    private const int MinBaseBatchesInBudget = 800;
+
+    private const double SgdStepSize = 0.05;
+    private const double MomentumStepSize = 0.01;
+
+    /// <summary>Adam's step is this over ∜P, within the two bounds.</summary>
+    private const double AdamStepFactor = 0.045;
+    private const double MinAdamStepSize = 5e-4;
+    private const double MaxAdamStepSize = 0.02;
+
+    /// <summary>AdamW's weight decay is this over √n, up to the bound.</summary>
+    private const double WeightDecayFactor = 55;
+    private const double MaxWeightDecay = 3;
+
+    /// <summary>A network with fewer parameters gets less weight decay.</summary>
+    private const double SmallNetwork = 1e4;
+
+    /// <summary>The weight decay of the rules that add it to the gradient.</summary>
+    private const double CoupledWeightDecay = 5e-4;
+
+    public static Recipe For(StepRule rule, int passes, long rows, int parameters) => new(
+        NestedSchedule(rows, passes),
+        passes,
+        rule,
+        rule == StepRule.Adam ? StepRules.UsualSecondDecay : SecondDecay,
+        StepSize(rule, parameters),
+        StepDecay.Cosine,
+        Damping,
+        WeightDecay(rule, rows, parameters),
+        Shuffles: true);
+
+    /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
+    public static int Passes(long rows) => (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows));
+
+    /// <summary>
+    /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base
+    /// batch. The batches shrink with the budget, to leave enough steps. A budget too small for two epochs gets single rows.
+    /// </summary>
+    private static Schedule NestedSchedule(long rows, int passes)
+    {
+        double budget = (double)rows * passes;
+        int multiple = (int)Math.Clamp(budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, MaxBaseBatchSize / MinBaseBatchSize);
+        int baseBatchSize = multiple * MinBaseBatchSize;
+
+        // The innermost batch is a sixteenth of the base batch, and the middle one twice that.
+        int inner = Math.Max(2, multiple);
+        var nested = new Schedule(baseBatchSize, [2, 2], [2 * inner, inner]);
+        return 2 * nested.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) <= budget ? nested : new Schedule(1);
+    }
+
+    /// <summary>Adam moves every parameter about as far as its step, so the more there are, the shorter that must be.</summary>
+    private static double StepSize(StepRule rule, int parameters) => rule switch
+    {
+        StepRule.Sgd => SgdStepSize,
+        StepRule.Momentum => MomentumStepSize,
+        _ => Math.Clamp(AdamStepFactor / Math.Pow(parameters, 0.25), MinAdamStepSize, MaxAdamStepSize),
+    };
+
+    /// <summary>
+    /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise. The sampling error of that mean
+    /// falls as 1/√n, and so does λ. A small network overfits little, and needs its few weights large.
+    /// </summary>
+    private static double WeightDecay(StepRule rule, long rows, int parameters) => rule == StepRule.AdamW
+        ? Math.Min(MaxWeightDecay, WeightDecayFactor / Math.Sqrt(rows)) * Math.Min(1, Math.Sqrt(parameters / SmallNetwork))
+        : CoupledWeightDecay;
+}
