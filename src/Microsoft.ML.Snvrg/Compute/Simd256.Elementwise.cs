@@ -10,7 +10,7 @@ namespace Microsoft.ML.Snvrg.Compute;
 internal unsafe partial struct Simd256 : IElementwise<Simd256>
 {
     // Derived: e^-40 is below single precision's resolution beside 1, and its square is still not denormal, which would be slow.
-    private const float MinExponent = -40;
+    public const float MinExponent = -40;
 
     [MethodImpl(AggressiveInlining)]
     public static implicit operator Simd256(float value) => Broadcast(value);
@@ -23,6 +23,10 @@ internal unsafe partial struct Simd256 : IElementwise<Simd256>
 
     [MethodImpl(AggressiveInlining)]
     public static Simd256 Exp(Simd256 x) => new(Vector256.Exp(Max(MinExponent, x)._value));
+
+    /// <summary>e^x, or zero where x is below <paramref name="floor"/>.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static Simd256 ExpOrZero(Simd256 x, Simd256 floor) => ZeroWhereLess(new(Vector256.Exp(Max(floor, x)._value)), x, floor);
 
     [MethodImpl(AggressiveInlining)]
     public static Simd256 LogP1(Simd256 x)

@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Compute;
 /// <param name="MemoryBudget">The bytes that it may spend on rows.</param>
 internal sealed record Workspace(WorkerTeam Team, ICluster Cluster, Action Poll, long MemoryBudget)
 {
-    public const int MaximumParts = 32;
+    public const int MaxParts = 32;
 
     private const int LeastWorkPerPart = 4096;
     private const int AccumulatorLimit = 1 << 24;
@@ -27,6 +27,6 @@ internal sealed record Workspace(WorkerTeam Team, ICluster Cluster, Action Poll,
         long affordable = Math.Min(work / (LeastWorkPerPart + (2 * accumulatorLength)), Math.Max(2, AccumulatorLimit / Math.Max(1, accumulatorLength)));
 
         // The square root leaves most of a mid-sized job to the sum itself, and a power of two divides evenly among threads.
-        return affordable < 2 ? 1 : Math.Min(MaximumParts, 2 << ((int)long.Log2(affordable / 2) / 2));
+        return affordable < 2 ? 1 : Math.Min(MaxParts, 2 << ((int)long.Log2(affordable / 2) / 2));
     }
 }

@@ -35,7 +35,7 @@ internal static class RowOperations
     }
 
     public static void RewriteLabels(this RowStore rows, Func<float, float> rewrite, Workspace workspace) =>
-        rows.Scan(workspace.Team, Math.Min(rows.BlockCount, Workspace.MaximumParts), workspace.Poll, rewrite: true, visit: (_, _, block) =>
+        rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, rewrite: true, visit: (_, _, block) =>
         {
             for (int i = 0; i < block.Count; i++)
                 block[i].Label = rewrite(block[i].Label);

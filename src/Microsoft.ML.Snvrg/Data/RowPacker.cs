@@ -135,3 +135,6 @@ internal sealed unsafe class RowPacker(RowStore store)
 
     private MalformedVectorException BadColumns() => new($"a sparse vector's indices must ascend and lie between 0 and {store.Width - 1}");
 }
+
+/// <summary>A row that cannot be stored. Whoever knows which row and column it was reports it to the user.</summary>
+internal sealed class MalformedVectorException(string message) : Exception(message);

@@ -12,7 +12,10 @@ namespace Microsoft.ML.Snvrg.Data;
 /// </summary>
 internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxValue, string? spillDirectory = null) : IDisposable
 {
+    // Chosen by hand: 256 KB, which stays in a core's cache while it is scanned and is large enough for one read from disk.
     private const int BlockWords = 1 << 16;
+
+    // Chosen by hand: the guide maps a row to its block, and at this spacing takes a sixteenth of a byte a row.
     private const int RowsPerGuideEntry = 64;
 
     private readonly List<Slot> _slots = [];
@@ -35,6 +38,9 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     public long Bytes { get; private set; }
 
     public int BlockCount => _slots.Count;
+
+    /// <summary>How many parts to split a scan into, when a part needs no large accumulator of its own.</summary>
+    public int ScanParts => Math.Min(BlockCount, Workspace.MaxParts);
 
     public bool HasDenseRows => _everyColumn != null;
 

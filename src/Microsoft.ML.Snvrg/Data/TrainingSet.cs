@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Networks.Kernels;
+
 namespace Microsoft.ML.Snvrg.Data;
 
 /// <summary>This rank's usable rows, all of positive weight, with totals over every rank.</summary>
@@ -24,6 +26,9 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
 
     /// <summary>This rank's part of <see cref="TotalWeight"/>, from 0 to 1.</summary>
     public required double Share { get; set; }
+
+    /// <summary>The stored values in an average row, over all ranks.</summary>
+    public double ValuesPerRow => (double)TotalValues / TotalRows;
 
     /// <summary>The scores that a model gives each row.</summary>
     public int Outputs => task == LearningTask.Multiclass ? ClassWeights.Length : 1;

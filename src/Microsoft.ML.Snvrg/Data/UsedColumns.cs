@@ -48,7 +48,7 @@ internal sealed class UsedColumns
         var used = new UsedColumns(bits, rows.Width);
         if (used.Original.Length < rows.Width)
         {
-            rows.Scan(workspace.Team, Math.Min(rows.BlockCount, Workspace.MaximumParts), workspace.Poll, (_, _, block) => used.Renumber(block), rewrite: true);
+            rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => used.Renumber(block), rewrite: true);
             rows.Width = used.Original.Length;
         }
 
@@ -66,7 +66,7 @@ internal sealed class UsedColumns
     private static void Mark(RowStore rows, Workspace workspace, ulong[] bits)
     {
         ulong[]?[] marks = new ulong[workspace.Team.Size][];
-        rows.Scan(workspace.Team, Math.Min(rows.BlockCount, Workspace.MaximumParts), workspace.Poll, (_, worker, block) => Mark(block, marks[worker] ??= new ulong[bits.Length]));
+        rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, worker, block) => Mark(block, marks[worker] ??= new ulong[bits.Length]));
         foreach (ulong[] some in marks.OfType<ulong[]>())
             TensorPrimitives.BitwiseOr<ulong>(bits, some, bits);
     }

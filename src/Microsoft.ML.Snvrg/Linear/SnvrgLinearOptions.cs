@@ -1,5 +1,6 @@
 using Microsoft.ML.SearchSpace;
-using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear;
 
 namespace Microsoft.ML.Snvrg;
 
@@ -37,7 +38,12 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     /// <summary>The <see cref="EpochReport.Stationarity"/> at which the run has converged. At least 0.</summary>
     public float Tolerance { get; set; } = 1e-5f;
 
+    internal abstract LearningTask Task { get; }
+
     internal abstract LossFamily Family { get; }
+
+    /// <summary>Whether the penalty gives exact zeros.</summary>
+    internal bool HasSparsePenalty => Penalty is not (Penalty.None or Penalty.Saturating);
 
     internal virtual bool BalancesClasses => false;
 
@@ -51,8 +57,8 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
         OptionRange.Defined(Penalty);
         OptionRange.AtLeast(PenaltyStrength, 0);
         OptionRange.Positive(PenaltyShape);
-        int least = Penalty switch { Penalty.Mcp => 1, Penalty.Scad => 2, _ => 0 };
-        OptionRange.Require(!(PenaltyShape <= least), PenaltyShape, $"greater than {least} for {Penalty}", nameof(PenaltyShape));
+        int bound = Penalty switch { Penalty.Mcp => 1, Penalty.Scad => 2, _ => 0 };
+        OptionRange.Require(!(PenaltyShape <= bound), PenaltyShape, $"greater than {bound} for {Penalty}", nameof(PenaltyShape));
         OptionRange.AtLeast(L2Regularization, 0);
         OptionRange.AtLeast(Tolerance, 0);
     }

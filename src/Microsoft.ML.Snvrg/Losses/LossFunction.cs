@@ -50,3 +50,11 @@ internal abstract class LossFunction : ILoss
         }
     }
 }
+
+/// <summary>Which member of <see cref="ILoss"/> to compute.</summary>
+internal enum LossPart
+{
+    Value,
+    Slope,
+    Curvature,
+}

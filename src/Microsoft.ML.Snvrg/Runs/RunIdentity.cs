@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.Json.Serialization;
@@ -38,6 +39,17 @@ internal static class RunIdentity
         foreach (var (name, value) in facts)
             settings[name] = value;
         return settings.ToJsonString();
+    }
+
+    /// <summary>A list of names as a short text: the first few, and a hash of all if there are more.</summary>
+    public static string Digest(string[] names)
+    {
+        const int NamesShown = 5, HashBytesShown = 8;
+        string shown = string.Join(", ", names.Take(NamesShown));
+        if (names.Length <= NamesShown)
+            return shown;
+        byte[] hash = SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\0', names)));
+        return $"{shown}, … (hash {Convert.ToHexString(hash, 0, HashBytesShown)})";
     }
 
     /// <summary>The first setting on which two descriptions differ, with both values, or null if they agree.</summary>

@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Runs;
 using static Microsoft.ML.SchemaShape.Column;
 
 namespace Microsoft.ML.Snvrg.Trainers;
@@ -17,6 +18,9 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
         LearningTask.Multiclass => (int)((KeyDataViewType)Label.Type).Count,
         _ => 0,
     };
+
+    /// <summary>The scores that a model gives each row.</summary>
+    public int Outputs => Task == LearningTask.Multiclass ? Classes : 1;
 
     /// <summary>Checks all that can be known before there is data, and adds the score columns.</summary>
     public static SchemaShape OutputSchema(SchemaShape inputSchema, LearningTask task, SnvrgOptions options)
@@ -46,6 +50,43 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
         if (columns.Label.Type is KeyDataViewType { Count: > Limits.Classes } key)
             throw Refusal($"The label column '{columns.Label.Name}' has {key.Count} key values, and the limit is {Limits.Classes} classes. Make the key with MapValueToKey, which counts only values that occur.");
         return columns;
+    }
+
+    /// <summary>Finds the same columns in a validation set, and checks that they agree with these.</summary>
+    public InputColumns BindValidation(DataViewSchema schema, SnvrgOptions options)
+    {
+        // Held-out rows often carry no weights, and then count equally.
+        var names = SnvrgOptions.Snapshot(options);
+        if (Weight is { } weight && schema.GetColumnOrNull(weight.Name) is null)
+            names.ExampleWeightColumnName = null;
+
+        InputColumns columns;
+        try
+        {
+            columns = Bind(schema, Task, names);
+        }
+        catch (ArgumentOutOfRangeException error)
+        {
+            throw new ArgumentException($"The validation set must have been through the same transforms as the training set. {error.Message}", error);
+        }
+
+        const string Remedy = "Transform both with the same fitted pipeline.";
+        if (columns.Width != Width)
+            throw new ArgumentException($"The column '{columns.Features.Name}' has {columns.Width} slots in the validation set and {Width} in the training set. {Remedy}");
+        if (columns.Classes != Classes || (columns.ClassNames() is { } ours && ClassNames() is { } theirs && !ours.SequenceEqual(theirs)))
+            throw new ArgumentException($"The key values of '{columns.Label.Name}' differ between the validation set and the training set. {Remedy}");
+        return columns;
+    }
+
+    /// <summary>What a checkpoint, or another rank, must share with these columns.</summary>
+    public IEnumerable<(string Name, string Value)> Facts()
+    {
+        yield return ("the number of features", FormattableString.Invariant($"{Width}"));
+        yield return ("the number of classes", FormattableString.Invariant($"{Classes}"));
+        if (ClassNames() is { } names)
+            yield return ("the order of the label's key values", RunIdentity.Digest(names));
+        if (SlotNames() is { } slots)
+            yield return ("the order of the feature slots", RunIdentity.Digest(slots));
     }
 
     /// <summary>The label's key values as text, if it has any.</summary>

@@ -3,6 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
@@ -14,7 +15,7 @@ using static System.FormattableString;
 namespace Microsoft.ML.Snvrg.Trainers;
 
 /// <summary>One <c>Fit</c> of a network trainer: it matches the network to the columns, makes the engine, and builds the model.</summary>
-internal sealed class NetworkJob
+internal sealed class NetworkJob : IJob<NetworkModelParameters>
 {
     private readonly SnvrgNetworkOptions _options;
     private readonly LearningTask _task;
@@ -54,12 +55,13 @@ internal sealed class NetworkJob
     private NetworkModelParameters? Start => _options.InitialModel;
 
     public static NetworkModelParameters Fit(Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
-        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device).ToJob());
+        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device));
 
-    public Job<NetworkModelParameters> ToJob() => new(
-        Solve,
+    public IEnumerable<(string Name, string Value)> Facts =>
+    [
         ("the module", _module?.Factory ?? "none"),
-        ("the starting model", Start is null ? "none" : $"hash {Convert.ToHexString(SHA256.HashData(Start.ToBytes()), 0, 8)}"));
+        ("the starting model", Start is null ? "none" : $"hash {Convert.ToHexString(SHA256.HashData(Start.ToBytes()), 0, 8)}"),
+    ];
 
     private static IEnumerable<int> LongSides(Shape shape) => new[] { shape.Channels, shape.Height, shape.Width }.Where(side => side > 1);
 
@@ -88,7 +90,7 @@ internal sealed class NetworkJob
             CheckMatch("the network", start.Network?.Definition ?? start.Module!.Module.Factory, layers, "Leave Network and Module null to take the model's.");
     }
 
-    private (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
+    public (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
     {
         var data = run.Data;
         var workspace = run.Workspace;

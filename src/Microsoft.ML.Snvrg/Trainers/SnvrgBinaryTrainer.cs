@@ -3,7 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 using BinaryModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Trainers.LinearBinaryModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
@@ -18,14 +18,13 @@ namespace Microsoft.ML.Snvrg;
 /// </remarks>
 public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTransformer<BinaryModel>, BinaryModel>
 {
+    private readonly Context _context;
     private readonly Options _options;
-    private readonly LinearTrainerCore<BinaryPredictionTransformer<BinaryModel>> _core;
 
     internal SnvrgBinaryTrainer(Context context, Options options)
     {
+        _context = context;
         _options = SnvrgOptions.Snapshot(options);
-        _core = new(context, LearningTask.Binary, _options, (model, schema, _) =>
-            StockTransformers.Binary(context, StockLinearModels.Binary(context, model), schema, _options));
     }
 
     /// <inheritdoc/>
@@ -33,7 +32,7 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
 
     /// <summary>Checks the input columns and adds the scored ones.</summary>
     /// <param name="inputSchema">The shape of the training data.</param>
-    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => _core.GetOutputSchema(inputSchema);
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, _options.Task, _options);
 
     /// <summary>Trains a model.</summary>
     /// <param name="input">The training data.</param>
@@ -50,7 +49,7 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     /// <param name="validationData">Held-out rows, or null for those of the options.</param>
     /// <param name="modelParameters">The model to start from, or null for that of the options.</param>
     public BinaryPredictionTransformer<BinaryModel> Fit(IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
-        _core.Fit(trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel));
+        Wrap(LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)), trainData.Schema);
 
     /// <summary>Trains a sparse model at each of a falling series of strengths, and picks the best.</summary>
     /// <param name="trainData">The training data.</param>
@@ -58,7 +57,10 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     /// <param name="length">The most models to train, from 2 to 1000. Each has the whole budget of passes.</param>
     /// <remarks>The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.</remarks>
     public PenaltyPath<BinaryPredictionTransformer<BinaryModel>> FitPath(IDataView trainData, IDataView? validationData = null, int length = 20) =>
-        _core.FitPath(trainData, validationData, length);
+        LinearJob.FitPath(_context, _options, trainData, validationData, length, Wrap);
+
+    private BinaryPredictionTransformer<BinaryModel> Wrap(LinearModel model, DataViewSchema schema) =>
+        StockTransformers.Binary(_context, StockLinearModels.Binary(_context, model), schema, _options);
 
     /// <summary>The settings of <see cref="SnvrgBinaryTrainer"/>.</summary>
     public sealed class Options() : SnvrgLinearOptions(Penalty.Saturating)
@@ -73,6 +75,8 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
         /// <summary>The model to start from, from this trainer or a stock one.</summary>
         [JsonIgnore]
         public LinearModelParameters? InitialModel { get; set; }
+
+        internal override LearningTask Task => LearningTask.Binary;
 
         internal override LossFamily Family => LossFamily.Of(Loss);
 

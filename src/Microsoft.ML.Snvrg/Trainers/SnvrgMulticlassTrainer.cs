@@ -3,7 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -17,14 +17,13 @@ namespace Microsoft.ML.Snvrg;
 /// </remarks>
 public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredictionTransformer<MaximumEntropyModelParameters>, MaximumEntropyModelParameters>
 {
+    private readonly Context _context;
     private readonly Options _options;
-    private readonly LinearTrainerCore<MulticlassPredictionTransformer<MaximumEntropyModelParameters>> _core;
 
     internal SnvrgMulticlassTrainer(Context context, Options options)
     {
+        _context = context;
         _options = SnvrgOptions.Snapshot(options);
-        _core = new(context, LearningTask.Multiclass, _options, (model, schema, columns) =>
-            StockTransformers.Multiclass(context, StockLinearModels.Multiclass(context, model, columns.ClassNames()), schema, _options));
     }
 
     /// <inheritdoc/>
@@ -32,7 +31,7 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
 
     /// <summary>Checks the input columns and adds the scored ones.</summary>
     /// <param name="inputSchema">The shape of the training data.</param>
-    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => _core.GetOutputSchema(inputSchema);
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, _options.Task, _options);
 
     /// <summary>Trains a model.</summary>
     /// <param name="input">The training data.</param>
@@ -49,7 +48,7 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
     /// <param name="validationData">Held-out rows, or null for those of the options.</param>
     /// <param name="modelParameters">The model to start from, or null for that of the options.</param>
     public MulticlassPredictionTransformer<MaximumEntropyModelParameters> Fit(IDataView trainData, IDataView? validationData, LinearMulticlassModelParametersBase? modelParameters = null) =>
-        _core.Fit(trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel));
+        Wrap(LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)), trainData.Schema);
 
     /// <summary>Trains a sparse model at each of a falling series of strengths, and picks the best.</summary>
     /// <param name="trainData">The training data.</param>
@@ -57,7 +56,10 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
     /// <param name="length">The most models to train, from 2 to 1000. Each has the whole budget of passes.</param>
     /// <remarks>The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.</remarks>
     public PenaltyPath<MulticlassPredictionTransformer<MaximumEntropyModelParameters>> FitPath(IDataView trainData, IDataView? validationData = null, int length = 20) =>
-        _core.FitPath(trainData, validationData, length);
+        LinearJob.FitPath(_context, _options, trainData, validationData, length, Wrap);
+
+    private MulticlassPredictionTransformer<MaximumEntropyModelParameters> Wrap(LinearModel model, DataViewSchema schema) =>
+        StockTransformers.Multiclass(_context, StockLinearModels.Multiclass(_context, model, InputColumns.Bind(schema, _options.Task, _options).ClassNames()), schema, _options);
 
     /// <summary>The settings of <see cref="SnvrgMulticlassTrainer"/>.</summary>
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
@@ -78,6 +80,8 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
         /// <summary>The model to start from, from this trainer or a stock one.</summary>
         [JsonIgnore]
         public LinearMulticlassModelParametersBase? InitialModel { get; set; }
+
+        internal override LearningTask Task => LearningTask.Multiclass;
 
         internal override LossFamily Family => LossFamily.Of(Loss);
 

@@ -3,6 +3,7 @@ using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 
@@ -14,6 +15,7 @@ namespace Microsoft.ML.Snvrg.Linear.Kernels;
 /// </summary>
 internal sealed unsafe class RowChunk(Layout layout)
 {
+    // Chosen by hand, as the summary explains.
     public const int Capacity = 64;
 
     private readonly int _lanes = InterleavedMatrix.LanesFor(layout.Outputs);
@@ -57,8 +59,8 @@ internal sealed unsafe class RowChunk(Layout layout)
             if (Sse.IsSupported)
             {
                 Sse.Prefetch0(record);
-                Sse.Prefetch0(record + 16);
-                Sse.Prefetch0(record + 32);
+                Sse.Prefetch0(record + Simd.MaxLanes);
+                Sse.Prefetch0(record + (2 * Simd.MaxLanes));
             }
         }
 
@@ -96,7 +98,7 @@ internal sealed unsafe class RowChunk(Layout layout)
         int padded = Simd.Pad(_count);
         var perRow = _perRow.AsSpan(0, padded);
         if (_lanes > 1)
-            Softmax(scores);
+            ToProbabilities(scores);
         else
             scores[_count..padded].Clear();
 
@@ -129,28 +131,10 @@ internal sealed unsafe class RowChunk(Layout layout)
     }
 
     /// <summary>Turns scores into probabilities, and notes the log of each row's own class's.</summary>
-    [MethodImpl(AggressiveOptimization)]
-    private void Softmax(Span<float> scores)
+    private void ToProbabilities(Span<float> scores)
     {
         for (int i = 0; i < _count; i++)
-        {
-            var line = scores.Slice(i * _lanes, _lanes);
-            int top = 0;
-            for (int c = 1; c < layout.Outputs; c++)
-                top = line[c] > line[top] ? c : top;
-            float highest = line[top], own = line[(int)_labels[i]];
-            foreach (ref var group in Simd256.Cast(line))
-                group = Simd256.Exp(Simd256.Min(0, group - highest));
-            line[layout.Outputs..].Clear();
-
-            // Summing without the top class's 1 keeps a small loss accurate.
-            double others = 0;
-            for (int c = 0; c < layout.Outputs; c++)
-                others += c == top ? 0 : line[c];
-            _logProbabilities[i] = (float)(own - highest - Math.Log(1 + others));
-            foreach (ref var group in Simd256.Cast(line))
-                group *= (float)(1 / (1 + others));
-        }
+            _logProbabilities[i] = (float)Softmax.Apply(scores.Slice(i * _lanes, _lanes), layout.Outputs, (int)_labels[i], Simd256.MinExponent);
     }
 
     /// <summary>Turns probabilities into each class's slope or curvature, given those with respect to log p_y.</summary>

@@ -1,4 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Problem;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 
@@ -8,16 +10,17 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 internal sealed class EpochRunner<TVector> : IDisposable
     where TVector : class
 {
-    private const double MostNoiseAlone = 4;
+    // Chosen by hand: twice the noise at which an epoch of one process stops being a contraction, since the ranks' average halves it at least.
+    private const double MaxNoiseAlone = 4;
 
     private readonly ILinearEngine<TVector> _engine;
     private readonly LinearProblem _problem;
     private readonly TrainingRun _run;
-    private readonly Journal _journal;
+    private readonly LinearCheckpoint _checkpoint;
     private readonly ClusterOracle<TVector> _oracle;
     private readonly Epoch<TVector> _epoch;
     private readonly BatchSampler _poolSampler = new();
-    private readonly double _leastRowShare;
+    private readonly double _minRowShare;
     private readonly float[] _hostGradient;
     private readonly float[] _scratch;
     private (TVector X, TVector Gradient) _current;
@@ -25,44 +28,50 @@ internal sealed class EpochRunner<TVector> : IDisposable
     private Objective? _objective;
     private RowStore? _pool;
 
-    public EpochRunner(ILinearEngine<TVector> engine, LinearProblem problem, TrainingRun run, Journal journal)
+    public EpochRunner(ILinearEngine<TVector> engine, LinearProblem problem, LinearCheckpoint checkpoint)
     {
-        (_engine, _problem, _run, _journal) = (engine, problem, run, journal);
-        _oracle = new ClusterOracle<TVector>(engine, engine, run.Workspace, problem.Data.Share);
+        _engine = engine;
+        _problem = problem;
+        _run = problem.Run;
+        _checkpoint = checkpoint;
+        _oracle = new ClusterOracle<TVector>(engine, engine, _run.Workspace, problem.Data.Share);
         _epoch = new Epoch<TVector>(_oracle);
-        (_current, _trial) = ((engine.NewVector(), engine.NewVector()), (engine.NewVector(), engine.NewVector()));
-        (_hostGradient, _scratch) = (new float[problem.Layout.Length], new float[problem.Layout.Stride]);
-        Span<double> negated = [run.RowShare > 0 ? -run.RowShare : -1];
-        run.Workspace.Cluster.Max(negated);
-        _leastRowShare = -negated[0];
+        _current = (engine.NewVector(), engine.NewVector());
+        _trial = (engine.NewVector(), engine.NewVector());
+        _hostGradient = new float[problem.Layout.Length];
+        _scratch = new float[problem.Layout.Stride];
+
+        // The least share of any rank that has rows, as the largest of the negated shares.
+        Span<double> negated = [_run.RowShare > 0 ? -_run.RowShare : -1];
+        _run.Workspace.Cluster.Max(negated);
+        _minRowShare = -negated[0];
     }
 
     private long Rows => _problem.Data.TotalRows;
 
     /// <summary>Makes <paramref name="x"/> the current point of a new objective.</summary>
-    public Point Begin(Objective objective, float[] x, bool counted)
+    public EvaluatedPoint Begin(Objective objective, float[] x, bool counted)
     {
         _objective = objective;
         _engine.SetObjective(objective.Loss, objective.Regularizer);
         _engine.Write(x, _current.X);
-        _journal.Evaluations += counted ? Rows : 0;
+        _checkpoint.Evaluations += counted ? Rows : 0;
         return Evaluate(x, _current);
     }
 
-    /// <summary>The gradient evaluations that <see cref="Advance"/> spends, over all ranks.</summary>
+    /// <summary>The gradient evaluations that <see cref="RunEpoch"/> and <see cref="Try"/> spend, over all ranks.</summary>
     public long Cost(Schedule schedule) => HasFullBase(schedule) ? CostOfEpoch(schedule) : (EpochsPerCheck(schedule) * CostOfEpoch(schedule)) + Rows;
 
-    /// <summary>Runs from the current point to the next full gradient, and returns the point there without moving to it.</summary>
+    /// <summary>Runs from the current point until the next full gradient is due, and returns the last iterate.</summary>
     /// <param name="schedule">The epoch's shape.</param>
     /// <param name="step">Its step size.</param>
     /// <param name="leverage">That of the <see cref="Preconditioning.Preconditioner"/>.</param>
-    /// <param name="adjust">May move the last iterate before it is evaluated.</param>
-    public Point Advance(Schedule schedule, double step, double leverage, Action<float[]> adjust)
+    public float[] RunEpoch(Schedule schedule, double step, double leverage)
     {
         // Steps that a rank takes alone on too few rows amplify each other's noise, and are then worth a message after all.
-        bool stepAlone = step * leverage <= MostNoiseAlone * _leastRowShare * Math.Min(Rows, schedule.BatchSize(schedule.Levels));
+        bool stepAlone = step * leverage <= MaxNoiseAlone * _minRowShare * Math.Min(Rows, schedule.BatchSize(schedule.Levels));
         var local = _oracle.Localize(schedule, _run.RowShare, stepAlone);
-        ulong seed = SplitMix.Derive(SplitMix.Derive(_run.Seed, _journal.Epochs++), _run.Workspace.Cluster.Rank);
+        ulong seed = SplitMix.Derive(SplitMix.Derive(_run.Seed, _checkpoint.Epochs++), _run.Workspace.Cluster.Rank);
         if (_problem.Data.Rows.IsSpilled)
             DrawPool(Cost(schedule) - Rows, seed);
 
@@ -70,17 +79,22 @@ internal sealed class EpochRunner<TVector> : IDisposable
         _engine.Copy(_current.X, _trial.X);
         for (long epoch = 0; epoch < EpochsPerCheck(schedule); epoch++)
             _epoch.Run(_trial.X, local, _oracle, SplitMix.Derive(seed, epoch), HasFullBase(schedule) ? _current.Gradient : null);
-        _journal.Evaluations += Cost(schedule);
+        _checkpoint.Evaluations += Cost(schedule);
 
         float[] x = new float[_engine.Dimension];
         _engine.Read(_trial.X, x);
-        adjust(x);
+        return x;
+    }
+
+    /// <summary>Evaluates a point without moving to it.</summary>
+    public EvaluatedPoint Try(float[] x)
+    {
         _engine.Write(x, _trial.X);
         return Evaluate(x, _trial);
     }
 
-    /// <summary>Moves to the point that <see cref="Advance"/> returned.</summary>
-    public void Keep() => (_current, _trial) = (_trial, _current);
+    /// <summary>Moves to the point that <see cref="Try"/> evaluated.</summary>
+    public void KeepTrial() => (_current, _trial) = (_trial, _current);
 
     public void Dispose() => _pool?.Dispose();
 
@@ -103,19 +117,26 @@ internal sealed class EpochRunner<TVector> : IDisposable
     {
         var rows = _problem.Data.Rows;
         _poolSampler.Seed(seed);
-        var batch = _poolSampler.Draw(rows.Count, (int)Math.Min(_problem.RowsInBudget, 1 + (evaluations * _run.RowShare)), level: 0);
+        var batch = _poolSampler.Draw(rows.Count, (int)Math.Min(RowSampler.RowsInBudget(rows, _run.Workspace), 1 + (evaluations * _run.RowShare)), level: 0);
         int[] picked = batch.IsWhole ? [.. Enumerable.Range(0, rows.Count)] : batch.Rows.ToArray();
         Array.Sort(picked);
         _pool?.Dispose();
-        _engine.DrawFrom(_pool = rows.Gather(picked, chances: null, _run.Workspace.Poll));
+        _pool = rows.Gather(picked, chances: null, _run.Workspace.Poll);
+        _engine.DrawFrom(_pool);
     }
 
-    private Point Evaluate(float[] x, (TVector X, TVector Gradient) at)
+    private EvaluatedPoint Evaluate(float[] x, (TVector X, TVector Gradient) at)
     {
         Span<double> loss = [_problem.Data.Share * _engine.Evaluate(at.X, at.Gradient)];
         _run.Workspace.Cluster.Sum(loss);
         _oracle.Average(at.Gradient);
         _engine.Read(at.Gradient, _hostGradient);
-        return new Point(x, loss[0] + _objective!.Regularizer.Value(x), _objective.Stationarity(x, _hostGradient, _problem.Coordinates, _scratch));
+        return new EvaluatedPoint(x, loss[0] + _objective!.Regularizer.Value(x), _objective.Stationarity(x, _hostGradient, _problem.Coordinates, _scratch));
     }
+}
+
+/// <summary>An iterate on the host, with what its full gradient told.</summary>
+internal sealed record EvaluatedPoint(float[] X, double Objective, double Stationarity)
+{
+    public Solution ToSolution(StopReason reason) => new(X, Objective, Stationarity, reason);
 }

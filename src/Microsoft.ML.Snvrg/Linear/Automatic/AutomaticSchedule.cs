@@ -1,0 +1,105 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Linear.Problem;
+
+namespace Microsoft.ML.Snvrg.Linear.Automatic;
+
+/// <summary>The default budget, schedule and step of a linear model, as pure functions of the problem and the preconditioner.</summary>
+/// <remarks>
+/// Under the preconditioner the curvature is about 1, so T steps of length η shrink the error by about e^(−ηT). A level whose estimate
+/// is used for p steps also puts back a share of about noise = η·p·leverage / batch of what the epoch began with. For a given
+/// number of rows in the corrections, then, distance and noise rise together, and the rules below balance the two.
+/// The constants were tuned for time to a small gap on the linear benchmark's data sets, unless they say otherwise.
+/// </remarks>
+internal static class AutomaticSchedule
+{
+    private const int InnerLoop = 4;
+
+    // The inner level spans a quarter of the distance, so a much smaller batch gives it no more noise.
+    private const int InnerBatchRatio = 8;
+
+    // The rows in an epoch's outer corrections. This share of all rows costs about what the full gradient does.
+    private const double CorrectionShare = 0.35;
+
+    // Fewer will do once there are this many for each unit of leverage, since the corrections are then precise.
+    private const double AmpleRowsPerLeverageIfFull = 200;
+    private const double AmpleRowsPerLeverageIfPartial = 3000;
+
+    // More are needed, up to twice all the rows, while there are under this many.
+    private const double MinRowsPerLeverage = 4;
+    private const double MaxCorrectionShare = 2;
+
+    // The noise to aim for is this over the root of the rows per leverage, within bounds. A partial preconditioner leaves
+    // flat directions, where distance counts for more than precision, so it has a lower bound too.
+    private const double NoiseFactor = 0.7;
+    private const double MinTargetNoiseIfPartial = 0.15;
+    private const double MaxTargetNoise = 0.5;
+
+    // Derived from the model above: at about this noise an epoch stops being a contraction.
+    private const double MaxNoise = 2;
+
+    // A whole matrix from a small sample understates some curvatures severalfold; a partial one's largest was measured.
+    private const double MaxStepIfFull = 0.25;
+    private const double MaxStepIfPartial = 0.5;
+
+    // Rough costs, in the time that one stored value takes in a gradient.
+    private const double CostPerFactorValue = 1 / 8.0;
+    private const double CostPerWeightOfOneOutput = 0.5;
+    private const double CostPerWeightOfSeveralOutputs = 2;
+    private const double CostPerStep = 200;
+    private const double CostPerBatchRow = 40;
+    private const double CostPerScannedRow = 8;
+
+    // Chosen by hand: the default budget is about a second's work, within these bounds on the passes.
+    private const double BudgetInValues = 1e9;
+    private const int MinPassBudget = 500;
+    private const int MaxPassBudget = 10_000;
+
+    /// <summary>The passes allowed for one model. Where a pass is nearly free, the default allows many.</summary>
+    public static int PassBudget(LinearProblem problem)
+    {
+        double costPerPass = (problem.Data.ValuesPerRow + CostPerScannedRow) * problem.Data.TotalRows;
+        return problem.Options.MaximumNumberOfPasses ?? (int)Math.Clamp(BudgetInValues / costPerPass, MinPassBudget, MaxPassBudget);
+    }
+
+    public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
+    {
+        double leverage = preconditioner.Leverage;
+        double ample = (preconditioner.IsFull ? AmpleRowsPerLeverageIfFull : AmpleRowsPerLeverageIfPartial) * leverage;
+        double needed = Math.Min(MaxCorrectionShare * rows, MinRowsPerLeverage * leverage);
+        double correctionRows = Math.Max(Math.Min(CorrectionShare * rows, ample), needed);
+
+        double noise = Math.Clamp(NoiseFactor / Math.Sqrt(correctionRows / leverage), preconditioner.IsFull ? 0 : MinTargetNoiseIfPartial, MaxTargetNoise);
+        double rowsPerStep = Math.Max(MaxStep(preconditioner) * leverage / noise, RowsThatCostOneStep(preconditioner, layout, valuesPerRow));
+        int outerLoop = (int)Math.Max(2, Math.Round(correctionRows / (rowsPerStep * InnerLoop)));
+        double batch = Math.Clamp(correctionRows / outerLoop, 1, Math.Min(rows, int.MaxValue / 2));
+        return new Schedule(Schedule.AllRows, [outerLoop, InnerLoop], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / InnerBatchRatio)]);
+    }
+
+    /// <summary>The longest step that every level's noise allows, for any schedule.</summary>
+    public static double ChooseStep(Preconditioner preconditioner, Schedule schedule, long rows)
+    {
+        double step = MaxStep(preconditioner);
+        double period = 1;
+        for (int level = schedule.Levels; level >= 0; level--)
+        {
+            double variance = preconditioner.Leverage * ((1.0 / Math.Min(rows, schedule.BatchSize(level))) - (1.0 / rows));
+            step = Math.Min(step, MaxNoise / (period * variance));
+            period *= level > 0 ? schedule.LoopLengths[level - 1] : 1;
+        }
+
+        return step;
+    }
+
+    private static double MaxStep(Preconditioner preconditioner) => preconditioner.IsFull ? MaxStepIfFull : MaxStepIfPartial;
+
+    /// <summary>A step with fewer rows than this would make a wide model's time follow its width, and not its nonzeros.</summary>
+    private static double RowsThatCostOneStep(Preconditioner preconditioner, Layout layout, double valuesPerRow)
+    {
+        double factors = preconditioner.Outputs[0].Factors.Values.Length * CostPerFactorValue;
+        double weights = layout.Stride * (layout.Outputs > 1 ? CostPerWeightOfSeveralOutputs : CostPerWeightOfOneOutput);
+        double step = (layout.Outputs * (factors + weights)) + CostPerStep;
+        double row = (2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes))) + CostPerBatchRow;
+        return step / row;
+    }
+}

@@ -1,0 +1,66 @@
+using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Networks.Model;
+
+namespace Microsoft.ML.Snvrg.Linear.Problem;
+
+/// <summary>
+/// Turns a loss and hyperparameters into an objective in the solver's coordinates. Strengths are held in the user's terms
+/// until here, so that a reported one can be given back as an option.
+/// </summary>
+internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates coordinates)
+{
+    // Derived: keeps the square of a scale finite in single precision, for a column in absurd units.
+    private const double MaxPenaltyScale = 1e15;
+
+    // Cited: the values that Zhang (2010) and Fan and Li (2001) recommend.
+    private const double McpShape = 3;
+    private const double ScadShape = 3.7;
+
+    /// <summary>Whether the penalty applies to c_j·w_j, and not to w_j.</summary>
+    public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
+
+    /// <summary>A sparse penalty's slope at zero, over its λ.</summary>
+    public double SlopePerStrength => options.Penalty == Penalty.LogSum ? 1 / Shape : 1;
+
+    // The shapes that are in units of a weight follow the label's units when the strength does.
+    private double WeightUnit => options.PenaltyStrength is null ? coordinates.Label.Scale : 1;
+
+    private double Shape => options.PenaltyShape ?? options.Penalty switch
+    {
+        Penalty.Mcp => McpShape,
+        Penalty.Scad => ScadShape,
+        Penalty.LogSum => WeightUnit,
+        _ => 1 / WeightUnit,
+    };
+
+    /// <param name="loss">The loss.</param>
+    /// <param name="chosen">The strengths.</param>
+    /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
+    public Objective Create(LossFunction loss, Hyperparameters chosen, bool convex)
+    {
+        var layout = coordinates.Layout;
+        float[] l2 = new float[layout.Stride];
+        float[] scales = new float[layout.Stride];
+        bool l2IsScaled = options.L2Regularization is null || options.ScaleStrengths;
+        for (int j = 0; j < layout.Columns; j++)
+        {
+            double inverse = Math.Min(MaxPenaltyScale, coordinates.InverseScale(j));
+            l2[j] = (float)Math.Min(MaxPenaltyScale * MaxPenaltyScale, l2IsScaled ? chosen.L2 : chosen.L2 * inverse * inverse);
+            scales[j] = (float)Math.Min(MaxPenaltyScale, coordinates.Label.Scale * (PenaltyIsScaled ? 1 : inverse));
+        }
+
+        float factor = (float)(1 / coordinates.Label.LossUnit);
+        float lambda = (float)chosen.Strength;
+        float shape = (float)Shape;
+        return new Objective(loss, options.Penalty switch
+        {
+            _ when options.Penalty == Penalty.None || chosen.Strength == 0 => Regularizer.Of(new SaturatingPenalty(0, 0), l2, scales, 0),
+            Penalty.Saturating => Regularizer.Of(new SaturatingPenalty(lambda, shape), l2, scales, factor),
+            Penalty.Mcp when !convex => Regularizer.Of(new McpPenalty(lambda, shape), l2, scales, factor),
+            Penalty.Scad when !convex => Regularizer.Of(new ScadPenalty(lambda, shape), l2, scales, factor),
+            Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, scales, factor),
+            _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
+        });
+    }
+}

@@ -1,0 +1,80 @@
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Kernels;
+using Microsoft.ML.Snvrg.Optimization;
+
+namespace Microsoft.ML.Snvrg.Linear.Problem;
+
+/// <summary>The one pass that moves the rows into the solver's coordinates, with weights that average 1, and draws a <see cref="RowSample"/> of them.</summary>
+internal static class RowSampler
+{
+    // Chosen by hand: enough rows for a covariance of the widest full preconditioner, in 64 MB at most.
+    private const int MinRows = 1 << 10;
+    private const int MaxRows = 1 << 16;
+    private const int MaxNumbers = 1 << 24;
+
+    /// <summary>How many of this rank's rows fit in the memory that a sample may take.</summary>
+    public static int RowsInBudget(RowStore rows, Workspace workspace) =>
+        (int)Math.Clamp(workspace.SampleBytes * (double)rows.Count / Math.Max(1, rows.Bytes), MinRows, int.MaxValue);
+
+    public static RowSample RescaleAndDraw(TrainingSet data, Coordinates coordinates, Workspace workspace, ulong seed)
+    {
+        var rows = data.Rows;
+        double numbersPerRow = data.ValuesPerRow + InterleavedMatrix.LanesFor(data.Outputs);
+        double wanted = Math.Min(RowsInBudget(rows, workspace), Math.Clamp(MaxNumbers / numbersPerRow, MinRows, MaxRows));
+        double toMeanOne = rows.Count / (data.Share * data.TotalWeight);
+        double sumToMean = data.Share / Math.Max(1, rows.Count);
+        if (rows.Count <= wanted && !rows.IsSpilled)
+        {
+            rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => Rescale(block, coordinates, toMeanOne), rewrite: true);
+            return new RowSample(rows, null, sumToMean);
+        }
+
+        // Half of a row's chance follows the rarity of its class, and half that of its features: the sample must miss neither.
+        int varying = coordinates.Variance.Count(variance => variance > 0);
+        float[] rarity = [.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)];
+        int classes = data.ClassWeights.Count(weight => weight > 0);
+        double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (classes * weight));
+        var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
+        rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, _, block) =>
+        {
+            Rescale(block, coordinates, toMeanOne);
+            Draw(block, rarity, classRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+        });
+
+        var picks = drawn.SelectMany(some => some).ToArray();
+        int[] picked = Array.ConvertAll(picks, pick => pick.Row);
+        float[] chances = Array.ConvertAll(picks, pick => pick.Chance);
+        Array.Sort(picked, chances);
+        return new RowSample(rows.Gather(picked, chances, workspace.Poll), chances, sumToMean);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void Rescale(RowBlock block, Coordinates coordinates, double toMeanOne)
+    {
+        for (int i = 0; i < block.Count; i++)
+        {
+            var row = block[i];
+            row.Weight = (float)(row.Weight * toMeanOne);
+            coordinates.Rescale(row);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static unsafe void Draw(RowBlock block, float[] rarity, double[] classRarity, double rate, SplitMix random, List<(int, float)> drawn)
+    {
+        for (int i = 0; i < block.Count; i++)
+        {
+            var row = block[i];
+            float* values = row.FirstValue;
+            int* columns = row.FirstColumn;
+            float leverage = 0;
+            for (int k = 0, count = row.Count; k < count; k++)
+                leverage += values[k] * values[k] * rarity[columns[k]];
+            double chance = rate * row.Weight * ((classRarity.Length > 0 ? classRarity[(int)row.Label] : 1) + leverage);
+            if (random.NextDouble() < chance)
+                drawn.Add((block.FirstRow + i, (float)Math.Min(1, chance)));
+        }
+    }
+}

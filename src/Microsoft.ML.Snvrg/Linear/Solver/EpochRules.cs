@@ -1,0 +1,72 @@
+namespace Microsoft.ML.Snvrg.Linear.Solver;
+
+/// <summary>What the outer loop concludes from an epoch.</summary>
+/// <remarks>The constants were tuned for time to a small gap on the linear benchmark's data sets, unless they say otherwise.</remarks>
+internal static class EpochRules
+{
+    // Derived: the objective's relative rounding error is about half a single-precision ulp, and more where few rows average it out.
+    private const double RoundingError = 5e-8;
+    private const double RoundingErrorOfOneRow = 10;
+
+    // Within that error, an epoch is kept unless stationarity rises by this factor, and is progress if it falls by that one.
+    private const double MaxStationarityRise = 1.5;
+    private const double MinStationarityFall = 0.999;
+
+    // The curvature moves with the objective, so the preconditioner is rebuilt after a large relative decrease. After a small
+    // one it is rebuilt if an epoch failed or it is old, and after next to none only when it is very old.
+    private const double LargeDecrease = 0.04;
+    private const double SmallDecrease = 1e-3;
+    private const int Old = 4;
+    private const int VeryOld = 16;
+
+    // Derived: no run in single precision gets below this, so progress towards a tolerance of zero is measured against it.
+    private const double MinReachableStationarity = 1e-9;
+
+    /// <summary>Decides whether to keep an epoch, counts it as a failure if it made no progress, and adjusts the step.</summary>
+    public static bool Judge(SubproblemState state, EvaluatedPoint before, EvaluatedPoint after, long rows)
+    {
+        // Near the optimum the objective changes by less than its rounding error, and the gradient must decide.
+        double rounding = RoundingError * before.Objective * (1 + (RoundingErrorOfOneRow / Math.Sqrt(rows)));
+        double decrease = before.Objective - after.Objective;
+        bool clearlyBetter = decrease > rounding && double.IsFinite(after.Stationarity);
+        bool kept = clearlyBetter || (decrease >= -rounding && after.Stationarity < MaxStationarityRise * before.Stationarity);
+
+        bool progress = clearlyBetter || (kept && after.Stationarity < MinStationarityFall * state.StationarityAtProgress);
+        state.Failures = progress ? 0 : state.Failures + 1;
+        if (progress)
+            state.StationarityAtProgress = after.Stationarity;
+
+        if (kept)
+            state.Step.AfterKeptEpoch(decrease);
+        else
+            state.Step.AfterUndoneEpoch(overflowed: !double.IsFinite(decrease));
+        return kept;
+    }
+
+    /// <summary>Whether the preconditioner is out of date. If it is, <paramref name="point"/> becomes where the next one is built.</summary>
+    public static bool RenewPreconditioner(SubproblemState state, EvaluatedPoint point, bool kept)
+    {
+        state.PreconditionerAge += kept ? 1 : 0;
+        double decrease = 1 - (point.Objective / state.ObjectiveAtPreconditioner);
+        bool stale = decrease > LargeDecrease
+            || (decrease > SmallDecrease && (!kept || state.PreconditionerAge >= Old))
+            || state.PreconditionerAge >= VeryOld;
+        if (!stale)
+            return false;
+
+        state.PreconditionerPoint = point.X;
+        state.ObjectiveAtPreconditioner = point.Objective;
+        state.PreconditionerAge = 0;
+        return true;
+    }
+
+    /// <summary>How much of a subproblem is done, from 0 to 1. Convergence is roughly linear, so this counts digits of stationarity.</summary>
+    public static double ShareDone(SubproblemState state, EvaluatedPoint point, double tolerance)
+    {
+        if (point.Stationarity <= tolerance)
+            return 1;
+        double gained = Math.Log(state.FirstStationarity / point.Stationarity);
+        double needed = Math.Log(state.FirstStationarity / Math.Max(tolerance, MinReachableStationarity));
+        return Math.Clamp(double.MaxNumber(gained / needed, 0), 0, 1);
+    }
+}
