@@ -30,9 +30,17 @@ public static partial class SnvrgCatalog
         float? l2Regularization = null,
         int? maximumNumberOfPasses = null)
     {
-        var options = new SnvrgBinaryTrainer.Options { PenaltyStrength = penaltyStrength, L2Regularization = l2Regularization, MaximumNumberOfPasses = maximumNumberOfPasses };
-        (options.LabelColumnName, options.FeatureColumnName, options.ExampleWeightColumnName) = (labelColumnName, featureColumnName, exampleWeightColumnName);
-        (options.Loss, options.Penalty) = (loss ?? options.Loss, penalty ?? options.Penalty);
+        var options = new SnvrgBinaryTrainer.Options
+        {
+            LabelColumnName = labelColumnName,
+            FeatureColumnName = featureColumnName,
+            ExampleWeightColumnName = exampleWeightColumnName,
+            PenaltyStrength = penaltyStrength,
+            L2Regularization = l2Regularization,
+            MaximumNumberOfPasses = maximumNumberOfPasses,
+        };
+        options.Loss = loss ?? options.Loss;
+        options.Penalty = penalty ?? options.Penalty;
         return catalog.Snvrg(options);
     }
 
@@ -63,9 +71,17 @@ public static partial class SnvrgCatalog
         float? l2Regularization = null,
         int? maximumNumberOfPasses = null)
     {
-        var options = new SnvrgMulticlassTrainer.Options { PenaltyStrength = penaltyStrength, L2Regularization = l2Regularization, MaximumNumberOfPasses = maximumNumberOfPasses };
-        (options.LabelColumnName, options.FeatureColumnName, options.ExampleWeightColumnName) = (labelColumnName, featureColumnName, exampleWeightColumnName);
-        (options.Loss, options.Penalty) = (loss ?? options.Loss, penalty ?? options.Penalty);
+        var options = new SnvrgMulticlassTrainer.Options
+        {
+            LabelColumnName = labelColumnName,
+            FeatureColumnName = featureColumnName,
+            ExampleWeightColumnName = exampleWeightColumnName,
+            PenaltyStrength = penaltyStrength,
+            L2Regularization = l2Regularization,
+            MaximumNumberOfPasses = maximumNumberOfPasses,
+        };
+        options.Loss = loss ?? options.Loss;
+        options.Penalty = penalty ?? options.Penalty;
         return catalog.Snvrg(options);
     }
 
@@ -96,9 +112,17 @@ public static partial class SnvrgCatalog
         float? l2Regularization = null,
         int? maximumNumberOfPasses = null)
     {
-        var options = new SnvrgRegressionTrainer.Options { PenaltyStrength = penaltyStrength, L2Regularization = l2Regularization, MaximumNumberOfPasses = maximumNumberOfPasses };
-        (options.LabelColumnName, options.FeatureColumnName, options.ExampleWeightColumnName) = (labelColumnName, featureColumnName, exampleWeightColumnName);
-        (options.Loss, options.Penalty) = (loss ?? options.Loss, penalty ?? options.Penalty);
+        var options = new SnvrgRegressionTrainer.Options
+        {
+            LabelColumnName = labelColumnName,
+            FeatureColumnName = featureColumnName,
+            ExampleWeightColumnName = exampleWeightColumnName,
+            PenaltyStrength = penaltyStrength,
+            L2Regularization = l2Regularization,
+            MaximumNumberOfPasses = maximumNumberOfPasses,
+        };
+        options.Loss = loss ?? options.Loss;
+        options.Penalty = penalty ?? options.Penalty;
         return catalog.Snvrg(options);
     }
 

@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Data;
 /// </summary>
 internal sealed unsafe class BlockMemory : IDisposable
 {
-    private const int MostSlabWords = 1 << 20;
+    // Chosen by hand: slabs double in size up to 4 MB.
+    private const int MaxSlabWords = 1 << 20;
 
     private readonly List<(float[] Array, MemoryHandle Pin)> _slabs = [];
     private int _used;
@@ -17,7 +18,7 @@ internal sealed unsafe class BlockMemory : IDisposable
     {
         if (_slabs.Count == 0 || _used + words > _slabs[^1].Array.Length)
         {
-            float[] slab = ArrayPool<float>.Shared.Rent(Math.Max(words, _slabs.Count == 0 ? 0 : Math.Min(MostSlabWords / 2, _slabs[^1].Array.Length) * 2));
+            float[] slab = ArrayPool<float>.Shared.Rent(Math.Max(words, _slabs.Count == 0 ? 0 : Math.Min(MaxSlabWords / 2, _slabs[^1].Array.Length) * 2));
             _slabs.Add((slab, slab.AsMemory().Pin()));
             _used = 0;
         }

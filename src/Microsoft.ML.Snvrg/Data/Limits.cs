@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>Sizes that are refused before anything is allocated for them.</summary>
+/// <summary>Sizes that are refused before anything is allocated for them. They keep every index and array length within 32 bits.</summary>
 internal static class Limits
 {
     public const int Width = 1 << 27;

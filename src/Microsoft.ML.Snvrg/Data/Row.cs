@@ -26,7 +26,7 @@ internal readonly unsafe struct Row(float* record, int* everyColumn)
 
     public float* FirstValue => record + HeaderWords;
 
-    /// <summary>A dense row lends a shared 0, 1, 2, …, so code that is not hot needs only the sparse form.</summary>
+    /// <summary>A dense row points to a shared 0, 1, 2, …, so code that is not hot needs only the sparse form.</summary>
     public int* FirstColumn => IsDense ? everyColumn : (int*)FirstValue + Tag;
 
     public Span<float> Values => new(FirstValue, Count);

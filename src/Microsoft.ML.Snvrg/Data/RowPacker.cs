@@ -11,7 +11,7 @@ namespace Microsoft.ML.Snvrg.Data;
 /// </summary>
 internal sealed unsafe class RowPacker(RowStore store)
 {
-    // Vector arithmetic on a dense row beats indexed loads long before the dense form is the smaller one.
+    // Chosen by hand. Vector arithmetic on a dense row beats indexed loads long before the dense form is the smaller one.
     private const int DenseFromOneIn = 3;
 
     private int[] _nonzeros = [];

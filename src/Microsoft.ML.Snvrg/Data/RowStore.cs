@@ -15,6 +15,10 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     // Chosen by hand: 256 KB, which stays in a core's cache while it is scanned and is large enough for one read from disk.
     private const int BlockWords = 1 << 16;
 
+    // Chosen by hand: a block grows to hold this many rows, unless they are huge.
+    private const int MinRowsPerBlock = 8;
+    private const int HugeRowWords = 16 * BlockWords;
+
     // Chosen by hand: the guide maps a row to its block, and at this spacing takes a sixteenth of a byte a row.
     private const int RowsPerGuideEntry = 64;
 
@@ -185,7 +189,8 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
         CloseBlock();
 
         // Room for several long rows keeps the unused end of a block small, and a power of two fills the pool's arrays.
-        int words = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(BlockWords, (rowWords + 2) * (rowWords < BlockWords * 16 ? 8 : 1)));
+        int rowsToHold = rowWords < HugeRowWords ? MinRowsPerBlock : 1;
+        int words = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(BlockWords, (rowWords + 2) * rowsToHold));
         _open = new Slot { Memory = _memory.Take(words), Words = words, FirstRow = Count };
         ((int*)_open.Memory)[words - 1] = _used = 0;
     }

@@ -1,5 +1,3 @@
-using Microsoft.ML.Snvrg.Networks.Kernels;
-
 namespace Microsoft.ML.Snvrg.Data;
 
 /// <summary>This rank's usable rows, all of positive weight, with totals over every rank.</summary>

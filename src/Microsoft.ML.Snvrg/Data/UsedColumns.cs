@@ -11,6 +11,9 @@ namespace Microsoft.ML.Snvrg.Data;
 /// </summary>
 internal sealed class UsedColumns
 {
+    // Chosen by hand: up to this width, unused columns cost less than the pass that would find them.
+    private const int AlwaysKept = 512;
+
     private readonly ulong[] _bits;
     private readonly int[] _before;
 
@@ -35,7 +38,6 @@ internal sealed class UsedColumns
     /// <summary>Drops the columns that no rank uses, if there could be enough of them to matter. Collective.</summary>
     public static UsedColumns Compact(TrainingSet data, Workspace workspace)
     {
-        const int AlwaysKept = 512;
         var rows = data.Rows;
         ulong[] bits = new ulong[(rows.Width + 63) / 64];
         if (rows.HasDenseRows || rows.Width <= AlwaysKept)

@@ -4,7 +4,7 @@ using Microsoft.ML.Snvrg.Engines;
 
 namespace Microsoft.ML.Snvrg.Interop;
 
-/// <summary>A trainer's line to the <see cref="MLContext"/> that made it.</summary>
+/// <summary>A trainer's access to the <see cref="MLContext"/> that made it.</summary>
 internal sealed class Context
 {
     // A host copies the device settings when it is registered, so later changes show on the root alone.

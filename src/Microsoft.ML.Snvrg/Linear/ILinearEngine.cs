@@ -23,7 +23,7 @@ internal interface ILinearEngine<TVector> : IEngine<TVector>, IStepRule<TVector>
 {
     float StepSize { get; set; }
 
-    /// <summary>Sets the objective, before a stage.</summary>
+    /// <summary>Sets the objective, before a subproblem.</summary>
     void SetObjective(LossFunction loss, Regularizer regularizer);
 
     /// <summary>Sets each output's preconditioner, between epochs. All have the same number of factors and the same sign.</summary>

@@ -1,5 +1,3 @@
-using Microsoft.ML.Snvrg.Linear.Automatic;
-
 namespace Microsoft.ML.Snvrg.Linear;
 
 /// <summary>A linear model of the features as they came.</summary>

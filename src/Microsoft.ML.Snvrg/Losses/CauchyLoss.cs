@@ -6,8 +6,10 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>(c² / 2) · log(1 + (r/c)²) for a width c. The pull of a residual fades as it grows.</summary>
 internal readonly struct CauchyLoss(float residualScale) : ILoss
 {
-    // The usual constant, which makes the fit 95% efficient on normal noise.
-    private readonly float _width = 2.385f * residualScale;
+    // Cited: the width that makes the fit 95% efficient on normal noise (Holland and Welsch, 1977).
+    private const float WidthPerScale = 2.385f;
+
+    private readonly float _width = WidthPerScale * residualScale;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)

@@ -6,6 +6,7 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>(1 − p_y^q) / q (Zhang and Sabuncu, 2018). It is bounded, so a wrong label costs at most 1/q.</summary>
 internal readonly struct GeneralizedCrossEntropyLoss : ILoss
 {
+    // Cited: the value of their experiments.
     private const float Q = 0.7f;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

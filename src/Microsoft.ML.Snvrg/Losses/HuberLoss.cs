@@ -6,8 +6,10 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>r² / 2 for residuals within a width, and linear beyond it.</summary>
 internal readonly struct HuberLoss(float residualScale) : ILoss
 {
-    // The usual constant, which makes the fit 95% efficient on normal noise.
-    private readonly float _width = 1.345f * residualScale;
+    // Cited: the width that makes the fit 95% efficient on normal noise (Holland and Welsch, 1977).
+    private const float WidthPerScale = 1.345f;
+
+    private readonly float _width = WidthPerScale * residualScale;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)

@@ -6,6 +6,9 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>log(1 + e^−m), where m is the score times the label's sign.</summary>
 internal readonly struct LogisticLoss : ILoss
 {
+    // Chosen by hand: it limits a Newton step far on the wrong side to a score of 8.
+    private const float MinCurvaturePerMiss = 0.125f;
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)
         where T : struct, IElementwise<T>
@@ -32,5 +35,5 @@ internal readonly struct LogisticLoss : ILoss
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static T CurvatureAt<T>(T miss)
-        where T : struct, IElementwise<T> => miss * T.Max(0.125f, 1 - miss);
+        where T : struct, IElementwise<T> => miss * T.Max(MinCurvaturePerMiss, 1 - miss);
 }

@@ -6,8 +6,10 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>Tukey's biweight, (c² / 6) · (1 − (1 − (r/c)²)³) up to a width c. A residual beyond it has no pull at all.</summary>
 internal readonly struct TukeyLoss(float residualScale) : ILoss
 {
-    // The usual constant, which makes the fit 95% efficient on normal noise.
-    private readonly float _width = 4.685f * residualScale;
+    // Cited: the width that makes the fit 95% efficient on normal noise (Holland and Welsch, 1977).
+    private const float WidthPerScale = 4.685f;
+
+    private readonly float _width = WidthPerScale * residualScale;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)

@@ -34,7 +34,9 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
             return schedule;
 
         // With fewer than two levels, stepping alone would leave nothing shared but the base gradient.
-        (_localLevel, _localSteps) = stepAlone && schedule.Levels >= 2 ? (schedule.Levels, schedule.LoopLengths[^1]) : (-1, 1);
+        bool alone = stepAlone && schedule.Levels >= 2;
+        _localLevel = alone ? schedule.Levels : -1;
+        _localSteps = alone ? schedule.LoopLengths[^1] : 1;
         _stepsAlone = 0;
         int Part(int size) => size == Schedule.AllRows ? size : Math.Max(1, (int)Math.Ceiling(size * rowShare));
         return new Schedule(Part(schedule.BaseBatchSize), schedule.LoopLengths, [.. schedule.BatchSizes.Select(Part)]);

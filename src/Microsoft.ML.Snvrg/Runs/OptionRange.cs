@@ -9,11 +9,11 @@ internal static class OptionRange
     public static void Positive(double? value, [CallerArgumentExpression(nameof(value))] string name = "") =>
         Require(value is null or (> 0 and < double.PositiveInfinity), value, "greater than 0 and finite", name);
 
-    public static void AtLeast(double? value, double least, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        Require(value is null || (value >= least && double.IsFinite(value.Value)), value, Invariant($"at least {least} and finite"), name);
+    public static void AtLeast(double? value, double min, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null || (value >= min && double.IsFinite(value.Value)), value, Invariant($"at least {min} and finite"), name);
 
-    public static void Between(double? value, double least, double most, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        Require(value is null || (value >= least && value <= most), value, Invariant($"from {least} to {most}"), name);
+    public static void Between(double? value, double min, double max, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Require(value is null || (value >= min && value <= max), value, Invariant($"from {min} to {max}"), name);
 
     public static void Defined<T>(T value, [CallerArgumentExpression(nameof(value))] string name = "")
         where T : struct, Enum => Require(Enum.IsDefined(value), value, $"one of {string.Join(", ", Enum.GetNames<T>())}", name);

@@ -130,7 +130,12 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     {
         double[] totals = [rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, .. _classWeights];
         workspace.Cluster.Sum(totals);
-        var (used, values, weight, seen, withoutLabel, notFinite) = ((long)totals[0], (long)totals[1], totals[2], (long)totals[3], (long)totals[4], (long)totals[5]);
+        long used = (long)totals[0];
+        long values = (long)totals[1];
+        double weight = totals[2];
+        long seen = (long)totals[3];
+        long withoutLabel = (long)totals[4];
+        long notFinite = (long)totals[5];
         long skipped = withoutLabel + notFinite;
         string causes = $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', and {notFinite} with NaN or infinity in '{columns.Features.Name}'";
         const string Remedy = "Transforms.ReplaceMissingValues can fill in missing features.";

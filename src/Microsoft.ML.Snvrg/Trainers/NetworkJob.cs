@@ -3,7 +3,6 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;

@@ -164,7 +164,7 @@ public class BehaviourTests
     }
 
     [Fact]
-    public void Wide_correlated_columns_converge_under_the_low_rank_metric()
+    public void Wide_correlated_columns_converge_under_the_low_rank_preconditioner()
     {
         var random = new Random(1);
         var data = Examples.Draw(LearningTask.Regression, 300, width: 5).Map(x => [.. Enumerable.Range(0, 2500).Select(j => x[j % 5] + (0.3f * Examples.Normal(random)))]);

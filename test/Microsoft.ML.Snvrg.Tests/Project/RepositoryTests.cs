@@ -6,7 +6,7 @@ namespace Microsoft.ML.Snvrg.Tests.Project;
 /// <summary>The rules of docs/architecture.md, and that the docs' code compiles and their links lead somewhere.</summary>
 public partial class RepositoryTests
 {
-    private static readonly string Root = FindRoot(AppContext.BaseDirectory);
+    internal static readonly string Root = FindRoot(AppContext.BaseDirectory);
 
     private static IEnumerable<string> Pages => Directory.GetFiles(Path.Combine(Root, "docs"), "*.md").Append(Path.Combine(Root, "README.md"));
 
@@ -33,20 +33,6 @@ public partial class RepositoryTests
         Assert.DoesNotContain(uses, use => !interop.Contains(use.Split(' ', '/', '`')[0].Split('.')[^1]));
     }
 
-    [Theory]
-    [InlineData("Optimization")]
-    [InlineData("Compute")]
-    [InlineData("Data", "Compute")]
-    [InlineData("Runs", "Optimization", "Compute", "Data")]
-    [InlineData("Linear", "Optimization", "Compute", "Data", "Runs")]
-    [InlineData("Networks", "Optimization", "Compute", "Data", "Runs", "Engines")]
-    public void Imports_run_one_way(string folder, params string[] allowed)
-    {
-        var imports = Directory.GetFiles(Path.Combine(Root, "src", "Microsoft.ML.Snvrg", folder), "*.cs", SearchOption.AllDirectories)
-            .SelectMany(file => Import().Matches(File.ReadAllText(file))).Select(match => match.Groups[1].Value);
-        Assert.Empty(imports.Except(allowed.Append(folder)));
-    }
-
     [Fact]
     public void Every_block_of_code_in_the_docs_is_in_a_compiled_file()
     {
@@ -65,9 +51,6 @@ public partial class RepositoryTests
         path => Assert.True(Path.Exists(path), path));
 
     private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "Microsoft.ML.Snvrg.sln")) ? folder : FindRoot(Path.GetDirectoryName(folder));
-
-    [GeneratedRegex(@"^using (?:static )?Microsoft\.ML\.(?:Snvrg\.)?(\w+)(?<!SearchSpace)[.;]", RegexOptions.Multiline)]
-    private static partial Regex Import();
 
     [GeneratedRegex("```csharp(.*?)```", RegexOptions.Singleline)]
     private static partial Regex CodeBlock();

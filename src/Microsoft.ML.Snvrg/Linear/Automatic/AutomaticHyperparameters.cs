@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// <param name="strength">λ, or null to choose it.</param>
 internal sealed class AutomaticHyperparameters(LinearProblem problem, double? strength)
 {
-    // Tuned on the accuracy benchmark's data sets. Each is a strength times the number of rows.
+    // Tuned by hand for test error, which the accuracy benchmark measures. Each is a strength times the number of rows.
     private const double SaturatingStrength = 0.1;
     private const double L2BesideSparsePenalty = 0.1;
     private const double L2PerVariance = 0.01;

@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// Under the preconditioner the curvature is about 1, so T steps of length η shrink the error by about e^(−ηT). A level whose estimate
 /// is used for p steps also puts back a share of about noise = η·p·leverage / batch of what the epoch began with. For a given
 /// number of rows in the corrections, then, distance and noise rise together, and the rules below balance the two.
-/// The constants were tuned for time to a small gap on the linear benchmark's data sets, unless they say otherwise.
+/// The constants were tuned by hand for the time to converge, which the linear benchmark measures, unless they say otherwise.
 /// </remarks>
 internal static class AutomaticSchedule
 {

@@ -36,10 +36,14 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
 
     public CpuLinearEngine(RowStore rows, Layout layout, Workspace workspace)
     {
-        (_rows, _pool, _layout, _workspace) = (rows, rows, layout, workspace);
+        _rows = rows;
+        _pool = rows;
+        _layout = layout;
+        _workspace = workspace;
         _chunks = new RowChunk[workspace.Team.Size];
         _sums = new RowSums(layout);
-        (_point, _reference) = (new InterleavedMatrix(layout), new InterleavedMatrix(layout));
+        _point = new InterleavedMatrix(layout);
+        _reference = new InterleavedMatrix(layout);
         _step = new LinearStep(layout, workspace.Team);
         _sumBatchPart = SumBatchPart;
         _valuesPerRow = 1 + (rows.ValueCount / Math.Max(1, rows.Count));
@@ -59,7 +63,11 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
 
     public void Write(ReadOnlySpan<float> source, float[] destination) => source.CopyTo(destination);
 
-    public void SetObjective(LossFunction loss, Regularizer regularizer) => (_loss, _step.Regularizer) = (loss, regularizer);
+    public void SetObjective(LossFunction loss, Regularizer regularizer)
+    {
+        _loss = loss;
+        _step.Regularizer = regularizer;
+    }
 
     public void Precondition(OutputPreconditioner[] preconditioners) => _step.Preconditioners = preconditioners;
 
@@ -74,7 +82,8 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         _sums.Begin(parts);
         _rows.Scan(_workspace.Team, parts, _workspace.Poll, (part, worker, block) =>
         {
-            var (chunk, sum) = (ChunkOf(worker), _sums[part]);
+            var chunk = ChunkOf(worker);
+            var sum = _sums[part];
             double value = 0;
             for (int start = 0; start < block.Count; start += RowChunk.Capacity)
             {
@@ -110,7 +119,9 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
     private void SumBatch(in Batch batch, float[] x, float damping, float[] estimate)
     {
         _point.Load(x);
-        (_batch, _damping, _parts) = (batch, damping, PartsFor(batch.Count));
+        _batch = batch;
+        _damping = damping;
+        _parts = PartsFor(batch.Count);
         _sums.Begin(_parts);
         _workspace.Team.For(_parts, _sumBatchPart);
         _sums.End(1.0 / batch.Count, estimate);

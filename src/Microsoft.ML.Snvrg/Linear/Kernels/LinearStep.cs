@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Linear.Kernels;
 /// <summary>The step that <see cref="ILinearEngine{TVector}"/> spells out, an output at a time.</summary>
 internal sealed class LinearStep
 {
-    private const int LeastParallelWork = 1 << 15;
+    // Chosen by hand: a step over fewer values than this ends before other threads could help.
+    private const int MinParallelWork = 1 << 15;
 
     private readonly Layout _layout;
     private readonly WorkerTeam _team;
@@ -18,7 +19,13 @@ internal sealed class LinearStep
     private float[] _estimate = [];
     private float _stepSize;
 
-    public LinearStep(Layout layout, WorkerTeam team) => (_layout, _team, _scratch, _stepOutput) = (layout, team, new float[team.Size][], StepOutput);
+    public LinearStep(Layout layout, WorkerTeam team)
+    {
+        _layout = layout;
+        _team = team;
+        _scratch = new float[team.Size][];
+        _stepOutput = StepOutput;
+    }
 
     public Regularizer? Regularizer { get; set; }
 
@@ -26,8 +33,10 @@ internal sealed class LinearStep
 
     public void Take(float[] x, float[] estimate, float stepSize)
     {
-        (_x, _estimate, _stepSize) = (x, estimate, stepSize);
-        if (_layout.Outputs * ((long)_layout.Stride + Preconditioners[0].Factors.Values.Length) >= LeastParallelWork)
+        _x = x;
+        _estimate = estimate;
+        _stepSize = stepSize;
+        if (_layout.Outputs * ((long)_layout.Stride + Preconditioners[0].Factors.Values.Length) >= MinParallelWork)
         {
             _team.For(_layout.Outputs, _stepOutput);
             return;
@@ -40,14 +49,19 @@ internal sealed class LinearStep
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private unsafe void StepOutput(int output, int worker)
     {
-        var (preconditioner, regularizer, stride) = (Preconditioners[output], Regularizer!, _layout.Stride);
+        var preconditioner = Preconditioners[output];
+        var regularizer = Regularizer!;
+        int stride = _layout.Stride;
         var scratch = (_scratch[worker] ??= new float[3 * stride]).AsSpan();
         Span<float> x = _layout.Output(_x, output), estimate = _layout.Output(_estimate, output);
         Span<float> slopes = scratch[..stride], gradient = scratch.Slice(stride, stride), direction = scratch[(2 * stride)..];
         regularizer.Slopes(x, slopes);
 
         float biasSlope = estimate[_layout.Bias];
-        Simd256 step = _stepSize, smooth = regularizer.IsSmooth ? 1 : 0, threshold = regularizer.IsSmooth ? 0 : _stepSize, moved = 0;
+        Simd256 step = _stepSize;
+        Simd256 smooth = regularizer.IsSmooth ? 1 : 0;
+        Simd256 threshold = regularizer.IsSmooth ? 0 : _stepSize;
+        Simd256 moved = 0;
         int length = stride / Simd256.Lanes;
         fixed (Simd256* w = Simd256.Cast(x), v = Simd256.Cast(estimate), s = Simd256.Cast(slopes), g = Simd256.Cast(gradient), p = Simd256.Cast(direction))
         fixed (Simd256* l2 = Simd256.Cast(regularizer.L2.AsSpan()), mean = Simd256.Cast(preconditioner.Mean.AsSpan()), diagonal = Simd256.Cast(preconditioner.Diagonal.AsSpan()))

@@ -3,7 +3,6 @@ using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using static System.Runtime.CompilerServices.MethodImplOptions;
 

@@ -11,6 +11,13 @@ namespace Microsoft.ML.Snvrg.Linear.Kernels;
 /// </summary>
 internal sealed class RowSums(Layout layout)
 {
+    // Rough costs, chosen by hand, in the time that one stored value of a single output takes.
+    private const int CostPerRow = 8;
+    private const int LanesPerUnitCost = 4;
+
+    // Chosen by hand: a carry touches every column, so it waits until each has had about this many values.
+    private const long ValuesPerColumnBetweenCarries = 8;
+
     private readonly List<Part> _parts = [];
     private int _count;
 
@@ -20,7 +27,7 @@ internal sealed class RowSums(Layout layout)
     public static int PartsFor(Layout layout, long rows, long values)
     {
         int lanes = InterleavedMatrix.LanesFor(layout.Outputs);
-        return Workspace.PartsFor((values + (8 * rows)) * Math.Max(1, lanes / 4), (long)layout.Stride * lanes);
+        return Workspace.PartsFor((values + (CostPerRow * rows)) * Math.Max(1, lanes / LanesPerUnitCost), (long)layout.Stride * lanes);
     }
 
     public void Begin(int parts)
@@ -38,7 +45,8 @@ internal sealed class RowSums(Layout layout)
         bool carried = false;
         foreach (var part in CollectionsMarshal.AsSpan(_parts)[.._count])
         {
-            (value, part.Value) = (value + part.Value, 0);
+            value += part.Value;
+            part.Value = 0;
             carried |= part.HasCarried;
         }
 
@@ -75,7 +83,8 @@ internal sealed class RowSums(Layout layout)
         /// <summary>Notes that <paramref name="values"/> more were added, and carries once that costs little beside them.</summary>
         public void Added(long values)
         {
-            if ((_pending += values) >= 8L * layout.Stride)
+            _pending += values;
+            if (_pending >= ValuesPerColumnBetweenCarries * layout.Stride)
                 Carry();
         }
 
@@ -101,7 +110,8 @@ internal sealed class RowSums(Layout layout)
             Recent.Values.Clear();
             if (HasCarried)
                 Array.Clear(_total);
-            (_pending, HasCarried) = (0, false);
+            _pending = 0;
+            HasCarried = false;
         }
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -119,7 +129,8 @@ internal sealed class RowSums(Layout layout)
                 }
             }
 
-            (_pending, HasCarried) = (0, true);
+            _pending = 0;
+            HasCarried = true;
         }
     }
 }

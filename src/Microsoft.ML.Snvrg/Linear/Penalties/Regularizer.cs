@@ -5,11 +5,14 @@ namespace Microsoft.ML.Snvrg.Linear.Penalties;
 
 /// <summary>
 /// All of the objective but the loss, in the solver's coordinates u: Σ_j L2_j·u_j²/2 + Factor·P(PenaltyScale_j·|u_j|), for each
-/// output. The penaltyScales turn a coordinate back into the weight that the user's strength is about. Both arrays have one
+/// output. The scales turn a coordinate back into the weight that the user's strength is about. Both arrays have one
 /// output's layout, with zeros for the bias and the padding.
 /// </summary>
 internal abstract class Regularizer(float[] l2, float[] penaltyScale, float factor)
 {
+    // Chosen by hand: slope over size is taken this far from zero, where it has reached its limit.
+    private const float NearZero = 1e-6f;
+
     public float[] L2 => l2;
 
     public float[] PenaltyScale => penaltyScale;
@@ -42,13 +45,13 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         }
 
         Span<Simd256> result = Simd256.Cast(curvatures);
-        ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), penaltyScales = Simd256.Cast(penaltyScale.AsSpan()), ridge = Simd256.Cast(l2.AsSpan());
-        static Simd256 OffZero(Simd256 weight, Simd256 penaltyScale) => Simd256.Max(Simd256.Abs(weight), 1e-6f / Simd256.Max(1, penaltyScale));
+        ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), scales = Simd256.Cast(penaltyScale.AsSpan()), ridge = Simd256.Cast(l2.AsSpan());
+        static Simd256 OffZero(Simd256 weight, Simd256 penaltyScale) => Simd256.Max(Simd256.Abs(weight), NearZero / Simd256.Max(1, penaltyScale));
         for (int j = 0; j < result.Length; j++)
-            result[j] = OffZero(weight[j], penaltyScales[j]);
+            result[j] = OffZero(weight[j], scales[j]);
         Slopes(curvatures, curvatures);
         for (int j = 0; j < result.Length; j++)
-            result[j] = ridge[j] + (result[j] / OffZero(weight[j], penaltyScales[j]));
+            result[j] = ridge[j] + (result[j] / OffZero(weight[j], scales[j]));
     }
 
     private sealed class Specialized<TPenalty>(TPenalty penalty, float[] l2, float[] penaltyScale, float factor) : Regularizer(l2, penaltyScale, factor)
@@ -63,22 +66,23 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         public override void Slopes(ReadOnlySpan<float> weights, Span<float> slopes)
         {
-            ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), penaltyScales = Simd256.Cast(PenaltyScale.AsSpan());
+            ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), scales = Simd256.Cast(PenaltyScale.AsSpan());
             var slope = Simd256.Cast(slopes);
-            var (penalty, scale) = (_penalty, (Simd256)Factor);
-            for (int j = 0; j < penaltyScales.Length; j++)
-                slope[j] = scale * penaltyScales[j] * penalty.Slope(penaltyScales[j] * Simd256.Abs(weight[j]));
+            var penalty = _penalty;
+            Simd256 factor = Factor;
+            for (int j = 0; j < scales.Length; j++)
+                slope[j] = factor * scales[j] * penalty.Slope(scales[j] * Simd256.Abs(weight[j]));
         }
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         public override double Value(ReadOnlySpan<float> x)
         {
-            ReadOnlySpan<Simd256> penaltyScales = Simd256.Cast(PenaltyScale.AsSpan()), ridge = Simd256.Cast(L2.AsSpan());
+            ReadOnlySpan<Simd256> scales = Simd256.Cast(PenaltyScale.AsSpan()), ridge = Simd256.Cast(L2.AsSpan());
             double total = 0;
-            for (var rest = Simd256.Cast(x); !rest.IsEmpty; rest = rest[penaltyScales.Length..])
+            for (var rest = Simd256.Cast(x); !rest.IsEmpty; rest = rest[scales.Length..])
             {
-                for (int j = 0; j < penaltyScales.Length; j++)
-                    total += ((0.5f * ridge[j] * rest[j] * rest[j]) + (Factor * _penalty.Value(penaltyScales[j] * Simd256.Abs(rest[j])))).Sum();
+                for (int j = 0; j < scales.Length; j++)
+                    total += ((0.5f * ridge[j] * rest[j] * rest[j]) + (Factor * _penalty.Value(scales[j] * Simd256.Abs(rest[j])))).Sum();
             }
 
             return total;

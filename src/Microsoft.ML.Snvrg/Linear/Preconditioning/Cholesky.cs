@@ -10,6 +10,9 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// </summary>
 internal static class Cholesky
 {
+    // Derived: a pivot below about ten single-precision ulps of its diagonal entry is rounding error.
+    private const float MinPivotShare = 1e-6f;
+
     /// <summary>Replaces A by the W with Wᵀ·W = A⁻¹, unless A is not positive definite.</summary>
     /// <remarks>
     /// It goes a row at a time. With W the inverse factor so far and a the next row of A, the factor's next row is
@@ -38,7 +41,7 @@ internal static class Cholesky
                 squares += projection * projection;
             }
 
-            if (!(diagonal - squares > 1e-6f * diagonal))
+            if (!(diagonal - squares > MinPivotShare * diagonal))
                 return false;
             float inversePivot = 1 / MathF.Sqrt(diagonal - squares);
             TensorPrimitives.Multiply(solved.AsSpan(0, k), -inversePivot, row);

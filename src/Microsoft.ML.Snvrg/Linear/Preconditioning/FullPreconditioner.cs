@@ -3,9 +3,14 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
-/// <summary>The preconditioners from whole Gauss-Newton matrices. Each build reuses the memory of the one before, whose preconditioners it spoils.</summary>
+/// <summary>The preconditioners from whole Gauss-Newton matrices. Each build reuses the memory of the one before, whose results it overwrites.</summary>
 internal sealed class FullPreconditioner(Layout layout, Workspace workspace)
 {
+    // Chosen by hand: the share of the diagonal that is added, to cover the sample's errors and single precision's.
+    private const float FirstDamping = 1e-4f;
+    private const float DampingGrowth = 10;
+    private const float MaxDamping = 1e6f;
+
     // A single output's rows are split in two; several outputs already give the threads enough to share.
     private readonly FactorRows[] _grams = [.. Enumerable.Range(0, Math.Max(2, layout.Outputs)).Select(_ => FactorRows.Triangle(layout.Columns + 1))];
     private readonly FactorRows[] _factors = [.. Enumerable.Range(0, layout.Outputs).Select(_ => FactorRows.Triangle(layout.Columns))];
@@ -16,7 +21,9 @@ internal sealed class FullPreconditioner(Layout layout, Workspace workspace)
         workspace.Team.For(_grams.Length, (job, _) =>
         {
             var terms = thinned[job / parts].Terms;
-            Gram.Compute(terms.AsSpan((terms.Length * (job % parts) / parts)..(terms.Length * ((job % parts) + 1) / parts)), layout, _grams[job], workspace.Poll);
+            int first = terms.Length * (job % parts) / parts;
+            int end = terms.Length * ((job % parts) + 1) / parts;
+            Gram.Compute(terms.AsSpan(first..end), layout, _grams[job], workspace.Poll);
         });
 
         if (parts == 2)
@@ -35,8 +42,8 @@ internal sealed class FullPreconditioner(Layout layout, Workspace workspace)
         float[] mean = new float[layout.Stride];
         TensorPrimitives.Divide(gram[layout.Bias][..layout.Columns], total, mean);
 
-        // Damping covers the sample's errors and single precision's. It grows until the factor exists, as it must once the diagonal dominates.
-        for (float damping = 1e-4f; damping < 1e6f; damping *= 10)
+        // Damping grows until the factor exists, as it must once the diagonal dominates.
+        for (float damping = FirstDamping; damping < MaxDamping; damping *= DampingGrowth)
         {
             for (int j = 0; j < layout.Columns; j++)
             {

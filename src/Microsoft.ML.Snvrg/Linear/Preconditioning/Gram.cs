@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// <summary>Σ h·z·zᵀ over rows z with a 1 for the bias, as a lower triangle. What lies past the diagonal is not defined.</summary>
 internal static unsafe class Gram
 {
-    // Beyond this share of nonzeros, whole registers of rows written out in full beat indexed adds.
+    // Chosen by hand. Beyond this share of nonzeros, whole registers of rows written out in full beat indexed adds.
     private const int DenseFromOneIn = 12;
     private const int Panel = 8;
 

@@ -13,7 +13,19 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// </summary>
 internal sealed class LowRankPreconditioner : IDisposable
 {
+    // Chosen by hand: the directions need only be rough, since the largest curvature that is left is measured afterwards.
     private const int Iterations = 3;
+
+    // Chosen by hand: neither centring nor an eigenvector may cut a curvature or a step to less than this share, where rounding would rule.
+    private const float MinShareLeft = 1e-4f;
+
+    // Chosen by hand: a vector that orthogonalising cuts to less than this share, or this size, lay in the span of the others.
+    private const float DependentShare = 1e-5f;
+    private const float NegligibleNorm = 1e-10f;
+
+    // Starting vectors are whole numbers drawn from this range. They are mostly positive, since the stiffest direction of counts and pixels is.
+    private const int MinStartValue = -384;
+    private const int StartValues = 1024;
 
     private readonly RowStore _rows;
     private readonly ThinnedRows _thinned;
@@ -23,7 +35,11 @@ internal sealed class LowRankPreconditioner : IDisposable
 
     public LowRankPreconditioner(ThinnedRows thinned, Layout layout, Workspace workspace)
     {
-        (_rows, _thinned, _layout, _workspace, _mean) = (new RowStore(layout.Columns), thinned, layout, workspace, new float[layout.Stride]);
+        _rows = new RowStore(layout.Columns);
+        _thinned = thinned;
+        _layout = layout;
+        _workspace = workspace;
+        _mean = new float[layout.Stride];
         foreach (var (row, curvature) in thinned.Terms)
             _rows.Append(row, curvature);
         _rows.Seal();
@@ -41,7 +57,7 @@ internal sealed class LowRankPreconditioner : IDisposable
         for (int j = 0; j < _layout.Columns; j++)
         {
             _mean[j] = sums[j] / total;
-            diagonal[j] = 1 / (float.MaxNative(squares[j] - (sums[j] * _mean[j]), 1e-4f * squares[j]) + ridge[j]);
+            diagonal[j] = 1 / (float.MaxNative(squares[j] - (sums[j] * _mean[j]), MinShareLeft * squares[j]) + ridge[j]);
         }
 
         var preconditioner = new OutputPreconditioner(_mean, diagonal, 1 / total, rank > 0 ? StiffDirections(diagonal, rank) : FactorRows.None, sign: -1);
@@ -53,7 +69,7 @@ internal sealed class LowRankPreconditioner : IDisposable
 
     public void Dispose() => _rows.Dispose();
 
-    /// <summary>Subspace iteration on D^½·H·D^½. A direction of curvature λ gets its step cut by λ_least / λ.</summary>
+    /// <summary>Subspace iteration on D^½·H·D^½. A direction of curvature λ gets its step cut by λ_smallest / λ.</summary>
     private FactorRows StiffDirections(float[] diagonal, int rank)
     {
         var block = _layout with { Outputs = rank };
@@ -69,10 +85,10 @@ internal sealed class LowRankPreconditioner : IDisposable
         }
 
         var factors = FactorRows.Rectangle(rank, _layout.Stride);
-        float least = Math.Max(1, curvatures.Min());
+        float smallest = Math.Max(1, curvatures.Min());
         ScaleEach(block, basis, root);
         for (int k = 0; k < rank; k++)
-            TensorPrimitives.Multiply(block.Output(basis, k), MathF.Sqrt(1 - Math.Clamp(least / curvatures[k], 1e-4f, 1)), factors[k]);
+            TensorPrimitives.Multiply(block.Output(basis, k), MathF.Sqrt(1 - Math.Clamp(smallest / curvatures[k], MinShareLeft, 1)), factors[k]);
         return factors;
     }
 
@@ -92,7 +108,7 @@ internal sealed class LowRankPreconditioner : IDisposable
             TensorPrimitives.Multiply<float>(preconditioner.Diagonal, change, direction);
             preconditioner.AddFactors(change, direction);
             float after = TensorPrimitives.Dot<float>(direction, change);
-            if (!(before > 0 && after > 1e-20f))
+            if (!(before > 0 && after > NegligibleNorm * NegligibleNorm))
                 break;
             curvature = after / before;
             TensorPrimitives.Divide(direction, MathF.Sqrt(after), direction);
@@ -120,7 +136,7 @@ internal sealed class LowRankPreconditioner : IDisposable
         }
     }
 
-    // Mostly positive, since the stiffest direction of counts and pixels is; the same on every rank and in every run.
+    // The same on every rank and in every run.
     private static float[] RandomVectors(Layout block)
     {
         var random = new SplitMix(0);
@@ -128,7 +144,7 @@ internal sealed class LowRankPreconditioner : IDisposable
         for (int k = 0; k < block.Outputs; k++)
         {
             for (int j = 0; j < block.Columns; j++)
-                vectors[(k * block.Stride) + j] = random.NextBelow(1024) - 384;
+                vectors[(k * block.Stride) + j] = random.NextBelow(StartValues) + MinStartValue;
         }
 
         return vectors;
@@ -150,7 +166,7 @@ internal sealed class LowRankPreconditioner : IDisposable
             for (int other = 0; other < 2 * k; other++)
                 TensorPrimitives.MultiplyAdd(block.Output(vectors, other % k), -TensorPrimitives.Dot(vector, block.Output(vectors, other % k)), vector, vector);
             norms[k] = TensorPrimitives.Norm(vector);
-            TensorPrimitives.Multiply(vector, norms[k] > 1e-5f * before && norms[k] > 1e-10f ? 1 / norms[k] : 0, vector);
+            TensorPrimitives.Multiply(vector, norms[k] > DependentShare * before && norms[k] > NegligibleNorm ? 1 / norms[k] : 0, vector);
         }
     }
 }

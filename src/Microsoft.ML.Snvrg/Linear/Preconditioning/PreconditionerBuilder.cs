@@ -13,15 +13,33 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// Builds each output's preconditioner from the Gauss-Newton matrix of a sample, at a cost that suits the width: the whole
 /// matrix where that is affordable, else its diagonal with a few leading eigenvectors, else the diagonal alone.
 /// </summary>
+/// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures.</remarks>
 internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, long totalRows, double valuesPerRow, Workspace workspace)
 {
     // Keeps the step finite where the loss is flat, as for a class that never occurs.
-    private const float LeastCurvature = 1e-9f;
+    private const float MinCurvature = 1e-9f;
 
     // Every column is treated as if this many more rows had it. A full step along a rarer one would make its few rows very noisy.
     private const float PhantomRows = 16;
-    private const int SampleRowsPerColumn = 8;
-    private const int MostFactorNumbers = 1 << 24;
+
+    // The rows that the matrix is estimated from: so many for each column or eigenvector, and never fewer than the minimum.
+    private const int RowsPerColumn = 8;
+    private const int MinRowsIfFull = 2048;
+    private const int RowsPerEigenvector = 32;
+    private const int MinRowsIfPartial = 384;
+
+    // Limits on memory: 64 MB of factors in all.
+    private const int MaxFactorValues = 1 << 24;
+    private const int MaxFullColumns = 2048;
+    private const int MaxRank = 32;
+
+    // The whole matrix may cost what so many passes do, or so many vector multiply-adds, which nobody would notice.
+    private const double MaxFullCostInPasses = 5;
+    private const double UnnoticedCost = 2e7;
+
+    // Applying the eigenvectors may cost what a batch of so many rows does, and each needs so many rows to be worth finding.
+    private const int MaxRankCostInRows = 1024;
+    private const int MinTotalRowsPerEigenvector = 4;
 
     private readonly RowProducts _products = new(sample.Rows, layout, workspace);
     private FullPreconditioner? _full;
@@ -31,17 +49,20 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
     /// <summary>Collective, and a function of its arguments alone, so that a resumed run rebuilds the same bits.</summary>
     public Preconditioner Build(float[] x, LossFunction loss, Regularizer regularizer)
     {
-        var (curvatures, leverages) = (_curvatures ??= _products.NewLines(), _leverages ??= _products.NewLines());
+        float[] curvatures = _curvatures ??= _products.NewLines();
+        float[] leverages = _leverages ??= _products.NewLines();
         _products.Differentiate(loss, LossPart.Curvature, x, curvatures);
-        float[] squares = Moment<Squared>(curvatures), ridge = new float[layout.Length], inverse = new float[layout.Length];
+        float[] squares = Moment<Squared>(curvatures);
+        float[] ridge = new float[layout.Length];
         for (int output = 0; output < layout.Outputs; output++)
         {
             var own = layout.Output(ridge, output);
             regularizer.Curvatures(layout.Output(x, output), own);
-            TensorPrimitives.Add(own, LeastCurvature + (PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows), own);
+            TensorPrimitives.Add(own, MinCurvature + (PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows), own);
         }
 
         // A row's leverage, under the diagonal, says how much the matrix needs it and how much noise it brings to a batch.
+        float[] inverse = new float[layout.Length];
         TensorPrimitives.Add<float>(squares, ridge, inverse);
         TensorPrimitives.Reciprocal<float>(inverse, inverse);
         _products.Multiply<Squared>(inverse, leverages);
@@ -50,7 +71,7 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
 
         bool full = regularizer.IsSmooth && FullIsAffordable();
         int rank = regularizer.IsSmooth && !full ? AffordableRank() : 0;
-        double wanted = full ? Math.Max(2048, SampleRowsPerColumn * layout.Columns) : Math.Max(384, 32 * rank);
+        double wanted = full ? Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns) : Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank);
         var thinned = new ThinnedRows[layout.Outputs];
         workspace.Team.For(layout.Outputs, (output, _) => thinned[output] = Thin(output, wanted * sample.Scale / totals[2 * output]));
 
@@ -77,15 +98,21 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
 
     private bool FullIsAffordable()
     {
-        // In multiply-adds: the factor and its sample may cost what some passes do, or what nobody would notice.
-        double d = layout.Columns, sampleRows = Math.Min(totalRows, SampleRowsPerColumn * d);
-        double cost = ((d * d * d / 3) + (sampleRows * valuesPerRow * valuesPerRow / 2)) / Simd.MaxLanes;
-        return layout.Outputs * d * d / 2 <= MostFactorNumbers && d <= 2048 && cost <= Math.Max(2e7 / layout.Outputs, 5.0 * totalRows * valuesPerRow);
+        double d = layout.Columns;
+        double factorCost = d * d * d / 3;
+        double gramCost = Math.Min(totalRows, RowsPerColumn * d) * valuesPerRow * valuesPerRow / 2;
+        double allowedCost = Math.Max(UnnoticedCost / layout.Outputs, MaxFullCostInPasses * totalRows * valuesPerRow);
+        bool fitsMemory = d <= MaxFullColumns && layout.Outputs * d * d / 2 <= MaxFactorValues;
+        return fitsMemory && (factorCost + gramCost) / Simd.MaxLanes <= allowedCost;
     }
 
-    // Applying the factors should cost no more than a small batch does.
-    private int AffordableRank() =>
-        (int)Math.Min(Math.Min(32, 1024 * valuesPerRow / layout.Columns), Math.Min(totalRows / 4, MostFactorNumbers / layout.Length)) / Simd.MaxLanes * Simd.MaxLanes;
+    /// <summary>How many eigenvectors to find, in whole registers.</summary>
+    private int AffordableRank()
+    {
+        double byTime = Math.Min(MaxRank, MaxRankCostInRows * valuesPerRow / layout.Columns);
+        double byRowsAndMemory = Math.Min(totalRows / MinTotalRowsPerEigenvector, MaxFactorValues / layout.Length);
+        return (int)Math.Min(byTime, byRowsAndMemory) / Simd.MaxLanes * Simd.MaxLanes;
+    }
 
     private float[] Moment<TPower>(float[] curvatures)
         where TPower : struct, IPower
@@ -111,7 +138,8 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
                 second += leverage * leverage * (sample.Chances?[i] ?? 1);
             }
 
-            (totals[2 * output], totals[(2 * output) + 1]) = (first * sample.Scale, second * sample.Scale);
+            totals[2 * output] = first * sample.Scale;
+            totals[(2 * output) + 1] = second * sample.Scale;
         }
 
         workspace.Cluster.Sum(totals);
@@ -129,7 +157,8 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         {
             double chance = leverages[at] * rate;
             chance = chance > 1 ? 1 : chance;
-            if ((due += chance) >= 1)
+            due += chance;
+            if (due >= 1)
             {
                 due -= 1;
                 kept.Add((sample.Rows[i], (float)(curvatures[at] * sample.Scale / chance)));

@@ -1,6 +1,5 @@
 using Microsoft.ML.Snvrg.Linear.Penalties;
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 

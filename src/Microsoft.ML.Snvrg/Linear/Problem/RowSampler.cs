@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 /// <summary>The one pass that moves the rows into the solver's coordinates, with weights that average 1, and draws a <see cref="RowSample"/> of them.</summary>
 internal static class RowSampler
 {
-    // Chosen by hand: enough rows for a covariance of the widest full preconditioner, in 64 MB at most.
+    // Chosen by hand: enough rows for the widest full preconditioner, and at most 64 MB of them.
     private const int MinRows = 1 << 10;
     private const int MaxRows = 1 << 16;
     private const int MaxNumbers = 1 << 24;

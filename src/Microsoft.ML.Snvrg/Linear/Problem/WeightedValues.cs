@@ -5,11 +5,12 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 /// <summary>Labels or residuals that the ranks hold between them, and estimates of their centre and spread. Every method is collective.</summary>
 internal sealed class WeightedValues((float Value, float Weight)[] values, ICluster cluster)
 {
-    // A normal variable's standard deviation over the median of its size.
+    // Derived: a normal variable's standard deviation over the median of its size.
     private const double PerMedianDeviation = 1.4826;
 
-    // Beyond this many spreads, a value is wild.
+    // Chosen by hand: beyond this many spreads a value is wild, and the spread is widened so many times to take in the rest.
     private const double Reach = 4;
+    private const int Widenings = 5;
 
     public double Mean() => Sum(value => value) / Sum(_ => 1);
 
@@ -28,7 +29,7 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
             return 0;
 
         double spread = PerMedianDeviation * Median(value => (float)Math.Abs(value - centre), value => value != centre);
-        for (int round = 0; round < 5; round++)
+        for (int round = 0; round < Widenings; round++)
         {
             bool Near(double value) => Math.Abs(value - centre) <= Reach * spread;
             spread = Math.Max(spread, Math.Sqrt(Sum(value => Near(value) ? (value - centre) * (value - centre) : 0) / Sum(value => Near(value) ? 1 : 0)));
@@ -40,8 +41,8 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
     /// <summary>The root mean square with wild values clipped. Unlike <see cref="RobustDeviation"/>, it answers to a small gain in fit.</summary>
     public double ClippedDeviation()
     {
-        double most = Reach * RobustDeviation(centre: 0);
-        return Math.Sqrt(Sum(value => Math.Min(value * value, most * most)) / Sum(_ => 1));
+        double bound = Reach * RobustDeviation(centre: 0);
+        return Math.Sqrt(Sum(value => Math.Min(value * value, bound * bound)) / Sum(_ => 1));
     }
 
     /// <summary>The lower median, found a byte of its sort key at a time from histograms, which add up over the ranks where sorted lists would not.</summary>

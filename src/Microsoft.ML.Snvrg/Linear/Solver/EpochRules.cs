@@ -1,7 +1,7 @@
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
 /// <summary>What the outer loop concludes from an epoch.</summary>
-/// <remarks>The constants were tuned for time to a small gap on the linear benchmark's data sets, unless they say otherwise.</remarks>
+/// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures, unless they say otherwise.</remarks>
 internal static class EpochRules
 {
     // Derived: the objective's relative rounding error is about half a single-precision ulp, and more where few rows average it out.

@@ -1,6 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Problem;
-using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 
@@ -10,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 internal sealed class EpochRunner<TVector> : IDisposable
     where TVector : class
 {
-    // Chosen by hand: twice the noise at which an epoch of one process stops being a contraction, since the ranks' average halves it at least.
+    // Chosen by hand: the most noise, in AutomaticSchedule's sense, that a rank's steps may have before they are averaged.
     private const double MaxNoiseAlone = 4;
 
     private readonly ILinearEngine<TVector> _engine;

@@ -1,7 +1,7 @@
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
 /// <summary>Adjusts the automatic step, and the momentum between epochs, to how each epoch went.</summary>
-/// <remarks>The constants were tuned for time to a small gap on the linear benchmark's data sets.</remarks>
+/// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures.</remarks>
 internal sealed class StepControl
 {
     public const double MaxMultiplier = 2;

@@ -1,7 +1,6 @@
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Linear.Problem;
-using Microsoft.ML.Snvrg.Networks.Kernels;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
