@@ -7,8 +7,17 @@ internal static class ChildProcess
 {
     public static Process Start(params string[] args) => Start(typeof(ChildProcess).Assembly.Location, args);
 
-    public static Process Start(string program, string[] args) =>
-        Process.Start(new ProcessStartInfo(Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", [program, .. args]) { RedirectStandardOutput = true });
+    public static Process Start(string program, string[] args)
+    {
+        // A program that was published with its runtime, as eng/emulated-tests does, starts without dotnet.
+        bool selfContained = Path.GetDirectoryName(typeof(object).Assembly.Location) == Path.GetDirectoryName(typeof(ChildProcess).Assembly.Location);
+        string[] command = selfContained
+            ? [Path.ChangeExtension(program, OperatingSystem.IsWindows() ? "exe" : null), .. args]
+            : [Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", program, .. args];
+        if (Environment.GetEnvironmentVariable("SNVRG_EMULATOR") is { } emulator)
+            command = [emulator, .. command];
+        return Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true });
+    }
 
     /// <summary>Waits for a child that should end well, and returns what it printed.</summary>
     public static string Finish(this Process child)
@@ -41,6 +50,9 @@ internal static class ChildProcess
                 break;
             case ["repeated"]:
                 IsolationTests.FitAHundredTimes();
+                break;
+            case ["tests", var pattern]:
+                Environment.Exit(SelfRunner.Run(pattern));
                 break;
             default:
                 throw new ArgumentException("Run these tests with dotnet test.");

@@ -123,7 +123,10 @@ public class MLNetTests
 
         (subject.IsLinear ? ChildProcess.Start(stockLoader, [saved.Path, rows.Path, scores.Path]) : ChildProcess.Start("score", saved.Path, rows.Path, scores.Path)).Finish();
 
-        Assert.Equal(data.Scores(model), Examples.Scores(_ml.Data.LoadFromBinary(scores.Path)));
+        // The loader keeps its file open, and on Windows the folder could then not be deleted.
+        var loaded = _ml.Data.LoadFromBinary(scores.Path);
+        using (loaded as IDisposable)
+            Assert.Equal(data.Scores(model), Examples.Scores(loaded));
     }
 
     [Theory, EachTrainer]
