@@ -16,6 +16,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("networks", "LeNet's default test error beside tuned Adam, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
+    ("side-by-side", "four fits at once, and one after another", _ => SideBySide.Run()),
     ("huge", "more than 2^31 values", _ => HugeInput.Run()),
     ("hashes", "hashes of small models from every trainer, to show that a change alters no result", _ => ModelHashes.Run()),
     ("kernels", "hand-written kernels beside libraries, under BenchmarkDotNet", _ => KernelBenchmarks.Run()),

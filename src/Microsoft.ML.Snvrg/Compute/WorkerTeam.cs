@@ -8,25 +8,40 @@ namespace Microsoft.ML.Snvrg.Compute;
 /// the thread pool cannot offer to steps this short. The caller works too and only ever waits for a part that
 /// another thread has begun, so a busy machine or a starved pool slows a run but cannot stall it.
 /// </summary>
-internal sealed class WorkerTeam(int threads) : IDisposable
+internal sealed class WorkerTeam : IDisposable
 {
+    // An idle worker spins for half a millisecond before it sleeps, which spans the gap between two steps. Chosen by hand.
     private static readonly long SpinTicks = Stopwatch.Frequency / 2000;
 
-    private readonly List<Thread> _workers = [];
-    private readonly SemaphoreSlim _wake = new(0);
+    private readonly List<Worker> _workers = [];
+    private readonly CoreBudget _cores;
+    private readonly Action<Thread> _start;
     private Action<int, int>? _job;
     private ExceptionDispatchInfo? _failure;
 
     // The parts that nobody has begun: the first in the low half, and how many in the high half.
     private long _unclaimed;
     private int _unfinished;
-    private int _sleepers;
+    private int _maxWorkers;
+
+    // The workers that the present job has use for. The others leave it alone, and so fall asleep.
+    private volatile int _wanted;
     private volatile bool _closed;
 
-    /// <summary>The number of threads, the caller's included.</summary>
-    public int Size => threads;
+    /// <param name="threads">The most threads to use, the caller's included.</param>
+    /// <param name="cores">The cores to share with other teams, or null for the process's.</param>
+    /// <param name="start">Starts a thread, or null to do so in the usual way.</param>
+    public WorkerTeam(int threads, CoreBudget? cores = null, Action<Thread>? start = null)
+    {
+        Size = threads;
+        _maxWorkers = threads - 1;
+        _start = start ?? (thread => thread.Start());
+        _cores = cores ?? CoreBudget.Process;
+        _cores.AddRun();
+    }
 
-    private bool HasUnclaimed => Volatile.Read(ref _unclaimed) >> 32 > 0;
+    /// <summary>The most threads that a job runs on, the caller's included.</summary>
+    public int Size { get; }
 
     /// <summary>
     /// Runs <c>job(part, worker)</c> for every part and returns when all are done. A result must depend on the part
@@ -34,16 +49,18 @@ internal sealed class WorkerTeam(int threads) : IDisposable
     /// </summary>
     public void For(int parts, Action<int, int> job)
     {
-        if (parts <= 1 || threads == 1)
+        if (parts <= 1 || _maxWorkers == 0)
         {
             for (int part = 0; part < parts; part++)
                 job(part, 0);
             return;
         }
 
-        (_job, _unfinished) = (job, parts);
+        _job = job;
+        _unfinished = parts;
+        _wanted = Math.Min(parts - 1, _maxWorkers);
         Interlocked.Exchange(ref _unclaimed, (long)parts << 32);
-        Recruit(Math.Min(parts, threads) - 1);
+        Recruit();
         Drain(0);
 
         var spinner = default(SpinWait);
@@ -57,48 +74,87 @@ internal sealed class WorkerTeam(int threads) : IDisposable
         if (_closed)
             return;
         _closed = true;
-        _wake.Release(threads);
-        _workers.ForEach(worker => worker.Join());
-        _wake.Dispose();
+        _workers.ForEach(worker => worker.Signal.Release());
+        foreach (var worker in _workers)
+        {
+            worker.Thread.Join();
+            worker.Signal.Dispose();
+        }
+
+        _cores.RemoveRun();
     }
 
-    private void Recruit(int helpers)
+    /// <summary>Starts or wakes the workers that the job wants, as far as there are cores for them.</summary>
+    private void Recruit()
     {
-        while (_workers.Count < helpers)
-            StartWorker(_workers.Count + 1);
-        if (Volatile.Read(ref _sleepers) > 0)
-            _wake.Release(Interlocked.Exchange(ref _sleepers, 0));
+        for (int i = 0; i < _wanted; i++)
+        {
+            bool exists = i < _workers.Count;
+            if (exists && !_workers[i].IsAsleep)
+                continue;
+            if (!_cores.TryAddWorker())
+                return;
+            if (!(exists ? _workers[i].TryWake() : TryStartWorker()))
+                _cores.RemoveWorker();
+        }
     }
 
-    private void StartWorker(int worker)
+    /// <summary>The job is already under way, so a thread that the system refuses must not end it. The team does without.</summary>
+    private bool TryStartWorker()
     {
-        var thread = new Thread(() => Serve(worker)) { IsBackground = true, Name = "SNVRG worker" };
-        thread.Start();
-        _workers.Add(thread);
+        try
+        {
+            var worker = new Worker(_workers.Count + 1, Serve);
+            _workers.EnsureCapacity(worker.Number);
+            _start(worker.Thread);
+            _workers.Add(worker);
+            return true;
+        }
+        catch (Exception error) when (error is OutOfMemoryException or ThreadStartException)
+        {
+            _maxWorkers = _workers.Count;
+            _wanted = _maxWorkers;
+            return false;
+        }
     }
 
-    private void Serve(int worker)
+    private bool HasWorkFor(Worker worker) => Volatile.Read(ref _unclaimed) >> 32 > 0 && worker.Number <= _wanted;
+
+    private void Serve(Worker worker)
+    {
+        while (true)
+        {
+            WorkUntilIdle(worker);
+
+            // A job that was published just now saw this worker awake, and will not wake it.
+            worker.MarkAsleep();
+            if (HasWorkFor(worker) && !_cores.IsOverdrawn && worker.TryMarkAwake())
+                continue;
+
+            _cores.RemoveWorker();
+            worker.Signal.Wait();
+
+            // Only a job marks a sleeper awake, so this is the signal that the team is closed.
+            if (worker.IsAsleep)
+                return;
+        }
+    }
+
+    private void WorkUntilIdle(Worker worker)
     {
         long idleSince = Stopwatch.GetTimestamp();
         var spinner = default(SpinWait);
-        while (!_closed)
+        while (!_closed && !_cores.IsOverdrawn && Stopwatch.GetTimestamp() - idleSince < SpinTicks)
         {
-            if (HasUnclaimed)
+            if (HasWorkFor(worker))
             {
-                Drain(worker);
+                Drain(worker.Number);
                 idleSince = Stopwatch.GetTimestamp();
                 spinner.Reset();
             }
-            else if (Stopwatch.GetTimestamp() - idleSince < SpinTicks)
-            {
-                spinner.SpinOnce(sleep1Threshold: -1);
-            }
             else
             {
-                Interlocked.Increment(ref _sleepers);
-                if (!HasUnclaimed)
-                    _wake.Wait();
-                idleSince = Stopwatch.GetTimestamp();
+                spinner.SpinOnce(sleep1Threshold: -1);
             }
         }
     }
@@ -121,6 +177,38 @@ internal sealed class WorkerTeam(int threads) : IDisposable
             }
 
             Interlocked.Decrement(ref _unfinished);
+        }
+    }
+
+    private sealed class Worker
+    {
+        private bool _isAsleep;
+
+        public Worker(int number, Action<Worker> serve)
+        {
+            Number = number;
+            Thread = new Thread(() => serve(this)) { IsBackground = true, Name = "SNVRG worker" };
+        }
+
+        /// <summary>From 1, since the caller is 0.</summary>
+        public int Number { get; }
+
+        public Thread Thread { get; }
+
+        public SemaphoreSlim Signal { get; } = new(0);
+
+        public bool IsAsleep => Volatile.Read(ref _isAsleep);
+
+        public void MarkAsleep() => Interlocked.Exchange(ref _isAsleep, true);
+
+        public bool TryMarkAwake() => Interlocked.Exchange(ref _isAsleep, false);
+
+        public bool TryWake()
+        {
+            if (!TryMarkAwake())
+                return false;
+            Signal.Release();
+            return true;
         }
     }
 }
