@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Snvrg.Mpi;
@@ -17,7 +18,13 @@ internal static class Installation
         if (environment("OMPI_COMM_WORLD_SIZE") is not null || environment("PMIX_RANK") is not null)
             return true;
 
-        // Each of its processes would take itself for the only rank, and train alone.
+        // Under either launcher below, each process would take itself for the only rank, and train alone.
+        if (int.TryParse(environment("SLURM_STEP_NUM_TASKS"), CultureInfo.InvariantCulture, out int tasks) && tasks > 1)
+        {
+            throw new NotSupportedException(
+                $"This process is one of {tasks} tasks that srun started without PMIx, so it cannot reach the others. Start it with srun --mpi=pmix, or with mpirun inside the allocation. For tasks that each train a model of their own, use no MpiCluster.");
+        }
+
         if (environment("PMI_RANK") is not null)
             throw new NotSupportedException($"This process was started by the launcher of another MPI, such as MPICH or Intel MPI. {Remedy}");
         return false;

@@ -16,8 +16,8 @@ public sealed class MpiCluster : Cluster, IDisposable
     private readonly Session? _session;
     private State _state;
 
-    /// <summary>Joins the job that <c>mpirun</c> started. A process that was started without it is a cluster of one, and needs no MPI.</summary>
-    /// <exception cref="NotSupportedException">Open MPI is missing, or another MPI is in its place.</exception>
+    /// <summary>Joins the job that <c>mpirun</c> or <c>srun --mpi=pmix</c> started. A process that was started alone is a cluster of one, and needs no MPI.</summary>
+    /// <exception cref="NotSupportedException">Open MPI is missing, or another MPI is in its place, or a plain <c>srun</c> started several tasks.</exception>
     /// <exception cref="InvalidOperationException">This process has joined its job before.</exception>
     public MpiCluster() => _session = Installation.IsLaunched(Environment.GetEnvironmentVariable) ? new Session() : null;
 

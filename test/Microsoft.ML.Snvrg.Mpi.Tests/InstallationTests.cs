@@ -29,4 +29,20 @@ public sealed class InstallationTests
     [Fact]
     public void The_launcher_of_another_MPI_is_refused() =>
         Assert.Contains("another MPI", Assert.Throws<NotSupportedException>(() => Installation.IsLaunched(name => name == "PMI_RANK" ? "0" : null)).Message, StringComparison.Ordinal);
+
+    [Theory]
+    [InlineData("SLURM_STEP_NUM_TASKS=4")]
+    [InlineData("SLURM_STEP_NUM_TASKS=2 PMI_RANK=1")]
+    public void Tasks_of_an_srun_without_PMIx_are_refused(string variables) =>
+        Assert.Contains("srun --mpi=pmix", Assert.Throws<NotSupportedException>(() => IsLaunched(variables)).Message, StringComparison.Ordinal);
+
+    [Theory]
+    [InlineData("SLURM_STEP_NUM_TASKS=4 PMIX_RANK=3", true)]
+    [InlineData("SLURM_STEP_NUM_TASKS=4 OMPI_COMM_WORLD_SIZE=8", true)]
+    [InlineData("SLURM_STEP_NUM_TASKS=1", false)]
+    [InlineData("SLURM_NTASKS=4", false)]
+    public void Under_Slurm_a_process_is_a_rank_or_truly_alone(string variables, bool isRank) => Assert.Equal(isRank, IsLaunched(variables));
+
+    private static bool IsLaunched(string variables) =>
+        Installation.IsLaunched(variables.Split(' ').Select(pair => pair.Split('=')).ToDictionary(pair => pair[0], pair => pair[1]).GetValueOrDefault);
 }
