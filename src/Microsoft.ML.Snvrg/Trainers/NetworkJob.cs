@@ -99,7 +99,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
 
         SolverState? saved = null;
         run.Resume(start: [], reader => saved = SolverState.Read(reader));
-        double[]? balance = _options.BalancesClasses ? ScaledExamples.Balance(data) : null;
+        var balance = _options.BalancesClasses ? new ClassBalance(data) : null;
         var examples = new ScaledExamples(data.Rows, scaling, balance, workspace);
         var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation.Rows, scaling, balance, workspace);
         var problem = new NetworkProblem(examples, heldOut, scaling, IsWarmStart: Start is not null);

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Data;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
@@ -8,6 +9,8 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// </summary>
 internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float OutputOffset, float OutputScale)
 {
+    public LabelScale Label => new(OutputOffset, OutputScale);
+
     public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
 
     public void ScaleInputs(ReadOnlySpan<float> features, Span<float> scaled)
@@ -18,7 +21,4 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
 
     /// <summary>From the network's units to the label's.</summary>
     public float ScaleOutput(float output) => (output * OutputScale) + OutputOffset;
-
-    /// <summary>From the label's units to the network's.</summary>
-    public float ScaleLabel(float label) => (float)(((double)label - OutputOffset) / OutputScale);
 }

@@ -12,7 +12,7 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
     private readonly IExamples _probe = problem.Training.Sample(ProbeRows);
 
     /// <summary>Turns a loss in the network's units into one in the label's.</summary>
-    public double InLabelUnits(double loss) => loss * ((double)problem.Scaling.OutputScale * problem.Scaling.OutputScale);
+    public double InLabelUnits(double loss) => loss * problem.Scaling.Label.LossUnit;
 
     /// <summary>The loss on the same few training rows each time. The batches' own loss would jump whenever they met an outlier.</summary>
     public double ProbeLoss(TVector x) => Evaluate(x, _probe, problem.Training.Share).Loss;

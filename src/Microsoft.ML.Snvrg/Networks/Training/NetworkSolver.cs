@@ -57,7 +57,7 @@ internal sealed class NetworkSolver<TVector>
         if (_state.Stop is null)
             Check(report: true);
 
-        var model = _state.Best ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective, double.NaN);
+        var model = _state.Best.Model ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
         return (model, new TrainingReport
         {
             StopReason = _state.Stop ?? StopReason.TimeLimit,
@@ -84,7 +84,7 @@ internal sealed class NetworkSolver<TVector>
             Current = new Snapshot(new float[first.Parameters.Length]),
         };
         if (isWarmStart && _monitor.Validate(Stepper.X) is { } validation && double.IsFinite(validation.Loss))
-            state.Best = new Candidate([.. first.Parameters], first.Buffers, state.Objective, validation.Loss);
+            state.Best.Offer(validation.Loss, () => new Candidate([.. first.Parameters], first.Buffers, state.Objective));
         return state;
     }
 
@@ -178,15 +178,9 @@ internal sealed class NetworkSolver<TVector>
     /// <summary>Keeps the iterate if it is the best on the validation set, and stops the run if none has been for too long.</summary>
     private void KeepIfBest(double loss)
     {
-        if (loss < (_state.Best?.ValidationLoss ?? double.PositiveInfinity))
-        {
-            _state.Best = new Candidate([.. _state.LastGood.Parameters], _state.LastGood.Buffers, _state.Objective, loss);
-            _state.StaleReports = 0;
-        }
-        else if (++_state.StaleReports >= (_options.EarlyStoppingPatience ?? _timetable.Patience))
-        {
+        _state.Best.Offer(loss, () => new Candidate([.. _state.LastGood.Parameters], _state.LastGood.Buffers, _state.Objective));
+        if (_state.Best.HasRunOutOf(_options.EarlyStoppingPatience ?? (int)Math.Min(_timetable.Patience, int.MaxValue)))
             _state.Stop = StopReason.EarlyStopping;
-        }
     }
 
     private EpochReport Progress() => new()

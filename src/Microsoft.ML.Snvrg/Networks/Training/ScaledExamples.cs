@@ -9,19 +9,19 @@ internal sealed class ScaledExamples : IExamples
 {
     private readonly RowStore _rows;
     private readonly Scaling _scaling;
-    private readonly double[]? _classFactors;
+    private readonly ClassBalance? _balance;
     private readonly double _meanWeight;
 
     /// <summary>Collective.</summary>
     /// <param name="rows">The rows as they came.</param>
     /// <param name="scaling">Applies to the features and the label.</param>
-    /// <param name="classFactors">What each class's weights are multiplied by, if anything.</param>
+    /// <param name="balance">Reweights the classes, if it is given.</param>
     /// <param name="workspace">The run's resources.</param>
-    public ScaledExamples(RowStore rows, Scaling scaling, double[]? classFactors, Workspace workspace)
+    public ScaledExamples(RowStore rows, Scaling scaling, ClassBalance? balance, Workspace workspace)
     {
         _rows = rows;
         _scaling = scaling;
-        _classFactors = classFactors;
+        _balance = balance;
         double own = 0;
         rows.Scan(workspace.Poll, block =>
         {
@@ -42,21 +42,17 @@ internal sealed class ScaledExamples : IExamples
     /// <summary>This rank's part of the weight on all ranks.</summary>
     public double Share { get; }
 
-    /// <summary>The factors that give every class which occurs the same total weight.</summary>
-    public static double[] Balance(TrainingSet data) =>
-        Array.ConvertAll(data.ClassWeights, weight => weight > 0 ? data.TotalWeight / (data.ClassWeights.Length * weight) : 1);
-
     public (float Label, float Weight) Read(int row, Span<float> features)
     {
         var (label, weight) = _rows.Read(row, features);
         _scaling.ScaleInputs(features, features);
-        return (_scaling.ScaleLabel(label), (float)(Weigh(label, weight) / _meanWeight));
+        return (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
     }
 
     /// <summary>At most <paramref name="count"/> of the rows, evenly spaced.</summary>
     public IExamples Sample(int count) => new EvenSample(this, Math.Min(count, Count));
 
-    private double Weigh(float label, float weight) => _classFactors is null ? weight : weight * _classFactors[(int)label];
+    private double Weigh(float label, float weight) => _balance?.Weigh(label, weight) ?? weight;
 
     private sealed class EvenSample(IExamples all, int count) : IExamples
     {

@@ -22,9 +22,6 @@ internal sealed class SolverState
     /// <summary>The divergences since the last regular report.</summary>
     public int Failures { get; set; }
 
-    /// <summary>The reports since the validation loss last fell.</summary>
-    public int StaleReports { get; set; }
-
     /// <summary>Why the run ended, if it did. One that ran out of time has not ended, since it can be resumed.</summary>
     public StopReason? Stop { get; set; }
 
@@ -46,8 +43,7 @@ internal sealed class SolverState
     /// <summary>The present iterate, as of the last time that it was fetched from the engine.</summary>
     public required Snapshot Current { get; set; }
 
-    /// <summary>The model with the least validation loss so far.</summary>
-    public Candidate? Best { get; set; }
+    public BestSoFar<Candidate> Best { get; private set; } = new();
 
     public static SolverState Read(StateReader reader)
     {
@@ -58,7 +54,7 @@ internal sealed class SolverState
             LastCheck = reader.Read<long>(),
             CheckInterval = reader.Read<long>(),
             Failures = reader.Read<int>(),
-            StaleReports = reader.Read<int>(),
+            Best = new BestSoFar<Candidate>(model: null, loss: 0, reportsSince: reader.Read<int>()),
             Stop = ReadStop(reader),
             StepFactor = reader.Read<double>(),
             LossLimit = reader.Read<double>(),
@@ -67,10 +63,13 @@ internal sealed class SolverState
             LastGood = Snapshot.Read(reader),
             Current = Snapshot.Read(reader),
         };
-        var parameters = state.LastGood.Parameters.Length;
-        var buffers = state.LastGood.Buffers.Length;
+        int parameters = state.LastGood.Parameters.Length;
+        int buffers = state.LastGood.Buffers.Length;
         if (reader.Read<int>() != 0)
-            state.Best = new Candidate(reader.ReadVector(parameters), reader.ReadVector(buffers), reader.Read<double>(), reader.Read<double>());
+        {
+            var best = new Candidate(reader.ReadVector(parameters), reader.ReadVector(buffers), reader.Read<double>());
+            state.Best = new BestSoFar<Candidate>(best, reader.Read<double>(), state.Best.ReportsSince);
+        }
 
         StateReader.Expect(state.LastGood.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers, "its iterates are malformed");
         StateReader.Expect(
@@ -84,20 +83,20 @@ internal sealed class SolverState
     {
         foreach (long value in (ReadOnlySpan<long>)[PlannedEpochs, Epoch, LastCheck, CheckInterval])
             writer.Write(value);
-        foreach (int value in (ReadOnlySpan<int>)[Failures, StaleReports, (int?)Stop ?? NotStopped])
+        foreach (int value in (ReadOnlySpan<int>)[Failures, Best.ReportsSince, (int?)Stop ?? NotStopped])
             writer.Write(value);
         foreach (double value in (ReadOnlySpan<double>)[StepFactor, LossLimit, Objective, Losses.Sum, Losses.Count])
             writer.Write(value);
         LastGood.Write(writer);
         Current.Write(writer);
-        writer.Write(Best is null ? 0 : 1);
-        if (Best is null)
+        writer.Write(Best.Model is null ? 0 : 1);
+        if (Best.Model is not { } best)
             return;
 
-        writer.WriteArray<float>(Best.Parameters);
-        writer.WriteArray<float>(Best.Buffers);
-        writer.Write(Best.Objective);
-        writer.Write(Best.ValidationLoss);
+        writer.WriteArray<float>(best.Parameters);
+        writer.WriteArray<float>(best.Buffers);
+        writer.Write(best.Objective);
+        writer.Write(Best.Loss);
     }
 
     private static StopReason? ReadStop(StateReader reader)
@@ -107,5 +106,5 @@ internal sealed class SolverState
     }
 }
 
-/// <summary>A model that a run may return, with its training and validation losses.</summary>
-internal sealed record Candidate(float[] Parameters, float[] Buffers, double Objective, double ValidationLoss);
+/// <summary>A model that a run may return, with its training loss.</summary>
+internal sealed record Candidate(float[] Parameters, float[] Buffers, double Objective);
