@@ -1,10 +1,10 @@
-using System.Numerics.Tensors;
 using Microsoft.ML;
 using Microsoft.ML.Calibrators;
 using Microsoft.ML.Data;
 using Microsoft.ML.Model.OnnxConverter;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Snvrg;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
@@ -94,7 +94,7 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
         {
             var editor = VBufferEditor.Create(ref probabilities, Outputs);
             score(Dense(features), editor.Values);
-            Softmax(editor.Values);
+            Softmax.Apply(editor.Values, Outputs, label: 0);
             probabilities = editor.Commit();
         }
 
@@ -152,13 +152,5 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     {
         using var bytes = new MemoryStream();
         return ctx.TryLoadBinaryStream(name, reader => reader.BaseStream.CopyTo(bytes)) ? bytes.ToArray() : null;
-    }
-
-    private static void Softmax(Span<float> scores)
-    {
-        TensorPrimitives.Subtract(scores, TensorPrimitives.Max<float>(scores), scores);
-        foreach (ref float score in scores)
-            score = MathF.Exp(score);
-        TensorPrimitives.Divide(scores, TensorPrimitives.Sum<float>(scores), scores);
     }
 }

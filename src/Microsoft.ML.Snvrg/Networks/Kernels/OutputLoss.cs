@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
@@ -44,16 +45,14 @@ internal static class OutputLoss
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double CrossEntropy(ReadOnlySpan<float> scores, int label, float scale, Span<float> delta)
     {
-        float largest = TensorPrimitives.Max(scores);
-        double total = 0;
-        for (int i = 0; i < scores.Length; i++)
-            total += delta[i] = Exp(scores[i] - largest);
-
-        float own = (float)(scale * (delta[label] - total) / total), share = (float)(scale / total);
+        scores.CopyTo(delta);
+        double logProbability = Softmax.Apply(delta, delta.Length, label, MinLogOdds);
         foreach (ref float value in delta)
-            value *= share;
-        delta[label] = own;
-        return Math.Log(total) + (largest - scores[label]);
+            value *= scale;
+
+        // In double precision, since a float would lose p − 1 when p is near 1.
+        delta[label] = (float)(scale * (Math.Exp(logProbability) - 1));
+        return -logProbability;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
