@@ -5,7 +5,7 @@ using System.Reflection;
 
 namespace Samples.Common;
 
-/// <summary>What every sample does alike: it answers --help, stops on Ctrl+C, and reports a user's mistake in one line.</summary>
+/// <summary>What the tool and every sample do alike: it answers --help, stops on Ctrl+C, and reports a user's mistake in one line.</summary>
 public static class CommandLine
 {
     private const int Refused = 1;
@@ -13,11 +13,20 @@ public static class CommandLine
     private const int Interrupted = 130;
 
     /// <summary>Parses the arguments, runs the program and returns its exit code.</summary>
-    public static int Run(this RootCommand command, string[] args, Action<ParseResult, CancellationToken> program)
+    public static int Run(this RootCommand command, string[] args, Action<ParseResult, CancellationToken> program) => command.Does(program).Run(args);
+
+    /// <summary>Gives a command its program.</summary>
+    public static T Does<T>(this T command, Action<ParseResult, CancellationToken> program)
+        where T : Command
+    {
+        command.SetAction((parsed, cancellation) => Task.Run(() => Guard(() => program(parsed, cancellation)), CancellationToken.None));
+        return command;
+    }
+
+    /// <summary>Parses the arguments, runs the program of the command that they name and returns its exit code.</summary>
+    public static int Run(this RootCommand command, string[] args)
     {
         CultureInfo.CurrentCulture = CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
-        command.SetAction((parsed, cancellation) => Task.Run(() => Guard(() => program(parsed, cancellation)), CancellationToken.None));
-
         ParseResult result = command.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (result.Errors is [ParseError error, ..])
             return Fail($"{error.Message.TrimEnd('.')}. See --help.", BadUsage);
@@ -75,7 +84,7 @@ public static class CommandLine
 
     private static int Fail(string message, int exitCode)
     {
-        Console.Error.WriteLine(string.Join(' ', message.Split(['\r', '\n', '\t'], StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries)));
+        Console.Error.WriteLine(Terminal.Printable(string.Join(' ', message.Split(['\r', '\n', '\t'], StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))));
         return exitCode;
     }
 }

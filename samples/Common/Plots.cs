@@ -14,6 +14,9 @@ public static class Plots
         Fonts.Default = FontName;
     }
 
+    /// <summary>Okabe and Ito's colours, which colour-blind readers can tell apart.</summary>
+    public static IReadOnlyList<Color> Palette { get; } = Color.FromHex(["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]);
+
     public static Plot Create(string title, string xLabel, string yLabel)
     {
         var plot = new Plot();

@@ -5,7 +5,8 @@ public static class ResultTable
 {
     public static void Print(string[] header, IEnumerable<string[]> rows)
     {
-        string[][] body = [.. rows];
+        header = Array.ConvertAll(header, Terminal.Printable);
+        string[][] body = [.. rows.Select(row => Array.ConvertAll(row, Terminal.Printable))];
         int[] widths = [.. header.Select((name, column) => body.Select(row => row[column].Length).Append(name.Length).Max())];
         string[] rule = Array.ConvertAll(widths, width => new string('-', width));
 

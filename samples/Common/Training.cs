@@ -1,39 +1,29 @@
 using Microsoft.ML.Snvrg;
-using ScottPlot;
 
 namespace Samples.Common;
 
 /// <summary>Shows a training run as it goes, and afterwards.</summary>
 public static class Training
 {
-    /// <summary>Hooks a progress bar to the options, and has <paramref name="fit"/> make a trainer from them and fit it.</summary>
-    public static (TModel Model, TrainingReport Report) Watch<TOptions, TModel>(string title, TOptions options, Func<TOptions, TModel> fit)
-        where TOptions : SnvrgOptions => ProgressBar.Run(title, update =>
+    /// <summary>Has <paramref name="fit"/> make a trainer from the options and fit it, under a progress bar if there is a title.</summary>
+    public static (TModel Model, TrainingReport Report) Watch<TOptions, TModel>(string? title, TOptions options, Func<TOptions, TModel> fit)
+        where TOptions : SnvrgOptions
     {
         TrainingReport? report = null;
-        options.Progress = new BarProgress(update);
         options.OnCompleted = completed => report = completed;
-        TModel model = fit(options);
+        TModel model = title is null ? fit(options) : ProgressBar.Run(title, update =>
+        {
+            options.Progress = new BarProgress(update);
+            return fit(options);
+        });
         return (model, report!);
-    });
+    }
 
-    /// <summary>Plots the objective against passes as learning-curve.png in the folder, and prints the path.</summary>
+    /// <summary>Saves the learning curve as learning-curve.png in the folder, and prints the path.</summary>
     public static void SaveCurve(TrainingReport report, string title, string folder)
     {
-        Plot plot = Plots.Create(title, "Passes over the data", "Objective");
-
-        // Each stage minimises another function, so each gets its own line.
-        IGrouping<int, EpochReport>[] stages = [.. report.Epochs.GroupBy(epoch => epoch.Stage)];
-        foreach (IGrouping<int, EpochReport> stage in stages)
-        {
-            var line = plot.Add.Scatter(stage.Select(epoch => new Coordinates(epoch.Passes, epoch.Objective)).ToArray());
-            line.LineWidth = 2;
-            if (stages.Length > 1)
-                line.LegendText = stage.Key == 0 ? "Stage 0: the convex start" : $"Stage {stage.Key}";
-        }
-
         string path = Path.Combine(Directory.CreateDirectory(folder).FullName, "learning-curve.png");
-        plot.SavePng(path, 800, 500);
+        File.WriteAllBytes(path, LearningCurve.Png(report, title));
         Console.WriteLine($"Learning curve: {path}");
     }
 

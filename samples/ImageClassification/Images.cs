@@ -2,7 +2,9 @@ using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Transforms;
 using Microsoft.ML.Transforms.Image;
+using Samples.Common;
 using Samples.Datasets;
+using SkiaSharp;
 
 namespace Samples.ImageClassification;
 
@@ -10,7 +12,6 @@ namespace Samples.ImageClassification;
 internal sealed record Images(IDataView Train, IDataView Test, ITransformer ToPixels, int Channels, int Height, int Width, string Usage)
 {
     private const int TestEvery = 5;
-    private static readonly string[] Extensions = [".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp"];
 
     public static Images FromIdx(MLContext ml, string folder)
     {
@@ -24,57 +25,46 @@ internal sealed record Images(IDataView Train, IDataView Test, ITransformer ToPi
             $"It reads Features (float[{set.Train.Width}], pixels from 0 to 255, row by row) and writes PredictedLabel (float) and Score (float[]).");
     }
 
-    /// <summary>Each subfolder is a class. A fifth of each is held out.</summary>
+    /// <summary>Each subfolder is a class. A fifth of each is held out, unless there are folders for training and testing.</summary>
     public static Images FromFolders(MLContext ml, string root, int size, int seed)
     {
-        if (!Directory.Exists(root))
-            throw new DirectoryNotFoundException($"There is no folder '{root}'.");
-        Picture[][] classes = [.. Directory.GetDirectories(root).Order(StringComparer.Ordinal).Where(IsVisible).Select(Pictures)];
-        if (classes.Length < 2)
-            throw new InvalidDataException($"'{root}' needs a subfolder of pictures for each class, and at least two.");
+        Dictionary<PictureFile, bool?> transparency = PictureFolder.List(root, Console.Error.WriteLine).ToDictionary(file => file, file => IsTransparent(file.Path));
+        PictureFile[] files = [.. transparency.Keys.Where(file => transparency[file] is not null)];
+        string[] classes = PictureFolder.Classes(root, files);
+        Console.WriteLine($"Classes: {Terminal.Printable(string.Join(", ", classes))}.");
+        if (!files.Any(file => file.IsTest))
+        {
+            new Random(seed).Shuffle(files);
+            files = [.. files.GroupBy(file => file.Class).SelectMany(group => group.Select((file, i) => file with { IsTest = i % TestEvery == 0 }))];
+        }
 
-        var random = new Random(seed);
-        foreach (Picture[] pictures in classes)
-            random.Shuffle(pictures);
-        IDataView Part(bool test) => ml.Data.LoadFromEnumerable(classes.SelectMany(pictures => pictures.Where((_, i) => i % TestEvery == 0 == test)).ToArray());
+        IDataView Part(bool test) => ml.Data.LoadFromEnumerable(files.Where(file => file.IsTest == test)
+            .OrderBy(file => file.Class, StringComparer.Ordinal).Select(file => new Picture(file.Path, file.Class)).ToArray());
 
+        // ML.NET's transforms lay a transparent picture on black, where a black drawing is lost. Its alpha channel keeps it.
+        bool alpha = transparency.ContainsValue(true);
         IDataView train = Part(test: false);
         var toKeys = ml.Transforms.Conversion.MapValueToKey("Label").Fit(train);
         ITransformer toPixels = ml.Transforms.LoadImages("Image", imageFolder: null, nameof(Picture.ImagePath))
             .Append(ml.Transforms.ResizeImages("Image", size, size, resizing: ImageResizingEstimator.ResizingKind.Fill))
-            .Append(ml.Transforms.ExtractPixels("Features", "Image"))
+            .Append(ml.Transforms.ExtractPixels("Features", "Image", alpha ? ImagePixelExtractingEstimator.ColorBits.All : ImagePixelExtractingEstimator.ColorBits.Rgb))
             .Fit(train);
         return new(
-            toKeys.Transform(train), toKeys.Transform(Part(test: true)), toPixels, Channels: 3, size, size,
-            "It reads ImagePath (string) and writes PredictedLabel (string, the folder's name) and Score (float[]).");
+            toKeys.Transform(train), toKeys.Transform(Part(test: true)), toPixels, Channels: alpha ? 4 : 3, size, size,
+            "It reads ImagePath (string) and writes PredictedLabel (string, the folder's name) and Score (float[], in the order of the classes).");
     }
 
-    private static Picture[] Pictures(string folder)
+    // Null for a damaged file. LoadImages would use what there is of one, or fail in the middle of training without naming it.
+    private static bool? IsTransparent(string path)
     {
-        ILookup<bool, string> files = Directory.GetFiles(folder, "*", SearchOption.AllDirectories).Order(StringComparer.Ordinal).Where(IsVisible)
-            .ToLookup(file => Extensions.Contains(Path.GetExtension(file), StringComparer.OrdinalIgnoreCase));
-        if (files[true].Count() < 2)
-            throw new InvalidDataException($"The class '{folder}' needs at least two pictures ({string.Join(", ", Extensions)}).");
-        if (files[false].FirstOrDefault() is string other)
-            Console.Error.WriteLine($"Left out files that are not named as pictures: {files[false].Count()}, such as '{other}'.");
-        return [.. files[true].Select(file => new Picture(Checked(file), Path.GetFileName(folder)))];
-    }
+        using var codec = SKCodec.Create(path);
+        using var bitmap = codec is null ? null : new SKBitmap(codec.Info.WithColorType(SKColorType.Rgba8888).WithAlphaType(SKAlphaType.Premul));
+        if (bitmap is not null && codec!.GetPixels(bitmap.Info, bitmap.GetPixels()) == SKCodecResult.Success)
+            return codec.Info.AlphaType != SKAlphaType.Opaque && bitmap.Pixels.Any(pixel => pixel.Alpha < 255);
 
-    // LoadImages would fail in the middle of training, and without naming the file.
-    private static string Checked(string file)
-    {
-        try
-        {
-            MLImage.CreateFromFile(file).Dispose();
-            return file;
-        }
-        catch (ArgumentException e)
-        {
-            throw new InvalidDataException($"Cannot read '{file}' as a picture.", e);
-        }
+        Console.Error.WriteLine(Terminal.Printable($"Left out '{path}', which is damaged or was cut short."));
+        return null;
     }
-
-    private static bool IsVisible(string path) => !Path.GetFileName(path).StartsWith('.');
 
     private sealed record Picture(string ImagePath, string Label);
 }

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Globalization;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -19,7 +18,7 @@ public sealed class TrainOnYourDataTests : IDisposable
         using PredictionEngine<Item, NamedClass> engine = Load<NamedClass>();
 
         Assert.Contains("L-BFGS", output);
-        Assert.Contains("colour.", output);
+        Assert.Contains("'colour' is 'red'", output);
         Assert.Equal("big", engine.Predict(new Item { Size = 95, Colour = "never seen" }).PredictedLabel);
         Assert.Equal("cherry", engine.Predict(new Item { Size = 5, Colour = "red" }).PredictedLabel);
         Assert.Equal("pea", engine.Predict(new Item { Size = 5, Colour = "green" }).PredictedLabel);
@@ -93,19 +92,7 @@ public sealed class TrainOnYourDataTests : IDisposable
         return ml.Model.CreatePredictionEngine<Item, T>(ml.Model.Load(Path.Combine(_folder.Path, "model.zip"), out _));
     }
 
-    private (int ExitCode, string Output, string Error) Run(string arguments)
-    {
-        using Process process = Process.Start(new ProcessStartInfo("dotnet", $"\"{Path.Combine(AppContext.BaseDirectory, "TrainOnYourData.dll")}\" {arguments}")
-        {
-            WorkingDirectory = _folder.Path,
-            RedirectStandardOutput = true,
-            RedirectStandardError = true,
-        });
-        Task<string> error = process.StandardError.ReadToEndAsync();
-        string output = process.StandardOutput.ReadToEnd();
-        process.WaitForExit();
-        return (process.ExitCode, output, error.Result);
-    }
+    private (int ExitCode, string Output, string Error) Run(string arguments) => Sample.Run("TrainOnYourData", arguments, _folder.Path);
 
     private sealed class Item
     {

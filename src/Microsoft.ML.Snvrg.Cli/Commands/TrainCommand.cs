@@ -1,0 +1,101 @@
+using System.CommandLine;
+using Microsoft.ML.Snvrg.Cli.Fitting;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+using Samples.Common;
+
+namespace Microsoft.ML.Snvrg.Cli.Commands;
+
+/// <summary>The arguments of <c>snvrg train</c>.</summary>
+internal sealed class TrainCommand
+{
+    public const string Description = "Trains a model on your data, tests it beside a stock ML.NET trainer, and saves it with a report and C# code.";
+
+    // LeNet's two convolutions and two poolings leave nothing of a smaller picture.
+    private const int MinPictureSize = 16;
+    private const int DefaultPictureSize = 32;
+    private const int MaxSweepSeconds = 7 * 24 * 3600;
+
+    private readonly Argument<string> _file = new("file") { Description = "A CSV, TSV, Excel, Parquet or LIBSVM file, or a folder with a subfolder of pictures for each class." };
+    private readonly Option<string> _label = new("--label") { Description = "The column to predict, by name or by position from 1.", HelpName = "column" };
+    private readonly Option<string> _output = new("--out") { Description = "The folder to write to.", HelpName = "folder" };
+    private readonly Option<TaskKind?> _task = Tool.Choice<TaskKind>("--task", "The kind of prediction, if the label's values mislead.");
+    private readonly Option<string> _positive = new("--positive") { Description = "Of two classes, the one to look for.", HelpName = "class" };
+    private readonly Option<string[]> _ignore = new("--ignore") { Description = "A column to leave out. Repeat it for more.", HelpName = "column" };
+    private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>("--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
+    private readonly Option<string> _loss = new("--loss") { Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default the trainer chooses.", HelpName = "name" };
+    private readonly Option<bool> _balance = new("--balance") { Description = "Make every class weigh the same, however rare." };
+    private readonly Option<int?> _folds = new Option<int?>("--folds") { Description = "Cross-validate, where 30% of the rows would be held out once.", HelpName = "count" }.AtLeast(2);
+    private readonly Option<double?> _sweep = new("--sweep") { Description = "Search for better settings for this long.", HelpName = "seconds" };
+    private readonly Option<string> _hidden = new("--hidden") { Description = "The sizes of an MLP's hidden layers, such as 64,32.", HelpName = "sizes" };
+    private readonly Option<int?> _passes = new Option<int?>("--passes") { Description = "The most passes over the data. By default the trainer chooses.", HelpName = "count" }.AtLeast(1);
+    private readonly Option<int?> _size = new Option<int?>("--size") { Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.", HelpName = "pixels" }.AtLeast(MinPictureSize);
+    private readonly Option<int> _seed = Samples.Common.CommandLine.Seed();
+    private readonly FormatOptions _format = new();
+
+    /// <summary>Makes a command into this one.</summary>
+    public static T Define<T>(T command, string defaultFolder)
+        where T : CliCommand
+    {
+        var train = new TrainCommand();
+        train._output.DefaultValueFactory = _ => defaultFolder;
+        command.Add(train._file);
+        foreach (Option option in train.Options)
+            command.Add(option);
+        train._format.AddTo(command);
+        return command.Does(train.Run);
+    }
+
+    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _seed];
+
+    private void Run(ParseResult parsed, CancellationToken cancellation)
+    {
+        string path = parsed.GetRequiredValue(_file);
+        string folder = parsed.GetRequiredValue(_output);
+        bool pictures = Directory.Exists(path);
+        ModelKind model = parsed.GetValue(_model) ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
+        int[]? hidden = parsed.GetValue(_hidden)?.Split(',').Select(size => int.TryParse(size, out int units) ? units : 0).ToArray();
+        Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");
+        Require(pictures || model != ModelKind.Cnn, "--model cnn needs a folder of pictures. For a table, try --model mlp.");
+        Require(pictures || parsed.GetValue(_size) is null, "--size is for a folder of pictures.");
+        Require(hidden is null || model == ModelKind.Mlp, "--hidden needs --model mlp.");
+        Require(hidden is null || hidden.Min() > 0, "--hidden takes whole numbers above 0 with commas between them, such as 64,32.");
+        Require(parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds), $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
+
+        List<string> notices = [];
+        ReadOptions options = _format.Read(parsed, notices, cancellation) with
+        {
+            Label = parsed.GetValue(_label),
+            Task = parsed.GetValue(_task),
+            Positive = parsed.GetValue(_positive),
+            Ignore = parsed.GetValue(_ignore) ?? [],
+        };
+        Problem problem = pictures ? PictureProblem.Read(path, parsed.GetValue(_size) ?? DefaultPictureSize, options) : Problem.Read(path, options);
+        Leaks.Report(problem, notices.Add);
+
+        var recipe = new Recipe(model)
+        {
+            Loss = parsed.GetValue(_loss) is string loss ? Recipe.ParseLoss(loss, problem.Target.Task) : null,
+            Balance = parsed.GetValue(_balance),
+            Passes = parsed.GetValue(_passes),
+            Hidden = hidden,
+        };
+        Require(!recipe.Balance || problem.Target.Task != TaskKind.Regression, "--balance is for classes, and this label holds amounts.");
+        Require(recipe.Loss is null || !recipe.IsNetwork, "--loss is for --model linear and --model sparse.");
+
+        var learner = new Learner(problem.Rules, recipe, parsed.GetValue(_seed), cancellation);
+        var run = new TrainingRun(Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path))), problem, learner, notices)
+        {
+            Folds = parsed.GetValue(_folds),
+            SweepTime = parsed.GetValue(_sweep) is double seconds ? TimeSpan.FromSeconds(seconds) : null,
+        };
+        run.WriteTo(folder);
+    }
+
+    private static void Require(bool condition, string message)
+    {
+        if (!condition)
+            throw new ArgumentException(message);
+    }
+}

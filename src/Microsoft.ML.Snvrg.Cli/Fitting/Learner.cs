@@ -1,0 +1,106 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Samples.Common;
+
+namespace Microsoft.ML.Snvrg.Cli.Fitting;
+
+/// <summary>A trained predictor, and for a linear one its weights: one array, or one for each class.</summary>
+internal sealed record Fitted(ITransformer Predictor, TrainingReport Report, float[][]? Weights);
+
+/// <summary>Makes the SNVRG trainer that a recipe describes, and fits it.</summary>
+internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, CancellationToken Cancellation)
+{
+    /// <summary>The title of a progress bar, or null for none.</summary>
+    public string? Title { get; init; }
+
+    /// <summary>Rows to score at each report. The run goes on whatever they show, and returns the model that does best on them.</summary>
+    public IDataView? Validation { get; init; }
+
+    public Fitted Fit(IDataView train)
+    {
+        var ml = new MLContext(Seed);
+        return Recipe.IsNetwork ? FitNetwork(ml, train) : FitLinear(ml, train);
+    }
+
+    private Fitted FitLinear(MLContext ml, IDataView train)
+    {
+        bool path = Recipe.Model == ModelKind.Sparse;
+        switch (Rules.Task)
+        {
+            case TaskKind.Binary:
+                var binary = new SnvrgBinaryTrainer.Options { BalanceClasses = Recipe.Balance };
+                binary.Loss = (BinaryLoss?)Recipe.Loss ?? binary.Loss;
+                return Run(
+                    Linear(binary),
+                    options => path ? ml.BinaryClassification.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.BinaryClassification.Trainers.Snvrg(options).Fit(train),
+                    model => [[.. model.Model.SubModel.Weights]]);
+
+            case TaskKind.Multiclass:
+                var multiclass = new SnvrgMulticlassTrainer.Options { BalanceClasses = Recipe.Balance };
+                multiclass.Loss = (MulticlassLoss?)Recipe.Loss ?? multiclass.Loss;
+                return Run(
+                    Linear(multiclass),
+                    options => path ? ml.MulticlassClassification.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.MulticlassClassification.Trainers.Snvrg(options).Fit(train),
+                    model =>
+                    {
+                        VBuffer<float>[] weights = [];
+                        model.Model.GetWeights(ref weights, out _);
+                        return Array.ConvertAll(weights, row => row.DenseValues().ToArray());
+                    });
+
+            default:
+                var regression = new SnvrgRegressionTrainer.Options();
+                regression.Loss = (RegressionLoss?)Recipe.Loss ?? regression.Loss;
+                return Run(
+                    Linear(regression),
+                    options => path ? ml.Regression.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.Regression.Trainers.Snvrg(options).Fit(train),
+                    model => [[.. model.Model.Weights]]);
+        }
+    }
+
+    private Fitted FitNetwork(MLContext ml, IDataView train) => Rules.Task switch
+    {
+        TaskKind.Binary => Run(
+            Layered(new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = Recipe.Balance }),
+            options => ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(train)),
+        TaskKind.Multiclass => Run(
+            Layered(new SnvrgNetworkTrainer.Options { BalanceClasses = Recipe.Balance }),
+            options => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train)),
+        _ => Run(
+            Layered(new SnvrgNetworkRegressionTrainer.Options()),
+            options => ml.Regression.Trainers.SnvrgNetwork(options).Fit(train)),
+    };
+
+    private TOptions Linear<TOptions>(TOptions options)
+        where TOptions : SnvrgLinearOptions
+    {
+        options.Penalty = Recipe.Penalty ?? (Recipe.Model == ModelKind.Sparse ? Penalty.Mcp : options.Penalty);
+        options.L2Regularization = Recipe.L2;
+        options.ScaleStrengths = true;
+        return options;
+    }
+
+    private TOptions Layered<TOptions>(TOptions options)
+        where TOptions : SnvrgNetworkOptions
+    {
+        if (Recipe.Model == ModelKind.Cnn && Rules.PictureSize is int size)
+            options.Network = Network.LeNet(PictureProblem.Channels, size, size);
+        else if (Recipe.Hidden is int[] hidden)
+            options.Network = Network.Mlp(hidden);
+        options.WeightDecay = Recipe.WeightDecay;
+        return options;
+    }
+
+    private Fitted Run<TOptions, TModel>(TOptions options, Func<TOptions, TModel> fit, Func<TModel, float[][]>? weights = null)
+        where TOptions : SnvrgOptions
+        where TModel : ITransformer
+    {
+        options.MaximumNumberOfPasses = Recipe.Passes;
+        options.CancellationToken = Cancellation;
+        options.ValidationSet = Validation;
+        options.EarlyStoppingPatience = Validation is null ? null : int.MaxValue;
+        (TModel model, TrainingReport report) = Training.Watch(Title, options, fit);
+        return new Fitted(model, report, weights?.Invoke(model));
+    }
+}

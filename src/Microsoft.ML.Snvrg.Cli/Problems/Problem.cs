@@ -1,0 +1,106 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Reading;
+
+namespace Microsoft.ML.Snvrg.Cli.Problems;
+
+/// <summary>Rows to train on, and rows to measure on.</summary>
+internal sealed record Split(int[] Train, int[] Test);
+
+/// <summary>A user's file, understood: the columns to learn from and the one to predict.</summary>
+/// <param name="Rules">How the file was read.</param>
+/// <param name="Inputs">What the model reads.</param>
+/// <param name="Target">What it predicts.</param>
+/// <param name="Place">Where a row is found: its line, or its picture's path.</param>
+internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target Target, Func<int, string> Place)
+{
+    public const string Features = "Features";
+
+    /// <summary>The split that came with the data, if one did.</summary>
+    public Split? GivenSplit { get; init; }
+
+    /// <summary>The rows that have a label.</summary>
+    public int[] Rows => [.. Enumerable.Range(0, Target.Values.Length).Where(row => !float.IsNaN(Target.Values[row]))];
+
+    public static Problem Read(string path, ReadOptions options) => InputFile.Read(path, options, file =>
+    {
+        Problem problem = file.LibSvm is TextFile text ? FromLibSvm(text, options) : TableProblem.From(new Table(file.Rows(), options), options);
+        int unlabelled = problem.Target.Values.Count(float.IsNaN);
+        if (unlabelled > 0)
+            options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {problem.Target.Values.Length:N0}.");
+        RequireRows(problem.Target.Values.Length - unlabelled);
+        return problem;
+    });
+
+    public static void RequireRows(int count)
+    {
+        if (count < Limits.MinRows)
+            throw new InvalidDataException($"training and testing need at least {Limits.MinRows} labelled rows, and it has {count}.");
+    }
+
+    public static ArrayColumn Vectors(VBuffer<float>[] rows, int width) => new ArrayColumn<VBuffer<float>>(Features, new VectorDataViewType(NumberDataViewType.Single, width), rows);
+
+    /// <summary>These rows, with their label and any more columns.</summary>
+    public IDataView View(int[] rows, params ArrayColumn[] more) => new ArrayDataView([.. Inputs, Target.ToColumn(), .. more], rows);
+
+    public float[] Labels(int[] rows) => Array.ConvertAll(rows, row => Target.Values[row]);
+
+    /// <summary>Holds out a share of the rows at random, and of each class alike.</summary>
+    public Split HoldOut(int[] rows, double share, int seed) =>
+        Without(rows, Strata(rows, seed).SelectMany(group => group.Take((int)Math.Round(share * group.Count()))));
+
+    /// <summary>Deals the rows of each class in turn to the folds.</summary>
+    public Split[] Folds(int[] rows, int count, int seed)
+    {
+        if (count > rows.Length)
+            throw new ArgumentException($"--folds must be at most {rows.Length}, the number of rows.");
+        int[] dealt = [.. Strata(rows, seed).SelectMany(group => group)];
+        return [.. Enumerable.Range(0, count).Select(fold => Without(rows, dealt.Where((_, position) => position % count == fold)))];
+    }
+
+    // Rows stay in the order of the arrays, where they are read several times faster than at random.
+    private static Split Without(int[] rows, IEnumerable<int> heldOut)
+    {
+        int[] test = [.. heldOut.Order()];
+        return new Split([.. rows.Except(test)], test);
+    }
+
+    private static Problem FromLibSvm(TextFile text, ReadOptions options)
+    {
+        if (options.Ignore.Count > 0)
+            throw new InvalidDataException("it is a LIBSVM file, which has no named columns to --ignore.");
+        if (options.Label is not null)
+            options.Notice("In a LIBSVM file the label starts each line, so --label was not needed.");
+
+        List<SparseRow> rows = [];
+        long values = 0;
+        foreach (SparseRow row in LibSvmFile.Rows(text))
+        {
+            if (row.Indices is [.., >= Limits.MaxLibSvmIndex and int last])
+                throw new InvalidDataException($"on line {row.Line} its indices reach {last}, and a model holds a weight for each. Renumber or hash them to under {Limits.MaxLibSvmIndex}.");
+            if ((values += row.Values.Length + 1) > Limits.MaxTrainingCells)
+                throw new InvalidDataException($"it has more than the limit of {Limits.MaxTrainingCells:N0} values. Train on a sample, or through the library.");
+            rows.Add(row);
+        }
+
+        RequireRows(rows.Count);
+        int first = rows.Exists(row => row.Indices is [0, ..]) ? 0 : 1;
+        int width = rows.Max(row => row.Indices.LastOrDefault()) + 1 - first;
+        if (width == 0)
+            throw new InvalidDataException("it has no features.");
+
+        int[] lines = [.. rows.Select(row => row.Line)];
+        var labels = new Column("label", lines);
+        rows.ForEach(row => labels.Add(row.Label));
+        var target = Target.From(labels, new NumberReader([labels], separator: null, options), options);
+        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.LibSvm, target.Task, target.Classes, [], target.Name) { FirstIndex = first };
+        return new Problem(rules, [Vectors([.. rows.Select(row => row.ToVector(first, width))], width)], target, row => $"{lines[row]}");
+    }
+
+    private IEnumerable<IGrouping<float, int>> Strata(int[] rows, int seed)
+    {
+        int[] shuffled = [.. rows];
+        new Random(seed).Shuffle(shuffled);
+        return shuffled.GroupBy(row => Target.Task == TaskKind.Regression ? 0 : Target.Values[row]);
+    }
+}

@@ -1,0 +1,3 @@
+using Microsoft.ML.Snvrg.Cli.Commands;
+
+return Tool.Run(args);

@@ -1,0 +1,37 @@
+using Microsoft.ML.Snvrg.Cli.Models;
+
+namespace Microsoft.ML.Snvrg.Cli.Reading;
+
+/// <summary>What the user says about a file. Whatever is null is worked out from its content.</summary>
+internal sealed record ReadOptions
+{
+    /// <summary>A column's name, or its position from 1.</summary>
+    public string? Label { get; init; }
+
+    public TaskKind? Task { get; init; }
+
+    /// <summary>Of two classes, the one that the model looks for.</summary>
+    public string? Positive { get; init; }
+
+    public IReadOnlyList<string> Ignore { get; init; } = [];
+
+    public string? Encoding { get; init; }
+
+    public DecimalMark? DecimalMark { get; init; }
+
+    public DateOrder? DateOrder { get; init; }
+
+    /// <summary>The line of the column names, or 0 if there is none.</summary>
+    public int? HeaderLine { get; init; }
+
+    /// <summary>A worksheet's name, or its position from 1.</summary>
+    public string? Sheet { get; init; }
+
+    /// <summary>The columns that a model reads, which help to find the header.</summary>
+    public IReadOnlyList<string> Expected { get; init; } = [];
+
+    /// <summary>Is told of every guess, and of everything that is left out.</summary>
+    public required Action<string> Notice { get; init; }
+
+    public CancellationToken Cancellation { get; init; }
+}

@@ -1,0 +1,25 @@
+namespace Microsoft.ML.Snvrg.Cli.Reading;
+
+/// <summary>Puts a user's text into messages.</summary>
+internal static class Wording
+{
+    private const int MaxQuotedLength = 60;
+
+    /// <summary>The items with commas between, and a count in place of those that are too many to read.</summary>
+    public static string List<T>(IEnumerable<T> items, int max = 8)
+    {
+        T[] all = [.. items];
+        return string.Join(", ", all.Take(max)) + (all.Length > max ? $" and {all.Length - max:N0} more" : "");
+    }
+
+    public static string Quote(string text) => $"'{Shorten(text)}'";
+
+    public static string Shorten(string text) => text.Length > MaxQuotedLength ? text[..MaxQuotedLength] + "..." : text;
+
+    /// <summary>A number to so many significant digits, with an exponent only if it is very large or small.</summary>
+    public static string Amount(double value, int digits) => Math.Abs(value) is >= 1e-4 and < 1e12
+        ? value.ToString($"N{Math.Max(0, digits - 1 - (int)Math.Floor(Math.Log10(Math.Abs(value))))}", null)
+        : value.ToString($"G{digits}", null);
+
+    public static string Count(long count, string noun) => $"{count:N0} {noun}{(count == 1 ? "" : "s")}";
+}

@@ -1,0 +1,48 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Cli.Fitting;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+
+namespace Microsoft.ML.Snvrg.Cli.Reporting;
+
+/// <summary>Puts a problem and its model into words.</summary>
+internal static class Summary
+{
+    public static string Goal(Target target) => target.Task switch
+    {
+        TaskKind.Binary => $"Binary classification of {Wording.Quote(target.Name)}, {Wording.Shorten(target.Classes[1])} against {Wording.Shorten(target.Classes[0])}",
+        TaskKind.Multiclass => $"Classification of {Wording.Quote(target.Name)} into {Wording.List(target.Classes.Select(Wording.Shorten), Target.MaxNumberedClasses)}",
+        _ => $"Regression of {Wording.Quote(target.Name)}",
+    };
+
+    public static string Splits(Problem problem, Split[] splits) => splits is [Split only]
+        ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, {only.Test.Length:N0} held out"
+        : $"{splits.Sum(split => split.Test.Length):N0} rows in {splits.Length} folds";
+
+    public static string Model(Problem problem, Recipe recipe, TrainedModel model, bool onAllRows)
+    {
+        string kind = recipe.Model switch { ModelKind.Linear => "linear", ModelKind.Sparse => "sparse and linear", ModelKind.Mlp => "an MLP", _ => "a CNN" };
+        string used = recipe.Model == ModelKind.Sparse && model.Fitted.Weights is float[][] weights
+            ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} of {Wording.Count(weights[0].Length, "feature")}."
+            : "";
+        string rows = onAllRows ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
+        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used}";
+    }
+
+    public static string Inputs(Problem problem) => problem.Rules.Source switch
+    {
+        SourceKind.LibSvm => $"'{Problem.Features}' (float[{((VectorDataViewType)problem.Inputs[0].Type).Size}], where element 0 is the file's index {problem.Rules.FirstIndex})",
+        SourceKind.Pictures => $"'{Problem.Features}' (the pixels of a picture at {problem.Rules.PictureSize}x{problem.Rules.PictureSize}, which Model.cs makes of a file)",
+        _ => string.Join("; ", problem.Inputs
+            .GroupBy(input => input.Type is NumberDataViewType ? "float, NaN if missing" : "string")
+            .Select(group => $"{string.Join(", ", group.Select(input => $"'{input.Name}'"))} ({group.Key})")),
+    };
+
+    public static string Outputs(Target target) => target.Task switch
+    {
+        TaskKind.Binary => $"PredictedLabel (bool, true for {Wording.Shorten(target.Classes[1])}), Probability and Score (float)",
+        TaskKind.Multiclass => "PredictedLabel (string) and Score (float[], a probability for each class, in the order above)",
+        _ => "Score (float)",
+    };
+}

@@ -1,0 +1,122 @@
+using System.IO.Compression;
+using System.Text.Json;
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+
+namespace Microsoft.ML.Snvrg.Cli.Scoring;
+
+/// <summary>A model.zip: an ML.NET model that needs no label, and the rules for cleaning its input.</summary>
+internal sealed class SavedModel
+{
+    /// <summary>The input of a model that loads its pictures itself.</summary>
+    public const string ImagePath = "ImagePath";
+
+    private readonly ITransformer _transformer;
+    private readonly DataViewSchema _output;
+
+    private SavedModel(ITransformer transformer, DataViewSchema input, CleaningRules? rules)
+    {
+        _transformer = transformer;
+        _output = transformer.GetOutputSchema(input);
+        Input = input;
+        HasRules = rules is not null;
+        Rules = rules ?? InferRules();
+    }
+
+    public DataViewSchema Input { get; }
+
+    public CleaningRules Rules { get; }
+
+    /// <summary>False for a model that was saved without rules, whose label and binary classes have no names.</summary>
+    public bool HasRules { get; }
+
+    public int VectorWidth => Input[0].Type is VectorDataViewType vector ? vector.Size : 0;
+
+    public static void Save(Stream file, Problem problem, ITransformer encoder, ITransformer predictor)
+    {
+        var ml = new MLContext();
+        ITransformer model = encoder.Append(predictor);
+        if (problem.Target.Task == TaskKind.Multiclass)
+            model = model.Append(ml.Transforms.Conversion.MapKeyToValue("PredictedLabel").Fit(model.Transform(problem.View([]))));
+
+        using var bytes = new MemoryStream();
+        ml.Model.Save(model, ArrayDataView.SchemaOf(problem.Inputs), bytes);
+        using (var zip = new ZipArchive(bytes, ZipArchiveMode.Update, leaveOpen: true))
+        using (Stream entry = zip.CreateEntry(CleaningRules.EntryName).Open())
+            JsonSerializer.Serialize(entry, problem.Rules, CleaningRules.Json);
+        bytes.WriteTo(file);
+    }
+
+    /// <param name="path">The file, or the folder that training wrote.</param>
+    public static SavedModel Load(string path)
+    {
+        if (Directory.Exists(path))
+            path = Path.Combine(path, "model.zip");
+        if (!File.Exists(path))
+            throw new FileNotFoundException($"There is no model '{path}'.", path);
+
+        try
+        {
+            CleaningRules? rules = CleaningRules.Load(path);
+            ITransformer transformer = new MLContext().Model.Load(path, out DataViewSchema? input);
+            return new SavedModel(transformer, input ?? throw new InvalidDataException("It was saved without its input schema."), rules);
+        }
+        catch (Exception e) when (e is InvalidDataException or JsonException or KeyNotFoundException or FormatException or InvalidOperationException or EndOfStreamException)
+        {
+            throw new InvalidDataException($"'{path}' is damaged, or is not a model that snvrg train wrote. The model comes first, and then the file. {e.Message}", e);
+        }
+    }
+
+    public Prediction[] Predict(ArrayColumn[] columns, int count) => Prediction.Read(_transformer.Transform(new ArrayDataView(columns, count)), Rules.Task);
+
+    /// <summary>The values that the model has a key for in this column, or null if it keeps none.</summary>
+    public string[]? KeyValues(string name)
+    {
+        // A later transform hides the column of keys behind another of the same name.
+        foreach (DataViewSchema.Column column in _output.Where(column => column.Name == name && column.Type is KeyDataViewType).Reverse())
+        {
+            DataViewType? type = (column.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type as VectorDataViewType)?.ItemType;
+            if (type is not null)
+                return type is TextDataViewType ? KeyValues<ReadOnlyMemory<char>>(column) : type == NumberDataViewType.Single ? KeyValues<float>(column) : null;
+        }
+
+        return null;
+    }
+
+    private static string[] KeyValues<T>(DataViewSchema.Column column)
+    {
+        VBuffer<T> values = default;
+        column.GetKeyValues(ref values);
+        return [.. values.DenseValues().Select(value => Cells.Format(value))];
+    }
+
+    private CleaningRules InferRules()
+    {
+        DataViewType score = _output.GetColumnOrNull("Score")?.Type ?? throw new InvalidDataException("It writes no Score.");
+        (TaskKind task, string[] classes) = score switch
+        {
+            VectorDataViewType vector => (TaskKind.Multiclass, KeyValues("PredictedLabel") ?? [.. Enumerable.Range(0, vector.Size).Select(index => $"{index}")]),
+            _ when _output.GetColumnOrNull("PredictedLabel")?.Type is BooleanDataViewType => (TaskKind.Binary, ["false", "true"]),
+            _ => (TaskKind.Regression, Array.Empty<string>()),
+        };
+        SourceKind source = Input switch
+        {
+            [{ Type: VectorDataViewType }] => SourceKind.LibSvm,
+            [{ Name: ImagePath }] when _output.Any(column => column.Type.RawType == typeof(MLImage)) => SourceKind.Pictures,
+            _ => SourceKind.Table,
+        };
+        return new CleaningRules(CleaningRules.CurrentVersion, source, task, classes, source == SourceKind.Table ? [.. Input.Select(InferRule)] : []);
+    }
+
+    private ColumnRule InferRule(DataViewSchema.Column column)
+    {
+        string name = column.Name is Problem.Features + "Column" or Target.ColumnName + "Column" ? column.Name[..^"Column".Length] : column.Name;
+        if (column.Type == NumberDataViewType.Single)
+            return new ColumnRule(name, column.Name, ColumnKind.Number);
+        if (column.Type is not TextDataViewType)
+            throw new InvalidDataException($"Its input '{column.Name}' is neither a float nor text.");
+        return KeyValues(column.Name) is string[] categories ? new(name, column.Name, ColumnKind.Category, Categories: categories) : new(name, column.Name, ColumnKind.Text);
+    }
+}

@@ -1,0 +1,82 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+using Samples.Common;
+
+namespace Microsoft.ML.Snvrg.Cli.Scoring;
+
+/// <summary>A row of a file as it was written, with its label if that was asked for, and what the model says of it.</summary>
+internal sealed record ScoredRow(int Line, IEnumerable<string> Cells, string Label, Prediction Prediction);
+
+/// <summary>A file or folder on its way through a model, one batch of rows at a time.</summary>
+/// <param name="Names">The names of the rows' cells.</param>
+/// <param name="Rows">Reads and scores them as it is enumerated.</param>
+internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
+{
+    // Rows to a batch. Enough to spread the cost of setting up the model's pipeline; chosen by hand.
+    private const int SparseBatch = 2048;
+    private const int PictureBatch = 128;
+
+    /// <summary>The separator of a text table.</summary>
+    public char? Separator { get; init; }
+
+    public static T Read<T>(SavedModel model, string path, bool labelled, ReadOptions options, Func<ScoredFile, T> use)
+    {
+        if (model.Rules.Source == SourceKind.Pictures)
+            return use(new ScoredFile(["Path"], Pictures(model, ListPictures(path, labelled, options), options)));
+        if (Directory.Exists(path))
+            throw new ArgumentException($"'{path}' is a folder, and the model was not trained on pictures.");
+
+        options = options with { Expected = [.. model.Rules.Columns.Select(rule => rule.Name)] };
+        return InputFile.Read(path, options, file => use(model.Rules.Source == SourceKind.Table
+            ? TableScorer.Score(model, file.Rows(), labelled, options)
+            : new ScoredFile(["Line", "Label"], Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."), options))));
+    }
+
+    private static IEnumerable<ScoredRow> Sparse(SavedModel model, TextFile text, ReadOptions options)
+    {
+        int first = model.Rules.FirstIndex ?? (LibSvmFile.Rows(text).Any(row => row.Indices is [0, ..]) ? 0 : 1);
+        long unseen = 0;
+        foreach (SparseRow[] rows in LibSvmFile.Rows(text).Chunk(SparseBatch))
+        {
+            VBuffer<float>[] vectors = Array.ConvertAll(rows, row => row.ToVector(first, model.VectorWidth));
+            unseen += rows.Zip(vectors).Count(pair => pair.Second.GetValues().Length < pair.First.Values.Length);
+            Prediction[] predictions = model.Predict([Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Input[0].Name }], rows.Length);
+            foreach ((SparseRow row, Prediction prediction) in rows.Zip(predictions))
+                yield return new ScoredRow(row.Line, [$"{row.Line}", row.Label], row.Label, prediction);
+        }
+
+        if (unseen > 0)
+            options.Notice($"The model has the indices {first} to {first + model.VectorWidth - 1}. Others were passed over in {Wording.Count(unseen, "row")}.");
+    }
+
+    private static IEnumerable<PictureFile> ListPictures(string path, bool labelled, ReadOptions options)
+    {
+        if (!labelled)
+            return (File.Exists(path) ? [path] : PictureFolder.Pictures(path, options.Notice)).Select(file => new PictureFile(file, Class: "", IsTest: true));
+
+        PictureFile[] files = PictureFolder.List(path, options.Notice);
+        return files.Any(file => file.IsTest) ? files.Where(file => file.IsTest) : files;
+    }
+
+    private static IEnumerable<ScoredRow> Pictures(SavedModel model, IEnumerable<PictureFile> files, ReadOptions options)
+    {
+        // A model without rules loads its pictures itself, and they are decoded here only to find the damaged ones.
+        int size = model.Rules.PictureSize ?? 1;
+        int count = 0;
+        foreach (PictureFile[] batch in files.Chunk(PictureBatch))
+        {
+            float[]?[] decoded = PictureProblem.Decode([.. batch.Select(file => file.Path)], file => PictureReader.Read(file, size, model.Rules.Background ?? 0), options);
+            PictureFile[] whole = [.. batch.Where((_, i) => decoded[i] is not null)];
+            ArrayColumn input = model.HasRules
+                ? Problem.Vectors([.. decoded.OfType<float[]>().Select(pixels => new VBuffer<float>(pixels.Length, pixels))], model.VectorWidth)
+                : new ArrayColumn<ReadOnlyMemory<char>>(SavedModel.ImagePath, TextDataViewType.Instance, [.. whole.Select(file => file.Path.AsMemory())]);
+            foreach ((PictureFile file, Prediction prediction) in whole.Zip(model.Predict([input], whole.Length)))
+                yield return new ScoredRow(++count, [file.Path], file.Class, prediction);
+        }
+
+        if (count == 0)
+            throw new InvalidDataException("Found no picture that can be read, and the model was trained on pictures.");
+    }
+}

@@ -1,0 +1,84 @@
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+
+namespace Microsoft.ML.Snvrg.Cli.Scoring;
+
+/// <summary>Matches a table's columns to a model's, and scores its rows.</summary>
+internal static class TableScorer
+{
+    // A batch spreads the cost of setting up the model's pipeline, and bounds the memory. Chosen by hand.
+    private const int BatchCells = 50_000;
+    private const int MinBatchRows = 256;
+
+    public static ScoredFile Score(SavedModel model, RowSource source, bool labelled, ReadOptions options)
+    {
+        CleaningRules rules = model.Rules;
+        var table = new Table(source, options);
+        int[] positions = Positions(rules, table);
+        int label = !labelled ? -1 : table.Find(options.Label ?? rules.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
+        ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position))], source.Separator, options);
+        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator };
+    }
+
+    private static int[] Positions(CleaningRules rules, Table table)
+    {
+        // A name matches in any case and spacing, but never the column that another input names exactly.
+        HashSet<string> exact = [.. rules.Columns.Select(rule => rule.Name).Append(rules.Label ?? "")];
+        int[] positions = Array.ConvertAll(rules.Columns, rule => table.IndexOf(rule.Name) is >= 0 and int found && (table.Names[found] == rule.Name || !exact.Contains(table.Names[found])) ? found : -1);
+        if (!table.HasHeader && rules.HeaderlessWidth is int width && table.Names.Length != width)
+        {
+            if (table.Names.Length != width - 1)
+                throw new InvalidDataException($"it has {table.Names.Length} columns and no header. The model needs the {width} that it was trained on, with or without the label.");
+
+            // Without its label, the columns after it stand one further left.
+            string[] names = [.. Header.Names(null, width).Where(name => name != rules.Label)];
+            positions = Array.ConvertAll(rules.Columns, rule => Array.IndexOf(names, rule.Name));
+        }
+
+        string[] missing = [.. rules.Columns.Where((_, i) => positions[i] < 0).Select(rule => Wording.Quote(rule.Name))];
+        return missing.Length == 0
+            ? positions
+            : throw new InvalidDataException($"it has no column {Wording.List(missing, 20)}, which the model needs. " +
+                (table.HasHeader ? $"Its columns are {Wording.List(table.Names.Select(Wording.Shorten), 20)}." : "No header was found: add one, or pass --header LINE."));
+    }
+
+    /// <summary>The rules of training, unless the first rows show that this file writes numbers or dates in the other way.</summary>
+    private static ColumnRule[] Adapt(ColumnRule[] rules, Column[] sample, char? separator, ReadOptions options)
+    {
+        (ColumnRule Rule, Column Column)[] numeric = [.. rules.Zip(sample).Where(pair => pair.First.Kind == ColumnKind.Number)];
+        var numbers = new NumberReader(numeric.Select(pair => pair.Column), separator, options);
+        DecimalMark? changed = numeric.Select(pair => numbers.ShownMark(pair.Column) is DecimalMark shown && pair.Rule.Mark is not null && shown != pair.Rule.Mark ? shown : (DecimalMark?)null)
+            .FirstOrDefault(mark => mark is not null);
+        if (changed is not null && separator is not null)
+            options.Notice($"This file has a decimal {changed.ToString()!.ToLowerInvariant()}, unlike the one that the model was trained on, and was read so.");
+
+        DateOrder? OrderOf(ColumnRule rule, Column column) => options.DateOrder ?? DateReader.ShownOrder(column) ?? rule.Order
+            ?? (DateReader.Ambiguity(column) is string ambiguity ? throw new InvalidDataException(ambiguity + ".") : null);
+        return [.. rules.Zip(sample, (rule, column) => rule.Kind switch
+        {
+            ColumnKind.Number => rule with { Mark = numbers.MarkOf(column, changed ?? rule.Mark) },
+            ColumnKind.Date => rule with { Order = OrderOf(rule, column) },
+            _ => rule,
+        })];
+    }
+
+    private static IEnumerable<ScoredRow> Rows(SavedModel model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
+    {
+        CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule));
+        var unseen = new UnseenCategories(model);
+        foreach (Row[] rows in table.Rows().Chunk(Math.Max(MinBatchRows, BatchCells / table.Names.Length)))
+        {
+            ArrayColumn[] inputs = [.. rules.SelectMany((rule, i) =>
+            {
+                var column = Column.Of(rule.Name, rows, positions[i]);
+                return ModelColumn.Of(rule).Select(input => input.Clean(column, cleaners[i]));
+            })];
+            unseen.Count(inputs);
+            foreach ((Row row, Prediction prediction) in rows.Zip(model.Predict(inputs, rows.Length)))
+                yield return new ScoredRow(row.Line, row.Written.Take(table.Names.Length), label < 0 ? "" : row.Cells[label], prediction);
+        }
+
+        unseen.Report(options.Notice);
+    }
+}

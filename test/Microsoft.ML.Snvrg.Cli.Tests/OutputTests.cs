@@ -1,0 +1,127 @@
+using System.Diagnostics;
+using System.Text.Json;
+using System.Text.RegularExpressions;
+using Microsoft.CodeAnalysis;
+using Microsoft.CodeAnalysis.CSharp;
+using SkiaSharp;
+
+namespace Microsoft.ML.Snvrg.Cli.Tests;
+
+/// <summary>Model.cs predicts as the tool does, and a user's text stays text in all that is written.</summary>
+public sealed class OutputTests : Workbench
+{
+    private const string ReadTable = """
+        foreach (var row in System.Text.Json.JsonSerializer.Deserialize<System.Collections.Generic.Dictionary<string, string>[]>(System.IO.File.ReadAllText("rows.json"))!)
+            Show(model.Read(name => row[name]));
+        """;
+
+    private static readonly string[] Names = ["<img src=x>", "a\"); } class X { /*", "=1+1", "class", "ToString", "2 größe\\", "Features", "{x}", "day (trend)", "day"];
+    private static readonly string[] Classes = ["<script>x</script>", "@SUM(1)", "*/ \u001b[2J"];
+
+    [Theory]
+    [InlineData(2, "")]
+    [InlineData(3, "")]
+    [InlineData(0, "--model mlp --passes 5")]
+    public void The_code_for_a_table_gives_the_tools_predictions(int classes, string options)
+    {
+        WriteAwkwardTable(classes);
+        Run($"train t.csv --label y {options}");
+        AssertCodeAgrees("t.csv", ReadTable, classes > 0, needs: classes > 0 ? [] : ["Microsoft.ML.Snvrg"]);
+    }
+
+    [Fact]
+    public void The_code_for_pictures_gives_the_tools_predictions()
+    {
+        Drawings.Write("bars", 5, SKColors.Black, SKColors.Empty);
+        Run("train bars --size 16 --passes 5");
+        AssertCodeAgrees("bars/tall", """for (int i = 0; i < 5; i++) Show(model.Read($"bars/tall/{i}.png"));""", classifies: true, needs: ["Microsoft.ML.Snvrg", "SkiaSharp"]);
+    }
+
+    [Fact]
+    public void The_code_for_LibSvm_gives_the_tools_predictions()
+    {
+        File.WriteAllLines("t.svm", Enumerable.Range(0, 20).Select(i => $"{Noise(i)} 1:{Noise(i, 1)} 2:{Noise(i, 2)}"));
+        File.WriteAllText("new.svm", "0 2:0.5\n");
+        Run("train t.svm");
+        AssertCodeAgrees("new.svm", "Show(new() { Features = [0, 0.5f] });", classifies: false, needs: []);
+    }
+
+    [Fact]
+    public void No_cell_becomes_markup_a_formula_or_a_terminal_command()
+    {
+        WriteAwkwardTable(classes: 3);
+        Result result = Run("train t.csv --label y");
+        Run("predict model t.csv");
+        string html = File.ReadAllText("model/report.html");
+        string[] cells = [.. ReadCsv("predictions.csv").Concat(ReadCsv("model/suspect-labels.csv")).SelectMany(row => row)];
+
+        Assert.Contains("&lt;script&gt;x", html);
+        Assert.DoesNotContain("<script", html);
+        Assert.Equal(3, Regex.Count(html, "<img "));
+        Assert.Equal(3, Regex.Count(html, "src=\"data:image/png;base64,"));
+        Assert.DoesNotContain('\u001b', result.Output + result.Error);
+        Assert.DoesNotContain(cells.SelectMany(cell => cell.Split(';', '\t')), cell => Regex.IsMatch(cell, @"^\s*([=+@]|-[^\d])"));
+        Assert.Superset(new HashSet<string> { "'=1+1", "'@SUM(1)", "' =A1", "a;'=B2", "-1.5" }, cells.ToHashSet());
+    }
+
+    private static void WriteAwkwardTable(int classes)
+    {
+        string[] Cells(int i) =>
+        [
+            i % 9 == 0 ? "NA" : $"({Noise(i)})",
+            new[] { " =A1", "a;=B2", "Old Town ", "old town" }[i % 4],
+            $"{Noise(i, 1):0.00} %",
+            $"{-1.5 * (i % 3)}",
+            $"some words, {i} of them \"quoted\" w{i % 5}",
+            $"{Noise(i, 2) * 5000:N2}",
+            $"{i % 7}",
+            $"{Noise(i, 3)}".Replace('.', ','),
+            $"{Noise(i, 4)}",
+            i % 11 == 0 ? "" : $"{new DateTime(2024, 1, 1).AddHours(31 * i):dd/MM/yyyy HH:mm}",
+            classes == 0 ? $"{Noise(i) + (i % 4)}" : Classes[(i % 4 + (Noise(i, 5) > 0.9 ? 1 : 0)) % classes],
+        ];
+        static string Line(IEnumerable<string> cells) => string.Join(',', cells.Select(cell => $"\"{cell.Replace("\"", "\"\"")}\""));
+
+        Write("t.csv", Line([.. Names, "y"]), 80, i => Line(Cells(i)));
+        File.WriteAllText("rows.json", JsonSerializer.Serialize(Enumerable.Range(0, 80).Select(i => Names.Zip(Cells(i)).ToDictionary())));
+    }
+
+    /// <summary>Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.</summary>
+    private static void AssertCodeAgrees(string input, string statements, bool classifies, string[] needs)
+    {
+        string[] packages = ["Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers", "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs];
+        string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
+        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll").Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
+        string program = $$"""
+            using var model = new SnvrgModel.Model("model/model.zip");
+            System.Globalization.CultureInfo.CurrentCulture = new("de-DE");
+            {{statements}}
+            void Show(SnvrgModel.ModelInput input)
+            {
+                var output = model.Predict(input);
+                System.Console.WriteLine(System.Text.Json.JsonSerializer.Serialize<object[]>([output.Prediction{{(classifies ? ", .. output.Probabilities" : "")}}]));
+            }
+            """;
+
+        Directory.CreateDirectory("app");
+        var compilation = CSharpCompilation.Create(
+            "app",
+            [CSharpSyntaxTree.ParseText(File.ReadAllText("model/Model.cs")), CSharpSyntaxTree.ParseText(program)],
+            libraries.Concat(framework).Select(path => MetadataReference.CreateFromFile(path)));
+        Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
+        string natives = Path.Combine(AppContext.BaseDirectory, "runtimes", System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier.Replace("osx-arm64", "osx").Replace("osx-x64", "osx"), "native");
+        foreach (string library in libraries.Concat(needs.Contains("SkiaSharp") ? Directory.GetFiles(natives, "libSkiaSharp.*") : []))
+            File.Copy(library, Path.Combine("app", Path.GetFileName(library)));
+        File.WriteAllText("app/app.runtimeconfig.json", """{ "runtimeOptions": { "framework": { "name": "Microsoft.NETCore.App", "version": "10.0.0" } } }""");
+
+        using Process process = Process.Start(new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
+        Task<string> error = process.StandardError.ReadToEndAsync();
+        string[][] printed = [.. process.StandardOutput.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries)
+            .Select(line => JsonSerializer.Deserialize<JsonElement[]>(line).Select(value => value.ToString()).ToArray())];
+        Assert.Equal("", error.Result);
+
+        Run($"predict model {input}");
+        string[][] rows = ReadCsv("predictions.csv");
+        Assert.Equal(rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()), printed);
+    }
+}
