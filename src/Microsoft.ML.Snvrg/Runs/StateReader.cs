@@ -5,23 +5,50 @@ using System.Text;
 namespace Microsoft.ML.Snvrg.Runs;
 
 /// <summary>Reads what <see cref="StateWriter"/> wrote. No length is believed beyond the bytes that are left.</summary>
-internal sealed class StateReader(ReadOnlyMemory<byte> bytes, int version)
+/// <param name="nextChunk">Returns the bytes that follow, as many as it likes but at least one.</param>
+/// <param name="length">The bytes of all chunks together.</param>
+/// <param name="version">The format version of the file that the bytes come from.</param>
+internal sealed class StateReader(Func<ReadOnlyMemory<byte>> nextChunk, long length, int version)
 {
-    private ReadOnlyMemory<byte> _rest = bytes;
+    private ReadOnlyMemory<byte> _chunk;
+
+    public StateReader(ReadOnlyMemory<byte> bytes, int version)
+        : this(() => bytes, bytes.Length, version)
+    {
+    }
 
     /// <summary>The format version of the file that the bytes come from.</summary>
     public int Version => version;
 
-    public int BytesLeft => _rest.Length;
+    public long BytesLeft { get; private set; } = length;
 
     public T Read<T>()
-        where T : unmanaged => MemoryMarshal.Read<T>(Take(Unsafe.SizeOf<T>()));
+        where T : unmanaged
+    {
+        T value = default;
+        Fill(MemoryMarshal.AsBytes(new Span<T>(ref value)));
+        return value;
+    }
 
     public T[] ReadArray<T>()
         where T : unmanaged => ReadItems<T>(Read<int>());
 
     public T[] ReadItems<T>(int count)
-        where T : unmanaged => MemoryMarshal.Cast<byte, T>(Take(count * (long)Unsafe.SizeOf<T>())).ToArray();
+        where T : unmanaged
+    {
+        Expect(count >= 0 && count <= Array.MaxLength && count * (long)Unsafe.SizeOf<T>() <= BytesLeft, "it ends too soon");
+        var items = GC.AllocateUninitializedArray<T>(count);
+
+        // In parts, since a span of bytes cannot cover an array of over 2 GB.
+        for (var rest = items.AsSpan(); !rest.IsEmpty;)
+        {
+            int part = Math.Min(rest.Length, StateWriter.ChunkBytes);
+            Fill(MemoryMarshal.AsBytes(rest[..part]));
+            rest = rest[part..];
+        }
+
+        return items;
+    }
 
     /// <summary>A vector that must be finite and of a known length.</summary>
     public float[] ReadVector(int length)
@@ -35,7 +62,7 @@ internal sealed class StateReader(ReadOnlyMemory<byte> bytes, int version)
     public int ReadCount()
     {
         int count = Read<int>();
-        Expect(count >= 0 && count <= _rest.Length, "a count exceeds the file");
+        Expect(count >= 0 && count <= BytesLeft, "a count exceeds the file");
         return count;
     }
 
@@ -47,11 +74,19 @@ internal sealed class StateReader(ReadOnlyMemory<byte> bytes, int version)
             throw new InvalidDataException(otherwise);
     }
 
-    private ReadOnlySpan<byte> Take(long length)
+    private void Fill(Span<byte> destination)
     {
-        Expect(length >= 0 && length <= _rest.Length, "it ends too soon");
-        var taken = _rest.Span[..(int)length];
-        _rest = _rest[(int)length..];
-        return taken;
+        Expect(destination.Length <= BytesLeft, "it ends too soon");
+        BytesLeft -= destination.Length;
+        while (!destination.IsEmpty)
+        {
+            if (_chunk.IsEmpty)
+                _chunk = nextChunk();
+            int count = Math.Min(_chunk.Length, destination.Length);
+            Expect(count > 0, "it ends too soon");
+            _chunk.Span[..count].CopyTo(destination);
+            _chunk = _chunk[count..];
+            destination = destination[count..];
+        }
     }
 }

@@ -30,8 +30,8 @@ public sealed class CheckpointTests : IDisposable
     public void A_newer_checkpoint_is_refused_as_such()
     {
         byte[] newer = VersionOne;
-        newer[8] = 2;
-        Assert.Contains("format version 2", Assert.Throws<InvalidDataException>(() => Resume(newer)).Message);
+        newer[8] = 99;
+        Assert.Contains("format version 99", Assert.Throws<InvalidDataException>(() => Resume(newer)).Message);
     }
 
     [Fact]
