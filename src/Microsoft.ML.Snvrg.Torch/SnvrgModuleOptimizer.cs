@@ -11,7 +11,8 @@ namespace Microsoft.ML.Snvrg;
 /// <remarks>
 /// SNVRG takes the gradient of one batch at two points, so it calls the loss itself rather than being stepped. Both
 /// calls see the same dropout mask, and the one at a reference point leaves the module's buffers alone. Put the module
-/// on its device and freeze parameters before making the optimizer. One thread at a time may use it.
+/// on its device and freeze parameters before making the optimizer. One thread at a time may use it. Until it is
+/// disposed, oneDNN, NNPACK and cuDNN's TF32 are off in the whole process.
 /// </remarks>
 public sealed class SnvrgModuleOptimizer : IDisposable
 {
@@ -40,8 +41,9 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         ArgumentNullException.ThrowIfNull(loss);
         ArgumentOutOfRangeException.ThrowIfLessThan(rowCount, 1);
         Components.Register(module);
-        (_module, _engine) = Backend.Build(FlatModule.TrainableParameters(module)[0].device, backend =>
+        (_module, _engine) = new Backend(FlatModule.TrainableParameters(module)[0].device).Build(backend =>
         {
+            backend.Own(new KernelSettings());
             var flat = new FlatModule(module, backend);
             return (flat, new CallbackEngine(flat, rowCount, loss, backend, () => _cancellation.ThrowIfCancellationRequested()));
         });

@@ -15,7 +15,7 @@ namespace Microsoft.ML.Snvrg.Torch;
 /// <summary>This package as the core sees it. The core finds it by this name.</summary>
 internal sealed class TorchEngines : ITorchPackage
 {
-    public void Check(TorchDevice device, Action<string> warn) => LibTorch.Choose(device, warn);
+    public string? Absence(int? gpuDeviceId) => LibTorch.Absence(gpuDeviceId);
 
     public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) =>
         Start(device, workspace, backend => new TorchLinearEngine(rows, layout, backend, workspace));
@@ -26,17 +26,19 @@ internal sealed class TorchEngines : ITorchPackage
     public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
     {
         var state = module.State.IsEmpty ? null : ModuleState.Read(module);
-        return Start(device, workspace, backend => new TorchModuleEngine(new DifferentiableModule(new UserModule(module, state, seed, backend), backend), task, examples, backend, workspace));
+        return Start(device, workspace, backend =>
+        {
+            var user = new UserModule(module, state, seed, backend);
+            user.AgreeAcross(workspace.Cluster);
+            return new TorchModuleEngine(new DifferentiableModule(user, backend), task, examples, backend, workspace);
+        });
     }
 
-    public IModuleScorer Scorer(SavedModule module)
-    {
-        var state = ModuleState.Read(module);
-        return Backend.Build(LibTorch.Choose(default), backend => new TorchModuleScorer(new UserModule(module, state, seed: 0, backend), backend));
-    }
+    public IModuleScorer Scorer(SavedModule module) => new TorchModuleScorer(module);
 
-    private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => Backend.Build(LibTorch.Choose(device), backend =>
+    private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => LibTorch.Open(device.GpuDeviceId).Build(backend =>
     {
+        backend.Own(new KernelSettings());
         backend.Own(new ThreadCount(workspace.Team.Size));
         return build(backend);
     });

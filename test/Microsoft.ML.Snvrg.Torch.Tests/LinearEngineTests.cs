@@ -15,6 +15,10 @@ public class LinearEngineTests
     [InlineData("cpu", true, true)]
     [InlineData("cpu", false, false)]
     [InlineData("cpu", true, false)]
+    [InlineData("lazy", false, true)]
+    [InlineData("lazy", true, true)]
+    [InlineData("lazy", false, false)]
+    [InlineData("lazy", true, false)]
     [InlineData("cuda", false, true)]
     [InlineData("cuda", true, true)]
     [InlineData("cuda", false, false)]
@@ -35,6 +39,7 @@ public class LinearEngineTests
 
     [SkippableTheory]
     [InlineData("cpu")]
+    [InlineData("lazy")]
     [InlineData("cuda")]
     public void The_engines_agree_on_the_step_for_every_penalty_and_metric(string device)
     {

@@ -14,6 +14,7 @@ public class ModuleEngineTests
 
     [SkippableTheory]
     [InlineData("cpu")]
+    [InlineData("lazy")]
     [InlineData("cuda")]
     public void A_module_has_the_gradients_of_the_same_built_in_layers(string device)
     {
@@ -50,6 +51,7 @@ public class ModuleEngineTests
         Assert.Equal(twin.Validate(twin.Vector(x), problem, () => { }).Loss, loss, 1e-4);
     }
 
+    // The lazy device draws only when a result is read, by which time the seed has gone.
     [SkippableTheory]
     [InlineData("cpu")]
     [InlineData("cuda")]
@@ -63,6 +65,7 @@ public class ModuleEngineTests
 
     [SkippableTheory]
     [InlineData("cpu")]
+    [InlineData("lazy")]
     [InlineData("cuda")]
     public void Only_the_current_point_moves_batch_norm_statistics(string device)
     {

@@ -16,7 +16,8 @@ public class NetworkEngineTests
 {
     [SkippableTheory]
     [InlineData("cpu", 2e-4)]
-    [InlineData("cuda", 2e-2)] // cuDNN convolves in TF32 where the device has it.
+    [InlineData("lazy", 2e-4)]
+    [InlineData("cuda", 2e-4)]
     public void The_engines_agree_on_random_architectures(string device, double tolerance)
     {
         for (int seed = 0; seed < 70; seed++)
@@ -38,17 +39,16 @@ public class NetworkEngineTests
         Compare(problem, problem.Architecture, "cpu", resident, 2e-4);
     }
 
-    [Theory]
-    [InlineData(StepRule.Sgd)]
-    [InlineData(StepRule.Momentum)]
-    [InlineData(StepRule.Adam)]
-    [InlineData(StepRule.AdamW)]
-    public void The_engines_agree_on_every_step_rule(StepRule rule)
+    [SkippableTheory]
+    [InlineData("cpu")]
+    [InlineData("lazy")]
+    [InlineData("cuda")]
+    public void The_engines_agree_on_every_step_rule(string device)
     {
         var problem = new RandomProblem(1, rows: 2, Network.Mlp(9));
         float[] start = problem.DrawPoint();
         float[][] estimates = [problem.DrawPoint(), problem.DrawPoint(), problem.DrawPoint()];
-        float[] Run<T>(INetworkEngine<T> engine)
+        float[] Run<T>(INetworkEngine<T> engine, StepRule rule)
         {
             using var owner = engine;
             var (x, first, second) = (engine.Vector(start), engine.NewVector(), engine.NewVector());
@@ -57,11 +57,16 @@ public class NetworkEngineTests
             return engine.Values(x);
         }
 
-        Rig.AssertClose(Run(Twin(problem, problem.Architecture)), Run(Rig.Engines.Network(problem.Architecture, problem.Task, problem, Rig.Workspace(), default)), 1e-4);
+        foreach (var rule in Enum.GetValues<StepRule>())
+        {
+            var ours = Rig.Engines.Network(problem.Architecture, problem.Task, problem, Rig.Workspace(), Rig.Device(device));
+            Rig.AssertClose(Run(Twin(problem, problem.Architecture), rule), Run(ours, rule), 1e-4, $"{rule}");
+        }
     }
 
     [SkippableTheory]
     [InlineData("cpu")]
+    [InlineData("lazy")]
     [InlineData("cuda")]
     public void Both_points_of_a_correction_see_the_same_dropout_mask(string device)
     {

@@ -11,6 +11,9 @@ public class TrainerTests
     [InlineData("cpu", "multiclass", true)]
     [InlineData("cpu", "regression", false)]
     [InlineData("cpu", "regression", true)]
+    [InlineData("lazy", "binary", true)]
+    [InlineData("lazy", "multiclass", false)]
+    [InlineData("lazy", "regression", false)]
     [InlineData("cuda", "binary", true)]
     [InlineData("cuda", "multiclass", false)]
     [InlineData("cuda", "regression", false)]
@@ -53,6 +56,22 @@ public class TrainerTests
         TrainingReport resident = Fit(null), spilled = Fit(1 << 20);
         Assert.Equal((false, true), (resident.SpilledToDisk, spilled.SpilledToDisk));
         Assert.Equal(resident.Objective, spilled.Objective, 0.01 * resident.Objective);
+    }
+
+    // Few steps, since the lazy device compiles all the work between two reads as one graph.
+    [SkippableTheory]
+    [InlineData("network")]
+    [InlineData("regression module")]
+    public void A_short_fit_on_the_lazy_device_matches_one_on_the_cpu(string kind)
+    {
+        float[] Scores(string device) => Fits.Fit(new MLContext(1) { GpuDeviceId = Rig.Device(device).GpuDeviceId }, kind, Fits.Data(100, regression: kind != "network"), options =>
+        {
+            options.MaximumNumberOfPasses = 3;
+            options.Schedule = Schedule.Geometric(32, 2);
+            options.StepSize = 0.01f;
+        }).Scores();
+
+        Rig.AssertClose(Scores("cpu"), Scores("lazy"), 1e-4);
     }
 
     [SkippableTheory]

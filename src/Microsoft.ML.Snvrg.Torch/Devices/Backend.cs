@@ -1,14 +1,12 @@
-using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Torch.Devices;
 
 /// <summary>A device, and the owner of all that a run keeps on it. Every other tensor dies with the <see cref="Scope"/> that it was made in.</summary>
-internal sealed class Backend(Device device) : IDisposable
+/// <param name="device">Where the tensors are.</param>
+/// <param name="isGpu">Whether to work as suits a GPU. It is set for a stand-in too: see <see cref="LibTorch.StandIns"/>.</param>
+internal sealed class Backend(Device device, bool isGpu = false) : IDisposable
 {
-    /// <summary>What the rows must leave free on a GPU, for vectors and activations. Chosen by hand.</summary>
-    private const long Headroom = 1L << 30;
-
     /// <summary>4 MB of floats, about a processor's cache. Chosen by hand.</summary>
     private const int CpuPieceValues = 1 << 20;
 
@@ -19,23 +17,24 @@ internal sealed class Backend(Device device) : IDisposable
 
     public Device Device => device;
 
-    public bool IsCpu => device.type == DeviceType.CPU;
+    public bool IsGpu { get; } = isGpu || device.type != DeviceType.CPU;
+
+    public DeviceMemory Memory { get; init; } = DeviceMemory.Of(device);
 
     /// <summary>About how many values the largest temporary may hold.</summary>
-    public int PieceValues => IsCpu ? CpuPieceValues : GpuPieceValues;
+    public int PieceValues => IsGpu ? GpuPieceValues : CpuPieceValues;
 
-    /// <summary>Builds something on a new backend. If that fails, nothing is left behind.</summary>
-    public static T Build<T>(Device device, Func<Backend, T> build)
+    /// <summary>Builds something that will own this backend. If that fails, nothing is left behind.</summary>
+    public T Build<T>(Func<Backend, T> build)
     {
-        var backend = new Backend(device);
         try
         {
             using var scope = Enter();
-            return build(backend);
+            return build(this);
         }
         catch
         {
-            backend.Dispose();
+            Dispose();
             throw;
         }
     }
@@ -70,7 +69,7 @@ internal sealed class Backend(Device device) : IDisposable
     /// </summary>
     public Tensor Upload(Tensor host)
     {
-        if (IsCpu)
+        if (device.type == DeviceType.CPU)
             return host;
         var source = device.type == DeviceType.CUDA ? host.pin_memory() : host;
         return source.to(device, non_blocking: true);
@@ -91,25 +90,11 @@ internal sealed class Backend(Device device) : IDisposable
         return Upload(host);
     }
 
-    /// <summary>Whether rows of this size may stay on the device.</summary>
-    public bool HasRoomFor(long bytes, Workspace workspace)
+    /// <summary>Whether rows of this size may stay on the device, beside the vectors of a model of this dimension.</summary>
+    public bool TryPlaceRows(long bytes, int dimension, Workspace workspace)
     {
         // On the CPU the copy is paid from the budget itself, out of the share for a draw that rows in memory do not need.
-        if (IsCpu)
-            return bytes <= workspace.SampleBytes;
-        if (bytes > workspace.ResidentBytes)
-            return false;
-
-        // TorchSharp cannot ask how much is free, but the allocator can be tried.
-        try
-        {
-            empty([bytes + Headroom], ScalarType.Byte, device).Dispose();
-            return true;
-        }
-        catch (ExternalException error) when (error.Message.Contains("out of memory", StringComparison.Ordinal))
-        {
-            return false;
-        }
+        return IsGpu ? bytes <= workspace.ResidentBytes && Memory.TryPlace(bytes, dimension) : bytes <= workspace.SampleBytes;
     }
 
     public void Dispose()

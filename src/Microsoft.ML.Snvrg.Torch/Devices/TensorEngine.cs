@@ -10,6 +10,9 @@ internal abstract class TensorEngine(Backend backend, int dimension) : IEngine<D
 
     public int Dimension => dimension;
 
+    /// <summary>libtorch picks its kernels by the device and the processor, and splits its sums by the threads.</summary>
+    public bool RoundsAlikeOnEveryRank => false;
+
     protected Backend Backend => backend;
 
     public abstract void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate);

@@ -104,7 +104,7 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         sums.Scale(1.0 / Math.Max(1, batch.Count)).Add(AsMatrix(coarse), damping);
     }
 
-    private RowFeed Feed(RowStore rows) => RowFeed.ResidentIfRoom(new LinearRows(rows, _layout), Backend, _workspace);
+    private RowFeed Feed(RowStore rows) => RowFeed.ResidentIfRoom(new LinearRows(rows, _layout), Dimension, Backend, _workspace);
 
     private Tensor AsMatrix(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
 

@@ -1,13 +1,14 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Networks;
+using TorchSharp.Modules;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>
 /// A module whose trainable parameters have been made views of one tensor, so that one copy moves it to any point.
-/// Its buffers are gathered likewise, a tensor for each element type. Weights with their channels last keep that order
-/// and their own memory, and are copied one by one.
+/// Its buffers are gathered likewise, a tensor for each element type. The parameters of a recurrent layer keep their
+/// own memory and are copied one by one: cuDNN wants them in its own layout, and otherwise warns and copies them at every call.
 /// </summary>
 internal sealed class FlatModule : IDifferentiable
 {
@@ -15,18 +16,18 @@ internal sealed class FlatModule : IDifferentiable
     private readonly Tensor[] _trainable;
     private readonly Tensor[] _buffers;
     private readonly Tensor _parameters;
-    private readonly List<(Tensor Own, Tensor Slot)> _channelsLast = [];
+    private readonly List<(Tensor Own, Tensor Slot)> _separate = [];
 
     public FlatModule(nn.Module module, Backend backend)
     {
         _device = backend.Device;
         _trainable = TrainableParameters(module);
-        ChannelsLast.Protect(module);
+        var recurrent = module.modules().Prepend(module).Where(TryFlattenRecurrent).SelectMany(layer => layer.parameters()).Select(parameter => parameter.Handle).ToHashSet();
         using var frozen = no_grad();
         _parameters = backend.Own(Gather(_trainable, (parameter, slot) =>
         {
-            if (parameter.ndim == 4 && !parameter.stride().SequenceEqual(slot.stride()))
-                _channelsLast.Add((backend.Own(parameter.detach()), backend.Own(slot)));
+            if (recurrent.Contains(parameter.Handle))
+                _separate.Add((backend.Own(parameter.detach()), backend.Own(slot)));
             else
                 parameter.set_(slot);
         }));
@@ -40,7 +41,7 @@ internal sealed class FlatModule : IDifferentiable
     {
         get
         {
-            foreach (var (own, slot) in _channelsLast)
+            foreach (var (own, slot) in _separate)
                 slot.copy_(own);
             return _parameters;
         }
@@ -79,7 +80,7 @@ internal sealed class FlatModule : IDifferentiable
     public void MoveTo(Tensor point)
     {
         _parameters.copy_(point);
-        foreach (var (own, slot) in _channelsLast)
+        foreach (var (own, slot) in _separate)
             own.copy_(slot);
     }
 
@@ -99,6 +100,20 @@ internal sealed class FlatModule : IDifferentiable
             for (int i = 0; i < statistics.Length; i++)
                 _buffers[i].copy_(statistics[i]);
         }
+    }
+
+    /// <summary>Puts a recurrent layer's parameters into cuDNN's layout if they are on CUDA. Returns false for any other module.</summary>
+    private static bool TryFlattenRecurrent(nn.Module module)
+    {
+        Action? flatten = module switch
+        {
+            LSTM layer => layer.flatten_parameters,
+            GRU layer => layer.flatten_parameters,
+            RNN layer => layer.flatten_parameters,
+            _ => null,
+        };
+        flatten?.Invoke();
+        return flatten is not null;
     }
 
     private static Tensor Gather(Tensor[] tensors, Action<Tensor, Tensor> place)

@@ -1,41 +1,58 @@
+using System.Collections.Concurrent;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Devices;
-using Microsoft.ML.Snvrg.Torch.Networks;
-using TorchSharp.Modules;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>
-/// Scores on the device where the factory puts the module. Calls take turns, since nothing says that a user's module
-/// is safe on many threads. ML.NET does not dispose a model, so its tensors go when it is collected.
+/// Scores on the device where the factory puts the module. Nothing says that a user's module is safe on many threads, so
+/// calls that overlap each get a copy, up to one for each core. ML.NET does not dispose a model, so its tensors go when
+/// it is collected.
 /// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A semaphore whose wait handle is never asked for holds nothing to free.")]
 internal sealed class TorchModuleScorer : IModuleScorer
 {
-    private readonly Lock _gate = new();
-    private readonly UserModule _user;
-    private readonly Backend _backend;
-    private readonly Device _device;
-    private readonly int _copies;
+    private readonly SavedModule _saved;
+    private readonly ConcurrentStack<Copy> _idle = new();
+    private readonly SemaphoreSlim _cores = new(Environment.ProcessorCount);
 
-    public TorchModuleScorer(UserModule user, Backend backend)
+    /// <summary>Makes the first copy at once, so that a module which cannot be rebuilt is refused here.</summary>
+    public TorchModuleScorer(SavedModule saved)
     {
-        _user = user;
-        _backend = backend;
-        _device = user.Module.parameters().FirstOrDefault()?.device ?? CPU;
-        user.Module.eval();
-        ChannelsLast.Protect(user.Module);
-
-        // For a single image libtorch tries NNPACK, and on many virtual machines prints a warning each time that fails.
-        _copies = _device.type == DeviceType.CPU && user.Module.modules().OfType<Conv2d>().Any() ? 2 : 1;
+        _saved = saved;
+        _idle.Push(NewCopy());
     }
 
     public void Score(ReadOnlySpan<float> features, Span<float> outputs)
     {
-        lock (_gate)
+        Copy? copy = null;
+        _cores.Wait();
+        try
         {
+            copy = _idle.TryPop(out var idle) ? idle : NewCopy();
+            using var kernels = new KernelSettings();
             using var scope = NewDisposeScope();
             using var frozen = no_grad();
-            _user.Call(_backend.Upload(features).to(_device).expand(_copies, -1))[0].Download<float>().CopyTo(outputs);
+            copy.User.Call(copy.Host.Upload(features).to(copy.Device).unsqueeze(0)).Download<float>().CopyTo(outputs);
+        }
+        finally
+        {
+            if (copy is not null)
+                _idle.Push(copy);
+            _cores.Release();
         }
     }
+
+    private Copy NewCopy()
+    {
+        var state = ModuleState.Read(_saved);
+        return LibTorch.Open(gpuDeviceId: null).Build(host =>
+        {
+            var user = new UserModule(_saved, state, seed: 0, host);
+            user.Module.eval();
+            return new Copy(user, host, user.Module.parameters().FirstOrDefault()?.device ?? CPU);
+        });
+    }
+
+    private sealed record Copy(UserModule User, Backend Host, Device Device);
 }

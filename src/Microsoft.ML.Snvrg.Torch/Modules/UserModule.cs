@@ -1,3 +1,4 @@
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using static System.FormattableString;
@@ -32,6 +33,15 @@ internal sealed class UserModule
     public nn.Module<Tensor, Tensor> Module { get; }
 
     public int Width => _saved.Width;
+
+    /// <summary>Gives every rank the module of rank 0, since libtorch draws other initial values on other processors. Collective.</summary>
+    public void AgreeAcross(ICluster cluster)
+    {
+        if (cluster.Size == 1)
+            return;
+        byte[] first = cluster.Exchange(cluster.Rank == 0 ? Save() : [])[0];
+        ModuleState.Read(_saved with { State = first }).LoadInto(Module);
+    }
 
     public void MoveTo(Device device)
     {

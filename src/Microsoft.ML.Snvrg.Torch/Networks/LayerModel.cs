@@ -60,33 +60,8 @@ internal sealed class LayerModel : INetworkModel
 
     private static Tensor AsImages(Tensor values, Shape shape) => values.ndim == 4 ? values : values.view(-1, shape.Channels, shape.Height, shape.Width);
 
-    private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases)
-    {
-        // With the channels last, libtorch's CPU kernels overrun their memory on padding as wide as the kernel,
-        // and on a strided kernel of one pixel. That kernel is a matrix product anyway.
-        long padding = layer.Padding, stride = layer.Stride;
-        if (padding >= layer.KernelSize)
-        {
-            images = nn.functional.pad(images, new[] { padding, padding, padding, padding });
-            padding = 0;
-        }
-
-        if (layer.KernelSize == 1)
-        {
-            var pixels = images.slice(2, 0, long.MaxValue, stride).slice(3, 0, long.MaxValue, stride).permute(0, 2, 3, 1);
-            return nn.functional.linear(pixels, weights.flatten(1), biases).permute(0, 3, 1, 2);
-        }
-
-        // With one channel the two memory orders are the same, and libtorch takes the faulty one for the input's gradient.
-        // Appending a channel of zeros makes the order unambiguous.
-        if (images.requires_grad && images.size(1) == 1)
-        {
-            images = cat([images, zeros_like(images)], 1);
-            weights = cat([weights, zeros_like(weights)], 1);
-        }
-
-        return nn.functional.conv2d(images, ChannelsLast.Of(weights), biases, [stride, stride], [padding, padding]);
-    }
+    private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases) =>
+        nn.functional.conv2d(images, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding]);
 
     private Tensor Run(Tensor values, Tensor[] parameters, ulong? noise)
     {

@@ -18,7 +18,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     {
         _model = model;
         _task = task;
-        Examples = RowFeed.ResidentIfRoom(new ExampleRows(examples), backend, workspace);
+        Examples = RowFeed.ResidentIfRoom(new ExampleRows(examples), Dimension, backend, workspace);
     }
 
     public RowFeed Examples { get; }

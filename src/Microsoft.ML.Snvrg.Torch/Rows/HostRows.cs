@@ -19,6 +19,9 @@ internal abstract class HostRows
     /// <summary>The values of all rows together.</summary>
     public virtual long Entries => (long)Count * Width;
 
+    /// <summary>The bytes that all rows take as a <see cref="RowPiece"/>.</summary>
+    public long DeviceBytes => (sizeof(float) * ((2L * Count) + Entries)) + (IsSparse ? sizeof(long) * (Count + Entries) : 0);
+
     public virtual int EntriesOf(int row) => Width;
 
     /// <summary>Visits all rows in order, a block at a time.</summary>

@@ -11,13 +11,15 @@ internal sealed class ResidentRows : IDisposable
     private readonly Backend _backend;
     private readonly RowPiece _all;
     private readonly int _width;
+    private readonly long _bytes;
     private readonly long[]? _sparseStarts;
 
     public ResidentRows(HostRows rows, Backend backend)
     {
         _backend = backend;
         _width = rows.Width;
-        _all = RowPiece.Allocate(rows.Count, rows.Entries, rows.IsSparse, backend.Device).Map(backend.Own);
+        _bytes = rows.DeviceBytes;
+        _all = RowPiece.Allocate(rows.Count, rows.Entries, rows.IsSparse, backend.Device).Map(part => part.DetachFromDisposeScope());
         if (!rows.IsSparse)
             return;
 
@@ -67,7 +69,11 @@ internal sealed class ResidentRows : IDisposable
         return new RowPiece(labels, weights, _all.Values.index_select(0, sources), _all.Columns!.index_select(0, sources), lengths) { RowOfEntry = rowOfEntry };
     }
 
-    public void Dispose() => Array.ForEach(_all.Parts, _backend.Release);
+    public void Dispose()
+    {
+        Array.ForEach(_all.Parts, part => part.Dispose());
+        _backend.Memory.Freed(_bytes);
+    }
 
     private long StartOf(int row) => _sparseStarts?[row] ?? ((long)row * _width);
 }

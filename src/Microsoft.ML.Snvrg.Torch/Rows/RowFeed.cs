@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
@@ -18,11 +19,11 @@ internal sealed class RowFeed(HostRows rows, Backend backend, Action poll) : IDi
 
     public bool IsResident => _resident is not null;
 
-    /// <summary>A feed that has copied all its rows to the device, if there is room for them.</summary>
-    public static RowFeed ResidentIfRoom(HostRows rows, Backend backend, Workspace workspace)
+    /// <summary>A feed that has copied all its rows to the device, if there is room for them beside a model of this dimension.</summary>
+    public static RowFeed ResidentIfRoom(HostRows rows, int dimension, Backend backend, Workspace workspace)
     {
         var feed = new RowFeed(rows, backend, workspace.Poll);
-        if (!rows.IsSpilled && backend.HasRoomFor(RowPiece.BytesOf(rows.Count, rows.Entries, rows.IsSparse), workspace))
+        if (!rows.IsSpilled && backend.TryPlaceRows(rows.DeviceBytes, dimension, workspace))
             feed.MakeResident();
         return feed;
     }
@@ -56,12 +57,22 @@ internal sealed class RowFeed(HostRows rows, Backend backend, Action poll) : IDi
         }
     }
 
-    public void Dispose() => _resident?.Dispose();
+    public void Dispose() => backend.Release(_resident);
 
     private void MakeResident()
     {
         using var scope = Backend.Enter();
-        var resident = new ResidentRows(rows, backend);
+        ResidentRows resident;
+        try
+        {
+            resident = backend.Own(new ResidentRows(rows, backend));
+        }
+        catch (ExternalException error) when (error.Message.Contains("out of memory", StringComparison.Ordinal))
+        {
+            // Another program took the room since the driver was asked.
+            return;
+        }
+
         int written = 0;
         Visit(Batch.Whole(Count), outputs: 1, piece =>
         {

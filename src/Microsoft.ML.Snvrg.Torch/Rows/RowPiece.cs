@@ -37,10 +37,6 @@ internal sealed class RowPiece(Tensor labels, Tensor weights, Tensor values, Ten
     /// <summary>The tensors that this layout has.</summary>
     public Tensor[] Parts => columns is null ? [labels, weights, values] : [labels, weights, values, columns, lengths!];
 
-    /// <summary>The bytes that a piece of this size takes.</summary>
-    public static long BytesOf(long rows, long entries, bool isSparse) =>
-        (sizeof(float) * ((2 * rows) + entries)) + (isSparse ? sizeof(long) * (rows + entries) : 0);
-
     /// <summary>An uninitialised piece.</summary>
     public static RowPiece Allocate(long rows, long entries, bool isSparse, Device device)
     {

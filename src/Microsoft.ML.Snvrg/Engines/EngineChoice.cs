@@ -3,18 +3,41 @@ namespace Microsoft.ML.Snvrg.Engines;
 /// <summary>Decides which engine runs a fit.</summary>
 internal static class EngineChoice
 {
-    /// <summary>The Torch package, loaded and checked, or null for the Cpu engine.</summary>
+    private const string FallbackAdvice = " To train on the CPU instead, set MLContext.FallbackToCpu.";
+
+    /// <summary>The Torch package, or null for the Cpu engine. A run that cannot happen fails here, before it reads a row.</summary>
+    /// <remarks>What an absent GPU means follows Microsoft.ML.TorchSharp: an error, unless the context allows the CPU.</remarks>
     public static ITorchPackage? Choose(SnvrgOptions options, TorchDevice device, Action<string> warn)
     {
-        string? neededBy = options switch
+        if (options.Engine == Engine.Cpu)
+            return null;
+        if (options.Engine == Engine.Torch)
+            return Require("Engine.Torch", device, warn);
+        if (options.HasModule)
+            return Require("A TorchSharp module", device, warn);
+        if (device.GpuDeviceId is null)
+            return null;
+
+        try
         {
-            { Engine: Engine.Cpu } => null,
-            { Engine: Engine.Torch } => "Engine.Torch",
-            { HasModule: true } => "A TorchSharp module",
-            _ => device.GpuDeviceId is null ? null : "Training with MLContext.GpuDeviceId set (unless Engine is Cpu)",
-        };
-        var torch = neededBy is null ? null : TorchPackage.Load(neededBy);
-        torch?.Check(device, warn);
+            return Require("Training with MLContext.GpuDeviceId set", device with { FallbackToCpu = false }, warn);
+        }
+        catch (InvalidOperationException error) when (device.FallbackToCpu)
+        {
+            // Only the GPU called for libtorch, and on a CPU the Cpu engine is much the faster.
+            warn($"{error.Message.Replace(FallbackAdvice, "", StringComparison.Ordinal)} Training falls back to the CPU, on the Cpu engine.");
+            return null;
+        }
+    }
+
+    private static ITorchPackage Require(string neededBy, TorchDevice device, Action<string> warn)
+    {
+        var torch = TorchPackage.Load(neededBy);
+        if (torch.Absence(device.GpuDeviceId) is not { } absence)
+            return torch;
+        if (!device.FallbackToCpu)
+            throw new InvalidOperationException(absence + FallbackAdvice);
+        warn($"{absence} Training falls back to the CPU.");
         return torch;
     }
 }

@@ -10,8 +10,9 @@ namespace Microsoft.ML.Snvrg.Engines;
 /// <summary>What Microsoft.ML.Snvrg.Torch offers this package, which does not reference it.</summary>
 internal interface ITorchPackage
 {
-    /// <summary>Loads libtorch and looks for the device, so that a run which cannot happen fails before it reads a row.</summary>
-    void Check(TorchDevice device, Action<string> warn);
+    /// <summary>Loads libtorch and looks for a GPU. Returns why it cannot be had, or null if it can or none is asked for.</summary>
+    /// <exception cref="InvalidOperationException">libtorch does not load.</exception>
+    string? Absence(int? gpuDeviceId);
 
     ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device);
 

@@ -29,6 +29,9 @@ internal interface IEngine<TVector> : IGradientOracle<TVector>, IDisposable
     /// <summary>The length of a vector on the host, where all engines of a model use the same order.</summary>
     int Dimension { get; }
 
+    /// <summary>Whether the same step from the same vectors gives the same bits on every rank of a cluster.</summary>
+    bool RoundsAlikeOnEveryRank => true;
+
     void Read(TVector source, Span<float> destination);
 
     void Write(ReadOnlySpan<float> source, TVector destination);

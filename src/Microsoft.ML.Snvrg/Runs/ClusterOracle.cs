@@ -21,6 +21,8 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
     private int _localLevel;
     private int _localSteps;
     private int _stepsAlone;
+    private long _stepsPerEpoch;
+    private long _steps;
 
     public int Count => engine.Count;
 
@@ -38,6 +40,8 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
         _localLevel = alone ? schedule.Levels : -1;
         _localSteps = alone ? schedule.LoopLengths[^1] : 1;
         _stepsAlone = 0;
+        _stepsPerEpoch = schedule.StepsPerEpoch;
+        _steps = 0;
         int Part(int size) => size == Schedule.AllRows ? size : Math.Max(1, (int)Math.Ceiling(size * rowShare));
         return new Schedule(Part(schedule.BaseBatchSize), schedule.LoopLengths, [.. schedule.BatchSizes.Select(Part)]);
     }
@@ -70,6 +74,11 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
             _stepsAlone = 0;
             Average(x);
         }
+        else if (_localSteps == 1 && !engine.RoundsAlikeOnEveryRank && ++_steps % _stepsPerEpoch == 0)
+        {
+            // The ranks took the same steps, but may have rounded them differently.
+            TakeFromFirstRank(x);
+        }
     }
 
     /// <summary>Replaces a vector by its mean over the ranks, each counted by its share of the weight.</summary>
@@ -90,5 +99,15 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
             values.Clear();
         TensorPrimitives.Multiply(values, (float)share, values);
         workspace.Cluster.Sum(values);
+    }
+
+    private void TakeFromFirstRank(TVector vector)
+    {
+        if (workspace.Cluster.Rank == 0)
+            engine.Read(vector, _message);
+        else
+            Array.Clear(_message);
+        workspace.Cluster.Sum(_message);
+        engine.Write(_message, vector);
     }
 }

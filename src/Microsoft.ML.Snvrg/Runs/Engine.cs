@@ -3,7 +3,7 @@ namespace Microsoft.ML.Snvrg;
 /// <summary>What computes the gradients. Both engines train the same model.</summary>
 public enum Engine
 {
-    /// <summary><see cref="Torch"/> if <see cref="MLContext.GpuDeviceId"/> is set or the network is a TorchSharp module, else <see cref="Cpu"/>.</summary>
+    /// <summary><see cref="Torch"/> if <see cref="MLContext.GpuDeviceId"/> names a GPU that is there or the network is a TorchSharp module, else <see cref="Cpu"/>.</summary>
     Auto,
 
     /// <summary>Managed SIMD kernels and threads, with no native library.</summary>

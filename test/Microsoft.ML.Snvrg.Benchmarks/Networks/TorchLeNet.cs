@@ -11,7 +11,7 @@ internal sealed class TorchLeNet : IDisposable
     public TorchLeNet(ImageSet images)
     {
         // Goes through the engine's loader, which names the cause if libtorch cannot be loaded.
-        Engines.TorchPackage.Load("This benchmark").Check(default, Console.WriteLine);
+        Engines.TorchPackage.Load("This benchmark").Absence(gpuDeviceId: null);
         set_num_threads(Bench.Threads);
         _images = images;
         (Train, _test) = (Load(images.Train), Load(images.Test));

@@ -54,7 +54,7 @@ internal sealed class FakeTorch : ITorchPackage
         return new Scoring(new NetworkModel(LearningTask.Regression, ArchitectureOf(module), parameters, Scaling.None(module.Width)));
     }
 
-    public void Check(TorchDevice device, Action<string> warn) => throw new NotSupportedException();
+    public string Absence(int? gpuDeviceId) => throw new NotSupportedException();
 
     public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) => throw new NotSupportedException();
 

@@ -174,6 +174,24 @@ public class MLNetTests
         Assert.Contains("Microsoft.ML.Snvrg.Torch", Assert.Throws<InvalidOperationException>(() => trainer.Fit(Examples.Draw(LearningTask.Binary, 10).View())).Message);
     }
 
+    [Theory, EachTrainer]
+    public void Falling_back_from_a_GPU_needs_no_Torch_package(string name)
+    {
+        var subject = new Subject(name);
+        var data = subject.Draw();
+        var options = subject.Options(options => options.Engine = Engine.Auto);
+        var run = Run.Watch(options, ml =>
+        {
+            ml.GpuDeviceId = 0;
+            ml.FallbackToCpu = true;
+            return Subject.Trainer(ml, options).Fit(data.View());
+        });
+
+        Assert.Equal(Engine.Cpu, run.Report.Engine);
+        Assert.Single(run.Warnings, warning => warning.Contains("falls back to the CPU", StringComparison.Ordinal));
+        Assert.Equal(data.Scores(subject.Fit(data).Model), data.Scores(run.Model));
+    }
+
     [Fact]
     public void A_logistic_model_has_the_plain_sigmoid_for_its_calibrator()
     {

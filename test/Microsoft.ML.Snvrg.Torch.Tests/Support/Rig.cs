@@ -26,7 +26,7 @@ internal static class Rig
     public static TorchDevice Device(string name)
     {
         Skip.If(name == "cuda" && !cuda.is_available(), "There is no CUDA device, or the tests were not built with -p:TorchSharpPackage=TorchSharp-cuda-linux.");
-        return new TorchDevice(name == "cuda" ? 0 : null, FallbackToCpu: false);
+        return new TorchDevice(name == "cpu" ? null : name == "cuda" ? 0 : LazyDevice.Start(), FallbackToCpu: false);
     }
 
     public static Batch Draw(int count, int size, ulong seed = 1)
