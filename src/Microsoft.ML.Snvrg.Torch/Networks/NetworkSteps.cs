@@ -13,13 +13,14 @@ internal static class NetworkSteps
         using var scope = Backend.Enter();
         var gradient = step.L2 == 0 ? Values(estimate) : Values(estimate).Plus(Values(x), step.L2);
         var first = Values(firstMoment).Scale(step.FirstDecay).Add(gradient, step.FirstWeight);
+        Values(x).narrow(0, 0, Values(x).NumberOfElements - step.FreeBiases).Scale(step.Shrink);
         if (!step.Adaptive)
         {
-            Values(x).Scale(step.Shrink).Add(first, -step.Rate);
+            Values(x).Add(first, -step.Rate);
             return;
         }
 
         var second = Values(secondMoment).Scale(step.SecondDecay).AddProduct(gradient, gradient, 1 - step.SecondDecay);
-        Values(x).Scale(step.Shrink).AddQuotient(first, second.sqrt().Plus(step.Epsilon), -step.Rate);
+        Values(x).AddQuotient(first, second.sqrt().Plus(step.Epsilon), -step.Rate);
     }
 }

@@ -21,6 +21,8 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         Add("Reshape", [Integers(-1, input.Channels, input.Height, input.Width)]);
         Add("Sub", [Floats(model.Scaling.InputOffsets, input.Channels, input.Height, input.Width)]);
         Add("Mul", [Floats(model.Scaling.InputScales, input.Channels, input.Height, input.Width)]);
+        if (model.Scaling.CompressedInputs.Length > 0)
+            AddCompression(input);
         foreach (var layer in model.Architecture.Layers)
             AddLayer(layer);
 
@@ -44,6 +46,25 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         node.AddAttribute("kernel_shape", Enumerable.Repeat(size, 2));
         node.AddAttribute("strides", Enumerable.Repeat(stride, 2));
         node.AddAttribute("pads", Enumerable.Repeat(padding, 4));
+    }
+
+    /// <summary>Takes asinh of every input, and keeps that or the input itself by multiplying with zeros and ones.</summary>
+    private void AddCompression(Shape input)
+    {
+        float[] isCompressed = new float[input.Size];
+        foreach (int index in model.Scaling.CompressedInputs)
+            isCompressed[index] = 1;
+        string PerInput(Func<float, float> value) => Floats([.. isCompressed.Select(value)], input.Channels, input.Height, input.Width);
+
+        Add("Min", [PerInput(flag => flag > 0 ? Scaling.CompressionLimit : float.PositiveInfinity)]);
+        Add("Max", [PerInput(flag => flag > 0 ? -Scaling.CompressionLimit : float.NegativeInfinity)]);
+        string clamped = _last;
+        Add("Mul", [PerInput(flag => 1 - flag)]);
+        string plain = _last;
+        _last = clamped;
+        Add("Mul", [PerInput(flag => flag)]);
+        Add("Asinh", []);
+        Add("Add", [plain]);
     }
 
     private void AddLayer(PlacedLayer placed)
@@ -75,9 +96,9 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         }
     }
 
-    private OnnxNode Add(string operation, string[] constants, string? output = null)
+    private OnnxNode Add(string operation, string[] otherInputs, string? output = null)
     {
-        string[] inputs = [_last, .. constants];
+        string[] inputs = [_last, .. otherInputs];
         _last = output ?? graph.AddIntermediateVariable(type: null, $"{operation}Output", skip: true);
         return graph.CreateNode(operation, inputs, [_last], graph.GetNodeName(operation), domain: "");
     }

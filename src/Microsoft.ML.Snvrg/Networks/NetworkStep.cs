@@ -11,4 +11,8 @@ namespace Microsoft.ML.Snvrg.Networks;
 /// Adam's bias corrections are already folded into <see cref="Rate"/> and <see cref="Epsilon"/>.
 /// </summary>
 internal readonly record struct NetworkStep(
-    float Rate, float Shrink, float L2, float FirstDecay, float FirstWeight, bool Adaptive, float SecondDecay, float Epsilon);
+    float Rate, float Shrink, float L2, float FirstDecay, float FirstWeight, bool Adaptive, float SecondDecay, float Epsilon)
+{
+    /// <summary>The number of output biases, which end a vector, if <see cref="Shrink"/> is to spare them. Otherwise 0.</summary>
+    public int FreeBiases { get; init; }
+}

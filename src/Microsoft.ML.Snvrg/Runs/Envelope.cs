@@ -14,7 +14,7 @@ namespace Microsoft.ML.Snvrg.Runs;
 /// A refusal is an <see cref="InvalidDataException"/> with a clause, which the caller puts into a sentence that names the file.
 /// </summary>
 /// <param name="signature">The first bytes.</param>
-/// <param name="latestVersion">The version that is written. Every version from 1 up to it is read.</param>
+/// <param name="latestVersion">The version that is written by default. Every version from 1 up to it is read.</param>
 /// <param name="content">What such a file holds, with its article.</param>
 internal sealed class Envelope(string signature, int latestVersion, string content)
 {
@@ -23,15 +23,15 @@ internal sealed class Envelope(string signature, int latestVersion, string conte
     private int HeaderLength => _signature.Length + sizeof(int);
 
     /// <summary>The whole file for the body that <paramref name="write"/> writes.</summary>
-    public ReadOnlyMemory<byte> Seal(Action<StateWriter> write)
+    public ReadOnlyMemory<byte> Seal(Action<StateWriter> write, int? version = null)
     {
         var file = new ArrayBufferWriter<byte>();
-        Seal(write, bytes => file.Write(bytes));
+        Seal(write, bytes => file.Write(bytes), version);
         return file.WrittenMemory;
     }
 
     /// <summary>Hands the file to <paramref name="sink"/> as it is written, so that it may be of any length.</summary>
-    public void Seal(Action<StateWriter> write, Action<ReadOnlySpan<byte>> sink)
+    public void Seal(Action<StateWriter> write, Action<ReadOnlySpan<byte>> sink, int? version = null)
     {
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
         var writer = new StateWriter(bytes =>
@@ -40,7 +40,7 @@ internal sealed class Envelope(string signature, int latestVersion, string conte
             sink(bytes);
         });
         writer.WriteItems<byte>(_signature);
-        writer.Write(latestVersion);
+        writer.Write(version ?? latestVersion);
         write(writer);
         sink(hash.GetHashAndReset());
     }

@@ -31,6 +31,9 @@ public sealed record TrainingReport
     /// <summary>A linear model's penalty strength (λ), given or chosen.</summary>
     public double? PenaltyStrength { get; internal init; }
 
+    /// <summary>A network's weight decay, given or chosen.</summary>
+    public double? WeightDecay { get; internal init; }
+
     /// <summary>A robust regression's residual scale (σ), given or estimated.</summary>
     public double? ResidualScale { get; internal init; }
 

@@ -1,5 +1,6 @@
 using System.Security.Cryptography;
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
@@ -93,48 +94,61 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         var data = run.Data;
         var workspace = run.Workspace;
-        var scaling = Start?.Scaling ?? ScalingEstimator.Learn(data, _options.ScaleInputs, _image, workspace);
+        var checkpoint = new NetworkCheckpoint();
         if (data.OnlyClass is { } only)
-            return Constant(run, only, scaling);
+            return Constant(run, only, ScalingFor(run, checkpoint));
 
-        SolverState? saved = null;
-        run.Resume(start: [], reader => saved = SolverState.Read(reader));
+        run.Resume(start: [], reader => checkpoint = NetworkCheckpoint.Read(reader, data.Width));
+        var scaling = checkpoint.Scaling ??= ScalingFor(run, checkpoint);
         var balance = _options.BalancesClasses ? new ClassBalance(data) : null;
-        var examples = new ScaledExamples(data.Rows, scaling, balance, workspace);
-        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation.Rows, scaling, balance, workspace);
-        var problem = new NetworkProblem(examples, heldOut, scaling, IsWarmStart: Start is not null);
+        var training = new ScaledExamples(data, scaling, balance, workspace);
+        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, balance, workspace);
+        var problem = new NetworkProblem(training, heldOut, scaling, IsWarmStart: Start is not null);
         if (_architecture is null)
-            return TrainModule(problem, run, saved);
+            return TrainModule(problem, run, checkpoint);
         return _torch is null
-            ? TrainLayers(new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll), problem, run, saved)
-            : TrainLayers(_torch.Network(_architecture, _task, examples, workspace, _device), problem, run, saved);
+            ? TrainLayers(examples => new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll), problem, run, checkpoint)
+            : TrainLayers(examples => _torch.Network(_architecture, _task, examples, workspace, _device), problem, run, checkpoint);
     }
 
-    private (NetworkModelParameters, TrainingReport) TrainModule(NetworkProblem problem, TrainingRun run, SolverState? saved)
+    private Scaling ScalingFor(TrainingRun run, NetworkCheckpoint checkpoint)
+    {
+        if (Start is not null)
+            return Start.Scaling;
+        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace);
+        if (!_options.ScaleInputs)
+            return estimator.LabelOnly();
+        return checkpoint.HasVersion1Defaults ? estimator.Plain() : estimator.Robust(run.Warn);
+    }
+
+    private (NetworkModelParameters, TrainingReport) TrainModule(NetworkProblem problem, TrainingRun run, NetworkCheckpoint checkpoint)
     {
         using var engine = _torch!.Module(_module!, _task, problem.Training, StartSeed(run), run.Workspace, _device);
-        var (best, report) = Train(engine, problem, run, engine.Start, saved);
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension);
+        var (best, report) = new NetworkSolver<DeviceVector>(engine, problem, recipe, _options, run, engine.Start, checkpoint).Solve();
         engine.Buffers = best.Buffers;
         var trained = _module! with { State = engine.Export(best.Parameters) };
         return (new NetworkModelParameters(new ModuleModel(_task, trained, problem.Scaling), _torch), report);
     }
 
-    private (NetworkModelParameters, TrainingReport) TrainLayers<TVector>(INetworkEngine<TVector> engine, NetworkProblem problem, TrainingRun run, SolverState? saved)
+    private (NetworkModelParameters, TrainingReport) TrainLayers<TVector>(
+        Func<IExamples, INetworkEngine<TVector>> createEngine, NetworkProblem problem, TrainingRun run, NetworkCheckpoint checkpoint)
         where TVector : class
     {
-        using (engine)
-        {
-            float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(_architecture!, run, zeroOutputLayer: _task == LearningTask.Regression);
-            var (best, report) = Train(engine, problem, run, start, saved);
-            return (ModelOf(_architecture!, best.Parameters, problem.Scaling), report);
-        }
-    }
+        var architecture = _architecture!;
+        float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount);
+        bool isUntunedTable = _image is null && _options.Given.AreNone && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
+        var (best, report) = isUntunedTable
+            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
+            : TrainOnce();
+        return (ModelOf(architecture, best.Parameters, problem.Scaling), report);
 
-    private (Candidate Best, TrainingReport Report) Train<TVector>(INetworkEngine<TVector> engine, NetworkProblem problem, TrainingRun run, float[] start, SolverState? saved)
-        where TVector : class
-    {
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension);
-        return new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, saved).Solve();
+        (Candidate, TrainingReport) TrainOnce()
+        {
+            using var engine = createEngine(problem.Training);
+            return new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, checkpoint).Solve();
+        }
     }
 
     // The streams from 0 up are the ranks'.

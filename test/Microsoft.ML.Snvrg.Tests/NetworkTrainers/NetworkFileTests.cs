@@ -5,7 +5,7 @@ using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
-/// <summary>The fixtures were written by the first release, and every later one must read them.</summary>
+/// <summary>The fixtures were written by earlier releases, and every later one must read them.</summary>
 public class NetworkFileTests
 {
     private static readonly ToyRow[] Train = Toy.Quadrants(64);
@@ -28,6 +28,24 @@ public class NetworkFileTests
 
         // Had it started afresh, this seed would lead elsewhere.
         Assert.Equal(Pinned, Toy.Fit(Options(file.Path), Train, seed: 77).Scores(Probes), Within(1e-3));
+    }
+
+    [Theory]
+    [InlineData("sentinel-v1.checkpoint", 0.40875244f, 0)]
+    [InlineData("sentinel-v2.checkpoint", 0.40218872f, 1)]
+    public void A_default_run_goes_on_under_the_scaling_and_defaults_that_it_began_with(string name, float pinned, int compressed)
+    {
+        using var file = new ScratchFile();
+        File.Copy(Fixture(name), file.Path);
+        var rows = Toy.Quadrants(128);
+        rows[5].Features[2] = 9999;
+        SnvrgNetworkRegressionTrainer.Options Defaults(double? seconds) => new() { Network = Network.Input().Dense(4).Tanh(), CheckpointPath = file.Path, TimeLimitInSeconds = seconds };
+
+        // The first call saves the run again, in the latest version.
+        Assert.Equal(StopReason.TimeLimit, Toy.Fit(Defaults(1e-9), rows, seed: 77).Report.StopReason);
+        var fitted = Toy.Fit(Defaults(null), rows, seed: 78);
+        Assert.Equal(pinned, fitted.Scores(Probes)[0], 1e-3);
+        Assert.Equal(compressed, fitted.Model.Scaling.CompressedInputs.Length);
     }
 
     [Fact]
@@ -58,6 +76,14 @@ public class NetworkFileTests
     }
 
     [Fact]
+    public void A_module_model_keeps_its_compressed_inputs_in_version_two()
+    {
+        byte[] bytes = (Module with { Scaling = Module.Scaling with { CompressedInputs = [1] } }).ToBytes();
+        Assert.Equal((1, 2), (Module.ToBytes()[8], bytes[8]));
+        Assert.Equal([1], ModuleModel.FromBytes(bytes).Scaling.CompressedInputs);
+    }
+
+    [Fact]
     public void A_damaged_or_newer_module_model_is_refused()
     {
         byte[] bytes = Module.ToBytes();
@@ -71,8 +97,8 @@ public class NetworkFileTests
         for (int trial = 0; trial < 2000; trial++)
             Assert.True(Record.Exception(() => ModuleModel.FromBytes(Mutate(bytes, 12, random))) is null or InvalidDataException);
 
-        bytes[8] = 2;
-        Assert.Contains("version 2", Assert.Throws<InvalidDataException>(() => ModuleModel.FromBytes(bytes)).Message);
+        bytes[8] = 3;
+        Assert.Contains("version 3", Assert.Throws<InvalidDataException>(() => ModuleModel.FromBytes(bytes)).Message);
     }
 
     [Theory]

@@ -125,10 +125,12 @@ public class NetworkPredictorTests
             ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh().AveragePool(2).Dropout(0.2f).Dense(9).Relu()
             : Network.Mlp(7, 6);
         var (ml, rows) = (new MLContext(1), Toy.Bars(60, channels: 2, side: 13).Map((pixel, j) => (pixel * (j < 169 ? 255 : 3)) - 20));
+        rows[0].Features[200] = float.MaxValue;
         int[] shape = image ? [2, 13, 13] : [338];
         var data = ml.View(rows, shape);
         var model = Toy.Trainer(ml, Toy.Options(task, network, passes: 30)).Fit(data);
         var scored = model.Transform(data);
+        Assert.Contains(200, new Fitted(model, null).Model.Scaling.CompressedInputs);
 
         using var file = new MemoryStream();
         ml.Model.ConvertToOnnx(model, data, file, [.. scored.Schema.Select(column => column.Name).Intersect(["Score", "Probability", "PredictedLabel"])]);

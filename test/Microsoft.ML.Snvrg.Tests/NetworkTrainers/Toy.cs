@@ -44,6 +44,20 @@ internal static class Toy
         return ml.Data.LoadFromEnumerable(rows, schema);
     }
 
+    /// <summary>The rows with their zeros left out.</summary>
+    public static IDataView SparseView(this MLContext ml, ToyRow[] rows)
+    {
+        static VBuffer<float> Sparse(float[] values)
+        {
+            int[] stored = [.. Enumerable.Range(0, values.Length).Where(j => values[j] != 0)];
+            return new VBuffer<float>(values.Length, stored.Length, Array.ConvertAll(stored, j => values[j]), stored);
+        }
+
+        var schema = SchemaDefinition.Create(typeof(SparseRow));
+        schema[nameof(SparseRow.Features)].ColumnType = new VectorDataViewType(NumberDataViewType.Single, rows[0].Features.Length);
+        return ml.Data.LoadFromEnumerable(rows.Select(row => new SparseRow { Features = Sparse(row.Features), Flag = row.Flag, Number = row.Number }), schema);
+    }
+
     /// <summary>Trains in a new context with a fixed seed, on the label that suits the options.</summary>
     public static Fitted Fit(SnvrgNetworkOptions options, ToyRow[] rows, int seed = 1)
     {
@@ -80,6 +94,15 @@ internal static class Toy
     /// <summary>Every score of every row, in order.</summary>
     public static float[] Scores(IDataView scored) =>
         scored.Schema["Score"].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)] : [.. scored.GetColumn<float>("Score")];
+
+    private sealed class SparseRow
+    {
+        public VBuffer<float> Features { get; set; }
+
+        public bool Flag { get; set; }
+
+        public float Number { get; set; }
+    }
 }
 
 internal sealed record ToyRow

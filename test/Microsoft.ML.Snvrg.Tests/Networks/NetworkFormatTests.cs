@@ -14,6 +14,12 @@ public class NetworkFormatTests
         "2052656C75282900002041000000400000803F000000400000003F0000803E00004040000080BF0000003F0000004000" +
         "0080BF9253088A5AA2E0E0AE7D5291C7C745C851B054D48F064C6B711DBAB58D99F550";
 
+    // The same with its first input compressed, so that (a − 1)/2 becomes asinh((a − 1)/2).
+    private const string VersionTwo =
+        "534E5652474E4554020000005B00000002000000020000000100000017000000496E70757428292044656E7365283129" +
+        "2052656C75282900002041000000400000803F000000400000003F0000803E010000000000000000004040000080BF00" +
+        "00003F00000040000080BF9206540F28FDA002696CC1695CC1DC2379DF43B2B7FFC5CC6B84F3CFF87DBF1F";
+
     private static readonly byte[] Saved = NetworkFormat.ToBytes(ModelFor(new RandomProblem(
         1, rows: 0, Network.Input(1, 6, 6).Convolution(2, 3, 1, 1).Relu().MaxPool(2).AveragePool(2, 1).Dropout(0.5f).Dense(3).Tanh())));
 
@@ -24,6 +30,15 @@ public class NetworkFormatTests
 
         Assert.Equal([18], Score(new CompiledModel(model).CreateScorer(), model, [3, 6]));
         Assert.Equal(VersionOne, Convert.ToHexString(NetworkFormat.ToBytes(model)));
+    }
+
+    [Fact]
+    public void Version_two_is_frozen()
+    {
+        var model = NetworkFormat.FromBytes(Convert.FromHexString(VersionTwo));
+
+        Assert.Equal(6 + (12 * Math.Asinh(50)), Score(new CompiledModel(model).CreateScorer(), model, [101, 6])[0], 1e-4);
+        Assert.Equal(VersionTwo, Convert.ToHexString(NetworkFormat.ToBytes(model)));
     }
 
     [Fact]
@@ -55,7 +70,7 @@ public class NetworkFormatTests
     [Fact]
     public void A_newer_or_foreign_file_says_so()
     {
-        Assert.Contains("format version 2", Refusal(WithInteger(8, 2)), StringComparison.Ordinal);
+        Assert.Contains("format version 3", Refusal(WithInteger(8, 3)), StringComparison.Ordinal);
         Assert.Contains("not a saved SNVRG network", Refusal(new byte[100]), StringComparison.Ordinal);
     }
 

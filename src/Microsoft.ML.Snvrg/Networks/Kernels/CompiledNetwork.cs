@@ -55,6 +55,9 @@ internal sealed unsafe class CompiledNetwork
     /// <summary>The floats in a parameter vector.</summary>
     public int Length { get; }
 
+    /// <summary>Where the output layer's biases start in a vector. Only padding follows them.</summary>
+    public int OutputBiasStart => _positions[^Outputs];
+
     public int PreparedLength { get; }
 
     /// <inheritdoc cref="LayerKernel.Cost"/>

@@ -116,7 +116,15 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
 
     private void StepPart(int part, int worker)
     {
-        _network.Vectors.Step(_step.X.Start, _step.Estimate.Start, _step.First.Start, _step.Second.Start, _step.Rule, PartStart(part), PartStart(part + 1));
+        int start = PartStart(part), end = PartStart(part + 1);
+        int free = _step.Rule.FreeBiases > 0 ? Math.Clamp(_network.OutputBiasStart, start, end) : end;
+        StepRange(_step.Rule, start, free);
+        StepRange(_step.Rule with { Shrink = 1 }, free, end);
+    }
+
+    private void StepRange(in NetworkStep step, int start, int end)
+    {
+        _network.Vectors.Step(_step.X.Start, _step.Estimate.Start, _step.First.Start, _step.Second.Start, step, start, end);
         GC.KeepAlive(this);
     }
 

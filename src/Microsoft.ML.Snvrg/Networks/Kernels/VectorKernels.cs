@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>Arithmetic on a range of whole parameter vectors, each in one sweep. A range starts and ends on a cache line.</summary>
+/// <summary>Arithmetic on a range of whole parameter vectors, each in one sweep. A range starts and ends on a whole register.</summary>
 internal abstract unsafe class VectorKernels
 {
     /// <summary>Applies a <see cref="NetworkStep"/>. Padding stays zero.</summary>

@@ -6,7 +6,10 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A trained TorchSharp module with its scaling. docs/formats.md describes its saved form; a change needs a new version.</summary>
 internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scaling Scaling)
 {
-    private static readonly Envelope Envelope = new("SNVRGMOD", latestVersion: 1, "a saved SNVRG module");
+    private static readonly Envelope Envelope = new("SNVRGMOD", latestVersion: 2, "a saved SNVRG module");
+
+    /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
+    private int Version => Scaling.CompressedInputs.Length > 0 ? 2 : 1;
 
     /// <summary>Throws <see cref="InvalidDataException"/> if the bytes are damaged or newer. It creates no module.</summary>
     public static ModuleModel FromBytes(byte[] bytes)
@@ -24,25 +27,20 @@ internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scalin
     public byte[] ToBytes() => Envelope.Seal(writer =>
     {
         writer.WriteItems([(int)Task, Module.Width, Module.Outputs]);
-        writer.Write(Scaling.OutputOffset);
-        writer.Write(Scaling.OutputScale);
-        writer.WriteArray<float>(Scaling.InputOffsets);
-        writer.WriteArray<float>(Scaling.InputScales);
+        Scaling.Write(writer, Version);
         writer.WriteText(Module.Factory);
         writer.WriteArray(Module.State.Span);
-    }).ToArray();
+    }, Version).ToArray();
 
     private static ModuleModel ReadBody(StateReader reader)
     {
         var task = (LearningTask)reader.Read<int>();
         var width = reader.Read<int>();
         var outputs = reader.Read<int>();
-        var outputOffset = reader.Read<float>();
-        var outputScale = reader.Read<float>();
         StateReader.Expect(
-            Enum.IsDefined(task) && width > 0 && outputs > 0 && outputs <= (task == LearningTask.Multiclass ? Limits.Classes : 1) && float.IsFinite(outputOffset) && float.IsFinite(outputScale),
-            "its task, sizes or scaling are impossible");
-        var scaling = new Scaling(reader.ReadVector(width), reader.ReadVector(width), outputOffset, outputScale);
+            Enum.IsDefined(task) && width > 0 && outputs > 0 && outputs <= (task == LearningTask.Multiclass ? Limits.Classes : 1),
+            "its task or sizes are impossible");
+        var scaling = Scaling.Read(reader, width);
         return new ModuleModel(task, new SavedModule(reader.ReadText(), width, outputs, reader.ReadArray<byte>()), scaling);
     }
 }

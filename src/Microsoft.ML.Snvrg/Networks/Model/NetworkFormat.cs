@@ -6,18 +6,21 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>The saved form of a <see cref="NetworkModel"/>. docs/formats.md describes it; a change needs a new version.</summary>
 internal static class NetworkFormat
 {
-    private static readonly Envelope Envelope = new("SNVRGNET", latestVersion: 1, "a saved SNVRG network");
+    private static readonly Envelope Envelope = new("SNVRGNET", latestVersion: 2, "a saved SNVRG network");
 
     public static byte[] ToBytes(NetworkModel model)
     {
+        int version = VersionFor(model);
         var body = new StateWriter();
         body.WriteItems([(int)model.Task, model.Architecture.InputWidth, model.Architecture.Outputs]);
         body.WriteText(model.Architecture.Network.Definition);
         body.WriteItems([model.Scaling.OutputOffset, model.Scaling.OutputScale]);
         body.WriteItems<float>(model.Scaling.InputOffsets);
         body.WriteItems<float>(model.Scaling.InputScales);
+        if (version > 1)
+            body.WriteArray<int>(model.Scaling.CompressedInputs);
         body.WriteItems(model.Parameters);
-        return Envelope.Seal(writer => writer.WriteArray(body.Bytes.Span)).ToArray();
+        return Envelope.Seal(writer => writer.WriteArray(body.Bytes.Span), version).ToArray();
     }
 
     /// <summary>Throws <see cref="InvalidDataException"/> if the bytes are damaged or newer.</summary>
@@ -37,6 +40,9 @@ internal static class NetworkFormat
         }
     }
 
+    /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
+    private static int VersionFor(NetworkModel model) => model.Scaling.CompressedInputs.Length > 0 ? 2 : 1;
+
     private static NetworkModel ReadBody(StateReader reader)
     {
         int length = reader.Read<int>();
@@ -48,7 +54,10 @@ internal static class NetworkFormat
 
         float outputOffset = reader.Read<float>();
         float outputScale = reader.Read<float>();
-        var scaling = new Scaling(reader.ReadItems<float>(inputs), reader.ReadItems<float>(inputs), outputOffset, outputScale);
+        var scaling = new Scaling(reader.ReadItems<float>(inputs), reader.ReadItems<float>(inputs), outputOffset, outputScale)
+        {
+            CompressedInputs = Scaling.ReadCompressedInputs(reader, inputs),
+        };
         float[] parameters = reader.ReadItems<float>(architecture.ParameterCount);
         StateReader.Expect(reader.BytesLeft == 0, "its length does not fit its layers");
         return new NetworkModel(task, architecture, parameters, scaling);

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
@@ -9,14 +10,59 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// </summary>
 internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float OutputOffset, float OutputScale)
 {
+    /// <summary>A compressed input is held within ± this before asinh, and so within ±14.5 after it. Saved models depend on it.</summary>
+    public const float CompressionLimit = 1e6f;
+
+    /// <summary>
+    /// The inputs, in ascending order, that go through asinh once they are scaled. It leaves ordinary values nearly as
+    /// they are and takes the logarithm of far ones, so that those keep their order and cannot swamp a layer.
+    /// </summary>
+    public int[] CompressedInputs { get; init; } = [];
+
     public LabelScale Label => new(OutputOffset, OutputScale);
 
     public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
 
+    public static float Compress(float scaled) => MathF.Asinh(Math.Clamp(scaled, -CompressionLimit, CompressionLimit));
+
+    /// <summary>Reads what <see cref="Write"/> wrote, or the shorter form of a version 1 module.</summary>
+    public static Scaling Read(StateReader reader, int width)
+    {
+        float outputOffset = reader.Read<float>();
+        float outputScale = reader.Read<float>();
+        StateReader.Expect(float.IsFinite(outputOffset) && float.IsFinite(outputScale), "its scaling is impossible");
+        return new Scaling(reader.ReadVector(width), reader.ReadVector(width), outputOffset, outputScale) { CompressedInputs = ReadCompressedInputs(reader, width) };
+    }
+
+    /// <summary>Version 1 files have no such list.</summary>
+    public static int[] ReadCompressedInputs(StateReader reader, int width)
+    {
+        int[] inputs = reader.Version > 1 ? reader.ReadArray<int>() : [];
+        StateReader.Expect(inputs.Prepend(-1).Zip(inputs.Append(width)).All(pair => pair.First < pair.Second), "its compressed inputs are impossible");
+        return inputs;
+    }
+
+    public void Write(StateWriter writer, int version)
+    {
+        writer.WriteItems([OutputOffset, OutputScale]);
+        writer.WriteArray<float>(InputOffsets);
+        writer.WriteArray<float>(InputScales);
+        if (version > 1)
+            writer.WriteArray<int>(CompressedInputs);
+    }
+
+    /// <summary>The two spans may be the same. A feature that is not finite stays so.</summary>
     public void ScaleInputs(ReadOnlySpan<float> features, Span<float> scaled)
     {
+        // Scaling can overflow, and afterwards that could not be told from an infinite feature.
+        bool compresses = CompressedInputs.Length > 0 && TensorPrimitives.IsFiniteAll(features);
         TensorPrimitives.Subtract(features, InputOffsets, scaled);
         TensorPrimitives.Multiply(scaled, InputScales, scaled);
+        if (!compresses)
+            return;
+
+        foreach (int input in CompressedInputs)
+            scaled[input] = Compress(scaled[input]);
     }
 
     /// <summary>From the network's units to the label's.</summary>

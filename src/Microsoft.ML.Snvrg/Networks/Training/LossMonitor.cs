@@ -9,20 +9,28 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
     /// <summary>The rows of each rank on which divergence is checked. Chosen by hand.</summary>
     private const int ProbeRows = 128;
 
-    private readonly IExamples _probe = problem.Training.Sample(ProbeRows);
+    private readonly ScaledExamples _probe = problem.Training.Sample(ProbeRows);
 
     /// <summary>Turns a loss in the network's units into one in the label's.</summary>
     public double InLabelUnits(double loss) => loss * problem.Scaling.Label.LossUnit;
 
+    /// <summary>The training loss of the best constant prediction, in the label's units.</summary>
+    public double ConstantLoss() => run.Data.Task == LearningTask.Regression
+        ? InLabelUnits(problem.Training.LabelVariance / 2)
+        : problem.Training.ClassShares.Where(share => share > 0).Sum(share => -share * Math.Log(share));
+
     /// <summary>The loss on the same few training rows each time. The batches' own loss would jump whenever they met an outlier.</summary>
-    public double ProbeLoss(TVector x) => Evaluate(x, _probe, problem.Training.Share).Loss;
+    public double ProbeLoss(TVector x) => MeanLoss(x, _probe);
+
+    /// <summary>In the network's units.</summary>
+    public double MeanLoss(TVector x, ScaledExamples rows) => Evaluate(x, rows).Loss;
 
     /// <summary>The loss in the label's units and a classifier's error rate, if there is a validation set.</summary>
     public (double Loss, double? Error)? Validate(TVector x)
     {
         if (problem.Validation is not { } rows)
             return null;
-        var (loss, error) = run.OffTheClock(() => Evaluate(x, rows, rows.Share));
+        var (loss, error) = run.OffTheClock(() => Evaluate(x, rows));
         return (InLabelUnits(loss), run.Data.Task == LearningTask.Regression ? null : error);
     }
 
@@ -37,10 +45,10 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
         state.Losses = (state.Losses.Sum + totals[0], state.Losses.Count + totals[1]);
     }
 
-    private (double Loss, double Error) Evaluate(TVector x, IExamples rows, double share)
+    private (double Loss, double Error) Evaluate(TVector x, ScaledExamples rows)
     {
         var (loss, error) = rows.Count > 0 ? engine.Validate(x, rows, run.Workspace.Poll) : default;
-        Span<double> means = [share * loss, share * error];
+        Span<double> means = [rows.Share * loss, rows.Share * error];
         run.Workspace.Cluster.Sum(means);
         return (means[0], means[1]);
     }

@@ -11,6 +11,12 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="IsWarmStart">Whether the first iterate is a trained model, and so may be the best one.</param>
 internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? Validation, Scaling Scaling, bool IsWarmStart);
 
+/// <summary>One of the trainings that a run consists of, as its reports show it.</summary>
+internal sealed record RunStage(int Number, double PassesBefore, double CompletionBefore, double CompletionAfter)
+{
+    public static RunStage Only { get; } = new(0, 0, 0, 1);
+}
+
 /// <summary>
 /// SNVRG's outer loop for a network: epochs under a decaying step, with checks for divergence, reports and checkpoints
 /// between them. Every decision rests on values that all ranks share, and the clock decides only when to save or stop.
@@ -26,10 +32,12 @@ internal sealed class NetworkSolver<TVector>
     private readonly Timetable _timetable;
     private readonly DivergencePolicy _divergence;
     private readonly SolverState _state;
+    private readonly NetworkCheckpoint _checkpoint;
 
-    /// <summary>Readies a run from <paramref name="start"/>, or from where <paramref name="saved"/> left off. Collective.</summary>
-    public NetworkSolver(INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, SnvrgOptions options, TrainingRun run, float[] start, SolverState? saved)
+    /// <summary>Readies a run from <paramref name="start"/>, or from where the checkpoint's solver left off. Collective.</summary>
+    public NetworkSolver(INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, SnvrgOptions options, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
     {
+        _checkpoint = checkpoint;
         _recipe = recipe;
         _options = options;
         _run = run;
@@ -39,8 +47,14 @@ internal sealed class NetworkSolver<TVector>
         _divergence = new DivergencePolicy(_timetable, options.StepSize);
 
         var first = new Snapshot([.. start]) { Buffers = [.. engine.Buffers] };
-        _state = saved is null ? Begin(first, problem.IsWarmStart) : Resume(saved, first);
+        _state = checkpoint.Solver is { } saved ? Resume(saved, first) : Begin(first, problem.IsWarmStart);
+        checkpoint.Solver = _state;
     }
+
+    /// <summary>Where this solver's work lies in the whole run.</summary>
+    public RunStage Stage { get; init; } = RunStage.Only;
+
+    private double Passes => Stage.PassesBefore + _timetable.PassesAt(_state.Epoch);
 
     private Stepper<TVector> Stepper => _epochs.Stepper;
 
@@ -58,12 +72,15 @@ internal sealed class NetworkSolver<TVector>
             Check(report: true);
 
         var model = _state.Best.Model ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
+        if (_options.StepSize is { } stepSize && _state.Stop is not null)
+            CollapseCheck.Run(stepSize, model.Objective, LeastObjectiveUpTo(model), _monitor.ConstantLoss(), _run.Warn);
         return (model, new TrainingReport
         {
             StopReason = _state.Stop ?? StopReason.TimeLimit,
             Objective = model.Objective,
-            Passes = _timetable.PassesAt(_state.Epoch),
+            Passes = Passes,
             Schedule = _recipe.Schedule,
+            WeightDecay = _recipe.WeightDecay,
         });
     }
 
@@ -125,7 +142,7 @@ internal sealed class NetworkSolver<TVector>
         if (hasEnded || (checkpointIsDue && (syncIsDue || timeIsUp)))
         {
             FetchState();
-            _run.Checkpoint(_state.Write);
+            _run.Checkpoint(_checkpoint.Write);
         }
 
         return !timeIsUp;
@@ -183,11 +200,15 @@ internal sealed class NetworkSolver<TVector>
             _state.Stop = StopReason.EarlyStopping;
     }
 
+    private double LeastObjectiveUpTo(Candidate model) =>
+        _run.Epochs.Select(report => report.Objective).TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
+
     private EpochReport Progress() => new()
     {
-        Passes = _timetable.PassesAt(_state.Epoch),
+        Passes = Passes,
         Objective = _state.Objective,
         StepSize = Stepper.StepSize,
-        Completion = (double)_state.Epoch / _timetable.Epochs,
+        Stage = Stage.Number,
+        Completion = double.Lerp(Stage.CompletionBefore, Stage.CompletionAfter, (double)_state.Epoch / _timetable.Epochs),
     };
 }

@@ -2,7 +2,11 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>The settings that the user gave. Each null is taken from <paramref name="Defaults"/>.</summary>
 internal sealed record GivenSettings(
-    NetworkRecipe Defaults, Schedule? Schedule, int? Passes, StepRule? Rule, double? StepSize, StepDecay? Decay, float? Damping, double? WeightDecay);
+    NetworkRecipe Defaults, Schedule? Schedule, int? Passes, StepRule? Rule, double? StepSize, StepDecay? Decay, float? Damping, double? WeightDecay)
+{
+    /// <summary>Whether the user left everything to the default recipe.</summary>
+    public bool AreNone => this == new GivenSettings(NetworkRecipe.Default, null, null, null, null, null, null, null);
+}
 
 /// <summary>The settings of one run, with nothing left to choose. docs/networks.md lists the defaults.</summary>
 internal sealed record Recipe(
@@ -13,6 +17,9 @@ internal sealed record Recipe(
 
     /// <summary>The share of a run over which the step rises from zero. Chosen by hand.</summary>
     private const double WarmUpShare = 0.1;
+
+    /// <inheritdoc cref="NetworkStep.FreeBiases"/>
+    public int FreeBiases { get; init; }
 
     /// <summary>Fills in what the user left open.</summary>
     /// <param name="given">The user's settings.</param>

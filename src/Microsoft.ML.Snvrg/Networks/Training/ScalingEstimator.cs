@@ -5,39 +5,88 @@ using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>Learns the <see cref="Scaling"/> around a network from its training rows.</summary>
-internal static class ScalingEstimator
+/// <summary>Learns the <see cref="Scaling"/> around a network from the training rows of all ranks. Every method is collective.</summary>
+/// <param name="data">The training rows.</param>
+/// <param name="image">The image that a row holds, if it is one. A channel's pixels share a scale, as they share a filter.</param>
+/// <param name="workspace">The run's resources.</param>
+internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace workspace)
 {
-    /// <summary>Uses the rows of all ranks. Collective.</summary>
-    /// <param name="data">The training rows.</param>
-    /// <param name="scaleInputs">Whether to scale the features. Regression labels are always standardised.</param>
-    /// <param name="image">The image that a row holds, if it is one. A channel's pixels share a scale, as they share a filter.</param>
-    /// <param name="workspace">The run's resources.</param>
-    public static Scaling Learn(TrainingSet data, bool scaleInputs, Shape? image, Workspace workspace)
+    /// <summary>The most features that a warning lists.</summary>
+    private const int MaxListed = 5;
+
+    private readonly InputGroups _groups = new(data, image?.Pixels ?? 1, workspace);
+
+    /// <summary>Standardises a regression's label, and leaves the features as they are.</summary>
+    public Scaling LabelOnly()
     {
         var scaling = Scaling.None(data.Width);
-        if (scaleInputs && image is { Pixels: > 1 } shape)
-        {
-            var channels = Standardize(data, shape.Channels, shape.Pixels, workspace, (row, values) => row.CopyTo(values));
-            for (int j = 0; j < data.Width; j++)
-                SetInput(scaling, j, channels[j / shape.Pixels].Mean, channels[j / shape.Pixels].Deviation);
-        }
-        else if (scaleInputs)
-        {
-            var columns = ColumnStatistics.Measure(data, workspace);
-            for (int j = 0; j < data.Width; j++)
-                SetInput(scaling, j, columns.Mean[j], columns.Scale[j]);
-        }
-
         if (data.Task != LearningTask.Regression)
             return scaling;
 
-        var (mean, deviation) = Standardize(data, 1, 1, workspace, (row, values) => values[0] = row.Label)[0];
+        var (mean, deviation) = Standardize(1, 1, (row, values) => values[0] = row.Label)[0];
         return scaling with { OutputOffset = (float)mean, OutputScale = (float)deviation > 0 ? (float)deviation : 1 };
     }
 
+    /// <summary>Centres and scales each group by all its values. The runs of version 1 checkpoints were scaled so.</summary>
+    public Scaling Plain()
+    {
+        var scaling = LabelOnly();
+        var moments = _groups.Size > 1
+            ? Standardize(_groups.Count, _groups.Size, (row, values) => row.CopyTo(values))
+            : _groups.Moments([.. Enumerable.Repeat(Interval.Everything, _groups.Count)]);
+        for (int group = 0; group < moments.Length; group++)
+            SetGroup(scaling, group, moments[group]);
+        return scaling;
+    }
+
+    /// <summary>
+    /// As <see cref="Plain"/>, with two exceptions. A group that varies only by rounding counts as constant. One with values
+    /// beyond its fence is scaled by those within, and compressed.
+    /// </summary>
+    public Scaling Robust(Action<string> warn)
+    {
+        var scaling = Plain();
+        var ranges = _groups.Ranges();
+        var fences = OutlierFences.Find(data, _groups, workspace);
+        int[] rounded = Groups(group => ranges[group].Max > ranges[group].Min && OutlierFences.DifferByRounding(ranges[group].Min, ranges[group].Max));
+        foreach (int group in rounded)
+            SetGroup(scaling, group, (ranges[group].Max, 0));
+        if (rounded.Length > 0)
+            warn(RoundingWarning(rounded));
+
+        int[] tailed = Groups(group => !fences[group].Contains(ranges[group]));
+        if (tailed.Length == 0)
+            return scaling;
+
+        var moments = _groups.Moments(fences);
+        tailed = [.. tailed.Where(group => moments[group].Spread > 0)];
+        if (data.Task == LearningTask.Regression && _groups.Size == 1)
+        {
+            var copy = scaling with { InputOffsets = [.. scaling.InputOffsets], InputScales = [.. scaling.InputScales] };
+            tailed = [.. tailed.Except(RegressionTails.FollowedByLabel(data, _groups, Compress(copy, tailed, moments)))];
+        }
+
+        return Compress(scaling, tailed, moments);
+    }
+
+    private int[] Groups(Func<int, bool> condition) => [.. Enumerable.Range(0, _groups.Count).Where(condition)];
+
+    private Scaling Compress(Scaling scaling, int[] groups, (double Mean, double Spread)[] moments)
+    {
+        foreach (int group in groups)
+            SetGroup(scaling, group, moments[group]);
+        return scaling with { CompressedInputs = [.. groups.SelectMany(group => Enumerable.Range(group * _groups.Size, _groups.Size))] };
+    }
+
+    private string RoundingWarning(int[] groups)
+    {
+        string list = string.Join(", ", groups.Take(MaxListed)) + (groups.Length > MaxListed ? ", …" : "");
+        return $"The network ignores the {(_groups.Size > 1 ? "channels" : "feature slots")} [{list}], whose values differ only by the rounding of a float. "
+            + "If the differences are real, subtract an offset before the values become floats.";
+    }
+
     /// <summary>The weighted mean and standard deviation of each of some groups of values, which <paramref name="read"/> takes from a row.</summary>
-    private static (double Mean, double Deviation)[] Standardize(TrainingSet data, int groups, int groupSize, Workspace workspace, Action<Row, float[]> read)
+    private (double Mean, double Spread)[] Standardize(int groups, int groupSize, Action<Row, float[]> read)
     {
         int parts = Workspace.PartsFor(data.Rows.ValueCount, (long)groups * groupSize);
 
@@ -72,9 +121,10 @@ internal static class ScalingEstimator
         }
     }
 
-    private static void SetInput(Scaling scaling, int column, double center, double spread)
+    private void SetGroup(Scaling scaling, int group, (double Mean, double Spread) moments)
     {
-        scaling.InputOffsets[column] = (float)center;
-        scaling.InputScales[column] = spread > 0 ? (float)Math.Min(1 / spread, float.MaxValue) : 0;
+        float scale = moments.Spread > 0 ? (float)Math.Min(1 / moments.Spread, float.MaxValue) : 0;
+        scaling.InputOffsets.AsSpan(group * _groups.Size, _groups.Size).Fill((float)moments.Mean);
+        scaling.InputScales.AsSpan(group * _groups.Size, _groups.Size).Fill(scale);
     }
 }

@@ -21,7 +21,8 @@ internal sealed class Stepper<TVector>(INetworkEngine<TVector> engine, Recipe re
     public void Step(TVector x, TVector estimate)
     {
         beforeStep();
-        engine.Step(x, estimate, FirstMoment, SecondMoment, recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++, recipe.SecondDecay));
+        var step = recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++, recipe.SecondDecay);
+        engine.Step(x, estimate, FirstMoment, SecondMoment, step with { FreeBiases = recipe.FreeBiases });
     }
 
     public void CopyTo(Snapshot snapshot)

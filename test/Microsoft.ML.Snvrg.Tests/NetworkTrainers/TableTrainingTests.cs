@@ -1,0 +1,70 @@
+using Microsoft.ML.Data;
+
+namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
+
+public class TableTrainingTests
+{
+    private static readonly Network Small = Network.Mlp(8);
+
+    [Fact]
+    public void Noise_gets_a_strong_decay_and_is_not_learnt_and_a_clean_label_gets_a_weak_one()
+    {
+        static ToyRow[] Wide(int seed)
+        {
+            var random = new Random(seed);
+            return [.. Enumerable.Range(0, 1500).Select(_ => new ToyRow { Features = [.. Enumerable.Range(0, 60).Select(_ => (float)random.Next(2))], Flag = random.Next(5) == 0 })];
+        }
+
+        var noisy = Toy.Fit(Toy.Options("binary"), Wide(1));
+        var clean = Toy.Fit(Toy.Options("regression"), Toy.Quadrants(1500));
+        var metrics = new MLContext().BinaryClassification.Evaluate(noisy.Apply(Wide(2)), "Flag");
+        Assert.InRange(metrics.LogLoss / metrics.Entropy, 0.99, 1.05);
+        Assert.InRange(noisy.Report.WeightDecay.Value / clean.Report.WeightDecay.Value, 10, 1000);
+    }
+
+    [Fact]
+    public void Each_class_gets_its_share_of_the_probability()
+    {
+        ToyRow[] rows = [.. Toy.Quadrants(400).Select((row, i) => row with { Key = i % 3 == 0 ? row.Key : 0 })];
+        float[][] scores = [.. Toy.Fit(Toy.Options("multiclass", Small), rows).Apply(rows).GetColumn<float[]>("Score")];
+        Assert.All([0, 1, 2, 3], key => Assert.Equal(rows.Count(row => row.Key == key), scores.Sum(row => row[key]), 0.5));
+    }
+
+    [Fact]
+    public void Trials_are_stages_of_one_run_and_any_given_setting_turns_them_off()
+    {
+        var rows = Toy.Quadrants(200);
+        var report = Toy.Fit(Toy.Options("binary", Small), rows).Report;
+        Assert.InRange(report.Epochs[^1].Stage, 2, 6);
+        Assert.Equal(report.Epochs.Select(epoch => epoch.Passes).Order(), report.Epochs.Select(epoch => epoch.Passes));
+        Assert.Equal(1, report.Epochs[^1].Completion);
+
+        var given = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Network = Small, WeightDecay = 0.25f }, rows).Report;
+        Assert.Equal((0, 0.25), (given.Epochs[^1].Stage, given.WeightDecay));
+    }
+
+    [Fact]
+    public void A_run_that_is_broken_in_each_stage_resumes_to_the_same_bits()
+    {
+        using var file = new ScratchFile();
+        var rows = Toy.Quadrants(200);
+        SnvrgNetworkBinaryTrainer.Options Options() => new() { Network = Small, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
+        var unbroken = Toy.Fit(Toy.Options("binary", Small), rows);
+        foreach (double completion in (double[])[0.2, 0.26, 0.9])
+        {
+            var broken = Options();
+            broken.Progress = Watcher.FailAt(completion);
+            Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
+
+            // With no time, the run stops after one epoch and returns its best trial.
+            var hurried = Options();
+            hurried.TimeLimitInSeconds = 1e-9;
+            var partial = Toy.Fit(hurried, rows);
+            Assert.Equal(StopReason.TimeLimit, partial.Report.StopReason);
+            Assert.InRange(partial.Error(rows), 0, 0.35);
+        }
+
+        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 99).Bytes);
+        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
+    }
+}
