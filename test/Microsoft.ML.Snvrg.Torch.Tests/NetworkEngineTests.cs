@@ -31,6 +31,25 @@ public class NetworkEngineTests
     }
 
     [Theory]
+    [InlineData("Input(3,5,7) GroupNorm(3) Convolution(6,3,1,1) GroupNorm(2) Gelu() GlobalAveragePool()")]
+    [InlineData("Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) Convolution(20,1,1,0) Residual(5)")]
+    [InlineData("Input(1,6,6) Convolution(3,1,1,0) Convolution(3,3,1,1) Tanh() Residual(1) Residual(3) GroupNorm(1) Relu() MaxPool(2,2)")]
+    [InlineData("Input(2,4,4) Convolution(4,1,1,0) Relu() MaxPool(2,2) Convolution(4,3,1,2) Residual(2) Dense(5)")]
+    [InlineData("Input(3,4,9) GlobalAveragePool() Dense(19) Dense(7) Gelu() Dense(19) Residual(3) Tanh() Dense(19) Residual(1)")]
+    public void The_engines_agree_on_normalisation_and_residual_blocks(string definition)
+    {
+        var problem = new RandomProblem(1, rows: 23, new Network(definition));
+        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4);
+    }
+
+    [Fact]
+    public void The_engines_agree_on_ResNet()
+    {
+        var problem = new RandomProblem(1, rows: 4, Network.ResNet(3, 16, 12));
+        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4);
+    }
+
+    [Theory]
     [InlineData(true)]
     [InlineData(false)]
     public void The_engines_agree_on_batches_of_several_pieces(bool resident)

@@ -32,7 +32,7 @@ internal sealed class LayerModel : INetworkModel
         // Pooling first gives the same values and gradients, and leaves fewer values to rectify.
         for (int i = 0; i + 1 < _layers.Length; i++)
         {
-            if (_layers[i].Layer is ReluLayer && _layers[i + 1].Layer is MaxPoolLayer)
+            if (_layers[i].Layer is ReluLayer && _layers[i + 1].Layer is MaxPoolLayer && !architecture.StartsResidual(i + 1))
                 (_layers[i], _layers[i + 1]) = (_layers[i + 1], _layers[i]);
         }
     }
@@ -63,10 +63,15 @@ internal sealed class LayerModel : INetworkModel
     private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases) =>
         nn.functional.conv2d(images, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding]);
 
+    private static Tensor Normalize(GroupNormLayer layer, Tensor images, Tensor scales, Tensor biases) =>
+        nn.functional.group_norm(images, layer.Groups, scales.view(-1), biases, GroupNormLayer.Epsilon);
+
     private Tensor Run(Tensor values, Tensor[] parameters, ulong? noise)
     {
+        var inputs = new Tensor[_layers.Length];
         for (int i = 0, next = 0; i < _layers.Length; i++)
         {
+            inputs[i] = values;
             var input = _layers[i].Input;
             values = _layers[i].Layer switch
             {
@@ -74,6 +79,10 @@ internal sealed class LayerModel : INetworkModel
                 DenseLayer => nn.functional.linear(values.flatten(1), parameters[next++], parameters[next++]),
                 MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), pool.Size, pool.Stride),
                 AveragePoolLayer pool => nn.functional.avg_pool2d(AsImages(values, input), pool.Size, pool.Stride),
+                GlobalAveragePoolLayer => AsImages(values, input).mean([2, 3], keepdim: true),
+                GroupNormLayer norm => Normalize(norm, AsImages(values, input), parameters[next++], parameters[next++]),
+                ResidualLayer residual => values.Plus(inputs[i - residual.Length]),
+                GeluLayer => nn.functional.gelu(values),
                 ReluLayer => values.relu(),
                 TanhLayer => values.tanh(),
                 DropoutLayer dropout => noise is { } seed ? _masks.Apply(values, dropout.Rate, SplitMix.Derive(seed, i)) : values,

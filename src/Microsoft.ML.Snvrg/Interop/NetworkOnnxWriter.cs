@@ -9,6 +9,8 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
 {
     private const int MinOpset = 9;
 
+    // The variable that each layer so far has read.
+    private readonly List<string> _layerInputs = [];
     private string _last = "";
 
     /// <param name="features">The variable that holds the rows.</param>
@@ -71,6 +73,7 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
     {
         var weights = model.Parameters.Slice(placed.WeightOffset, placed.WeightCount);
         var biases = model.Parameters.Slice(placed.BiasOffset, placed.BiasCount);
+        _layerInputs.Add(_last);
         switch (placed.Layer)
         {
             case ConvolutionLayer(var filters, var size, var stride, var padding):
@@ -89,11 +92,44 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
             case TanhLayer:
                 Add("Tanh", []);
                 break;
+            case GeluLayer:
+                AddGelu();
+                break;
+            case GroupNormLayer norm:
+                AddGroupNorm(norm.Groups, placed.Input, weights, biases);
+                break;
+            case GlobalAveragePoolLayer:
+                Add("GlobalAveragePool", []);
+                break;
+            case ResidualLayer residual:
+                Add("Add", [_layerInputs[^(residual.Length + 1)]]);
+                break;
             case DropoutLayer:
                 break;
             default:
                 throw new NotSupportedException($"{placed.Layer.Definition} has no ONNX form.");
         }
+    }
+
+    /// <summary>x · (1 + erf(x / √2)) / 2.</summary>
+    private void AddGelu()
+    {
+        string input = _last;
+        Add("Mul", [Floats([MathF.Sqrt(0.5f)], 1)]);
+        Add("Erf", []);
+        Add("Add", [Floats([1], 1)]);
+        Add("Mul", [Floats([0.5f], 1)]);
+        Add("Mul", [input]);
+    }
+
+    /// <summary>Instance normalisation, with each group laid out as one channel.</summary>
+    private void AddGroupNorm(int groups, Shape shape, ReadOnlySpan<float> scales, ReadOnlySpan<float> biases)
+    {
+        Add("Reshape", [Integers(-1, groups, shape.Size / groups)]);
+        Add("InstanceNormalization", [Floats([.. Enumerable.Repeat(1f, groups)], groups), Floats(new float[groups], groups)]).AddAttribute("epsilon", GroupNormLayer.Epsilon);
+        Add("Reshape", [Integers(-1, shape.Channels, shape.Height, shape.Width)]);
+        Add("Mul", [Floats(scales, shape.Channels, 1, 1)]);
+        Add("Add", [Floats(biases, shape.Channels, 1, 1)]);
     }
 
     private OnnxNode Add(string operation, string[] otherInputs, string? output = null)

@@ -122,8 +122,9 @@ public class NetworkPredictorTests
     public void ONNX_Runtime_gives_the_same_scores(string task, bool image)
     {
         var network = image
-            ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh().AveragePool(2).Dropout(0.2f).Dense(9).Relu()
-            : Network.Mlp(7, 6);
+            ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh().AveragePool(2).Dropout(0.2f)
+                .Convolution(6, 1).Convolution(6, 3, padding: 1).GroupNorm(2).Gelu().Residual(3).GlobalAveragePool().Dense(9).Relu()
+            : Network.Mlp(7, 6).Dense(6).Gelu().Residual(2);
         var (ml, rows) = (new MLContext(1), Toy.Bars(60, channels: 2, side: 13).Map((pixel, j) => (pixel * (j < 169 ? 255 : 3)) - 20));
         rows[0].Features[200] = float.MaxValue;
         int[] shape = image ? [2, 13, 13] : [338];

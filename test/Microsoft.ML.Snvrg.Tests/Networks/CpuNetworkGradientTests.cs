@@ -52,6 +52,18 @@ public class CpuNetworkGradientTests
     [InlineData("Input(2,26,23) Convolution(17,3,1,1) Tanh() Convolution(9,2,1,1) Relu() MaxPool(2,2)")]
     public void Extreme_shapes_agree_with_the_reference(string definition) => AssertGradient(new RandomProblem(4, rows: 9, new Network(definition)));
 
+    [Theory]
+    [InlineData("Input(3,5,7) GroupNorm(3) Convolution(6,3,1,1) GroupNorm(2) Gelu() GlobalAveragePool()")]
+    [InlineData("Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) Convolution(20,1,1,0) Residual(5)")]
+    [InlineData("Input(1,6,6) Convolution(3,1,1,0) Convolution(3,3,1,1) Tanh() Residual(1) Residual(3) GroupNorm(1) Relu() MaxPool(2,2)")]
+    [InlineData("Input(2,4,4) Convolution(4,1,1,0) Relu() MaxPool(2,2) Convolution(4,3,1,2) Residual(2) Dense(5)")]
+    [InlineData("Input(3,4,9) GlobalAveragePool() Dense(19) Dense(7) Gelu() Dense(19) Residual(3) Tanh() Dense(19) Residual(1)")]
+    public void Normalisation_and_residual_blocks_agree_with_the_reference(string definition)
+    {
+        AssertGradient(new RandomProblem(4, rows: 19, new Network(definition)));
+        AssertCorrection(new RandomProblem(5, rows: 11, new Network(definition)), damping: 0.5f);
+    }
+
     [Fact]
     public void A_batch_of_many_chunks_agrees_with_the_reference() =>
         AssertGradient(new RandomProblem(1, rows: 777, Network.Input(2, 5, 5).Convolution(3, 2).Relu().MaxPool(2).Dense(5).Dropout(0.4f)));

@@ -52,6 +52,20 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
         return (bits ^ (bits >> 16)) / 4294967296.0 >= rate;
     }
 
+    /// <summary>By its power series, ½ + φ(x) · (x + x³/3 + x⁵/(3·5) + …).</summary>
+    private static double NormalDistribution(double x)
+    {
+        x = Math.Clamp(x, -8, 8);
+        double sum = 0, term = x;
+        for (int odd = 3; Math.Abs(term) > 1e-18; odd += 2)
+        {
+            sum += term;
+            term *= x * x / odd;
+        }
+
+        return 0.5 + (sum * Math.Exp(-x * x / 2) / Math.Sqrt(2 * Math.PI));
+    }
+
     private int[] Forward(double[] parameters, float[] features, ulong? noise)
     {
         // Node i is parameter i.
@@ -61,10 +75,19 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
         Margin = double.PositiveInfinity;
 
         int[] nodes = [.. features.Select(feature => Node(feature))];
+        List<int[]> inputs = [];
         foreach (var (index, placed) in architecture.Layers.Index())
         {
             int[] input = nodes;
-            nodes = [.. Enumerable.Range(0, placed.Output.Size).Select(i => Apply(placed, index, input, i, noise))];
+            inputs.Add(input);
+            nodes = placed.Layer switch
+            {
+                ResidualLayer layer => [.. input.Zip(inputs[index - layer.Length], (a, b) => Node(_values[a] + _values[b], (a, 1), (b, 1)))],
+                GroupNormLayer layer => [.. input.Chunk(input.Length / layer.Groups).SelectMany(Standardize).Select((node, i) =>
+                    Affine(placed.BiasOffset + (i / placed.Input.Pixels), placed.WeightOffset + (i / placed.Input.Pixels), [node]))],
+                GlobalAveragePoolLayer => [.. input.Chunk(placed.Input.Pixels).Select(Mean)],
+                _ => [.. Enumerable.Range(0, placed.Output.Size).Select(i => Apply(placed, index, input, i, noise))],
+            };
         }
 
         return nodes;
@@ -84,8 +107,11 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
             case MaxPoolLayer layer:
                 return Largest(Square(channel, layer.Size, layer.Stride, 0));
             case AveragePoolLayer layer:
-                int[] members = Square(channel, layer.Size, layer.Stride, 0);
-                return Node(members.Average(node => _values[node]), [.. members.Select(node => (node, 1.0 / members.Length))]);
+                return Mean(Square(channel, layer.Size, layer.Stride, 0));
+            case GeluLayer:
+                double value = _values[input[i]];
+                double density = Math.Exp(-value * value / 2) / Math.Sqrt(2 * Math.PI);
+                return Node(value * NormalDistribution(value), (input[i], NormalDistribution(value) + (value * density)));
             case ReluLayer:
                 return Largest([Node(0), input[i]]);
             case TanhLayer:
@@ -104,6 +130,17 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
                let inside = y >= 0 && y < placed.Input.Height && x >= 0 && x < placed.Input.Width
                select inside ? input[(((plane * placed.Input.Height) + y) * placed.Input.Width) + x] : Node(0),
         ];
+    }
+
+    private int Mean(int[] nodes) => Node(nodes.Average(node => _values[node]), [.. nodes.Select(node => (node, 1.0 / nodes.Length))]);
+
+    private int[] Standardize(int[] nodes)
+    {
+        int mean = Mean(nodes);
+        int[] centred = [.. nodes.Select(node => Node(_values[node] - _values[mean], (node, 1), (mean, -1)))];
+        int variance = Mean([.. centred.Select(node => Node(_values[node] * _values[node], (node, 2 * _values[node])))]);
+        double inverse = 1 / Math.Sqrt(_values[variance] + 1e-5);
+        return [.. centred.Select(node => Node(_values[node] * inverse, (node, inverse), (variance, -0.5 * _values[node] * Math.Pow(inverse, 3))))];
     }
 
     private int Affine(int bias, int weights, int[] inputs)

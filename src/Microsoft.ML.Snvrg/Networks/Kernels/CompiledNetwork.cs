@@ -17,6 +17,9 @@ internal sealed unsafe class CompiledNetwork
     private readonly int _firstTrained;
     private readonly int _firstDense;
 
+    // For each kernel, the last kernels of the residual blocks that start there.
+    private readonly int[][] _residualEnds;
+
     public CompiledNetwork(Architecture architecture, int lanes)
     {
         (_kernels, Vectors) = lanes switch
@@ -42,6 +45,8 @@ internal sealed unsafe class CompiledNetwork
 
         _firstTrained = Array.FindIndex(_kernels, kernel => kernel.ParameterCount > 0);
         _firstDense = Array.FindIndex(_kernels, kernel => kernel is DenseKernel);
+        _residualEnds = Table.Of<int[]>(_kernels.Length, start =>
+            [.. Enumerable.Range(0, _kernels.Length).Where(end => (_kernels[end] as ResidualKernel)?.BlockStart == start)]);
     }
 
     public IReadOnlyList<LayerKernel> Kernels => _kernels;
@@ -109,42 +114,53 @@ internal sealed unsafe class CompiledNetwork
     /// </summary>
     public void Forward(in Tile tile, TileMemory memory)
     {
-        var values = memory.Values;
         for (int example = 0; example < tile.Count && _firstDense > 0; example++)
         {
             var one = tile.Only(example);
             for (int i = 0; i < _firstDense; i++)
-                _kernels[i].Forward(one, values[i].From(example), values[i + 1].From(example));
+                Forward(i, one, memory, example);
         }
 
         for (int i = _firstDense; i < _kernels.Length; i++)
-            _kernels[i].Forward(tile, values[i], values[i + 1]);
+            Forward(i, tile, memory, firstExample: 0);
     }
 
     /// <summary>Takes a tile's last deltas back as far as there are parameters.</summary>
     public void Backward(in Tile tile, TileMemory memory)
     {
-        var values = memory.Values;
-        var deltas = memory.Deltas;
         for (int i = _kernels.Length - 1; i >= _firstDense; i--)
-            _kernels[i].Backward(tile, values[i], values[i + 1], deltas[i + 1], i > _firstTrained ? deltas[i] : default);
+            Backward(i, tile, memory, firstExample: 0);
 
         for (int example = 0; example < tile.Count && _firstDense > _firstTrained; example++)
         {
-            var delta = deltas[_firstDense].From(example);
-            if (!new Span<int>(delta[0], _kernels[_firstDense].InputSize).ContainsAnyExcept(0))
+            if (!new Span<int>(memory.Deltas[_firstDense][example], _kernels[_firstDense].InputSize).ContainsAnyExcept(0))
                 continue;
 
-            // An image's deltas are used up before the next one starts, so all use the same row.
             var one = tile.Only(example);
             for (int i = _firstDense - 1; i >= _firstTrained; i--)
-            {
-                _kernels[i].Backward(one, values[i].From(example), values[i + 1].From(example), delta, i > _firstTrained ? deltas[i] : default);
-                delta = deltas[i];
-            }
+                Backward(i, one, memory, example);
         }
     }
 
     private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture)
         where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture), new VectorKernels<T>());
+
+    private void Forward(int index, in Tile tile, TileMemory memory, int firstExample)
+    {
+        var output = memory.Values[index + 1].From(firstExample);
+        _kernels[index].Forward(tile, memory.Values[index].From(firstExample), output);
+        if (_kernels[index] is ResidualKernel residual)
+            residual.AddShortcut(tile, memory.Values[residual.BlockStart].From(firstExample), output);
+    }
+
+    private void Backward(int index, in Tile tile, TileMemory memory, int firstExample)
+    {
+        // An image's deltas are used up before the next one starts, so all use the same row.
+        MatrixView Delta(int i) => memory.Deltas[i].From(i < _firstDense ? 0 : firstExample);
+
+        var inputDelta = index > _firstTrained ? Delta(index) : default;
+        _kernels[index].Backward(tile, memory.Values[index].From(firstExample), memory.Values[index + 1].From(firstExample), Delta(index + 1), inputDelta);
+        foreach (int end in _residualEnds[index])
+            ((ResidualKernel)_kernels[end]).AddShortcut(tile, Delta(end + 1), inputDelta);
+    }
 }

@@ -12,18 +12,22 @@ internal static class KernelPlanner<T>
     {
         var layers = architecture.Layers.AsSpan();
         var kernels = new List<LayerKernel>();
+        int[] kernelOfLayer = new int[layers.Length];
         bool planar = true;
         for (int i = 0; i < layers.Length; i++)
         {
             var layer = layers[i].Layer;
             var input = layers[i].Input;
-            bool pooled = IsFused(layers[i..]);
-            bool spatial = layer is ConvolutionLayer or PoolLayer;
-            var kernel = planar ? PixelLaneKernel(layer, input, pooled) : null;
+            bool pooled = IsFused(layers[i..]) && !architecture.StartsResidual(i + 1) && !architecture.StartsResidual(i + 2);
+            bool spatial = layer is ConvolutionLayer or PoolLayer or GlobalAveragePoolLayer or GroupNormLayer;
+            LayerKernel? kernel = planar ? PixelLaneKernel(layer, input, pooled) : null;
             if (kernel is null && planar && spatial && input.Channels > 1)
                 kernels.Add(new InterleaveKernel(input));
 
             planar &= !spatial;
+            kernelOfLayer[i] = kernels.Count;
+            if (layer is ResidualLayer residual)
+                kernel = new ResidualKernel(input.Size, kernelOfLayer[i - residual.Length]);
             kernels.Add(kernel ?? KernelFor(layer, i, new ImageLayout(input, planar), pooled));
 
             // The ReLU and the pooling are part of that kernel.
@@ -51,7 +55,9 @@ internal static class KernelPlanner<T>
     {
         ConvolutionLayer convolution => new FilterLaneConvolution<T>(new ConvolutionGeometry(convolution, input, pooled)),
         MaxPoolLayer pool => new MaxPoolKernel<T>(pool, input.Shape),
-        AveragePoolLayer pool => new AveragePoolKernel<T>(pool, input.Shape),
+        AveragePoolLayer or GlobalAveragePoolLayer => new AveragePoolKernel<T>(layer, input.Shape),
+        GroupNormLayer norm => new GroupNormKernel<T>(norm, input.Shape),
+        GeluLayer => new GeluKernel<T>(input.Shape.Size),
         ReluLayer => new ReluKernel<T>(input.Shape.Size),
         TanhLayer => new TanhKernel<T>(input.Shape.Size),
         DenseLayer dense => new DenseKernel<T>(input, dense.Units),

@@ -11,7 +11,7 @@ internal unsafe ref struct Tile
     /// <summary>What <see cref="LayerKernel.Prepare"/> made of the point.</summary>
     public float* Prepared;
 
-    /// <summary>Receives the convolutions' gradient, laid out as <see cref="Parameters"/>.</summary>
+    /// <summary>Receives the gradient of the kernels before the first dense one, laid out as <see cref="Parameters"/>.</summary>
     public float* Gradient;
 
     /// <summary>Any kernel may use it during one call.</summary>

@@ -10,14 +10,17 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// </summary>
 internal abstract class PoolKernel : LayerKernel
 {
-    protected PoolKernel(PoolLayer pool, Shape input)
-        : base(input.Size, pool.Transform(input).Size)
+    /// <summary>The layer is a <see cref="PoolLayer"/>, or else its one window is the whole image.</summary>
+    protected PoolKernel(Layer layer, Shape input)
+        : base(input.Size, layer.Transform(input).Size)
     {
         var image = new ImageLayout(input, Planar: false);
-        var output = pool.Transform(input);
+        var output = layer.Transform(input);
+        var pool = layer as PoolLayer;
+        int stride = pool?.Stride ?? 1;
         Channels = input.Channels;
-        Windows = Table.Of(1, output.Height, output.Width, (_, row, column) => image.Offset(0, row * pool.Stride, column * pool.Stride));
-        WindowPixels = Table.Of(1, pool.Size, pool.Size, image.Offset);
+        Windows = Table.Of(1, output.Height, output.Width, (_, row, column) => image.Offset(0, row * stride, column * stride));
+        WindowPixels = Table.Of(1, pool?.Size ?? input.Height, pool?.Size ?? input.Width, image.Offset);
     }
 
     public override long Cost => (long)OutputSize * WindowPixels.Length;
@@ -81,7 +84,7 @@ internal sealed unsafe class MaxPoolKernel<T>(PoolLayer pool, Shape shape) : Poo
 }
 
 /// <inheritdoc/>
-internal sealed unsafe class AveragePoolKernel<T>(PoolLayer pool, Shape shape) : PoolKernel(pool, shape)
+internal sealed unsafe class AveragePoolKernel<T>(Layer pool, Shape shape) : PoolKernel(pool, shape)
     where T : unmanaged, ISimd<T>
 {
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -46,6 +46,9 @@ internal sealed class Architecture
         long values = input.Size;
         foreach (var layer in layers)
         {
+            if (layer is ResidualLayer residual && placed[^residual.Length].Input != input)
+                throw NetworkLimits.Refuse($"{layer.Definition} cannot add the block's input of {placed[^residual.Length].Input} to its output of {input}. Give the block's layers padding, and as many filters or units as its input has.");
+
             var output = layer.Transform(input);
             long fanIn = layer.FanIn(input);
             long end = parameters + (fanIn > 0 ? (fanIn + 1) * output.Channels : 0);
@@ -63,6 +66,9 @@ internal sealed class Architecture
         return placed.MoveToImmutable();
     }
 
+    /// <summary>Whether a residual block starts at this layer, so that its input is needed again.</summary>
+    public bool StartsResidual(int layer) => Layers.Index().Any(entry => entry.Item.Layer is ResidualLayer residual && entry.Index - residual.Length == layer);
+
     /// <summary>Throws <see cref="ArgumentException"/> unless the output layer suits the task.</summary>
     public void RequireOutputsFor(LearningTask task)
     {
@@ -72,7 +78,7 @@ internal sealed class Architecture
 
     /// <summary>
     /// Starting parameters in host order: zero biases, and uniform weights of variance 1/fan-in, which keeps the size of
-    /// the signal. That is doubled before a ReLU, which drops half of it (He and others, 2015).
+    /// the signal. That is doubled before a ReLU or GELU, which drops half of it (He and others, 2015).
     /// </summary>
     public float[] Initialize(ulong seed)
     {
@@ -82,8 +88,13 @@ internal sealed class Architecture
             var layer = Layers[i];
             if (layer.FanIn == 0)
                 continue;
+            if (layer.Layer is GroupNormLayer)
+            {
+                parameters.AsSpan(layer.WeightOffset, layer.WeightCount).Fill(1);
+                continue;
+            }
 
-            bool rectified = Layers.Skip(i + 1).TakeWhile(next => next.FanIn == 0).Any(next => next.Layer is ReluLayer);
+            bool rectified = Layers.Skip(i + 1).TakeWhile(next => next.FanIn == 0).Any(next => next.Layer is ReluLayer or GeluLayer);
 
             // A uniform draw within ±b has variance b² / 3.
             double bound = Math.Sqrt(3.0 * (rectified ? 2 : 1) / layer.FanIn);

@@ -2,11 +2,14 @@ using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
-/// <summary>What one layer of a <see cref="Network"/> does. Each kind computes what PyTorch's layer of that name does.</summary>
+/// <summary>What one layer of a <see cref="Network"/> does. Each kind computes what PyTorch's layer of that name does, if it has one.</summary>
 internal abstract record Layer
 {
     /// <summary>The layer as it appears in <see cref="Network.Definition"/>.</summary>
     public abstract string Definition { get; }
+
+    /// <summary>The first version of the saved format that has this layer.</summary>
+    public virtual int FormatVersion => 1;
 
     /// <summary>The shape that the layer makes of <paramref name="input"/>. Throws if the two do not fit.</summary>
     public virtual Shape Transform(Shape input) => input;
@@ -83,4 +86,46 @@ internal sealed record DenseLayer(int Units) : Layer
 internal sealed record DropoutLayer(float Rate) : Layer
 {
     public override string Definition => Invariant($"Dropout({Rate})");
+}
+
+/// <summary>x · Φ(x), where Φ is the normal distribution function.</summary>
+internal sealed record GeluLayer : Layer
+{
+    public override string Definition => "Gelu()";
+
+    public override int FormatVersion => 2;
+}
+
+/// <summary>Standardises each group of an example's channels. Its weights are one scale for each channel, which starts at 1.</summary>
+internal sealed record GroupNormLayer(int Groups) : Layer
+{
+    /// <summary>Added to the variance. Cited: PyTorch's default.</summary>
+    public const float Epsilon = 1e-5f;
+
+    public override string Definition => Invariant($"GroupNorm({Groups})");
+
+    public override int FormatVersion => 2;
+
+    public override Shape Transform(Shape input) => input.Channels % Groups == 0
+        ? input
+        : throw NetworkLimits.Refuse($"{Definition} cannot split its input's {input.Channels} channels into equal groups. Use a number of groups that divides {input.Channels}.");
+
+    public override long FanIn(Shape input) => 1;
+}
+
+internal sealed record GlobalAveragePoolLayer : Layer
+{
+    public override string Definition => "GlobalAveragePool()";
+
+    public override int FormatVersion => 2;
+
+    public override Shape Transform(Shape input) => new(input.Channels, 1, 1);
+}
+
+/// <summary>Adds the input of the last <paramref name="Length"/> layers to their output.</summary>
+internal sealed record ResidualLayer(int Length) : Layer
+{
+    public override string Definition => Invariant($"Residual({Length})");
+
+    public override int FormatVersion => 2;
 }

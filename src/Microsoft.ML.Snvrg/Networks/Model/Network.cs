@@ -16,6 +16,12 @@ public sealed class Network : IEquatable<Network>
     /// <summary>Derived: two rounds of a 5 × 5 convolution and 2 × 2 pooling leave one pixel of it.</summary>
     private const int MinLeNetSide = 16;
 
+    /// <summary>Derived: three halvings leave one pixel of it.</summary>
+    private const int MinResNetSide = 8;
+
+    /// <summary>Chosen by hand.</summary>
+    private const int ResNetGroups = 8;
+
     /// <summary>Reads a network from its <see cref="Definition"/>.</summary>
     /// <param name="definition">The text, such as <c>Input(1,28,28) Convolution(8,3,1,1) Relu() MaxPool(2,2)</c>.</param>
     [JsonConstructor]
@@ -78,6 +84,28 @@ public sealed class Network : IEquatable<Network>
             .Dense(84).Relu();
     }
 
+    /// <summary>
+    /// A small residual network for photographs, sized for a CPU: 3 × 3 convolutions of 32, 64 and 128 filters that each
+    /// halve the image, a residual block of two more after the second and the third, and global average pooling. Every
+    /// convolution has group normalisation and ReLU. The image must be at least 8 × 8, and about 32 × 32 suits it best.
+    /// </summary>
+    /// <inheritdoc cref="Input(int, int, int)" path="/param"/>
+    public static Network ResNet(int channels, int height, int width)
+    {
+        NetworkLimits.Require(nameof(height), height, MinResNetSide, NetworkLimits.LayerValues);
+        NetworkLimits.Require(nameof(width), width, MinResNetSide, NetworkLimits.LayerValues);
+
+        // Pooling straight after a convolution leaves a quarter of its outputs to normalise and to take a gradient through.
+        static Network Halve(Network network, int filters) => network.Convolution(filters, 3, padding: 1).MaxPool(2).GroupNorm(ResNetGroups).Relu();
+        static Network Keep(Network network, int filters) => network.Convolution(filters, 3, padding: 1).GroupNorm(ResNetGroups).Relu();
+        static Network Block(Network network, int filters) => Keep(Keep(network, filters), filters).Residual(6);
+
+        var network = Halve(Input(channels, height, width), 32);
+        network = Block(Halve(network, 64), 64);
+        network = Block(Halve(network, 128), 128);
+        return network.GlobalAveragePool();
+    }
+
     /// <summary>A multilayer perceptron for tables: dense layers with ReLU, on a vector as wide as the data's.</summary>
     /// <param name="hiddenSizes">The units of each hidden layer; 128 and 64 if none are given.</param>
     public static Network Mlp(params int[] hiddenSizes)
@@ -115,6 +143,37 @@ public sealed class Network : IEquatable<Network>
     /// <summary>Appends a layer that takes the mean of each square window, channel by channel.</summary>
     /// <inheritdoc cref="MaxPool" path="/param"/>
     public Network AveragePool(int size, int? stride = null) => AppendPool(new AveragePoolLayer(size, stride ?? size));
+
+    /// <summary>Appends a layer that takes the mean of each channel over the whole image.</summary>
+    public Network GlobalAveragePool() => AppendToImage(new GlobalAveragePoolLayer());
+
+    /// <summary>
+    /// Appends group normalisation: each group of an image's channels gets mean 0 and variance 1, and then each channel a learnt
+    /// scale and bias. Unlike batch normalisation it looks at one example alone, so the loss is still a sum over the rows.
+    /// </summary>
+    /// <param name="groups">A divisor of the number of channels. With 1 this is layer normalisation.</param>
+    public Network GroupNorm(int groups)
+    {
+        NetworkLimits.Require(nameof(groups), groups, 1, NetworkLimits.LayerValues);
+        return AppendToImage(new GroupNormLayer(groups));
+    }
+
+    /// <summary>Makes a residual block of the last layers: their input is added to their output, which must have the same shape.</summary>
+    /// <param name="layers">How many layers the block has. A layer with weights must come before them.</param>
+    public Network Residual(int layers)
+    {
+        NetworkLimits.Require(nameof(layers), layers, 1, NetworkLimits.Layers);
+        var residual = new ResidualLayer(layers);
+        var before = Layers[..Math.Max(0, Layers.Length - layers)];
+        if (!before.Any(layer => layer is ConvolutionLayer or DenseLayer or GroupNormLayer))
+            throw NetworkLimits.Refuse($"{residual.Definition} needs a convolution or a dense layer before its block, and the network has {Layers.Length} layers so far.");
+        if (Layers.Any(layer => layer is DenseLayer) && !before.Any(layer => layer is DenseLayer))
+            throw NetworkLimits.Refuse($"The block of {residual.Definition} holds the first dense layer. End it before that layer, or start it after.");
+        return Append(residual);
+    }
+
+    /// <summary>Appends GELU, a smooth ReLU: x times the normal distribution function of x.</summary>
+    public Network Gelu() => Append(new GeluLayer());
 
     /// <summary>Appends max(0, x).</summary>
     public Network Relu() => Append(new ReluLayer());

@@ -58,12 +58,16 @@ internal static partial class NetworkDefinition
             (not null, "Relu", []) => network.Relu(),
             (not null, "Tanh", []) => network.Tanh(),
             (not null, "Dense", [var units]) => network.Dense(units),
+            (not null, "Gelu", []) => network.Gelu(),
+            (not null, "GroupNorm", [var groups]) => network.GroupNorm(groups),
+            (not null, "GlobalAveragePool", []) => network.GlobalAveragePool(),
+            (not null, "Residual", [var layers]) => network.Residual(layers),
             _ => null,
         };
     }
 
     private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
-        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), Relu(), Tanh(), Dense(units) and Dropout(rate), separated by spaces.");
+        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), GlobalAveragePool(), GroupNorm(groups), Relu(), Gelu(), Tanh(), Residual(layers), Dense(units) and Dropout(rate), separated by spaces.");
 
     [GeneratedRegex(@"\G\s*([A-Za-z]+)\(([^()]*)\)\s*", RegexOptions.CultureInvariant)]
     private static partial Regex Call();

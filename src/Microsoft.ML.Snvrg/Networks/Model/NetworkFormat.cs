@@ -41,7 +41,8 @@ internal static class NetworkFormat
     }
 
     /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
-    private static int VersionFor(NetworkModel model) => model.Scaling.CompressedInputs.Length > 0 ? 2 : 1;
+    private static int VersionFor(NetworkModel model) =>
+        model.Scaling.CompressedInputs.Length > 0 ? 2 : model.Architecture.Layers.Max(placed => placed.Layer.FormatVersion);
 
     private static NetworkModel ReadBody(StateReader reader)
     {
