@@ -52,7 +52,6 @@ internal static class Throughput
         var architecture = new Architecture(task.Network, examples.Width, outputs: 10);
         var workspace = new Workspace(team, SingleProcess.Instance, () => { }, long.MaxValue);
         using var cpu = new CpuNetworkEngine(architecture, LearningTask.Multiclass, examples, team, workspace.Poll);
-        using var viaTorch = TorchPackage.Load("This benchmark").Network(architecture, LearningTask.Multiclass, examples, workspace, default);
         foreach (int batch in new[] { 8, 64 })
         {
             double autograd = PerExample(batch, () =>
@@ -62,7 +61,11 @@ internal static class Throughput
                 model.zero_grad();
                 nn.functional.cross_entropy(model.call(peer.Train.Images.index_select(0, rows)), peer.Train.Labels.index_select(0, rows)).backward();
             });
-            double ours = PerExample(batch, cpu, architecture), engine = PerExample(batch, viaTorch, architecture);
+            double ours = PerExample(batch, cpu, architecture);
+
+            // Made only now, since the peer would lose oneDNN for as long as it lived.
+            using var viaTorch = TorchPackage.Load("This benchmark").Network(architecture, LearningTask.Multiclass, examples, workspace, default);
+            double engine = PerExample(batch, viaTorch, architecture);
             Bench.Row($"{task.Name}, batch {batch}", $"{ours:F1}", $"{autograd:F0}", $"{autograd / ours:F1}×", $"{engine:F0}", $"{engine / autograd:F2}×");
         }
     }
