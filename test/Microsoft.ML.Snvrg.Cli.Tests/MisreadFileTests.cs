@@ -114,6 +114,17 @@ public sealed class MisreadFileTests : Workbench
         Assert.Equal(32, days[1] - days[0]);
     }
 
+    [Theory]
+    [InlineData(45292, true)]
+    [InlineData(20240101, true)]
+    [InlineData(1, false)]
+    public void Dates_that_are_written_as_numbers_are_pointed_out(int first, bool pointedOut)
+    {
+        Write("t.csv", "x,day,y", 20, i => $"{Noise(i)},{first + i},{Noise(i, 1)}");
+        Read();
+        Assert.Equal(pointedOut, _notices.Exists(notice => notice.Contains("'day' may hold dates")));
+    }
+
     [Fact]
     public void A_stock_trainer_that_diverges_is_called_so()
     {
@@ -157,6 +168,15 @@ public sealed class MisreadFileTests : Workbench
         string text = "city,y\n" + string.Concat(Enumerable.Range(0, 20).Select(i => $"{(i % 2 == 0 ? "Lyon" : city)},{Noise(i)}\n"));
         File.WriteAllBytes("t.csv", CodePagesEncodingProvider.Instance.GetEncoding(codePage).GetBytes(text));
         Assert.Equal(["Lyon", city], Read().Rules.Columns[0].Categories);
+    }
+
+    [Fact]
+    public void Bytes_that_are_good_Korean_and_good_Chinese_have_both_named()
+    {
+        string text = "city,y\n" + string.Concat(Enumerable.Range(0, 20).Select(i => $"{(i % 2 == 0 ? "Lyon" : "北京")},{Noise(i)}\n"));
+        File.WriteAllBytes("t.csv", CodePagesEncodingProvider.Instance.GetEncoding(936).GetBytes(text));
+        Read();
+        Assert.Contains("gb2312", _notices[0]);
     }
 
     [Theory]

@@ -154,6 +154,10 @@ public sealed class TableReadingTests : IDisposable
         AssertClean(Read(Clean.Replace("id,city,income,churned", "0,Oslo,2024,no"), Options with { Label = "4", HeaderLine = 1 }));
 
     [Fact]
+    public void A_last_column_of_one_remark_is_not_taken_for_the_label() =>
+        AssertClean(Read(Clean.Replace("\n", ",checked\n").Replace("churned,checked", "churned,remark"), Options with { Label = null }));
+
+    [Fact]
     public void Years_can_name_columns()
     {
         string text = "2019,2020,2021,kind\n" + string.Concat(Enumerable.Range(0, 12).Select(i => $"{i % 5},{i % 7},{i % 3},{(i < 6 ? "a" : "b")}\n"));

@@ -55,6 +55,8 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
                 return LeaveOut(column, "it numbers the rows");
         }
 
+        if (DateName().IsMatch(column.Name) && column.Distinct.Where(Cells.IsNumber).All(DateAsNumber().IsMatch))
+            options.Notice($"{Wording.Quote(column.Name)} may hold dates, and was read as amounts. To use their weekday and month, write them like 2024-12-31.");
         if (column.Count(cell => cell is not [>= '0' and <= '9', ..] && CellCleaner.IsMissingValue(cell)) is > 0 and int missing)
             options.Notice($"{Wording.Quote(column.Name)} has no number in {missing:N0} of {column.Length:N0} rows, where the model uses the mean.");
         return rule;
@@ -94,6 +96,13 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
 
     // Chinese and Japanese are written without spaces.
     private static bool IsIdeograph(char c) => c is >= '\u3040' and <= '\u9fff';
+
+    [GeneratedRegex("date|datum|day|time", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    private static partial Regex DateName();
+
+    // A spreadsheet's count of days, from 1954 to 2064, or a date such as 20241231.
+    [GeneratedRegex(@"\A([2-5]\d{4}([.,]\d+)?|(19|20)\d\d[01]\d[0-3]\d)\z")]
+    private static partial Regex DateAsNumber();
 
     [GeneratedRegex(@"(?i:(\A|[ _.-])(id|uuid|guid)\z|\A(index|key|row|rownames?|no\.?|nr\.?|#|unnamed: 0|\.\.\.1)\z)|\p{Ll}I[dD]\z", RegexOptions.CultureInvariant)]
     private static partial Regex IdentifierName();

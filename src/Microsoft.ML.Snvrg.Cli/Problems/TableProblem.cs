@@ -73,13 +73,15 @@ internal static class TableProblem
         return rule;
     }
 
-    // A label is usually the last column, unless the first looks more like classes: few values, each of them common.
+    // A label is usually the last column that varies, unless the first looks more like classes: few values, each of them common.
     private static Column GuessLabel(Column[] columns, Action<string> notice)
     {
-        Column label = Array.Find(columns, column => LabelNames.Contains(column.Name, StringComparer.OrdinalIgnoreCase))
+        Column? named = Array.Find(columns, column => LabelNames.Contains(column.Name, StringComparer.OrdinalIgnoreCase));
+        columns = [.. columns.Where(column => column.Distinct.Count(value => !CellCleaner.IsMissing(value)) > 1).DefaultIfEmpty(columns[^1])];
+        Column label = named
             ?? (Cells.SameName(columns[^1].Name, "y") ? columns[^1] : null)
             ?? new[] { columns[^1], columns[0] }
-                .Where(column => column.Distinct.Count > 1 && column.Distinct.Count <= Math.Min(Target.MaxNumberedClasses, column.Length / RowsPerClass))
+                .Where(column => column.Distinct.Count <= Math.Min(Target.MaxNumberedClasses, column.Length / RowsPerClass))
                 .MinBy(column => (column.Distinct.Count, column.Distinct.Max(column.Count)))
             ?? columns[^1];
         notice($"Took {Wording.Quote(label.Name)} for the label. To predict another column, pass its name or position as --label.");

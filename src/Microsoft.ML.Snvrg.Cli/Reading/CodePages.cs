@@ -40,8 +40,9 @@ internal static partial class CodePages
         }
     }
 
+    /// <summary>The likeliest code page, and after it any others that fit.</summary>
     /// <param name="lines">The file's lines, with each byte as the character of that number.</param>
-    public static Encoding Guess(IEnumerable<string> lines)
+    public static Encoding[] Guess(IEnumerable<string> lines)
     {
         // A table is mostly digits and repeats, which would drown the few letters that tell.
         string[] cells = [.. lines.Where(line => !Ascii.IsValid(line)).Take(SampledLines)
@@ -54,12 +55,12 @@ internal static partial class CodePages
         if (CharsetDetector.DetectFromBytes(bytes).Detected is { Confidence: >= TrustedConfidence, Encoding: { CodePage: not (20127 or 28591 or 65001) } detected }
             && !(otherScript && detected.GetString(bytes).Any(c => c is >= 'À' and <= 'ɏ' && char.IsLetter(c))))
         {
-            return detected;
+            return [detected];
         }
 
         // The detector knows the letter frequencies of prose, and a few names are too little for it.
-        (int codePage, double share) = Scripts.Select(script => (script.CodePage, CommonShare(bytes, script.CodePage, script.IsCommonWord))).MaxBy(fit => fit.Item2);
-        return otherScript && share >= MinCommonShare ? Encoding.GetEncoding(codePage) : Western;
+        var fits = Scripts.Select(script => (script.CodePage, Share: CommonShare(bytes, script.CodePage, script.IsCommonWord))).Where(fit => otherScript && fit.Share >= MinCommonShare);
+        return [.. fits.OrderByDescending(fit => fit.Share).Select(fit => Encoding.GetEncoding(fit.CodePage)).DefaultIfEmpty(Western)];
     }
 
     /// <summary>The share of the letters beyond ASCII that stand in plausible words under this code page.</summary>

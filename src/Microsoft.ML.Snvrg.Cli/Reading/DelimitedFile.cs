@@ -77,7 +77,6 @@ internal static partial class DelimitedFile
             .From(text);
         for (int line = 1; reader.MoveNext();)
         {
-            // Counted here, since Sep gives the first two rows of a file without a header one number.
             Row row = Current(reader, line, quoted);
             line += 1 + (quoted ? row.Written.Sum(cell => cell.AsSpan().Count('\n')) : 0);
             if (row.Filled > 0)

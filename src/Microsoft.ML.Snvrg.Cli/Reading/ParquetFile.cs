@@ -14,7 +14,7 @@ internal static class ParquetFile
     {
         using FileStream file = File.OpenRead(path);
         ParquetReader reader = Wait(() => ParquetReader.CreateAsync(file));
-        DataField[] fields = [.. reader.Schema.Fields.OfType<DataField>().Where(IsFlat)];
+        DataField[] fields = [.. Wait(() => Task.FromResult(reader.Schema)).Fields.OfType<DataField>().Where(IsFlat)];
         if (reader.Schema.Fields.Except(fields).Select(field => Wording.Quote(field.Name)).ToArray() is [_, ..] others)
             options.Notice($"Left out {Wording.List(others)}: lists, structures, bytes and pandas's row labels are not read.");
         if (fields.Length == 0)

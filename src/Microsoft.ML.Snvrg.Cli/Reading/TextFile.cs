@@ -49,9 +49,10 @@ internal sealed class TextFile
             throw new InvalidDataException($"it is UTF-8, but line {firstBrokenLine} has a character in another encoding. Retype it, or pass --encoding.");
 
         // Latin-1 gives each byte the character of the same number.
-        Encoding legacy = CodePages.Guess(new TextFile(open, Encoding.Latin1, options.Cancellation).Lines());
-        options.Notice($"The file is not Unicode, and was read as {legacy.WebName}. If its letters look wrong, pass --encoding.");
-        return new TextFile(open, legacy, options.Cancellation) { LineCount = file.LineCount, HasQuotes = file.HasQuotes };
+        Encoding[] legacy = CodePages.Guess(new TextFile(open, Encoding.Latin1, options.Cancellation).Lines());
+        string others = legacy.Length > 1 ? $" It could also be {string.Join(" or ", legacy.Skip(1).Select(encoding => encoding.WebName))}." : "";
+        options.Notice($"The file is not Unicode, and was read as {legacy[0].WebName}.{others} If its letters look wrong, pass --encoding.");
+        return new TextFile(open, legacy[0], options.Cancellation) { LineCount = file.LineCount, HasQuotes = file.HasQuotes };
     }
 
     /// <summary>The lines, whether "\n", "\r\n" or "\r" ends them.</summary>
