@@ -10,14 +10,17 @@ internal static class Figure
 {
     private const int PanelWidth = 560;
     private const int PanelHeight = 400;
-    private const int MostMarkers = 16;
-    private const int MostLettersAbreast = 40;
+    private const int MaxMarkers = 16;
+    private const int MaxLettersAbreast = 40;
+    private const int MaxTicks = 9;
+
+    private static readonly int[] RoundSteps = [1, 2, 5, 10];
 
     public static void Save(string path, Panel[] panels)
     {
         Plot[] plots = Array.ConvertAll(panels, Draw);
         int columns = Math.Min(2, plots.Length), rows = (plots.Length + 1) / 2;
-        plots[0].Legend.Orientation = columns == 1 && panels[0].Lines.Sum(series => series.Name.Length) > MostLettersAbreast ? Orientation.Vertical : Orientation.Horizontal;
+        plots[0].Legend.Orientation = columns == 1 && panels[0].Lines.Sum(series => series.Name.Length) > MaxLettersAbreast ? Orientation.Vertical : Orientation.Horizontal;
         using SKBitmap legend = Decode(plots[0].GetLegendImage());
 
         using var figure = new SKBitmap(Math.Max(columns * PanelWidth, legend.Width), (rows * PanelHeight) + legend.Height + 8);
@@ -85,25 +88,32 @@ internal static class Figure
         line.LegendText = series.Name;
         line.LineWidth = 2;
         line.LinePattern = series.Dashed ? LinePattern.DenselyDashed : LinePattern.Solid;
-        line.MarkerSize = points.Length <= MostMarkers && !series.Dashed ? 6 : 0;
+        line.MarkerSize = points.Length <= MaxMarkers && !series.Dashed ? 6 : 0;
     }
 
     private static void LabelPowersOfTen(IAxis axis)
     {
         double decades = axis.Max - axis.Min;
-        int stride = (int)Math.Max(1, Math.Ceiling(decades / 9));
-        int[] labelled = decades switch { < 0.8 => [1, 2, 3, 4, 5, 6, 7, 8, 9], < 3 => [1, 2, 5], _ => [1] };
         var ticks = new NumericManual();
+        axis.TickGenerator = ticks;
+        if (decades < 1)
+        {
+            // A range so narrow may hold no power of ten, and gets the multiples of a round step.
+            double min = Math.Pow(10, axis.Min), max = Math.Pow(10, axis.Max);
+            double unit = Math.Pow(10, Math.Floor(Math.Log10((max - min) / MaxTicks)));
+            double step = unit * RoundSteps.First(multiple => (max - min) / (unit * multiple) <= MaxTicks);
+            for (double count = Math.Ceiling(min / step); count * step <= max; count++)
+                ticks.AddMajor(Math.Log10(count * step), $"{count * step:G6}");
+            return;
+        }
+
+        int stride = (int)Math.Ceiling(decades / MaxTicks);
+        int[] labelled = decades < 3 ? [1, 2, 5] : [1];
         for (int power = (int)Math.Floor(axis.Min); power <= axis.Max; power++)
         {
             foreach (int digit in labelled.Where(_ => power % stride == 0))
                 ticks.AddMajor(power + Math.Log10(digit), axis.Min > -3.5 && axis.Max < 4 ? $"{digit * Math.Pow(10, power):0.####}" : $"{digit}e{power}");
         }
-
-        // A range too narrow to hold two round numbers gets evenly spaced labels.
-        axis.TickGenerator = decades >= 0.6
-            ? ticks
-            : new NumericAutomatic { LabelFormatter = position => $"{Math.Pow(10, position):G3}" };
     }
 
     private static Color ColorOf(Series series) => Color.FromARGB(0xFF000000 | (uint)series.Ink);
