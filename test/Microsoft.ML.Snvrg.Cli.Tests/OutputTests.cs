@@ -47,6 +47,21 @@ public sealed class OutputTests : Workbench
     }
 
     [Fact]
+    public void The_manuals_call_of_the_code_runs()
+    {
+        File.Copy(Path.Combine(AppContext.BaseDirectory, "customers.csv"), "customers.csv");
+        Run("train customers.csv --label Churned --out .");
+        const string Program = """
+            using System;
+            using var model = new SnvrgModel.Model("model.zip");
+            var output = model.Predict(new SnvrgModel.ModelInput { Plan = "monthly", Months = 3, MonthlyBill = 95, SupportCalls = 4 });
+            Console.WriteLine($"{output.Prediction}: {output.Probabilities[1]:P0} for {model.Classes[1]}");
+            """;
+
+        Assert.Matches(@"^yes: (9\d|100)\s?% for yes", BuildAndRun("Model.cs", Program, needs: []));
+    }
+
+    [Fact]
     public void No_cell_becomes_markup_a_formula_or_a_terminal_command()
     {
         WriteAwkwardTable(classes: 3);
@@ -86,12 +101,8 @@ public sealed class OutputTests : Workbench
         File.WriteAllText("rows.json", JsonSerializer.Serialize(Enumerable.Range(0, 80).Select(i => Names.Zip(Cells(i)).ToDictionary())));
     }
 
-    /// <summary>Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.</summary>
     private static void AssertCodeAgrees(string input, string statements, bool classifies, string[] needs)
     {
-        string[] packages = ["Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers", "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs];
-        string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
-        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll").Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
         string program = $$"""
             using var model = new SnvrgModel.Model("model/model.zip");
             System.Globalization.CultureInfo.CurrentCulture = new("de-DE");
@@ -102,11 +113,25 @@ public sealed class OutputTests : Workbench
                 System.Console.WriteLine(System.Text.Json.JsonSerializer.Serialize<object[]>([output.Prediction{{(classifies ? ", .. output.Probabilities" : "")}}]));
             }
             """;
+        string[][] printed = [.. BuildAndRun("model/Model.cs", program, needs).Split('\n', StringSplitOptions.RemoveEmptyEntries)
+            .Select(line => JsonSerializer.Deserialize<JsonElement[]>(line).Select(value => value.ToString()).ToArray())];
+
+        Run($"predict model {input}");
+        string[][] rows = ReadCsv("predictions.csv");
+        Assert.Equal(rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()), printed);
+    }
+
+    /// <summary>Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.</summary>
+    private static string BuildAndRun(string sourceFile, string program, string[] needs)
+    {
+        string[] packages = ["Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers", "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs];
+        string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
+        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll").Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
 
         Directory.CreateDirectory("app");
         var compilation = CSharpCompilation.Create(
             "app",
-            [CSharpSyntaxTree.ParseText(File.ReadAllText("model/Model.cs")), CSharpSyntaxTree.ParseText(program)],
+            [CSharpSyntaxTree.ParseText(File.ReadAllText(sourceFile)), CSharpSyntaxTree.ParseText(program)],
             libraries.Concat(framework).Select(path => MetadataReference.CreateFromFile(path)));
         Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
         string natives = Path.Combine(AppContext.BaseDirectory, "runtimes", System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier.Replace("osx-arm64", "osx").Replace("osx-x64", "osx"), "native");
@@ -116,12 +141,8 @@ public sealed class OutputTests : Workbench
 
         using Process process = Process.Start(new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
         Task<string> error = process.StandardError.ReadToEndAsync();
-        string[][] printed = [.. process.StandardOutput.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries)
-            .Select(line => JsonSerializer.Deserialize<JsonElement[]>(line).Select(value => value.ToString()).ToArray())];
+        string output = process.StandardOutput.ReadToEnd();
         Assert.Equal("", error.Result);
-
-        Run($"predict model {input}");
-        string[][] rows = ReadCsv("predictions.csv");
-        Assert.Equal(rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()), printed);
+        return output;
     }
 }
