@@ -69,10 +69,10 @@ internal sealed class Backend(Device device, bool isGpu = false) : IDisposable
     /// </summary>
     public Tensor Upload(Tensor host)
     {
-        if (device.type == DeviceType.CPU)
+        if (!IsGpu)
             return host;
         var source = device.type == DeviceType.CUDA ? host.pin_memory() : host;
-        return source.to(device, non_blocking: true);
+        return source.to(device, copy: true, non_blocking: true);
     }
 
     public Tensor Upload(ReadOnlySpan<float> values)

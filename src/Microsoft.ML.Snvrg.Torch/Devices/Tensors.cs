@@ -36,6 +36,13 @@ internal static class Tensors
         return x.add(y, scalar);
     }
 
+    /// <summary>x + factor·y∘z.</summary>
+    public static Tensor PlusProduct(this Tensor x, Tensor y, Tensor z, double factor = 1)
+    {
+        using Scalar scalar = factor;
+        return x.addcmul(y, z, scalar);
+    }
+
     /// <summary>x ← factor·x.</summary>
     public static Tensor Scale(this Tensor x, double factor) => factor == 1 ? x : x.With(factor, static (x, factor) => x.mul_(factor));
 
@@ -63,7 +70,8 @@ internal static class Tensors
     /// <summary>The 64-bit integers from <paramref name="start"/> on, made on the device.</summary>
     public static Tensor Sequence(long start, long count, Device device)
     {
-        using Scalar first = start, end = start + count;
+        using Scalar first = start;
+        using Scalar end = start + count;
         return arange(first, end, One, ScalarType.Int64, device);
     }
 }

@@ -12,7 +12,6 @@ internal sealed class TensorStep(Layout layout, Backend backend)
     private readonly Tensor _penaltyScale = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));
     private readonly Tensor _mean = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
     private readonly Tensor _diagonal = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
-    private readonly Tensor _inverseBiasCurvature = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, 1));
     private Tensor? _factors;
     private float _sign;
     private Regularizer? _regularizer;
@@ -26,9 +25,8 @@ internal sealed class TensorStep(Layout layout, Backend backend)
 
     public void Precondition(OutputPreconditioner[] preconditioners)
     {
-        _inverseBiasCurvature.view(-1).copy_(backend.Upload(Array.ConvertAll(preconditioners, preconditioner => preconditioner.InverseBiasCurvature)));
         _mean.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Mean)]));
-        _diagonal.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Diagonal)]));
+        _diagonal.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(DiagonalWithBias)]));
         backend.Release(_factors);
         _factors = null;
         _sign = preconditioners[0].Sign;
@@ -38,25 +36,32 @@ internal sealed class TensorStep(Layout layout, Backend backend)
 
     public void Take(Tensor x, Tensor estimate, float stepSize)
     {
-        var slopes = _regularizer!.Slope(new ElementwiseTensor(x), new ElementwiseTensor(_penaltyScale)).Tensor;
-        var biasSlope = estimate.narrow(1, layout.Bias, 1);
-        var gradient = _l2.mul(x).Add(estimate).AddProduct(_mean, biasSlope, -1);
-        if (_regularizer.IsSmooth)
-            gradient.Add(slopes.copysign(x));
+        var slopes = _regularizer!.Slope(new ElementwiseTensor(x), new ElementwiseTensor(_penaltyScale));
+        var gradient = estimate.PlusProduct(_l2, x).AddProduct(_mean, estimate.narrow(1, layout.Bias, 1), -1);
+        if (_regularizer.IsSmooth && !slopes.IsZero)
+            gradient.Add(slopes.Unscaled.copysign(x), Math.Abs(slopes.Factor));
 
-        var next = x.clone().AddProduct(_diagonal, gradient, -stepSize);
+        var next = x.PlusProduct(_diagonal, gradient, -stepSize);
         if (_factors is not null)
             next.Add(gradient.unsqueeze(1).bmm(_factors.transpose(1, 2)).bmm(_factors).squeeze(1), -stepSize * _sign);
-        if (!_regularizer.IsSmooth)
+        if (!_regularizer.IsSmooth && !slopes.IsZero)
         {
             // Soft thresholding: the proximal step of the penalty's tangent.
-            var threshold = _diagonal.mul(slopes).Scale(stepSize);
+            var threshold = (stepSize * slopes * new ElementwiseTensor(_diagonal)).Tensor;
             next.Add(next.clamp(threshold.neg(), threshold), -1);
         }
 
-        var moved = next.Plus(x, -1).mul_(_mean).sum(1, keepdim: true);
-        next.narrow(1, layout.Bias, 1).AddProduct(_inverseBiasCurvature, biasSlope, -stepSize).Add(moved, -1);
+        var meanOfMove = next.Plus(x, -1).unsqueeze(1).bmm(_mean.unsqueeze(2)).squeeze(2);
+        next.narrow(1, layout.Bias, 1).Add(meanOfMove, -1);
         x.copy_(next);
+    }
+
+    /// <summary>The bias has no penalty, mean or factors, so its own step is just one more entry of the diagonal.</summary>
+    private float[] DiagonalWithBias(OutputPreconditioner preconditioner)
+    {
+        float[] diagonal = [.. preconditioner.Diagonal];
+        diagonal[layout.Bias] = preconditioner.InverseBiasCurvature;
+        return diagonal;
     }
 
     /// <summary>[outputs, factors, stride], with the short rows of a triangle filled up with zeros.</summary>

@@ -74,7 +74,8 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         Rows.Visit(Batch.Whole(Rows.Count), _layout.Outputs, piece =>
         {
             piece = piece.InDouble();
-            piece.AddTo(sums, Slopes(piece, piece.Score(model), total)[0]);
+            var (slopes, factor) = Slopes(piece, piece.Score(model), total);
+            piece.AddTo(sums, slopes[0].Scale(factor), factor: 1);
         });
 
         double share = 1.0 / Math.Max(1, Rows.Count);
@@ -87,8 +88,12 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         using var scope = Backend.Enter();
         var model = AsMatrix(x);
         var sums = AsMatrix(estimate).zero_();
-        (_pool ?? Rows).Visit(batch, _layout.Outputs, piece => piece.AddTo(sums, Slopes(piece, piece.Score(model))[0]));
-        sums.Scale(1.0 / Math.Max(1, batch.Count));
+        int count = batch.Count;
+        (_pool ?? Rows).Visit(batch, _layout.Outputs, piece =>
+        {
+            var (slopes, factor) = Slopes(piece, piece.Score(model));
+            piece.AddTo(sums, slopes[0], factor / count);
+        });
     }
 
     public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
@@ -96,20 +101,21 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         using var scope = Backend.Enter();
         var models = cat([AsMatrix(x), AsMatrix(reference)]);
         var sums = AsMatrix(estimate).zero_();
+        int count = batch.Count;
         (_pool ?? Rows).Visit(batch, _layout.Outputs, piece =>
         {
-            var slopes = Slopes(piece, piece.Score(models));
-            piece.AddTo(sums, slopes[0].Add(slopes[1], -damping));
+            var (slopes, factor) = Slopes(piece, piece.Score(models));
+            piece.AddTo(sums, slopes[0].Plus(slopes[1], -damping), factor / count);
         });
-        sums.Scale(1.0 / Math.Max(1, batch.Count)).Add(AsMatrix(coarse), damping);
+        sums.Add(AsMatrix(coarse), damping);
     }
 
     private RowFeed Feed(RowStore rows) => RowFeed.ResidentIfRoom(new LinearRows(rows, _layout), Dimension, Backend, _workspace);
 
     private Tensor AsMatrix(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
 
-    /// <summary>The weighted loss's slopes with respect to the scores, [points, outputs, rows]. Adds the loss itself to <paramref name="total"/>.</summary>
-    private Tensor Slopes(RowPiece piece, Tensor scores, Tensor? total = null)
+    /// <summary>The weighted loss's slopes with respect to the scores, [points, outputs, rows], over a factor. Adds the loss itself to <paramref name="total"/>.</summary>
+    private (Tensor Slopes, double Factor) Slopes(RowPiece piece, Tensor scores, Tensor? total = null)
     {
         scores = scores.view(-1, _layout.Outputs, scores.size(1));
         if (_layout.Outputs == 1)
@@ -118,18 +124,20 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         // The loss is of log p_y, whose slope with respect to the score of class c is [c = y] − p_c.
         var logProbabilities = scores.log_softmax(1);
         var classes = piece.Labels.@long().expand(scores.size(0), 1, -1);
-        var slopes = Differentiate(piece, logProbabilities.gather(1, classes), total);
-        return logProbabilities.exp_().mul_(slopes).neg_().scatter_add_(1, classes, slopes);
+        var (slopes, factor) = Differentiate(piece, logProbabilities.gather(1, classes), total);
+        return (logProbabilities.exp_().mul_(slopes).scatter_add_(1, classes, slopes.neg()), -factor);
     }
 
-    private Tensor Differentiate(RowPiece piece, Tensor inputs, Tensor? total)
+    private (Tensor Slopes, double Factor) Differentiate(RowPiece piece, Tensor inputs, Tensor? total)
     {
         var input = new ElementwiseTensor(inputs);
         var labels = new ElementwiseTensor(piece.Labels);
         var weights = new ElementwiseTensor(piece.Weights);
-        total?.Add((weights * _loss.Value(input, labels)).Tensor.sum());
+        if (total is not null && weights * _loss.Value(input, labels) is { IsZero: false } values)
+            total.Add(values.Unscaled.sum(), values.Factor);
 
         // A slope that is constant has lost the points' dimension.
-        return (weights * _loss.Slope(input, labels)).Tensor.expand_as(inputs);
+        var slopes = weights * _loss.Slope(input, labels);
+        return ((slopes.IsZero ? piece.Weights : slopes.Unscaled).expand_as(inputs), slopes.Factor);
     }
 }
