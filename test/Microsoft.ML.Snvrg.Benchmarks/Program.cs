@@ -17,6 +17,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
     ("side-by-side", "four fits at once, and one after another", _ => SideBySide.Run()),
+    ("cancel", "how soon a large CNN stops when it is cancelled", _ => Cancelling.Run()),
     ("huge", "more than 2^31 values", _ => HugeInput.Run()),
     ("hashes", "hashes of small models from every trainer, to show that a change alters no result", _ => ModelHashes.Run()),
     ("kernels", "hand-written kernels beside libraries, under BenchmarkDotNet", _ => KernelBenchmarks.Run()),

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Snvrg.Torch.Networks;
 /// <summary>A finite sum whose gradients come from autograd, a piece of a batch at a time.</summary>
 /// <param name="model">The parameters, and the backward pass.</param>
 /// <param name="backend">The device.</param>
-/// <param name="poll">Called before each piece. It may throw.</param>
+/// <param name="poll">Called before each pass through the model. It may throw.</param>
 internal abstract class AutogradEngine(IDifferentiable model, Backend backend, Action poll) : TensorEngine(backend, model.Dimension)
 {
     private readonly Tensor _lossSum = backend.Own(backend.Zeros(ScalarType.Float64, 1));
@@ -52,7 +52,10 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
             var loss = Prepare(batch, (int)(batch.Count * piece / pieces), (int)(batch.Count * (piece + 1) / pieces));
             ulong noise = SplitMix.Derive(batch.Noise, piece);
             if (reference is not null)
+            {
                 sum.Add(model.Differentiate(reference, loss, noise, isReference: true).Gradient, -damping / (double)batch.Count);
+                poll();
+            }
 
             var (value, gradient) = model.Differentiate(x, loss, noise, isReference: false);
             sum.Add(gradient, 1.0 / batch.Count);

@@ -38,7 +38,9 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         _team = team;
         _poll = poll;
         Dimension = architecture.ParameterCount;
+        poll();
         _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes);
+        poll();
         _runner = new BatchRunner(_network, task, team);
         _parts = _network.Ranges(team.Size);
         _stepPart = StepPart;
@@ -56,11 +58,24 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         set => ArgumentOutOfRangeException.ThrowIfNotEqual(value.Length, 0);
     }
 
-    public AlignedBuffer NewVector() => new(_network.Length);
+    // These three poll too. Setting up a large network calls them many times, and touches much fresh memory, before any batch runs.
+    public AlignedBuffer NewVector()
+    {
+        _poll();
+        return new AlignedBuffer(_network.Length);
+    }
 
-    public void Read(AlignedBuffer source, Span<float> destination) => _network.Unpack(source.Span, destination);
+    public void Read(AlignedBuffer source, Span<float> destination)
+    {
+        _poll();
+        _network.Unpack(source.Span, destination);
+    }
 
-    public void Write(ReadOnlySpan<float> source, AlignedBuffer destination) => _network.Pack(source, destination.Span);
+    public void Write(ReadOnlySpan<float> source, AlignedBuffer destination)
+    {
+        _poll();
+        _network.Pack(source, destination.Span);
+    }
 
     public void Copy(AlignedBuffer source, AlignedBuffer destination)
     {

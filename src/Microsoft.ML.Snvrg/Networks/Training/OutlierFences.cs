@@ -45,6 +45,7 @@ internal static class OutlierFences
         double[] bounds = [.. Enumerable.Repeat(double.NegativeInfinity, 2 * groups.Count)];
         for (int start = 0, end = 0; start < members.Length; start = end)
         {
+            workspace.Poll();
             int group = members[start];
             while (end < members.Length && members[end] == group)
                 end++;
