@@ -47,9 +47,12 @@ public sealed class FormatTests : Workbench
     [Fact]
     public void A_gzip_file_that_was_cut_short_is_refused()
     {
-        Write("t.csv", "x,y", 5000, i => $"{Noise(i)},{i % 2}");
+        Write("t.csv", "size,colour", 5000, i => $"{Noise(i)},red");
         File.WriteAllBytes("t.csv.gz", TemporaryFolder.Gzip(File.ReadAllBytes("t.csv"))[..^500]);
-        Assert.Contains("cut short", Refusal("train t.csv.gz"));
+        File.Copy(Path.Combine(AppContext.BaseDirectory, "Fixtures", "price-v1.zip"), "model.zip");
+
+        // In a process of its own, since the check rests on a setting that is made at the start.
+        Assert.Contains("cut short", Sample.Run("snvrg", "predict model.zip t.csv.gz", Environment.CurrentDirectory).Error);
     }
 
     [Fact]

@@ -1,4 +1,5 @@
 using System.IO.Compression;
+using System.Runtime.CompilerServices;
 using System.Text.RegularExpressions;
 
 namespace Microsoft.ML.Snvrg.Cli.Reading;
@@ -9,9 +10,6 @@ internal sealed partial class InputFile
     private const int SniffedCharacters = 1 << 16;
 
     private readonly Func<RowSource>? _table;
-
-    // Without the switch, GZipStream reads a file that was cut short as a shorter file.
-    static InputFile() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
 
     private InputFile(Func<RowSource>? table, TextFile? libSvm)
     {
@@ -39,6 +37,10 @@ internal sealed partial class InputFile
     }
 
     public RowSource Rows() => _table?.Invoke() ?? throw new InvalidDataException("it is a LIBSVM file, where a table is needed.");
+
+    // Otherwise GZipStream reads a file that was cut short as a shorter file. .NET reads the switch once, before it unpacks anything, a model included.
+    [ModuleInitializer]
+    internal static void RequireWholeGzipFiles() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
 
     private static InputFile Open(string path, ReadOptions options)
     {
