@@ -37,8 +37,9 @@ public sealed class PictureTests : Workbench
         Drawings.Write("bars", 10, SKColors.Red, SKColors.White);
         Drawings.CutShort("bars/flat/0.png");
         File.WriteAllText("bars/tall/10.png", "not a picture");
-        Result result = Run($"train bars {Quick}");
+        Result result = Run("train bars --size 16 --passes 2 --model resnet --no-stock");
 
+        Assert.DoesNotContain("L-BFGS", result.Output);
         Assert.Contains("0.png' is damaged or was cut short", result.Error);
         Assert.Contains("10.png' is not a picture", result.Error);
         Assert.Contains("13 pictures to train, 6 held out", result.Output);

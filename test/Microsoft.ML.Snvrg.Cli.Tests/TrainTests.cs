@@ -28,8 +28,8 @@ public sealed class TrainTests : Workbench
     [Fact]
     public void An_MLP_learns_what_a_line_cannot_and_names_the_columns_that_it_uses()
     {
-        Write("t.csv", "a,b,noise,y", 1500, i => $"{Noise(i)},{Noise(i, 1)},{Noise(i, 2)},{(Noise(i) > 0.5 == Noise(i, 1) > 0.5 ? "same" : "other")}");
-        Result result = Run("train t.csv --hidden 32");
+        Write("t.csv", "a,b,noise,y", 600, i => $"{Noise(i)},{Noise(i, 1)},{Noise(i, 2)},{(Noise(i) > 0.5 == Noise(i, 1) > 0.5 ? "same" : "other")}");
+        Result result = Run("train t.csv --hidden 32 --passes 300");
 
         Assert.InRange(Number(PrintedRow(result, "SNVRG")[1]), 0, 10);
         Assert.InRange(Number(PrintedRow(result, "L-BFGS")[1]), 30, 70);

@@ -31,6 +31,7 @@ internal sealed class TrainCommand
     private readonly Option<string> _hidden = new("--hidden") { Description = "The sizes of an MLP's hidden layers, such as 64,32.", HelpName = "sizes" };
     private readonly Option<int?> _passes = new Option<int?>("--passes") { Description = "The most passes over the data. By default the trainer chooses.", HelpName = "count" }.AtLeast(1);
     private readonly Option<int?> _size = new Option<int?>("--size") { Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.", HelpName = "pixels" }.AtLeast(MinPictureSize);
+    private readonly Option<bool> _noStock = new("--no-stock") { Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures." };
     private readonly Option<int> _seed = Samples.Common.CommandLine.Seed();
     private readonly FormatOptions _format = new();
 
@@ -47,7 +48,7 @@ internal sealed class TrainCommand
         return command.Does(train.Run);
     }
 
-    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _seed];
+    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _noStock, _seed];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -57,7 +58,7 @@ internal sealed class TrainCommand
         ModelKind model = parsed.GetValue(_model) ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
         int[]? hidden = parsed.GetValue(_hidden)?.Split(',').Select(size => int.TryParse(size, out int units) ? units : 0).ToArray();
         Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");
-        Require(pictures || model != ModelKind.Cnn, "--model cnn needs a folder of pictures. For a table, try --model mlp.");
+        Require(pictures || !new Recipe(model).NeedsPictures, "This --model needs a folder of pictures. For a table, try --model mlp.");
         Require(pictures || parsed.GetValue(_size) is null, "--size is for a folder of pictures.");
         Require(hidden is null || model == ModelKind.Mlp, "--hidden needs --model mlp.");
         Require(hidden is null || hidden.Min() > 0, "--hidden takes whole numbers above 0 with commas between them, such as 64,32.");
@@ -87,6 +88,7 @@ internal sealed class TrainCommand
         var learner = new Learner(problem.Rules, recipe, parsed.GetValue(_seed), cancellation);
         var run = new TrainingRun(Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path))), problem, learner, notices)
         {
+            WithStock = !parsed.GetValue(_noStock),
             Folds = parsed.GetValue(_folds),
             SweepTime = parsed.GetValue(_sweep) is double seconds ? TimeSpan.FromSeconds(seconds) : null,
         };

@@ -15,6 +15,8 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
     private const double HeldOutShare = 0.3;
     private const int DefaultSweepFolds = 3;
 
+    public bool WithStock { get; init; }
+
     public int? Folds { get; init; }
 
     public TimeSpan? SweepTime { get; init; }
@@ -40,13 +42,13 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Recipe recipe = trials.FirstOrDefault()?.Recipe ?? given.Recipe;
 
         var experiment = new Experiment(problem, given with { Recipe = recipe });
-        Measurement measured = experiment.Measure(splits);
+        Measurement measured = experiment.Measure(splits, WithStock);
         bool refit = splits.Length > 1 || (!recipe.IsNetwork && problem.GivenSplit is null);
         TrainedModel model = refit ? experiment.Train(problem.GivenSplit?.Train ?? problem.Rows, "Training on all rows") : measured.First;
         TrainingReport curve = experiment.Curve(measured.First, splits[0]);
 
-        Section metrics = MetricSections.Metrics(
-            splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)], measured.Baseline);
+        (string, Outcomes?)[] models = WithStock ? [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)] : [("SNVRG", measured.Ours)];
+        Section metrics = MetricSections.Metrics(splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, models, measured.Baseline);
         var suspects = SuspectLabels.Find(problem, measured);
         Section?[] candidates =
         [

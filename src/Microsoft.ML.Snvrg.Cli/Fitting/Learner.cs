@@ -84,8 +84,8 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
     private TOptions Layered<TOptions>(TOptions options)
         where TOptions : SnvrgNetworkOptions
     {
-        if (Recipe.Model == ModelKind.Cnn && Rules.PictureSize is int size)
-            options.Network = Network.LeNet(PictureProblem.Channels, size, size);
+        if (Recipe.NeedsPictures && Rules.PictureSize is int size)
+            options.Network = Recipe.Model == ModelKind.Cnn ? Network.LeNet(PictureProblem.Channels, size, size) : Network.ResNet(PictureProblem.Channels, size, size);
         else if (Recipe.Hidden is int[] hidden)
             options.Network = Network.Mlp(hidden);
         options.WeightDecay = Recipe.WeightDecay;

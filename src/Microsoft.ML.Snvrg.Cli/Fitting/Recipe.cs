@@ -8,6 +8,7 @@ internal enum ModelKind
     Sparse,
     Mlp,
     Cnn,
+    Resnet,
 }
 
 /// <summary>What to train. Whatever is null is left to the trainer.</summary>
@@ -30,7 +31,9 @@ internal sealed record Recipe(ModelKind Model)
 
     public float? WeightDecay { get; init; }
 
-    public bool IsNetwork => Model is ModelKind.Mlp or ModelKind.Cnn;
+    public bool IsNetwork => Model is ModelKind.Mlp || NeedsPictures;
+
+    public bool NeedsPictures => Model is ModelKind.Cnn or ModelKind.Resnet;
 
     public static Enum[] Losses(TaskKind task) => task switch
     {

@@ -22,7 +22,7 @@ internal static class Summary
 
     public static string Model(Problem problem, Recipe recipe, TrainedModel model, bool onAllRows)
     {
-        string kind = recipe.Model switch { ModelKind.Linear => "linear", ModelKind.Sparse => "sparse and linear", ModelKind.Mlp => "an MLP", _ => "a CNN" };
+        string kind = recipe.Model switch { ModelKind.Linear => "linear", ModelKind.Sparse => "sparse and linear", ModelKind.Mlp => "an MLP", ModelKind.Cnn => "LeNet", _ => "a residual network" };
         string used = recipe.Model == ModelKind.Sparse && model.Fitted.Weights is float[][] weights
             ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} of {Wording.Count(weights[0].Length, "feature")}."
             : "";

@@ -12,8 +12,8 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
 
     private const int Shown = 10;
 
-    // A held-out label is doubted if the model gives it less than this probability, or misses it by this many median errors. Chosen by hand.
-    private const double MinProbability = 0.1;
+    // A held-out label is doubted if the model gives another class this probability, or misses it by this many median errors. Chosen by hand.
+    private const double MinProbability = 0.9;
     private const double MaxMedianErrors = 8;
 
     public static SuspectLabels Find(Problem problem, Measurement measured)
@@ -21,9 +21,9 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
         Outcomes outcomes = measured.Ours;
         double Miss(int i) => problem.Target.Task == TaskKind.Regression
             ? Math.Abs(outcomes.Labels[i] - outcomes.Predictions[i].Value)
-            : 1 - outcomes.Predictions[i].Probabilities[(int)outcomes.Labels[i]];
+            : outcomes.Predictions[i].Probabilities.Where((_, index) => index != outcomes.Labels[i]).Max();
         int[] worstFirst = [.. Enumerable.Range(0, measured.Rows.Length).OrderByDescending(Miss)];
-        double limit = problem.Target.Task == TaskKind.Regression ? MaxMedianErrors * Miss(worstFirst[worstFirst.Length / 2]) : 1 - MinProbability;
+        double limit = problem.Target.Task == TaskKind.Regression ? MaxMedianErrors * Miss(worstFirst[worstFirst.Length / 2]) : MinProbability;
         return Describe(
             problem,
             worstFirst.Where(i => Miss(i) > limit && outcomes.Labels[i] != outcomes.Predictions[i].Value).Select(i => (measured.Rows[i], outcomes.Predictions[i])),
