@@ -38,6 +38,16 @@ public sealed class PredictTests : Workbench
         Assert.Contains("'colour' has a category that training never saw in 10,000 rows, such as 'c0', 'c3', 'c6'.", Run("predict price-v1.zip new.csv").Error);
     }
 
+    [Fact]
+    public void An_input_may_have_the_name_of_an_output()
+    {
+        Write("t.csv", "Score,PredictedLabel,y", 30, i => $"{Noise(i)},{"abc"[i % 3]},{"pqr"[i % 3]}");
+        Run("train t.csv");
+
+        Assert.Equal(["p", "q", "r"], Predict("t.csv")[..3]);
+        Assert.Empty(Run("predict model t.csv").Error);
+    }
+
     [Theory]
     [InlineData("size,color", "1,red", "no column 'colour', which the model needs. Its columns are size, color")]
     [InlineData("size,colour", "big,red", "on line 30001, column 'size' holds numbers, not 'big'")]
@@ -87,6 +97,17 @@ public sealed class PredictTests : Workbench
 
         Assert.Equal(["high", "low"], Predict("new.csv"));
         Assert.Equal(["high", "low"], Predict("labelled.csv"));
+        Assert.Contains("no label to evaluate by", Refusal("evaluate model new.csv"));
+    }
+
+    [Fact]
+    public void The_first_of_some_messages_without_a_header_is_not_taken_for_one()
+    {
+        File.WriteAllLines("t.tsv", Enumerable.Range(0, 60).Select(i => i % 2 == 0 ? $"spam\twin a free prize now {i}" : $"ham\tsee you at lunch then {i}"));
+        File.WriteAllText("new.txt", "win, win, a free prize\nsee you at lunch\nwin a free prize, now\n");
+        Run("train t.tsv");
+
+        Assert.Equal(["spam", "ham", "spam"], Predict("new.txt"));
     }
 
     [Fact]

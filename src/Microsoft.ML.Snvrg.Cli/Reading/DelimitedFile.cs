@@ -21,7 +21,7 @@ internal static partial class DelimitedFile
         string[] sample = [.. lines.Skip(start).Take(SampledLines)];
         (char separator, double agreement) = Separators.Select(candidate => (candidate, Agreement(sample, candidate))).MaxBy(pair => pair.Item2);
 
-        if (options.Expected is [string only] && sample is [string top, ..] && (Cells.SameName(top.Trim().Trim('"'), only) || sample.All(line => !Cells.IsWord(line.Trim()) && agreement < 1)))
+        if (options.Expected is [string only] && IsOneColumn(sample, only, agreement))
         {
             // A model with one input may be given one column, whose commas and spaces are then part of the cells.
             separator = '\t';
@@ -39,6 +39,11 @@ internal static partial class DelimitedFile
         bool quoted = file.HasQuotes && (separator != '\t' || QuotesPairUp(lines, options.Notice));
         return new RowSource(Parse(lines, separator, quoted), file.LineCount) { Separator = separator };
     }
+
+    // Either its name is all of the first line, or there is no header and nothing cuts the lines alike.
+    private static bool IsOneColumn(string[] sample, string name, double agreement) => sample is [string top, ..]
+        && (Cells.SameName(top.Trim().Trim('"'), name)
+            || (agreement < StrongAgreement && Agreement([.. sample.Select(Tabbed)], '\t') < 1 && !sample.Any(line => line.Contains(name, StringComparison.OrdinalIgnoreCase))));
 
     private static string Tabbed(string line) => Spaces().Replace(line.Trim(), match => match.Value[0] == '"' ? match.Value : "\t");
 

@@ -14,6 +14,8 @@ internal static class Header
         HashSet<string> expected = [.. options.Expected.Select(Cells.NameKey)];
         if (expected.Count > 0 && sample.FirstOrDefault(row => 2 * row.Cells.Count(cell => expected.Contains(Cells.NameKey(cell))) > expected.Count) is Row known)
             return known;
+        if (options.ExpectNoHeader)
+            return null;
 
         Row[] full = [.. sample.Where(row => row.Filled > width / 2 || (width == 2 && row.Cells[0].Length == 0))];
         int[] textual = [.. Enumerable.Range(0, width).Except(numeric)];

@@ -30,6 +30,9 @@ internal sealed record ReadOptions
     /// <summary>The columns that a model reads, which help to find the header.</summary>
     public IReadOnlyList<string> Expected { get; init; } = [];
 
+    /// <summary>Whether the model was trained on a table without a header, so that only a row of the expected names is one.</summary>
+    public bool ExpectNoHeader { get; init; }
+
     /// <summary>Is told of every guess, and of everything that is left out.</summary>
     public required Action<string> Notice { get; init; }
 

@@ -58,7 +58,7 @@ internal sealed partial class Table
         if (_header is null && Array.Find(head, row => row.Line == _firstLine) is Row first && !Fits(first))
             throw Misfit(first);
         Sample = [.. fitting.Where(row => row.Line >= _firstLine)];
-        if (_header is null && options.HeaderLine is null)
+        if (_header is null && options.HeaderLine is null && !options.ExpectNoHeader)
             options.Notice($"Found no header, so the columns are called Column1 to Column{_width}. If there is one, pass --header LINE.");
         if (_header is not null && options.HeaderLine is null && options.Expected.Count == 0 && _header.Cells.Any(Cells.IsNumber))
             options.Notice($"Took line {_header.Line} for the header, though it has numbers. If it is data, pass --header 0.");
@@ -135,7 +135,7 @@ internal sealed partial class Table
     {
         // Without a header, a row that nearly fits is more likely a damaged row, or a header with a name missing, than a title.
         if (_header is null)
-            return Array.Find(head, row => Fits(row) ? row.Filled > 1 || !Cells.IsWord(row.Cells[0]) : !row.IsComment && row.Filled > Math.Max(1, _width / 2))?.Line ?? 0;
+            return Array.Find(head, row => Fits(row) ? row.Filled > 1 || _width == 1 || !Cells.IsWord(row.Cells[0]) : !row.IsComment && row.Filled > Math.Max(1, _width / 2))?.Line ?? 0;
 
         // Units are words above numbers. A row with a category that comes again is data, with a mistake in it.
         Row? next = Array.Find(head, row => row.Line > _header.Line);

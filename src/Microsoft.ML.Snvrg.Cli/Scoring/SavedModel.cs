@@ -71,18 +71,16 @@ internal sealed class SavedModel
 
     public Prediction[] Predict(ArrayColumn[] columns, int count) => Prediction.Read(_transformer.Transform(new ArrayDataView(columns, count)), Rules.Task);
 
-    /// <summary>The values that the model has a key for in this column, or null if it keeps none.</summary>
-    public string[]? KeyValues(string name)
-    {
-        // A later transform hides the column of keys behind another of the same name.
-        foreach (DataViewSchema.Column column in _output.Where(column => column.Name == name && column.Type is KeyDataViewType).Reverse())
-        {
-            DataViewType? type = (column.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type as VectorDataViewType)?.ItemType;
-            if (type is not null)
-                return type is TextDataViewType ? KeyValues<ReadOnlyMemory<char>>(column) : type == NumberDataViewType.Single ? KeyValues<float>(column) : null;
-        }
+    /// <summary>The categories that the model knows in an input, or null if it is not a column of categories.</summary>
+    public string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();
 
-        return null;
+    // A later transform hides a column of keys behind another of the same name.
+    private IEnumerable<DataViewSchema.Column> Keys(string name) => _output.Where(column => column.Name == name && column.Type is KeyDataViewType);
+
+    private static string[]? KeyValues(DataViewSchema.Column column)
+    {
+        DataViewType? type = (column.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type as VectorDataViewType)?.ItemType;
+        return type is TextDataViewType ? KeyValues<ReadOnlyMemory<char>>(column) : type == NumberDataViewType.Single ? KeyValues<float>(column) : null;
     }
 
     private static string[] KeyValues<T>(DataViewSchema.Column column)
@@ -97,7 +95,7 @@ internal sealed class SavedModel
         DataViewType score = _output.GetColumnOrNull("Score")?.Type ?? throw new InvalidDataException("It writes no Score.");
         (TaskKind task, string[] classes) = score switch
         {
-            VectorDataViewType vector => (TaskKind.Multiclass, KeyValues("PredictedLabel") ?? [.. Enumerable.Range(0, vector.Size).Select(index => $"{index}")]),
+            VectorDataViewType vector => (TaskKind.Multiclass, Keys("PredictedLabel").Select(KeyValues).LastOrDefault() ?? [.. Enumerable.Range(0, vector.Size).Select(index => $"{index}")]),
             _ when _output.GetColumnOrNull("PredictedLabel")?.Type is BooleanDataViewType => (TaskKind.Binary, ["false", "true"]),
             _ => (TaskKind.Regression, Array.Empty<string>()),
         };
@@ -117,6 +115,6 @@ internal sealed class SavedModel
             return new ColumnRule(name, column.Name, ColumnKind.Number);
         if (column.Type is not TextDataViewType)
             throw new InvalidDataException($"Its input '{column.Name}' is neither a float nor text.");
-        return KeyValues(column.Name) is string[] categories ? new(name, column.Name, ColumnKind.Category, Categories: categories) : new(name, column.Name, ColumnKind.Text);
+        return Categories(column.Name) is string[] categories ? new(name, column.Name, ColumnKind.Category, Categories: categories) : new(name, column.Name, ColumnKind.Text);
     }
 }

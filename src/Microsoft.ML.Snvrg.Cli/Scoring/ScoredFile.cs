@@ -28,7 +28,7 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         if (Directory.Exists(path))
             throw new ArgumentException($"'{path}' is a folder, and the model was not trained on pictures.");
 
-        options = options with { Expected = [.. model.Rules.Columns.Select(rule => rule.Name)] };
+        options = options with { Expected = [.. model.Rules.Columns.Select(rule => rule.Name)], ExpectNoHeader = model.Rules.HeaderlessWidth is not null };
         return InputFile.Read(path, options, file => use(model.Rules.Source == SourceKind.Table
             ? TableScorer.Score(model, file.Rows(), labelled, options)
             : new ScoredFile(["Line", "Label"], Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."), options))));

@@ -17,6 +17,8 @@ internal static class TableScorer
         var table = new Table(source, options);
         int[] positions = Positions(rules, table);
         int label = !labelled ? -1 : table.Find(options.Label ?? rules.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
+        if (labelled && !table.HasHeader && table.Names.Length < rules.HeaderlessWidth)
+            throw new InvalidDataException($"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
         ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position))], source.Separator, options);
         return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator };
     }
@@ -26,13 +28,13 @@ internal static class TableScorer
         // A name matches in any case and spacing, but never the column that another input names exactly.
         HashSet<string> exact = [.. rules.Columns.Select(rule => rule.Name).Append(rules.Label ?? "")];
         int[] positions = Array.ConvertAll(rules.Columns, rule => table.IndexOf(rule.Name) is >= 0 and int found && (table.Names[found] == rule.Name || !exact.Contains(table.Names[found])) ? found : -1);
-        if (!table.HasHeader && rules.HeaderlessWidth is int width && table.Names.Length != width)
+        if (rules.HeaderlessWidth is int width && (!table.HasHeader || positions.Contains(-1)))
         {
-            if (table.Names.Length != width - 1)
-                throw new InvalidDataException($"it has {table.Names.Length} columns and no header. The model needs the {width} that it was trained on, with or without the label.");
+            if (table.Names.Length != width && table.Names.Length != width - 1)
+                throw new InvalidDataException($"it has {table.Names.Length} columns. The model knows its columns by position, and needs the {width} that it was trained on, with or without the label.");
 
             // Without its label, the columns after it stand one further left.
-            string[] names = [.. Header.Names(null, width).Where(name => name != rules.Label)];
+            string[] names = [.. Header.Names(null, width).Where(name => table.Names.Length == width || name != rules.Label)];
             positions = Array.ConvertAll(rules.Columns, rule => Array.IndexOf(names, rule.Name));
         }
 

@@ -10,7 +10,7 @@ internal sealed class UnseenCategories(SavedModel model)
     private const int Examples = 3;
 
     private readonly Dictionary<string, Tally> _tallies = model.Rules.Columns.SelectMany(ModelColumn.Of).Where(column => column.Kind == ColumnKind.Category)
-        .ToDictionary(column => column.Name, column => new Tally(column.Part is null ? column.Rule.Name : column.Name, [.. model.KeyValues(column.Name) ?? [], ""]));
+        .ToDictionary(column => column.Name, column => new Tally(column.Part is null ? column.Rule.Name : column.Name, [.. model.Categories(column.Name) ?? [], ""]));
 
     public void Count(ArrayColumn[] inputs)
     {
