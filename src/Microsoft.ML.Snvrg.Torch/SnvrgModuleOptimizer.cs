@@ -78,6 +78,7 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         init
         {
             OptionRange.Defined(value, nameof(StepRule));
+            OptionRange.Require(value != StepRule.Muon, value, "another rule for a TorchSharp module", nameof(StepRule));
             field = value;
         }
     }

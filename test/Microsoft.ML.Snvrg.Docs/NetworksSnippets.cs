@@ -28,7 +28,14 @@ internal static class NetworksSnippets
         #region Compare
         var paper = new SnvrgNetworkTrainer.Options { Network = network, Recipe = NetworkRecipe.Paper };
         var scsg = new SnvrgNetworkTrainer.Options { Network = network, Recipe = NetworkRecipe.Paper, Schedule = Schedule.Geometric(512, 8, levels: 1) };
-        var adamW = new SnvrgNetworkTrainer.Options { Network = network, Schedule = new Schedule(baseBatchSize: 64) };
+        var minibatch = new SnvrgNetworkTrainer.Options { Network = network, Schedule = new Schedule(baseBatchSize: 64) };
+        #endregion
+    }
+
+    public static void Photographs()
+    {
+        #region Photographs
+        var photographs = new SnvrgNetworkTrainer.Options { Network = Network.ResNet(channels: 3, height: 32, width: 32), Augmentation = Augmentation.ShiftsAndFlips };
         #endregion
     }
 

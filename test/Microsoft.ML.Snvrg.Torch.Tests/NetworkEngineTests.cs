@@ -43,6 +43,14 @@ public class NetworkEngineTests
     }
 
     [Fact]
+    public void The_engines_see_the_same_augmented_images()
+    {
+        var problem = new RandomProblem(1, rows: 23, Network.Input(2, 5, 18).Dense(4).Tanh());
+        var augmenter = new ImageAugmenter(problem.Architecture.Input, Augmentation.ShiftsAndFlips);
+        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4, augmenter);
+    }
+
+    [Fact]
     public void The_engines_agree_on_ResNet()
     {
         var problem = new RandomProblem(1, rows: 4, Network.ResNet(3, 16, 12));
@@ -64,7 +72,7 @@ public class NetworkEngineTests
     [InlineData("cuda")]
     public void The_engines_agree_on_every_step_rule(string device)
     {
-        var problem = new RandomProblem(1, rows: 2, Network.Mlp(9));
+        var problem = new RandomProblem(1, rows: 2, Network.Input(2, 6, 6).Convolution(3, 3).Relu().MaxPool(2).GroupNorm(1).Dense(40).Dense(9));
         float[] start = problem.DrawPoint();
         float[][] estimates = [problem.DrawPoint(), problem.DrawPoint(), problem.DrawPoint()];
         float[] Run<T>(INetworkEngine<T> engine, StepRule rule)
@@ -72,7 +80,7 @@ public class NetworkEngineTests
             using var owner = engine;
             var (x, first, second) = (engine.Vector(start), engine.NewVector(), engine.NewVector());
             for (int step = 0; step < estimates.Length; step++)
-                engine.Step(x, engine.Vector(estimates[step]), first, second, rule.Next(0.05, 0.3, step));
+                engine.Step(x, engine.Vector(estimates[step]), first, second, rule.Next(0.05, 0.3, step) with { FreeBiases = step % 2 * problem.Architecture.Outputs });
             return engine.Values(x);
         }
 
@@ -114,10 +122,11 @@ public class NetworkEngineTests
 
     private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
 
-    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance)
+    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null)
     {
         using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = Twin(problem, architecture);
+        ours.Augmenter = twin.Augmenter = augmenter;
         Assert.Equal(resident, ours.Examples.IsResident);
 
         string what = architecture.Network.Definition;

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
@@ -26,6 +27,7 @@ internal sealed class LayerModel : INetworkModel
         _backend = backend;
         _layers = [.. architecture.Layers];
         Dimension = architecture.ParameterCount;
+        MuonLayers = Muon.Layers(architecture);
         PieceRows = Math.Max(1, LayersPerPiece * backend.PieceValues / (architecture.InputWidth + _layers.Sum(layer => layer.Output.Size)));
         _masks = new DropoutMasks((long)Math.Min(rows, PieceRows) * _layers.Max(layer => layer.Layer is DropoutLayer ? layer.Input.Size : 0), backend);
 
@@ -40,6 +42,8 @@ internal sealed class LayerModel : INetworkModel
     public int Dimension { get; }
 
     public int PieceRows { get; }
+
+    public PlacedLayer[] MuonLayers { get; }
 
     public float[] Buffers
     {

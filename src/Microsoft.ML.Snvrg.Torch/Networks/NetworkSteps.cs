@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using static Microsoft.ML.Snvrg.Torch.Devices.TensorEngine;
 
@@ -22,5 +23,36 @@ internal static class NetworkSteps
 
         var second = Values(secondMoment).Scale(step.SecondDecay).AddProduct(gradient, gradient, 1 - step.SecondDecay);
         Values(x).AddQuotient(first, second.sqrt().Plus(step.Epsilon), -step.Rate);
+    }
+
+    /// <summary>As <see cref="Take"/>, but the weights of <paramref name="layers"/> take a <see cref="Muon"/> step.</summary>
+    public static void TakeWithMuon(this NetworkStep step, PlacedLayer[] layers, DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment)
+    {
+        static Tensor Matrix(Tensor vector, PlacedLayer layer)
+        {
+            var weights = vector.narrow(0, layer.WeightOffset, layer.WeightCount).view(layer.BiasCount, layer.FanIn);
+            return layer.BiasCount > layer.FanIn ? weights : weights.t();
+        }
+
+        using var scope = Backend.Enter();
+        var shrunk = Values(x).Times(step.Shrink);
+        step.Take(x, estimate, firstMoment, secondMoment);
+        var lookAhead = Values(firstMoment).Times(step.FirstDecay).Add(Values(estimate), step.FirstWeight);
+        foreach (var layer in layers)
+            Matrix(Values(x), layer).copy_(Matrix(shrunk, layer).Plus(Orthogonalize(Matrix(lookAhead, layer)), -step.MatrixRate * Muon.StepScale(layer)));
+    }
+
+    private static Tensor Orthogonalize(Tensor x)
+    {
+        // The norm of XᵀX has fourth powers in it, so the entries are first brought near 1.
+        x = x.div(x.abs().max().Plus(Muon.MinNorm));
+        x = x.div(x.t().mm(x).square().sum().sqrt().sqrt().Plus(Muon.MinNorm));
+        for (int iteration = 0; iteration < Muon.Iterations; iteration++)
+        {
+            var gram = x.t().mm(x);
+            x = x.mm(gram.mm(gram).Scale(Muon.C).Add(gram, Muon.B)).Add(x, Muon.A);
+        }
+
+        return x;
     }
 }

@@ -31,10 +31,17 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
         set => _model.Buffers = value;
     }
 
+    public ImageAugmenter? Augmenter { get; set; }
+
     protected override int PieceRows => _model.PieceRows;
 
-    public void Step(DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment, in NetworkStep step) =>
-        step.Take(x, estimate, firstMoment, secondMoment);
+    public void Step(DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment, in NetworkStep step)
+    {
+        if (step.MatrixRate != 0)
+            step.TakeWithMuon(((LayerModel)_model).MuonLayers, x, estimate, firstMoment, secondMoment);
+        else
+            step.Take(x, estimate, firstMoment, secondMoment);
+    }
 
     public (double Loss, double Error) Validate(DeviceVector x, IExamples examples, Action poll)
     {
@@ -62,8 +69,25 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     protected override Func<Tensor> Prepare(in Batch batch, int start, int end)
     {
         var piece = Examples.Take(batch, start, end);
-        var features = piece.Matrix;
+        var features = Augmenter is null ? piece.Matrix : Augment(Augmenter, piece.Matrix, batch, start, end);
         return () => Losses(_model.Forward(features), piece.Labels).mul(piece.Weights).sum();
+    }
+
+    /// <summary>Only each image's source rows and columns go to the device, which gathers the pixels.</summary>
+    private Tensor Augment(ImageAugmenter augmenter, Tensor features, in Batch batch, int start, int end)
+    {
+        var (channels, height, width) = augmenter.Shape;
+        List<int> rows = [], columns = [];
+        for (int position = start; position < end; position++)
+        {
+            var change = augmenter.Draw(batch, position);
+            rows.AddRange(Enumerable.Range(0, height).Select(change.SourceRow));
+            columns.AddRange(Enumerable.Range(0, width).Select(change.SourceColumn));
+        }
+
+        var images = features.reshape(-1, channels, height, width);
+        images = images.gather(2, Backend.Upload(rows.ToArray()).view(-1, 1, height, 1).expand_as(images));
+        return images.gather(3, Backend.Upload(columns.ToArray()).view(-1, 1, 1, width).expand_as(images)).flatten(1);
     }
 
     private Tensor Losses(Tensor outputs, Tensor labels) => _task switch

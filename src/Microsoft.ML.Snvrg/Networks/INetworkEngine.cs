@@ -12,6 +12,9 @@ internal interface INetworkEngine<TVector> : IEngine<TVector>
     /// <summary>State that training changes but gradients do not, such as batch-norm statistics. Often empty.</summary>
     float[] Buffers { get; set; }
 
+    /// <summary>Changes the images of every batch, if it is set. <see cref="Validate"/> leaves it out.</summary>
+    ImageAugmenter? Augmenter { get; set; }
+
     /// <summary>Applies one step to <paramref name="x"/> and to the two moments, all in place.</summary>
     void Step(TVector x, TVector estimate, TVector firstMoment, TVector secondMoment, in NetworkStep step);
 

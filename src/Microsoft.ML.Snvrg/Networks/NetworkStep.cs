@@ -15,4 +15,7 @@ internal readonly record struct NetworkStep(
 {
     /// <summary>The number of output biases, which end a vector, if <see cref="Shrink"/> is to spare them. Otherwise 0.</summary>
     public int FreeBiases { get; init; }
+
+    /// <summary>If not 0, the hidden layers' weights take a <see cref="Muon"/> step of this size in place of the last line above.</summary>
+    public float MatrixRate { get; init; }
 }

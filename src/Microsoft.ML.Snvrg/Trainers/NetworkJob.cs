@@ -22,6 +22,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private readonly ITorchPackage? _torch;
     private readonly TorchDevice _device;
     private readonly Shape? _image;
+    private readonly ImageAugmenter? _augmenter;
 
     // Exactly one of these is set.
     private readonly Architecture? _architecture;
@@ -42,14 +43,21 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         if (options.HasModule)
         {
             _module = Start?.Module!.Module ?? new SavedModule(options.Module!.Factory, columns.Width, outputs, State: default);
-            return;
+        }
+        else
+        {
+            var network = options.Network ?? Start?.Network ?? Network.Mlp();
+            if (network.InputShape is { } expected)
+                CheckImage(expected, columns);
+            _image = network.InputShape ?? _image;
+            _architecture = new Architecture(network, columns.Width, outputs);
         }
 
-        var network = options.Network ?? Start?.Network ?? Network.Mlp();
-        if (network.InputShape is { } expected)
-            CheckImage(expected, columns);
-        _image = network.InputShape ?? _image;
-        _architecture = new Architecture(network, columns.Width, outputs);
+        if (options.Augmentation == Augmentation.None)
+            return;
+        if (_image is not { } image)
+            throw InputColumns.Refusal($"Augmentation needs images, and the feature column '{columns.Features.Name}' is a plain vector. Start the network from Network.Input(channels, height, width), or give the column those three dimensions.");
+        _augmenter = new ImageAugmenter(image, options.Augmentation);
     }
 
     private NetworkModelParameters? Start => _options.InitialModel;
@@ -103,7 +111,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         var balance = _options.BalancesClasses ? new ClassBalance(data) : null;
         var training = new ScaledExamples(data, scaling, balance, workspace);
         var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, balance, workspace);
-        var problem = new NetworkProblem(training, heldOut, scaling, IsWarmStart: Start is not null);
+        var problem = new NetworkProblem(training, heldOut, scaling, IsWarmStart: Start is not null) { Augmenter = _augmenter };
         if (_architecture is null)
             return TrainModule(problem, run, checkpoint);
         return _torch is null
@@ -137,7 +145,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         var architecture = _architecture!;
         float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount);
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture);
         bool isUntunedTable = _image is null && _options.Given.AreNone && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var (best, report) = isUntunedTable
             ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)

@@ -45,11 +45,17 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     /// <summary>Whether the features are centred and scaled, by channel for images and otherwise by column. The model keeps the scaling.</summary>
     public bool ScaleInputs { get; set; } = true;
 
+    /// <summary>Random changes to the training images, which make a network overfit less. None by default, since a mirrored digit is another digit.</summary>
+    public Augmentation Augmentation { get; set; }
+
     internal override bool HasModule => Module is not null || InitialModel?.Module is not null;
 
     internal virtual bool BalancesClasses => false;
 
-    internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay);
+    internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay)
+    {
+        Augments = Augmentation != Augmentation.None,
+    };
 
     /// <summary>A checked copy with another starting model.</summary>
     internal SnvrgNetworkOptions StartingFrom(NetworkModelParameters modelParameters)
@@ -67,6 +73,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
         OptionRange.Defined(Recipe);
         OptionRange.Defined(StepRule.GetValueOrDefault(), nameof(StepRule));
         OptionRange.Defined(StepDecay.GetValueOrDefault(), nameof(StepDecay));
+        OptionRange.Defined(Augmentation);
+        OptionRange.Require(StepRule != Snvrg.StepRule.Muon || !HasModule, StepRule, "another rule for a TorchSharp module", nameof(StepRule));
         OptionRange.Between(Damping, 0, 1);
         OptionRange.AtLeast(WeightDecay, 0);
         OptionRange.Require(Network is null || Module is null, Network, $"null when {nameof(Module)} is set", nameof(Network));

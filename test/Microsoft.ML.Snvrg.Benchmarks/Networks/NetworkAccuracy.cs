@@ -1,21 +1,21 @@
+using Result = (double Error, double Seconds, double Passes, Microsoft.ML.ITransformer Model);
+
 namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
 
-/// <summary>The default recipe beside AdamW on the same kernels and at equal passes, which shows what nesting itself adds or costs.</summary>
+/// <summary>The default recipe beside minibatch methods on the same kernels and at equal passes, which shows what nesting itself adds or costs.</summary>
 internal static class NetworkAccuracy
 {
     public static void Run(string[] parts)
     {
         bool Wanted(string part) => parts.Length == 0 || parts.Contains(part);
         var mnist = new LeNetTask("MNIST", Bench.Data.Mnist());
-        Bench.Header("Test error, %", "Passes", "Default SNVRG", "Tuned AdamW (K = 0)", "Tuned Adam (K = 0)");
+        Bench.Header("Test error, %", "Passes", "Default SNVRG", "Tuned Muon (K = 0)", "SNVRG with AdamW, twice the passes");
         (string Part, Func<LeNetTask> Load)[] tasks =
             [("mnist", () => mnist), ("fashion", () => new("Fashion-MNIST", Bench.FashionMnist())), ("cifar", () => new("CIFAR-10 subset", Bench.Data.Cifar10Subset()))];
         foreach (var task in tasks.Where(task => Wanted(task.Part)).Select(task => task.Load()))
         {
-            var runs = Bench.Seeds.Select(seed => task.Fit(seed)).ToArray();
-            int passes = (int)Math.Round(runs[0].Passes);
-            string ours = $"{100 * Bench.Median(runs.Select(run => run.Error)):F2} ({Bench.Median(runs.Select(run => run.Seconds)):F1} s)";
-            Bench.Row(task.Name, $"{passes}", ours, Tuned(task, passes, [(0.002f, 0.1f), (0.004f, 0.1f), (0.002f, 0.4f)]), Tuned(task, passes, [(0.001f, 0), (0.003f, 0)]));
+            Compare(task, passes: 2);
+            Compare(task, passes: null);
         }
 
         if (!Wanted("torch"))
@@ -26,15 +26,45 @@ internal static class NetworkAccuracy
         Bench.Row("MNIST, 6 passes", $"{100 * viaTorch.Error:F2}", $"{viaTorch.Seconds:F1}", string.Join(", ", watch.Readings.Select(bytes => $"{bytes / 1e6:F0}")));
     }
 
-    /// <summary>Picks the settings by test error on the first seed, which favours the peer, and gives their median.</summary>
-    private static string Tuned(LeNetTask task, int passes, (float Step, float Decay)[] grid)
+    /// <summary>The default ResNet with augmentation, on one seed.</summary>
+    /// <param name="arguments">A folder with all of CIFAR-10 in its binary layout, or none for the subset.</param>
+    public static void RunResNet(string[] arguments)
     {
-        (double Error, double Seconds) Fit((float Step, float Decay) settings, int seed) => task.Fit(seed, options =>
-            (options.Schedule, options.MaximumNumberOfPasses, options.StepSize, options.WeightDecay) = (new Schedule(64), passes, settings.Step, settings.Decay)) is var run
-            ? (run.Error, run.Seconds)
-            : default;
-        var (best, first) = grid.Select(settings => (Settings: settings, Run: Fit(settings, 0))).MinBy(trial => trial.Run.Error);
-        var runs = Bench.Seeds.Skip(1).Select(seed => Fit(best, seed)).Append(first).ToArray();
-        return $"{100 * Bench.Median(runs.Select(run => run.Error)):F2} ({Bench.Median(runs.Select(run => run.Seconds)):F1} s; step {best.Step}, decay {best.Decay})";
+        var task = arguments is [var folder] ? new LeNetTask("CIFAR-10", Cifar10.ReadFolder(folder)) : new("CIFAR-10 subset", Bench.Data.Cifar10Subset());
+        var run = task.Fit(0, options =>
+        {
+            options.Network = Network.ResNet(task.Images.Channels, task.Images.Height, task.Images.Width);
+            options.Augmentation = Augmentation.ShiftsAndFlips;
+        });
+        Bench.Header("ResNet with shifts and flips", "Passes", "Test error, %", "Seconds", "Gradients a second");
+        Bench.Row(task.Name, $"{run.Passes:F0}", $"{100 * run.Error:F2}", $"{run.Seconds:F0}", $"{run.Passes * task.Images.Train.Count / run.Seconds:N0}");
     }
+
+    private static void Compare(LeNetTask task, int? passes)
+    {
+        var runs = Bench.Seeds.Select(seed => task.Fit(seed, options => options.MaximumNumberOfPasses = passes)).ToArray();
+        int spent = (int)Math.Round(runs[0].Passes);
+        var adamW = Bench.Seeds.Select(seed => task.Fit(seed, options =>
+        {
+            options.StepRule = StepRule.AdamW;
+            options.MaximumNumberOfPasses = 2 * passes;
+        }));
+        Bench.Row(task.Name, $"{spent}", Summary(runs), TunedMinibatch(task, spent), Summary([.. adamW]));
+    }
+
+    /// <summary>Picks the step by test error on the first seed, which favours the peer, and gives its median.</summary>
+    private static string TunedMinibatch(LeNetTask task, int passes)
+    {
+        Result Fit(float step, int seed) => task.Fit(seed, options =>
+        {
+            options.StepRule = StepRule.Muon;
+            options.Schedule = new Schedule(256);
+            options.MaximumNumberOfPasses = passes;
+            options.StepSize = step;
+        });
+        var (best, first) = ((float[])[0.01f, 0.02f, 0.04f]).Select(step => (Step: step, Run: Fit(step, 0))).MinBy(trial => trial.Run.Error);
+        return $"{Summary([first, .. Bench.Seeds.Skip(1).Select(seed => Fit(best, seed))])}, step {best}";
+    }
+
+    private static string Summary(Result[] runs) => $"{100 * Bench.Median(runs.Select(run => run.Error)):F2} ({Bench.Median(runs.Select(run => run.Seconds)):F1} s)";
 }

@@ -19,7 +19,7 @@ internal static class Race
 
     private static void Run(LeNetTask task, double target, int leastPasses, int[] batches)
     {
-        var ours = Soonest(target, leastPasses, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
+        var ours = Soonest(target, leastPasses: 1, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
 
         using var peer = new TorchLeNet(task.Images);
         var (theirs, settings) = ((Seconds: double.PositiveInfinity, Passes: 0), "");

@@ -86,6 +86,8 @@ internal sealed class FakeTorch : ITorchPackage
 
         public float[] Buffers { get; set; }
 
+        public ImageAugmenter Augmenter { get => cpu.Augmenter; set => cpu.Augmenter = value; }
+
         public int Dimension => cpu.Dimension;
 
         public int Count => cpu.Count;

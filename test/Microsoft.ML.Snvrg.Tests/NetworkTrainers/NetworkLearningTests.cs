@@ -23,6 +23,7 @@ public class NetworkLearningTests
 
     [Theory]
     [InlineData(StepRule.AdamW, NetworkRecipe.Default)]
+    [InlineData(StepRule.Muon, NetworkRecipe.Default)]
     [InlineData(StepRule.Adam, NetworkRecipe.Default)]
     [InlineData(StepRule.Momentum, NetworkRecipe.Default)]
     [InlineData(StepRule.Sgd, NetworkRecipe.Default)]

@@ -63,6 +63,9 @@ internal sealed unsafe class BatchRunner
         _sumRange = (range, _) => _gradient.Sum(network.RangeStart(range, _ranges), network.RangeStart(range + 1, _ranges));
     }
 
+    /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
+    public ImageAugmenter? Augmenter { get; set; }
+
     /// <summary>
     /// estimate ← ∇(x) + damping · (coarse − ∇(reference)), or ∇(x) with no reference, over a batch that is not empty.
     /// Returns the sum of the weighted losses at x.
@@ -164,9 +167,9 @@ internal sealed unsafe class BatchRunner
         Span<ulong> noise = stackalloc ulong[MaxTileExamples];
         for (int i = 0; i < count; i++)
         {
-            int row = _chunk.Batch[_chunk.First + first + i];
-            targets[i] = _chunk.Examples.Read(row, new Span<float>(memory.Values[0][i], _network.Inputs));
-            noise[i] = SplitMix.Derive(_chunk.Batch.Noise, row);
+            int position = _chunk.First + first + i;
+            targets[i] = ReadExample(position, memory, i);
+            noise[i] = SplitMix.Derive(_chunk.Batch.Noise, _chunk.Batch[position]);
         }
 
         var tile = new Tile
@@ -192,6 +195,19 @@ internal sealed unsafe class BatchRunner
         _tileTotals[part] = totals;
         if (_chunk.Training)
             _network.Backward(tile, memory);
+    }
+
+    private (float Label, float Weight) ReadExample(int position, TileMemory memory, int example)
+    {
+        var input = new Span<float>(memory.Values[0][example], _network.Inputs);
+        if (!_chunk.Training || Augmenter is null)
+            return _chunk.Examples.Read(_chunk.Batch[position], input);
+
+        // No kernel computes the input's delta, so its memory is free.
+        var original = new Span<float>(memory.Deltas[0][0], _network.Inputs);
+        var target = _chunk.Examples.Read(_chunk.Batch[position], original);
+        Augmenter.Draw(_chunk.Batch, position).Apply(original, input);
+        return target;
     }
 
     /// <summary>The examples at positions First to First + Count − 1 of a batch, in so many tiles at each point.</summary>

@@ -76,6 +76,9 @@ internal sealed unsafe class CompiledNetwork
 
     public int RangeStart(int range, int ranges) => (int)((long)Length / Simd.MaxLanes * range / ranges) * Simd.MaxLanes;
 
+    /// <summary>Where a parameter lies in a vector, from its index on the host.</summary>
+    public int PositionOf(int parameter) => _positions[parameter];
+
     /// <summary>Copies parameters from host order.</summary>
     public void Pack(ReadOnlySpan<float> host, Span<float> vector)
     {

@@ -18,6 +18,7 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     private readonly WorkerTeam _team;
     private readonly Action _poll;
     private readonly int _parts;
+    private readonly Lazy<MuonStep[]> _muonSteps;
     private readonly Action<int, int> _stepPart;
     private readonly Action<int, int> _copyPart;
     private (AlignedBuffer X, AlignedBuffer Estimate, AlignedBuffer First, AlignedBuffer Second, NetworkStep Rule) _step;
@@ -43,6 +44,7 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         poll();
         _runner = new BatchRunner(_network, task, team);
         _parts = _network.Ranges(team.Size);
+        _muonSteps = new(() => Array.ConvertAll(Muon.Layers(architecture), layer => new MuonStep(layer, _network, team, poll)));
         _stepPart = StepPart;
         _copyPart = CopyPart;
     }
@@ -56,6 +58,12 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     {
         get => [];
         set => ArgumentOutOfRangeException.ThrowIfNotEqual(value.Length, 0);
+    }
+
+    public ImageAugmenter? Augmenter
+    {
+        get => _runner.Augmenter;
+        set => _runner.Augmenter = value;
     }
 
     // These three poll too. Setting up a large network calls them many times, and touches much fresh memory, before any batch runs.
@@ -102,7 +110,12 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     public void Step(AlignedBuffer x, AlignedBuffer estimate, AlignedBuffer firstMoment, AlignedBuffer secondMoment, in NetworkStep step)
     {
         _step = (x, estimate, firstMoment, secondMoment, step);
+        var matrices = step.MatrixRate != 0 ? _muonSteps.Value : [];
+        foreach (var matrix in matrices)
+            matrix.SaveWeights(x);
         _team.For(_parts, _stepPart);
+        foreach (var matrix in matrices)
+            matrix.Apply(x, estimate, firstMoment, step);
     }
 
     public (double Sum, long Count) TakeTrainingLoss()

@@ -1,9 +1,10 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>Arithmetic on a range of whole parameter vectors, each in one sweep. A range starts and ends on a whole register.</summary>
+/// <summary>The arithmetic of steps and sums, for the network's register width. A range starts and ends on a whole register.</summary>
 internal abstract unsafe class VectorKernels
 {
     /// <summary>Applies a <see cref="NetworkStep"/>. Padding stays zero.</summary>
@@ -11,6 +12,12 @@ internal abstract unsafe class VectorKernels
 
     /// <summary>sum ← (Σ terms) &amp; mask + scale · addend, adding the terms in order. The addend may be null, or the sum.</summary>
     public abstract void Sum(MatrixView terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end);
+
+    /// <summary>Multiplies whole registers of values, and zeroes those that end up negligible.</summary>
+    public abstract void ScaleAndFlush(Span<float> values, float factor);
+
+    /// <summary>An <see cref="IndirectGemm{T}"/> with no addend.</summary>
+    public abstract void Multiply(float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result);
 }
 
 /// <inheritdoc/>
@@ -59,4 +66,15 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
             total.Store(sum + i);
         }
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void ScaleAndFlush(Span<float> values, float factor)
+    {
+        T scale = T.Broadcast(factor), threshold = T.Broadcast(Lanewise.Negligible);
+        foreach (ref var register in MemoryMarshal.Cast<float, T>(values))
+            register = Lanewise.Flush(register * scale, threshold);
+    }
+
+    public override void Multiply(float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result) =>
+        new IndirectGemm<T> { Left = left, Right = right, Result = result }.Compute(rows, terms, columns);
 }

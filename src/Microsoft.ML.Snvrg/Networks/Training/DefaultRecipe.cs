@@ -1,8 +1,11 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>
 /// <see cref="NetworkRecipe.Default"/>, as functions of the rows (n) and the parameters (P). Each comment gives the reason for
-/// a formula's form. The constants were chosen by hand, and docs/benchmarks.md measures the result.
+/// a formula's form. The constants were chosen by hand unless they say otherwise, and
+/// docs/benchmarks.md measures the result.
 /// </summary>
 internal static class DefaultRecipe
 {
@@ -38,28 +41,51 @@ internal static class DefaultRecipe
     /// <summary>The weight decay of the rules that add it to the gradient.</summary>
     private const double CoupledWeightDecay = 5e-4;
 
+    /// <summary>Muon gets this many times fewer passes than AdamW, in batches this many times larger. Tuned with LeNet on Fashion-MNIST.</summary>
+    private const int MuonGain = 2;
+
+    /// <summary>Muon's step over AdamW's. Tuned with LeNet on Fashion-MNIST.</summary>
+    private const double MuonStepRatio = 3;
+
+    /// <summary>Muon's weight decay is this over n, up to the bound. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.</summary>
+    private const double MuonWeightDecayFactor = 1e4;
+
+    /// <summary>Half the passes pay for steps that take as long as the gradients, and a step's large products run faster than theirs.</summary>
+    private const double MaxMuonCostRatio = 1.5;
+
     public static Recipe For(StepRule rule, int passes, long rows, int parameters) => new(
-        NestedSchedule(rows, passes),
+        NestedSchedule(rows, passes, rule == StepRule.Muon ? MuonGain : 1),
         passes,
         rule,
         rule == StepRule.Adam ? StepRules.UsualSecondDecay : SecondDecay,
         StepSize(rule, parameters),
-        StepDecay.Cosine,
+        rule == StepRule.Muon ? StepDecay.Linear : StepDecay.Cosine,
         Damping,
         WeightDecay(rule, rows, parameters),
         Shuffles: true);
 
-    /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
-    public static int Passes(long rows) => (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows));
+    /// <summary>Few rows need many passes to make enough steps, and many rows need few. Augmented rows stay new for twice as long.</summary>
+    public static int Passes(StepRule rule, long rows, bool augments) =>
+        (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? 2 : 1) / (rule == StepRule.Muon ? MuonGain : 1));
+
+    /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>
+    public static bool MuonPays(Architecture architecture, Schedule schedule, long rows)
+    {
+        // A gradient takes three products of the forward pass's size.
+        double perEvaluation = 3 * architecture.Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels);
+        double gradients = perEvaluation * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
+        double steps = Muon.Layers(architecture).Sum(Muon.Cost) * schedule.StepsPerEpoch;
+        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer) && steps <= MaxMuonCostRatio * gradients;
+    }
 
     /// <summary>
     /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base
     /// batch. The batches shrink with the budget, to leave enough steps. A budget too small for two epochs gets single rows.
     /// </summary>
-    private static Schedule NestedSchedule(long rows, int passes)
+    private static Schedule NestedSchedule(long rows, int passes, int batchFactor)
     {
         double budget = (double)rows * passes;
-        int multiple = (int)Math.Clamp(budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, MaxBaseBatchSize / MinBaseBatchSize);
+        int multiple = (int)Math.Clamp(batchFactor * budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
         int baseBatchSize = multiple * MinBaseBatchSize;
 
         // The innermost batch is a sixteenth of the base batch, and the middle one twice that.
@@ -73,6 +99,7 @@ internal static class DefaultRecipe
     {
         StepRule.Sgd => SgdStepSize,
         StepRule.Momentum => MomentumStepSize,
+        StepRule.Muon => MuonStepRatio * StepSize(StepRule.AdamW, parameters),
         _ => Math.Clamp(AdamStepFactor / Math.Pow(parameters, 0.25), MinAdamStepSize, MaxAdamStepSize),
     };
 
@@ -80,7 +107,14 @@ internal static class DefaultRecipe
     /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise. The sampling error of that mean
     /// falls as 1/√n, and so does λ. A small network overfits little, and needs its few weights large.
     /// </summary>
-    private static double WeightDecay(StepRule rule, long rows, int parameters) => rule == StepRule.AdamW
-        ? Math.Min(MaxWeightDecay, WeightDecayFactor / Math.Sqrt(rows)) * Math.Min(1, Math.Sqrt(parameters / SmallNetwork))
-        : CoupledWeightDecay;
+    private static double WeightDecay(StepRule rule, long rows, int parameters)
+    {
+        double sizeFactor = Math.Min(1, Math.Sqrt(parameters / SmallNetwork));
+        return rule switch
+        {
+            StepRule.AdamW => Math.Min(MaxWeightDecay, WeightDecayFactor / Math.Sqrt(rows)) * sizeFactor,
+            StepRule.Muon => Math.Min(MaxWeightDecay / MuonStepRatio, MuonWeightDecayFactor / rows) * sizeFactor,
+            _ => CoupledWeightDecay,
+        };
+    }
 }

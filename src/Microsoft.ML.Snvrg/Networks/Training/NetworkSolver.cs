@@ -9,7 +9,11 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="Validation">This rank's held-out rows, if there are any on any rank.</param>
 /// <param name="Scaling">The units of both.</param>
 /// <param name="IsWarmStart">Whether the first iterate is a trained model, and so may be the best one.</param>
-internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? Validation, Scaling Scaling, bool IsWarmStart);
+internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? Validation, Scaling Scaling, bool IsWarmStart)
+{
+    /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
+    public ImageAugmenter? Augmenter { get; init; }
+}
 
 /// <summary>One of the trainings that a run consists of, as its reports show it.</summary>
 internal sealed record RunStage(int Number, double PassesBefore, double CompletionBefore, double CompletionAfter)
@@ -41,6 +45,7 @@ internal sealed class NetworkSolver<TVector>
         _recipe = recipe;
         _options = options;
         _run = run;
+        engine.Augmenter = problem.Augmenter;
         _epochs = new NetworkEpochs<TVector>(engine, problem.Training, recipe, run);
         _monitor = new LossMonitor<TVector>(engine, problem, run);
         _timetable = new Timetable(recipe, run.Data.TotalRows, _epochs.EvaluationsPerEpoch);

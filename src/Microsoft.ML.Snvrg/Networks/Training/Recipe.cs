@@ -1,9 +1,14 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>The settings that the user gave. Each null is taken from <paramref name="Defaults"/>.</summary>
 internal sealed record GivenSettings(
     NetworkRecipe Defaults, Schedule? Schedule, int? Passes, StepRule? Rule, double? StepSize, StepDecay? Decay, float? Damping, double? WeightDecay)
 {
+    /// <summary>Whether the images are shifted or flipped.</summary>
+    public bool Augments { get; init; }
+
     /// <summary>Whether the user left everything to the default recipe.</summary>
     public bool AreNone => this == new GivenSettings(NetworkRecipe.Default, null, null, null, null, null, null, null);
 }
@@ -15,8 +20,9 @@ internal sealed record Recipe(
     /// <summary>Cited: the paper's experiments.</summary>
     private const int PassesPerTenfoldDrop = 20;
 
-    /// <summary>The share of a run over which the step rises from zero. Chosen by hand.</summary>
+    // The share of a run over which the step rises from zero, before a cosine decay and a linear one. Chosen by hand.
     private const double WarmUpShare = 0.1;
+    private const double LinearWarmUpShare = 0.05;
 
     /// <inheritdoc cref="NetworkStep.FreeBiases"/>
     public int FreeBiases { get; init; }
@@ -25,20 +31,18 @@ internal sealed record Recipe(
     /// <param name="given">The user's settings.</param>
     /// <param name="rows">The training rows on all ranks.</param>
     /// <param name="parameters">The size of the network.</param>
-    public static Recipe Choose(GivenSettings given, long rows, int parameters)
+    /// <param name="layers">The network, if the default rule may be Muon.</param>
+    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null)
     {
-        int passes = given.Passes ?? DefaultRecipe.Passes(rows);
-        var defaults = given.Defaults == NetworkRecipe.Paper
-            ? Paper(given.Rule ?? StepRule.Sgd, passes)
-            : DefaultRecipe.For(given.Rule ?? StepRule.AdamW, passes, rows, parameters);
-        return defaults with
-        {
-            Schedule = given.Schedule ?? defaults.Schedule,
-            StepSize = given.StepSize ?? defaults.StepSize,
-            Decay = given.Decay ?? defaults.Decay,
-            Damping = given.Damping ?? defaults.Damping,
-            WeightDecay = given.WeightDecay ?? defaults.WeightDecay,
-        };
+        if (given.Defaults == NetworkRecipe.Paper)
+            return Override(Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
+
+        // A step that is given without a rule was tuned for AdamW.
+        var muon = With(StepRule.Muon);
+        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
+        return muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
+
+        Recipe With(StepRule rule) => Override(DefaultRecipe.For(rule, given.Passes ?? DefaultRecipe.Passes(rule, rows, given.Augments), rows, parameters), given);
     }
 
     /// <summary>The step for one epoch of a run.</summary>
@@ -50,10 +54,20 @@ internal sealed record Recipe(
         return StepSize * Decay switch
         {
             StepDecay.Cosine => Math.Min(1, done / WarmUpShare) * 0.5 * (1 + Math.Cos(Math.PI * done)),
+            StepDecay.Linear => Math.Min(1, done / LinearWarmUpShare) * (1 - done),
             StepDecay.Tenfold => Math.Pow(0.1, Math.Floor(timetable.PassesAt(epoch) / PassesPerTenfoldDrop)),
             _ => 1,
         };
     }
+
+    private static Recipe Override(Recipe defaults, GivenSettings given) => defaults with
+    {
+        Schedule = given.Schedule ?? defaults.Schedule,
+        StepSize = given.StepSize ?? defaults.StepSize,
+        Decay = given.Decay ?? defaults.Decay,
+        Damping = given.Damping ?? defaults.Damping,
+        WeightDecay = given.WeightDecay ?? defaults.WeightDecay,
+    };
 
     /// <summary>Every number is from the paper's experiments on MNIST.</summary>
     private static Recipe Paper(StepRule rule, int passes) => new(

@@ -11,4 +11,7 @@ public enum StepDecay
 
     /// <summary>The same step throughout.</summary>
     None,
+
+    /// <summary>A short warm-up, then a straight line that reaches zero as the passes run out.</summary>
+    Linear,
 }

@@ -14,4 +14,10 @@ public enum StepRule
 
     /// <summary>The estimate times the step size, as in the paper.</summary>
     Sgd,
+
+    /// <summary>
+    /// Muon (Jordan and others, 2024): each hidden layer's weights move along their momentum with its singular values evened
+    /// out, and the other parameters take AdamW's step. It needs fewer steps, and each costs more. For built-in layers only.
+    /// </summary>
+    Muon,
 }

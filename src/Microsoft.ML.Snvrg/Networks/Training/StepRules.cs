@@ -15,6 +15,7 @@ internal static class StepRules
         StepRule.Momentum => HeavyBall(rate, weightDecay, momentum: FirstDecay),
         StepRule.Adam => Adam(rate, stepsTaken, secondDecay) with { L2 = (float)weightDecay },
         StepRule.AdamW => Adam(rate, stepsTaken, secondDecay) with { Shrink = (float)(1 - (rate * weightDecay)) },
+        StepRule.Muon => StepRule.AdamW.Next(rate, weightDecay, stepsTaken, secondDecay) with { MatrixRate = (float)rate },
         _ => throw new ArgumentOutOfRangeException(nameof(rule)),
     };
 

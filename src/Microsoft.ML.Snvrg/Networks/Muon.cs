@@ -1,0 +1,41 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
+namespace Microsoft.ML.Snvrg.Networks;
+
+/// <summary>
+/// What both engines' Muon steps share. For one layer's weights W, with momentum M and estimate G, all as tall matrices:
+/// <code>
+/// X ← β·M + (1 − β)·G,  divided by √‖XᵀX‖, which is at least its largest singular value
+/// X ← X·(A·I + B·XᵀX + C·(XᵀX)²),  some times over (Newton-Schulz), which brings its singular values near 1
+/// W ← Shrink·W − MatrixRate · StepScale · X
+/// </code>
+/// </summary>
+internal static class Muon
+{
+    // Cited: Jordan and others (2024).
+    public const float A = 3.4445f;
+    public const float B = -4.7750f;
+    public const float C = 2.0315f;
+
+    /// <summary>One fewer than theirs, which the tighter divisor allows. Tuned with LeNet on Fashion-MNIST.</summary>
+    public const int Iterations = 4;
+
+    /// <summary>Added to the divisor, so that a layer with no gradient stays where it is. Derived: its square is still a normal float.</summary>
+    public const float MinNorm = 1e-15f;
+
+    /// <summary>Cited: with moves of this root mean square, AdamW's step sizes and weight decays carry over (Liu and others, 2025).</summary>
+    private const double MoveSize = 0.2;
+
+    /// <summary>The convolutions and dense layers, but for the output layer.</summary>
+    public static PlacedLayer[] Layers(Architecture architecture) => [.. architecture.Layers[..^1].Where(placed => placed.Layer is ConvolutionLayer or DenseLayer)];
+
+    /// <summary>The multiplications in one layer's step.</summary>
+    public static double Cost(PlacedLayer layer)
+    {
+        double shorter = Math.Min(layer.FanIn, layer.BiasCount);
+        return Iterations * shorter * ((2.0 * layer.WeightCount) + (shorter * shorter));
+    }
+
+    /// <summary>An orthogonal matrix's entries have a root mean square of 1 over the root of its longer side.</summary>
+    public static float StepScale(PlacedLayer layer) => (float)(MoveSize * Math.Sqrt(Math.Max(layer.FanIn, layer.BiasCount)));
+}
