@@ -37,8 +37,9 @@ public sealed class PictureTests : Workbench
         Drawings.Write("bars", 10, SKColors.Red, SKColors.White);
         Drawings.CutShort("bars/flat/0.png");
         File.WriteAllText("bars/tall/10.png", "not a picture");
-        Result result = Run("train bars --size 16 --passes 2 --model resnet --no-stock");
+        Result result = Run("train bars --size 16 --passes 2 --model resnet --augment shifts-and-flips --no-stock");
 
+        Assert.Contains("a residual network (2 passes, with shifts and flips)", result.Output);
         Assert.DoesNotContain("L-BFGS", result.Output);
         Assert.Contains("0.png' is damaged or was cut short", result.Error);
         Assert.Contains("10.png' is not a picture", result.Error);

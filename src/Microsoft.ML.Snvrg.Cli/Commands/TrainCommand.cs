@@ -31,6 +31,7 @@ internal sealed class TrainCommand
     private readonly Option<string> _hidden = new("--hidden") { Description = "The sizes of an MLP's hidden layers, such as 64,32.", HelpName = "sizes" };
     private readonly Option<int?> _passes = new Option<int?>("--passes") { Description = "The most passes over the data. By default the trainer chooses.", HelpName = "count" }.AtLeast(1);
     private readonly Option<int?> _size = new Option<int?>("--size") { Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.", HelpName = "pixels" }.AtLeast(MinPictureSize);
+    private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>("--augment", "Train a CNN on shifted or mirrored copies of the pictures too.");
     private readonly Option<bool> _noStock = new("--no-stock") { Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures." };
     private readonly Option<int> _seed = Samples.Common.CommandLine.Seed();
     private readonly FormatOptions _format = new();
@@ -48,7 +49,7 @@ internal sealed class TrainCommand
         return command.Does(train.Run);
     }
 
-    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _noStock, _seed];
+    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -60,6 +61,7 @@ internal sealed class TrainCommand
         Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");
         Require(pictures || !new Recipe(model).NeedsPictures, "This --model needs a folder of pictures. For a table, try --model mlp.");
         Require(pictures || parsed.GetValue(_size) is null, "--size is for a folder of pictures.");
+        Require(parsed.GetValue(_augment) is null || new Recipe(model).NeedsPictures, "--augment needs --model cnn or --model resnet.");
         Require(hidden is null || model == ModelKind.Mlp, "--hidden needs --model mlp.");
         Require(hidden is null || hidden.Min() > 0, "--hidden takes whole numbers above 0 with commas between them, such as 64,32.");
         Require(parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds), $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
@@ -81,6 +83,7 @@ internal sealed class TrainCommand
             Balance = parsed.GetValue(_balance),
             Passes = parsed.GetValue(_passes),
             Hidden = hidden,
+            Augmentation = parsed.GetValue(_augment) ?? Augmentation.None,
         };
         Require(!recipe.Balance || problem.Target.Task != TaskKind.Regression, "--balance is for classes, and this label holds amounts.");
         Require(recipe.Loss is null || !recipe.IsNetwork, "--loss is for --model linear and --model sparse.");

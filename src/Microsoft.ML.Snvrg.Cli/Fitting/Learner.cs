@@ -88,6 +88,7 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
             options.Network = Recipe.Model == ModelKind.Cnn ? Network.LeNet(PictureProblem.Channels, size, size) : Network.ResNet(PictureProblem.Channels, size, size);
         else if (Recipe.Hidden is int[] hidden)
             options.Network = Network.Mlp(hidden);
+        options.Augmentation = Recipe.Augmentation;
         options.WeightDecay = Recipe.WeightDecay;
         return options;
     }

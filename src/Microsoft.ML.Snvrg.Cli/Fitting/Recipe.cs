@@ -31,6 +31,8 @@ internal sealed record Recipe(ModelKind Model)
 
     public float? WeightDecay { get; init; }
 
+    public Augmentation Augmentation { get; init; }
+
     public bool IsNetwork => Model is ModelKind.Mlp || NeedsPictures;
 
     public bool NeedsPictures => Model is ModelKind.Cnn or ModelKind.Resnet;
@@ -57,6 +59,7 @@ internal sealed record Recipe(ModelKind Model)
             Hidden is null ? null : $"hidden {string.Join('-', Hidden)}",
             WeightDecay is null ? null : $"weight decay {WeightDecay:0.0e0}",
             Passes is null ? null : $"{Passes} passes",
+            Augmentation == Augmentation.None ? null : $"with {Augmentation.ToString().Replace("And", " and ").ToLowerInvariant()}",
             Balance ? "balanced" : null,
         ];
         return string.Join(", ", given.OfType<string>().DefaultIfEmpty("defaults"));
