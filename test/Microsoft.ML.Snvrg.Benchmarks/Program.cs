@@ -14,6 +14,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),
     ("networks", "LeNet's default test error beside tuned minibatches and AdamW, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
+    ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
+    ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it]", NetworkAccuracy.RunResNet),
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),

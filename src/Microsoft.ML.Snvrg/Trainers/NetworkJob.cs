@@ -145,7 +145,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         var architecture = _architecture!;
         float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture);
+        double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density);
         bool isUntunedTable = _image is null && _options.Given.AreNone && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var (best, report) = isUntunedTable
             ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)

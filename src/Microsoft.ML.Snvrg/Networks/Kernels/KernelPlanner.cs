@@ -60,6 +60,7 @@ internal static class KernelPlanner<T>
         GeluLayer => new GeluKernel<T>(input.Shape.Size),
         ReluLayer => new ReluKernel<T>(input.Shape.Size),
         TanhLayer => new TanhKernel<T>(input.Shape.Size),
+        DenseLayer dense when index == 0 && input.Shape.Size >= Architecture.MinWideInput => new SparseInputKernel<T>(input, dense.Units),
         DenseLayer dense => new DenseKernel<T>(input, dense.Units),
         DropoutLayer dropout => new DropoutKernel<T>(input, dropout.Rate, index),
         _ => throw new UnreachableException(layer.Definition),

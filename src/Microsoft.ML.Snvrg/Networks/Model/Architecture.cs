@@ -7,6 +7,9 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A <see cref="Snvrg.Network"/> fitted to the data: every shape is known, and the output layer is in place.</summary>
 internal sealed class Architecture
 {
+    /// <summary>From this many features on, zeros are worth keeping and skipping. Chosen by hand.</summary>
+    public const int MinWideInput = 1024;
+
     /// <summary>Throws <see cref="ArgumentException"/> if the network cannot read such rows or would pass a limit.</summary>
     /// <param name="network">The hidden layers.</param>
     /// <param name="inputWidth">The features in a row.</param>

@@ -53,6 +53,17 @@ internal static class DefaultRecipe
     /// <summary>Half the passes pay for steps that take as long as the gradients, and a step's large products run faster than theirs.</summary>
     private const double MaxMuonCostRatio = 1.5;
 
+    // A first layer of this many weights, on rows with at most this share of nonzeros, is taken for one on text.
+    private const int MinTextWeights = 1 << 20;
+    private const double MaxTextDensity = 0.05;
+
+    // Such a run takes this many steps, or else this many passes if that is more. Tuned on the SMS messages.
+    private const int TextSteps = 192;
+    private const int MinTextPasses = 4;
+
+    /// <summary>Twice the usual batches.</summary>
+    private static readonly Schedule TextSchedule = new(2 * MaxBaseBatchSize, [2, 2], [32, 16]);
+
     public static Recipe For(StepRule rule, int passes, long rows, int parameters) => new(
         NestedSchedule(rows, passes, rule == StepRule.Muon ? MuonGain : 1),
         passes,
@@ -67,6 +78,18 @@ internal static class DefaultRecipe
     /// <summary>Few rows need many passes to make enough steps, and many rows need few. Augmented rows stay new for twice as long.</summary>
     public static int Passes(StepRule rule, long rows, bool augments) =>
         (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? 2 : 1) / (rule == StepRule.Muon ? MuonGain : 1));
+
+    /// <summary>Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.</summary>
+    public static bool IsTextLike(Architecture architecture, double density) =>
+        architecture.Layers[0] is { Layer: DenseLayer, FanIn: >= Architecture.MinWideInput, WeightCount: >= MinTextWeights } && density <= MaxTextDensity;
+
+    /// <summary>A network with so many weights fits its rows in a few passes, so it takes few steps, on large batches.</summary>
+    public static Recipe WithFewSteps(Recipe recipe, long rows)
+    {
+        double perStep = (double)TextSchedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / TextSchedule.StepsPerEpoch;
+        int passes = Math.Max(MinTextPasses, (int)Math.Ceiling(TextSteps * perStep / rows));
+        return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes) };
+    }
 
     /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>
     public static bool MuonPays(Architecture architecture, Schedule schedule, long rows)

@@ -31,8 +31,9 @@ internal sealed record Recipe(
     /// <param name="given">The user's settings.</param>
     /// <param name="rows">The training rows on all ranks.</param>
     /// <param name="parameters">The size of the network.</param>
-    /// <param name="layers">The network, if the default rule may be Muon.</param>
-    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null)
+    /// <param name="layers">The network, if the defaults may follow its layers.</param>
+    /// <param name="density">The share of the features' values that are not zero.</param>
+    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null, double density = 1)
     {
         if (given.Defaults == NetworkRecipe.Paper)
             return Override(Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
@@ -40,7 +41,9 @@ internal sealed record Recipe(
         // A step that is given without a rule was tuned for AdamW.
         var muon = With(StepRule.Muon);
         bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
-        return muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
+        var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
+        bool lengthIsOpen = given is { Passes: null, Schedule: null };
+        return lengthIsOpen && layers is not null && DefaultRecipe.IsTextLike(layers, density) ? DefaultRecipe.WithFewSteps(recipe, rows) : recipe;
 
         Recipe With(StepRule rule) => Override(DefaultRecipe.For(rule, given.Passes ?? DefaultRecipe.Passes(rule, rows, given.Augments), rows, parameters), given);
     }

@@ -14,6 +14,9 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     /// <summary>The most features that a warning lists.</summary>
     private const int MaxListed = 5;
 
+    /// <summary>A scaled mean up to this is left in, so that zeros stay zero. Chosen by hand: it is that of a flag in a quarter of the rows.</summary>
+    private const float MaxUncentredMean = 0.5f;
+
     private readonly InputGroups _groups = new(data, image?.Pixels ?? 1, workspace);
 
     /// <summary>Standardises a regression's label, and leaves the features as they are.</summary>
@@ -40,10 +43,25 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     }
 
     /// <summary>
-    /// As <see cref="Plain"/>, with two exceptions. A group that varies only by rounding counts as constant. One with values
-    /// beyond its fence is scaled by those within, and compressed.
+    /// As <see cref="Plain"/>, with three exceptions. A group that varies only by rounding counts as constant. One with values
+    /// beyond its fence is scaled by those within, and compressed. A wide table's sparse columns are not centred.
     /// </summary>
     public Scaling Robust(Action<string> warn)
+    {
+        var scaling = WithoutOutliers(warn);
+        if (_groups.Size > 1 || data.Width < Architecture.MinWideInput)
+            return scaling;
+
+        for (int column = 0; column < data.Width; column++)
+        {
+            if (Math.Abs(scaling.InputOffsets[column] * scaling.InputScales[column]) <= MaxUncentredMean)
+                scaling.InputOffsets[column] = 0;
+        }
+
+        return scaling;
+    }
+
+    private Scaling WithoutOutliers(Action<string> warn)
     {
         var scaling = Plain();
         var ranges = _groups.Ranges();
