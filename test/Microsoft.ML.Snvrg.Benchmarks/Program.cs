@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Benchmarks;
+using Microsoft.ML.Snvrg.Benchmarks.Gpu;
 using Microsoft.ML.Snvrg.Benchmarks.Large;
 using Microsoft.ML.Snvrg.Benchmarks.Linear;
 using Microsoft.ML.Snvrg.Benchmarks.Networks;
@@ -17,6 +18,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it]", NetworkAccuracy.RunResNet),
+    ("operations", "kernel launches that a GPU would make, counted on Linux [covtype, lenet, resnet]", Operations.Run),
+    ("gpu", "a GPU checked against the CPU and timed, with no data sets [its number, or stand-in]", GpuCheck.Run),
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
     ("side-by-side", "four fits at once, and one after another", _ => SideBySide.Run()),

@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Engines;
 
 /// <summary>Decides which engine runs a fit.</summary>
@@ -28,6 +30,16 @@ internal static class EngineChoice
             warn($"{error.Message.Replace(FallbackAdvice, "", StringComparison.Ordinal)} Training falls back to the CPU, on the Cpu engine.");
             return null;
         }
+    }
+
+    /// <summary>Collective, among ranks that have chosen the same engine.</summary>
+    public static bool AnyRankHasGpu(ITorchPackage? torch, TorchDevice device, ICluster cluster)
+    {
+        if (torch is null)
+            return false;
+        Span<double> found = [device.GpuDeviceId is not null && torch.Absence(device.GpuDeviceId) is null ? 1 : 0];
+        cluster.Max(found);
+        return found[0] > 0;
     }
 
     private static ITorchPackage Require(string neededBy, TorchDevice device, Action<string> warn)

@@ -19,6 +19,9 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
 
     public required TrainingSet? Validation { get; init; }
 
+    /// <summary>Whether any rank trains on a GPU, so that the default schedule should have few steps on large batches.</summary>
+    public bool OnGpu { get; init; }
+
     /// <summary>Describes the settings for a checkpoint. It is not free, so it is called only if there is one.</summary>
     public required Func<string> DescribeSettings { get; init; }
 

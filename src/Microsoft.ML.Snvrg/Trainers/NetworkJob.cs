@@ -102,7 +102,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         var data = run.Data;
         var workspace = run.Workspace;
-        var checkpoint = new NetworkCheckpoint();
+        var checkpoint = new NetworkCheckpoint { HasGpuDefaults = run.OnGpu };
         if (data.OnlyClass is { } only)
             return Constant(run, only, ScalingFor(run, checkpoint));
 
@@ -132,7 +132,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private (NetworkModelParameters, TrainingReport) TrainModule(NetworkProblem problem, TrainingRun run, NetworkCheckpoint checkpoint)
     {
         using var engine = _torch!.Module(_module!, _task, problem.Training, StartSeed(run), run.Workspace, _device);
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension);
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension, onGpu: checkpoint.HasGpuDefaults);
         var (best, report) = new NetworkSolver<DeviceVector>(engine, problem, recipe, _options, run, engine.Start, checkpoint).Solve();
         engine.Buffers = best.Buffers;
         var trained = _module! with { State = engine.Export(best.Parameters) };
@@ -146,7 +146,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         var architecture = _architecture!;
         float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
         double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density);
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
         bool isUntunedTable = _image is null && _options.Given.AreNone && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var (best, report) = isUntunedTable
             ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)

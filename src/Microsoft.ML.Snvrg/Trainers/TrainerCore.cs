@@ -47,6 +47,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             {
                 Data = data,
                 Validation = heldOut,
+                OnGpu = EngineChoice.AnyRankHasGpu(torch, context.Device, cluster),
                 DescribeSettings = Settings,
                 Inform = message => Context.Inform(channel, message),
                 Warn = Warn,

@@ -59,7 +59,8 @@ internal static class AutomaticSchedule
     public static int PassBudget(LinearProblem problem)
     {
         double costPerPass = (problem.Data.ValuesPerRow + CostPerScannedRow) * problem.Data.TotalRows;
-        return problem.Options.MaximumNumberOfPasses ?? (int)Math.Clamp(BudgetInValues / costPerPass, MinPassBudget, MaxPassBudget);
+        int factor = GpuSchedule.Applies(problem) ? GpuSchedule.PassBudgetFactor : 1;
+        return problem.Options.MaximumNumberOfPasses ?? (factor * (int)Math.Clamp(BudgetInValues / costPerPass, MinPassBudget, MaxPassBudget));
     }
 
     public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
@@ -77,9 +78,9 @@ internal static class AutomaticSchedule
     }
 
     /// <summary>The longest step that every level's noise allows, for any schedule.</summary>
-    public static double ChooseStep(Preconditioner preconditioner, Schedule schedule, long rows)
+    public static double ChooseStep(Preconditioner preconditioner, Schedule schedule, long rows, bool onGpu = false)
     {
-        double step = MaxStep(preconditioner);
+        double step = onGpu && preconditioner.IsFull ? GpuSchedule.MaxStepIfFull : MaxStep(preconditioner);
         double period = 1;
         for (int level = schedule.Levels; level >= 0; level--)
         {

@@ -87,12 +87,13 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
                 return Result(state, point, reason);
 
             preconditioner ??= Precondition(subproblem.Objective, state.PreconditionerPoint);
-            var schedule = Options.Schedule ?? AutomaticSchedule.ChooseSchedule(preconditioner, _problem.Layout, Rows, _problem.Data.ValuesPerRow);
+            bool onGpu = GpuSchedule.Applies(_problem);
+            var schedule = onGpu ? GpuSchedule.Choose(preconditioner, Rows) : Options.Schedule ?? AutomaticSchedule.ChooseSchedule(preconditioner, _problem.Layout, Rows, _problem.Data.ValuesPerRow);
             if (_checkpoint.Epochs > 0 && _checkpoint.Evaluations + _runner.Cost(schedule) > subproblem.PassLimit * Rows)
                 return Result(state, point, StopReason.PassLimit);
 
             Schedule = schedule;
-            double step = Options.StepSize ?? (state.Step.StepMultiplier * AutomaticSchedule.ChooseStep(preconditioner, schedule, Rows));
+            double step = Options.StepSize ?? (state.Step.StepMultiplier * AutomaticSchedule.ChooseStep(preconditioner, schedule, Rows, onGpu));
             float[] afterEpoch = _runner.RunEpoch(schedule, step, preconditioner.Leverage);
             subproblem.Objective.CentreClasses(afterEpoch, _problem.Layout);
             var trial = _runner.Try(subproblem.Objective.Extrapolate(afterEpoch, state.BeforeMomentum, state.Step.Momentum));

@@ -94,12 +94,13 @@ internal static class DefaultRecipe
     /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>
     public static bool MuonPays(Architecture architecture, Schedule schedule, long rows)
     {
-        // A gradient takes three products of the forward pass's size.
-        double perEvaluation = 3 * architecture.Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels);
-        double gradients = perEvaluation * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
         double steps = Muon.Layers(architecture).Sum(Muon.Cost) * schedule.StepsPerEpoch;
-        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer) && steps <= MaxMuonCostRatio * gradients;
+        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer) && steps <= MaxMuonCostRatio * GradientCost(architecture, schedule, rows);
     }
+
+    /// <summary>The multiplications in an epoch's gradients. A gradient takes three products of the forward pass's size.</summary>
+    public static double GradientCost(Architecture architecture, Schedule schedule, long rows) =>
+        3 * architecture.Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels) * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
 
     /// <summary>
     /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base

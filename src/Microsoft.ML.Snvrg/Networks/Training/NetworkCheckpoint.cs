@@ -8,8 +8,18 @@ internal sealed class NetworkCheckpoint
 {
     private const int Version = 2;
 
+    private enum Defaults
+    {
+        Cpu,
+        Version1,
+        Gpu,
+    }
+
     /// <summary>Whether the run began under a version 1 checkpoint. It then keeps the defaults of that time, since its state depends on them.</summary>
     public bool HasVersion1Defaults { get; private init; }
+
+    /// <summary>Whether the run began on a GPU. It keeps the defaults that it began with, on whatever device it goes on.</summary>
+    public bool HasGpuDefaults { get; init; }
 
     /// <summary>Null until it is learnt. A version 1 checkpoint does not hold it.</summary>
     public Scaling? Scaling { get; set; }
@@ -24,9 +34,12 @@ internal sealed class NetworkCheckpoint
         if (reader.Version == 1)
             return new NetworkCheckpoint { HasVersion1Defaults = true, Solver = SolverState.Read(reader) };
 
+        var defaults = reader.Read<Defaults>();
+        StateReader.Expect(Enum.IsDefined(defaults), "its defaults are unknown");
         var checkpoint = new NetworkCheckpoint
         {
-            HasVersion1Defaults = reader.Read<int>() != 0,
+            HasVersion1Defaults = defaults == Defaults.Version1,
+            HasGpuDefaults = defaults == Defaults.Gpu,
             Scaling = Scaling.Read(reader, width),
             Search = WeightDecaySearch.Read(reader),
             Solver = SolverState.Read(reader),
@@ -38,7 +51,7 @@ internal sealed class NetworkCheckpoint
 
     public void Write(StateWriter writer)
     {
-        writer.Write(HasVersion1Defaults ? 1 : 0);
+        writer.Write(HasVersion1Defaults ? Defaults.Version1 : HasGpuDefaults ? Defaults.Gpu : Defaults.Cpu);
         Scaling!.Write(writer, Version);
         Search.Write(writer);
         Solver!.Write(writer);

@@ -33,19 +33,30 @@ internal sealed record Recipe(
     /// <param name="parameters">The size of the network.</param>
     /// <param name="layers">The network, if the defaults may follow its layers.</param>
     /// <param name="density">The share of the features' values that are not zero.</param>
-    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null, double density = 1)
+    /// <param name="onGpu">Whether the defaults should suit a GPU.</param>
+    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null, double density = 1, bool onGpu = false)
     {
         if (given.Defaults == NetworkRecipe.Paper)
             return Override(Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
 
+        bool takesFewSteps = given is { Passes: null, Schedule: null } && layers is not null && DefaultRecipe.IsTextLike(layers, density);
+
+        // The GPU's batches and step belong together, so a user who gives either gets neither.
+        onGpu &= given is { Schedule: null, StepSize: null } && !takesFewSteps;
+
         // A step that is given without a rule was tuned for AdamW.
         var muon = With(StepRule.Muon);
-        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
+        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows)
+            && (!onGpu || GpuRecipe.HidesMuon(layers, muon.Schedule, rows));
         var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
-        bool lengthIsOpen = given is { Passes: null, Schedule: null };
-        return lengthIsOpen && layers is not null && DefaultRecipe.IsTextLike(layers, density) ? DefaultRecipe.WithFewSteps(recipe, rows) : recipe;
+        return takesFewSteps ? DefaultRecipe.WithFewSteps(recipe, rows) : recipe;
 
-        Recipe With(StepRule rule) => Override(DefaultRecipe.For(rule, given.Passes ?? DefaultRecipe.Passes(rule, rows, given.Augments), rows, parameters), given);
+        Recipe With(StepRule rule)
+        {
+            int cpuPasses = DefaultRecipe.Passes(rule, rows, given.Augments);
+            var cpu = DefaultRecipe.For(rule, given.Passes ?? cpuPasses, rows, parameters);
+            return Override(onGpu ? GpuRecipe.From(cpu, cpuPasses, given.Passes, rows) : cpu, given);
+        }
     }
 
     /// <summary>The step for one epoch of a run.</summary>
