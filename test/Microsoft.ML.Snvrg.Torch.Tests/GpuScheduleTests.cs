@@ -1,5 +1,3 @@
-using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
 
@@ -65,18 +63,6 @@ public class GpuScheduleTests
 
         Assert.Equal((StopReason.TimeLimit, StopReason.PassLimit), (begun.Report.StopReason, ended.Report.StopReason));
         Assert.Equal(begun.Report.Schedule.ToString(), ended.Report.Schedule.ToString());
-    }
-
-    [Fact]
-    public void Muon_is_a_default_only_where_the_gradients_outlast_its_launches()
-    {
-        static StepRule Rule(Network network)
-        {
-            var architecture = new Architecture(network, 3 * 32 * 32, 10);
-            return Recipe.Choose(new SnvrgNetworkTrainer.Options().Given, rows: 50_000, architecture.ParameterCount, architecture, onGpu: true).Rule;
-        }
-
-        Assert.Equal((StepRule.AdamW, StepRule.Muon), (Rule(Network.LeNet(3, 32, 32)), Rule(Network.ResNet(3, 32, 32))));
     }
 
     private static (float[] Scores, TrainingReport Report) Fit(int? device, string kind, Samples.Datasets.Dataset data, Action<SnvrgOptions> configure = null)

@@ -9,7 +9,7 @@ namespace Microsoft.ML.Snvrg.Benchmarks.Gpu;
 internal static class Operations
 {
     /// <summary>The budget at which LeNet reaches an error of 10.5% under the GPU's schedule.</summary>
-    private const int ShortBudget = 15;
+    private const int ShortBudget = 7;
 
     /// <summary>A <c>GpuDeviceId</c> that names the CPU.</summary>
     public static int StandIn

@@ -99,7 +99,7 @@ internal static class DefaultRecipe
     }
 
     /// <summary>The multiplications in an epoch's gradients. A gradient takes three products of the forward pass's size.</summary>
-    public static double GradientCost(Architecture architecture, Schedule schedule, long rows) =>
+    private static double GradientCost(Architecture architecture, Schedule schedule, long rows) =>
         3 * architecture.Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels) * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
 
     /// <summary>

@@ -1,5 +1,3 @@
-using Microsoft.ML.Snvrg.Networks.Model;
-
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>
@@ -17,9 +15,14 @@ internal static class GpuRecipe
     /// <summary>Batches are whole multiples of a CUDA warp.</summary>
     private const int Warp = 32;
 
-    // The batches shrink until the default budget holds the first number of epochs, and any budget the second.
-    private const int MinEpochsInDefaultBudget = 360;
+    /// <summary>Larger batches than this share of the rows generalise worse. Tuned with LeNet on 10,000 rows of CIFAR-10.</summary>
+    private const double MaxShareOfRows = 0.035;
+
+    /// <summary>The batches shrink until the budget holds this many epochs.</summary>
     private const int MinEpochs = 100;
+
+    /// <summary>Muon needs fewer, since its steps do more.</summary>
+    private const int MinEpochsWithMuon = 50;
 
     /// <summary>Derived: a base batch and three corrections of half its size, each at two points.</summary>
     private const int BaseBatchesPerEpoch = 4;
@@ -30,12 +33,6 @@ internal static class GpuRecipe
     /// <summary>The step is the CPU's, times this, times the root of the ratio of the base batches.</summary>
     private const double StepFactor = 1.25;
 
-    /// <summary>Counted in the Torch engine.</summary>
-    private const int MuonKernelsPerLayer = 40;
-
-    /// <summary>Assumed: a launch of 5 µs, on a device that does 5·10¹² multiplications a second.</summary>
-    private const double MultiplicationsPerLaunch = 2.5e7;
-
     /// <summary>The recipe for a GPU, or the CPU's if there are too few rows for larger batches.</summary>
     /// <param name="cpu">The default recipe for these rows, with the given passes if there are any.</param>
     /// <param name="cpuPasses">The CPU's default budget.</param>
@@ -44,8 +41,8 @@ internal static class GpuRecipe
     public static Recipe From(Recipe cpu, int cpuPasses, int? givenPasses, long rows)
     {
         int passes = givenPasses ?? (PassesFactor * cpuPasses);
-        double passesPerEpoch = Math.Min((double)PassesFactor * cpuPasses / MinEpochsInDefaultBudget, (double)passes / MinEpochs);
-        int baseBatchSize = (int)Math.Min(MaxBaseBatchSize, passesPerEpoch * rows / BaseBatchesPerEpoch) / Warp * Warp;
+        double affordableShare = (double)passes / (cpu.Rule == StepRule.Muon ? MinEpochsWithMuon : MinEpochs) / BaseBatchesPerEpoch;
+        int baseBatchSize = (int)Math.Min(MaxBaseBatchSize, Math.Min(MaxShareOfRows, affordableShare) * rows) / Warp * Warp;
         if (baseBatchSize <= cpu.Schedule.BaseBatchSize)
             return cpu;
 
@@ -59,12 +56,5 @@ internal static class GpuRecipe
             // The extra passes, with little noise, would overfit. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.
             WeightDecay = cpu.WeightDecay * Math.Sqrt(Math.Clamp((double)passes / cpuPasses, 1, PassesFactor)),
         };
-    }
-
-    /// <summary>Whether an epoch's gradients take longer than launching the many small kernels of its Muon steps.</summary>
-    public static bool HidesMuon(Architecture architecture, Schedule schedule, long rows)
-    {
-        double launches = (double)MuonKernelsPerLayer * Muon.Layers(architecture).Length * schedule.StepsPerEpoch;
-        return launches * MultiplicationsPerLaunch <= DefaultRecipe.GradientCost(architecture, schedule, rows);
     }
 }

@@ -46,8 +46,7 @@ internal sealed record Recipe(
 
         // A step that is given without a rule was tuned for AdamW.
         var muon = With(StepRule.Muon);
-        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows)
-            && (!onGpu || GpuRecipe.HidesMuon(layers, muon.Schedule, rows));
+        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
         var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
         return takesFewSteps ? DefaultRecipe.WithFewSteps(recipe, rows) : recipe;
 
