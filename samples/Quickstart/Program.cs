@@ -23,7 +23,12 @@ return command.Run(args, (parsed, cancellation) =>
     string[] Row(string name, Func<Outcome, double> error) => [name, $"{100 * clean.Average(error):F1}%", $"{100 * noisy.Average(error):F1}%"];
     ResultTable.Print(
         ["Test error", "Clean labels", "20% of training labels flipped"],
-        [Row("SNVRG, defaults", outcome => outcome.SnvrgError), Row("L-BFGS, normalised", outcome => outcome.LbfgsError)]);
+        [
+            Row("SNVRG, defaults", outcome => outcome.SnvrgError),
+            Row("SNVRG, sigmoid loss and saturating penalty", outcome => outcome.SigmoidError),
+            Row("L-BFGS, normalised", outcome => outcome.LbfgsError),
+        ]);
+    Console.WriteLine($"Of the labels, the defaults took {100 * clean.Average(outcome => outcome.Report.LabelNoise):F1}% and {100 * noisy.Average(outcome => outcome.Report.LabelNoise):F1}% to be wrong.");
     Training.SaveCurve(noisy[0].Report, "SNVRG on Spambase, 20% of labels flipped", parsed.GetRequiredValue(outOption));
 });
 
@@ -40,12 +45,15 @@ static Outcome Compare(Dataset data, double flipped, int seed, CancellationToken
         new SnvrgBinaryTrainer.Options { CancellationToken = cancellation },
         options => ml.BinaryClassification.Trainers.Snvrg(options).Fit(train));
 
+    // A loss and a penalty that are both nonconvex, by name.
+    ITransformer sigmoid = ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid, penalty: Penalty.Saturating).Fit(train);
+
     ITransformer lbfgs = ml.Transforms.NormalizeMeanVariance("Features", fixZero: false)
         .Append(ml.BinaryClassification.Trainers.LbfgsLogisticRegression())
         .Fit(train);
 
     double Error(ITransformer model) => 1 - ml.BinaryClassification.Evaluate(model.Transform(test)).Accuracy;
-    return new Outcome(Error(snvrg), Error(lbfgs), report);
+    return new Outcome(Error(snvrg), Error(sigmoid), Error(lbfgs), report);
 }
 
-internal sealed record Outcome(double SnvrgError, double LbfgsError, TrainingReport Report);
+internal sealed record Outcome(double SnvrgError, double SigmoidError, double LbfgsError, TrainingReport Report);

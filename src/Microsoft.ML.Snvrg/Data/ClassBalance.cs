@@ -9,7 +9,7 @@ internal sealed class ClassBalance
 
     public ClassBalance(TrainingSet reference)
     {
-        double each = reference.TotalWeight / reference.ClassWeights.Count(weight => weight > 0);
+        double each = reference.TotalWeight / reference.ClassesPresent;
         _factors = Array.ConvertAll(reference.ClassWeights, weight => weight > 0 ? each / weight : 1);
     }
 
@@ -34,5 +34,6 @@ internal sealed class ClassBalance
         data.Share = ours / total[0];
         for (int c = 0; c < _factors.Length; c++)
             data.ClassWeights[c] *= _factors[c];
+        data.TotalWeight = data.ClassWeights.Sum();
     }
 }

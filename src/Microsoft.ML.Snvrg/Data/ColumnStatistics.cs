@@ -7,11 +7,17 @@ namespace Microsoft.ML.Snvrg.Data;
 /// <summary>Each column's weighted moments over all ranks, implied zeros included.</summary>
 internal sealed class ColumnStatistics
 {
-    // A spread this far below the mean is the rounding error of the mean itself.
+    // Derived: a spread this far below the mean is the rounding error of the mean itself.
     private const double ConstantBelow = 1e-10;
 
-    private ColumnStatistics(int width) =>
-        (Mean, Variance, Scale, IsAlwaysStored) = (new double[width], new double[width], new double[width], new bool[width]);
+    private ColumnStatistics(int width)
+    {
+        Mean = new double[width];
+        Variance = new double[width];
+        Scale = new double[width];
+        NonzeroShare = new double[width];
+        IsAlwaysStored = new bool[width];
+    }
 
     public double[] Mean { get; }
 
@@ -24,6 +30,9 @@ internal sealed class ColumnStatistics
     /// every 0/1 column, however rare, so it standardises a table without inflating the rare words of a text.
     /// </summary>
     public double[] Scale { get; }
+
+    /// <summary>The share of the weight on rows whose value is not zero.</summary>
+    public double[] NonzeroShare { get; }
 
     /// <summary>Whether every row stores a value for the column, so that it can be shifted in place.</summary>
     public bool[] IsAlwaysStored { get; }
@@ -39,12 +48,14 @@ internal sealed class ColumnStatistics
             statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
         }
 
-        double[] deviations = Accumulate(data.Rows, workspace, 2, (block, totals) => AddDeviations(block, statistics.Mean, totals));
+        double[] deviations = Accumulate(data.Rows, workspace, 3, (block, totals) => AddDeviations(block, statistics.Mean, totals));
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
             double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(3 * j) + 1]);
-            double squared = deviations[2 * j] + (zeros * mean * mean), absolute = deviations[(2 * j) + 1] + (zeros * Math.Abs(mean));
+            double squared = deviations[3 * j] + (zeros * mean * mean);
+            double absolute = deviations[(3 * j) + 1] + (zeros * Math.Abs(mean));
+            statistics.NonzeroShare[j] = Math.Min(1, deviations[(3 * j) + 2] / data.TotalWeight);
             if (squared > ConstantBelow * Math.Abs(mean) * absolute)
                 (statistics.Variance[j], statistics.Scale[j]) = (squared / data.TotalWeight, squared / absolute);
         }
@@ -100,9 +111,10 @@ internal sealed class ColumnStatistics
                 for (int k = 0, count = row.Count; k < count; k++)
                 {
                     double deviation = Math.Abs(values[k] - mean[columns[k]]);
-                    double* total = first + (2L * columns[k]);
+                    double* total = first + (3L * columns[k]);
                     total[0] += weight * deviation * deviation;
                     total[1] += weight * deviation;
+                    total[2] += values[k] != 0 ? weight : 0;
                 }
             }
         }

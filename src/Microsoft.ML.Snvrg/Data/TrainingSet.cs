@@ -20,7 +20,15 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
     /// <summary>The rows left out for a missing label or a feature that is not finite.</summary>
     public required long SkippedRows { get; init; }
 
-    public required double TotalWeight { get; init; }
+    public required double TotalWeight { get; set; }
+
+    /// <summary>
+    /// How many rows the data counts as when a strength is chosen: the larger of Σ s and (Σ s)² / Σ s² over the weights s.
+    /// So whole weights are repeated rows, and small ones lose none.
+    /// </summary>
+    public required double EffectiveRows { get; init; }
+
+    public required RowPositions Positions { get; init; }
 
     /// <summary>This rank's part of <see cref="TotalWeight"/>, from 0 to 1.</summary>
     public required double Share { get; set; }
@@ -31,8 +39,11 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
     /// <summary>The scores that a model gives each row.</summary>
     public int Outputs => task == LearningTask.Multiclass ? ClassWeights.Length : 1;
 
+    /// <summary>The number of classes that occur.</summary>
+    public int ClassesPresent => ClassWeights.Count(weight => weight > 0);
+
     /// <summary>The only class that occurs, if there is just one.</summary>
-    public int? OnlyClass => ClassWeights.Count(weight => weight > 0) == 1 ? Array.FindIndex(ClassWeights, weight => weight > 0) : null;
+    public int? OnlyClass => ClassesPresent == 1 ? Array.FindIndex(ClassWeights, weight => weight > 0) : null;
 
     public void Dispose() => rows.Dispose();
 }

@@ -16,8 +16,15 @@ internal static class StockLinearModels
         return new ParameterMixingCalibratedModelParameters<LinearBinaryModelParameters, PlattCalibrator>(context.Host, linear, calibrator);
     }
 
-    public static MaximumEntropyModelParameters Multiclass(Context context, LinearModel model, string[]? classNames) =>
-        new(context.Host, [.. model.Biases.Select((_, output) => Weights(model, output))], model.Biases, model.Biases.Length, model.Width, classNames);
+    public static MaximumEntropyModelParameters Multiclass(Context context, LinearModel model, string[]? classNames)
+    {
+        int classes = model.Biases.Length;
+        if (classes > 1)
+            return new(context.Host, [.. model.Biases.Select((_, output) => Weights(model, output))], model.Biases, classes, model.Width, classNames);
+
+        // Only the constructor that takes all parameters as one vector accepts a single class, whose probability is 1 whatever they are.
+        return new(context.Host, new VBuffer<float>(1 + model.Width, count: 0, values: null, indices: null), classes, model.Width, classNames);
+    }
 
     public static LinearRegressionModelParameters Regression(Context context, LinearModel model) => new(context.Host, Weights(model, 0), model.Biases[0]);
 

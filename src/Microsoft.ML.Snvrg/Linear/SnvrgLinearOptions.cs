@@ -35,7 +35,7 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     [BooleanChoice(true)]
     public bool ScaleStrengths { get; set; }
 
-    /// <summary>The <see cref="EpochReport.Stationarity"/> at which the run has converged. At least 0.</summary>
+    /// <summary>The <see cref="EpochReport.Stationarity"/> that a run must reach to converge. At least 0.</summary>
     public float Tolerance { get; set; } = 1e-5f;
 
     internal abstract LearningTask Task { get; }

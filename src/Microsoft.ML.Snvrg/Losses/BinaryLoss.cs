@@ -8,4 +8,10 @@ public enum BinaryLoss
 
     /// <summary>log(1 + e^−m). Convex, and its scores are log-odds.</summary>
     Logistic,
+
+    /// <summary>
+    /// The default: <see cref="Logistic"/>, unless the data shows that a share ρ of the labels is wrong. The loss is then
+    /// −log(ρ + (1 − 2ρ) / (1 + e^−m)), which is bounded. A row is predicted true exactly when its probability exceeds ½.
+    /// </summary>
+    Auto,
 }

@@ -14,4 +14,7 @@ public enum RegressionLoss
 
     /// <summary>Tukey's biweight, which is flat beyond 4.685σ. A wild label does not pull at all.</summary>
     Tukey,
+
+    /// <summary>The default: <see cref="Squared"/>, which predicts the mean. Rows that stand far apart from all the others are set aside, with a warning.</summary>
+    Auto,
 }

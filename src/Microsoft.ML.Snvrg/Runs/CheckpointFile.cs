@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Runs;
 /// The file of a checkpoint, which docs/formats.md describes. The state inside is the same on every rank, so rank 0
 /// alone touches the file. It is written and read in chunks, so it may be of any length and is never in memory whole.
 /// </summary>
-internal sealed class CheckpointFile(string path, string settings, byte[] dataHash, Workspace workspace, Action<string> warn)
+internal sealed class CheckpointFile(string path, SnvrgOptions options, string settings, byte[] dataHash, Workspace workspace, Action<string> warn)
 {
     // The wait for a file that another program holds doubles each time, to 1.3 s in all. Chosen by hand.
     private const int MaxRetries = 7;
@@ -92,7 +92,7 @@ internal sealed class CheckpointFile(string path, string settings, byte[] dataHa
 
         // Every rank reads the same things in the same order, so all ask for the next chunk together.
         var reader = new StateReader(() => Cluster.Exchange(ReadChunk(file))[0], (long)header[1], (int)header[0]);
-        if (RunIdentity.FirstDifference(settings, reader.ReadText()) is { } difference)
+        if (RunIdentity.FirstDifference(settings, RunIdentity.Migrate(reader.ReadText(), reader.Version, settings, options)) is { } difference)
             throw Foreign($"other settings: {difference.Name} was {difference.Theirs}, and is now {difference.Ours}");
         if (!reader.ReadArray<byte>().AsSpan().SequenceEqual(dataHash))
             throw Foreign("other data: the training rows, their order, the validation set or the starting model differ");

@@ -17,6 +17,7 @@ internal static class RunIdentity
     [
         nameof(SnvrgOptions.NumberOfThreads), nameof(SnvrgOptions.MemoryBudgetInBytes), nameof(SnvrgOptions.Engine),
         nameof(SnvrgOptions.TimeLimitInSeconds), nameof(SnvrgOptions.CheckpointPath), nameof(SnvrgOptions.CheckpointIntervalInSeconds),
+        nameof(SnvrgOptions.PrintWarnings),
     ];
 
     private static readonly JsonSerializerOptions Json = new() { Converters = { new JsonStringEnumConverter() } };
@@ -39,6 +40,20 @@ internal static class RunIdentity
         foreach (var (name, value) in facts)
             settings[name] = value;
         return settings.ToJsonString();
+    }
+
+    /// <summary>
+    /// The saved settings in this release's words. A version 1 checkpoint leaves out an option that had its default of that time,
+    /// and belongs both to a call that names that value and to one that names none.
+    /// </summary>
+    public static string Migrate(string saved, int version, string ours, SnvrgOptions options)
+    {
+        if (version > 1)
+            return saved;
+        var settings = Parse(saved);
+        foreach (string name in options.AtVersion1Defaults)
+            settings.TryAdd(name, Parse(ours)[name]);
+        return JsonSerializer.Serialize(settings);
     }
 
     /// <summary>A list of names as a short text: the first few, and a hash of all if there are more.</summary>
@@ -64,7 +79,6 @@ internal static class RunIdentity
 
         return null;
 
-        static Dictionary<string, JsonElement> Parse(string json) => JsonSerializer.Deserialize<Dictionary<string, JsonElement>>(json) ?? [];
         static string Show(Dictionary<string, JsonElement> settings, string name) => settings.TryGetValue(name, out var value) ? value.ToString() : "the default";
     }
 
@@ -80,4 +94,6 @@ internal static class RunIdentity
             hash.AppendData(rank);
         return hash.GetHashAndReset();
     }
+
+    private static Dictionary<string, JsonElement> Parse(string json) => JsonSerializer.Deserialize<Dictionary<string, JsonElement>>(json) ?? [];
 }

@@ -54,6 +54,9 @@ public abstract class SnvrgOptions
     /// <summary>How many reports in a row may fail to improve on <see cref="ValidationSet"/> before the run stops. At least 1; null chooses it.</summary>
     public int? EarlyStoppingPatience { get; set; }
 
+    /// <summary>Whether warnings also go to standard error. They always go to <see cref="MLContext.Log"/> and <see cref="TrainingReport.Warnings"/>.</summary>
+    public bool PrintWarnings { get; set; } = true;
+
     /// <summary>Held-out rows with the same label, feature and weight columns. The run returns the model that does best on them.</summary>
     [JsonIgnore]
     public IDataView? ValidationSet { get; set; }
@@ -76,6 +79,9 @@ public abstract class SnvrgOptions
 
     /// <summary>Whether the model is a user's module, which only the Torch engine can run.</summary>
     internal virtual bool HasModule => false;
+
+    /// <summary>The names of the options that are set to what was their default when checkpoints had version 1, and so are not listed in one.</summary>
+    internal virtual IEnumerable<string> AtVersion1Defaults => [];
 
     /// <summary>A checked copy, which later changes to the original do not reach.</summary>
     internal static TOptions Snapshot<TOptions>(TOptions options)

@@ -25,6 +25,21 @@ public sealed record TrainingReport
     /// <summary>The schedule of the last epoch, or null if none was needed.</summary>
     public Schedule? Schedule { get; internal init; }
 
+    /// <summary>The loss that was minimised, in words.</summary>
+    public string Loss { get; internal init; } = "";
+
+    /// <summary>The estimated share of wrong labels, from 0 to 1. Null unless a linear trainer's loss is <c>Auto</c>.</summary>
+    public double? LabelNoise { get; internal init; }
+
+    /// <summary>
+    /// The rows whose labels a linear model contradicts, worst first and at most 100,000: those that it would put in another class,
+    /// or that a regression's loss discounts. Each is a position in this process's training view, from 0, skipped rows included.
+    /// </summary>
+    public IReadOnlyList<long> SuspectRows { get; internal init; } = [];
+
+    /// <summary>Every warning of the run, in order.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
     /// <summary>A linear model's L2 strength, given or chosen.</summary>
     public double? L2Regularization { get; internal init; }
 

@@ -48,7 +48,7 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
         if (options.CheckpointPath is null)
             return false;
 
-        _checkpoint = new CheckpointFile(options.CheckpointPath, DescribeSettings(), RunIdentity.Data(Data, Validation, start, workspace), workspace, Warn);
+        _checkpoint = new CheckpointFile(options.CheckpointPath, options, DescribeSettings(), RunIdentity.Data(Data, Validation, start, workspace), workspace, Warn);
         return _checkpoint.TryLoad(reader =>
         {
             Seed = reader.Read<ulong>();

@@ -3,6 +3,7 @@ using System.Runtime.CompilerServices;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Trainers;
@@ -11,7 +12,9 @@ namespace Microsoft.ML.Snvrg.Trainers;
 internal sealed class DataViewReader(InputColumns columns, string role, Workspace workspace)
 {
     private readonly double[] _classWeights = new double[columns.Classes];
+    private readonly RowPositions _positions = new();
     private double _weight;
+    private double _squaredWeight;
     private long _seen;
     private long _withoutLabel;
     private long _notFinite;
@@ -115,7 +118,9 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
                     continue;
                 }
 
+                _positions.Add(rows.Count - 1, _seen);
                 _weight += weight;
+                _squaredWeight += (double)weight * weight;
                 if (_classWeights.Length > 0)
                     _classWeights[(int)label] += weight;
             }
@@ -128,7 +133,7 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
 
     private TrainingSet Total(RowStore rows, Action<string> warn)
     {
-        double[] totals = [rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, .. _classWeights];
+        double[] totals = [rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, _squaredWeight, .. _classWeights];
         workspace.Cluster.Sum(totals);
         long used = (long)totals[0];
         long values = (long)totals[1];
@@ -136,29 +141,43 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         long seen = (long)totals[3];
         long withoutLabel = (long)totals[4];
         long notFinite = (long)totals[5];
+        double squaredWeight = totals[6];
         long skipped = withoutLabel + notFinite;
-        string causes = $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', and {notFinite} with NaN or infinity in '{columns.Features.Name}'";
-        const string Remedy = "Transforms.ReplaceMissingValues can fill in missing features.";
         if (used == 0)
         {
             throw new InvalidOperationException(
                 seen == 0 ? $"The {role} set has no rows. Check the file and any filter before the trainer."
                 : skipped == 0 ? $"All {seen} weights in column '{columns.Weight?.Name}' of the {role} set are zero. At least one row needs a positive weight."
-                : $"The {role} set has no usable row among its {seen}: {causes}. {Remedy}");
+                : $"The {role} set has no usable row among its {seen}: {Causes(withoutLabel, notFinite)}");
         }
 
         if (skipped > 0)
-            warn($"Skipped {skipped} of {seen} {role} rows: {causes}. {Remedy}");
+            warn($"Skipped {skipped} of {seen} {role} rows: {Causes(withoutLabel, notFinite)}");
         return new TrainingSet(columns.Task, rows)
         {
-            ClassWeights = totals[6..],
+            ClassWeights = totals[7..],
             TotalRows = used,
             TotalValues = values,
             SkippedRows = skipped,
             TotalWeight = weight,
+            EffectiveRows = Math.Max(weight, weight * weight / squaredWeight),
+            Positions = _positions,
             Share = _weight / weight,
         };
     }
+
+    /// <summary>Why rows were skipped, and what to do about each reason that occurs.</summary>
+    private string Causes(long withoutLabel, long notFinite)
+    {
+        string labelRemedy = columns.Task == LearningTask.Multiclass
+            ? $" A label that MapValueToKey did not see when it was fitted counts as missing: fit it on rows of every class{KnownLabels()}."
+            : " Give those rows a label, or filter them out.";
+        return $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', and {notFinite} with NaN or infinity in '{columns.Features.Name}'."
+            + (withoutLabel > 0 ? labelRemedy : "")
+            + (notFinite > 0 ? " Transforms.ReplaceMissingValues can fill in missing features." : "");
+    }
+
+    private string KnownLabels() => columns.ClassNames() is { } names ? $" (it knows {RunIdentity.Digest(names)})" : "";
 
     private InvalidOperationException BadRow(DataViewSchema.Column column, string problem) =>
         new($"Row {_seen} of the {role} set (counting from 0), column '{column.Name}': {problem}. Correct the row or filter it out.");

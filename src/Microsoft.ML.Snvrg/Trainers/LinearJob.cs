@@ -17,9 +17,6 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
 {
     private const int MaxPathLength = 1000;
 
-    // Chosen by hand: weights that average less than this were probably not meant as counts of rows.
-    private const double SmallMeanWeight = 0.01;
-
     private readonly SnvrgLinearOptions _options;
     private readonly InputColumns _columns;
     private readonly LinearModel? _start;
@@ -65,13 +62,12 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
 
     public (Result Model, TrainingReport Report) Solve(TrainingRun run)
     {
-        WarnOfSmallWeights(run);
-        var checkpoint = LinearCheckpoint.Open(run, _start);
+        var checkpoint = LinearCheckpoint.Open(run, _options, _start);
         using var problem = new LinearProblem(run, _options);
-        checkpoint.CheckLength(problem.Layout.Length, _options.CheckpointPath);
+        checkpoint.Adopt(problem, isPath: _pathLength > 0);
         using var solver = CreateSolver(problem, checkpoint);
 
-        var points = _pathLength > 0 ? new LinearPath(problem, solver).Run(_pathLength) : FitOne(problem, solver);
+        var points = _pathLength > 0 ? new LinearPath(problem, solver).Run(_pathLength) : FitOne(problem, solver, checkpoint.Origin);
         int best = points.IndexOf(points.MinBy(point => point.Criterion)!);
         var report = FitReport.Of(points, best, problem, solver);
         if (report.StopReason != StopReason.TimeLimit)
@@ -82,10 +78,11 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
     private static Result Run(Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
         new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch) => new LinearJob(options, columns, start, pathLength, torch, context.Device));
 
-    private List<ScoredFit> FitOne(LinearProblem problem, ISubproblemSolver solver)
+    private List<ScoredFit> FitOne(LinearProblem problem, ISubproblemSolver solver, float[]? start)
     {
-        float[]? start = _start is null ? null : problem.Coordinates.FromModel(_start);
-        var fit = new LinearFit(problem, solver, _options.PenaltyStrength, ProgressRange.Whole).Run(start);
+        start ??= _start is null ? null : problem.Coordinates.FromModel(_start);
+        var steps = new FitSteps(problem, solver, _options.PenaltyStrength, ProgressRange.Whole);
+        var fit = new LinearFit(problem, steps, _options.Family).Run(start);
         return [new ScoredFit(fit, fit.ToModel(problem), Criterion: 0)];
     }
 
@@ -108,15 +105,6 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
 
         if (!_start.Parameters.All(float.IsFinite))
             throw new ArgumentException("The starting model holds NaN or infinity. Train without it.");
-    }
-
-    private void WarnOfSmallWeights(TrainingRun run)
-    {
-        if (_options.L2Regularization is null && run.Data.TotalWeight < SmallMeanWeight * run.Data.TotalRows)
-        {
-            run.Warn(Invariant(
-                $"The weights in '{_options.ExampleWeightColumnName}' count as only {run.Data.TotalWeight:G3} rows, of {run.Data.TotalRows}, so the default strengths are high. Scale the weights to average 1, or give the strengths."));
-        }
     }
 
     /// <summary>The models that were trained, which is one unless it was a path, and the position of the best.</summary>

@@ -10,7 +10,7 @@ using BinaryModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Micro
 
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>Trains a linear binary classifier with SNVRG, by default with a loss that shrugs off wrong labels.</summary>
+/// <summary>Trains a linear binary classifier with SNVRG, by default with a loss that allows for as many wrong labels as the data shows.</summary>
 /// <remarks>
 /// It reads a <see cref="bool"/> label and a vector of <see cref="float"/>, and adds <c>Score</c>, <c>Probability</c> and <c>PredictedLabel</c>.
 /// <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and the model
@@ -66,8 +66,8 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     public sealed class Options() : SnvrgLinearOptions(Penalty.Saturating)
     {
         /// <summary>The loss.</summary>
-        [Choice(BinaryLoss.Sigmoid, BinaryLoss.Logistic)]
-        public BinaryLoss Loss { get; set; } = BinaryLoss.Sigmoid;
+        [Choice(BinaryLoss.Sigmoid, BinaryLoss.Logistic, BinaryLoss.Auto)]
+        public BinaryLoss Loss { get; set; } = BinaryLoss.Auto;
 
         /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then those of balanced classes.</summary>
         public bool BalanceClasses { get; set; }
@@ -79,6 +79,8 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
         internal override LearningTask Task => LearningTask.Binary;
 
         internal override LossFamily Family => LossFamily.Of(Loss);
+
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == BinaryLoss.Sigmoid ? [nameof(Loss)] : [];
 
         internal override bool BalancesClasses => BalanceClasses;
 

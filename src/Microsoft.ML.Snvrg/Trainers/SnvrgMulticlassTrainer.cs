@@ -65,11 +65,11 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
         /// <summary>The loss.</summary>
-        [Choice(MulticlassLoss.GeneralizedCrossEntropy, MulticlassLoss.Softmax)]
-        public MulticlassLoss Loss { get; set; } = MulticlassLoss.GeneralizedCrossEntropy;
+        [Choice(MulticlassLoss.GeneralizedCrossEntropy, MulticlassLoss.Softmax, MulticlassLoss.Auto)]
+        public MulticlassLoss Loss { get; set; } = MulticlassLoss.Auto;
 
         /// <summary>
-        /// Whether to scale all the weights by one factor after training with <see cref="MulticlassLoss.GeneralizedCrossEntropy"/>, whose
+        /// Whether to scale all the weights by one factor after training with a bounded loss, whose
         /// probabilities are otherwise too sure. It changes no predicted label.
         /// </summary>
         public bool Calibrate { get; set; } = true;
@@ -84,6 +84,8 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
         internal override LearningTask Task => LearningTask.Multiclass;
 
         internal override LossFamily Family => LossFamily.Of(Loss);
+
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == MulticlassLoss.GeneralizedCrossEntropy ? [nameof(Loss)] : [];
 
         internal override bool BalancesClasses => BalanceClasses;
 

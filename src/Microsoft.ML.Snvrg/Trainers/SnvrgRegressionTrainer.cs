@@ -9,7 +9,7 @@ using Microsoft.ML.Trainers;
 
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>Trains a linear regression with SNVRG, by default with a loss that wild labels cannot drag far.</summary>
+/// <summary>Trains a linear regression with SNVRG, by default of the mean, without any rows whose labels stand far apart.</summary>
 /// <remarks>
 /// It reads a <see cref="float"/> label and a vector of <see cref="float"/>, and adds <c>Score</c>.
 /// <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and the model
@@ -65,8 +65,8 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
         /// <summary>The loss.</summary>
-        [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey)]
-        public RegressionLoss Loss { get; set; } = RegressionLoss.Huber;
+        [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey, RegressionLoss.Auto)]
+        public RegressionLoss Loss { get; set; } = RegressionLoss.Auto;
 
         /// <summary>The size of an ordinary residual (σ), in the label's units, for the robust losses. Positive; null estimates it robustly.</summary>
         public float? ResidualScale { get; set; }
@@ -78,6 +78,8 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
         internal override LearningTask Task => LearningTask.Regression;
 
         internal override LossFamily Family => LossFamily.Of(Loss);
+
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == RegressionLoss.Huber ? [nameof(Loss)] : [];
 
         internal override float? GivenResidualScale => ResidualScale;
 

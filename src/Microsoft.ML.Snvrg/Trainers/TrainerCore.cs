@@ -3,6 +3,7 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
@@ -23,25 +24,25 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
         using var team = new WorkerTeam(options.NumberOfThreads ?? Environment.ProcessorCount);
         using var channel = context.Host.Start("Training");
         var workspace = new Workspace(team, cluster, Poll, options.MemoryBudgetInBytes ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2);
-        void Warn(string message) => Context.Warn(channel, message);
+        var warnings = new WarningLog(message => Context.Warn(channel, message), print: options.PrintWarnings && cluster.Rank == 0);
         try
         {
             Poll();
             validation ??= options.ValidationSet;
             var columns = InputColumns.Bind(input.Schema, task, options);
             var validationColumns = validation is null ? null : columns.BindValidation(validation.Schema, options);
-            var torch = EngineChoice.Choose(options, context.Device, Warn);
+            var torch = EngineChoice.Choose(options, context.Device, warnings.Add);
             var engine = torch is null ? Engine.Cpu : Engine.Torch;
             var job = prepare(columns, torch);
             string Settings() => RunIdentity.Settings(options, [.. columns.Facts(), .. Facts(cluster, validation), .. job.Facts]);
             ulong seed = cluster.Size > 1 ? new RankAgreement(context.Seed, options.CheckpointPath is not null, engine, Settings()).Reach(cluster) : context.Seed;
 
-            using var data = new DataViewReader(columns, "training", workspace).Read(input, workspace.ResidentBytes, context.TemporaryFolder, Warn);
+            using var data = new DataViewReader(columns, "training", workspace).Read(input, workspace.ResidentBytes, context.TemporaryFolder, warnings.Add);
             using var heldOut = validation is null
                 ? null
-                : new DataViewReader(validationColumns!, "validation", workspace).Read(validation, workspace.SampleBytes, context.TemporaryFolder, Warn);
+                : new DataViewReader(validationColumns!, "validation", workspace).Read(validation, workspace.SampleBytes, context.TemporaryFolder, warnings.Add);
             if (data.OnlyClass is not null)
-                Warn($"Only one class occurs in the label column '{columns.Label.Name}', so the model predicts it for every row.");
+                warnings.Add($"Only one class occurs in the label column '{columns.Label.Name}', so the model predicts it for every row.");
 
             var run = new TrainingRun(options, workspace, seed, clock)
             {
@@ -50,11 +51,11 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
                 OnGpu = EngineChoice.AnyRankHasGpu(torch, context.Device, cluster),
                 DescribeSettings = Settings,
                 Inform = message => Context.Inform(channel, message),
-                Warn = Warn,
+                Warn = warnings.Add,
             };
             var (model, report) = job.Solve(run);
             Poll();
-            Complete(run, report with { Engine = engine, Elapsed = clock.Elapsed });
+            Complete(run, report with { Engine = engine, Elapsed = clock.Elapsed }, warnings);
 
             // The last checkpoint and the user's callback can fail on one rank alone, and then none may return.
             cluster.Max([0]);
@@ -76,10 +77,11 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
         context.ThrowIfCancelled();
     }
 
-    private void Complete(TrainingRun run, TrainingReport report)
+    private void Complete(TrainingRun run, TrainingReport report, WarningLog warnings)
     {
         report = report with
         {
+            Loss = report.Loss.Length > 0 ? report.Loss : LossFamily.LikelihoodOf(task).Name,
             Epochs = [.. run.Epochs],
             RowsUsed = run.Data.TotalRows,
             RowsSkipped = run.Data.SkippedRows,
@@ -88,6 +90,6 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
         if (report.StopReason == StopReason.TimeLimit)
             run.Warn(Invariant($"Training reached its time limit after {report.Passes:F1} passes, and returns the best model so far."));
         run.Inform(Invariant($"Training ended ({report.StopReason}) after {report.Passes:F1} passes over {report.RowsUsed} rows on the {report.Engine} engine."));
-        options.OnCompleted?.Invoke(report);
+        options.OnCompleted?.Invoke(report with { Warnings = warnings.All });
     }
 }

@@ -1,42 +1,59 @@
+using Microsoft.ML.Data;
+
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
-/// <summary>Default options on raw features, beside stock trainers that are given a normaliser. Medians over the seeds.</summary>
+/// <summary>Default options on raw features, beside a named bounded loss and a stock trainer that is given a normaliser. Means over the splits.</summary>
 internal static class LinearAccuracy
 {
+    private const double FlipRate = 0.2;
+    private const int Splits = 3;
+    private const int SpambaseSplits = 20;
+
     private delegate (Dataset Train, Dataset Test) Split(int seed);
 
-    public static void Run()
+    public static void Run(string[] filters)
     {
         var data = Bench.Data;
-        var (spambase, mnist) = (NumericCsv.Read(Path.Combine(AppContext.BaseDirectory, "spambase.csv.gz")), data.Mnist());
-        var (a9a, reuters, fourNine) = (data.A9a(), data.Reuters(), (FourAgainstNine(mnist.Train), FourAgainstNine(mnist.Test)));
+        var spambase = NumericCsv.Read(Path.Combine(AppContext.BaseDirectory, "spambase.csv.gz"));
+        var mnist = new Lazy<ImageSet>(data.Mnist);
+        Split fourNine = _ => (FourAgainstNine(mnist.Value.Train), FourAgainstNine(mnist.Value.Test));
+        Split digits = _ => (mnist.Value.Train.Take(10_000), mnist.Value.Test);
+        Case[] clean =
+        [
+            new("a9a", _ => data.A9a()),
+            new("w8a", Random(data.W8a)),
+            new("reuters", _ => data.Reuters()),
+            new("SMS", seed => Sms(data, seed)),
+            new("covtype, unscaled", Random(data.Covtype)),
+            new("breast cancer", Random(() => data.BreastCancer())),
+            new("Spambase", Random(() => spambase), SpambaseSplits),
+            new("MNIST 4 against 9", fourNine),
+            new("iris", Random(data.Iris)),
+            new("wine, quality as a class", Random(data.Wine)),
+            new("MNIST, 10,000 rows", digits),
+        ];
+        string[] alsoFlipped = ["Spambase", "MNIST 4 against 9", "MNIST, 10,000 rows", "reuters", "SMS", "a9a"];
+        bool Wanted(string name) => filters.Length == 0 || filters.Any(name.Contains);
 
-        Bench.Header("Test error, % (log-loss)", "SNVRG", "L-BFGS, min-max", "L-BFGS, mean-variance");
-        Binary("a9a", _ => a9a);
-        Binary("w8a", Random(data.W8a()));
-        Binary("reuters", _ => reuters);
-        Binary("covtype, unscaled", Random(data.Covtype()));
-        Binary("breast cancer", Random(data.BreastCancer()));
-        Binary("Spambase", Random(spambase));
-        Binary("MNIST 4 against 9", _ => fourNine);
-        Binary("Spambase, a fifth flipped", Flipped(Random(spambase)));
-        Binary("MNIST 4 against 9, a fifth flipped", Flipped(_ => fourNine));
-        Binary("reuters, a fifth flipped", Flipped(_ => reuters));
+        Bench.Header("Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max");
+        foreach (var one in clean.Where(one => Wanted(one.Name)))
+            Classify(one, flipped: false);
+        Bench.Header("A fifth of the training labels flipped", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "Flipped among the top suspects");
+        foreach (var one in clean.Where(one => alsoFlipped.Contains(one.Name) && Wanted(one.Name)))
+            Classify(one, flipped: true);
 
-        Bench.Header("Test error, % (log-loss)", "Generalised cross-entropy", "Softmax", "L-BFGS, min-max");
-        Multiclass("iris", Random(data.Iris()));
-        Multiclass("wine, quality as a class", Random(data.Wine()));
-        Multiclass("MNIST, 10,000 rows", _ => (mnist.Train.Take(10_000), mnist.Test));
-        Multiclass("the same, a fifth flipped", Flipped(_ => (mnist.Train.Take(10_000), mnist.Test)));
-
+        if (!Wanted("wine"))
+            return;
         Bench.Header(["Test RMSE on wine", .. Enum.GetNames<RegressionLoss>()]);
-        Regression("clean", Random(data.Wine()));
-        Regression("a tenth of the labels wild", seed => Random(data.Wine())(seed) is var (train, test) ? (WithWildLabels(train, seed), test) : default);
+        Regress("clean", data.Wine(), (train, _) => train);
+        Regress("a tenth of the labels wild", data.Wine(), WithWildLabels);
     }
 
-    private static Split Random(Dataset data) => seed => data.Split(0.7, seed);
-
-    private static Split Flipped(Split split) => seed => split(seed) is var (train, test) ? (train.FlipLabels(0.2, seed), test) : default;
+    private static Split Random(Func<Dataset> read)
+    {
+        var data = new Lazy<Dataset>(read);
+        return seed => data.Value.Split(0.7, seed);
+    }
 
     private static Dataset FourAgainstNine(Dataset digits)
     {
@@ -44,52 +61,79 @@ internal static class LinearAccuracy
         return two.WithLabels([.. two.Labels.Select(digit => digit == 9 ? 1f : 0f)]);
     }
 
+    /// <summary>The messages through a <c>FeaturizeText</c> that is fitted on the training part.</summary>
+    private static (Dataset Train, Dataset Test) Sms(KnownData data, int seed)
+    {
+        Message[] messages = [.. File.ReadLines(Path.Combine(data.Folder, "tables", "sms-spam.tsv")).Select(line => line.Split('\t', 2)).Select(cells => new Message(cells[0] == "spam" ? 1 : 0, cells[1]))];
+        new Random(seed).Shuffle(messages);
+        int cut = (int)(0.7 * messages.Length);
+        var ml = new MLContext(seed);
+        var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(ml.Data.LoadFromEnumerable(messages[..cut]));
+        Dataset Featurize(Message[] part)
+        {
+            VBuffer<float>[] rows = [.. featurizer.Transform(ml.Data.LoadFromEnumerable(part)).GetColumn<VBuffer<float>>("Features").Select(Copy)];
+            return new Dataset(rows, [.. part.Select(message => message.Label)], rows[0].Length);
+        }
+
+        return (Featurize(messages[..cut]), Featurize(messages[cut..]));
+    }
+
+    private static VBuffer<float> Copy(VBuffer<float> row) => new(row.Length, row.GetValues().Length, row.GetValues().ToArray(), row.IsDense ? null : row.GetIndices().ToArray());
+
     private static Dataset WithWildLabels(Dataset data, int seed)
     {
         var random = new Random(seed);
         return data.WithLabels([.. data.Labels.Select(label => random.NextDouble() < 0.1 ? (200 * random.NextSingle()) - 50 : label)]);
     }
 
-    private static void Binary(string name, Split split) => Compare(
-        name,
-        split,
-        (ml, data) => data.ToBinary(ml),
-        (ml, scored) => ml.BinaryClassification.Evaluate(scored) is var metrics ? (1 - metrics.Accuracy, metrics.LogLoss * Math.Log(2)) : default,
-        ml => ml.BinaryClassification.Trainers.Snvrg(),
-        ml => ml.Transforms.NormalizeMinMax("Features").Append(ml.BinaryClassification.Trainers.LbfgsLogisticRegression()),
-        ml => ml.Transforms.NormalizeMeanVariance("Features").Append(ml.BinaryClassification.Trainers.LbfgsLogisticRegression()));
-
-    private static void Multiclass(string name, Split split) => Compare(
-        name,
-        split,
-        (ml, data) => data.ToMulticlass(ml),
-        (ml, scored) => ml.MulticlassClassification.Evaluate(scored) is var metrics ? (1 - metrics.MicroAccuracy, metrics.LogLoss) : default,
-        ml => ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy),
-        ml => ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.Softmax),
-        ml => ml.Transforms.NormalizeMinMax("Features").Append(ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
-
-    private static void Compare(
-        string name,
-        Split split,
-        Func<MLContext, Dataset, IDataView> view,
-        Func<MLContext, IDataView, (double Error, double LogLoss)> evaluate,
-        params Func<MLContext, IEstimator<ITransformer>>[] trainers)
+    private static void Classify(Case one, bool flipped)
     {
-        var splits = Bench.Seeds.Select(seed => split(seed)).ToArray();
-        Bench.Row([name, .. trainers.Select(trainer =>
+        var results = Enumerable.Range(0, one.Splits).Select(seed =>
         {
-            var results = splits.Select((parts, seed) => new MLContext(seed) is var ml ? evaluate(ml, trainer(ml).Fit(view(ml, parts.Train)).Transform(view(ml, parts.Test))) : default).ToArray();
-            return $"{100 * Bench.Median(results.Select(result => result.Error)):F2} ({Bench.Median(results.Select(result => result.LogLoss)):F3})";
-        })]);
+            var ml = new MLContext(seed);
+            var (right, test) = one.Split(seed);
+            var train = flipped ? right.FlipLabels(FlipRate, seed) : right;
+            bool binary = train.Classes.Count == 2;
+            IDataView View(Dataset rows) => binary ? rows.ToBinary(ml) : rows.ToMulticlass(ml);
+            Quality Judge(IEstimator<ITransformer> trainer) => Quality.Of(ml, trainer.Fit(View(train)).Transform(View(test)));
+
+            TrainingReport report = null;
+            var ours = Judge(binary
+                ? ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { OnCompleted = done => report = done })
+                : ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { OnCompleted = done => report = done }));
+            var bounded = Judge(binary ? ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid) : ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy));
+            var stock = Judge(ml.Transforms.NormalizeMinMax("Features").Append<ITransformer>(
+                binary ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression() : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
+
+            // As many suspects as there are flipped labels, which is a harder test than any shorter part of the list.
+            double found = report.SuspectRows.Take((int)(FlipRate * train.Count)).Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0).DefaultIfEmpty().Average();
+            return (Ours: ours, Bounded: bounded, Stock: stock, report.LabelNoise, Found: found);
+        }).ToArray();
+
+        string[] cells =
+        [
+            one.Name,
+            $"{Quality.Mean([.. results.Select(result => result.Ours)])}",
+            $"{results.Average(result => result.LabelNoise):F3}",
+            $"{Quality.Mean([.. results.Select(result => result.Bounded)])}",
+            $"{Quality.Mean([.. results.Select(result => result.Stock)])}",
+        ];
+        Bench.Row(flipped ? [.. cells, $"{100 * results.Average(result => result.Found):F0}%"] : cells);
     }
 
-    private static void Regression(string name, Split split) => Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
+    private static void Regress(string name, Dataset data, Func<Dataset, int, Dataset> spoil) => Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
     {
-        double error = Bench.Median(Bench.Seeds.Select(seed =>
+        double error = Enumerable.Range(0, Splits).Average(seed =>
         {
-            var (ml, (train, test)) = (new MLContext(seed), split(seed));
-            return ml.Regression.Evaluate(ml.Regression.Trainers.Snvrg(loss: loss).Fit(train.ToRegression(ml)).Transform(test.ToRegression(ml))).RootMeanSquaredError;
-        }));
+            var ml = new MLContext(seed);
+            var (train, test) = data.Split(0.7, seed);
+            var trainer = ml.Regression.Trainers.Snvrg(new SnvrgRegressionTrainer.Options { Loss = loss, PrintWarnings = false });
+            return ml.Regression.Evaluate(trainer.Fit(spoil(train, seed).ToRegression(ml)).Transform(test.ToRegression(ml))).RootMeanSquaredError;
+        });
         return $"{error:F3}";
     })]);
+
+    private sealed record Case(string Name, Split Split, int Splits = Splits);
+
+    private sealed record Message(float Label, string Text);
 }

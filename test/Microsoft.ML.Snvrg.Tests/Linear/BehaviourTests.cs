@@ -117,7 +117,7 @@ public class BehaviourTests
         var data = Unbalanced(share: 2);
         static int Positives(Examples data, Run<ITransformer> run) => run.Model.Transform(data.View()).GetColumn<bool>("PredictedLabel").Count(positive => positive);
 
-        var (usual, trapped) = (new SnvrgBinaryTrainer.Options().Fit(data), new SnvrgBinaryTrainer.Options { L2Regularization = 0.005f }.Fit(data));
+        var (usual, trapped) = (new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }.Fit(data), new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid, L2Regularization = 0.005f }.Fit(data));
 
         Assert.Empty(usual.Warnings);
         Assert.InRange(Positives(data, usual), 0.7 * data.Labels.Sum(), 1.3 * data.Labels.Sum());

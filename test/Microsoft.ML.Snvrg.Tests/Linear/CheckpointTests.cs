@@ -13,17 +13,59 @@ public sealed class CheckpointTests : IDisposable
 
     private readonly ScratchFile _file = new();
 
-    private static byte[] VersionOne => File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "Linear", "Fixtures", "halfway-v1.checkpoint"));
+    // One value stands far apart, so its column's scale is not the one that version 1 used.
+    private static readonly Examples Numbers = new(
+        LearningTask.Regression,
+        [.. Enumerable.Range(0, 200).Select(i => new float[] { (i % 7) + 100, i == 3 ? 9999 : i * i % 11, i % 3 })],
+        [.. Enumerable.Range(0, 200).Select(i => (2f * (i % 7)) - (i == 3 ? 9999 : i * i % 11) + (i % 5))]);
 
-    [Fact]
-    public void A_version_1_checkpoint_resumes_from_where_it_was()
+    private static byte[] VersionOne => Fixture("halfway-v1");
+
+    [Theory]
+    [InlineData(BinaryLoss.Auto)]
+    [InlineData(BinaryLoss.Sigmoid)]
+    public void A_version_1_checkpoint_is_accepted_with_the_former_default_loss_or_none(BinaryLoss loss)
     {
         int reports = 0;
+        var unbroken = Options();
+        unbroken.Loss = loss;
 
-        var resumed = Resume(VersionOne, new Watcher(_ => reports++));
+        var resumed = Resume(VersionOne, new Watcher(_ => reports++), loss);
 
         Assert.InRange(reports, 1, resumed.Report.Epochs.Count - 3);
-        Fits.Close(Rows.Scores(Options().Fit(Rows).Model), Rows.Scores(resumed.Model), 0.02);
+        Fits.Close(Rows.Scores(unbroken.Fit(Rows).Model), Rows.Scores(resumed.Model), 0.02);
+        Assert.Contains("Loss was the default, and is now Logistic", Assert.Throws<InvalidOperationException>(() => Resume(VersionOne, loss: BinaryLoss.Logistic)).Message);
+    }
+
+    [Theory]
+    [InlineData("regression-v1", RegressionLoss.Huber)]
+    [InlineData("regression-v1", RegressionLoss.Auto)]
+    [InlineData("regression-v2", RegressionLoss.Auto)]
+    public void A_saved_run_goes_on_from_its_weights(string name, RegressionLoss loss)
+    {
+        var reports = new List<EpochReport>();
+        File.WriteAllBytes(_file.Path, Fixture(name));
+
+        var run = new SnvrgRegressionTrainer.Options { Loss = loss, L2Regularization = 1e-3f, ResidualScale = 1, CheckpointPath = _file.Path, Progress = new Watcher(reports.Add) }.Fit(Numbers);
+
+        Assert.True(run.Report.Epochs.Count > reports.Count);
+        Assert.All(reports, report => Assert.Equal(run.Report.Objective, report.Objective, 0.01));
+    }
+
+    [Fact]
+    public void A_saved_solution_of_another_subproblem_is_only_a_start()
+    {
+        // Under a small budget the hyperparameters come from a sample, and so differ.
+        var data = Examples.Draw(LearningTask.Binary, 4000, width: 400, noise: 3);
+        SnvrgBinaryTrainer.Options Budget(long? bytes, string path) => new() { Loss = BinaryLoss.Logistic, MemoryBudgetInBytes = bytes, CheckpointPath = path };
+        var first = Budget(1, _file.Path).Fit(data);
+        var unbroken = Budget(null, null).Fit(data);
+
+        var resumed = Budget(null, _file.Path).Fit(data);
+
+        Assert.NotEqual(first.Report.L2Regularization, unbroken.Report.L2Regularization);
+        Assert.Equal(unbroken.Report.L2Regularization, resumed.Report.L2Regularization);
+        Assert.Equal(unbroken.Report.Objective, resumed.Report.Objective, 1e-6);
     }
 
     [Fact]
@@ -71,6 +113,8 @@ public sealed class CheckpointTests : IDisposable
 
     private static SnvrgBinaryTrainer.Options Options() => new() { L2Regularization = 1e-3f, PenaltyStrength = 1e-3f, MaximumNumberOfPasses = 300, ValidationSet = Rows.View(), EarlyStoppingPatience = 99 };
 
+    private static byte[] Fixture(string name) => File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "Linear", "Fixtures", name + ".checkpoint"));
+
     private static byte[] Mutated(Random random)
     {
         byte[] bytes = VersionOne;
@@ -78,11 +122,11 @@ public sealed class CheckpointTests : IDisposable
         return bytes;
     }
 
-    private Run<ITransformer> Resume(byte[] checkpoint, Watcher watcher = null)
+    private Run<ITransformer> Resume(byte[] checkpoint, Watcher watcher = null, BinaryLoss loss = BinaryLoss.Auto)
     {
         File.WriteAllBytes(_file.Path, checkpoint);
         var options = Options();
-        (options.CheckpointPath, options.Progress) = (_file.Path, watcher);
+        (options.CheckpointPath, options.Progress, options.Loss) = (_file.Path, watcher, loss);
         return options.Fit(Rows);
     }
 }

@@ -34,13 +34,13 @@ internal static class PlainObjective
     {
         double m = (2 * label - 1) * scores[0], r = Math.Abs(scores[0] - label);
         double huber = 1.345 * ResidualScale, cauchy = 2.385 * ResidualScale, tukey = 4.685 * ResidualScale;
-        double Own() => Math.Exp(scores[(int)label]) / scores.Sum(Math.Exp);
+        double LogOwn() => scores[(int)label] - scores.Max() - Math.Log(scores.Sum(score => Math.Exp(score - scores.Max())));
         return loss switch
         {
             "Sigmoid" => 1 / (1 + Math.Exp(m)),
-            "Logistic" => Math.Log(1 + Math.Exp(-m)),
-            "Softmax" => -Math.Log(Own()),
-            "GeneralizedCrossEntropy" => (1 - Math.Pow(Own(), 0.7)) / 0.7,
+            "Logistic" => Math.Max(0, -m) + Math.Log(1 + Math.Exp(-Math.Abs(m))),
+            "Softmax" => -LogOwn(),
+            "GeneralizedCrossEntropy" => (1 - Math.Exp(0.7 * LogOwn())) / 0.7,
             "Squared" => r * r / 2,
             "Huber" => r <= huber ? r * r / 2 : huber * (r - huber / 2),
             "Cauchy" => cauchy * cauchy / 2 * Math.Log(1 + Math.Pow(r / cauchy, 2)),

@@ -130,7 +130,7 @@ public sealed class CheckpointFileTests : IDisposable
     private FileStream Hold() => OperatingSystem.IsWindows() ? File.OpenRead(_file.Path) : File.Create(Draft);
 
     private CheckpointFile Open(string path = null, ICluster cluster = null, Action poll = null) =>
-        new(path ?? _file.Path, "{}", [], new Workspace(_team, cluster ?? SingleProcess.Instance, poll ?? (() => { }), 0), _warnings.Add);
+        new(path ?? _file.Path, new SnvrgBinaryTrainer.Options(), "{}", [], new Workspace(_team, cluster ?? SingleProcess.Instance, poll ?? (() => { }), 0), _warnings.Add);
 
     private int Saved()
     {

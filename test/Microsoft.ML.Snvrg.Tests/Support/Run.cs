@@ -17,6 +17,7 @@ internal static class Run
                 warnings.Enqueue(entry.RawMessage);
         };
         TrainingReport report = null;
+        options.PrintWarnings = false;
         options.OnCompleted = done => report = done;
         return new(fit(ml), report, [.. warnings]);
     }

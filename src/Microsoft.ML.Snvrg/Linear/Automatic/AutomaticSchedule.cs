@@ -52,7 +52,7 @@ internal static class AutomaticSchedule
 
     // Chosen by hand: the default budget is about a second's work, within these bounds on the passes.
     private const double BudgetInValues = 1e9;
-    private const int MinPassBudget = 500;
+    private const int MinPassBudget = 1000;
     private const int MaxPassBudget = 10_000;
 
     /// <summary>The passes allowed for one model. Where a pass is nearly free, the default allows many.</summary>

@@ -47,6 +47,19 @@ internal sealed class RowProducts(RowStore rows, Layout layout, Workspace worksp
         });
     }
 
+    /// <summary>The weighted sum of the loss at <paramref name="x"/>.</summary>
+    public double SumLoss(LossFunction loss, ReadOnlySpan<float> x)
+    {
+        _weights.Load(x);
+        double[] sums = new double[_parts];
+        ForChunks((chunk, part, _) =>
+        {
+            chunk.Score<Plain>(_weights, chunk.Scores);
+            sums[part] += chunk.Differentiate(loss, LossPart.Slope, chunk.Scores, withValue: true);
+        });
+        return sums.Sum();
+    }
+
     private void ForChunks(Action<RowChunk, int, int> visit) => rows.Scan(workspace.Team, _parts, workspace.Poll, (part, worker, block) =>
     {
         var chunk = _chunks[worker] ??= new RowChunk(layout);

@@ -1,44 +1,108 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>Tells the user how a linear run ended.</summary>
+/// <summary>Tells the user how a linear run ended, and warns of whatever makes its model less than it seems. Collective.</summary>
 internal static class FitReport
 {
-    /// <summary>Warns of every model that is not stationary, and reports on the best.</summary>
+    // Derived: half a unit in the last place of single precision.
+    private const double RoundingError = 1.0 / (1 << 24);
+
+    // Chosen by hand: rounding is worth a warning from this share of a regression's error, or this much in a classifier's log-odds.
+    private const double NoticeableShareOfError = 0.25;
+    private const double NoticeableLogOdds = 0.1;
+
+    // Chosen by hand: and only if it comes from an offset of this many scales, which the user can remove.
+    private const double LargeOffset = 100;
+
     public static TrainingReport Of(List<ScoredFit> points, int best, LinearProblem problem, ISubproblemSolver solver)
     {
         var options = problem.Options;
-        var solution = points[best].Fit.Solution;
-        var chosen = points[best].Fit.Hyperparameters;
-        WarnOfShortfall(solution, problem);
+        var fit = points[best].Fit;
+        fit = fit with { Solution = CheckFarValues(fit, problem) };
+        WarnOfShortfall(fit.Solution, problem);
         int unfinished = points.Count(point => point.Fit.Solution.Reason == StopReason.PassLimit);
         if (points.Count > 1 && unfinished > 0)
             problem.Run.Warn($"{unfinished} of the path's {points.Count} models ran out of passes before they converged. Raise MaximumNumberOfPasses or Tolerance.");
+        WarnOfLargeOffsets(fit, problem);
 
+        var suspects = new SuspectLabels(problem, fit);
         var label = problem.Coordinates.Label;
+        if (fit.Family.Cutoff is { } cutoff && suspects.Count > 0)
+        {
+            problem.Run.Warn(Invariant(
+                $"Set aside {suspects.Count} of {problem.Data.TotalRows} rows, whose labels in '{options.LabelColumnName}' stand far apart: they are more than {cutoff * label.Scale:G3} from the model's prediction. ")
+                + "The report's SuspectRows lists them. If they are right and should count in the mean, set Loss to Squared.");
+        }
+
         return new TrainingReport
         {
-            StopReason = points[^1].Fit.Solution.Reason == StopReason.TimeLimit ? StopReason.TimeLimit : solution.Reason,
-            Objective = solution.Objective * label.LossUnit,
-            Stationarity = solution.Stationarity,
+            StopReason = points[^1].Fit.Solution.Reason == StopReason.TimeLimit ? StopReason.TimeLimit : fit.Solution.Reason,
+            Objective = fit.Solution.Objective * label.LossUnit,
+            Stationarity = fit.Solution.Stationarity,
             Passes = solver.Passes,
             Schedule = solver.Schedule,
-            L2Regularization = chosen.L2,
-            PenaltyStrength = options.Penalty == Penalty.None ? null : chosen.Strength,
-            ResidualScale = options.Family.HasScale ? chosen.ResidualScale * label.Scale : null,
+            Loss = fit.Family.Name,
+            LabelNoise = !options.Family.IsAutomatic ? null : fit.Family.Cutoff is null ? fit.Family.FlipRate : suspects.Share,
+            SuspectRows = suspects.WorstFirst,
+            L2Regularization = fit.Hyperparameters.L2,
+            PenaltyStrength = options.Penalty == Penalty.None ? null : fit.Hyperparameters.Strength,
+            ResidualScale = fit.Family.HasScale ? fit.Hyperparameters.ResidualScale * label.Scale : null,
         };
     }
 
     private static void WarnOfShortfall(Solution solution, LinearProblem problem)
     {
-        string shortfall = Invariant($"with stationarity {solution.Stationarity:G2} against a Tolerance of {problem.Options.Tolerance:G2}");
+        float tolerance = problem.Options.Tolerance;
+        string shortfall = solution.Stationarity > tolerance ? Invariant($"with stationarity {solution.Stationarity:G2} against a Tolerance of {tolerance:G2}") : "though the gradient is small";
         string remedy = problem.Options.StepSize is null ? "Single precision may allow no better" : "Try another StepSize, or leave it null";
         if (solution.Reason == StopReason.PassLimit)
             problem.Run.Warn($"Training ran out of passes before it converged, {shortfall}. Raise MaximumNumberOfPasses or Tolerance.");
         if (solution.Reason == StopReason.Stalled)
             problem.Run.Warn($"Training stopped making progress before it converged, {shortfall}. {remedy}.");
     }
+
+    /// <summary>Returns the solution, which is not called converged if far values hold back several columns.</summary>
+    private static Solution CheckFarValues(FitResult fit, LinearProblem problem)
+    {
+        if (fit.Solution.Reason is not (StopReason.Converged or StopReason.Stalled))
+            return fit.Solution;
+
+        var held = fit.HeldWeights(problem);
+        if (FarValues.AreMaterial(held))
+        {
+            problem.Run.Warn($"A few values in {Slot(problem, held.MaxBy(step => step.Gain)!.Column)} stand far apart from the rest, and decide its weight against the other rows. "
+                + "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.");
+        }
+
+        // Far values in the same rows might cancel, along a direction that is too flat for single precision to follow.
+        return held.DistinctBy(step => step.Column).Count() > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
+    }
+
+    /// <summary>The saved model adds weight · feature and the bias in single precision, which a large offset in a feature makes coarse.</summary>
+    private static void WarnOfLargeOffsets(FitResult fit, LinearProblem problem)
+    {
+        var scales = problem.Coordinates.Scales;
+        double Offset(int column) => scales.Plain.Scale[column] > 0 ? Math.Abs(scales.Mean[column]) / (scales.Scale[column] > 0 ? scales.Scale[column] : scales.Plain.Scale[column]) : 0;
+        double Rounding(int column) => RoundingError * Offset(column) * Enumerable.Range(0, problem.Layout.Outputs).Max(output => Math.Abs(problem.Layout.Output(fit.X, output)[column]));
+        int[] offset = [.. Enumerable.Range(0, problem.Layout.Columns).Where(column => Offset(column) >= LargeOffset)];
+        if (offset.Length == 0)
+            return;
+
+        // Above 2^24 single precision cannot tell whole numbers apart, so a column that was dropped there may have held a signal.
+        bool WasRoundedAway(int column) => scales.Scale[column] == 0 && Math.Abs(scales.Mean[column]) * RoundingError >= 1;
+        double noticeable = problem.Data.Task == LearningTask.Regression ? NoticeableShareOfError * problem.Analysis.Residuals(fit.X).ClippedDeviation() : NoticeableLogOdds;
+        foreach (int column in offset.Where(column => Rounding(column) > noticeable || WasRoundedAway(column)).Take(1))
+        {
+            problem.Run.Warn(Invariant(
+                $"The values in {Slot(problem, column)} lie near {scales.Mean[column]:G3} and vary little beside that, so single precision makes the model's scores coarse. ")
+                + "Centre that feature: subtract a typical value from it, before it is converted to float.");
+        }
+    }
+
+    private static string Slot(LinearProblem problem, int column) => Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");
 }

@@ -5,25 +5,36 @@ using Microsoft.ML.Snvrg.Linear.Solver;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>The solution that a fit settled on.</summary>
+/// <summary>A solution, with the loss and the hyperparameters that go with it.</summary>
 /// <param name="Solution">The solution.</param>
-/// <param name="Hyperparameters">The numbers in its objective.</param>
-/// <param name="NeedsCalibration">Whether it is a classifier whose scores are not log-odds.</param>
-internal sealed record FitResult(Solution Solution, Hyperparameters Hyperparameters, bool NeedsCalibration = false)
+/// <param name="Family">Its loss.</param>
+/// <param name="Hyperparameters">Those of its objective or, after a rough fit, the better ones that it suggests.</param>
+/// <param name="LeaveOneOut">How much it has memorised.</param>
+internal sealed record FitResult(Solution Solution, LossFamily Family, Hyperparameters Hyperparameters, Lazy<LeaveOneOut> LeaveOneOut)
 {
-    /// <summary>The model of the features as they came, calibrated if its loss does not give probabilities by itself. Collective.</summary>
+    public float[] X => Solution.X;
+
+    /// <summary>The weights that rows with far feature values hold back. Collective.</summary>
+    public List<BulkStep> HeldWeights(LinearProblem problem) => FarValues.HeldWeights(problem, problem.Objectives.Create(Family, Hyperparameters, convex: true), X);
+
+    /// <summary>What turns a classifier's scores into log-odds. A flipped loss gets no offset, so its probabilities agree with its predicted labels. Collective.</summary>
+    public Calibration Calibrate(LinearProblem problem) =>
+        Solution.Reason == StopReason.SingleClass ? Calibration.None
+        : Family.CountsErrors ? Calibration.OfErrorCounts(problem, X)
+        : Family.FlipRate > 0 ? new Calibration(LeaveOneOut.Value.Scores.Clean.Factor)
+        : Calibration.None;
+
+    /// <summary>The model of the features as they came. Collective.</summary>
     public LinearModel ToModel(LinearProblem problem)
     {
-        float[] x = Solution.X;
-        if (NeedsCalibration && problem.Data.Task == LearningTask.Binary)
-            return problem.Coordinates.ToModel(x) with { Calibration = Calibration.Platt(problem, x) };
-        if (NeedsCalibration && problem.Options.CalibratesScores)
+        if (problem.Data.Task == LearningTask.Binary)
         {
-            float factor = Calibration.InverseTemperature(problem, x);
-            x = Array.ConvertAll(x, weight => factor * weight);
+            var calibration = Calibrate(problem);
+            return problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Offset) };
         }
 
-        return problem.Coordinates.ToModel(x);
+        float factor = problem.Options.CalibratesScores ? (float)Calibrate(problem).Slope : 1;
+        return problem.Coordinates.ToModel(Array.ConvertAll(X, weight => factor * weight));
     }
 }
 

@@ -15,6 +15,9 @@ internal sealed class TrapCheck(LinearProblem problem, float[] reference)
     // Chosen by hand: the share of a class's right rows, and of the lead in AUC, that must be kept.
     private const double MinShareKept = 0.5;
 
+    // Derived: of fewer rows than this, even losing all is within two standard errors of chance.
+    private const double MinRowsLost = 4;
+
     private readonly ClassifierSummary _reference = problem.Analysis.Summarize(reference);
 
     /// <summary>Whether a fit from the user's starting model is trapped. That model may itself be a constant.</summary>
@@ -24,10 +27,10 @@ internal sealed class TrapCheck(LinearProblem problem, float[] reference)
     public bool IsTrapped(float[] x)
     {
         var summary = problem.Analysis.Summarize(x);
-        double rows = problem.Data.TotalWeight;
+        double rows = problem.Data.EffectiveRows;
         double standardError = Math.Sqrt(Math.Max(_reference.Error, 1 / rows) / rows);
         bool errsMore = summary.Error > _reference.Error + MinErrorRise + (StandardErrors * standardError);
-        bool lostClass = summary.Right.Zip(_reference.Right).Any(right => right.First < MinShareKept * right.Second);
+        bool lostClass = summary.Right.Zip(_reference.Right).Any(right => right.First < MinShareKept * right.Second && (right.Second - right.First) * rows >= MinRowsLost);
         bool ranksWorse = summary.Scores is not null && summary.Scores.AreaUnderCurve() - 0.5 < MinShareKept * (_reference.Scores!.AreaUnderCurve() - 0.5);
         return errsMore || lostClass || ranksWorse;
     }

@@ -13,13 +13,19 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// Builds each output's preconditioner from the Gauss-Newton matrix of a sample, at a cost that suits the width: the whole
 /// matrix where that is affordable, else its diagonal with a few leading eigenvectors, else the diagonal alone.
 /// </summary>
+/// <param name="sample">The rows.</param>
+/// <param name="layout">The vectors' layout.</param>
+/// <param name="totalRows">The rows on all ranks.</param>
+/// <param name="valuesPerRow">The stored values in an average row.</param>
+/// <param name="rarity">For each column, 1 if few rows have it, down to 0 if many do.</param>
+/// <param name="workspace">The run's resources.</param>
 /// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures.</remarks>
-internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, long totalRows, double valuesPerRow, Workspace workspace)
+internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, long totalRows, double valuesPerRow, float[] rarity, Workspace workspace)
 {
     // Keeps the step finite where the loss is flat, as for a class that never occurs.
     private const float MinCurvature = 1e-9f;
 
-    // Every column is treated as if this many more rows had it. A full step along a rarer one would make its few rows very noisy.
+    // A rare column is treated as if this many more rows had it. A full step along a rarer one would make its few rows very noisy.
     private const float PhantomRows = 16;
 
     // The rows that the matrix is estimated from: so many for each column or eigenvector, and never fewer than the minimum.
@@ -42,15 +48,17 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
     private const int MinTotalRowsPerEigenvector = 4;
 
     private readonly RowProducts _products = new(sample.Rows, layout, workspace);
-    private FullPreconditioner? _full;
     private float[]? _curvatures;
     private float[]? _leverages;
+
+    private FullPreconditioner Full => field ??= new FullPreconditioner(layout, rarity, workspace);
+
+    private int RowsForFull => Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns);
 
     /// <summary>Collective, and a function of its arguments alone, so that a resumed run rebuilds the same bits.</summary>
     public Preconditioner Build(float[] x, LossFunction loss, Regularizer regularizer)
     {
         float[] curvatures = _curvatures ??= _products.NewLines();
-        float[] leverages = _leverages ??= _products.NewLines();
         _products.Differentiate(loss, LossPart.Curvature, x, curvatures);
         float[] squares = Moment<Squared>(curvatures);
         float[] ridge = new float[layout.Length];
@@ -58,28 +66,21 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         {
             var own = layout.Output(ridge, output);
             regularizer.Curvatures(layout.Output(x, output), own);
-            TensorPrimitives.Add(own, MinCurvature + (PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows), own);
+            TensorPrimitives.MultiplyAdd(rarity, PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows, own, own);
+            TensorPrimitives.Add(own, MinCurvature, own);
         }
 
-        // A row's leverage, under the diagonal, says how much the matrix needs it and how much noise it brings to a batch.
-        float[] inverse = new float[layout.Length];
-        TensorPrimitives.Add<float>(squares, ridge, inverse);
-        TensorPrimitives.Reciprocal<float>(inverse, inverse);
-        _products.Multiply<Squared>(inverse, leverages);
-        TensorPrimitives.Multiply<float>(leverages, curvatures, leverages);
-        double[] totals = SumLeverages(leverages);
+        double[] totals = FindLeverages(squares, ridge);
 
         bool full = regularizer.IsSmooth && FullIsAffordable();
         int rank = regularizer.IsSmooth && !full ? AffordableRank() : 0;
-        double wanted = full ? Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns) : Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank);
-        var thinned = new ThinnedRows[layout.Outputs];
-        workspace.Team.For(layout.Outputs, (output, _) => thinned[output] = Thin(output, wanted * sample.Scale / totals[2 * output]));
+        var thinned = Thin(full ? RowsForFull : Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank), totals);
 
         var preconditioners = new OutputPreconditioner[layout.Outputs];
         double[] stiffness = [.. preconditioners.Select(_ => 1.0)];
         if (full)
         {
-            preconditioners = (_full ??= new FullPreconditioner(layout, workspace)).Build(thinned, ridge);
+            preconditioners = Full.Build(thinned, ridge);
         }
         else
         {
@@ -94,6 +95,43 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         double noise = Enumerable.Range(0, layout.Outputs).Sum(output => totals[(2 * output) + 1] / stiffness[output]);
         double mass = Enumerable.Range(0, layout.Outputs).Sum(output => totals[2 * output]);
         return new Preconditioner(preconditioners, full, Math.Max(1, mass > 0 ? noise / mass : 1));
+    }
+
+    /// <summary>
+    /// For each output, the trace of H·(H + ridge)⁻¹ for its centred Gauss-Newton matrix H, or null if the whole matrix is too costly.
+    /// It overwrites the last preconditioner. Collective.
+    /// </summary>
+    public double[]? EffectiveWeights(float[] x, LossFunction loss, float[] ridge)
+    {
+        if (!FullIsAffordable())
+            return null;
+        _products.Differentiate(loss, LossPart.Curvature, x, _curvatures ??= _products.NewLines());
+        float[] positive = new float[ridge.Length];
+        TensorPrimitives.Add(ridge, MinCurvature, positive);
+        Full.Build(Thin(RowsForFull, FindLeverages(Moment<Squared>(_curvatures), positive)), positive);
+        return [.. Enumerable.Range(0, layout.Outputs).Select(Full.EffectiveWeights)];
+    }
+
+    /// <summary>
+    /// Finds each row's leverage under the diagonal, which says how much the matrix needs it and how much noise it brings to a batch.
+    /// Returns their <see cref="SumLeverages"/>.
+    /// </summary>
+    private double[] FindLeverages(float[] squares, float[] ridge)
+    {
+        float[] leverages = _leverages ??= _products.NewLines();
+        float[] inverse = new float[layout.Length];
+        TensorPrimitives.Add<float>(squares, ridge, inverse);
+        TensorPrimitives.Reciprocal<float>(inverse, inverse);
+        _products.Multiply<Squared>(inverse, leverages);
+        TensorPrimitives.Multiply<float>(leverages, _curvatures, leverages);
+        return SumLeverages(leverages);
+    }
+
+    private ThinnedRows[] Thin(double wanted, double[] totals)
+    {
+        var thinned = new ThinnedRows[layout.Outputs];
+        workspace.Team.For(layout.Outputs, (output, _) => thinned[output] = Thin(output, wanted * sample.Scale / totals[2 * output]));
+        return thinned;
     }
 
     private bool FullIsAffordable()

@@ -11,6 +11,12 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 /// </summary>
 internal sealed class Coordinates
 {
+    // Derived: beyond this many scales a value is clamped. Its square, times a loss's least curvature, is then still negligible.
+    private const double MaxValue = 1e9;
+
+    // Chosen by hand: the variance, in these coordinates, from which a column is not rare.
+    private const float CommonVariance = 0.25f;
+
     private readonly int _width;
     private readonly float[] _shift;
     private readonly double[] _inverseScale;
@@ -21,19 +27,29 @@ internal sealed class Coordinates
         _width = data.Width;
         Used = UsedColumns.Compact(data, workspace);
         Layout = new Layout(data.Rows.Width, data.Outputs);
-        var statistics = ColumnStatistics.Measure(data, workspace);
+        Scales = new ColumnScales(data, workspace);
         _shift = new float[Layout.Columns];
         _inverseScale = new double[Layout.Columns];
         Mean = new float[Layout.Stride];
         Variance = new float[Layout.Stride];
+        FeltDeviation = new float[Layout.Stride];
+        GradientWeight = [.. Enumerable.Repeat(1f, Layout.Stride)];
         for (int j = 0; j < Layout.Columns; j++)
         {
-            _shift[j] = statistics.IsAlwaysStored[j] ? (float)statistics.Mean[j] : 0;
-            double inverse = _inverseScale[j] = statistics.Scale[j] > 0 ? 1 / statistics.Scale[j] : 0;
-            Mean[j] = (float)((statistics.Mean[j] - _shift[j]) * inverse);
-            Variance[j] = (float)(statistics.Variance[j] * inverse * inverse);
+            double inverse = Scales.Scale[j] > 0 ? 1 / Scales.Scale[j] : 0;
+            _inverseScale[j] = inverse;
+            _shift[j] = Scales.Plain.IsAlwaysStored[j] ? (float)Scales.Mean[j] : 0;
+            Mean[j] = (float)((Scales.Mean[j] - _shift[j]) * inverse);
+            Variance[j] = (float)(Scales.Variance[j] * inverse * inverse);
+
+            // A regression feels a column's extreme values in full. A classifier's loss is flat there, and feels the middle ones.
+            double felt = data.Task == LearningTask.Regression ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
+            FeltDeviation[j] = (float)Math.Min(MaxValue, felt);
+            GradientWeight[j] = (float)(1 / (data.Task == LearningTask.Regression ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
         }
     }
+
+    public ColumnScales Scales { get; }
 
     public Layout Layout { get; }
 
@@ -45,7 +61,28 @@ internal sealed class Coordinates
     /// <summary>Each column's weighted variance, in these coordinates. Zero for a constant column, whose weight stays zero.</summary>
     public float[] Variance { get; }
 
+    /// <summary>Each column's standard deviation as the loss feels it. It differs from the root of <see cref="Variance"/> only for a long tail.</summary>
+    public float[] FeltDeviation { get; }
+
+    /// <summary>What each column's gradient is multiplied by in the stationarity, to be in the units that the loss feels. It is 1 unless the column has a long tail.</summary>
+    public float[] GradientWeight { get; }
+
+    /// <summary>The columns with values that stand far apart, in these coordinates.</summary>
+    public IEnumerable<FarColumn> Far =>
+        Scales.Far.Select(far => new FarColumn(far.Column, (far.Centre - _shift[far.Column]) * _inverseScale[far.Column], far.Reach * _inverseScale[far.Column]));
+
     public LabelScale Label { get; set; } = LabelScale.None;
+
+    /// <summary>For each column, from 1 if hardly any row has it down to 0 if a sixteenth do. A 0/1 column's variance here is four times that share.</summary>
+    public float[] Rarity()
+    {
+        float[] rarity = Array.ConvertAll(Variance, variance => Math.Clamp(1 - (variance / CommonVariance), 0, 1));
+
+        // The rows that a long-tailed column lacks would have middle values, not large ones.
+        for (int j = 0; j < Layout.Columns; j++)
+            rarity[j] *= (float)Math.Pow(Scales.BulkShare[j], 2);
+        return rarity;
+    }
 
     /// <summary>1/c for a column, or 0 if it is constant.</summary>
     public double InverseScale(int column) => _inverseScale[column];
@@ -59,7 +96,7 @@ internal sealed class Coordinates
         float[] shift = _shift;
         double[] inverseScale = _inverseScale;
         for (int k = 0, count = row.Count; k < count; k++)
-            values[k] = (float)(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]]);
+            values[k] = (float)double.ClampNative(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]], -MaxValue, MaxValue);
     }
 
     /// <exception cref="InvalidOperationException">A weight is too large for single precision.</exception>
@@ -85,6 +122,29 @@ internal sealed class Coordinates
         }
 
         return new LinearModel(_width, Used.Original, weights, biases);
+    }
+
+    /// <summary>Converts a vector of a version 1 checkpoint, whose coordinates came from the plain statistics of every column.</summary>
+    public float[] FromVersion1(float[] saved)
+    {
+        var plain = Scales.Plain;
+        float[] x = new float[Layout.Length];
+        for (int output = 0; output < Layout.Outputs; output++)
+        {
+            var before = Layout.Output(saved, output);
+            var after = Layout.Output(x, output);
+            double bias = before[Layout.Bias];
+            for (int j = 0; j < Layout.Columns; j++)
+            {
+                double weight = _inverseScale[j] > 0 ? before[j] / plain.Scale[j] : 0;
+                after[j] = (float)(weight * Scales.Scale[j]);
+                bias += plain.IsAlwaysStored[j] ? weight * (_shift[j] - (double)(float)plain.Mean[j]) : 0;
+            }
+
+            after[Layout.Bias] = (float)bias;
+        }
+
+        return x;
     }
 
     public float[] FromModel(LinearModel model)

@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
@@ -13,6 +14,9 @@ internal sealed class LinearProblem : IDisposable
     // Chosen by hand: labels whose spread is below this share of their size are constant. Others' spread is kept within single precision's reach.
     private const double ConstantLabelBelow = 1e-9;
     private const double MaxLabelScale = 1e15;
+
+    // Chosen by hand.
+    private const double NegligibleShareOfEntropy = 0.01;
 
     /// <summary>Collective.</summary>
     public LinearProblem(TrainingRun run, SnvrgLinearOptions options)
@@ -29,6 +33,7 @@ internal sealed class LinearProblem : IDisposable
             Analysis = new SampleAnalysis(Sample, Layout, Data.ClassWeights.Length, Workspace);
             if (Data.Task == LearningTask.Regression)
                 StandardizeLabels();
+            Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Coordinates.Rarity(), Workspace);
             Objectives = new ObjectiveFactory(options, Coordinates);
             Validation = run.Validation is null ? null : new LinearValidation(run.Validation, Coordinates, Workspace);
         }
@@ -49,6 +54,8 @@ internal sealed class LinearProblem : IDisposable
 
     public SampleAnalysis Analysis { get; }
 
+    public PreconditionerBuilder Preconditioners { get; }
+
     public ObjectiveFactory Objectives { get; }
 
     public LinearValidation? Validation { get; }
@@ -58,6 +65,10 @@ internal sealed class LinearProblem : IDisposable
     public Workspace Workspace => Run.Workspace;
 
     public Layout Layout => Coordinates.Layout;
+
+    /// <summary>A classifier's objective below this is as good as zero. Without it, separable rows would be fitted for ever.</summary>
+    public double NegligibleObjective =>
+        NegligibleShareOfEntropy * Data.ClassWeights.Where(weight => weight > 0).Sum(weight => weight / Data.TotalWeight * Math.Log(Data.TotalWeight / weight));
 
     /// <summary>The best model that uses no feature, or near enough.</summary>
     public float[] NullModel()
@@ -85,16 +96,18 @@ internal sealed class LinearProblem : IDisposable
 
     private void BalanceClasses()
     {
-        new ClassBalance(Data).Apply(Data, Workspace);
+        var balance = new ClassBalance(Data);
+        balance.Apply(Data, Workspace);
         if (Run.Validation is { } validation)
-            new ClassBalance(validation).Apply(validation, Workspace);
+            balance.Apply(validation, Workspace);
     }
 
     private void StandardizeLabels()
     {
         var labels = Analysis.Labels();
-        double centre = Options.Family.HasScale ? labels.Median() : labels.Mean();
-        double spread = Options.Family.HasScale ? labels.RobustDeviation(centre) : labels.Deviation(centre);
+        bool robust = Options.Family.HasScale || Options.Family.IsAutomatic;
+        double centre = robust ? labels.Median() : labels.Mean();
+        double spread = robust ? labels.RobustDeviation(centre) : labels.Deviation(centre);
         bool varies = spread > ConstantLabelBelow * Math.Abs(centre);
         Coordinates.Label = new LabelScale(centre, varies ? Math.Clamp(spread, 1 / MaxLabelScale, MaxLabelScale) : 1);
         foreach (var rows in new[] { Data.Rows, Sample.Rows }.Distinct())

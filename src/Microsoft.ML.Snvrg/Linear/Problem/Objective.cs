@@ -5,19 +5,30 @@ using Microsoft.ML.Snvrg.Losses;
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
 /// <summary>What one subproblem minimises, in the solver's coordinates.</summary>
-internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
+/// <param name="Loss">The loss.</param>
+/// <param name="Regularizer">All the rest.</param>
+/// <param name="IsSquared">Whether the loss is the squared one, whose slopes have no bound.</param>
+/// <param name="Description">The loss and the hyperparameters in words, which tell one objective from another in a checkpoint.</param>
+internal sealed record Objective(LossFunction Loss, Regularizer Regularizer, bool IsSquared, string Description)
 {
     // Derived: times this, any weight that is not practically zero is at least 1.
     private const float NonzeroToOne = 1e30f;
 
+    // Derived: scores of this size round at 2e-6, a fifth of the default tolerance. Beyond it, stationarity is relative to them.
+    private const double LargeScore = 30;
+
     /// <summary>
     /// The distance from zero to the subdifferential, given the loss's gradient. The columns are taken as centred, so that
-    /// neither their units nor their offsets have a say in when a run stops.
+    /// neither their units nor their offsets have a say in when a run stops. What magnifies the gradient's rounding error is
+    /// divided out: very large scores, and the squared loss's large slopes.
     /// </summary>
-    public double Stationarity(float[] x, float[] gradient, Coordinates coordinates, float[] scratch)
+    public double Stationarity(float[] x, float[] gradient, double loss, Coordinates coordinates, float[] scratch)
     {
         var layout = coordinates.Layout;
-        ReadOnlySpan<Simd256> l2 = Simd256.Cast(Regularizer.L2.AsSpan()), mean = Simd256.Cast(coordinates.Mean.AsSpan()), slope = Simd256.Cast(scratch.AsSpan());
+        ReadOnlySpan<Simd256> l2 = Simd256.Cast(Regularizer.L2.AsSpan());
+        ReadOnlySpan<Simd256> mean = Simd256.Cast(coordinates.Mean.AsSpan());
+        ReadOnlySpan<Simd256> weight = Simd256.Cast(coordinates.GradientWeight.AsSpan());
+        ReadOnlySpan<Simd256> slope = Simd256.Cast(scratch.AsSpan());
         double squares = 0;
         for (int output = 0; output < layout.Outputs; output++)
         {
@@ -30,8 +41,24 @@ internal sealed record Objective(LossFunction Loss, Regularizer Regularizer)
                 var smooth = g[j] + (l2[j] * w[j]) - (mean[j] * biasSlope);
                 var away = Simd256.Min(1, Simd256.Abs(w[j]) * NonzeroToOne);
                 var distance = Simd256.Max(0, Simd256.Abs(smooth + (away * Simd256.CopySign(slope[j], w[j]))) - ((1 - away) * slope[j]));
+                distance *= weight[j];
                 squares += (distance * distance).Sum();
             }
+        }
+
+        double slopeSize = IsSquared ? Math.Sqrt(2 * loss) : 0;
+        return Math.Sqrt(squares) / Math.Max(1, Math.Max(slopeSize, ScoreSize(x, coordinates) / LargeScore));
+    }
+
+    /// <summary>The typical size of the terms that a score adds up, which its rounding error follows.</summary>
+    public static double ScoreSize(float[] x, Coordinates coordinates)
+    {
+        ReadOnlySpan<Simd256> deviation = Simd256.Cast(coordinates.FeltDeviation.AsSpan());
+        double squares = 0;
+        for (var rest = Simd256.Cast(x.AsSpan()); !rest.IsEmpty; rest = rest[deviation.Length..])
+        {
+            for (int j = 0; j < deviation.Length; j++)
+                squares += (rest[j] * deviation[j] * rest[j] * deviation[j]).Sum();
         }
 
         return Math.Sqrt(squares);

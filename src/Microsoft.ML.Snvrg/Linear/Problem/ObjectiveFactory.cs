@@ -1,5 +1,4 @@
 using Microsoft.ML.Snvrg.Linear.Penalties;
-using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -22,8 +21,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     /// <summary>A sparse penalty's slope at zero, over its λ.</summary>
     public double SlopePerStrength => options.Penalty == Penalty.LogSum ? 1 / Shape : 1;
 
-    // The shapes that are in units of a weight follow the label's units when the strength does.
-    private double WeightUnit => options.PenaltyStrength is null ? coordinates.Label.Scale : 1;
+    // The shapes that are in units of a weight follow the label's units when the penalty follows the columns'.
+    private double WeightUnit => PenaltyIsScaled ? coordinates.Label.Scale : 1;
 
     private double Shape => options.PenaltyShape ?? options.Penalty switch
     {
@@ -33,10 +32,10 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         _ => 1 / WeightUnit,
     };
 
-    /// <param name="loss">The loss.</param>
+    /// <param name="family">The loss.</param>
     /// <param name="chosen">The strengths.</param>
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
-    public Objective Create(LossFunction loss, Hyperparameters chosen, bool convex)
+    public Objective Create(LossFamily family, Hyperparameters chosen, bool convex)
     {
         var layout = coordinates.Layout;
         float[] l2 = new float[layout.Stride];
@@ -52,7 +51,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         float factor = (float)(1 / coordinates.Label.LossUnit);
         float lambda = (float)chosen.Strength;
         float shape = (float)Shape;
-        return new Objective(loss, options.Penalty switch
+        var regularizer = options.Penalty switch
         {
             _ when options.Penalty == Penalty.None || chosen.Strength == 0 => Regularizer.Of(new SaturatingPenalty(0, 0), l2, scales, 0),
             Penalty.Saturating => Regularizer.Of(new SaturatingPenalty(lambda, shape), l2, scales, factor),
@@ -60,6 +59,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
             Penalty.Scad when !convex => Regularizer.Of(new ScadPenalty(lambda, shape), l2, scales, factor),
             Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, scales, factor),
             _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
-        });
+        };
+        string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}");
+        return new Objective(family.Loss(chosen.ResidualScale), regularizer, family.Name == LossFamily.Squared.Name, description);
     }
 }

@@ -34,8 +34,7 @@ internal static class RowSampler
         // Half of a row's chance follows the rarity of its class, and half that of its features: the sample must miss neither.
         int varying = coordinates.Variance.Count(variance => variance > 0);
         float[] rarity = [.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)];
-        int classes = data.ClassWeights.Count(weight => weight > 0);
-        double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (classes * weight));
+        double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (data.ClassesPresent * weight));
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
         rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, _, block) =>
         {

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Losses;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
@@ -9,20 +10,25 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 /// <summary>Measures an iterate on the sample. What it returns is over all ranks, so those methods are collective.</summary>
 internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classes, Workspace workspace)
 {
-    private readonly RowProducts _products = new(sample.Rows, layout, workspace);
+    // Chosen by hand: with this share of exact fits, the median residual is well below the noise in the other rows.
+    private const double CommonShare = 1 / 3.0;
+
+    private double? _commonLabel;
+
+    public RowProducts Products { get; } = new(sample.Rows, layout, workspace);
 
     /// <summary>This rank's sampled rows.</summary>
     public int Count => sample.Rows.Count;
 
-    private float[] Lines => field ??= _products.NewLines();
+    private float[] Lines => field ??= Products.NewLines();
 
     /// <summary>The class that a row's scores predict.</summary>
     public static int Predict(ReadOnlySpan<float> scores) => scores.Length == 1 ? (scores[0] > 0 ? 1 : 0) : TensorPrimitives.IndexOfMax(scores);
 
     /// <summary>Scores this rank's sampled rows, for <see cref="Line"/> to return until the next call of any other method.</summary>
-    public void Score(float[] x) => _products.Multiply<Plain>(x, Lines);
+    public void Score(float[] x) => Products.Multiply<Plain>(x, Lines);
 
-    public ReadOnlySpan<float> Line(int row) => Lines.AsSpan(row * _products.Lanes, layout.Outputs);
+    public ReadOnlySpan<float> Line(int row) => Lines.AsSpan(row * Products.Lanes, layout.Outputs);
 
     public float Label(int row) => sample.Rows[row].Label;
 
@@ -38,10 +44,40 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
         return Collect(row => Label(row) - Line(row)[0]);
     }
 
+    /// <summary>
+    /// The residuals that say how noisy the labels are. If much of the weight is on one label, as with zeros among claims, a model can
+    /// fit those rows exactly, and they are left out.
+    /// </summary>
+    public WeightedValues NoiseResiduals(float[] x)
+    {
+        double common = _commonLabel ??= FindCommonLabel();
+        Score(x);
+        return Collect(row => Label(row) - Line(row)[0], row => Label(row) != common);
+    }
+
+    public double MeanLoss(float[] x, LossFunction loss) => Sum(Products.SumLoss(loss, x) * sample.Scale);
+
+    /// <summary>The mean over all rows of a loss's <see cref="LossPart.Curvature"/>, for the first output.</summary>
+    public double MeanCurvature(float[] x, LossFunction loss)
+    {
+        Products.Differentiate(loss, LossPart.Curvature, x, Lines);
+        return Sum(Enumerable.Range(0, Count).Sum(row => (double)Line(row)[0]) * sample.Scale);
+    }
+
+    /// <summary>Σ line_i · z_i over the rows z, or over their squares, as a mean over all ranks.</summary>
+    public float[] Moment<TPower>(float[] lines)
+        where TPower : struct, IPower
+    {
+        float[] moment = new float[layout.Length];
+        Products.MultiplyTransposed<TPower>(lines, sample.Scale, moment);
+        workspace.Cluster.Sum(moment);
+        return moment;
+    }
+
     /// <summary>The root mean square of the loss's slope, for the output where it is largest: the noise in a gradient.</summary>
     public double SlopeSpread(float[] x, LossFunction loss)
     {
-        _products.Differentiate(loss, LossPart.Slope, x, Lines);
+        Products.Differentiate(loss, LossPart.Slope, x, Lines);
         double[] squares = new double[layout.Outputs];
         for (int i = 0; i < Count; i++)
         {
@@ -58,11 +94,8 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     /// <summary>The loss's gradient.</summary>
     public float[] Gradient(float[] x, LossFunction loss)
     {
-        float[] gradient = new float[x.Length];
-        _products.Differentiate(loss, LossPart.Slope, x, Lines);
-        _products.MultiplyTransposed<Plain>(Lines, sample.Scale, gradient);
-        workspace.Cluster.Sum(gradient);
-        return gradient;
+        Products.Differentiate(loss, LossPart.Slope, x, Lines);
+        return Moment<Plain>(Lines);
     }
 
     public ClassifierSummary Summarize(float[] x)
@@ -75,11 +108,21 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
         return summary;
     }
 
-    private WeightedValues Collect(Func<int, float> value)
+    /// <summary>The median label if it is common but not the only one, and otherwise NaN.</summary>
+    private double FindCommonLabel()
     {
-        var values = new (float Value, float Weight)[Count];
-        for (int i = 0; i < values.Length; i++)
-            values[i] = (value(i), (float)Weight(i));
-        return new WeightedValues(values, workspace.Cluster);
+        var labels = Labels();
+        double median = labels.Median();
+        return labels.Share(label => label == median) is >= CommonShare and < 1 ? median : double.NaN;
     }
+
+    private double Sum(double ours)
+    {
+        Span<double> sum = [ours];
+        workspace.Cluster.Sum(sum);
+        return sum[0];
+    }
+
+    private WeightedValues Collect(Func<int, float> value, Func<int, bool>? keep = null) =>
+        new([.. Enumerable.Range(0, Count).Where(keep ?? (_ => true)).Select(row => (value(row), (float)Weight(row)))], workspace.Cluster);
 }

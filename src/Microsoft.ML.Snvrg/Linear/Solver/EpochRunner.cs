@@ -130,12 +130,13 @@ internal sealed class EpochRunner<TVector> : IDisposable
         _run.Workspace.Cluster.Sum(loss);
         _oracle.Average(at.Gradient);
         _engine.Read(at.Gradient, _hostGradient);
-        return new EvaluatedPoint(x, loss[0] + _objective!.Regularizer.Value(x), _objective.Stationarity(x, _hostGradient, _problem.Coordinates, _scratch));
+        double stationarity = _objective!.Stationarity(x, _hostGradient, loss[0], _problem.Coordinates, _scratch);
+        return new EvaluatedPoint(x, loss[0] + _objective.Regularizer.Value(x), stationarity, Objective.ScoreSize(x, _problem.Coordinates));
     }
 }
 
 /// <summary>An iterate on the host, with what its full gradient told.</summary>
-internal sealed record EvaluatedPoint(float[] X, double Objective, double Stationarity)
+internal sealed record EvaluatedPoint(float[] X, double Objective, double Stationarity, double ScoreSize)
 {
     public Solution ToSolution(StopReason reason) => new(X, Objective, Stationarity, reason);
 }

@@ -1,18 +1,28 @@
+using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
 /// <summary>
 /// All that a linear run has to remember, and so the state in its checkpoint. Which subproblems to solve follows from the
-/// data and the earlier solutions, so a resumed run simply starts again and is handed those that it already has.
+/// data and the earlier solutions, so a resumed run simply starts again and is handed the solutions that it already has.
+/// If it asks for another subproblem than the saved one, as it may under another memory budget, the saved solution is only a start.
 /// </summary>
-internal sealed class LinearCheckpoint
+/// <param name="keepsSolutions">Whether there is a file to save to. Otherwise finished solutions are not kept.</param>
+internal sealed class LinearCheckpoint(bool keepsSolutions)
 {
-    /// <summary>The finished subproblems, each with the run's count of evaluations at its end.</summary>
-    public List<(Solution Solution, long Evaluations)> Finished { get; } = [];
+    private readonly List<Finished> _finished = [];
 
-    /// <summary>The subproblem under way, if any.</summary>
-    public SubproblemState? Current { get; set; }
+    // Read from the file, and not asked for yet.
+    private readonly Queue<Finished> _saved = new();
+    private long? _evaluationsAtReplay = 0;
+    private int _version = int.MaxValue;
+
+    /// <summary>The subproblem under way, if any, with its description.</summary>
+    public (string Description, SubproblemState State)? Current { get; set; }
+
+    /// <summary>Where the run starts, if it goes on from a version 1 checkpoint.</summary>
+    public float[]? Origin { get; private set; }
 
     /// <summary>The gradient evaluations so far, over all ranks.</summary>
     public long Evaluations { get; set; }
@@ -20,46 +30,73 @@ internal sealed class LinearCheckpoint
     /// <summary>The epochs so far, which numbers their seeds.</summary>
     public long Epochs { get; set; }
 
+    /// <summary>The gradient evaluations up to the end of the last subproblem that was asked for, even while they are replayed.</summary>
+    public long EvaluationsUpToLastAsked => _evaluationsAtReplay ?? Evaluations;
+
     /// <summary>The state in the run's checkpoint, or that of a new run. Call it before the rows are rescaled. Collective.</summary>
-    public static LinearCheckpoint Open(TrainingRun run, LinearModel? start)
+    public static LinearCheckpoint Open(TrainingRun run, SnvrgOptions options, LinearModel? start)
     {
-        var checkpoint = new LinearCheckpoint();
-        run.Resume(start is null ? [] : [.. start.Parameters], reader => checkpoint = Read(reader));
+        var checkpoint = new LinearCheckpoint(keepsSolutions: options.CheckpointPath is not null);
+        run.Resume(start is null ? [] : [.. start.Parameters], checkpoint.Read);
         return checkpoint;
     }
 
-    private static LinearCheckpoint Read(StateReader reader)
+    /// <summary>Refuses saved vectors that do not fit the problem, and brings those of a version 1 checkpoint into its coordinates.</summary>
+    /// <param name="problem">The problem.</param>
+    /// <param name="isPath">Whether the run fits many models. Each old solution then starts one subproblem; otherwise the newest starts the fit.</param>
+    public void Adopt(LinearProblem problem, bool isPath)
     {
-        var checkpoint = new LinearCheckpoint { Evaluations = reader.Read<long>(), Epochs = reader.Read<long>() };
-        int length = reader.Read<int>();
-        for (int count = reader.ReadCount(); count > 0; count--)
+        float[][] vectors = [.. _saved.Select(saved => saved.Solution.X).Append(Current?.State.X).Append(Origin).OfType<float[]>()];
+        if (vectors.Any(vector => vector.Length != problem.Layout.Length))
+            throw new InvalidDataException($"The checkpoint '{problem.Options.CheckpointPath}' holds vectors of the wrong length. It was left as it is; delete it to start afresh.");
+        if (_version > 1)
+            return;
+
+        _saved.Clear();
+        Current = null;
+        if (!isPath)
         {
-            var solution = new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), reader.Read<StopReason>());
-            StateReader.Expect(Enum.IsDefined(solution.Reason), "a subproblem has no known reason for stopping");
-            checkpoint.Finished.Add((solution, reader.Read<long>()));
+            Origin = vectors is [.., var newest] ? problem.Coordinates.FromVersion1(newest) : null;
+            return;
         }
 
-        checkpoint.Current = reader.Read<byte>() == 0 ? null : SubproblemState.Read(reader, length);
-        StateReader.Expect(checkpoint.Evaluations >= 0 && checkpoint.Epochs >= 0, "a count is negative");
-        return checkpoint;
+        foreach (float[] vector in vectors)
+            _saved.Enqueue(new Finished(Description: "", new Solution(problem.Coordinates.FromVersion1(vector), 0, 0, StopReason.PassLimit), Evaluations));
+    }
+
+    /// <summary>The next saved solution, if it is that of this subproblem.</summary>
+    public Solution? Replay(string description)
+    {
+        if (!_saved.TryPeek(out var next) || next.Description != description)
+        {
+            _evaluationsAtReplay = null;
+            return null;
+        }
+
+        _finished.Add(_saved.Dequeue());
+        _evaluationsAtReplay = next.Evaluations;
+        return next.Solution;
+    }
+
+    /// <summary>The saved state of this subproblem, if it is the one that was under way.</summary>
+    public SubproblemState? StateOf(string description) => _saved.Count == 0 && Current?.Description == description ? Current.Value.State : null;
+
+    /// <summary>The next saved vector, which belongs to a subproblem that the run no longer asks for, or null if none is left.</summary>
+    public float[]? TakeUnusedSolution()
+    {
+        float[]? unused = _saved.TryDequeue(out var next) ? next.Solution.X : Current?.State.X;
+        if (_saved.Count == 0 && next is null)
+            Current = null;
+        return unused;
     }
 
     /// <summary>Records the end of the subproblem under way.</summary>
-    public void Finish(Solution solution)
+    public void Finish(string description, Solution solution)
     {
-        Finished.Add((solution, Evaluations));
-        Current = null;
-    }
-
-    /// <summary>The gradient evaluations up to the end of so many subproblems, or so far if they are not all finished.</summary>
-    public long EvaluationsAfter(int subproblems) =>
-        subproblems == 0 ? 0 : subproblems <= Finished.Count ? Finished[subproblems - 1].Evaluations : Evaluations;
-
-    /// <summary>Refuses saved vectors of another length than the problem's.</summary>
-    public void CheckLength(int length, string? path)
-    {
-        if (Finished.Any(finished => finished.Solution.X.Length != length) || (Current is not null && Current.X.Length != length))
-            throw new InvalidDataException($"The checkpoint '{path}' holds vectors of the wrong length. It was left as it is; delete it to start afresh.");
+        if (keepsSolutions)
+            _finished.Add(new Finished(description, solution, Evaluations));
+        if (Current?.Description == description)
+            Current = null;
     }
 
     public void Write(StateWriter writer, int length)
@@ -67,9 +104,10 @@ internal sealed class LinearCheckpoint
         writer.Write(Evaluations);
         writer.Write(Epochs);
         writer.Write(length);
-        writer.Write(Finished.Count);
-        foreach (var (solution, evaluations) in Finished)
+        writer.Write(_finished.Count);
+        foreach (var (description, solution, evaluations) in _finished)
         {
+            writer.WriteText(description);
             writer.WriteArray<float>(solution.X);
             writer.Write(solution.Objective);
             writer.Write(solution.Stationarity);
@@ -78,6 +116,40 @@ internal sealed class LinearCheckpoint
         }
 
         writer.Write(Current is null ? (byte)0 : (byte)1);
-        Current?.Write(writer);
+        if (Current is { } current)
+        {
+            writer.WriteText(current.Description);
+            current.State.Write(writer);
+        }
+
+        writer.Write(Origin is null ? (byte)0 : (byte)1);
+        if (Origin is not null)
+            writer.WriteArray<float>(Origin);
     }
+
+    private void Read(StateReader reader)
+    {
+        string ReadDescription() => reader.Version > 1 ? reader.ReadText() : "";
+        _version = reader.Version;
+        Evaluations = reader.Read<long>();
+        Epochs = reader.Read<long>();
+        StateReader.Expect(Evaluations >= 0 && Epochs >= 0, "a count is negative");
+
+        int length = reader.Read<int>();
+        for (int count = reader.ReadCount(); count > 0; count--)
+        {
+            string description = ReadDescription();
+            var solution = new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), reader.Read<StopReason>());
+            StateReader.Expect(Enum.IsDefined(solution.Reason), "a subproblem has no known reason for stopping");
+            _saved.Enqueue(new Finished(description, solution, reader.Read<long>()));
+        }
+
+        if (reader.Read<byte>() != 0)
+            Current = (ReadDescription(), SubproblemState.Read(reader, length));
+        if (reader.Version > 1 && reader.Read<byte>() != 0)
+            Origin = reader.ReadVector(length);
+    }
+
+    /// <summary>A subproblem's solution, with the run's count of evaluations at its end.</summary>
+    private sealed record Finished(string Description, Solution Solution, long Evaluations);
 }

@@ -9,7 +9,11 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// <param name="PassLimit">The run's count of passes that this subproblem must not go beyond.</param>
 /// <param name="Progress">The part of the run's progress that it spans.</param>
 /// <param name="Validation">If given, stops it early and picks its result.</param>
-internal sealed record Subproblem(Objective Objective, float[] Start, double Tolerance, double PassLimit, ProgressRange Progress, LinearValidation? Validation = null);
+internal sealed record Subproblem(Objective Objective, float[] Start, double Tolerance, double PassLimit, ProgressRange Progress, LinearValidation? Validation = null)
+{
+    /// <summary>Tells it from the run's other subproblems, and from those of a run that chose differently.</summary>
+    public string Description => FormattableString.Invariant($"{Objective.Description}, tolerance {Tolerance}");
+}
 
 /// <summary>Where a subproblem ended, in the solver's coordinates.</summary>
 internal sealed record Solution(float[] X, double Objective, double Stationarity, StopReason Reason)

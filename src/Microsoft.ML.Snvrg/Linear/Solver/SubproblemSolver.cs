@@ -23,7 +23,6 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
     private readonly LinearProblem _problem;
     private readonly LinearCheckpoint _checkpoint;
     private readonly EpochRunner<TVector> _runner;
-    private readonly PreconditionerBuilder _preconditioners;
     private int _asked;
     private bool _timeIsUp;
 
@@ -33,12 +32,11 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
         _problem = problem;
         _checkpoint = checkpoint;
         _runner = new EpochRunner<TVector>(engine, problem, checkpoint);
-        _preconditioners = new PreconditionerBuilder(problem.Sample, problem.Layout, Rows, problem.Data.ValuesPerRow, problem.Workspace);
     }
 
     public Schedule? Schedule { get; private set; }
 
-    public double Passes => (double)_checkpoint.EvaluationsAfter(_asked) / Rows;
+    public double Passes => (double)_checkpoint.EvaluationsUpToLastAsked / Rows;
 
     private long Rows => _problem.Data.TotalRows;
 
@@ -60,12 +58,13 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
 
     public Solution Solve(Subproblem subproblem)
     {
-        if (++_asked <= _checkpoint.Finished.Count)
-            return _checkpoint.Finished[_asked - 1].Solution;
+        _asked++;
+        if (_checkpoint.Replay(subproblem.Description) is { } saved)
+            return saved;
 
         var solution = Descend(subproblem);
         if (!_timeIsUp)
-            _checkpoint.Finish(solution);
+            _checkpoint.Finish(subproblem.Description, solution);
         return solution;
     }
 
@@ -116,20 +115,21 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
 
     private (SubproblemState State, EvaluatedPoint Point) Begin(Subproblem subproblem)
     {
-        if (_checkpoint.Current is { } saved && !_timeIsUp)
+        if (!_timeIsUp && _checkpoint.StateOf(subproblem.Description) is { } saved)
             return (saved, _runner.Begin(subproblem.Objective, saved.X, counted: false));
 
-        var point = _runner.Begin(subproblem.Objective, subproblem.Start, counted: true);
+        float[] start = (_timeIsUp ? null : _checkpoint.TakeUnusedSolution()) ?? subproblem.Start;
+        var point = _runner.Begin(subproblem.Objective, start, counted: true);
         if (!double.IsFinite(point.Objective))
             throw new InvalidOperationException("The objective is not finite at the starting point. Check the starting model, the labels and the strengths for extreme values.");
-        var state = new SubproblemState(subproblem.Start) { ObjectiveAtPreconditioner = point.Objective, FirstStationarity = point.Stationarity };
+        var state = new SubproblemState(start) { ObjectiveAtPreconditioner = point.Objective, FirstStationarity = point.Stationarity };
         Report(subproblem, state, point, step: 0, undone: false);
         return (state, point);
     }
 
     private Preconditioner Precondition(Objective objective, float[] x)
     {
-        var preconditioner = _preconditioners.Build(x, objective.Loss, objective.Regularizer);
+        var preconditioner = _problem.Preconditioners.Build(x, objective.Loss, objective.Regularizer);
         _engine.Precondition(preconditioner.Outputs);
         return preconditioner;
     }
@@ -137,7 +137,7 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
     /// <summary>Also saves a checkpoint, if the run goes on and one is due.</summary>
     private StopReason? ReasonToStop(Subproblem subproblem, SubproblemState state, EvaluatedPoint point)
     {
-        if (point.Stationarity <= subproblem.Tolerance)
+        if (EpochRules.HasConverged(state, point, subproblem.Tolerance, _problem.NegligibleObjective))
             return StopReason.Converged;
         if (state.Validated.HasRunOutOf(Options.EarlyStoppingPatience ?? DefaultPatience))
             return StopReason.EarlyStopping;
@@ -148,7 +148,7 @@ internal sealed class SubproblemSolver<TVector> : ISubproblemSolver
 
         var clock = _problem.Run.CheckClock();
         _timeIsUp = clock.TimeIsUp;
-        _checkpoint.Current = state;
+        _checkpoint.Current = (subproblem.Description, state);
         if (clock.CheckpointIsDue)
             SaveCheckpoint();
         return _timeIsUp ? StopReason.TimeLimit : null;

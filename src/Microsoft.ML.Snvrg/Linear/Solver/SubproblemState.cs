@@ -29,6 +29,12 @@ internal sealed class SubproblemState(float[] start)
     /// <summary>The stationarity after the last epoch that was not a failure.</summary>
     public double StationarityAtProgress { get; set; } = double.MaxValue;
 
+    /// <summary>The epochs so far, undone ones included.</summary>
+    public int Epochs { get; set; }
+
+    /// <summary>How much the last epoch changed the objective, either way.</summary>
+    public double LastChange { get; set; } = double.PositiveInfinity;
+
     public BestSoFar<Solution> Validated { get; private set; } = new();
 
     public static SubproblemState Read(StateReader reader, int length)
@@ -51,6 +57,12 @@ internal sealed class SubproblemState(float[] start)
         int reportsSince = reader.Read<int>();
         var best = reader.Read<byte>() == 0 ? null : new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), StopReason.EarlyStopping);
         state.Validated = new BestSoFar<Solution>(best, best is null ? 0 : reader.Read<double>(), reportsSince);
+        if (reader.Version > 1)
+        {
+            state.Epochs = reader.Read<int>();
+            state.LastChange = reader.Read<double>();
+        }
+
         StateReader.Expect(state.Step is { StepMultiplier: > 0 and <= StepControl.MaxMultiplier, Ceiling: > 0, SlowEpochs: >= 0 }, "the step is out of range");
         return state;
     }
@@ -79,5 +91,8 @@ internal sealed class SubproblemState(float[] start)
             writer.Write(best.Stationarity);
             writer.Write(Validated.Loss);
         }
+
+        writer.Write(Epochs);
+        writer.Write(LastChange);
     }
 }

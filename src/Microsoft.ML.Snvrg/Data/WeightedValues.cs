@@ -1,22 +1,46 @@
 using Microsoft.ML.Snvrg.Compute;
 
-namespace Microsoft.ML.Snvrg.Linear.Problem;
+namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>Labels or residuals that the ranks hold between them, and estimates of their centre and spread. Every method is collective.</summary>
+/// <summary>Labels, residuals or a column's values that the ranks hold between them, and estimates of their centre and spread. Every method is collective.</summary>
 internal sealed class WeightedValues((float Value, float Weight)[] values, ICluster cluster)
 {
     // Derived: a normal variable's standard deviation over the median of its size.
-    private const double PerMedianDeviation = 1.4826;
+    public const double PerMedianDeviation = 1.4826;
 
     // Chosen by hand: beyond this many spreads a value is wild, and the spread is widened so many times to take in the rest.
     private const double Reach = 4;
     private const int Widenings = 5;
 
+    // Keeps an exact tie from being decided by rounding, so that a weight of 2 equals a repeated row.
+    private const double TieMargin = 1e-6;
+
+    public double TotalWeight => Sum(_ => 1);
+
     public double Mean() => Sum(value => value) / Sum(_ => 1);
 
     public double Deviation(double centre) => Math.Sqrt(Sum(value => (value - centre) * (value - centre)) / Sum(_ => 1));
 
-    public double Median() => Median(value => (float)value, _ => true);
+    public double Median() => Quantile(0.5);
+
+    /// <summary>The share of the weight on values that pass a test.</summary>
+    public double Share(Func<double, bool> test) => Sum(value => test(value) ? 1 : 0) / TotalWeight;
+
+    /// <summary>The distances from <paramref name="centre"/> of the values that differ from it.</summary>
+    public WeightedValues Distances(double centre) =>
+        new([.. values.Where(item => item.Value != centre).Select(item => ((float)Math.Min(float.MaxValue, Math.Abs(item.Value - centre)), item.Weight))], cluster);
+
+    public WeightedValues Clamp(double min, double max) => new(Array.ConvertAll(values, item => ((float)Math.Clamp(item.Value, min, max), item.Weight)), cluster);
+
+    /// <summary>The weight in each of some bins.</summary>
+    public double[] Histogram(int bins, Func<double, int> binOf)
+    {
+        double[] histogram = new double[bins];
+        foreach (var (value, weight) in values)
+            histogram[binOf(value)] += weight;
+        cluster.Sum(histogram);
+        return histogram;
+    }
 
     /// <summary>
     /// The spread about <paramref name="centre"/> of the values that are not wild, or 0 if all are equal to it. It starts from the
@@ -28,7 +52,7 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
         if (Sum(value => value != centre ? 1 : 0) == 0)
             return 0;
 
-        double spread = PerMedianDeviation * Median(value => (float)Math.Abs(value - centre), value => value != centre);
+        double spread = PerMedianDeviation * Distances(centre).Median();
         for (int round = 0; round < Widenings; round++)
         {
             bool Near(double value) => Math.Abs(value - centre) <= Reach * spread;
@@ -45,14 +69,13 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
         return Math.Sqrt(Sum(value => Math.Min(value * value, bound * bound)) / Sum(_ => 1));
     }
 
-    /// <summary>The lower median, found a byte of its sort key at a time from histograms, which add up over the ranks where sorted lists would not.</summary>
-    private float Median(Func<double, float> of, Func<double, bool> counts)
+    /// <summary>The lower quantile, found a byte of its sort key at a time from histograms, which add up over the ranks where sorted lists would not.</summary>
+    public float Quantile(double share)
     {
-        static uint Key(float value) => BitConverter.SingleToUInt32Bits(value) is var bits && bits >> 31 == 1 ? ~bits : bits | (1u << 31);
-        var keys = Array.ConvertAll(values, item => (Key: Key(of(item.Value)), Weight: counts(item.Value) ? item.Weight : 0));
+        static uint Key(uint bits) => bits >> 31 == 1 ? ~bits : bits | (1u << 31);
+        var keys = Array.ConvertAll(values, item => (Key: Key(BitConverter.SingleToUInt32Bits(item.Value)), item.Weight));
 
-        // The margin keeps an exact tie from being decided by rounding, so that a weight of 2 equals a repeated row.
-        double rest = Sum(value => counts(value) ? 0.5 - 1e-6 : 0);
+        double rest = (share - TieMargin) * TotalWeight;
         uint prefix = 0;
         for (int shift = 24; shift >= 0; shift -= 8)
         {
@@ -69,7 +92,8 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
         return BitConverter.UInt32BitsToSingle(prefix >> 31 == 1 ? prefix ^ (1u << 31) : ~prefix);
     }
 
-    private double Sum(Func<double, double> of)
+    /// <summary>The weighted sum of a function of the values.</summary>
+    public double Sum(Func<double, double> of)
     {
         Span<double> sum = [0];
         foreach (var (value, weight) in values)

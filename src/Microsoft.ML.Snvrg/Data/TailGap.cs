@@ -1,0 +1,73 @@
+namespace Microsoft.ML.Snvrg.Data;
+
+/// <summary>A point beyond which values stand apart from the bulk, rather than continue its tail.</summary>
+/// <remarks>
+/// In a normal, exponential, log-normal or Pareto tail, the share of values that get twice as far again never rises with the distance.
+/// A gap contradicts that in one of two ways. A few values lie further beyond the cutoff than the two doublings before it allow.
+/// Or many do, and some doubling of the distance out there holds more of them than the first. The evidence is the larger log-likelihood ratio.
+/// </remarks>
+/// <param name="Cutoff">The distance from the centre at which the bulk ends.</param>
+/// <param name="TypicalDistance">The geometric mean of the distances beyond it, in spreads of the bulk.</param>
+/// <param name="Evidence">How sure it is that they stand apart, in nats.</param>
+internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evidence)
+{
+    // Derived: a pure Pareto tail, the worst case, shows this much evidence at some cutoff about once in a thousand samples.
+    private const double ClearEvidence = 8;
+
+    // Chosen by hand: the bulk holds at least two thirds of the values and reaches at least four spreads, and what stands apart is well beyond its end.
+    private const double MaxShareApart = 1 / 3.0;
+    private const double MinExcess = 2.5;
+
+    // Distances are binned at four to a doubling, from one spread to beyond the range of single precision's squares.
+    private const int BinsPerDoubling = 4;
+    private const int Bins = 64 * BinsPerDoubling;
+    private const int BinsLookedBack = 2 * BinsPerDoubling;
+
+    public bool IsClear => Evidence >= ClearEvidence;
+
+    /// <summary>The likeliest gap, or null if no values are far out. Collective.</summary>
+    /// <param name="distances">Distances from the centre.</param>
+    /// <param name="spread">The bulk's standard deviation, roughly.</param>
+    /// <param name="rows">How many rows a weight of 1 stands for.</param>
+    public static TailGap? Find(WeightedValues distances, double spread, double rows)
+    {
+        // Bin b, from 1, starts b − 1 steps above one spread.
+        double[] beyond = distances.Histogram(Bins + 1, distance => distance >= spread ? 1 + (int)Math.Min(Bins - 1, BinsPerDoubling * Math.Log2(distance / spread)) : 0);
+        for (int bin = Bins - 1; bin >= 0; bin--)
+            beyond[bin] += beyond[bin + 1];
+
+        TailGap? best = null;
+        for (int bin = BinsLookedBack + 1; bin <= Bins && beyond[bin] > 0; bin++)
+        {
+            // Excesses over the cutoff are in doublings, with each value at the middle of its bin.
+            double meanExcess = ((beyond.Skip(bin).Sum() / beyond[bin]) - 0.5) / BinsPerDoubling;
+            if (beyond[bin] > MaxShareApart * beyond[0] || meanExcess < Math.Log2(MinExcess))
+                continue;
+
+            double evidence = rows * Math.Max(EvidenceOfReach(beyond, bin, meanExcess), EvidenceOfSecondPeak(beyond, bin));
+            double cutoff = Math.Pow(2, (bin - 1.0) / BinsPerDoubling);
+            if (evidence > (best?.Evidence ?? 0))
+                best = new TailGap(cutoff * spread, cutoff * Math.Pow(2, meanExcess), evidence);
+        }
+
+        return best;
+    }
+
+    /// <summary>Against the excesses being exponential draws, at the rate at which the tail thinned out before the cutoff.</summary>
+    private static double EvidenceOfReach(double[] beyond, int bin, double meanExcess)
+    {
+        double rate = Math.Log(beyond[bin - BinsLookedBack] / beyond[bin]) * BinsPerDoubling / BinsLookedBack;
+        double overExpected = meanExcess * rate;
+        return overExpected > 1 ? beyond[bin] * (overExpected - 1 - Math.Log(overExpected)) : 0;
+    }
+
+    /// <summary>Against the first doubling beyond the cutoff being as full as the fullest one further out.</summary>
+    private static double EvidenceOfSecondPeak(double[] beyond, int bin)
+    {
+        double InDoubling(int from) => beyond.ElementAtOrDefault(from) - beyond.ElementAtOrDefault(from + BinsPerDoubling);
+        double valley = InDoubling(bin);
+        double peak = Enumerable.Range(bin + BinsPerDoubling, Bins).Max(InDoubling);
+        double Term(double weight) => weight > 0 ? weight * Math.Log(2 * weight / (valley + peak)) : 0;
+        return peak > valley ? Term(valley) + Term(peak) : 0;
+    }
+}

@@ -1,0 +1,113 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Automatic;
+using Microsoft.ML.Snvrg.Linear.Problem;
+using Microsoft.ML.Snvrg.Linear.Solver;
+
+namespace Microsoft.ML.Snvrg.Linear.Planning;
+
+/// <summary>The solves that one model's fit is made of: rough ones to choose by, and a final one.</summary>
+/// <param name="problem">The problem.</param>
+/// <param name="solver">Solves each subproblem.</param>
+/// <param name="strength">λ, or null to choose it.</param>
+/// <param name="progress">The part of the run's progress that the fit spans.</param>
+internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, double? strength, ProgressRange progress)
+{
+    // Chosen by hand: the estimates settle in two to four rounds, and need only a rough solution.
+    public const int MaxRounds = 8;
+    private const double RoughTolerance = 5e-4;
+
+    // Chosen by hand: a stronger L2 that adds less than this share to the objective cannot move the solution enough to matter.
+    private const double NegligibleL2Share = 0.005;
+
+    // Chosen by hand: the part of a fit's progress that is shown for its rough solves.
+    private const double RoughShare = 0.6;
+
+    // Chosen by hand: L2 is divided by this while the left-out scores are too timid by that factor, and each step lowers their loss by that share.
+    private const double RelaxationStep = 4;
+    private const double TimidFactor = 1.1;
+    private const double MinRelaxationGain = 0.02;
+
+    // Chosen by hand: rough solves of a convex loss end within this share of the budget, and those of a nonconvex one within that.
+    private const double ConvexBudgetShare = 0.4;
+    private const double NonconvexBudgetShare = 0.7;
+
+    private readonly double _firstPass = solver.Passes;
+    private int _roughSolves;
+
+    public AutomaticHyperparameters Automatic { get; } = new(problem, strength);
+
+    private double ProgressSoFar => RoughShare * _roughSolves / (_roughSolves + 2);
+
+    /// <summary>A result at a point that was not solved for.</summary>
+    public FitResult At(LossFamily family, Solution solution, Hyperparameters chosen) =>
+        new(solution, family, chosen, new(() => new LeaveOneOut(problem, problem.Objectives.Create(family, chosen, convex: true), solution.X)));
+
+    /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
+    public FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
+    {
+        double before = ProgressSoFar;
+        _roughSolves++;
+        var objective = problem.Objectives.Create(family, chosen, convex: true);
+        double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
+        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
+        return At(family, solver.Solve(subproblem), chosen);
+    }
+
+    public FitResult SolveFinally(LossFamily family, float[] start, Hyperparameters chosen, LinearValidation? validation)
+    {
+        var objective = problem.Objectives.Create(family, chosen, convex: false);
+        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), problem.Options.Tolerance, PassLimit(1), progress.Part(ProgressSoFar, 1), validation);
+        return At(family, solver.Solve(subproblem), chosen);
+    }
+
+    /// <summary>The same solution, with the hyperparameters that it suggests.</summary>
+    public FitResult Reestimate(FitResult fit) => fit with { Hyperparameters = Automatic.Next(fit.Family, fit.X, fit.Hyperparameters, fit.LeaveOneOut) };
+
+    /// <summary>Solves roughly, again and again until the hyperparameters that are estimated from the solution stop changing.</summary>
+    public FitResult Settle(LossFamily family, float[] start, Hyperparameters chosen)
+    {
+        for (int round = 1; ; round++)
+        {
+            var fit = Reestimate(SolveRoughly(family, start, chosen));
+            if (HasSettled(fit, chosen) || round == MaxRounds || fit.Solution.IsOutOfBudget)
+                return fit;
+            start = fit.X;
+            chosen = fit.Hyperparameters;
+        }
+    }
+
+    /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>
+    public bool HasSettled(FitResult fit, Hyperparameters used)
+    {
+        var next = fit.Hyperparameters;
+        bool l2IsNegligible = next.L2 >= used.L2 && next.L2 / 2 * Automatic.SquaredLength(fit.X) < NegligibleL2Share * fit.Solution.Objective;
+        return next.IsCloseTo(l2IsNegligible ? used with { L2 = next.L2 } : used);
+    }
+
+    /// <summary>
+    /// Weakens a convex classifier's chosen L2 for as long as that clearly helps rows that are left out. The evidence asks for too
+    /// much where the classes can nearly be separated, since it judges an average of models and not the one that is returned.
+    /// It does not suit a nonconvex loss, whose left-out scores flatter a model that has memorised wrong labels.
+    /// </summary>
+    public FitResult RelaxL2(FitResult fit)
+    {
+        if (!Automatic.ChoosesL2 || problem.Data.Task == LearningTask.Regression)
+            return fit;
+
+        static double LeftOutLoss(FitResult of, double factor) => of.LeaveOneOut.Value.Scores.At(factor, flipRate: 0).Loss;
+        for (int step = 0; step < MaxRounds && !fit.Solution.IsOutOfBudget && !fit.LeaveOneOut.Value.IsNegligible; step++)
+        {
+            double loss = LeftOutLoss(fit, 1);
+            if (LeftOutLoss(fit, TimidFactor) >= loss)
+                break;
+            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep });
+            if (!(LeftOutLoss(weaker, 1) < (1 - MinRelaxationGain) * loss))
+                break;
+            fit = weaker;
+        }
+
+        return fit;
+    }
+
+    private double PassLimit(double share) => _firstPass + (share * AutomaticSchedule.PassBudget(problem));
+}

@@ -1,0 +1,94 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Kernels;
+using Microsoft.ML.Snvrg.Linear.Problem;
+
+namespace Microsoft.ML.Snvrg.Linear.Planning;
+
+/// <summary>The training rows whose labels a model contradicts, from one pass over all of this rank's rows.</summary>
+internal sealed class SuspectLabels
+{
+    // Chosen by hand: more than anyone will check, in under a megabyte.
+    private const int MaxListed = 100_000;
+
+    // Chosen by hand: under a loss with a residual scale, a row is suspect beyond this many of them.
+    private const double SuspectScales = 4;
+
+    /// <summary>Collective.</summary>
+    public SuspectLabels(LinearProblem problem, FitResult fit)
+    {
+        double? maxResidual = fit.Family.Cutoff ?? (fit.Family.HasScale ? SuspectScales * fit.Hyperparameters.ResidualScale : null);
+        if (problem.Data.Task == LearningTask.Regression && maxResidual is null)
+            return;
+
+        var rows = problem.Data.Rows;
+        var weights = new InterleavedMatrix(problem.Layout);
+        weights.Load(fit.X);
+        var parts = new Part[rows.ScanParts];
+        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights));
+
+        Span<double> totals = [parts.Sum(part => part.Count), parts.Sum(part => part.Weight) * problem.Sample.Scale];
+        problem.Workspace.Cluster.Sum(totals);
+        Count = (long)totals[0];
+        Share = totals[1];
+        WorstFirst = Array.ConvertAll(Worst([.. parts.SelectMany(part => part.Found)]), key => problem.Data.Positions[(int)key]);
+    }
+
+    /// <summary>How many there are on all ranks.</summary>
+    public long Count { get; }
+
+    /// <summary>Their share of the weight.</summary>
+    public double Share { get; }
+
+    /// <summary>The positions of this rank's worst ones in its view.</summary>
+    public long[] WorstFirst { get; } = [];
+
+    /// <summary>A number that sorts the worst first, and equally bad rows in their order. Its low half is the row.</summary>
+    private static long Key(float excess, int row) => ((long)-BitConverter.SingleToInt32Bits(excess) << 32) | (uint)row;
+
+    private static long[] Worst(long[] keys)
+    {
+        Array.Sort(keys);
+        return keys[..Math.Min(keys.Length, MaxListed)];
+    }
+
+    private sealed class Part(Layout layout, double? maxResidual)
+    {
+        private readonly RowChunk _chunk = new(layout);
+
+        public List<long> Found { get; private set; } = [];
+
+        public long Count { get; private set; }
+
+        public double Weight { get; private set; }
+
+        public void Add(RowBlock block, InterleavedMatrix weights)
+        {
+            int lanes = InterleavedMatrix.LanesFor(layout.Outputs);
+            for (int start = 0; start < block.Count; start += RowChunk.Capacity)
+            {
+                _chunk.Take(block, start);
+                _chunk.Score<RowKernels.Plain>(weights, _chunk.Scores);
+                for (int i = 0; i < _chunk.Rows.Length; i++)
+                {
+                    float excess = Excess(_chunk.Scores.AsSpan(i * lanes, layout.Outputs), _chunk.Rows[i].Label);
+                    if (!(excess > 0))
+                        continue;
+                    Found.Add(Key(excess, block.FirstRow + start + i));
+                    Count++;
+                    Weight += _chunk.Rows[i].Weight;
+                }
+            }
+
+            if (Found.Count > 2 * MaxListed)
+                Found = [.. Worst([.. Found])];
+        }
+
+        /// <summary>By how much the residual exceeds its bound, or the likeliest class's score exceeds that of the label.</summary>
+        private float Excess(ReadOnlySpan<float> scores, float label)
+        {
+            if (maxResidual is { } bound)
+                return (float)(Math.Abs(scores[0] - label) - bound);
+            return scores.Length == 1 ? (label > 0 ? -scores[0] : scores[0]) : scores[SampleAnalysis.Predict(scores)] - scores[(int)label];
+        }
+    }
+}
