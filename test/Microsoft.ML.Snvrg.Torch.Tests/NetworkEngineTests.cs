@@ -51,6 +51,24 @@ public class NetworkEngineTests
     }
 
     [Fact]
+    public void The_engines_agree_on_the_robust_losses()
+    {
+        (LearningTask Task, RobustLoss Loss)[] cases =
+        [
+            (LearningTask.Binary, RobustLoss.Of(BinaryLoss.Sigmoid)),
+            (LearningTask.Multiclass, RobustLoss.Of(MulticlassLoss.GeneralizedCrossEntropy)),
+            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Huber)),
+            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Cauchy)),
+            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Tukey)),
+        ];
+        foreach (var (task, loss) in cases)
+        {
+            var problem = new RandomProblem(1, rows: 23, Network.Mlp(7), task);
+            Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4, loss: loss);
+        }
+    }
+
+    [Fact]
     public void The_engines_agree_on_ResNet()
     {
         var problem = new RandomProblem(1, rows: 4, Network.ResNet(3, 16, 12));
@@ -122,10 +140,11 @@ public class NetworkEngineTests
 
     private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
 
-    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null)
+    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, RobustLoss loss = null)
     {
         using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = Twin(problem, architecture);
+        ours.Loss = twin.Loss = loss?.ForScale(0.4f);
         ours.Augmenter = twin.Augmenter = augmenter;
         Assert.Equal(resident, ours.Examples.IsResident);
 

@@ -1,8 +1,10 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Linear;
 using Microsoft.ML.Snvrg.Torch.Rows;
 
 namespace Microsoft.ML.Snvrg.Torch.Networks;
@@ -30,6 +32,8 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
         get => _model.Buffers;
         set => _model.Buffers = value;
     }
+
+    public LossFunction? Loss { get; set; }
 
     public ImageAugmenter? Augmenter { get; set; }
 
@@ -90,7 +94,21 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
         return images.gather(3, Backend.Upload(columns.ToArray()).view(-1, 1, 1, width).expand_as(images)).flatten(1);
     }
 
-    private Tensor Losses(Tensor outputs, Tensor labels) => _task switch
+    private Tensor Losses(Tensor outputs, Tensor labels)
+    {
+        if (Loss is null)
+            return UsualLosses(outputs, labels);
+
+        var scores = _task == LearningTask.Multiclass ? UsualLosses(outputs, labels).neg() : outputs.squeeze(1);
+        var constant = scores.detach();
+        var values = Loss.Value<ElementwiseTensor>(new(constant), new(labels)).Tensor;
+        var slopes = Loss.Slope<ElementwiseTensor>(new(constant), new(labels)).Tensor;
+
+        // The second term is zero, and hands autograd the loss's own slope, which is right at its kinks too.
+        return values.Plus(scores.Plus(constant, -1).mul(slopes));
+    }
+
+    private Tensor UsualLosses(Tensor outputs, Tensor labels) => _task switch
     {
         LearningTask.Multiclass => nn.functional.cross_entropy(outputs, labels.@long(), reduction: nn.Reduction.None),
         LearningTask.Binary => nn.functional.binary_cross_entropy_with_logits(outputs.squeeze(1), labels, reduction: nn.Reduction.None),

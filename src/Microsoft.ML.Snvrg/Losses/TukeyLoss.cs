@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Losses;
 internal readonly struct TukeyLoss(float residualScale) : ILoss
 {
     // Cited: the width that makes the fit 95% efficient on normal noise (Holland and Welsch, 1977).
-    private const float WidthPerScale = 4.685f;
+    public const float WidthPerScale = 4.685f;
 
     private readonly float _width = WidthPerScale * residualScale;
 

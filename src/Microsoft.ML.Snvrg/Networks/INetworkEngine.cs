@@ -1,9 +1,10 @@
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Networks;
 
 /// <summary>
-/// A network's finite sum, f_i = weight_i · loss(network(features_i), label_i), where the loss is logistic for a binary
+/// A network's finite sum, f_i = weight_i · loss(network(features_i), label_i), where the usual loss is logistic for a binary
 /// task, softmax cross-entropy for a multiclass one and half the squared error for regression. On the host a vector
 /// holds each trainable layer's weights and then its biases, in the order and shapes that PyTorch uses.
 /// </summary>
@@ -11,6 +12,9 @@ internal interface INetworkEngine<TVector> : IEngine<TVector>
 {
     /// <summary>State that training changes but gradients do not, such as batch-norm statistics. Often empty.</summary>
     float[] Buffers { get; set; }
+
+    /// <summary>Takes the place of the task's usual loss, if it is set.</summary>
+    LossFunction? Loss { get; set; }
 
     /// <summary>Changes the images of every batch, if it is set. <see cref="Validate"/> leaves it out.</summary>
     ImageAugmenter? Augmenter { get; set; }

@@ -1,6 +1,5 @@
 using System.Security.Cryptography;
 using Microsoft.ML.Data;
-using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
@@ -123,7 +122,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         if (Start is not null)
             return Start.Scaling;
-        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace);
+        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace) { ExpectsWildLabels = _options.RobustLoss is not null };
         if (!_options.ScaleInputs)
             return estimator.LabelOnly();
         return checkpoint.HasVersion1Defaults ? estimator.Plain() : estimator.Robust(run.Warn);
@@ -133,7 +132,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         using var engine = _torch!.Module(_module!, _task, problem.Training, StartSeed(run), run.Workspace, _device);
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension, onGpu: checkpoint.HasGpuDefaults);
-        var (best, report) = new NetworkSolver<DeviceVector>(engine, problem, recipe, _options, run, engine.Start, checkpoint).Solve();
+        var (best, report) = Train(engine, problem, recipe, run, engine.Start, checkpoint);
         engine.Buffers = best.Buffers;
         var trained = _module! with { State = engine.Export(best.Parameters) };
         return (new NetworkModelParameters(new ModuleModel(_task, trained, problem.Scaling), _torch), report);
@@ -147,7 +146,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
         double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
-        bool isUntunedTable = _image is null && _options.Given.AreNone && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
+        bool isUntuned = _options.Given.AreNone && _options.RobustLoss is null;
+        bool isUntunedTable = isUntuned && _image is null && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var (best, report) = isUntunedTable
             ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
             : TrainOnce();
@@ -156,9 +156,15 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         (Candidate, TrainingReport) TrainOnce()
         {
             using var engine = createEngine(problem.Training);
-            return new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, checkpoint).Solve();
+            return Train(engine, problem, recipe, run, start, checkpoint);
         }
     }
+
+    private (Candidate Best, TrainingReport Report) Train<TVector>(
+        INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
+        where TVector : class => _options.RobustLoss is { } loss
+        ? new RobustTraining<TVector>(engine, problem, _options, run, checkpoint).Solve(loss, recipe, weightDecayIsGiven: _options.WeightDecay is not null, start)
+        : new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, checkpoint).Solve();
 
     // The streams from 0 up are the ranks'.
     private static ulong StartSeed(TrainingRun run) => SplitMix.Derive(run.Seed, -1);

@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
@@ -13,7 +14,7 @@ namespace Microsoft.ML.Snvrg;
 /// It reads a <see cref="bool"/> label and a vector of <see cref="float"/> of known size, in any units; an image is in channel,
 /// row, column order. It adds <c>Score</c>, the log-odds of true, its sigmoid <c>Probability</c>, and <c>PredictedLabel</c>.
 /// </para>
-/// <para>It minimises the weighted mean of the logistic loss, log(1 + exp(−y · score)) with y = ±1, under weight decay.</para>
+/// <para>By default it minimises the weighted mean of the logistic loss, log(1 + exp(−y · score)) with y = ±1, under weight decay.</para>
 /// </remarks>
 public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredictionTransformer<CalibratedNetwork>, CalibratedNetwork>
 {
@@ -58,9 +59,20 @@ public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredicti
     /// <summary>The settings of a <see cref="SnvrgNetworkBinaryTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Logistic</c>. <c>Sigmoid</c> resists wrong labels, but its probabilities are not calibrated.</summary>
+        public BinaryLoss? Loss { get; set; }
+
         /// <summary>Whether the rows are reweighted so that every class counts equally, in training and in validation.</summary>
         public bool BalanceClasses { get; set; }
 
         internal override bool BalancesClasses => BalanceClasses;
+
+        internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);
+
+        private protected override void Validate()
+        {
+            base.Validate();
+            OptionRange.Defined(Loss.GetValueOrDefault(), nameof(Loss));
+        }
     }
 }

@@ -52,6 +52,9 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
 
     internal virtual bool BalancesClasses => false;
 
+    /// <summary>Null for the task's usual loss.</summary>
+    internal abstract RobustLoss? RobustLoss { get; }
+
     internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay)
     {
         Augments = Augmentation != Augmentation.None,

@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -12,7 +13,7 @@ namespace Microsoft.ML.Snvrg;
 /// It reads a <see cref="float"/> label and a vector of <see cref="float"/> of known size, both in any units; an image is in
 /// channel, row, column order. It adds <c>Score</c>, the prediction.
 /// </para>
-/// <para>It minimises the weighted mean of (score − label)² / 2, in standard deviations of the label, under weight decay.</para>
+/// <para>By default it minimises the weighted mean of (score − label)² / 2, in standard deviations of the label, under weight decay.</para>
 /// </remarks>
 public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<RegressionPredictionTransformer<NetworkModelParameters>, NetworkModelParameters>
 {
@@ -55,5 +56,17 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     }
 
     /// <summary>The settings of a <see cref="SnvrgNetworkRegressionTrainer"/>.</summary>
-    public sealed class Options : SnvrgNetworkOptions;
+    public sealed class Options : SnvrgNetworkOptions
+    {
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>. The others resist wild labels, with a residual scale that the trainer estimates.</summary>
+        public RegressionLoss? Loss { get; set; }
+
+        internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);
+
+        private protected override void Validate()
+        {
+            base.Validate();
+            OptionRange.Defined(Loss.GetValueOrDefault(), nameof(Loss));
+        }
+    }
 }

@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -12,7 +13,7 @@ namespace Microsoft.ML.Snvrg;
 /// It reads a key label and a vector of <see cref="float"/> of known size, in any units; an image is in channel, row, column
 /// order. It adds <c>Score</c>, the probability of each class, and <c>PredictedLabel</c>, the key of the likeliest.
 /// </para>
-/// <para>It minimises the weighted mean of the softmax cross-entropy, −log p(label), under weight decay.</para>
+/// <para>By default it minimises the weighted mean of the softmax cross-entropy, −log p(label), under weight decay.</para>
 /// </remarks>
 public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPredictionTransformer<NetworkModelParameters>, NetworkModelParameters>
 {
@@ -57,9 +58,20 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     /// <summary>The settings of a <see cref="SnvrgNetworkTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Softmax</c>. <c>GeneralizedCrossEntropy</c> resists wrong labels, but its probabilities are not calibrated.</summary>
+        public MulticlassLoss? Loss { get; set; }
+
         /// <summary>Whether the rows are reweighted so that every class counts equally, in training and in validation.</summary>
         public bool BalanceClasses { get; set; }
 
         internal override bool BalancesClasses => BalanceClasses;
+
+        internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);
+
+        private protected override void Validate()
+        {
+            base.Validate();
+            OptionRange.Defined(Loss.GetValueOrDefault(), nameof(Loss));
+        }
     }
 }

@@ -88,6 +88,8 @@ internal sealed class FakeTorch : ITorchPackage
 
         public ImageAugmenter Augmenter { get => cpu.Augmenter; set => cpu.Augmenter = value; }
 
+        public Losses.LossFunction Loss { get => cpu.Loss; set => cpu.Loss = value; }
+
         public int Dimension => cpu.Dimension;
 
         public int Count => cpu.Count;

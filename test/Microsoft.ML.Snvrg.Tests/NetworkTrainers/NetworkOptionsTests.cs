@@ -12,6 +12,8 @@ public class NetworkOptionsTests
     [InlineData("WeightDecay", -1f)]
     [InlineData("StepRule", (StepRule)9)]
     [InlineData("StepDecay", (StepDecay)9)]
+    [InlineData("Loss", (MulticlassLoss)9)]
+    [InlineData("Augmentation", (Augmentation)9)]
     [InlineData("Recipe", (NetworkRecipe)9)]
     public void An_option_out_of_range_is_refused_by_name(string name, object value)
     {

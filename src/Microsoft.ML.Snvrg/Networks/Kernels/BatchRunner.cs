@@ -1,6 +1,7 @@
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
@@ -62,6 +63,9 @@ internal sealed unsafe class BatchRunner
         _ranges = network.Ranges(team.Size);
         _sumRange = (range, _) => _gradient.Sum(network.RangeStart(range, _ranges), network.RangeStart(range + 1, _ranges));
     }
+
+    /// <inheritdoc cref="INetworkEngine{TVector}.Loss"/>
+    public LossFunction? Loss { get; set; }
 
     /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
     public ImageAugmenter? Augmenter { get; set; }
@@ -188,7 +192,7 @@ internal sealed unsafe class BatchRunner
         {
             var (label, weight) = targets[i];
             var outputs = new Span<float>(memory.Values[^1][i], _network.Outputs);
-            double loss = OutputLoss.Evaluate(_task, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
+            double loss = OutputLoss.Evaluate(_task, Loss, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
             totals += new LossTotals(weight, weight * loss, !_chunk.Training && OutputLoss.IsMisclassified(_task, outputs, label) ? weight : 0);
         }
 

@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 
@@ -58,6 +59,12 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     {
         get => [];
         set => ArgumentOutOfRangeException.ThrowIfNotEqual(value.Length, 0);
+    }
+
+    public LossFunction? Loss
+    {
+        get => _runner.Loss;
+        set => _runner.Loss = value;
     }
 
     public ImageAugmenter? Augmenter

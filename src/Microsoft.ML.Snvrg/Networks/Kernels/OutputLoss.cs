@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
@@ -14,10 +15,13 @@ internal static class OutputLoss
     /// </summary>
     private const float MinLogOdds = -17;
 
-    /// <summary>Returns the loss, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
+    /// <summary>Returns the given loss or the task's usual one, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static double Evaluate(LearningTask task, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
+    public static double Evaluate(LearningTask task, LossFunction? loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
     {
+        if (loss is not null)
+            return EvaluateGiven(task, loss, outputs, label, scale, delta);
+
         switch (task)
         {
             case LearningTask.Multiclass:
@@ -41,6 +45,32 @@ internal static class OutputLoss
         LearningTask.Binary => (outputs[0] > 0) != (label > 0),
         _ => false,
     };
+
+    /// <summary>A multiclass loss is a function of log p, so its gradient is a multiple of the cross-entropy's.</summary>
+    private static double EvaluateGiven(LearningTask task, LossFunction loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
+    {
+        bool multiclass = task == LearningTask.Multiclass;
+        float score = multiclass ? (float)-CrossEntropy(outputs, (int)label, scale: -1, delta) : outputs[0];
+        if (!multiclass)
+            delta[0] = 1;
+
+        // Flushed, since a bounded loss's slope falls towards the denormal range on the rows that it gives up on.
+        float slope = scale * Apply(loss, LossPart.Slope, score, label);
+        foreach (ref float value in delta)
+            value = Math.Abs(value * slope) < Lanewise.Negligible ? 0 : value * slope;
+
+        // Some losses bound their argument, and would hide a NaN from the check for divergence.
+        return float.IsNaN(score) ? double.NaN : Apply(loss, LossPart.Value, score, label);
+    }
+
+    private static float Apply(LossFunction loss, LossPart part, float score, float label)
+    {
+        Span<float> scores = stackalloc float[Simd256.Lanes], labels = stackalloc float[Simd256.Lanes];
+        scores.Fill(score);
+        labels.Fill(label);
+        loss.Apply(part, scores, labels, scores);
+        return scores[0];
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double CrossEntropy(ReadOnlySpan<float> scores, int label, float scale, Span<float> delta)

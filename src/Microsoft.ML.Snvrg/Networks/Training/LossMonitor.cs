@@ -14,10 +14,15 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
     /// <summary>Turns a loss in the network's units into one in the label's.</summary>
     public double InLabelUnits(double loss) => loss * problem.Scaling.Label.LossUnit;
 
-    /// <summary>The training loss of the best constant prediction, in the label's units.</summary>
-    public double ConstantLoss() => run.Data.Task == LearningTask.Regression
-        ? InLabelUnits(problem.Training.LabelVariance / 2)
-        : problem.Training.ClassShares.Where(share => share > 0).Sum(share => -share * Math.Log(share));
+    /// <summary>The training loss of the best constant prediction, in the label's units. It is known for the usual losses only.</summary>
+    public double? ConstantLoss()
+    {
+        if (engine.Loss is not null)
+            return null;
+        return run.Data.Task == LearningTask.Regression
+            ? InLabelUnits(problem.Training.LabelVariance / 2)
+            : problem.Training.ClassShares.Where(share => share > 0).Sum(share => -share * Math.Log(share));
+    }
 
     /// <summary>The loss on the same few training rows each time. The batches' own loss would jump whenever they met an outlier.</summary>
     public double ProbeLoss(TVector x) => MeanLoss(x, _probe);
@@ -45,7 +50,8 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
         state.Losses = (state.Losses.Sum + totals[0], state.Losses.Count + totals[1]);
     }
 
-    private (double Loss, double Error) Evaluate(TVector x, ScaledExamples rows)
+    /// <summary>The loss in the network's units, and a classifier's error rate.</summary>
+    public (double Loss, double Error) Evaluate(TVector x, ScaledExamples rows)
     {
         var (loss, error) = rows.Count > 0 ? engine.Validate(x, rows, run.Workspace.Poll) : default;
         Span<double> means = [rows.Share * loss, rows.Share * error];

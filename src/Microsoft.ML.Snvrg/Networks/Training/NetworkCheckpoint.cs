@@ -26,6 +26,9 @@ internal sealed class NetworkCheckpoint
 
     public WeightDecaySearch Search { get; private init; } = new();
 
+    /// <summary>Set once a run under a robust loss is in its second stage.</summary>
+    public SecondStage? SecondStage { get; set; }
+
     /// <summary>The training that is under way, if one is.</summary>
     public SolverState? Solver { get; set; }
 
@@ -43,7 +46,9 @@ internal sealed class NetworkCheckpoint
             Scaling = Scaling.Read(reader, width),
             Search = WeightDecaySearch.Read(reader),
             Solver = SolverState.Read(reader),
+            SecondStage = reader.BytesLeft > 0 ? new SecondStage(reader.Read<float>(), reader.Read<double>()) : null,
         };
+        StateReader.Expect(checkpoint.SecondStage is null or { ResidualScale: > 0 and < float.MaxValue, PassesBefore: >= 0 and < double.MaxValue }, "its residual scale is impossible");
         int parameters = checkpoint.Solver.LastGood.Parameters.Length;
         StateReader.Expect((checkpoint.Search.Best.Model?.Parameters.Length ?? parameters) == parameters, "its iterates are malformed");
         return checkpoint;
@@ -55,5 +60,9 @@ internal sealed class NetworkCheckpoint
         Scaling!.Write(writer, Version);
         Search.Write(writer);
         Solver!.Write(writer);
+        if (SecondStage is null)
+            return;
+        writer.Write(SecondStage.ResidualScale);
+        writer.Write(SecondStage.PassesBefore);
     }
 }

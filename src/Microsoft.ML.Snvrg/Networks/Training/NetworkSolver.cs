@@ -77,8 +77,8 @@ internal sealed class NetworkSolver<TVector>
             Check(report: true);
 
         var model = _state.Best.Model ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
-        if (_options.StepSize is { } stepSize && _state.Stop is not null)
-            CollapseCheck.Run(stepSize, model.Objective, LeastObjectiveUpTo(model), _monitor.ConstantLoss(), _run.Warn);
+        if (_options.StepSize is { } stepSize && _state.Stop is not null && _monitor.ConstantLoss() is { } constant)
+            CollapseCheck.Run(stepSize, model.Objective, LeastObjectiveUpTo(model), constant, _run.Warn);
         return (model, new TrainingReport
         {
             StopReason = _state.Stop ?? StopReason.TimeLimit,

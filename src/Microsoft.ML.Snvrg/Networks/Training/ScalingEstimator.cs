@@ -17,7 +17,13 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     /// <summary>A scaled mean up to this is left in, so that zeros stay zero. Chosen by hand: it is that of a flag in a quarter of the rows.</summary>
     private const float MaxUncentredMean = 0.5f;
 
+    /// <summary>The labels of each rank that give a median. Chosen by hand.</summary>
+    private const int MaxLabelSample = 1 << 16;
+
     private readonly InputGroups _groups = new(data, image?.Pixels ?? 1, workspace);
+
+    /// <summary>Whether a regression's label may have wild values, and is scaled by its median and the spread of the rest.</summary>
+    public bool ExpectsWildLabels { get; init; }
 
     /// <summary>Standardises a regression's label, and leaves the features as they are.</summary>
     public Scaling LabelOnly()
@@ -26,7 +32,7 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
         if (data.Task != LearningTask.Regression)
             return scaling;
 
-        var (mean, deviation) = Standardize(1, 1, (row, values) => values[0] = row.Label)[0];
+        var (mean, deviation) = ExpectsWildLabels ? RobustLabelMoments() : Standardize(1, 1, (row, values) => values[0] = row.Label)[0];
         return scaling with { OutputOffset = (float)mean, OutputScale = (float)deviation > 0 ? (float)deviation : 1 };
     }
 
@@ -78,13 +84,31 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
 
         var moments = _groups.Moments(fences);
         tailed = [.. tailed.Where(group => moments[group].Spread > 0)];
-        if (data.Task == LearningTask.Regression && _groups.Size == 1)
+        if (data.Task == LearningTask.Regression && _groups.Size == 1 && !ExpectsWildLabels)
         {
             var copy = scaling with { InputOffsets = [.. scaling.InputOffsets], InputScales = [.. scaling.InputScales] };
             tailed = [.. tailed.Except(RegressionTails.FollowedByLabel(data, _groups, Compress(copy, tailed, moments)))];
         }
 
         return Compress(scaling, tailed, moments);
+    }
+
+    private (double Centre, double Spread) RobustLabelMoments()
+    {
+        int stride = Simd.Blocks(Math.Max(1, data.Rows.Count), MaxLabelSample);
+        List<(float Value, float Weight)> sample = [];
+        data.Rows.Scan(workspace.Poll, block =>
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                if ((block.FirstRow + i) % stride == 0)
+                    sample.Add((block[i].Label, block[i].Weight));
+            }
+        });
+
+        var labels = new WeightedValues([.. sample], workspace.Cluster);
+        double median = labels.Median();
+        return (median, labels.RobustDeviation(median));
     }
 
     private int[] Groups(Func<int, bool> condition) => [.. Enumerable.Range(0, _groups.Count).Where(condition)];
