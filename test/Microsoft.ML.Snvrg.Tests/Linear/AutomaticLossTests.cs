@@ -119,6 +119,29 @@ public class AutomaticLossTests
         Assert.InRange(chosen / width, 0.4, 2.5);
     }
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void Neither_units_nor_offsets_nor_storage_nor_repeats_change_the_robust_model(int classes)
+    {
+        var numbers = Examples.Draw(LearningTask.Regression, 3000, width: 10, noise: 0.5f);
+        var data = (classes > 1 ? Draw(classes, rate: 0.1).Flipped : numbers with { Labels = [.. numbers.Labels.Select((label, i) => i % 20 == 0 ? 500 : label)] })
+            .Map(x => [x[0], x[1], x[2] > 1 ? MathF.Exp(3 * x[4]) : 0, MathF.Exp(2 * x[3]), .. new float[12]]);
+        var changed = data.Map(x => [(1e4f * x[0]) + 3e5f, -1e-5f * x[1], 7 - x[2], 100 * (x[3] + 5), .. x[4..]]);
+        int[] copies = [.. data.Labels.Select((_, i) => 1 + (i % 2))];
+        Run<ITransformer> Fit(Examples rows) => (classes > 1 ? Options(classes) : new SnvrgRegressionTrainer.Options()).Fit(rows);
+        var run = Fit(data);
+
+        Assert.InRange(run.Report.LabelNoise.Value, 0.04, 0.13);
+        Fits.Close(data.Scores(run.Model), changed.Scores(Fit(changed).Model), 0.02);
+        Assert.Equal(data.Scores(run.Model), data.Scores(Fit(data with { Sparse = true }).Model));
+        Fits.Close(
+            data.Scores(Fit(data.Pick(copies.SelectMany((count, i) => Enumerable.Repeat(i, count)))).Model),
+            data.Scores(Fit(data with { Weights = [.. copies.Select(count => (float)count)] }).Model),
+            0.02);
+    }
+
     [Fact]
     public void A_named_loss_is_reported_by_its_name_and_estimates_no_noise()
     {

@@ -34,8 +34,9 @@ internal static class FitReport
         var label = problem.Coordinates.Label;
         if (fit.Family.Cutoff is { } cutoff && suspects.Count > 0)
         {
-            problem.Run.Warn(Invariant(
-                $"Set aside {suspects.Count} of {problem.Data.TotalRows} rows, whose labels in '{options.LabelColumnName}' stand far apart: they are more than {cutoff * label.Scale:G3} from the model's prediction. ")
+            problem.Run.Warn(
+                Invariant($"Set aside {suspects.Count} of {problem.Data.TotalRows} rows, whose labels in '{options.LabelColumnName}' stand far apart: ")
+                + Invariant($"they are more than {cutoff * label.Scale:G3} from the model's prediction. ")
                 + "The report's SuspectRows lists them. If they are right and should count in the mean, set Loss to Squared.");
         }
 
@@ -87,22 +88,26 @@ internal static class FitReport
     private static void WarnOfLargeOffsets(FitResult fit, LinearProblem problem)
     {
         var scales = problem.Coordinates.Scales;
-        double Offset(int column) => scales.Plain.Scale[column] > 0 ? Math.Abs(scales.Mean[column]) / (scales.Scale[column] > 0 ? scales.Scale[column] : scales.Plain.Scale[column]) : 0;
-        double Rounding(int column) => RoundingError * Offset(column) * Enumerable.Range(0, problem.Layout.Outputs).Max(output => Math.Abs(problem.Layout.Output(fit.X, output)[column]));
-        int[] offset = [.. Enumerable.Range(0, problem.Layout.Columns).Where(column => Offset(column) >= LargeOffset)];
-        if (offset.Length == 0)
-            return;
-
-        // Above 2^24 single precision cannot tell whole numbers apart, so a column that was dropped there may have held a signal.
-        bool WasRoundedAway(int column) => scales.Scale[column] == 0 && Math.Abs(scales.Mean[column]) * RoundingError >= 1;
-        double noticeable = problem.Data.Task == LearningTask.Regression ? NoticeableShareOfError * problem.Analysis.Residuals(fit.X).ClippedDeviation() : NoticeableLogOdds;
-        foreach (int column in offset.Where(column => Rounding(column) > noticeable || WasRoundedAway(column)).Take(1))
+        var noticeable = new Lazy<double>(() =>
+            problem.Data.Task == LearningTask.Regression ? NoticeableShareOfError * problem.Analysis.Residuals(fit.X).ClippedDeviation() : NoticeableLogOdds);
+        for (int column = 0; column < problem.Layout.Columns; column++)
         {
-            problem.Run.Warn(Invariant(
-                $"The values in {Slot(problem, column)} lie near {scales.Mean[column]:G3} and vary little beside that, so single precision makes the model's scores coarse. ")
-                + "Centre that feature: subtract a typical value from it, before it is converted to float.");
+            double size = Math.Abs(scales.Mean[column]);
+            double offset = size * problem.Coordinates.InverseScale(column);
+
+            // From 2^24 on single precision cannot tell whole numbers apart, so a column that was dropped there may have held a signal.
+            bool roundedAway = scales.Scale[column] == 0 && scales.Plain.Scale[column] > 0 && size * RoundingError >= 1;
+            if (roundedAway || (offset >= LargeOffset && RoundingError * offset * LargestWeight(fit.X, problem.Layout, column) > noticeable.Value))
+            {
+                problem.Run.Warn(
+                    Invariant($"The values in {Slot(problem, column)} lie near {scales.Mean[column]:G3} and vary little beside that, so single precision makes the model's scores coarse. ")
+                    + "Centre that feature: subtract a typical value from it, before it is converted to float.");
+                return;
+            }
         }
     }
+
+    private static float LargestWeight(float[] x, Layout layout, int column) => Enumerable.Range(0, layout.Outputs).Max(output => Math.Abs(layout.Output(x, output)[column]));
 
     private static string Slot(LinearProblem problem, int column) => Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");
 }

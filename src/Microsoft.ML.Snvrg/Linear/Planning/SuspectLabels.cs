@@ -17,7 +17,9 @@ internal sealed class SuspectLabels
     public SuspectLabels(LinearProblem problem, FitResult fit)
     {
         double? maxResidual = fit.Family.Cutoff ?? (fit.Family.HasScale ? SuspectScales * fit.Hyperparameters.ResidualScale : null);
-        if (problem.Data.Task == LearningTask.Regression && maxResidual is null)
+        bool setsAside = fit.Family.Cutoff is not null;
+        bool reportIsRead = problem.Options.OnCompleted is not null;
+        if (!(setsAside || reportIsRead) || (problem.Data.Task == LearningTask.Regression && maxResidual is null))
             return;
 
         var rows = problem.Data.Rows;
@@ -25,15 +27,17 @@ internal sealed class SuspectLabels
         weights.Load(fit.X);
         var parts = new Part[rows.ScanParts];
         rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights));
+        WorstFirst = Array.ConvertAll(Worst([.. parts.SelectMany(part => part.Found)]), key => problem.Data.Positions[(int)key]);
+        if (!setsAside)
+            return;
 
         Span<double> totals = [parts.Sum(part => part.Count), parts.Sum(part => part.Weight) * problem.Sample.Scale];
         problem.Workspace.Cluster.Sum(totals);
         Count = (long)totals[0];
         Share = totals[1];
-        WorstFirst = Array.ConvertAll(Worst([.. parts.SelectMany(part => part.Found)]), key => problem.Data.Positions[(int)key]);
     }
 
-    /// <summary>How many there are on all ranks.</summary>
+    /// <summary>How many the loss sets aside, on all ranks.</summary>
     public long Count { get; }
 
     /// <summary>Their share of the weight.</summary>
