@@ -11,18 +11,30 @@ public sealed class TrainTests : Workbench
 {
     private static readonly ReadOptions Quiet = new() { Notice = _ => { } };
 
-    [Fact]
-    public void Flipped_labels_are_listed_by_their_lines()
+    [Theory]
+    [InlineData("", 20)]
+    [InlineData("--model mlp --passes 100 --folds 3", 12)]
+    public void Flipped_labels_are_listed_by_their_lines(string options, int atLeast)
     {
-        // Row i stands on line i + 3, under a title and the header.
+        // Row i stands on line i + 3, under a title and the header. One has no label, and is not given to the trainer.
         static bool Flipped(int i) => i % 25 == 7;
-        Write("t.csv", "Orders\nx,z,y", 500, i => $"{(i % 2) + (Noise(i) / 2)},{Noise(i, 1)},{(i % 2 == 1 != Flipped(i) ? "yes" : "no")}");
-        Result result = Run("train t.csv --folds 3");
+        Write("t.csv", "Orders\nx,z,y", 500, i => $"{(i % 2) + (Noise(i) / 2)},{Noise(i, 1)},{(i == 3 ? "" : i % 2 == 1 != Flipped(i) ? "yes" : "no")}");
+        Result result = Run($"train t.csv {options}");
         string[][] suspects = ReadCsv("model/suspect-labels.csv")[1..];
 
-        Assert.InRange(suspects.Length, 15, 25);
-        Assert.All(suspects.Take(15), row => Assert.True(Flipped((int)Number(row[0]) - 3)));
+        Assert.InRange(suspects.Length, atLeast, 20);
+        Assert.All(suspects, row => Assert.True(Flipped((int)Number(row[0]) - 3)));
         Assert.Equal(suspects[0], PrintedRow(result, suspects[0][0]));
+    }
+
+    [Fact]
+    public void A_warning_of_the_trainer_is_printed_once_and_kept_in_the_report()
+    {
+        Write("t.csv", "x,z,y", 200, i => $"{Noise(i)},{Noise(i, 1)},{(Noise(i) + Noise(i, 2) > 1 ? 1 : 0)}");
+        string[] lines = Run("train t.csv --label y --passes 1 --loss logistic").Error.TrimEnd().Split('\n');
+
+        Assert.StartsWith("Warning from the trainer", Assert.Single(lines));
+        Assert.Contains("<li>Warning from the trainer", File.ReadAllText("model/report.html"));
     }
 
     [Fact]

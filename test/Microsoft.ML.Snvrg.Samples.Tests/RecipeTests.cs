@@ -33,8 +33,8 @@ public sealed class RecipeTests : IDisposable
     public void Dispose()
     {
         Console.SetOut(_console);
-        Environment.CurrentDirectory = _previous;
         _printed.Dispose();
+        Environment.CurrentDirectory = _previous;
         _folder.Dispose();
     }
 
@@ -118,6 +118,51 @@ public sealed class RecipeTests : IDisposable
         double Recall(ITransformer trained) => ml.BinaryClassification.Evaluate(trained.Transform(train)).PositiveRecall;
         Assert.True(Recall(model) > Recall(plain));
         Assert.True(flagged.Count(flag => flag) > plain.Transform(train).GetColumn<bool>("PredictedLabel").Count(flag => flag));
+    }
+
+    [Fact]
+    public void Wrong_labels()
+    {
+        var ml = new MLContext(1);
+        IDataView train = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 400).Select(i => new { X = (i % 2) + (i / 1000f), Label = i % 2 == 1 != (i % 100 == 7) }));
+        train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
+
+        TrainingReport? report = null;
+        ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { OnCompleted = done => report = done }).Fit(train);
+
+        Console.WriteLine($"Wrong labels: about {report!.LabelNoise:P0}");
+        foreach (long row in report.SuspectRows.Take(20))
+            Console.WriteLine($"Row {row} is on line {row + 2} of a file with a header");
+
+        Assert.Equal([7, 107, 207, 307], report.SuspectRows.Order());
+    }
+
+    [Fact]
+    public void Warnings_and_progress()
+    {
+        var ml = new MLContext(1);
+        IDataView train = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 50).Select(i => new { X = i == 3 ? float.NaN : i, Label = i % 3 == 0 }));
+        train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
+        CancellationToken cancellation = default;
+
+        var watched = new SnvrgBinaryTrainer.Options
+        {
+            PrintWarnings = false,
+            TimeLimitInSeconds = 60,
+            CancellationToken = cancellation,
+            Progress = new Progress<EpochReport>(epoch => Console.WriteLine($"{epoch.Completion:P0} done")),
+            OnCompleted = report =>
+            {
+                Console.WriteLine($"{report.StopReason} after {report.Passes:F0} passes. Loss: {report.Loss}");
+                foreach (string warning in report.Warnings)
+                    Console.WriteLine($"Warning: {warning}");
+            },
+        };
+        var model = ml.BinaryClassification.Trainers.Snvrg(watched).Fit(train);
+
+        lock (Console.Out)
+            Assert.Matches("Warning: .*NaN", _printed.ToString());
+        Assert.Single(model.Model.SubModel.Weights);
     }
 
     [Fact]

@@ -24,7 +24,7 @@ internal sealed class TrainCommand
     private readonly Option<string> _positive = new("--positive") { Description = "Of two classes, the one to look for.", HelpName = "class" };
     private readonly Option<string[]> _ignore = new("--ignore") { Description = "A column to leave out. Repeat it for more.", HelpName = "column" };
     private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>("--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
-    private readonly Option<string> _loss = new("--loss") { Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default the trainer chooses.", HelpName = "name" };
+    private readonly Option<string> _loss = new("--loss") { Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default auto: the data chooses.", HelpName = "name" };
     private readonly Option<bool> _balance = new("--balance") { Description = "Make every class weigh the same, however rare." };
     private readonly Option<int?> _folds = new Option<int?>("--folds") { Description = "Cross-validate, where 30% of the rows would be held out once.", HelpName = "count" }.AtLeast(2);
     private readonly Option<double?> _sweep = new("--sweep") { Description = "Search for better settings for this long.", HelpName = "seconds" };

@@ -45,11 +45,13 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Measurement measured = experiment.Measure(splits, WithStock);
         bool refit = splits.Length > 1 || (!recipe.IsNetwork && problem.GivenSplit is null);
         TrainedModel model = refit ? experiment.Train(problem.GivenSplit?.Train ?? problem.Rows, "Training on all rows") : measured.First;
+        foreach (string warning in model.Fitted.Report.Warnings)
+            Notice($"Warning from the trainer: {warning}");
         TrainingReport curve = experiment.Curve(measured.First, splits[0]);
 
         (string, Outcomes?)[] models = WithStock ? [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)] : [("SNVRG", measured.Ours)];
         Section metrics = MetricSections.Metrics(splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, models, measured.Baseline);
-        var suspects = SuspectLabels.Find(problem, measured);
+        var suspects = SuspectLabels.Find(problem, model, measured);
         Section?[] candidates =
         [
             Task == TaskKind.Regression ? null : MetricSections.Confusion(measured.Ours, problem.Target.Classes),

@@ -98,6 +98,7 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
         where TModel : ITransformer
     {
         options.MaximumNumberOfPasses = Recipe.Passes;
+        options.PrintWarnings = false;
         options.CancellationToken = Cancellation;
         options.ValidationSet = Validation;
         options.EarlyStoppingPatience = Validation is null ? null : int.MaxValue;

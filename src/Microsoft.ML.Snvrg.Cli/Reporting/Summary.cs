@@ -27,7 +27,9 @@ internal static class Summary
             ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} of {Wording.Count(weights[0].Length, "feature")}."
             : "";
         string rows = onAllRows ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
-        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used}";
+        TrainingReport report = model.Fitted.Report;
+        string noise = report.LabelNoise is double share ? $" The trainer estimates that {share:0.0%} of the labels are wrong." : "";
+        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used} Its loss: {report.Loss}.{noise}";
     }
 
     public static string Inputs(Problem problem) => problem.Rules.Source switch

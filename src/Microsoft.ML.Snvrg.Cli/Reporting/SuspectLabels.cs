@@ -16,7 +16,28 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
     private const double MinProbability = 0.9;
     private const double MaxMedianErrors = 8;
 
-    public static SuspectLabels Find(Problem problem, Measurement measured)
+    /// <summary>Those that a linear trainer reports. For a network, which may learn its rows by heart, only held-out rows tell.</summary>
+    public static SuspectLabels Find(Problem problem, TrainedModel model, Measurement measured)
+    {
+        TrainingReport report = model.Fitted.Report;
+        if (report.SuspectRows.Count == 0)
+            return AmongHeldOut(problem, measured);
+
+        int[] rows = [.. report.SuspectRows.Select(position => model.Rows[position])];
+        Prediction[] predictions = Prediction.Read(model.Fitted.Predictor.Transform(model.Encoded.Encode(rows)), problem.Target.Task);
+        return Describe(problem, rows.Zip(predictions), "These are the rows that the saved model contradicts, worst first.");
+    }
+
+    public Section ToSection() => new(
+        $"Labels that look wrong{(Rows.Length > Shown ? $": the worst {Shown} of {Rows.Length:N0} that the model contradicts" : "")}",
+        Header,
+        [.. Rows.Take(Shown).Select(row => Array.ConvertAll(row, Wording.Shorten))])
+    {
+        Note = $"{Note} A label may also be right and the row unusual, so check before you change one. {FileName} has them all.",
+        FirstNumber = 3,
+    };
+
+    private static SuspectLabels AmongHeldOut(Problem problem, Measurement measured)
     {
         Outcomes outcomes = measured.Ours;
         double Miss(int i) => problem.Target.Task == TaskKind.Regression
@@ -29,15 +50,6 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
             worstFirst.Where(i => Miss(i) > limit && outcomes.Labels[i] != outcomes.Predictions[i].Value).Select(i => (measured.Rows[i], outcomes.Predictions[i])),
             "These are the held-out rows that the model contradicts most firmly.");
     }
-
-    public Section ToSection() => new(
-        $"Labels that look wrong: {Rows.Length:N0}{(Rows.Length > Shown ? $", of which the worst {Shown}" : "")}",
-        Header,
-        [.. Rows.Take(Shown).Select(row => Array.ConvertAll(row, Wording.Shorten))])
-    {
-        Note = $"{Note} A label may also be right and the row unusual, so check before you change one. {FileName} has them all.",
-        FirstNumber = 3,
-    };
 
     private static SuspectLabels Describe(Problem problem, IEnumerable<(int Row, Prediction Prediction)> suspects, string note)
     {
