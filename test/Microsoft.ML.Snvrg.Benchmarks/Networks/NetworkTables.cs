@@ -24,7 +24,7 @@ internal static class NetworkTables
             var peers = table.ToDictionary(cells => cells[1], cells => double.Parse(cells[regression ? 2 : 3], CultureInfo.InvariantCulture));
             double ours = Bench.Median(Bench.Seeds.Select(seed => OutOfFold(data, regression, seed)));
             ratios.Add((ours / peers["tuned-linear"], ours / peers.Values.Min()));
-            Bench.Row(table.Key[(table.Key.IndexOf('-') + 1)..], $"{data.Count:N0}", $"{ours:G4}", $"{ratios[^1].Linear:F3}", $"{ratios[^1].Better:F3}");
+            Bench.Row(table.Key[(table.Key.IndexOf('-') + 1)..], $"{data.Count:N0}", ours < 1000 ? $"{ours:G4}" : $"{Math.Round(ours / 10) * 10:N0}", $"{ratios[^1].Linear:F3}", $"{ratios[^1].Better:F3}");
         }
 
         double GeometricMean(IEnumerable<double> values) => Math.Exp(values.Average(Math.Log));

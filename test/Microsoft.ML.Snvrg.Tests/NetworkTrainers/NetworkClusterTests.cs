@@ -45,6 +45,25 @@ public class NetworkClusterTests
         Assert.InRange(clockChecks, 1, epochs / 2);
     }
 
+    [Theory]
+    [InlineData(null, null)]
+    [InlineData(RegressionLoss.Cauchy, null)]
+    [InlineData(null, StepRule.Muon)]
+    public void Ranks_agree_on_a_sentinel_that_one_holds_and_on_what_the_trainer_chooses(RegressionLoss? loss, StepRule? rule)
+    {
+        var ranks = ThreadCluster.RunAll(3, cluster =>
+        {
+            var ml = new MLContext(cluster.Rank);
+            ToyRow[] rows = cluster.Rank == 2 ? [.. Shards[2], new ToyRow { Features = [9999, 0, 0] }] : Shards[cluster.Rank];
+            var options = new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(24), Loss = loss, StepRule = rule, NumberOfThreads = 1, Cluster = cluster };
+            return new Fitted(Toy.Trainer(ml, options).Fit(ml.View(rows, 3)), null);
+        });
+
+        Assert.All(ranks, rank => Assert.Equal(ranks[0].Bytes, rank.Bytes));
+        Assert.Equal([0], ranks[0].Model.Scaling.CompressedInputs);
+        Assert.InRange(ranks[0].Error(Test), 0, 0.1);
+    }
+
     [Fact]
     public void Ranks_resume_to_the_bits_of_an_unbroken_run_even_after_a_divergence_on_one()
     {

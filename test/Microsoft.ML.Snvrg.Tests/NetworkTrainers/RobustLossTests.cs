@@ -55,6 +55,7 @@ public class RobustLossTests
         var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { Loss = loss }, rows);
         Assert.InRange(fitted.Error(Test), 0, 0.02);
         Assert.InRange(fitted.Report.ResidualScale.Value, 0.05, 0.12);
+        Assert.Equal($"{loss}", fitted.Report.Loss);
     }
 
     [Theory]
@@ -108,7 +109,9 @@ public class RobustLossTests
         Assert.InRange(resumed.Report.Passes, 11, 12);
     }
 
-    [Fact]
-    public void Naming_the_usual_loss_changes_nothing() =>
-        Assert.Equal(Toy.Fit(Toy.Options("binary"), Test[..150]).Bytes, Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = BinaryLoss.Logistic }, Test[..150]).Bytes);
+    [Theory]
+    [InlineData(BinaryLoss.Logistic)]
+    [InlineData(BinaryLoss.Auto)]
+    public void Naming_the_usual_loss_changes_nothing(BinaryLoss loss) =>
+        Assert.Equal(Toy.Fit(Toy.Options("binary"), Test[..150]).Bytes, Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = loss }, Test[..150]).Bytes);
 }

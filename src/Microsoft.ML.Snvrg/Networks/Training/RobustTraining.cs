@@ -51,7 +51,7 @@ internal sealed class RobustTraining<TVector>(INetworkEngine<TVector> engine, Ne
                 engine.Loss = IsRegression ? LossFunction.Of(new HuberLoss(residualScale: 1)) : null;
                 var (first, firstReport) = Train(recipe with { Passes = firstPasses }, start, new RunStage(0, 0, 0, firstShare));
                 if (firstReport.StopReason == StopReason.TimeLimit)
-                    return (first, firstReport);
+                    return (first, IsRegression ? firstReport with { Loss = nameof(RegressionLoss.Huber) } : firstReport);
                 start = first.Parameters;
                 passes = firstReport.Passes;
                 engine.Buffers = first.Buffers;
@@ -66,7 +66,7 @@ internal sealed class RobustTraining<TVector>(INetworkEngine<TVector> engine, Ne
         var (model, report) = Train(recipe with { Passes = recipe.Passes - firstPasses }, start, new RunStage(Math.Sign(firstPasses), passesBefore, firstShare, 1));
         if (!IsRegression && report.StopReason != StopReason.TimeLimit && IsNoBetterThanConstant(model.Parameters))
             run.Warn($"Under the {loss.Name} loss the network errs as often as always predicting the largest class does. Set BalanceClasses, or leave Loss null.");
-        return (model, report with { ResidualScale = IsRegression ? (double)scale * problem.Scaling.OutputScale : null });
+        return (model, report with { Loss = loss.Name, ResidualScale = IsRegression ? (double)scale * problem.Scaling.OutputScale : null });
     }
 
     private (Candidate Model, TrainingReport Report) Train(Recipe recipe, float[] start, RunStage stage) =>
