@@ -65,6 +65,7 @@ internal static class GpuCheck
     {
         options.StepSize = 1e-12f;
         options.MaximumNumberOfPasses = 1;
+        options.PrintWarnings = false;
         return Fit(train, test, gpuDeviceId: null, options).Scores;
     }
 

@@ -33,6 +33,7 @@ internal static class SavedFiles
         },
 
         // Since archive 2.
+        ["network regression tukey"] = () => new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8), Loss = RegressionLoss.Tukey },
         ["network residual"] = () => new SnvrgNetworkTrainer.Options
         {
             Network = Network.Input(1, Side, Side).Convolution(4, 3).Convolution(4, 3, padding: 1).GroupNorm(2).Gelu().Residual(3).GlobalAveragePool(),
