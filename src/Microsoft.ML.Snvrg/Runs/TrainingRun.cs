@@ -120,7 +120,7 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
 
     private static EpochReport ReadReport(StateReader reader)
     {
-        double? Optional() => reader.Read<double>() is var value && !double.IsNaN(value) ? value : null;
+        static double? NullIfNaN(double value) => double.IsNaN(value) ? null : value;
         return new EpochReport
         {
             Stage = reader.Read<int>(),
@@ -128,9 +128,9 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
             Elapsed = TimeSpan.FromTicks(reader.Read<long>()),
             Passes = reader.Read<double>(),
             Objective = reader.Read<double>(),
-            Stationarity = Optional(),
-            ValidationLoss = Optional(),
-            ValidationError = Optional(),
+            Stationarity = NullIfNaN(reader.Read<double>()),
+            ValidationLoss = NullIfNaN(reader.Read<double>()),
+            ValidationError = NullIfNaN(reader.Read<double>()),
             StepSize = reader.Read<double>(),
             Completion = reader.Read<double>(),
         };

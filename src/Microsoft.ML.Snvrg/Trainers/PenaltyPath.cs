@@ -4,7 +4,11 @@ namespace Microsoft.ML.Snvrg;
 /// <typeparam name="TTransformer">The type that the trainer's <c>Fit</c> returns.</typeparam>
 public sealed class PenaltyPath<TTransformer>
 {
-    internal PenaltyPath(IReadOnlyList<PathPoint<TTransformer>> points, int best) => (Points, Best) = (points, points[best]);
+    internal PenaltyPath(IReadOnlyList<PathPoint<TTransformer>> points, int best)
+    {
+        Points = points;
+        Best = points[best];
+    }
 
     /// <summary>The models, from the strongest penalty to the weakest.</summary>
     public IReadOnlyList<PathPoint<TTransformer>> Points { get; }
@@ -17,8 +21,14 @@ public sealed class PenaltyPath<TTransformer>
 /// <typeparam name="TTransformer">The type that the trainer's <c>Fit</c> returns.</typeparam>
 public sealed class PathPoint<TTransformer>
 {
-    internal PathPoint(TTransformer model, double strength, int featuresUsed, double criterion, StopReason stopReason) =>
-        (Model, PenaltyStrength, FeaturesUsed, Criterion, StopReason) = (model, strength, featuresUsed, criterion, stopReason);
+    internal PathPoint(TTransformer model, double strength, int featuresUsed, double criterion, StopReason stopReason)
+    {
+        Model = model;
+        PenaltyStrength = strength;
+        FeaturesUsed = featuresUsed;
+        Criterion = criterion;
+        StopReason = stopReason;
+    }
 
     /// <summary>The model.</summary>
     public TTransformer Model { get; }
