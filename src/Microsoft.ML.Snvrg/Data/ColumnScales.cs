@@ -20,6 +20,9 @@ internal sealed class ColumnScales
     // of the values is a far sentinel. Over the share that differs from the median, it is above 1 for every column of two values.
     private const double MinConcentration = 0.25;
 
+    // Chosen by hand: a common sentinel leaves less than this share of the variance within the two sides of the mean.
+    private const double MaxVarianceWithinClusters = 0.01;
+
     // Chosen by hand: a long tail is clipped at this multiple of this quantile of the distances from the median, or 13 standard deviations of a normal column.
     private const double ClipQuantile = 0.9;
     private const double ClipMultiple = 8;
@@ -42,7 +45,7 @@ internal sealed class ColumnScales
         for (int j = 0; j < Scale.Length; j++)
             DropIfRoundingNoise(j);
 
-        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(j => Scale[j] > 0 && Concentration(j) < MinConcentration * MaxShareOffMedian(j))];
+        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(j => Scale[j] > 0 && (Concentration(j) < MinConcentration * MaxShareOffMedian(j) || HasTwoClusters(j)))];
         var values = Gather(data, skewed, workspace);
         for (int k = 0; k < skewed.Length; k++)
             Clip(skewed[k], new WeightedValues([.. values[k]], workspace.Cluster), data.EffectiveRows);
@@ -69,6 +72,16 @@ internal sealed class ColumnScales
     // The median is zero if most values are. Otherwise it is not known yet.
     private double MaxShareOffMedian(int column) => Plain.NonzeroShare[column] < 0.5 ? Plain.NonzeroShare[column] : 1;
 
+    /// <summary>Whether the values form two tight clusters, as with a common sentinel. A column whose nonzeros are all much alike is a mere flag.</summary>
+    private bool HasTwoClusters(int column)
+    {
+        double above = Plain.ShareAboveMean[column];
+        double varianceBetween = Concentration(column) / (4 * above * (1 - above));
+        double squaredMean = Plain.Mean[column] * Plain.Mean[column];
+        double nonzerosAlike = squaredMean / (Plain.NonzeroShare[column] * (Plain.Variance[column] + squaredMean));
+        return varianceBetween > 1 - MaxVarianceWithinClusters && nonzerosAlike < 1 - (2 * MaxVarianceWithinClusters);
+    }
+
     private void DropIfRoundingNoise(int column)
     {
         if (Scale[column] > Math.Max(MinScale, RoundingNoise * Math.Abs(Mean[column])))
@@ -81,13 +94,12 @@ internal sealed class ColumnScales
     {
         double median = values.Median();
         var distances = values.Distances(median);
-        double shareOffMedian = distances.TotalWeight;
-        if (Concentration(column) >= MinConcentration * shareOffMedian)
-            return;
-
         double spread = WeightedValues.PerMedianDeviation * distances.Median();
         var gap = TailGap.Find(distances, spread, rows);
         bool hasFarValues = gap is { IsClear: true, TypicalDistance: >= MinFarDistance };
+        if (Concentration(column) >= MinConcentration * distances.TotalWeight && !(hasFarValues && HasTwoClusters(column)))
+            return;
+
         double reach = Math.Min(ClipMultiple * distances.Quantile(ClipQuantile), hasFarValues ? gap!.Cutoff : double.MaxValue);
         var clipped = values.Clamp(median - reach, median + reach);
         double mean = clipped.Mean();

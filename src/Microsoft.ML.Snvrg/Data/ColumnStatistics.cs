@@ -16,6 +16,7 @@ internal sealed class ColumnStatistics
         Variance = new double[width];
         Scale = new double[width];
         NonzeroShare = new double[width];
+        ShareAboveMean = new double[width];
         IsAlwaysStored = new bool[width];
     }
 
@@ -34,6 +35,9 @@ internal sealed class ColumnStatistics
     /// <summary>The share of the weight on rows whose value is not zero.</summary>
     public double[] NonzeroShare { get; }
 
+    /// <summary>The share of the weight on rows whose value exceeds the mean.</summary>
+    public double[] ShareAboveMean { get; }
+
     /// <summary>Whether every row stores a value for the column, so that it can be shifted in place.</summary>
     public bool[] IsAlwaysStored { get; }
 
@@ -48,14 +52,15 @@ internal sealed class ColumnStatistics
             statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
         }
 
-        double[] deviations = Accumulate(data.Rows, workspace, 3, (block, totals) => AddDeviations(block, statistics.Mean, totals));
+        double[] deviations = Accumulate(data.Rows, workspace, 4, (block, totals) => AddDeviations(block, statistics.Mean, totals));
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
             double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(3 * j) + 1]);
-            double squared = deviations[3 * j] + (zeros * mean * mean);
-            double absolute = deviations[(3 * j) + 1] + (zeros * Math.Abs(mean));
-            statistics.NonzeroShare[j] = Math.Min(1, deviations[(3 * j) + 2] / data.TotalWeight);
+            double squared = deviations[4 * j] + (zeros * mean * mean);
+            double absolute = deviations[(4 * j) + 1] + (zeros * Math.Abs(mean));
+            statistics.NonzeroShare[j] = Math.Min(1, deviations[(4 * j) + 2] / data.TotalWeight);
+            statistics.ShareAboveMean[j] = (deviations[(4 * j) + 3] + (mean < 0 ? zeros : 0)) / data.TotalWeight;
             if (squared > ConstantBelow * Math.Abs(mean) * absolute)
                 (statistics.Variance[j], statistics.Scale[j]) = (squared / data.TotalWeight, squared / absolute);
         }
@@ -111,10 +116,11 @@ internal sealed class ColumnStatistics
                 for (int k = 0, count = row.Count; k < count; k++)
                 {
                     double deviation = Math.Abs(values[k] - mean[columns[k]]);
-                    double* total = first + (3L * columns[k]);
+                    double* total = first + (4L * columns[k]);
                     total[0] += weight * deviation * deviation;
                     total[1] += weight * deviation;
-                    total[2] += values[k] != 0 ? weight : 0;
+                    total[2] += weight * Unsafe.BitCast<bool, byte>(values[k] != 0);
+                    total[3] += weight * Unsafe.BitCast<bool, byte>(values[k] > mean[columns[k]]);
                 }
             }
         }

@@ -14,6 +14,10 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     // Derived: a pure Pareto tail, the worst case, shows this much evidence at some cutoff about once in a thousand samples.
     private const double ClearEvidence = 8;
 
+    // Chosen by hand: a dozen rows cannot give that much, so less will do for values that are this many spreads out.
+    private const double AbsurdDistance = 1000;
+    private const double ClearEvidenceIfAbsurd = 3;
+
     // Chosen by hand: the bulk holds at least two thirds of the values and reaches at least four spreads, and what stands apart is well beyond its end.
     private const double MaxShareApart = 1 / 3.0;
     private const double MinExcess = 2.5;
@@ -23,7 +27,7 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     private const int Bins = 64 * BinsPerDoubling;
     private const int BinsLookedBack = 2 * BinsPerDoubling;
 
-    public bool IsClear => Evidence >= ClearEvidence;
+    public bool IsClear => Evidence >= (TypicalDistance >= AbsurdDistance ? ClearEvidenceIfAbsurd : ClearEvidence);
 
     /// <summary>The likeliest gap, or null if no values are far out. Collective.</summary>
     /// <param name="distances">Distances from the centre.</param>
@@ -32,9 +36,13 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     public static TailGap? Find(WeightedValues distances, double spread, double rows)
     {
         // Bin b, from 1, starts b − 1 steps above one spread.
-        double[] beyond = distances.Histogram(Bins + 1, distance => distance >= spread ? 1 + (int)Math.Min(Bins - 1, BinsPerDoubling * Math.Log2(distance / spread)) : 0);
+        int BinOf(double distance) => distance >= spread ? 1 + (int)Math.Min(Bins - 1, BinsPerDoubling * Math.Log2(distance / spread)) : 0;
+        var (beyond, countBeyond) = distances.Histogram(Bins + 1, BinOf);
         for (int bin = Bins - 1; bin >= 0; bin--)
+        {
             beyond[bin] += beyond[bin + 1];
+            countBeyond[bin] += countBeyond[bin + 1];
+        }
 
         TailGap? best = null;
         for (int bin = BinsLookedBack + 1; bin <= Bins && beyond[bin] > 0; bin++)
@@ -44,7 +52,9 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
             if (beyond[bin] > MaxShareApart * beyond[0] || meanExcess < Math.Log2(MinExcess))
                 continue;
 
-            double evidence = rows * Math.Max(EvidenceOfReach(beyond, bin, meanExcess), EvidenceOfSecondPeak(beyond, bin));
+            // However heavy a row is, it is one draw from the tail.
+            double draws = Math.Min(rows, countBeyond[bin] / beyond[bin]);
+            double evidence = draws * Math.Max(EvidenceOfReach(beyond, bin, meanExcess), EvidenceOfSecondPeak(beyond, bin));
             double cutoff = Math.Pow(2, (bin - 1.0) / BinsPerDoubling);
             if (evidence > (best?.Evidence ?? 0))
                 best = new TailGap(cutoff * spread, cutoff * Math.Pow(2, meanExcess), evidence);
@@ -56,8 +66,10 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     /// <summary>Against the excesses being exponential draws, at the rate at which the tail thinned out before the cutoff.</summary>
     private static double EvidenceOfReach(double[] beyond, int bin, double meanExcess)
     {
-        double rate = Math.Log(beyond[bin - BinsLookedBack] / beyond[bin]) * BinsPerDoubling / BinsLookedBack;
-        double overExpected = meanExcess * rate;
+        // A bulk with no tail at all ends before the last two doublings, so the rate is also taken all the way from the median.
+        double lately = Math.Log(beyond[bin - BinsLookedBack] / beyond[bin]) * BinsPerDoubling / BinsLookedBack;
+        double sinceMedian = Math.Log(beyond[0] / 2 / beyond[bin]) / (((bin - 1.0) / BinsPerDoubling) + Math.Log2(WeightedValues.PerMedianDeviation));
+        double overExpected = meanExcess * Math.Max(lately, sinceMedian);
         return overExpected > 1 ? beyond[bin] * (overExpected - 1 - Math.Log(overExpected)) : 0;
     }
 

@@ -32,14 +32,19 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
 
     public WeightedValues Clamp(double min, double max) => new(Array.ConvertAll(values, item => ((float)Math.Clamp(item.Value, min, max), item.Weight)), cluster);
 
-    /// <summary>The weight in each of some bins.</summary>
-    public double[] Histogram(int bins, Func<double, int> binOf)
+    /// <summary>The weight, and the number of values, in each of some bins.</summary>
+    public (double[] Weights, double[] Counts) Histogram(int bins, Func<double, int> binOf)
     {
-        double[] histogram = new double[bins];
+        double[] sums = new double[2 * bins];
         foreach (var (value, weight) in values)
-            histogram[binOf(value)] += weight;
-        cluster.Sum(histogram);
-        return histogram;
+        {
+            int bin = binOf(value);
+            sums[bin] += weight;
+            sums[bins + bin]++;
+        }
+
+        cluster.Sum(sums);
+        return (sums[..bins], sums[bins..]);
     }
 
     /// <summary>

@@ -49,7 +49,8 @@ public sealed class CheckpointTests : IDisposable
         var run = new SnvrgRegressionTrainer.Options { Loss = loss, L2Regularization = 1e-3f, ResidualScale = 1, CheckpointPath = _file.Path, Progress = new Watcher(reports.Add) }.Fit(Numbers);
 
         Assert.True(run.Report.Epochs.Count > reports.Count);
-        Assert.All(reports, report => Assert.Equal(run.Report.Objective, report.Objective, 0.01));
+        // The optima of the Huber and squared losses are 0.914 and 1.000, and a start from scratch is above 50.
+        Assert.All(reports, report => Assert.InRange(report.Objective, 0.91, 1.01));
     }
 
     [Fact]

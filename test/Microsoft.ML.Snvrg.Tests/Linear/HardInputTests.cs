@@ -31,6 +31,8 @@ public class HardInputTests
     [InlineData("zero-inflated")]
     [InlineData("zero-inflated and skewed")]
     [InlineData("counts")]
+    [InlineData("some zeros")]
+    [InlineData("a noisier group")]
     [InlineData("log-normal")]
     [InlineData("very log-normal")]
     [InlineData("Pareto")]
@@ -41,13 +43,15 @@ public class HardInputTests
             "zero-inflated" => Uniform < 0.3 * x ? 100 : 0,
             "zero-inflated and skewed" => Uniform < 0.1 * x ? 1000 * MathF.Exp(1.5f * Normal) : 0,
             "counts" => Enumerable.Range(0, 100).Count(_ => Uniform < 0.004 * x),
+            "some zeros" => Uniform < 0.15 ? 0 : 100 + (5 * x) + Normal,
+            "a noisier group" => x > 0.8 ? 1000 * MathF.Exp(Normal) : 10 * MathF.Exp(0.5f * Normal),
             "log-normal" => (100 + (400 * x)) * MathF.Exp(Normal),
             "very log-normal" => (1 + x) * MathF.Exp(2.5f * Normal),
             _ => (1 + x) / MathF.Pow(1 - Uniform, 1 / 1.2f),
         };
         for (int trial = 0; trial < 10; trial++)
         {
-            var data = Regression(200 << (trial % 5), _ => Uniform is var x ? ([x, Normal], Label(x)) : default);
+            var data = Regression(200 << (trial % 5), _ => Uniform is var x ? ([x, Normal, x > 0.8 ? 1 : 0], Label(x)) : default);
             Assert.Equal(1, data.Scores(Quietly(new SnvrgRegressionTrainer.Options(), data)).Average() / data.Labels.Average(), 0.002);
         }
     }
@@ -82,6 +86,8 @@ public class HardInputTests
     [InlineData(9999, 1, 1, false)]
     [InlineData(9999, 1, 0, false)]
     [InlineData(-999, 30, null, false)]
+    [InlineData(-9999, 80, null, false)]
+    [InlineData(-9999, 200, null, false)]
     [InlineData(2e9f, 1, 1, false)]
     [InlineData(3e38f, 2, null, false)]
     [InlineData(9999, 1, 1, true)]
@@ -95,7 +101,11 @@ public class HardInputTests
             Labels = [.. clean.Labels.Select((right, i) => i < rows ? label ?? i % 2 : right)],
         };
 
-        Assert.Equal(clean.Error(Quietly(new SnvrgBinaryTrainer.Options(), clean)), clean.Error(Quietly(new SnvrgBinaryTrainer.Options(), spoilt)), 0.015);
+        var run = new SnvrgBinaryTrainer.Options().Fit(spoilt);
+
+        Assert.Equal(clean.Error(Quietly(new SnvrgBinaryTrainer.Options(), clean)), clean.Error(run.Model), 0.015);
+        Assert.All(run.Warnings, warning => Assert.Contains("slot 0 of 'Features' stand far apart", warning));
+        Assert.Equal(label != 1, run.Warnings.Length > 0);
     }
 
     [Theory]
@@ -108,6 +118,66 @@ public class HardInputTests
         SnvrgLinearOptions Options() => regression ? new SnvrgRegressionTrainer.Options() : new SnvrgMulticlassTrainer.Options();
 
         Assert.Equal(clean.Error(Options().Fit(clean).Model), clean.Error(Options().Fit(spoilt).Model), 0.015);
+    }
+
+    [Fact]
+    public void One_extreme_value_is_seen_beside_a_bulk_that_has_no_tail()
+    {
+        var flag = Regression(2000, i => (Uniform < 0.4 ? 1 : 0) is var x ? ([i == 0 ? 9999 : x], (4 * x) + (0.5f * Normal)) : default);
+        var claims = Regression(2000, i => Uniform is var x ? ([x], i == 0 ? 999_999 : Uniform < 0.3 * x ? 100 + (10 * Normal) : 0) : default);
+
+        Assert.Equal(4, Weight(new SnvrgRegressionTrainer.Options().Fit(flag).Model), 0.1);
+        Assert.Equal(claims.Labels[1..].Average(), claims.Scores(new SnvrgRegressionTrainer.Options().Fit(claims).Model).Average(), 0.1);
+    }
+
+    [Theory]
+    [InlineData(10, null)]
+    [InlineData(20, null)]
+    [InlineData(8000, 20_000L)]
+    [InlineData(200_000, null)]
+    public void One_wild_label_is_found_among_few_rows_or_many(int rows, long? memory)
+    {
+        var data = Regression(rows, i => Normal is var x ? ([x], i == 7 ? 1e6f : (2 * x) + (0.3f * Normal)) : default);
+
+        var run = new SnvrgRegressionTrainer.Options { MemoryBudgetInBytes = memory }.Fit(data);
+
+        Assert.Equal(2, Weight(run.Model), 0.3);
+        Assert.Equal(7, run.Report.SuspectRows[0]);
+    }
+
+    [Fact]
+    public void Large_weights_invent_no_outliers()
+    {
+        var data = Regression(300, _ => Normal is var x ? ([x], MathF.Exp((0.5f * x) + (1.5f * Normal))) : default);
+        var heavy = data with { Weights = [.. data.Labels.Select(_ => 100f)] };
+
+        Assert.Equal(data.Labels.Average(), data.Scores(Quietly(new SnvrgRegressionTrainer.Options(), heavy)).Average(), 0.01);
+    }
+
+    [Theory]
+    [InlineData(0.05)]
+    [InlineData(0.1)]
+    public void A_class_that_is_rarer_than_the_flips_is_not_lost(double rate)
+    {
+        var clean = Binary(4000, _ => (Normal, Normal) is var (x, z) ? ([x, z], 6 * (x + z - 2.9f)) : default);
+        var flipped = clean with { Labels = [.. clean.Labels.Select(label => Uniform < rate ? 1 - label : label)] };
+
+        var run = new SnvrgBinaryTrainer.Options().Fit(flipped);
+
+        Assert.InRange(clean.Error(run.Model), 0, 0.6 * clean.Labels.Average());
+        Assert.Equal(rate, run.Report.LabelNoise.Value, 0.02);
+    }
+
+    [Theory]
+    [InlineData(1)]
+    [InlineData(5)]
+    public void A_small_budget_does_not_spoil_a_robust_starting_model(int passes)
+    {
+        var numbers = Examples.Draw(LearningTask.Regression, 1000, noise: 0.3f);
+        var wild = numbers with { Labels = [.. numbers.Labels.Select((label, i) => i % 20 == 0 ? 500 : label)] };
+        var start = ((RegressionPredictionTransformer<ML.Trainers.LinearRegressionModelParameters>)new SnvrgRegressionTrainer.Options().Fit(wild).Model).Model;
+
+        Assert.InRange(numbers.Error(new SnvrgRegressionTrainer.Options { InitialModel = start, MaximumNumberOfPasses = passes }.Fit(wild).Model), 0, 0.025);
     }
 
     [Fact]

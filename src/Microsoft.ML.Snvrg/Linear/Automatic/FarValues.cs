@@ -58,6 +58,9 @@ internal static class FarValues
         return steps;
     }
 
+    /// <summary>Takes all the steps, whatever they cost the far rows.</summary>
+    public static float[] Release(List<BulkStep> steps, float[] x) => steps.Aggregate(x, (at, step) => step.From(at));
+
     /// <summary>Takes those steps that lower the objective, as they do where the far rows agree with the others.</summary>
     public static float[] StepPast(LinearProblem problem, Objective objective, float[] x)
     {

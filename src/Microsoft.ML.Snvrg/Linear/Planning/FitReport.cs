@@ -19,6 +19,8 @@ internal static class FitReport
     // Chosen by hand: and only if it comes from an offset of this many scales, which the user can remove.
     private const double LargeOffset = 100;
 
+    private const string FarValueRemedy = "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.";
+
     public static TrainingReport Of(List<ScoredFit> points, int best, LinearProblem problem, ISubproblemSolver solver)
     {
         var options = problem.Options;
@@ -56,6 +58,10 @@ internal static class FitReport
         };
     }
 
+    /// <summary>The warning for a model that gave up on the rows with far feature values.</summary>
+    public static string FarRowsIgnored(LinearProblem problem, List<BulkStep> held) =>
+        $"Some values in {Slot(problem, held)} stand far apart from the rest. The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
+
     private static void WarnOfShortfall(Solution solution, LinearProblem problem)
     {
         float tolerance = problem.Options.Tolerance;
@@ -75,10 +81,7 @@ internal static class FitReport
 
         var held = fit.HeldWeights(problem);
         if (FarValues.AreMaterial(held))
-        {
-            problem.Run.Warn($"A few values in {Slot(problem, held.MaxBy(step => step.Gain)!.Column)} stand far apart from the rest, and decide its weight against the other rows. "
-                + "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.");
-        }
+            problem.Run.Warn($"Some values in {Slot(problem, held)} stand far apart from the rest, and decide its weight against the other rows. {FarValueRemedy}");
 
         // Far values in the same rows might cancel, along a direction that is too flat for single precision to follow.
         return held.DistinctBy(step => step.Column).Count() > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
@@ -108,6 +111,8 @@ internal static class FitReport
     }
 
     private static float LargestWeight(float[] x, Layout layout, int column) => Enumerable.Range(0, layout.Outputs).Max(output => Math.Abs(layout.Output(x, output)[column]));
+
+    private static string Slot(LinearProblem problem, List<BulkStep> held) => Slot(problem, held.MaxBy(step => step.Gain)!.Column);
 
     private static string Slot(LinearProblem problem, int column) => Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");
 }

@@ -17,41 +17,46 @@ internal static class FlipRateSearch
     private const double SettledShare = 0.1;
 
     // Chosen by hand: what allowing for flips may cost the saved model. Its log-loss may rise by a share that grows with the rate,
-    // and by at most a multiple of what the flipped loss gains. None of that counts if it avoids a good share of the errors.
-    private const double MaxAucLoss = 0.005;
+    // and by at most a multiple of what the flipped loss gains.
+    private const double MaxAucLoss = 0.01;
     private const double MaxLogLossRise = 0.01;
     private const double MaxLogLossRisePerRate = 0.4;
     private const double MaxRisePerGain = 1.5;
+
+    // Chosen by hand: the log-loss does not count if this share of the errors that flips do not explain is avoided, and that is
+    // this many standard errors and rows. A rare class can be all of those errors.
     private const double ShareOfErrorsAvoided = 0.25;
+    private const double MinStandardErrors = 2;
+    private const double MinErrorsAvoided = 10;
+
+    // Chosen by hand: far feature values that cost a twentieth of a nat a row are worth telling the user about.
+    private const double GainWorthWarning = 0.1;
 
     /// <summary>A rough fit under the flipped loss, or null if the convex one is to be kept. Collective.</summary>
     public static FitResult? Run(LinearProblem problem, FitSteps steps, FitResult convex)
     {
         var scores = convex.LeaveOneOut.Value.Scores;
-        var pastFarRows = PastFarRows(problem, steps, convex);
-        var guess = pastFarRows is null ? scores.Noisy : ScoredLabels.At(problem, pastFarRows.X).Noisy;
-        if (pastFarRows is null && !IsEvident(problem, guess, scores.Clean))
+        var held = convex.HeldWeights(problem);
+        bool pastFarRows = FarValues.AreMaterial(held);
+        float[] start = pastFarRows ? FarValues.Release(held, convex.X) : convex.X;
+        var guess = pastFarRows ? ScoredLabels.At(problem, start).Noisy : scores.Noisy;
+        if (!pastFarRows && !IsEvident(problem, guess, scores.Clean))
             return null;
 
         // Flips shrink the convex loss's weights. Their true length is greater, so the L2 that suits them is less.
-        var from = pastFarRows ?? convex;
-        float[] start = Array.ConvertAll(from.X, weight => (float)(guess.Factor * weight));
-        var chosen = steps.Automatic.ChoosesL2 ? from.Hyperparameters with { L2 = from.Hyperparameters.L2 / guess.Factor } : from.Hyperparameters;
-        var flipped = Settle(problem, steps, start, guess.FlipRate, chosen);
-        return IsEvident(problem, flipped.LeaveOneOut.Value.Scores.Noisy, scores.Clean) && PredictsAsWell(flipped, convex) ? flipped : null;
+        var chosen = pastFarRows ? steps.Automatic.First(convex.Family, start) : convex.Hyperparameters;
+        if (steps.Automatic.ChoosesL2)
+            chosen = chosen with { L2 = chosen.L2 / guess.Factor };
+        var flipped = Settle(problem, steps, Array.ConvertAll(start, weight => (float)(guess.Factor * weight)), guess.FlipRate, chosen);
+        if (!IsEvident(problem, flipped.LeaveOneOut.Value.Scores.Noisy, scores.Clean) || !PredictsAsWell(flipped, convex, problem.Data.EffectiveRows))
+            return null;
+
+        if (pastFarRows && held.Sum(step => step.Gain) >= GainWorthWarning)
+            problem.Run.Warn(FitReport.FarRowsIgnored(problem, held));
+        return flipped;
     }
 
     public static bool IsEvident(LinearProblem problem, LabelFit noisy, LabelFit clean) => problem.Data.EffectiveRows * (clean.Loss - noisy.Loss) >= MinEvidence;
-
-    /// <summary>A start at which the rows with far feature values no longer hold any weight back, or null if they do no harm.</summary>
-    private static FitResult? PastFarRows(LinearProblem problem, FitSteps steps, FitResult convex)
-    {
-        var held = convex.HeldWeights(problem);
-        if (!FarValues.AreMaterial(held))
-            return null;
-        float[] start = held.Aggregate(convex.X, (x, step) => step.From(x));
-        return convex with { Solution = convex.Solution with { X = start }, Hyperparameters = steps.Automatic.First(convex.Family, start) };
-    }
 
     /// <summary>Alternates between the weights, and the rate with the other hyperparameters.</summary>
     private static FitResult Settle(LinearProblem problem, FitSteps steps, float[] start, double rate, Hyperparameters chosen)
@@ -73,13 +78,16 @@ internal static class FlipRateSearch
     /// A floor under every probability also fits some tables whose labels are right but hard to predict. The saved model has no
     /// such floor, so the flipped loss must earn its place by what that model predicts.
     /// </summary>
-    private static bool PredictsAsWell(FitResult flipped, FitResult convex)
+    private static bool PredictsAsWell(FitResult flipped, FitResult convex, double rows)
     {
         ScoredLabels ours = flipped.LeaveOneOut.Value.Scores, theirs = convex.LeaveOneOut.Value.Scores;
         double rise = ours.Clean.Loss - theirs.Clean.Loss;
         double gain = theirs.Clean.Loss - ours.Noisy.Loss;
         double allowedRise = Math.Min(MaxRisePerGain * gain, (MaxLogLossRise + (MaxLogLossRisePerRate * ours.Noisy.FlipRate)) * theirs.Clean.Loss);
         bool ranksWorse = ours.AreaUnderCurve < theirs.AreaUnderCurve - MaxAucLoss;
-        return !ranksWorse && (rise <= allowedRise || ours.Error < (1 - ShareOfErrorsAvoided) * theirs.Error);
+        double avoidable = rows * Math.Max(0, theirs.Error - ours.Noisy.FlipRate);
+        double avoided = rows * (theirs.Error - ours.Error);
+        bool errsLess = avoided >= Math.Max(MinErrorsAvoided, Math.Max(ShareOfErrorsAvoided * avoidable, MinStandardErrors * Math.Sqrt(avoidable)));
+        return !ranksWorse && (rise <= allowedRise || errsLess);
     }
 }

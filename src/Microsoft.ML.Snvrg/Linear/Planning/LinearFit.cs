@@ -37,10 +37,10 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         if (start is null)
             return From(nullModel);
 
-        var chosen = SuggestedBy(start);
         if (family.IsAutomatic)
-            return From(start, chosen);
+            return ChooseLossFrom(start);
 
+        var chosen = SuggestedBy(start);
         var fit = SolveFinally(family, start, Automatic.ForNonconvex(family, start, chosen));
         bool trapped = family.CountsErrors && TrapCheck.FailedWarmStart(problem, fit.X, start);
         if (fit.Solution.IsOutOfBudget || (!trapped && chosen.IsCloseTo(SuggestedBy(fit.X))))
@@ -77,8 +77,27 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         // A loss that counts errors is the limit of the flipped ones. It takes its L2 from them, since wrong labels inflate the convex loss's.
         bool seeksRobustLoss = family.IsAutomatic || (family.CountsErrors && Automatic.ChoosesL2);
         if (seeksRobustLoss && fit.Solution.Reason != StopReason.TimeLimit)
-            fit = (problem.Data.Task == LearningTask.Regression ? OutlierSearch.Run(problem, steps, fit) : FlipRateSearch.Run(problem, steps, fit)) ?? fit;
+            fit = (problem.Data.Task == LearningTask.Regression ? new OutlierSearch(problem, steps).Run(fit) : FlipRateSearch.Run(problem, steps, fit)) ?? fit;
         return fit;
+    }
+
+    /// <summary>An automatic loss from a starting model. If that model is robust, the convex loss leads away from it, and a small budget may not lead back.</summary>
+    private FitResult ChooseLossFrom(float[] start)
+    {
+        if (problem.Data.Task == LearningTask.Regression)
+        {
+            var trimmed = new OutlierSearch(problem, steps).RunFrom(start);
+            return trimmed is null ? From(start, SuggestedBy(start)) : SolveFinally(trimmed.Family, trimmed.X, trimmed.Hyperparameters);
+        }
+
+        var fit = From(start, SuggestedBy(start));
+        if (!fit.Solution.IsOutOfBudget)
+            return fit;
+
+        var before = ScoredLabels.At(problem, start).Noisy;
+        if (!FlipRateSearch.IsEvident(problem, before, ScoredLabels.At(problem, fit.X).Noisy))
+            return fit;
+        return SolveFinally(LossFamily.Flipped(before.FlipRate, problem.Data), Array.ConvertAll(start, weight => (float)(before.Factor * weight)), fit.Hyperparameters);
     }
 
     /// <summary>The rough fit's hyperparameters, if a model that was not solved for here were its solution.</summary>

@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -6,9 +5,9 @@ namespace Microsoft.ML.Snvrg.Linear.Planning;
 
 /// <summary>
 /// Decides whether a regression should set rows aside. It does so only if their residuals stand apart from all the others, across
-/// a <see cref="TailGap"/>. A long tail, counts and zero-inflated labels have no such gap, and keep the squared loss and its mean.
+/// a gap. A long tail, counts and zero-inflated labels have no such gap, and keep the squared loss and its mean. Every method is collective.
 /// </summary>
-internal static class OutlierSearch
+internal sealed class OutlierSearch(LinearProblem problem, FitSteps steps)
 {
     // Chosen by hand: outliers blur the gap in a least-squares fit, so this little evidence there is worth a robust fit.
     private const double EvidenceForRobustFit = 1;
@@ -16,40 +15,35 @@ internal static class OutlierSearch
     // Chosen by hand: rows with far feature values are given up only if that removes this share of the others' squared error.
     private const double MinGainFromFarRows = 0.2;
 
-    /// <summary>A rough fit under the trimmed loss, or null if the squared one is to be kept. Collective.</summary>
-    public static FitResult? Run(LinearProblem problem, FitSteps steps, FitResult squared)
-    {
-        float[]? robust = PastFarRows(problem, squared) ?? HuberSolution(problem, steps, squared.X);
-        if (robust is null || FindGap(problem, robust) is not { IsClear: true } gap)
-            return null;
+    private readonly WildLabels _wild = new(problem);
 
-        var family = LossFamily.Trimmed(gap.Cutoff, problem.Coordinates.Label);
-        return steps.Settle(family, robust, steps.Automatic.First(family, robust));
-    }
-
-    /// <summary>A start at which the rows with far feature values no longer hold any weight back, or null if they do no harm.</summary>
-    private static float[]? PastFarRows(LinearProblem problem, FitResult squared)
+    /// <summary>A rough fit under the trimmed loss, or null if the squared one is to be kept.</summary>
+    public FitResult? Run(FitResult squared)
     {
         var held = squared.HeldWeights(problem);
-        return held.Sum(step => step.Gain) >= MinGainFromFarRows ? held.Aggregate(squared.X, (x, step) => step.From(x)) : null;
+        if (held.Sum(step => step.Gain) >= MinGainFromFarRows && Trim(FarValues.Release(held, squared.X), scoresAreSound: false) is { } withoutFarRows)
+        {
+            problem.Run.Warn(FitReport.FarRowsIgnored(problem, held));
+            return withoutFarRows;
+        }
+
+        // A wild enough label leaves least squares further from the other rows than a constant is, and can hide itself there.
+        float[][] starts = [squared.X, problem.NullModel()];
+        return starts.Any(HintsAtGap) ? FromHuber(starts.MinBy(x => problem.Analysis.NoiseResiduals(x).Distances(centre: 0).Median())!) : null;
     }
 
-    /// <summary>The Huber loss's solution, or null if the least-squares residuals give no reason to look for it.</summary>
-    private static float[]? HuberSolution(LinearProblem problem, FitSteps steps, float[] leastSquares)
+    /// <summary>The same from a starting model that already shows a gap, which a least-squares fit would only spoil.</summary>
+    public FitResult? RunFrom(float[] start) => _wild.Gap(start) is { IsClear: true } ? FromHuber(start) : null;
+
+    private bool HintsAtGap(float[] x) => _wild.Gap(x) is { Evidence: >= EvidenceForRobustFit };
+
+    private FitResult? FromHuber(float[] start) => Trim(steps.Settle(LossFamily.Huber, start, steps.Automatic.First(LossFamily.Huber, start)).X, scoresAreSound: true);
+
+    private FitResult? Trim(float[] robust, bool scoresAreSound)
     {
-        if (FindGap(problem, leastSquares) is not { Evidence: >= EvidenceForRobustFit })
+        if (_wild.Cutoff(robust, scoresAreSound) is not { } cutoff)
             return null;
-
-        // A wild enough label leaves least squares further from the other rows than a constant is.
-        float[] start = new[] { leastSquares, problem.NullModel() }.MinBy(x => problem.Analysis.NoiseResiduals(x).Distances(centre: 0).Median())!;
-        return steps.Settle(LossFamily.Huber, start, steps.Automatic.First(LossFamily.Huber, start)).X;
-    }
-
-    private static TailGap? FindGap(LinearProblem problem, float[] x)
-    {
-        var distances = problem.Analysis.NoiseResiduals(x).Distances(problem.Analysis.Residuals(x).Median());
-        double? given = problem.Options.GivenResidualScale / problem.Coordinates.Label.Scale;
-        double spread = given ?? Math.Max(AutomaticHyperparameters.MinResidualScale, WeightedValues.PerMedianDeviation * distances.Median());
-        return TailGap.Find(distances, spread, problem.Data.EffectiveRows);
+        var family = LossFamily.Trimmed(cutoff, problem.Coordinates.Label);
+        return steps.Settle(family, robust, steps.Automatic.First(family, robust));
     }
 }

@@ -31,15 +31,15 @@ internal static class RowSampler
             return new RowSample(rows, null, sumToMean);
         }
 
-        // Half of a row's chance follows the rarity of its class, and half that of its features: the sample must miss neither.
+        // Half of a row's chance follows the rarity of its label, and half that of its features: the sample must miss neither.
         int varying = coordinates.Variance.Count(variance => variance > 0);
         float[] rarity = [.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)];
-        double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (data.ClassesPresent * weight));
+        var labelRarity = LabelRarity(data, workspace);
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
         rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, _, block) =>
         {
             Rescale(block, coordinates, toMeanOne);
-            Draw(block, rarity, classRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+            Draw(block, rarity, labelRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
         });
 
         var picks = drawn.SelectMany(some => some).ToArray();
@@ -47,6 +47,31 @@ internal static class RowSampler
         float[] chances = Array.ConvertAll(picks, pick => pick.Chance);
         Array.Sort(picked, chances);
         return new RowSample(rows.Gather(picked, chances, workspace.Poll), chances, sumToMean);
+    }
+
+    /// <summary>How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn. Collective.</summary>
+    private static Func<float, double> LabelRarity(TrainingSet data, Workspace workspace)
+    {
+        if (data.Task != LearningTask.Regression)
+        {
+            double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (data.ClassesPresent * weight));
+            return label => classRarity[(int)label];
+        }
+
+        double[] sums = [0, 0];
+        data.Rows.Scan(workspace.Poll, block =>
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                double label = block[i].Label;
+                sums[0] += block[i].Weight * label;
+                sums[1] += block[i].Weight * label * label;
+            }
+        });
+        workspace.Cluster.Sum(sums);
+        double mean = sums[0] / data.TotalWeight;
+        double variance = (sums[1] / data.TotalWeight) - (mean * mean);
+        return label => variance > 0 ? (1 + ((label - mean) * (label - mean) / variance)) / 2 : 1;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -61,7 +86,7 @@ internal static class RowSampler
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void Draw(RowBlock block, float[] rarity, double[] classRarity, double rate, SplitMix random, List<(int, float)> drawn)
+    private static unsafe void Draw(RowBlock block, float[] rarity, Func<float, double> labelRarity, double rate, SplitMix random, List<(int, float)> drawn)
     {
         for (int i = 0; i < block.Count; i++)
         {
@@ -71,7 +96,7 @@ internal static class RowSampler
             float leverage = 0;
             for (int k = 0, count = row.Count; k < count; k++)
                 leverage += values[k] * values[k] * rarity[columns[k]];
-            double chance = rate * row.Weight * ((classRarity.Length > 0 ? classRarity[(int)row.Label] : 1) + leverage);
+            double chance = rate * row.Weight * (labelRarity(row.Label) + leverage);
             if (random.NextDouble() < chance)
                 drawn.Add((block.FirstRow + i, (float)Math.Min(1, chance)));
         }

@@ -20,6 +20,9 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     /// <summary>This rank's sampled rows.</summary>
     public int Count => sample.Rows.Count;
 
+    /// <summary>The median label if much of the weight is on it, though not all. Otherwise NaN.</summary>
+    public double CommonLabel => _commonLabel ??= FindCommonLabel();
+
     private float[] Lines => field ??= Products.NewLines();
 
     /// <summary>The class that a row's scores predict.</summary>
@@ -29,6 +32,9 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     public void Score(float[] x) => Products.Multiply<Plain>(x, Lines);
 
     public ReadOnlySpan<float> Line(int row) => Lines.AsSpan(row * Products.Lanes, layout.Outputs);
+
+    /// <summary>The label less the score that <see cref="Line"/> returns.</summary>
+    public float Residual(int row) => Label(row) - Line(row)[0];
 
     public float Label(int row) => sample.Rows[row].Label;
 
@@ -41,7 +47,7 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     public WeightedValues Residuals(float[] x)
     {
         Score(x);
-        return Collect(row => Label(row) - Line(row)[0]);
+        return Collect(Residual);
     }
 
     /// <summary>
@@ -50,9 +56,9 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     /// </summary>
     public WeightedValues NoiseResiduals(float[] x)
     {
-        double common = _commonLabel ??= FindCommonLabel();
+        double common = CommonLabel;
         Score(x);
-        return Collect(row => Label(row) - Line(row)[0], row => Label(row) != common);
+        return Collect(Residual, row => Label(row) != common);
     }
 
     public double MeanLoss(float[] x, LossFunction loss) => Sum(Products.SumLoss(loss, x) * sample.Scale);
@@ -108,7 +114,6 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
         return summary;
     }
 
-    /// <summary>The median label if it is common but not the only one, and otherwise NaN.</summary>
     private double FindCommonLabel()
     {
         var labels = Labels();
@@ -123,6 +128,7 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
         return sum[0];
     }
 
-    private WeightedValues Collect(Func<int, float> value, Func<int, bool>? keep = null) =>
+    /// <summary>A value of each sampled row, or of those that pass a test.</summary>
+    public WeightedValues Collect(Func<int, float> value, Func<int, bool>? keep = null) =>
         new([.. Enumerable.Range(0, Count).Where(keep ?? (_ => true)).Select(row => (value(row), (float)Weight(row)))], workspace.Cluster);
 }
