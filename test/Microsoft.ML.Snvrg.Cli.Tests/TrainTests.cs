@@ -49,6 +49,13 @@ public sealed class TrainTests : Workbench
     }
 
     [Fact]
+    public void A_network_takes_the_loss_that_is_named()
+    {
+        Write("t.csv", "x,y", 50, i => $"{Noise(i)},{Noise(i) + Noise(i, 1)}");
+        Assert.Contains("Its loss: Huber", Run("train t.csv --model mlp --loss huber --passes 3 --no-stock").Output);
+    }
+
+    [Fact]
     public void A_sparse_model_keeps_the_columns_that_matter_and_states_their_effect()
     {
         Write("t.csv", "a,b,c,d,e,f,y", 200, i => $"{string.Join(',', Enumerable.Range(0, 6).Select(c => 10 * Noise(i, c)))},{(30 * Noise(i, 0)) - (20 * Noise(i, 3)) + Noise(i, 9)}");

@@ -86,7 +86,6 @@ internal sealed class TrainCommand
             Augmentation = parsed.GetValue(_augment) ?? Augmentation.None,
         };
         Require(!recipe.Balance || problem.Target.Task != TaskKind.Regression, "--balance is for classes, and this label holds amounts.");
-        Require(recipe.Loss is null || !recipe.IsNetwork, "--loss is for --model linear and --model sparse.");
 
         var learner = new Learner(problem.Rules, recipe, parsed.GetValue(_seed), cancellation);
         var run = new TrainingRun(Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(path))), problem, learner, notices)

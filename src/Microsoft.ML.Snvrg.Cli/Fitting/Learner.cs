@@ -62,13 +62,13 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
     private Fitted FitNetwork(MLContext ml, IDataView train) => Rules.Task switch
     {
         TaskKind.Binary => Run(
-            Layered(new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = Recipe.Balance }),
+            Layered(new SnvrgNetworkBinaryTrainer.Options { Loss = (BinaryLoss?)Recipe.Loss, BalanceClasses = Recipe.Balance }),
             options => ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(train)),
         TaskKind.Multiclass => Run(
-            Layered(new SnvrgNetworkTrainer.Options { BalanceClasses = Recipe.Balance }),
+            Layered(new SnvrgNetworkTrainer.Options { Loss = (MulticlassLoss?)Recipe.Loss, BalanceClasses = Recipe.Balance }),
             options => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train)),
         _ => Run(
-            Layered(new SnvrgNetworkRegressionTrainer.Options()),
+            Layered(new SnvrgNetworkRegressionTrainer.Options { Loss = (RegressionLoss?)Recipe.Loss }),
             options => ml.Regression.Trainers.SnvrgNetwork(options).Fit(train)),
     };
 
