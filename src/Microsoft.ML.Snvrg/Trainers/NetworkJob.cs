@@ -148,10 +148,12 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
         bool isUntuned = _options.Given.AreNone && _options.RobustLoss is null;
         bool isUntunedTable = isUntuned && _image is null && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
+        var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
+        problem = problem with { Training = problem.Training with { Differences = differences } };
         var (best, report) = isUntunedTable
             ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
             : TrainOnce();
-        return (ModelOf(architecture, best.Parameters, problem.Scaling), report);
+        return (ModelOf(architecture, differences?.Fold(best.Parameters, architecture.Layers[0]) ?? best.Parameters, problem.Scaling), report);
 
         (Candidate, TrainingReport) TrainOnce()
         {

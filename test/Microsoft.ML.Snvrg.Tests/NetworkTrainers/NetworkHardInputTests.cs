@@ -40,6 +40,19 @@ public class NetworkHardInputTests
     }
 
     [Fact]
+    public void A_signal_in_the_difference_of_nearly_equal_columns_is_found()
+    {
+        float[] Times() => 365 * _random.NextSingle() is var start ? [Normal(), start, start + _random.NextSingle()] : null;
+        var times = Label(Draw(5000, _ => new ToyRow { Features = Times() }), x => (24 * (x[2] - x[1])) + (0.5f * Normal()));
+        var years = Label(Draw(300, i => new ToyRow { Features = [1990 + (i % 31), MathF.Pow(1990 + (i % 31), 2)] }), x => (0.1f * MathF.Pow(x[0] - 2005, 2)) + Normal());
+        ToyRow[] late = [.. times.Select(row => row with { Flag = row.Number > 12 })];
+
+        Assert.InRange(Rmse(Fit("regression", times), times), 0, 0.55);
+        Assert.InRange(Rmse(Fit("regression", years), years), 0, 1.1);
+        Assert.InRange(Fit("binary", late).Error(late), 0, 0.03);
+    }
+
+    [Fact]
     public void A_sentinel_does_not_hide_an_image()
     {
         var images = Toy.Bars(200, channels: 2, side: 6);

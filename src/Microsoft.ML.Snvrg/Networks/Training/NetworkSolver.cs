@@ -78,7 +78,7 @@ internal sealed class NetworkSolver<TVector>
 
         var model = _state.Best.Model ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
         if (_options.StepSize is { } stepSize && _state.Stop is not null && _monitor.ConstantLoss() is { } constant)
-            CollapseCheck.Run(stepSize, model.Objective, LeastObjectiveUpTo(model), constant, _run.Warn);
+            CollapseCheck.Run(stepSize, model.Objective, MinObjectiveUpTo(model), constant, _run.Warn);
         return (model, new TrainingReport
         {
             StopReason = _state.Stop ?? StopReason.TimeLimit,
@@ -205,7 +205,7 @@ internal sealed class NetworkSolver<TVector>
             _state.Stop = StopReason.EarlyStopping;
     }
 
-    private double LeastObjectiveUpTo(Candidate model) =>
+    private double MinObjectiveUpTo(Candidate model) =>
         _run.Epochs.Select(report => report.Objective).TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
 
     private EpochReport Progress() => new()

@@ -62,6 +62,9 @@ internal sealed record ScaledExamples : IExamples
     /// <summary>Each class's part of the weight on all ranks, after any balancing.</summary>
     public double[] ClassShares { get; }
 
+    /// <summary>Replaces some of the scaled inputs, if it is set.</summary>
+    public InputDifferences? Differences { get; init; }
+
     /// <summary>Where a row lies in the store. A subset keeps the statistics of the whole.</summary>
     private Func<int, int> StoredRow { get; init; } = row => row;
 
@@ -69,6 +72,7 @@ internal sealed record ScaledExamples : IExamples
     {
         var (label, weight) = _rows.Read(StoredRow(row), features);
         _scaling.ScaleInputs(features, features);
+        Differences?.Apply(features);
         return (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
     }
 
