@@ -7,16 +7,16 @@ internal static class LinearSpeed
 {
     public static void Run(string[] names)
     {
-        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "Fastest peer / SNVRG", "Default sigmoid trainer");
+        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "Fastest peer / SNVRG", "Default options");
         foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
         {
             double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
             int iterations = LbfgsIterations(problem);
             double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads => Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
             double cutOff = 2 * lbfgs, sdca = Sdca(problem, cutOff), liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
-            double sigmoid = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads }).Fit(problem.View); });
+            double byDefault = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads }).Fit(problem.View); });
             string Show(double seconds) => double.IsNaN(seconds) ? "not run" : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}" : Bench.Milliseconds(seconds);
-            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), $"{double.MinNumber(Math.Min(lbfgs, sdca), liblinear) / ours:F1}×", Show(sigmoid));
+            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), $"{double.MinNumber(Math.Min(lbfgs, sdca), liblinear) / ours:F1}×", Show(byDefault));
         }
     }
 
