@@ -35,10 +35,10 @@ internal static class LinearAccuracy
         string[] alsoFlipped = ["Spambase", "MNIST 4 against 9", "MNIST, 10,000 rows", "reuters", "SMS", "a9a"];
         bool Wanted(string name) => filters.Length == 0 || filters.Any(name.Contains);
 
-        Bench.Header("Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max");
+        Bench.Header("Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance");
         foreach (var one in clean.Where(one => Wanted(one.Name)))
             Classify(one, flipped: false);
-        Bench.Header("A fifth of the training labels flipped", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "Flipped among the top suspects");
+        Bench.Header("A fifth of the training labels flipped", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance", "Flipped among the top suspects");
         foreach (var one in clean.Where(one => alsoFlipped.Contains(one.Name) && Wanted(one.Name)))
             Classify(one, flipped: true);
 
@@ -102,12 +102,14 @@ internal static class LinearAccuracy
                 ? ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { OnCompleted = done => report = done })
                 : ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { OnCompleted = done => report = done }));
             var bounded = Judge(binary ? ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid) : ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy));
-            var stock = Judge(ml.Transforms.NormalizeMinMax("Features").Append<ITransformer>(
+            Quality Stock(IEstimator<ITransformer> normalizer) => Judge(normalizer.Append<ITransformer>(
                 binary ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression() : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
+            var minMax = Stock(ml.Transforms.NormalizeMinMax("Features"));
+            var meanVariance = Stock(ml.Transforms.NormalizeMeanVariance("Features"));
 
             // As many suspects as there are flipped labels, which is a harder test than any shorter part of the list.
             double found = report.SuspectRows.Take((int)(FlipRate * train.Count)).Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0).DefaultIfEmpty().Average();
-            return (Ours: ours, Bounded: bounded, Stock: stock, report.LabelNoise, Found: found);
+            return (Ours: ours, Bounded: bounded, MinMax: minMax, MeanVariance: meanVariance, report.LabelNoise, Found: found);
         }).ToArray();
 
         string[] cells =
@@ -116,7 +118,8 @@ internal static class LinearAccuracy
             $"{Quality.Mean([.. results.Select(result => result.Ours)])}",
             $"{results.Average(result => result.LabelNoise):F3}",
             $"{Quality.Mean([.. results.Select(result => result.Bounded)])}",
-            $"{Quality.Mean([.. results.Select(result => result.Stock)])}",
+            $"{Quality.Mean([.. results.Select(result => result.MinMax)])}",
+            $"{Quality.Mean([.. results.Select(result => result.MeanVariance)])}",
         ];
         Bench.Row(flipped ? [.. cells, $"{100 * results.Average(result => result.Found):F0}%"] : cells);
     }
