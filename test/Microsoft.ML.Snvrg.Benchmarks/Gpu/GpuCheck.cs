@@ -31,7 +31,7 @@ internal static class GpuCheck
         var words = Draw(5 * rows, width: 5_000, valuesPerRow: 50, noise: 1.5f);
         static SnvrgMulticlassTrainer.Options Convex() => new() { Loss = MulticlassLoss.Softmax, Penalty = Penalty.None, L2Regularization = 1e-3f, Tolerance = 1e-5f };
         static SnvrgNetworkTrainer.Options FewSteps(Network network) =>
-            new() { Network = network, Schedule = Schedule.Geometric(64, 2), StepRule = StepRule.Sgd, StepSize = 0.002f, MaximumNumberOfPasses = 1 };
+            new() { Network = network, Schedule = Schedule.Geometric(64, 2), StepRule = StepRule.Sgd, StepSize = 0.002f, MaximumNumberOfPasses = 1, PrintWarnings = false };
 
         Bench.Header("Fit", "CPU, s", "GPU, s", "CPU error, %", "GPU error, %", "Difference in the scores, over their change in training", "Agree");
         bool[] agreements =
