@@ -23,6 +23,9 @@ internal sealed class ColumnScales
     // Chosen by hand: a common sentinel leaves less than this share of the variance within the two sides of the mean.
     private const double MaxVarianceWithinClusters = 0.01;
 
+    // Derived: values that spread by less differ by a few units in the last place of single precision at most.
+    private const double MaxSpreadOfFlag = 1e-12;
+
     // Chosen by hand: a long tail is clipped at this multiple of this quantile of the distances from the median, or 13 standard deviations of a normal column.
     private const double ClipQuantile = 0.9;
     private const double ClipMultiple = 8;
@@ -45,7 +48,7 @@ internal sealed class ColumnScales
         for (int j = 0; j < Scale.Length; j++)
             DropIfRoundingNoise(j);
 
-        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(j => Scale[j] > 0 && (Concentration(j) < MinConcentration * MaxShareOffMedian(j) || HasTwoClusters(j)))];
+        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(j => Scale[j] > 0 && !IsFlag(j) && (Concentration(j) < MinConcentration * MaxShareOffMedian(j) || HasTwoClusters(j)))];
         var values = Gather(data, skewed, workspace);
         for (int k = 0; k < skewed.Length; k++)
             Clip(skewed[k], new WeightedValues([.. values[k]], workspace.Cluster), data.EffectiveRows);
@@ -72,14 +75,22 @@ internal sealed class ColumnScales
     // The median is zero if most values are. Otherwise it is not known yet.
     private double MaxShareOffMedian(int column) => Plain.NonzeroShare[column] < 0.5 ? Plain.NonzeroShare[column] : 1;
 
+    /// <summary>The variance of the values that are not zero, over their mean square.</summary>
+    private double SpreadOfNonzeros(int column)
+    {
+        double squaredMean = Plain.Mean[column] * Plain.Mean[column];
+        return 1 - (squaredMean / (Plain.NonzeroShare[column] * (Plain.Variance[column] + squaredMean)));
+    }
+
+    /// <summary>Whether the column has one value besides zero, and so nothing to clip.</summary>
+    private bool IsFlag(int column) => SpreadOfNonzeros(column) < MaxSpreadOfFlag;
+
     /// <summary>Whether the values form two tight clusters, as with a common sentinel. A column whose nonzeros are all much alike is a mere flag.</summary>
     private bool HasTwoClusters(int column)
     {
         double above = Plain.ShareAboveMean[column];
         double varianceBetween = Concentration(column) / (4 * above * (1 - above));
-        double squaredMean = Plain.Mean[column] * Plain.Mean[column];
-        double nonzerosAlike = squaredMean / (Plain.NonzeroShare[column] * (Plain.Variance[column] + squaredMean));
-        return varianceBetween > 1 - MaxVarianceWithinClusters && nonzerosAlike < 1 - (2 * MaxVarianceWithinClusters);
+        return varianceBetween > 1 - MaxVarianceWithinClusters && SpreadOfNonzeros(column) > 2 * MaxVarianceWithinClusters;
     }
 
     private void DropIfRoundingNoise(int column)

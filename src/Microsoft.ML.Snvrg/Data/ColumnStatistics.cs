@@ -52,7 +52,7 @@ internal sealed class ColumnStatistics
             statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
         }
 
-        double[] deviations = Accumulate(data.Rows, workspace, 4, (block, totals) => AddDeviations(block, statistics.Mean, totals));
+        double[] deviations = Accumulate(data.Rows, workspace, Deviations.Sums, (block, totals) => AddDeviations(block, statistics.Mean, totals));
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
@@ -114,14 +114,7 @@ internal sealed class ColumnStatistics
                 float* values = row.FirstValue;
                 int* columns = row.FirstColumn;
                 for (int k = 0, count = row.Count; k < count; k++)
-                {
-                    double deviation = Math.Abs(values[k] - mean[columns[k]]);
-                    double* total = first + (4L * columns[k]);
-                    total[0] += weight * deviation * deviation;
-                    total[1] += weight * deviation;
-                    total[2] += weight * Unsafe.BitCast<bool, byte>(values[k] != 0);
-                    total[3] += weight * Unsafe.BitCast<bool, byte>(values[k] > mean[columns[k]]);
-                }
+                    Deviations.Add(first + ((long)Deviations.Sums * columns[k]), values[k], mean[columns[k]], weight);
             }
         }
     }

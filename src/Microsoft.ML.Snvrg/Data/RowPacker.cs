@@ -81,16 +81,16 @@ internal sealed unsafe class RowPacker(RowStore store)
     private static bool AllFinite(float* values, int length, out int nonzeros)
     {
         // A finite value times zero is zero, and any other is NaN.
-        Simd256 products = 0;
+        Simd128 zero = default, products = default;
         int j = 0, zeros = 0;
-        for (; j + Simd256.Lanes <= length; j += Simd256.Lanes)
+        for (; j + Simd128.Lanes <= length; j += Simd128.Lanes)
         {
-            var group = Simd256.Load(values + j);
-            products |= group * 0;
-            zeros += BitOperations.PopCount(Simd256.Bits(Simd256.Equal(group, 0)));
+            var group = Simd128.Load(values + j);
+            products |= group * zero;
+            zeros += BitOperations.PopCount(Simd128.Bits(Simd128.Equal(group, zero)));
         }
 
-        bool finite = products.Sum() == 0;
+        bool finite = BitOperations.PopCount(Simd128.Bits(Simd128.Equal(products, zero))) == Simd128.Lanes;
         nonzeros = j - zeros;
         for (; j < length; j++)
         {

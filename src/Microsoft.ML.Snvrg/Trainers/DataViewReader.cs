@@ -118,7 +118,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
                     continue;
                 }
 
-                _positions.Add(rows.Count - 1, _seen);
+                if (_seen >= rows.Count)
+                    _positions.Add(rows.Count - 1, _seen);
                 _weight += weight;
                 _squaredWeight += (double)weight * weight;
                 if (_classWeights.Length > 0)

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
@@ -20,6 +21,7 @@ internal sealed class Coordinates
     private readonly int _width;
     private readonly float[] _shift;
     private readonly double[] _inverseScale;
+    private readonly bool _mayExceedMaxValue;
 
     /// <summary>Measures the columns and drops the unused ones. Collective.</summary>
     public Coordinates(TrainingSet data, Workspace workspace)
@@ -38,6 +40,7 @@ internal sealed class Coordinates
         {
             double inverse = Scales.Scale[j] > 0 ? 1 / Scales.Scale[j] : 0;
             _inverseScale[j] = inverse;
+            _mayExceedMaxValue |= Scales.Scale[j] > 0 && Scales.Scale[j] < Scales.Plain.Scale[j];
             _shift[j] = Scales.Plain.IsAlwaysStored[j] ? (float)Scales.Mean[j] : 0;
             Mean[j] = (float)((Scales.Mean[j] - _shift[j]) * inverse);
             Variance[j] = (float)(Scales.Variance[j] * inverse * inverse);
@@ -80,7 +83,7 @@ internal sealed class Coordinates
 
         // The rows that a long-tailed column lacks would have middle values, not large ones.
         for (int j = 0; j < Layout.Columns; j++)
-            rarity[j] *= (float)Math.Pow(Scales.BulkShare[j], 2);
+            rarity[j] *= (float)(Scales.BulkShare[j] * Scales.BulkShare[j]);
         return rarity;
     }
 
@@ -96,7 +99,9 @@ internal sealed class Coordinates
         float[] shift = _shift;
         double[] inverseScale = _inverseScale;
         for (int k = 0, count = row.Count; k < count; k++)
-            values[k] = (float)double.ClampNative(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]], -MaxValue, MaxValue);
+            values[k] = (float)(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]]);
+        if (_mayExceedMaxValue)
+            TensorPrimitives.Clamp(row.Values, -(float)MaxValue, (float)MaxValue, row.Values);
     }
 
     /// <exception cref="InvalidOperationException">A weight is too large for single precision.</exception>
