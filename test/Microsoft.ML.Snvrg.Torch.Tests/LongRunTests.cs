@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
 
 namespace Microsoft.ML.Snvrg.Torch.Tests;
@@ -46,6 +48,23 @@ public class LongRunTests
         finally
         {
             File.Delete(path);
+        }
+    }
+
+    [Theory]
+    [InlineData("binary")]
+    [InlineData("network")]
+    public void A_failure_at_any_exchange_of_the_set_up_leaves_no_tensor_and_no_setting(string kind)
+    {
+        var before = (Rig.LiveTensors(), Settings(), KernelSettings.Current);
+        int failuresWithAnEngine = 0;
+
+        // The solver's constructor makes an exchange, so one of these failures is thrown from it.
+        for (int exchange = 1; failuresWithAnEngine < 3; exchange++)
+        {
+            var cluster = new FailingCluster(exchange, () => failuresWithAnEngine += get_num_threads() == 3 ? 1 : 0);
+            Assert.Throws<TimeoutException>(() => Fits.Fit(new MLContext(1), kind, Fits.Data(), options => (options.Cluster, options.NumberOfThreads) = (cluster, 3)));
+            Assert.Equal(before, (Tensor.TotalCount, Settings(), KernelSettings.Current));
         }
     }
 
@@ -127,5 +146,45 @@ public class LongRunTests
     {
         var task = Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
         return () => task.Wait(TimeSpan.FromMinutes(2)) ? task.Result : throw new TimeoutException();
+    }
+
+    /// <summary>A cluster of one, whose exchange of this number throws.</summary>
+    private sealed class FailingCluster(int failingExchange, Action onFailure) : Cluster, ICluster
+    {
+        private int _exchanges;
+
+        public override int Rank => 0;
+
+        public override int Size => 1;
+
+        public void Sum(Span<double> values) => Count();
+
+        public void Sum(Span<float> values) => Count();
+
+        public void Max(Span<double> values) => Count();
+
+        public byte[][] Exchange(byte[] message)
+        {
+            Count();
+            return [message];
+        }
+
+        public void Abandon(Exception cause)
+        {
+        }
+
+        public void Dispose()
+        {
+        }
+
+        internal override ICluster Join(Action poll) => this;
+
+        private void Count()
+        {
+            if (++_exchanges != failingExchange)
+                return;
+            onFailure();
+            throw new TimeoutException();
+        }
     }
 }

@@ -19,6 +19,8 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
 
     public required TrainingSet? Validation { get; init; }
 
+    public required string TemporaryFolder { get; init; }
+
     /// <summary>Whether any rank trains on a GPU, so that the default schedule should have few steps on large batches.</summary>
     public bool OnGpu { get; init; }
 

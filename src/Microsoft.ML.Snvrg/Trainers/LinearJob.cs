@@ -62,7 +62,7 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
 
     public (Result Model, TrainingReport Report) Solve(TrainingRun run)
     {
-        var checkpoint = LinearCheckpoint.Open(run, _options, _start);
+        using var checkpoint = LinearCheckpoint.Open(run, _options, _start);
         using var problem = new LinearProblem(run, _options);
         checkpoint.Adopt(problem, isPath: _pathLength > 0);
         using var solver = CreateSolver(problem, checkpoint);

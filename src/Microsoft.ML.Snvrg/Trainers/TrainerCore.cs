@@ -48,6 +48,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             {
                 Data = data,
                 Validation = heldOut,
+                TemporaryFolder = context.TemporaryFolder,
                 OnGpu = EngineChoice.AnyRankHasGpu(torch, context.Device, cluster),
                 DescribeSettings = Settings,
                 Inform = message => Context.Inform(channel, message),

@@ -8,8 +8,9 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// data and the earlier solutions, so a resumed run simply starts again and is handed the solutions that it already has.
 /// If it asks for another subproblem than the saved one, as it may under another memory budget, the saved solution is only a start.
 /// </summary>
-/// <param name="keepsSolutions">Whether there is a file to save to. Otherwise finished solutions are not kept.</param>
-internal sealed class LinearCheckpoint(bool keepsSolutions)
+/// <param name="vectors">Holds the solutions' vectors, and is disposed with this.</param>
+/// <param name="keepsSolutions">Whether this process writes a checkpoint. Otherwise finished solutions are not kept.</param>
+internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions) : IDisposable
 {
     private readonly List<Finished> _finished = [];
 
@@ -36,9 +37,18 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
     /// <summary>The state in the run's checkpoint, or that of a new run. Call it before the rows are rescaled. Collective.</summary>
     public static LinearCheckpoint Open(TrainingRun run, SnvrgOptions options, LinearModel? start)
     {
-        var checkpoint = new LinearCheckpoint(keepsSolutions: options.CheckpointPath is not null);
-        run.Resume(start is null ? [] : [.. start.Parameters], checkpoint.Read);
-        return checkpoint;
+        var vectors = new VectorStore(run.TemporaryFolder, run.Workspace.Poll, run.Warn);
+        var checkpoint = new LinearCheckpoint(vectors, keepsSolutions: options.CheckpointPath is not null && run.Workspace.Cluster.Rank == 0);
+        try
+        {
+            run.Resume(start is null ? [] : [.. start.Parameters], checkpoint.Read);
+            return checkpoint;
+        }
+        catch
+        {
+            checkpoint.Dispose();
+            throw;
+        }
     }
 
     /// <summary>Refuses saved vectors that do not fit the problem, and brings those of a version 1 checkpoint into its coordinates.</summary>
@@ -46,22 +56,26 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
     /// <param name="isPath">Whether the run fits many models. Each old solution then starts one subproblem; otherwise the newest starts the fit.</param>
     public void Adopt(LinearProblem problem, bool isPath)
     {
-        float[][] vectors = [.. _saved.Select(saved => saved.Solution.X).Append(Current?.State.X).Append(Origin).OfType<float[]>()];
-        if (vectors.Any(vector => vector.Length != problem.Layout.Length))
+        int?[] lengths = [.. _saved.Select(saved => saved.X.Length), Current?.State.X.Length, Origin?.Length];
+        if (lengths.Any(length => length is not null && length != problem.Layout.Length))
             throw new InvalidDataException($"The checkpoint '{problem.Options.CheckpointPath}' holds vectors of the wrong length. It was left as it is; delete it to start afresh.");
         if (_version > 1)
             return;
 
+        List<StoredVector> old = [.. _saved.Select(saved => saved.X)];
+        if (Current is { } current)
+            old.Add(vectors.Add(current.State.X));
         _saved.Clear();
         Current = null;
+        float[] Convert(StoredVector vector) => problem.Coordinates.FromVersion1(vectors.Read(vector));
         if (!isPath)
         {
-            Origin = vectors is [.., var newest] ? problem.Coordinates.FromVersion1(newest) : null;
+            Origin = old is [.., var newest] ? Convert(newest) : null;
             return;
         }
 
-        foreach (float[] vector in vectors)
-            _saved.Enqueue(new Finished(Description: "", new Solution(problem.Coordinates.FromVersion1(vector), 0, 0, StopReason.PassLimit), Evaluations));
+        foreach (var vector in old)
+            _saved.Enqueue(Store(description: "", new Solution(Convert(vector), 0, 0, StopReason.PassLimit), Evaluations));
     }
 
     /// <summary>The next saved solution, if it is that of this subproblem.</summary>
@@ -75,7 +89,7 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
 
         _finished.Add(_saved.Dequeue());
         _evaluationsAtReplay = next.Evaluations;
-        return next.Solution;
+        return next.WithoutX with { X = vectors.Read(next.X) };
     }
 
     /// <summary>The saved state of this subproblem, if it is the one that was under way.</summary>
@@ -84,7 +98,7 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
     /// <summary>The next saved vector, which belongs to a subproblem that the run no longer asks for, or null if none is left.</summary>
     public float[]? TakeUnusedSolution()
     {
-        float[]? unused = _saved.TryDequeue(out var next) ? next.Solution.X : Current?.State.X;
+        float[]? unused = _saved.TryDequeue(out var next) ? vectors.Read(next.X) : Current?.State.X;
         if (_saved.Count == 0 && next is null)
             Current = null;
         return unused;
@@ -94,7 +108,7 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
     public void Finish(string description, Solution solution)
     {
         if (keepsSolutions)
-            _finished.Add(new Finished(description, solution, Evaluations));
+            _finished.Add(Store(description, solution, Evaluations));
         if (Current?.Description == description)
             Current = null;
     }
@@ -105,10 +119,10 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
         writer.Write(Epochs);
         writer.Write(length);
         writer.Write(_finished.Count);
-        foreach (var (description, solution, evaluations) in _finished)
+        foreach (var (description, x, solution, evaluations) in _finished)
         {
             writer.WriteText(description);
-            writer.WriteArray<float>(solution.X);
+            vectors.WriteTo(writer, x);
             writer.Write(solution.Objective);
             writer.Write(solution.Stationarity);
             writer.Write(solution.Reason);
@@ -127,7 +141,7 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
             writer.WriteArray<float>(Origin);
     }
 
-    private void Read(StateReader reader)
+    public void Read(StateReader reader)
     {
         string ReadDescription() => reader.Version > 1 ? reader.ReadText() : "";
         _version = reader.Version;
@@ -141,7 +155,7 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
             string description = ReadDescription();
             var solution = new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), reader.Read<StopReason>());
             StateReader.Expect(Enum.IsDefined(solution.Reason), "a subproblem has no known reason for stopping");
-            _saved.Enqueue(new Finished(description, solution, reader.Read<long>()));
+            _saved.Enqueue(Store(description, solution, reader.Read<long>()));
         }
 
         if (reader.Read<byte>() != 0)
@@ -150,6 +164,10 @@ internal sealed class LinearCheckpoint(bool keepsSolutions)
             Origin = reader.ReadVector(length);
     }
 
+    public void Dispose() => vectors.Dispose();
+
+    private Finished Store(string description, Solution solution, long evaluations) => new(description, vectors.Add(solution.X), solution with { X = [] }, evaluations);
+
     /// <summary>A subproblem's solution, with the run's count of evaluations at its end.</summary>
-    private sealed record Finished(string Description, Solution Solution, long Evaluations);
+    private sealed record Finished(string Description, StoredVector X, Solution WithoutX, long Evaluations);
 }
