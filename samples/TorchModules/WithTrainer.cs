@@ -23,6 +23,7 @@ internal static class WithTrainer
 
         ml.Model.Save(model, train.Schema, modelPath);
         ITransformer loaded = ml.Model.Load(modelPath, out _);
-        return 1 - ml.MulticlassClassification.Evaluate(loaded.Transform(test)).MicroAccuracy;
+        IDataView scored = loaded.TransformInBatches(test);
+        return 1 - ml.MulticlassClassification.Evaluate(scored).MicroAccuracy;
     }
 }

@@ -9,6 +9,7 @@ using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Linear;
 using Microsoft.ML.Snvrg.Torch.Modules;
 using Microsoft.ML.Snvrg.Torch.Networks;
+using Microsoft.ML.Snvrg.Torch.Scoring;
 
 namespace Microsoft.ML.Snvrg.Torch;
 
@@ -21,13 +22,19 @@ internal sealed class TorchEngines : ITorchPackage
         Start(device, workspace, backend => new TorchLinearEngine(rows, layout, backend, workspace));
 
     public INetworkEngine<DeviceVector> Network(Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
-        Start(device, workspace, backend => new TorchNetworkEngine(new LayerModel(architecture, examples.Count, backend), task, examples, backend, workspace));
+        Start(device, workspace, backend =>
+        {
+            backend.Own(new KernelSettings());
+            var rows = ExampleRows.For(architecture, examples, workspace.Poll);
+            return new TorchNetworkEngine(new LayerModel(architecture, rows, backend), task, rows, backend, workspace);
+        });
 
     public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
     {
         var state = module.State.IsEmpty ? null : ModuleState.Read(module);
         return Start(device, workspace, backend =>
         {
+            backend.Own(new KernelSettings());
             var user = new UserModule(module, state, seed, backend);
             user.AgreeAcross(workspace.Cluster);
             return new TorchModuleEngine(new DifferentiableModule(user, backend), task, examples, backend, workspace);
@@ -38,7 +45,8 @@ internal sealed class TorchEngines : ITorchPackage
 
     private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => LibTorch.Open(device.GpuDeviceId).Build(backend =>
     {
-        backend.Own(new KernelSettings());
+        // Loading libtorch cannot be cancelled, and nor can the check of oneDNN that may come next.
+        workspace.Poll();
         backend.Own(new ThreadCount(workspace.Team.Size));
         return build(backend);
     });

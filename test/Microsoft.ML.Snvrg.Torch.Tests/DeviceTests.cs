@@ -124,7 +124,8 @@ public class DeviceTests
     public void A_network_epoch_reads_nothing_from_the_device()
     {
         var problem = new RandomProblem(1, rows: 100, Network.Input().Dense(5).Tanh().Dropout(0.5f));
-        using var engine = new Backend(META).Build(backend => new TorchNetworkEngine(new LayerModel(problem.Architecture, 100, backend), problem.Task, problem, backend, Rig.Workspace(budget: 0)));
+        var rows = new ExampleRows(problem);
+        using var engine = new Backend(META).Build(backend => new TorchNetworkEngine(new LayerModel(problem.Architecture, rows, backend), problem.Task, rows, backend, Rig.Workspace(budget: 0)));
         RunBlind(engine);
     }
 

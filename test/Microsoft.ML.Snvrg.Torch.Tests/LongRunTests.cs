@@ -73,7 +73,7 @@ public class LongRunTests
     {
         using var problem = new LinearCase("squared", rows: 9_000, columns: 300, sparse: false);
         int polls = 0;
-        var workspace = Rig.Workspace(budget: 0, () => new CancellationToken(++polls == 2).ThrowIfCancellationRequested());
+        var workspace = Rig.Workspace(budget: 0, () => new CancellationToken(++polls == 3).ThrowIfCancellationRequested());
         long before = Rig.LiveTensors();
         using (var engine = Rig.Engines.Linear(problem.Rows, problem.Layout, workspace, default))
             Assert.Throws<OperationCanceledException>(() => engine.GradientAt(Rig.Draw(9_000, 8_000), problem.DrawPoint()));

@@ -8,7 +8,7 @@ using TorchSharp.Modules;
 namespace Microsoft.ML.Snvrg.Torch.Tests;
 
 /// <summary>Modules whose layers libtorch hands to oneDNN, NNPACK or cuDNN.</summary>
-public class ModuleKernelTests
+public sealed class ModuleKernelTests : IDisposable
 {
     private const int Rows = 24;
 
@@ -38,19 +38,54 @@ public class ModuleKernelTests
     }
 
     [Fact]
-    public void OneDNN_and_NNPACK_are_off_whenever_a_module_runs_and_on_again_afterwards()
+    public void The_check_of_convolutions_passes_those_that_are_right()
     {
-        var seen = new List<bool>();
+        // Whatever this processor is, these settings leave only convolutions that are.
+        using var kernels = new KernelSettings();
+        Assert.True(ConvolutionCheck.Passes());
+    }
+
+    [Theory]
+    [InlineData("outputs")]
+    [InlineData("inputs' gradient")]
+    [InlineData("weights' gradient")]
+    [InlineData("NaN")]
+    [InlineData("error")]
+    public void The_check_of_convolutions_finds_a_fault_in_one_case(string fault)
+    {
+        // These are the same values, but the gradient of the last channel is lost.
+        static Tensor LoseGradient(Tensor values) => cat([values.narrow(1, 0, values.size(1) - 1), values.narrow(1, -1, 1).detach()], 1);
+        Tensor Faulty(ConvolutionCheck.Case @case, Tensor inputs, Tensor weights) => (@case.Dimensions == 3 ? fault : "none") switch
+        {
+            "outputs" => ConvolutionCheck.Convolve(@case, inputs, weights).Plus(0.1),
+            "inputs' gradient" => ConvolutionCheck.Convolve(@case, LoseGradient(inputs), weights),
+            "weights' gradient" => ConvolutionCheck.Convolve(@case, inputs, LoseGradient(weights)),
+            "NaN" => ConvolutionCheck.Convolve(@case, inputs, weights).Plus(double.NaN),
+            "error" => ConvolutionCheck.Convolve(@case, inputs, weights.narrow(1, 0, 1)),
+            _ => ConvolutionCheck.Convolve(@case, inputs, weights),
+        };
+
+        using var kernels = new KernelSettings();
+        Assert.False(ConvolutionCheck.Passes(Faulty));
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Whenever_a_module_runs_NNPACK_is_off_and_oneDNN_is_on_only_if_it_is_right(bool isRight)
+    {
+        KernelSettings.OneDnnIsRight = isRight;
+        var seen = new List<(bool OneDnn, bool Nnpack)>();
         Ending Watched(int width, int outputs) => new(width, outputs, scores =>
         {
-            seen.Add(KernelSettings.Current.OneDnn || KernelSettings.Current.Nnpack);
+            seen.Add((KernelSettings.Current.OneDnn, KernelSettings.Current.Nnpack));
             return scores;
         });
         void Check(Action run)
         {
             seen.Clear();
             run();
-            Assert.Equal([false], seen.Distinct());
+            Assert.Equal([(isRight, false)], seen.Distinct());
             Assert.Equal((true, true, true), KernelSettings.Current);
         }
 
@@ -107,6 +142,8 @@ public class ModuleKernelTests
         Assert.Equal(scores[0], scores[1]);
         Assert.Contains(scores[0], score => score != 0);
     }
+
+    public void Dispose() => KernelSettings.OneDnnIsRight = null;
 
     private static nn.Module<Tensor, Tensor> Create(string kind, int outputs)
     {

@@ -14,8 +14,11 @@ namespace Microsoft.ML.Snvrg.Torch.Tests;
 
 public class NetworkEngineTests
 {
+    private static string[] Devices => cuda.is_available() ? ["cpu", "cpu as gpu", "cuda"] : ["cpu", "cpu as gpu", "lazy"];
+
     [SkippableTheory]
     [InlineData("cpu", 2e-4)]
+    [InlineData("cpu as gpu", 2e-4)]
     [InlineData("lazy", 2e-4)]
     [InlineData("cuda", 2e-4)]
     public void The_engines_agree_on_random_architectures(string device, double tolerance)
@@ -30,7 +33,7 @@ public class NetworkEngineTests
         }
     }
 
-    [Theory]
+    [SkippableTheory]
     [InlineData("Input(3,5,7) GroupNorm(3) Convolution(6,3,1,1) GroupNorm(2) Gelu() GlobalAveragePool()")]
     [InlineData("Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) Convolution(20,1,1,0) Residual(5)")]
     [InlineData("Input(1,6,6) Convolution(3,1,1,0) Convolution(3,3,1,1) Tanh() Residual(1) Residual(3) GroupNorm(1) Relu() MaxPool(2,2)")]
@@ -39,18 +42,20 @@ public class NetworkEngineTests
     public void The_engines_agree_on_normalisation_and_residual_blocks(string definition)
     {
         var problem = new RandomProblem(1, rows: 23, new Network(definition));
-        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4);
+        foreach (string device in Devices)
+            Compare(problem, problem.Architecture, device, resident: true, 2e-4);
     }
 
-    [Fact]
+    [SkippableFact]
     public void The_engines_see_the_same_augmented_images()
     {
         var problem = new RandomProblem(1, rows: 23, Network.Input(2, 5, 18).Dense(4).Tanh());
         var augmenter = new ImageAugmenter(problem.Architecture.Input, Augmentation.ShiftsAndFlips);
-        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4, augmenter);
+        foreach (string device in Devices)
+            Compare(problem, problem.Architecture, device, resident: true, 2e-4, augmenter);
     }
 
-    [Fact]
+    [SkippableFact]
     public void The_engines_agree_on_the_robust_losses()
     {
         (LearningTask Task, RobustLoss Loss)[] cases =
@@ -64,15 +69,60 @@ public class NetworkEngineTests
         foreach (var (task, loss) in cases)
         {
             var problem = new RandomProblem(1, rows: 23, Network.Mlp(7), task);
-            Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4, loss: loss);
+            foreach (string device in Devices)
+                Compare(problem, problem.Architecture, device, resident: true, 2e-4, loss: loss);
         }
     }
 
-    [Fact]
+    [SkippableFact]
     public void The_engines_agree_on_ResNet()
     {
         var problem = new RandomProblem(1, rows: 4, Network.ResNet(3, 16, 12));
-        Compare(problem, problem.Architecture, "cpu", resident: true, 2e-4);
+        foreach (string device in Devices)
+            Compare(problem, problem.Architecture, device, resident: true, 2e-4);
+    }
+
+    [SkippableTheory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void Wide_rows_of_mostly_zeros_stay_sparse_and_the_engines_agree_on_them(bool resident)
+    {
+        var problem = new RandomProblem(1, rows: 23, Network.Input(1, 1, 1500).Dense(9).Tanh());
+        var table = new Architecture(Network.Input().Dense(9).Tanh(), problem.Width, problem.Architecture.Outputs);
+        Assert.False(ExampleRows.For(table, problem, () => { }).IsSparse);
+
+        // Some rows are empty, and some zeros are negative.
+        foreach (var (row, features) in problem.Features.Index())
+        {
+            for (int column = 0; column < features.Length; column++)
+                features[column] *= row % 4 != 0 && ((7 * row) + column) % 293 == 0 ? 1 : 0;
+        }
+
+        var rows = ExampleRows.For(table, problem, () => { });
+        Assert.True(rows.IsSparse);
+        Assert.Equal(problem.Features.Sum(features => features.Count(value => value != 0)), rows.Entries);
+        foreach (string device in Devices)
+            Compare(problem, table, device, resident, 2e-4);
+
+        Array.ForEach(problem.Features, Array.Clear);
+        Compare(problem, table, "cpu as gpu", resident, 2e-4);
+    }
+
+    [SkippableTheory]
+    [InlineData("cpu as gpu")]
+    [InlineData("lazy")]
+    [InlineData("cuda")]
+    public void Two_points_in_one_pass_get_the_dropout_masks_of_two_passes(string device)
+    {
+        var problem = new RandomProblem(2, rows: 16, Network.Input(2, 5, 5).Dropout(0.2f).Convolution(3, 3).Dropout(0.3f).Dense(20).Dropout(0.5f).Tanh());
+        float[] x = problem.DrawPoint(), reference = problem.DrawPoint(), coarse = problem.Draw(x.Length, 0.01f);
+        float[] Correction(string name)
+        {
+            using var engine = Rig.Engines.Network(problem.Architecture, problem.Task, problem, Rig.Workspace(), Rig.Device(name));
+            return engine.CorrectionAt(Rig.Draw(16, 8), x, reference, coarse, 0.6f);
+        }
+
+        Rig.AssertClose(Correction("cpu"), Correction(device), 1e-5);
     }
 
     [Theory]

@@ -6,7 +6,7 @@ namespace Microsoft.ML.Snvrg.Torch.Devices;
 /// Keeps libtorch to kernels that are accurate, for as long as any instance lives. The settings belong to the whole
 /// process, so the first instance changes them and the last puts back what the first found.
 /// <list type="bullet">
-/// <item>oneDNN is off. In libtorch 2.10 its convolutions are wrong on some processors, at channel counts such as 17 and 20.</item>
+/// <item>oneDNN is off if it fails the <see cref="ConvolutionCheck"/>, which is made once in a process.</item>
 /// <item>NNPACK, which libtorch would try next, is off. On many virtual machines it fails, and prints a warning each time.</item>
 /// <item>cuDNN's TF32 is off, since a correction subtracts nearly equal gradients and TF32 keeps 10 bits of them. It is on by
 /// default, so a user who wants it says so by allowing TF32 for matrix products, which is not.</item>
@@ -27,12 +27,15 @@ internal sealed class KernelSettings : IDisposable
             if (s_holders == 0)
             {
                 s_original = Current;
-                Current = (OneDnn: false, Nnpack: false, Tf32: s_original.Tf32 && backends.cuda.matmul.allow_tf32);
+                Current = (OneDnn: s_original.OneDnn && (OneDnnIsRight ??= ConvolutionCheck.Passes()), Nnpack: false, Tf32: s_original.Tf32 && backends.cuda.matmul.allow_tf32);
             }
 
             s_holders++;
         }
     }
+
+    /// <summary>What the check found, or null before it is made. Tests set it, to stand for a processor on which it fails.</summary>
+    public static bool? OneDnnIsRight { get; set; }
 
     public static (bool OneDnn, bool Nnpack, bool Tf32) Current
     {

@@ -13,7 +13,11 @@ internal abstract class TensorEngine(Backend backend, int dimension) : IEngine<D
     /// <summary>libtorch picks its kernels by the device and the processor, and splits its sums by the threads.</summary>
     public bool RoundsAlikeOnEveryRank => false;
 
+    public abstract bool WantsBatchesAhead { get; }
+
     protected Backend Backend => backend;
+
+    public abstract void Announce(Span<Batch> batches);
 
     public abstract void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate);
 

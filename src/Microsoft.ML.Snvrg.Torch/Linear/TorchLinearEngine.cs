@@ -37,7 +37,11 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
 
     public override int Count => _pool?.Count ?? _store.Count;
 
+    public override bool WantsBatchesAhead => (_pool ?? Rows).WantsBatchesAhead;
+
     public float StepSize { get; set; }
+
+    public override void Announce(Span<Batch> batches) => (_pool ?? Rows).Announce(batches);
 
     public void SetObjective(LossFunction loss, Regularizer regularizer)
     {

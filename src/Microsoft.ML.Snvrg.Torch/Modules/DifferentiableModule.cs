@@ -1,6 +1,7 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Networks;
+using Microsoft.ML.Snvrg.Torch.Rows;
 
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
@@ -71,15 +72,15 @@ internal sealed class DifferentiableModule : INetworkModel
     public (Tensor Loss, Tensor Gradient) Differentiate(DeviceVector point, Func<Tensor> loss, ulong noise, bool isReference) =>
         _flat.Differentiate(point, loss, noise, isReference);
 
-    public Tensor Forward(Tensor features) => _user.Call(features);
+    public Tensor Forward(RowPiece rows) => _user.Call(rows.Matrix);
 
-    public Tensor Predict(DeviceVector point, Tensor features)
+    public Tensor Predict(DeviceVector point, RowPiece rows)
     {
         _flat.MoveTo(TensorEngine.Values(point));
         _user.Module.eval();
         try
         {
-            return DefaultGenerator.Seeded(0, _backend.Device, () => _user.Call(features));
+            return DefaultGenerator.Seeded(0, _backend.Device, () => _user.Call(rows.Matrix));
         }
         finally
         {

@@ -35,8 +35,17 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
         return loss;
     }
 
+    protected static ulong NoiseOf(in Batch batch, long piece) => SplitMix.Derive(batch.Noise, piece);
+
     /// <summary>Readies some of a batch's rows, and returns what computes the sum of their terms at the model's present point.</summary>
     protected abstract Func<Tensor> Prepare(in Batch batch, int start, int end);
+
+    /// <summary>Adds the loss of so many rows, at the current point, to the training loss.</summary>
+    protected void RecordLoss(Tensor sum, int rows)
+    {
+        _lossSum.Add(sum);
+        _lossCount += rows;
+    }
 
     private void Sum(in Batch batch, DeviceVector x, DeviceVector? reference, float damping, DeviceVector estimate)
     {
@@ -49,8 +58,10 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
         {
             poll();
             using var pieceScope = NewDisposeScope();
-            var loss = Prepare(batch, (int)(batch.Count * piece / pieces), (int)(batch.Count * (piece + 1) / pieces));
-            ulong noise = SplitMix.Derive(batch.Noise, piece);
+            int start = (int)(batch.Count * piece / pieces);
+            int end = (int)(batch.Count * (piece + 1) / pieces);
+            var loss = Prepare(batch, start, end);
+            ulong noise = NoiseOf(batch, piece);
             if (reference is not null)
             {
                 sum.Add(model.Differentiate(reference, loss, noise, isReference: true).Gradient, -damping / (double)batch.Count);
@@ -59,9 +70,7 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
 
             var (value, gradient) = model.Differentiate(x, loss, noise, isReference: false);
             sum.Add(gradient, 1.0 / batch.Count);
-            _lossSum.Add(value);
+            RecordLoss(value, end - start);
         }
-
-        _lossCount += batch.Count;
     }
 }

@@ -22,12 +22,13 @@ internal sealed class DropoutMasks
         _keys = backend.Own(backend.Upload(host));
     }
 
-    /// <summary>Zeroes each value with probability <paramref name="rate"/>, and divides the rest by 1 − rate.</summary>
-    public Tensor Apply(Tensor values, float rate, ulong seed)
+    /// <summary>Zeroes each value with probability <paramref name="rate"/>, and divides the rest by 1 − rate. The points in a row share a mask.</summary>
+    public Tensor Apply(Tensor values, float rate, ulong seed, int points = 1)
     {
         using Scalar multiplier = (int)seed | 1;
         using Scalar threshold = (int)(int.MinValue + (rate * (double)uint.MaxValue));
-        var kept = _keys.narrow(0, 0, values.NumberOfElements).mul(multiplier).ge(threshold);
-        return values.mul(kept.@float().Scale(1 / (1.0 - rate)).view_as(values));
+        var kept = _keys.narrow(0, 0, values.NumberOfElements / points).mul(multiplier).ge(threshold);
+        var mask = kept.@float().Scale(1 / (1.0 - rate)).view(values.size(0), 1, -1);
+        return values.reshape(values.size(0), points, -1).mul(mask).reshape(values.shape);
     }
 }

@@ -1,8 +1,9 @@
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Torch.Rows;
 
 namespace Microsoft.ML.Snvrg.Torch.Networks;
 
-/// <summary>A model that turns features, [rows, width], into outputs, [rows, outputs]: built-in layers or a user's module.</summary>
+/// <summary>A model that turns rows into outputs, [rows, outputs]: built-in layers or a user's module.</summary>
 internal interface INetworkModel : IDifferentiable
 {
     /// <summary>The most rows to take at once.</summary>
@@ -12,10 +13,10 @@ internal interface INetworkModel : IDifferentiable
     float[] Buffers { get; set; }
 
     /// <summary>Runs the model as in training. It belongs inside <see cref="IDifferentiable.Differentiate"/>, which sets the point.</summary>
-    Tensor Forward(Tensor features);
+    Tensor Forward(RowPiece rows);
 
     /// <summary>Runs the model as at prediction time.</summary>
-    Tensor Predict(DeviceVector point, Tensor features);
+    Tensor Predict(DeviceVector point, RowPiece rows);
 }
 
 /// <summary>A model whose parameters can be put at any point.</summary>

@@ -14,13 +14,15 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
 {
     private readonly INetworkModel _model;
     private readonly LearningTask _task;
+    private readonly Action _poll;
 
-    public TorchNetworkEngine(INetworkModel model, LearningTask task, IExamples examples, Backend backend, Workspace workspace)
+    public TorchNetworkEngine(INetworkModel model, LearningTask task, ExampleRows rows, Backend backend, Workspace workspace)
         : base(model, backend, workspace.Poll)
     {
         _model = model;
         _task = task;
-        Examples = RowFeed.ResidentIfRoom(new ExampleRows(examples), Dimension, backend, workspace);
+        _poll = workspace.Poll;
+        Examples = RowFeed.ResidentIfRoom(rows, Dimension, backend, workspace);
     }
 
     public RowFeed Examples { get; }
@@ -37,7 +39,29 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
 
     public ImageAugmenter? Augmenter { get; set; }
 
+    public override bool WantsBatchesAhead => Examples.WantsBatchesAhead;
+
     protected override int PieceRows => _model.PieceRows;
+
+    public override void Announce(Span<Batch> batches) => Examples.Announce(batches);
+
+    /// <summary>On a GPU, built-in layers take both points in one pass if the batch leaves room for it. A module holds one point at a time.</summary>
+    public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
+    {
+        if (!Backend.IsGpu || _model is not LayerModel layers || damping == 0 || batch.Count > PieceRows / 2)
+        {
+            base.Correct(batch, x, reference, coarse, damping, estimate);
+            return;
+        }
+
+        _poll();
+        using var scope = Backend.Enter();
+        var piece = TakeForTraining(batch, 0, batch.Count);
+        Tensor BothLosses(Tensor outputs) => Losses(outputs, piece.Labels.repeat(2)).view(2, -1).mv(piece.Weights);
+        var (losses, gradients) = layers.DifferentiatePair(x, reference, piece, NoiseOf(batch, piece: 0), BothLosses);
+        Values(estimate).zero_().Add(gradients[0].Plus(gradients[1], -damping), 1.0 / batch.Count).Add(Values(coarse), damping);
+        RecordLoss(losses[0], batch.Count);
+    }
 
     public void Step(DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment, in NetworkStep step)
     {
@@ -51,7 +75,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     {
         using var scope = Backend.Enter();
         using var frozen = no_grad();
-        var feed = new RowFeed(new ExampleRows(examples), Backend, poll);
+        var feed = new RowFeed(new ExampleRows(examples, Examples.IsSparse), Backend, poll);
         var totals = Backend.Zeros(ScalarType.Float64, 3);
         for (int start = 0, end; start < feed.Count; start = end)
         {
@@ -59,7 +83,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
             using var pieceScope = NewDisposeScope();
             end = start + Math.Min(PieceRows, feed.Count - start);
             var piece = feed.Take(Batch.Whole(feed.Count), start, end);
-            var outputs = _model.Predict(x, piece.Matrix);
+            var outputs = _model.Predict(x, piece);
             var losses = Losses(outputs, piece.Labels).mul(piece.Weights);
             var mistakes = Mistakes(outputs, piece.Labels).mul(piece.Weights);
             totals.Add(stack([losses, mistakes, piece.Weights]).sum(1, type: ScalarType.Float64));
@@ -72,26 +96,32 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
 
     protected override Func<Tensor> Prepare(in Batch batch, int start, int end)
     {
+        var piece = TakeForTraining(batch, start, end);
+        return () => Losses(_model.Forward(piece), piece.Labels).mul(piece.Weights).sum();
+    }
+
+    private RowPiece TakeForTraining(in Batch batch, int start, int end)
+    {
         var piece = Examples.Take(batch, start, end);
-        var features = Augmenter is null ? piece.Matrix : Augment(Augmenter, piece.Matrix, batch, start, end);
-        return () => Losses(_model.Forward(features), piece.Labels).mul(piece.Weights).sum();
+        return Augmenter is null ? piece : new RowPiece(piece.Labels, piece.Weights, Augment(Augmenter, piece.Matrix, batch, start));
     }
 
     /// <summary>Only each image's source rows and columns go to the device, which gathers the pixels.</summary>
-    private Tensor Augment(ImageAugmenter augmenter, Tensor features, in Batch batch, int start, int end)
+    private Tensor Augment(ImageAugmenter augmenter, Tensor features, in Batch batch, int start)
     {
         var (channels, height, width) = augmenter.Shape;
-        List<int> rows = [], columns = [];
-        for (int position = start; position < end; position++)
+        var lines = new List<int>();
+        for (int image = 0; image < features.size(0); image++)
         {
-            var change = augmenter.Draw(batch, position);
-            rows.AddRange(Enumerable.Range(0, height).Select(change.SourceRow));
-            columns.AddRange(Enumerable.Range(0, width).Select(change.SourceColumn));
+            var change = augmenter.Draw(batch, start + image);
+            lines.AddRange(Enumerable.Range(0, height).Select(change.SourceRow));
+            lines.AddRange(Enumerable.Range(0, width).Select(change.SourceColumn));
         }
 
+        var sources = Backend.Upload(lines.ToArray()).view(-1, 1, 1, height + width);
         var images = features.reshape(-1, channels, height, width);
-        images = images.gather(2, Backend.Upload(rows.ToArray()).view(-1, 1, height, 1).expand_as(images));
-        return images.gather(3, Backend.Upload(columns.ToArray()).view(-1, 1, 1, width).expand_as(images)).flatten(1);
+        images = images.gather(2, sources.narrow(3, 0, height).transpose(2, 3).expand_as(images));
+        return images.gather(3, sources.narrow(3, height, width).expand_as(images)).view(-1);
     }
 
     private Tensor Losses(Tensor outputs, Tensor labels)

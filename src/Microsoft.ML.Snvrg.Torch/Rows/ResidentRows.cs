@@ -1,3 +1,4 @@
+using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Torch.Devices;
 
 namespace Microsoft.ML.Snvrg.Torch.Rows;
@@ -13,6 +14,7 @@ internal sealed class ResidentRows : IDisposable
     private readonly int _width;
     private readonly long _bytes;
     private readonly long[]? _sparseStarts;
+    private readonly RowIndices _indices;
 
     public ResidentRows(HostRows rows, Backend backend)
     {
@@ -20,12 +22,8 @@ internal sealed class ResidentRows : IDisposable
         _width = rows.Width;
         _bytes = rows.DeviceBytes;
         _all = RowPiece.Allocate(rows.Count, rows.Entries, rows.IsSparse, backend.Device).Map(part => part.DetachFromDisposeScope());
-        if (!rows.IsSparse)
-            return;
-
-        _sparseStarts = new long[rows.Count + 1];
-        for (int row = 0; row < rows.Count; row++)
-            _sparseStarts[row + 1] = _sparseStarts[row] + rows.EntriesOf(row);
+        _sparseStarts = rows.IsSparse ? SparseStarts(rows) : null;
+        _indices = new RowIndices(backend, _sparseStarts);
     }
 
     public int EntriesOf(int row) => (int)(StartOf(row + 1) - StartOf(row));
@@ -45,34 +43,39 @@ internal sealed class ResidentRows : IDisposable
         return new RowPiece(OfRows(_all.Labels)!, OfRows(_all.Weights)!, OfEntries(_all.Values)!, OfEntries(_all.Columns), OfRows(_all.Lengths));
     }
 
-    public RowPiece Gather(ReadOnlySpan<int> rows)
+    /// <inheritdoc cref="IGradientOracle{TVector}.Announce"/>
+    public void Announce(ReadOnlySpan<Batch> batches) => _indices.Announce(batches);
+
+    /// <summary>A copy of a part of a batch that is not whole.</summary>
+    public RowPiece Gather(in Batch batch, int start, int end)
     {
-        var index = _backend.Upload(rows);
+        var (lines, firstEntry) = _indices.Of(batch, start, end);
+        var index = lines[0];
         var labels = _all.Labels.index_select(0, index);
         var weights = _all.Weights.index_select(0, index);
         if (_sparseStarts is null)
             return new RowPiece(labels, weights, _all.Matrix.index_select(0, index).view(-1));
 
-        // Entry k of the piece is entry k + shift of the whole, where the shift is that of its row.
-        var shifts = Backend.HostTensor(ScalarType.Int64, rows.Length);
-        var shift = shifts.Span<long>();
-        long entries = 0;
-        for (int i = 0; i < rows.Length; i++)
-        {
-            shift[i] = _sparseStarts[rows[i]] - entries;
-            entries += EntriesOf(rows[i]);
-        }
-
+        long entries = _indices.EntriesOf(batch.Rows[start..end]);
         var lengths = _all.Lengths!.index_select(0, index);
         var rowOfEntry = RowPiece.ExpandLengths(lengths, entries);
-        var sources = _backend.Upload(shifts).index_select(0, rowOfEntry).add_(Tensors.Sequence(0, entries, _backend.Device), Tensors.One);
+        var sources = lines[1].index_select(0, rowOfEntry).add_(Tensors.Sequence(firstEntry, entries, _backend.Device), Tensors.One);
         return new RowPiece(labels, weights, _all.Values.index_select(0, sources), _all.Columns!.index_select(0, sources), lengths) { RowOfEntry = rowOfEntry };
     }
 
     public void Dispose()
     {
         Array.ForEach(_all.Parts, part => part.Dispose());
+        _indices.Dispose();
         _backend.Memory.Freed(_bytes);
+    }
+
+    private static long[] SparseStarts(HostRows rows)
+    {
+        long[] starts = new long[rows.Count + 1];
+        for (int row = 0; row < rows.Count; row++)
+            starts[row + 1] = starts[row] + rows.EntriesOf(row);
+        return starts;
     }
 
     private long StartOf(int row) => _sparseStarts?[row] ?? ((long)row * _width);

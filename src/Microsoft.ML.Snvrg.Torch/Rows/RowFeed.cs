@@ -19,6 +19,9 @@ internal sealed class RowFeed(HostRows rows, Backend backend, Action poll) : IDi
 
     public bool IsResident => _resident is not null;
 
+    /// <summary>Only resident rows are picked by number on the device, and only on a GPU does an upload cost anything.</summary>
+    public bool WantsBatchesAhead => IsResident && backend.IsGpu;
+
     /// <summary>A feed that has copied all its rows to the device, if there is room for them beside a model of this dimension.</summary>
     public static RowFeed ResidentIfRoom(HostRows rows, int dimension, Backend backend, Workspace workspace)
     {
@@ -28,12 +31,15 @@ internal sealed class RowFeed(HostRows rows, Backend backend, Action poll) : IDi
         return feed;
     }
 
+    /// <inheritdoc cref="IGradientOracle{TVector}.Announce"/>
+    public void Announce(ReadOnlySpan<Batch> batches) => _resident?.Announce(batches);
+
     /// <summary>The batch's rows from <paramref name="start"/> up to <paramref name="end"/>. They must not be changed.</summary>
     public RowPiece Take(in Batch batch, int start, int end)
     {
         if (_resident is null)
             return rows.Pack(batch, start, end).Map(backend.Upload);
-        return batch.IsWhole ? _resident.Slice(start, end) : _resident.Gather(batch.Rows[start..end]);
+        return batch.IsWhole ? _resident.Slice(start, end) : _resident.Gather(batch, start, end);
     }
 
     /// <summary>Visits the pieces of a batch in order. A piece, and all that is computed from it, lasts for its visit.</summary>

@@ -58,6 +58,8 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
 
     internal ModuleModel? Module { get; }
 
+    internal IModuleScorer ScorerOfModule => _moduleScorer!.Value;
+
     internal LearningTask Task { get; }
 
     internal int Width { get; }
@@ -83,7 +85,7 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
     ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
     {
-        RowScorer score = Module is null ? _compiled!.Value.CreateScorer().Score : new ModuleScorer(_moduleScorer!.Value, Module.Scaling).Score;
+        RowScorer score = Module is null ? _compiled!.Value.CreateScorer().Score : new ModuleScorer(ScorerOfModule, Module.Scaling).Score;
         float[]? expanded = null;
         Delegate mapper = Task == LearningTask.Multiclass ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses) : new ValueMapper<VBuffer<float>, float>(MapNumber);
         return (ValueMapper<TSrc, TDst>)mapper;
@@ -144,7 +146,7 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
         var model = new NetworkModelParameters(module, TorchPackage.Load("A model that holds a TorchSharp module"));
 
         // A module that cannot be rebuilt is better found now than at the first prediction.
-        _ = model._moduleScorer!.Value;
+        _ = model.ScorerOfModule;
         return model;
     }
 

@@ -22,6 +22,9 @@ internal readonly struct Batch
     /// <summary>Seeds whatever else is random in the terms, such as dropout, so that both points of a correction agree.</summary>
     public ulong Noise { get; }
 
+    /// <summary>If the batch was drawn ahead and announced: the rows that the batches announced before it list.</summary>
+    public int? Offset { get; init; }
+
     /// <summary>Whether this is every term of the sum, in order.</summary>
     public bool IsWhole => _rows is null;
 

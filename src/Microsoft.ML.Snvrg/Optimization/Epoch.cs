@@ -29,6 +29,8 @@ internal sealed class Epoch<TVector>(IGradientOracle<TVector> sum)
         int levels = schedule.Levels;
         Reserve(levels);
         _sampler.Seed(seed);
+        if (sum.WantsBatchesAhead)
+            sum.Announce(_sampler.DrawAhead(sum.Count, schedule, withBaseBatch: baseGradient is null));
         Span<int> holder = stackalloc int[levels + 1];
         long evaluations = 0;
 

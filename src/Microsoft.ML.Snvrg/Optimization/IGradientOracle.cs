@@ -7,6 +7,14 @@ internal interface IGradientOracle<TVector>
     /// <summary>The number of terms that batches are drawn from (n).</summary>
     int Count { get; }
 
+    /// <summary>Whether it gains from <see cref="Announce"/>, as an engine does that sends row numbers to a device.</summary>
+    bool WantsBatchesAhead => false;
+
+    /// <summary>Is told an epoch's batches, or its first ones, before the epoch. It may replace their rows, and is then given the replacements.</summary>
+    void Announce(Span<Batch> batches)
+    {
+    }
+
     /// <summary>A new vector of zeros.</summary>
     TVector NewVector();
 

@@ -26,6 +26,8 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
 
     public int Count => engine.Count;
 
+    public bool WantsBatchesAhead => engine.WantsBatchesAhead;
+
     /// <summary>Readies for epochs of <paramref name="schedule"/>, and returns it with this rank's batch sizes.</summary>
     /// <param name="schedule">The schedule over all ranks.</param>
     /// <param name="rowShare">This rank's part of the rows.</param>
@@ -45,6 +47,8 @@ internal sealed class ClusterOracle<TVector>(IEngine<TVector> engine, IStepRule<
         int Part(int size) => size == Schedule.AllRows ? size : Math.Max(1, (int)Math.Ceiling(size * rowShare));
         return new Schedule(Part(schedule.BaseBatchSize), schedule.LoopLengths, [.. schedule.BatchSizes.Select(Part)]);
     }
+
+    public void Announce(Span<Batch> batches) => engine.Announce(batches);
 
     public TVector NewVector() => engine.NewVector();
 

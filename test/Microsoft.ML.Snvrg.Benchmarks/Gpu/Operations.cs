@@ -26,6 +26,10 @@ internal static class Operations
     public static void Run(string[] parts)
     {
         bool Wanted(string part) => parts.Length == 0 || parts.Contains(part);
+
+        // The check of oneDNN is made once in a process, on the CPU, and is no part of any fit.
+        LibTorch.Load();
+        new KernelSettings().Dispose();
         Bench.Header("Fit", "Schedule", "Passes", "Operations", "Error, %");
         if (Wanted("covtype"))
         {

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Torch.Devices;
 
 // Tensor counts and libtorch's settings belong to the whole process.
 [assembly: CollectionBehavior(DisableTestParallelization = true)]
@@ -11,6 +12,8 @@ namespace Microsoft.ML.Snvrg.Torch.Tests.Support;
 /// <summary>What the tests of the engines share.</summary>
 internal static class Rig
 {
+    private const int CpuAsGpu = 1001;
+
     private static readonly WorkerTeam OneThread = new(1);
 
     public static TorchEngines Engines { get; } = new();
@@ -26,7 +29,15 @@ internal static class Rig
     public static TorchDevice Device(string name)
     {
         Skip.If(name == "cuda" && !cuda.is_available(), "There is no CUDA device, or the tests were not built with -p:TorchSharpPackage=TorchSharp-cuda-linux.");
-        return new TorchDevice(name == "cpu" ? null : name == "cuda" ? 0 : LazyDevice.Start(), FallbackToCpu: false);
+        LibTorch.StandIns[CpuAsGpu] = CPU;
+        int? id = name switch
+        {
+            "cpu" => null,
+            "cpu as gpu" => CpuAsGpu,
+            "cuda" => 0,
+            _ => LazyDevice.Start(),
+        };
+        return new TorchDevice(id, FallbackToCpu: false);
     }
 
     public static Batch Draw(int count, int size, ulong seed = 1)

@@ -19,8 +19,21 @@ internal sealed class ShuffledOracle<TVector>(IGradientOracle<TVector> sum, Sche
 
     public int Count => sum.Count;
 
+    public bool WantsBatchesAhead => sum.WantsBatchesAhead;
+
     /// <summary>Moves to the rows of an epoch. They follow from its number, so a checkpoint need not hold them.</summary>
     public void Seek(long epoch) => _position = epoch * _rowsPerEpoch;
+
+    public void Announce(Span<Batch> batches)
+    {
+        foreach (ref var batch in batches)
+        {
+            if (!batch.IsWhole)
+                batch = Permuted(batch, new int[batch.Count]);
+        }
+
+        sum.Announce(batches);
+    }
 
     public TVector NewVector() => sum.NewVector();
 
@@ -70,18 +83,22 @@ internal sealed class ShuffledOracle<TVector>(IGradientOracle<TVector> sum, Sche
 
     private Batch NextBatch(in Batch drawn)
     {
-        if (drawn.IsWhole)
+        if (drawn.IsWhole || drawn.Offset is not null)
             return drawn;
         if (_rows.Length < drawn.Count)
             _rows = new int[drawn.Count];
+        return Permuted(drawn, _rows);
+    }
 
+    private Batch Permuted(in Batch drawn, int[] rows)
+    {
         // A batch that reaches the end of its permutation goes on at the start of that same one, so that its rows are distinct.
         int count = Count;
         var (sweep, first) = Math.DivRem(_position, count);
         ulong key = SplitMix.Derive(seed, sweep);
         for (int i = 0; i < drawn.Count; i++)
-            _rows[i] = Permute((int)((first + i) % count), count, key);
+            rows[i] = Permute((int)((first + i) % count), count, key);
         _position += drawn.Count;
-        return new Batch(_rows, drawn.Count, drawn.Level, drawn.Noise);
+        return new Batch(rows, drawn.Count, drawn.Level, drawn.Noise) { Offset = drawn.Offset };
     }
 }

@@ -1,8 +1,9 @@
 using System.Collections.Concurrent;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Torch.Devices;
+using Microsoft.ML.Snvrg.Torch.Modules;
 
-namespace Microsoft.ML.Snvrg.Torch.Modules;
+namespace Microsoft.ML.Snvrg.Torch.Scoring;
 
 /// <summary>
 /// Scores on the device where the factory puts the module. Nothing says that a user's module is safe on many threads, so
@@ -25,6 +26,13 @@ internal sealed class TorchModuleScorer : IModuleScorer
 
     public void Score(ReadOnlySpan<float> features, Span<float> outputs)
     {
+        if (!ScoredBatch.TryTake(this, features, outputs))
+            ScoreRows(rows: 1, features, outputs);
+    }
+
+    /// <summary>Turns rows of scaled features, end to end, into their raw outputs, in one call of the module.</summary>
+    public void ScoreRows(int rows, ReadOnlySpan<float> features, Span<float> outputs)
+    {
         Copy? copy = null;
         _cores.Wait();
         try
@@ -33,7 +41,7 @@ internal sealed class TorchModuleScorer : IModuleScorer
             using var kernels = new KernelSettings();
             using var scope = NewDisposeScope();
             using var frozen = no_grad();
-            copy.User.Call(copy.Host.Upload(features).to(copy.Device).unsqueeze(0)).Download<float>().CopyTo(outputs);
+            copy.User.Call(copy.Host.Upload(features).to(copy.Device).view(rows, -1)).Download<float>().CopyTo(outputs);
         }
         finally
         {
