@@ -11,7 +11,7 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a key.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="maximumNumberOfPasses">The budget; null chooses it from the number of rows.</param>
+    /// <param name="maximumNumberOfPasses">The work to do, in passes through the rows; null chooses it from the number of rows.</param>
     public static SnvrgNetworkTrainer SnvrgNetwork(
         this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog,
         Network? network = null,
@@ -33,7 +33,7 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a <see cref="bool"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="maximumNumberOfPasses">The budget; null chooses it from the number of rows.</param>
+    /// <param name="maximumNumberOfPasses">The work to do, in passes through the rows; null chooses it from the number of rows.</param>
     public static SnvrgNetworkBinaryTrainer SnvrgNetwork(
         this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
         Network? network = null,
@@ -55,7 +55,7 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a <see cref="float"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="maximumNumberOfPasses">The budget; null chooses it from the number of rows.</param>
+    /// <param name="maximumNumberOfPasses">The work to do, in passes through the rows; null chooses it from the number of rows.</param>
     public static SnvrgNetworkRegressionTrainer SnvrgNetwork(
         this RegressionCatalog.RegressionTrainers catalog,
         Network? network = null,

@@ -14,11 +14,11 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a <see cref="bool"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="loss">The loss, or null for the default.</param>
-    /// <param name="penalty">The penalty on each weight, or null for the default.</param>
+    /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
+    /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The L2 strength, or null to choose it from the data.</param>
-    /// <param name="maximumNumberOfPasses">The budget of passes, or null to choose it.</param>
+    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgBinaryTrainer Snvrg(
         this BinaryClassificationTrainers catalog,
         string labelColumnName = "Label",
@@ -55,11 +55,11 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a key.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="loss">The loss, or null for the default.</param>
-    /// <param name="penalty">The penalty on each weight, or null for the default.</param>
+    /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
+    /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The L2 strength, or null to choose it from the data.</param>
-    /// <param name="maximumNumberOfPasses">The budget of passes, or null to choose it.</param>
+    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgMulticlassTrainer Snvrg(
         this MulticlassClassificationTrainers catalog,
         string labelColumnName = "Label",
@@ -96,11 +96,11 @@ public static partial class SnvrgCatalog
     /// <param name="labelColumnName">The label column: a <see cref="float"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
-    /// <param name="loss">The loss, or null for the default.</param>
-    /// <param name="penalty">The penalty on each weight, or null for the default.</param>
+    /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
+    /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The L2 strength, or null to choose it from the data.</param>
-    /// <param name="maximumNumberOfPasses">The budget of passes, or null to choose it.</param>
+    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgRegressionTrainer Snvrg(
         this RegressionTrainers catalog,
         string labelColumnName = "Label",

@@ -5,33 +5,33 @@ using Microsoft.ML.Snvrg.Linear;
 namespace Microsoft.ML.Snvrg;
 
 /// <summary>
-/// The settings of the linear trainers, which minimise Σ s_i·loss_i / Σ s_i + (L2/2)·‖w‖² + Σ penalty(w_j) over the weights w and
-/// a free bias, where s_i is a row's weight.
+/// The settings of the linear trainers. Training makes the average loss, plus two costs on the model's weights w, as small as it can:
+/// Σ s_i·loss_i / Σ s_i + (L2/2)·‖w‖² + Σ penalty(w_j), where s_i is a row's weight. The bias costs nothing.
 /// </summary>
 /// <remarks>
-/// A strength that you give applies to the weights of the features as they came. One that is left null applies to each weight
-/// times its column's scale, so the default model does not depend on units; <see cref="ScaleStrengths"/> does the same for yours.
+/// The size of a weight depends on its column's units. A strength that is left null allows for that, so the default model does not depend on units.
+/// A strength that you give does not, as in ML.NET's own trainers, unless you set <see cref="ScaleStrengths"/>.
 /// </remarks>
 public abstract class SnvrgLinearOptions : SnvrgOptions
 {
     private protected SnvrgLinearOptions(Penalty penalty) => Penalty = penalty;
 
-    /// <summary>The penalty on each weight.</summary>
+    /// <summary>A cost on each weight, besides L2. Some kinds switch features off.</summary>
     [Choice(Penalty.None, Penalty.Saturating, Penalty.L1, Penalty.Mcp, Penalty.Scad, Penalty.LogSum)]
     public Penalty Penalty { get; set; }
 
-    /// <summary>The penalty's strength (λ). At least 0; null chooses it from the data.</summary>
+    /// <summary>How much the penalty counts (λ). More gives smaller weights, or fewer features. At least 0; null chooses it from the data.</summary>
     [Range(1e-7f, 1e-1f, 1e-4f, logBase: true)]
     public float? PenaltyStrength { get; set; }
 
-    /// <summary>The penalty's α, γ or θ: above 0, but above 1 for MCP and above 2 for SCAD. Null is its usual value.</summary>
+    /// <summary>Sets how large a weight must be before the penalty eases off (its α, γ or θ). Above 0, but above 1 for MCP and above 2 for SCAD; null is the usual value.</summary>
     public float? PenaltyShape { get; set; }
 
-    /// <summary>The L2 strength, against the mean loss as in SDCA. At least 0; null chooses it from the data.</summary>
+    /// <summary>The cost of large weights, measured against the average loss as in ML.NET's SDCA trainers. More guards against overfitting. At least 0; null chooses it from the data.</summary>
     [Range(1e-7f, 1e-1f, 1e-4f, logBase: true)]
     public float? L2Regularization { get; set; }
 
-    /// <summary>Whether the strengths that you give apply to each weight times its column's scale, as chosen ones do.</summary>
+    /// <summary>Whether the <see cref="L2Regularization"/> and <see cref="PenaltyStrength"/> that you give treat all columns alike, whatever their units, as if the features had been normalised.</summary>
     [BooleanChoice(true)]
     public bool ScaleStrengths { get; set; }
 

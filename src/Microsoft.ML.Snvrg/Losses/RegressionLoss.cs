@@ -1,18 +1,18 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>The loss of a linear regression. Below, r is the score less the label, and σ the residual scale.</summary>
+/// <summary>The loss of a linear regression. Below, r is the prediction minus the label, and σ the size of an ordinary r.</summary>
 public enum RegressionLoss
 {
-    /// <summary>r² / 2.</summary>
+    /// <summary>Ordinary least squares, r² / 2. It predicts the mean.</summary>
     Squared,
 
-    /// <summary>r² / 2 up to 1.345σ, and linear beyond. Convex: a wild label pulls no harder than a moderate one.</summary>
+    /// <summary>A label that is far off pulls on the model no harder than one that is moderately off: r² / 2 up to 1.345σ, and a straight line beyond.</summary>
     Huber,
 
-    /// <summary>(c² / 2) · log(1 + (r/c)²) with c = 2.385σ. The pull of a wild label fades.</summary>
+    /// <summary>A label that is far off pulls less the further off it is: (c² / 2) · log(1 + (r/c)²) with c = 2.385σ.</summary>
     Cauchy,
 
-    /// <summary>Tukey's biweight, which is flat beyond 4.685σ. A wild label does not pull at all.</summary>
+    /// <summary>Ignores labels that are more than 4.685σ off: Tukey's biweight.</summary>
     Tukey,
 
     /// <summary>The default: <see cref="Squared"/>, which predicts the mean. Rows that stand far apart from all the others are set aside, with a warning.</summary>

@@ -1,8 +1,8 @@
 namespace Microsoft.ML.Snvrg;
 
 /// <summary>
-/// The state of a run at one moment. A linear trainer reports at each full gradient, which is once an epoch under its own
-/// schedule. A network's epochs are tiny, so it reports about once a pass.
+/// The state of a run at one moment. A linear trainer reports whenever it has measured the model on all the rows, which by default is once an
+/// epoch. A network's epochs are tiny, so it reports about once a pass.
 /// </summary>
 public sealed record EpochReport
 {
@@ -11,15 +11,15 @@ public sealed record EpochReport
     }
 
     /// <summary>
-    /// The problem being solved, from 0. A nonconvex loss starts from the solution of a convex one, and a path solves
-    /// one problem for each strength. Objectives of different stages do not compare.
+    /// The part of the run, from 0. A loss that resists wrong labels starts from a model of the usual loss, and a path trains
+    /// a model for each strength. Each of these is a stage, and objectives of different stages cannot be compared.
     /// </summary>
     public int Stage { get; internal init; }
 
-    /// <summary>The gradient evaluations so far, over all stages, divided by the number of rows.</summary>
+    /// <summary>The work so far, over all stages, where a pass is as much as going through every row once.</summary>
     public double Passes { get; internal init; }
 
-    /// <summary>For a linear model the objective F. For a network, the mean loss over the batches since the last report.</summary>
+    /// <summary>What training makes small. For a linear model, the mean loss plus L2 and the penalty. For a network, the mean loss over the batches since the last report.</summary>
     public double Objective { get; internal init; }
 
     /// <summary>
@@ -34,7 +34,7 @@ public sealed record EpochReport
     /// <summary>The share of the validation set that a classifier gets wrong, if there is one.</summary>
     public double? ValidationError { get; internal init; }
 
-    /// <summary>The step that led here (η).</summary>
+    /// <summary>The learning rate that led here (η).</summary>
     public double StepSize { get; internal init; }
 
     /// <summary>Whether the work since the last report made things worse and was undone. The other values are then those from before it.</summary>

@@ -18,16 +18,16 @@ public abstract class SnvrgOptions
     /// <summary>The column of row weights, if any: a <see cref="float"/> of at least 0. A weight of 2 counts as two rows.</summary>
     public string? ExampleWeightColumnName { get; set; }
 
-    /// <summary>The budget, in passes of one gradient evaluation a row. At least 1; null chooses it.</summary>
+    /// <summary>The most work to do, where a pass is as much as going through every row once. At least 1; null chooses it.</summary>
     public int? MaximumNumberOfPasses { get; set; }
 
-    /// <summary>The loop lengths and batch sizes of an epoch. Null chooses a nested schedule from the data.</summary>
+    /// <summary>How many rows each step looks at, and how many steps make an epoch. Null chooses it from the data, and is best unless you are studying the method.</summary>
     public Schedule? Schedule { get; set; }
 
-    /// <summary>The step (η). Null chooses it, and shortens it after an epoch that went wrong. A step that is given is never shortened.</summary>
+    /// <summary>The learning rate (η). Null chooses it, and lowers it if the model gets worse. One that you give is never lowered for that.</summary>
     public float? StepSize { get; set; }
 
-    /// <summary>What computes the gradients.</summary>
+    /// <summary>What does the arithmetic: managed code, or TorchSharp, which can use a GPU.</summary>
     public Engine Engine { get; set; }
 
     /// <summary>The threads of the Cpu engine, from 1 to 1024; null is one for each processor. The model does not depend on it.</summary>
@@ -51,7 +51,7 @@ public abstract class SnvrgOptions
     /// <summary>The least time between two checkpoints. At least 0.</summary>
     public double CheckpointIntervalInSeconds { get; set; } = 30;
 
-    /// <summary>How many reports in a row may fail to improve on <see cref="ValidationSet"/> before the run stops. At least 1; null chooses it.</summary>
+    /// <summary>Training stops once this many reports in a row bring no better loss on <see cref="ValidationSet"/>. At least 1; null chooses it.</summary>
     public int? EarlyStoppingPatience { get; set; }
 
     /// <summary>Whether warnings also go to standard error. They always go to <see cref="MLContext.Log"/> and <see cref="TrainingReport.Warnings"/>.</summary>

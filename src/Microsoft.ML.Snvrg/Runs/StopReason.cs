@@ -3,10 +3,10 @@ namespace Microsoft.ML.Snvrg;
 /// <summary>Why a run ended.</summary>
 public enum StopReason
 {
-    /// <summary>Stationarity fell to the tolerance, and the objective stopped falling.</summary>
+    /// <summary>Training is done: the tolerance was reached, and more steps would hardly change the model.</summary>
     Converged = 0,
 
-    /// <summary>The passes were used up. A network's step decays over its budget, so for a network this is the normal end.</summary>
+    /// <summary>The passes were used up. A network is meant to use them all, so for a network this is the normal end.</summary>
     PassLimit = 1,
 
     /// <summary>The time ran out.</summary>
@@ -15,7 +15,7 @@ public enum StopReason
     /// <summary>The validation set stopped improving.</summary>
     EarlyStopping = 3,
 
-    /// <summary>No step lowers the objective any more, though the run has not converged: single precision allows no better.</summary>
+    /// <summary>No step improves the model any more, though the tolerance was not reached. Usually a <see cref="float"/> is too coarse for it.</summary>
     Stalled = 4,
 
     /// <summary>Only one class occurs, so the model is a constant.</summary>

@@ -16,7 +16,7 @@ public sealed record TrainingReport
     /// <summary>The <see cref="EpochReport.Stationarity"/> of the model returned.</summary>
     public double? Stationarity { get; internal init; }
 
-    /// <summary>The gradient evaluations in all, divided by the number of rows.</summary>
+    /// <summary>The work in all, where a pass is as much as going through every row once.</summary>
     public double Passes { get; internal init; }
 
     /// <summary>Every report that was made, in order.</summary>
@@ -49,7 +49,7 @@ public sealed record TrainingReport
     /// <summary>A network's weight decay, given or chosen.</summary>
     public double? WeightDecay { get; internal init; }
 
-    /// <summary>A robust regression's residual scale (σ), given or estimated.</summary>
+    /// <summary>How far off an ordinary prediction is (σ), given or estimated, if a regression's loss uses that.</summary>
     public double? ResidualScale { get; internal init; }
 
     /// <summary>The rows trained on.</summary>

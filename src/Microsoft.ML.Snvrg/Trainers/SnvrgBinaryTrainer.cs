@@ -65,14 +65,14 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     /// <summary>The settings of <see cref="SnvrgBinaryTrainer"/>.</summary>
     public sealed class Options() : SnvrgLinearOptions(Penalty.Saturating)
     {
-        /// <summary>The loss.</summary>
+        /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
         [Choice(BinaryLoss.Sigmoid, BinaryLoss.Logistic, BinaryLoss.Auto)]
         public BinaryLoss Loss { get; set; } = BinaryLoss.Auto;
 
-        /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then those of balanced classes.</summary>
+        /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then as if the classes were equally common.</summary>
         public bool BalanceClasses { get; set; }
 
-        /// <summary>The model to start from, from this trainer or a stock one.</summary>
+        /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
         [JsonIgnore]
         public LinearModelParameters? InitialModel { get; set; }
 

@@ -64,20 +64,20 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
     /// <summary>The settings of <see cref="SnvrgMulticlassTrainer"/>.</summary>
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
-        /// <summary>The loss.</summary>
+        /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
         [Choice(MulticlassLoss.GeneralizedCrossEntropy, MulticlassLoss.Softmax, MulticlassLoss.Auto)]
         public MulticlassLoss Loss { get; set; } = MulticlassLoss.Auto;
 
         /// <summary>
-        /// Whether to scale all the weights by one factor after training with a bounded loss, whose
-        /// probabilities are otherwise too sure. It changes no predicted label.
+        /// Whether to correct the probabilities after training with a loss that resists wrong labels, which leaves them too sure.
+        /// It multiplies all the weights by one factor, and changes no predicted label.
         /// </summary>
         public bool Calibrate { get; set; } = true;
 
-        /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then those of balanced classes.</summary>
+        /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then as if the classes were equally common.</summary>
         public bool BalanceClasses { get; set; }
 
-        /// <summary>The model to start from, from this trainer or a stock one.</summary>
+        /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
         [JsonIgnore]
         public LinearMulticlassModelParametersBase? InitialModel { get; set; }
 

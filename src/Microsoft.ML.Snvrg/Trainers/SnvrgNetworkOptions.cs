@@ -22,21 +22,21 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     [JsonIgnore]
     public NetworkModelParameters? InitialModel { get; set; }
 
-    /// <summary>Fills in every setting that is left null.</summary>
+    /// <summary>The set of defaults for the settings that are left null.</summary>
     public NetworkRecipe Recipe { get; set; }
 
-    /// <summary>How an estimate of the gradient becomes a step. Null is the recipe's.</summary>
+    /// <summary>How the weights are updated, which other libraries call the optimizer. Null is the recipe's.</summary>
     public StepRule? StepRule { get; set; }
 
-    /// <summary>How the step changes over the run. Null is the recipe's.</summary>
+    /// <summary>How the learning rate falls over the run. Null is the recipe's.</summary>
     public StepDecay? StepDecay { get; set; }
 
-    /// <summary>How much of each correction is applied (α), from 0 to 1, where 1 is the paper's method. Null is the recipe's.</summary>
+    /// <summary>How far SNVRG corrects a small batch's gradient with a larger batch's (α), from 0 for not at all to 1 for the paper's method. Null is the recipe's.</summary>
     [Range(0.1f, 0.9f, init: 0.7f)]
     public float? Damping { get; set; }
 
     /// <summary>
-    /// The pull of every parameter towards zero (λ), at least 0. AdamW multiplies the parameters by 1 − ηλ at each step;
+    /// The pull of every parameter towards zero (λ), which guards against overfitting. At least 0. AdamW multiplies the parameters by 1 − ηλ at each step;
     /// the other rules add λ times them to the gradient. Null is the recipe's.
     /// </summary>
     [Range(1e-3f, 3f, init: 0.1f, logBase: true)]

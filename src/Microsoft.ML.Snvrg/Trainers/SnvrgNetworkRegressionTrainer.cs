@@ -58,7 +58,7 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     /// <summary>The settings of a <see cref="SnvrgNetworkRegressionTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>. The others resist wild labels, with a residual scale that the trainer estimates.</summary>
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>. The others resist labels that are far off, and the trainer estimates how far that is.</summary>
         public RegressionLoss? Loss { get; set; }
 
         internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);

@@ -64,14 +64,14 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
     /// <summary>The settings of <see cref="SnvrgRegressionTrainer"/>.</summary>
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
-        /// <summary>The loss.</summary>
+        /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
         [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey, RegressionLoss.Auto)]
         public RegressionLoss Loss { get; set; } = RegressionLoss.Auto;
 
-        /// <summary>The size of an ordinary residual (σ), in the label's units, for the robust losses. Positive; null estimates it robustly.</summary>
+        /// <summary>How far off an ordinary prediction is (σ), in the label's units. Every loss but <c>Squared</c> distrusts labels that are many times further off. Positive; null estimates it.</summary>
         public float? ResidualScale { get; set; }
 
-        /// <summary>The model to start from, from this trainer or a stock one.</summary>
+        /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
         [JsonIgnore]
         public LinearModelParameters? InitialModel { get; set; }
 

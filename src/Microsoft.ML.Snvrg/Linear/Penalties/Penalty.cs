@@ -1,23 +1,23 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>The penalty on each weight w of a linear model, with strength λ. The last four give exact zeros.</summary>
+/// <summary>The penalty on each weight w of a linear model, with strength λ. The last four set many weights to exactly zero, which switches their features off.</summary>
 public enum Penalty
 {
     /// <summary>No penalty besides L2.</summary>
     None,
 
-    /// <summary>λ(αw)² / (1 + (αw)²), usually with α = 1. It draws small weights towards zero and leaves large ones alone.</summary>
+    /// <summary>Draws small weights towards zero and leaves large ones alone: λ(αw)² / (1 + (αw)²), usually with α = 1.</summary>
     Saturating,
 
-    /// <summary>λ|w|, the lasso. Convex, but it shrinks the weights that it keeps.</summary>
+    /// <summary>The lasso, λ|w|. It switches features off, but also shrinks the weights that it keeps.</summary>
     L1,
 
-    /// <summary>The minimax concave penalty, usually with γ = 3. It does not shrink weights beyond γλ.</summary>
+    /// <summary>Switches features off, and leaves weights larger than γλ as they are: the minimax concave penalty, usually with γ = 3.</summary>
     Mcp,
 
-    /// <summary>Smoothly clipped absolute deviation, usually with γ = 3.7. It is L1 up to λ, and does not shrink weights beyond γλ.</summary>
+    /// <summary>Like L1 for weights up to λ, and leaves those larger than γλ as they are: smoothly clipped absolute deviation, usually with γ = 3.7.</summary>
     Scad,
 
-    /// <summary>λ · log(1 + |w|/θ), usually with θ = 1.</summary>
+    /// <summary>Switches features off, and shrinks a weight less the larger it is: λ · log(1 + |w|/θ), usually with θ = 1.</summary>
     LogSum,
 }

@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>How a network's step changes over the run.</summary>
+/// <summary>How a network's learning rate changes over the run.</summary>
 public enum StepDecay
 {
     /// <summary>A short warm-up, then half a cosine wave that reaches zero as the passes run out.</summary>

@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>How a network trainer turns SNVRG's gradient estimate into a step.</summary>
+/// <summary>How a network's weights are updated from SNVRG's gradient, which other libraries call the optimizer.</summary>
 public enum StepRule
 {
     /// <summary>Adam, with weight decay apart from the gradient (Loshchilov and Hutter, 2019).</summary>
@@ -9,7 +9,7 @@ public enum StepRule
     /// <summary>Adam (Kingma and Ba, 2015), with weight decay added to the gradient.</summary>
     Adam,
 
-    /// <summary>Heavy-ball momentum of 0.9.</summary>
+    /// <summary>Each step keeps 0.9 of the one before (heavy-ball momentum).</summary>
     Momentum,
 
     /// <summary>The estimate times the step size, as in the paper.</summary>
