@@ -58,6 +58,7 @@ public class CpuNetworkEngineTests
     [Theory]
     [InlineData("Input(1,16,16) Convolution(6,5,1,0) Relu() MaxPool(2,2) Convolution(16,3,1,1) Relu() MaxPool(2,2) Dense(120) Relu() Dropout(0.2) Dense(84) Relu()")]
     [InlineData("Input(3,9,11) Convolution(40,3,2,1) Tanh() Dropout(0.1) Convolution(37,3,1,1) AveragePool(2,1) Dense(9)")]
+    [InlineData("Input(3,6,6) Convolution(32,3,1,1) MaxPool(2,2) GroupNorm(4) Relu() Convolution(32,3,1,1) GroupNorm(4) Relu() Residual(3)")]
     [InlineData("Input() Dense(301) Relu() Dense(77) Tanh()")]
     public void Training_gives_the_same_bits_on_any_number_of_threads(string definition)
     {
@@ -83,14 +84,17 @@ public class CpuNetworkEngineTests
     }
 
     [Theory]
-    [InlineData(1)]
-    [InlineData(2)]
-    public void An_epoch_allocates_nothing(int threads)
+    [InlineData(1, false)]
+    [InlineData(2, false)]
+    [InlineData(2, true)]
+    public void An_epoch_allocates_nothing(int threads, bool isResNetWithMuon)
     {
-        var network = Network.Input(3, 16, 16).Convolution(6, 3, padding: 1).Relu().MaxPool(2).Convolution(9, 2).Tanh().AveragePool(2).MaxPool(2, 1).Dropout(0.2f).Dense(200).Relu();
+        var network = isResNetWithMuon
+            ? Network.Input(3, 8, 8).Convolution(32, 3, padding: 1).MaxPool(2).GroupNorm(4).Relu().Convolution(32, 3, padding: 1).Residual(1)
+            : Network.Input(3, 16, 16).Convolution(6, 3, padding: 1).Relu().MaxPool(2).Convolution(9, 2).Tanh().AveragePool(2).MaxPool(2, 1).Dropout(0.2f).Dense(200).Relu();
         using var rig = new EngineRig(new RandomProblem(1, rows: 200, network), threads);
         var x = rig.Vector(new RandomProblem(1, rows: 1, network).DrawPoint());
-        var (epoch, rule, schedule) = (new Epoch<AlignedBuffer>(rig.Engine), new AdamWRule(rig.Engine), Nested(150, 33, 1));
+        var (epoch, rule, schedule) = (new Epoch<AlignedBuffer>(rig.Engine), new AdamWRule(rig.Engine, matrixRate: isResNetWithMuon ? 0.002f : 0), Nested(150, 33, 1));
 
         // The least of several, since the first builds the epoch's vectors and the runtime allocates when it recompiles.
         long least = long.MaxValue;
@@ -164,11 +168,11 @@ public class CpuNetworkEngineTests
 
     private static Schedule Nested(int baseBatch, int outer, int inner) => new(baseBatch, [2, 2], [outer, inner]);
 
-    private sealed class AdamWRule(CpuNetworkEngine engine) : IStepRule<AlignedBuffer>
+    private sealed class AdamWRule(CpuNetworkEngine engine, float matrixRate = 0) : IStepRule<AlignedBuffer>
     {
         private readonly AlignedBuffer _first = engine.NewVector();
         private readonly AlignedBuffer _second = engine.NewVector();
 
-        public void Step(AlignedBuffer x, AlignedBuffer estimate) => engine.Step(x, estimate, _first, _second, AdamW);
+        public void Step(AlignedBuffer x, AlignedBuffer estimate) => engine.Step(x, estimate, _first, _second, AdamW with { MatrixRate = matrixRate });
     }
 }

@@ -1,4 +1,6 @@
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
 using static Microsoft.ML.Snvrg.Tests.Networks.EngineRig;
 
@@ -64,6 +66,20 @@ public class CpuNetworkGradientTests
         AssertCorrection(new RandomProblem(5, rows: 11, new Network(definition)), damping: 0.5f);
     }
 
+    [Theory]
+    [InlineData("Input(2,4,4) Convolution(32,1,1,0) Convolution(32,3,1,1) Tanh()", 35)]
+    [InlineData("Input(2,7,10) Convolution(48,1,1,0) Convolution(80,3,1,0) Tanh() Convolution(32,3,1,2) GlobalAveragePool()", 7)]
+    [InlineData("Input(1,7,11) Convolution(32,1,1,0) Convolution(48,3,1,1) Relu() MaxPool(2,2)", 7)]
+    [InlineData("Input(32,3,5) Convolution(32,3,1,1) Gelu() Convolution(32,3,1,1) GroupNorm(4) Relu() Residual(3) Dropout(0.2)", 19)]
+    [InlineData("Input(3,10,9) Convolution(32,3,1,1) MaxPool(2,2) GroupNorm(8) Relu() Convolution(32,3,1,1) MaxPool(2,2) GroupNorm(2)", 9)]
+    public void Winograd_convolutions_agree_with_the_reference(string definition, int rows)
+    {
+        var problem = new RandomProblem(4, rows, new Network(definition));
+        Assert.Contains(new CompiledNetwork(problem.Architecture, lanes: 4, forBatches: true).Kernels, kernel => kernel is WinogradConvolution<Simd128>);
+        AssertGradient(problem);
+        AssertCorrection(problem, damping: 0.5f);
+    }
+
     [Fact]
     public void A_batch_of_many_chunks_agrees_with_the_reference() =>
         AssertGradient(new RandomProblem(1, rows: 777, Network.Input(2, 5, 5).Convolution(3, 2).Relu().MaxPool(2).Dense(5).Dropout(0.4f)));
@@ -81,6 +97,7 @@ public class CpuNetworkGradientTests
     [InlineData("Input(1,8,8) Convolution(3,3,1,1) Relu() MaxPool(2,2) Convolution(16,2,1,0) Relu()")]
     [InlineData("Input(1,8,8) Convolution(16,1,1,0) Convolution(16,3,1,0) Relu() MaxPool(2,2)")]
     [InlineData("Input(1,8,8) Convolution(2,1,1,0) Convolution(5,3,1,0) MaxPool(3,2)")]
+    [InlineData("Input(1,8,8) Convolution(2,1,1,0) Convolution(6,3,1,0) MaxPool(2,2) GroupNorm(2)")]
     public void Ties_and_exact_zeros_take_the_gradient_as_in_PyTorch(string definition)
     {
         // Flat black and white areas under zero biases, as at the start of training on digits.

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
@@ -11,6 +12,7 @@ public class MuonTests
     [InlineData("Input(3,4,4) Convolution(5,3,1,0) Relu() MaxPool(2,2)", 4, 1f)]
     [InlineData("Input(1,2,3) Dense(37)", 8, 1e-9f)]
     [InlineData("Input(1,10,15) Dense(70)", 16, 1e12f)]
+    [InlineData("Input(32,4,4) Convolution(48,3,1,1)", 8, 1f)]
     public void A_step_keeps_the_singular_vectors_and_maps_the_singular_values(string definition, int lanes, float size)
     {
         const double Rate = 0.125, Decay = 0.5;
@@ -40,6 +42,22 @@ public class MuonTests
             Assert.Equal(((1 - (Rate * Decay)) * start[i]) - (Rate * Muon.StepScale(layer) * Entry(mapped, i)), moved[i], 1e-4);
         Assert.Equal(Step(StepRule.AdamW, threads: 1)[layer.BiasOffset..], moved[layer.BiasOffset..]);
         Assert.Equal(moved, Step(StepRule.Muon, threads: 3));
+    }
+
+    [Fact]
+    public void A_gradient_of_rank_one_moves_the_weights_along_itself_alone()
+    {
+        // The iterations magnify whatever rounding leaves in the other directions some hundred times.
+        var problem = new RandomProblem(1, rows: 1, Network.Input(1, 10, 30).Dense(130));
+        var layer = problem.Architecture.Layers[0];
+        float[] left = problem.Draw(layer.BiasCount, 1), right = problem.Draw(layer.FanIn, 1), gradient = new float[problem.Architecture.ParameterCount];
+        for (int i = 0; i < layer.WeightCount; i++)
+            gradient[i] = left[i / layer.FanIn] * right[i % layer.FanIn];
+
+        using var rig = new EngineRig(problem);
+        var x = rig.Engine.NewVector();
+        rig.Engine.Step(x, rig.Vector(gradient), rig.Engine.NewVector(), rig.Engine.NewVector(), StepRule.Muon.Next(1, 0, stepsTaken: 0));
+        Assert.InRange(TensorPrimitives.CosineSimilarity<float>(gradient, rig.Host(x)), -1.0001, -0.9999);
     }
 
     [Fact]

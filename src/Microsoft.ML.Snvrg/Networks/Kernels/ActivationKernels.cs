@@ -26,11 +26,15 @@ internal sealed unsafe class ReluKernel<T>(int size) : LayerKernel(size, size)
     public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
         for (int example = 0; example < tile.Count; example++)
-        {
-            float* y = output[example], dy = delta[example], dx = inputDelta[example];
-            for (nint i = 0, end = InputSize; i < end; i += T.Lanes)
-                (T.Load(dy + i) & T.Less(default, T.Load(y + i))).Store(dx + i);
-        }
+            Mask(output[example], delta[example], inputDelta[example], InputSize);
+    }
+
+    /// <summary>Copies the deltas of the positive outputs, and zeroes the rest.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static void Mask(float* output, float* delta, float* inputDelta, nint size)
+    {
+        for (nint i = 0; i < size; i += T.Lanes)
+            (T.Load(delta + i) & T.Less(default, T.Load(output + i))).Store(inputDelta + i);
     }
 }
 

@@ -29,6 +29,10 @@ internal sealed unsafe class BatchRunner
     /// <summary>The multiplications below which waking another thread costs more than it saves.</summary>
     private const long MinParallelCost = 1 << 16;
 
+    // The bounds on a tile if a kernel needs many examples. Tuned with Network.ResNet. Such a tile is a power of two, like the batches.
+    private const int MaxLargeTileExamples = 16;
+    private const int MaxLargeTileValues = 1 << 22;
+
     private readonly CompiledNetwork _network;
     private readonly LearningTask _task;
     private readonly WorkerTeam _team;
@@ -50,7 +54,9 @@ internal sealed unsafe class BatchRunner
         _team = team;
         long values = network.Inputs + network.Kernels.Sum(kernel => (long)kernel.OutputSize);
         long examples = Math.Clamp(Math.Min(MaxChunkCost / network.Cost, MinTilesPerChunk * MaxTileValues / values), 2, DenseKernel.MaxExamples);
-        _maxTileExamples = (int)Math.Clamp(Math.Min(MaxTileValues / values, examples / MinTilesPerChunk), 1, MaxTileExamples);
+        _maxTileExamples = network.NeedsManyExamples
+            ? 1 << (int)long.Log2(Math.Clamp(Math.Min(MaxLargeTileValues / values, examples / 2), 1, MaxLargeTileExamples))
+            : (int)Math.Clamp(Math.Min(MaxTileValues / values, examples / MinTilesPerChunk), 1, MaxTileExamples);
 
         // An even number, since a correction has the same tiles at two points.
         _maxTiles = (int)(examples / _maxTileExamples) & ~1;
@@ -167,8 +173,8 @@ internal sealed unsafe class BatchRunner
         int count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
         _gradient.RedirectDenseRows(memory, (pointIndex * _chunk.Count) + first);
 
-        Span<(float Label, float Weight)> targets = stackalloc (float, float)[MaxTileExamples];
-        Span<ulong> noise = stackalloc ulong[MaxTileExamples];
+        Span<(float Label, float Weight)> targets = stackalloc (float, float)[count];
+        Span<ulong> noise = stackalloc ulong[count];
         for (int i = 0; i < count; i++)
         {
             int position = _chunk.First + first + i;

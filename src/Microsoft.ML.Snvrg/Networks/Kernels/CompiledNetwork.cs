@@ -15,18 +15,23 @@ internal sealed unsafe class CompiledNetwork
     private readonly LayerKernel[] _kernels;
     private readonly int[] _positions;
     private readonly int _firstTrained;
-    private readonly int _firstDense;
+
+    // The kernels from this one on take a whole tile at a time.
+    private readonly int _firstTiled;
 
     // For each kernel, the last kernels of the residual blocks that start there.
     private readonly int[][] _residualEnds;
 
-    public CompiledNetwork(Architecture architecture, int lanes)
+    /// <param name="architecture">The network.</param>
+    /// <param name="lanes">The register width.</param>
+    /// <param name="forBatches">Whether examples come many at a time, as in training, and not one by one.</param>
+    public CompiledNetwork(Architecture architecture, int lanes, bool forBatches)
     {
         (_kernels, Vectors) = lanes switch
         {
-            16 => Compile<Simd512>(architecture),
-            8 => Compile<Simd256>(architecture),
-            4 => Compile<Simd128>(architecture),
+            16 => Compile<Simd512>(architecture, forBatches),
+            8 => Compile<Simd256>(architecture, forBatches),
+            4 => Compile<Simd128>(architecture, forBatches),
             _ => throw new ArgumentOutOfRangeException(nameof(lanes), "A register has 4, 8 or 16 lanes."),
         };
 
@@ -44,7 +49,8 @@ internal sealed unsafe class CompiledNetwork
         }
 
         _firstTrained = Array.FindIndex(_kernels, kernel => kernel.ParameterCount > 0);
-        _firstDense = Array.FindIndex(_kernels, kernel => kernel is DenseKernel);
+        NeedsManyExamples = _kernels.Any(kernel => kernel.NeedsManyExamples);
+        _firstTiled = NeedsManyExamples ? 0 : Array.FindIndex(_kernels, kernel => kernel is DenseKernel);
         _residualEnds = Table.Of<int[]>(_kernels.Length, start =>
             [.. Enumerable.Range(0, _kernels.Length).Where(end => (_kernels[end] as ResidualKernel)?.BlockStart == start)]);
     }
@@ -67,6 +73,9 @@ internal sealed unsafe class CompiledNetwork
 
     /// <inheritdoc cref="LayerKernel.Cost"/>
     public long Cost { get; }
+
+    /// <summary>Whether that holds for any kernel: see <see cref="LayerKernel.NeedsManyExamples"/>.</summary>
+    public bool NeedsManyExamples { get; }
 
     /// <summary>
     /// How many ranges to cut a vector into. All work on vectors uses the same ranges, one to a thread, so that each
@@ -113,40 +122,40 @@ internal sealed unsafe class CompiledNetwork
 
     /// <summary>
     /// Takes a tile's first values to its last. Images go through their kernels one by one, which keeps them in the first
-    /// cache. Dense layers take the whole tile, so that their weights are read once.
+    /// cache. Dense layers take the whole tile, so that their weights are read once, and so do all kernels if one needs many examples.
     /// </summary>
     public void Forward(in Tile tile, TileMemory memory)
     {
-        for (int example = 0; example < tile.Count && _firstDense > 0; example++)
+        for (int example = 0; example < tile.Count && _firstTiled > 0; example++)
         {
             var one = tile.Only(example);
-            for (int i = 0; i < _firstDense; i++)
+            for (int i = 0; i < _firstTiled; i++)
                 Forward(i, one, memory, example);
         }
 
-        for (int i = _firstDense; i < _kernels.Length; i++)
+        for (int i = _firstTiled; i < _kernels.Length; i++)
             Forward(i, tile, memory, firstExample: 0);
     }
 
     /// <summary>Takes a tile's last deltas back as far as there are parameters.</summary>
     public void Backward(in Tile tile, TileMemory memory)
     {
-        for (int i = _kernels.Length - 1; i >= _firstDense; i--)
+        for (int i = _kernels.Length - 1; i >= Math.Max(_firstTiled, _firstTrained); i--)
             Backward(i, tile, memory, firstExample: 0);
 
-        for (int example = 0; example < tile.Count && _firstDense > _firstTrained; example++)
+        for (int example = 0; example < tile.Count && _firstTiled > _firstTrained; example++)
         {
-            if (!new Span<int>(memory.Deltas[_firstDense][example], _kernels[_firstDense].InputSize).ContainsAnyExcept(0))
+            if (!new Span<int>(memory.Deltas[_firstTiled][example], _kernels[_firstTiled].InputSize).ContainsAnyExcept(0))
                 continue;
 
             var one = tile.Only(example);
-            for (int i = _firstDense - 1; i >= _firstTrained; i--)
+            for (int i = _firstTiled - 1; i >= _firstTrained; i--)
                 Backward(i, one, memory, example);
         }
     }
 
-    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture)
-        where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture), new VectorKernels<T>());
+    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture, bool forBatches)
+        where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture, forBatches), new VectorKernels<T>());
 
     private void Forward(int index, in Tile tile, TileMemory memory, int firstExample)
     {
@@ -159,7 +168,7 @@ internal sealed unsafe class CompiledNetwork
     private void Backward(int index, in Tile tile, TileMemory memory, int firstExample)
     {
         // An image's deltas are used up before the next one starts, so all use the same row.
-        MatrixView Delta(int i) => memory.Deltas[i].From(i < _firstDense ? 0 : firstExample);
+        MatrixView Delta(int i) => memory.Deltas[i].From(i < _firstTiled ? 0 : firstExample);
 
         var inputDelta = index > _firstTrained ? Delta(index) : default;
         _kernels[index].Backward(tile, memory.Values[index].From(firstExample), memory.Values[index + 1].From(firstExample), Delta(index + 1), inputDelta);

@@ -2,17 +2,29 @@ using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
+/// <summary>What is fused with a convolution.</summary>
+internal enum Pooling
+{
+    None,
+
+    /// <summary>2 × 2 max pooling.</summary>
+    Max,
+
+    /// <summary>ReLU and 2 × 2 max pooling.</summary>
+    RectifiedMax,
+}
+
 /// <summary>
-/// The sizes and offsets of a convolution, alone or fused with ReLU and 2 × 2 max pooling. The pixels that one output
+/// The sizes and offsets of a convolution, alone or fused with pooling. The pixels that one output
 /// depends on are its <em>window</em>: a kernel's worth, and one more row and column when it is pooled.
 /// </summary>
 internal sealed class ConvolutionGeometry
 {
-    public ConvolutionGeometry(ConvolutionLayer layer, ImageLayout input, bool pooled)
+    public ConvolutionGeometry(ConvolutionLayer layer, ImageLayout input, Pooling pooling)
     {
         Layer = layer;
         Input = input;
-        Pool = pooled ? 2 : 1;
+        Pooling = pooling;
         var shape = input.Shape;
         var convolved = layer.Transform(input.Shape);
         Padded = input with { Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) } };
@@ -33,10 +45,12 @@ internal sealed class ConvolutionGeometry
     /// <summary>One row of a window.</summary>
     public ImageLayout Window { get; }
 
-    /// <summary>The side of the pooling square: 2, or 1 for none.</summary>
-    public int Pool { get; }
+    public Pooling Pooling { get; }
 
-    public bool Pooled => Pool > 1;
+    public bool Pooled => Pooling != Pooling.None;
+
+    /// <summary>The side of the pooling square: 2, or 1 for none.</summary>
+    public int Pool => Pooled ? 2 : 1;
 
     public int Channels => Input.Shape.Channels;
 

@@ -19,7 +19,7 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     private readonly WorkerTeam _team;
     private readonly Action _poll;
     private readonly int _parts;
-    private readonly Lazy<MuonStep[]> _muonSteps;
+    private readonly Lazy<MuonStep> _muon;
     private readonly Action<int, int> _stepPart;
     private readonly Action<int, int> _copyPart;
     private (AlignedBuffer X, AlignedBuffer Estimate, AlignedBuffer First, AlignedBuffer Second, NetworkStep Rule) _step;
@@ -41,11 +41,11 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         _poll = poll;
         Dimension = architecture.ParameterCount;
         poll();
-        _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes);
+        _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes, forBatches: true);
         poll();
         _runner = new BatchRunner(_network, task, team);
         _parts = _network.Ranges(team.Size);
-        _muonSteps = new(() => Array.ConvertAll(Muon.Layers(architecture), layer => new MuonStep(layer, _network, team, poll)));
+        _muon = new(() => new MuonStep(architecture, _network, team, poll));
         _stepPart = StepPart;
         _copyPart = CopyPart;
     }
@@ -117,12 +117,10 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     public void Step(AlignedBuffer x, AlignedBuffer estimate, AlignedBuffer firstMoment, AlignedBuffer secondMoment, in NetworkStep step)
     {
         _step = (x, estimate, firstMoment, secondMoment, step);
-        var matrices = step.MatrixRate != 0 ? _muonSteps.Value : [];
-        foreach (var matrix in matrices)
-            matrix.SaveWeights(x);
+        var muon = step.MatrixRate != 0 ? _muon.Value : null;
+        muon?.Begin(x, estimate, firstMoment, step);
         _team.For(_parts, _stepPart);
-        foreach (var matrix in matrices)
-            matrix.Apply(x, estimate, firstMoment, step);
+        muon?.Finish();
     }
 
     public (double Sum, long Count) TakeTrainingLoss()

@@ -89,6 +89,7 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionKernel<T>
     {
         nint pitch = _pitch, filters = Geometry.Filters;
         bool pooled = Geometry.Pooled;
+        var pooling = Geometry.Pooling;
         for (; sums < end; sums += pooled ? 4 * pitch : pitch, output += filters)
         {
             for (nint filter = 0; filter < filters; filter += T.Lanes)
@@ -96,7 +97,7 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionKernel<T>
                 float* sum = sums + filter;
                 var value = T.Load(sum);
                 if (pooled)
-                    value = PoolArgMax.Of(value, T.Load(sum + pitch), T.Load(sum + (2 * pitch)), T.Load(sum + (3 * pitch)));
+                    value = PoolArgMax.Of(pooling, value, T.Load(sum + pitch), T.Load(sum + (2 * pitch)), T.Load(sum + (3 * pitch)));
                 value.Store(output + filter);
             }
         }

@@ -5,7 +5,7 @@ using Microsoft.ML.Snvrg.Networks.Model;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// Group normalisation (Wu and He, 2018) of [pixel][channel] images, with channels in the lanes.
+/// Group normalisation (Wu and He, 2018) of [pixel][channel] images, with channels in the lanes, alone or fused with ReLU.
 /// <code>
 /// parameters: [scales] [biases]
 /// scratch:    [means] [inverse deviations] [mean of scale · delta] [mean of scale · delta · normalised value]
@@ -13,7 +13,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Each part has a value for every channel, in whole registers; a group's statistic is repeated for its channels. A pixel's
 /// last register may spill into the next pixel, which is written later.
 /// </summary>
-internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shape) : LayerKernel(shape.Size, shape.Size)
+internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shape, bool rectified) : LayerKernel(shape.Size, shape.Size)
     where T : unmanaged, ISimd<T>
 {
     private readonly int _channels = shape.Channels;
@@ -42,6 +42,7 @@ internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shap
     {
         float* scales = tile.Parameters + ParameterOffset, biases = scales + _pitch;
         float* means = tile.Scratch, inverses = means + _pitch;
+        var least = T.Broadcast(rectified ? 0 : float.NegativeInfinity);
         for (int example = 0; example < tile.Count; example++)
         {
             float* x = input[example], y = output[example];
@@ -51,7 +52,8 @@ internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shap
                 for (nint c = 0; c < _channels; c += T.Lanes)
                 {
                     var normalised = (T.Load(x + pixel + c) - T.Load(means + c)) * T.Load(inverses + c);
-                    ((normalised * T.Load(scales + c)) + T.Load(biases + c)).Store(y + pixel + c);
+                    var value = (normalised * T.Load(scales + c)) + T.Load(biases + c);
+                    T.ZeroWhereLess(value, value, least).Store(y + pixel + c);
                 }
             }
         }
@@ -66,6 +68,8 @@ internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shap
         for (int example = 0; example < tile.Count; example++)
         {
             float* x = input[example], dy = delta[example];
+            if (rectified)
+                ReluKernel<T>.Mask(output[example], dy, dy, InputSize);
             Measure(x, means, inverses);
             for (nint c = 0; c < _channels; c += T.Lanes)
             {

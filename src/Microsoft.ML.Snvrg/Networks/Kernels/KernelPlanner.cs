@@ -8,9 +8,11 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 internal static class KernelPlanner<T>
     where T : unmanaged, ISimd<T>
 {
-    public static LayerKernel[] Plan(Architecture architecture)
+    /// <param name="architecture">The layers.</param>
+    /// <param name="forBatches">Whether examples come many at a time, as in training, and not one by one.</param>
+    public static LayerKernel[] Plan(Architecture architecture, bool forBatches)
     {
-        var layers = architecture.Layers.AsSpan();
+        var layers = architecture.Layers;
         var kernels = new List<LayerKernel>();
         int[] kernelOfLayer = new int[layers.Length];
         bool planar = true;
@@ -18,9 +20,9 @@ internal static class KernelPlanner<T>
         {
             var layer = layers[i].Layer;
             var input = layers[i].Input;
-            bool pooled = IsFused(layers[i..]) && !architecture.StartsResidual(i + 1) && !architecture.StartsResidual(i + 2);
+            var fusion = FusionAt(architecture, i);
             bool spatial = layer is ConvolutionLayer or PoolLayer or GlobalAveragePoolLayer or GroupNormLayer;
-            LayerKernel? kernel = planar ? PixelLaneKernel(layer, input, pooled) : null;
+            LayerKernel? kernel = planar ? PixelLaneKernel(layer, input, fusion.Pooling) : null;
             if (kernel is null && planar && spatial && input.Channels > 1)
                 kernels.Add(new InterleaveKernel(input));
 
@@ -28,35 +30,44 @@ internal static class KernelPlanner<T>
             kernelOfLayer[i] = kernels.Count;
             if (layer is ResidualLayer residual)
                 kernel = new ResidualKernel(input.Size, kernelOfLayer[i - residual.Length]);
-            kernels.Add(kernel ?? KernelFor(layer, i, new ImageLayout(input, planar), pooled));
-
-            // The ReLU and the pooling are part of that kernel.
-            if (pooled)
-                i += 2;
+            kernels.Add(kernel ?? KernelFor(layer, i, new ImageLayout(input, planar), fusion, forBatches));
+            i += fusion.LaterLayers;
         }
 
         return [.. kernels];
     }
 
-    /// <summary>Whether the layers start with a convolution, then ReLU and 2 × 2 max pooling in either order, which are the same.</summary>
-    private static bool IsFused(ReadOnlySpan<PlacedLayer> layers) =>
-        layers is [{ Layer: ConvolutionLayer { Stride: 1 } }, var second, var third, ..]
-        && (second.Layer, third.Layer) is (ReluLayer, MaxPoolLayer { Size: 2, Stride: 2 }) or (MaxPoolLayer { Size: 2, Stride: 2 }, ReluLayer);
+    /// <summary>ReLU and max pooling give the same in either order. A residual block needs its input, so no fusion reaches into one.</summary>
+    private static Fusion FusionAt(Architecture architecture, int first)
+    {
+        Fusion fusion = architecture.Layers.Skip(first).Select(placed => placed.Layer).ToArray() switch
+        {
+            [ConvolutionLayer { Stride: 1 }, ReluLayer, MaxPoolLayer { Size: 2, Stride: 2 }, ..] => new(2, Pooling.RectifiedMax),
+            [ConvolutionLayer { Stride: 1 }, MaxPoolLayer { Size: 2, Stride: 2 }, ReluLayer, ..] => new(2, Pooling.RectifiedMax),
+            [ConvolutionLayer { Stride: 1 }, MaxPoolLayer { Size: 2, Stride: 2 }, GroupNormLayer, ..] => new(1, Pooling.Max),
+            [GroupNormLayer, ReluLayer, ..] => new(1, Pooling.None),
+            _ => default,
+        };
+        return Enumerable.Range(first + 1, fusion.LaterLayers).Any(architecture.StartsResidual) ? default : fusion;
+    }
 
-    private static PixelLaneConvolution<T>? PixelLaneKernel(Layer layer, Shape input, bool pooled)
+    private static PixelLaneConvolution<T>? PixelLaneKernel(Layer layer, Shape input, Pooling pooling)
     {
         if (layer is not ConvolutionLayer convolution)
             return null;
-        var geometry = new ConvolutionGeometry(convolution, new ImageLayout(input, Planar: true), pooled);
+        var geometry = new ConvolutionGeometry(convolution, new ImageLayout(input, Planar: true), pooling);
         return PixelLaneConvolution<T>.IsFaster(geometry) ? new PixelLaneConvolution<T>(geometry) : null;
     }
 
-    private static LayerKernel KernelFor(Layer layer, int index, ImageLayout input, bool pooled) => layer switch
+    private static LayerKernel Convolution(ConvolutionGeometry geometry, bool forBatches) =>
+        forBatches && WinogradConvolution<T>.Suits(geometry) ? new WinogradConvolution<T>(geometry) : new FilterLaneConvolution<T>(geometry);
+
+    private static LayerKernel KernelFor(Layer layer, int index, ImageLayout input, Fusion fusion, bool forBatches) => layer switch
     {
-        ConvolutionLayer convolution => new FilterLaneConvolution<T>(new ConvolutionGeometry(convolution, input, pooled)),
+        ConvolutionLayer convolution => Convolution(new ConvolutionGeometry(convolution, input, fusion.Pooling), forBatches),
         MaxPoolLayer pool => new MaxPoolKernel<T>(pool, input.Shape),
         AveragePoolLayer or GlobalAveragePoolLayer => new AveragePoolKernel<T>(layer, input.Shape),
-        GroupNormLayer norm => new GroupNormKernel<T>(norm, input.Shape),
+        GroupNormLayer norm => new GroupNormKernel<T>(norm, input.Shape, rectified: fusion.LaterLayers > 0),
         GeluLayer => new GeluKernel<T>(input.Shape.Size),
         ReluLayer => new ReluKernel<T>(input.Shape.Size),
         TanhLayer => new TanhKernel<T>(input.Shape.Size),
@@ -65,4 +76,7 @@ internal static class KernelPlanner<T>
         DropoutLayer dropout => new DropoutKernel<T>(input, dropout.Rate, index),
         _ => throw new UnreachableException(layer.Definition),
     };
+
+    /// <summary>The layers after its own that a kernel computes too.</summary>
+    private readonly record struct Fusion(int LaterLayers, Pooling Pooling);
 }

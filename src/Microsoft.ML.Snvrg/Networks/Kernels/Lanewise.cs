@@ -1,4 +1,7 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.Arm;
+using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
@@ -32,6 +35,28 @@ internal static unsafe class Lanewise
     public static T Flush<T>(T value, T threshold)
         where T : unmanaged, ISimd<T> => T.ZeroWhereLess(value, T.Abs(value), threshold);
 
+    /// <summary>destination[column][row] ← source[row][column], for a whole number of 4 × 4 squares.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Transpose(MatrixView source, int rows, int columns, MatrixView destination)
+    {
+        nint down = source.Pitch, across = destination.Pitch;
+        for (nint row = 0; row < rows; row += 4)
+        {
+            float* from = source[row], to = destination[0] + row;
+            for (float* end = from + columns; from < end; from += 4, to += 4 * across)
+            {
+                var (ac0, ac1) = Interleave(Vector128.Load(from), Vector128.Load(from + (2 * down)));
+                var (bd0, bd1) = Interleave(Vector128.Load(from + down), Vector128.Load(from + (3 * down)));
+                var (first, second) = Interleave(ac0, bd0);
+                var (third, fourth) = Interleave(ac1, bd1);
+                first.Store(to);
+                second.Store(to + across);
+                third.Store(to + (2 * across));
+                fourth.Store(to + (3 * across));
+            }
+        }
+    }
+
     /// <summary>destination[i] ← source[offsets[i]].</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Gather(float* source, ReadOnlySpan<int> offsets, float* destination)
@@ -46,5 +71,15 @@ internal static unsafe class Lanewise
             while (offset < end)
                 *to++ = from[*offset++];
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static (Vector128<float> Low, Vector128<float> High) Interleave(Vector128<float> a, Vector128<float> b)
+    {
+        if (Sse.IsSupported)
+            return (Sse.UnpackLow(a, b), Sse.UnpackHigh(a, b));
+        if (AdvSimd.Arm64.IsSupported)
+            return (AdvSimd.Arm64.ZipLow(a, b), AdvSimd.Arm64.ZipHigh(a, b));
+        return (Vector128.Create(a[0], b[0], a[1], b[1]), Vector128.Create(a[2], b[2], a[3], b[3]));
     }
 }

@@ -37,6 +37,9 @@ internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
     /// <summary>The multiplications in the forward pass of one example, roughly. It decides only how work is split.</summary>
     public virtual long Cost => inputSize;
 
+    /// <summary>Whether each call has a large fixed cost, so that images should not come one by one.</summary>
+    public virtual bool NeedsManyExamples => false;
+
     /// <summary>The weights and biases on the host.</summary>
     public virtual int ParameterCount => 0;
 

@@ -15,7 +15,7 @@ internal sealed class CompiledModel
     public CompiledModel(NetworkModel model)
     {
         _scaling = model.Scaling;
-        _network = new CompiledNetwork(model.Architecture, Simd.BestLanes);
+        _network = new CompiledNetwork(model.Architecture, Simd.BestLanes, forBatches: false);
         _parameters = new AlignedBuffer(_network.Length);
         _prepared = new AlignedBuffer(_network.PreparedLength);
         _network.Pack(model.Parameters, _parameters.Span);

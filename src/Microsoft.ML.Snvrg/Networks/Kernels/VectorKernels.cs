@@ -1,5 +1,5 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
@@ -14,10 +14,14 @@ internal abstract unsafe class VectorKernels
     public abstract void Sum(MatrixView terms, int count, float* mask, float* addend, float scale, float* sum, nint start, nint end);
 
     /// <summary>Multiplies whole registers of values, and zeroes those that end up negligible.</summary>
-    public abstract void ScaleAndFlush(Span<float> values, float factor);
+    public abstract void ScaleAndFlush(MatrixView values, int rows, int columns, float factor);
 
-    /// <summary>An <see cref="IndirectGemm{T}"/> with no addend.</summary>
-    public abstract void Multiply(float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result);
+    /// <summary>Of whole registers of values.</summary>
+    public abstract float MaxMagnitude(MatrixView values, int rows, int columns);
+
+    /// <summary>An <see cref="IndirectGemm{T}"/>.</summary>
+    public abstract void Multiply(
+        float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result, MatrixView addend = default, float addendScale = 0);
 }
 
 /// <inheritdoc/>
@@ -68,13 +72,32 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void ScaleAndFlush(Span<float> values, float factor)
+    public override void ScaleAndFlush(MatrixView values, int rows, int columns, float factor)
     {
         T scale = T.Broadcast(factor), threshold = T.Broadcast(Lanewise.Negligible);
-        foreach (ref var register in MemoryMarshal.Cast<float, T>(values))
-            register = Lanewise.Flush(register * scale, threshold);
+        for (nint row = 0; row < rows; row++)
+        {
+            for (float* next = values[row], end = next + columns; next < end; next += T.Lanes)
+                Lanewise.Flush(T.Load(next) * scale, threshold).Store(next);
+        }
     }
 
-    public override void Multiply(float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result) =>
-        new IndirectGemm<T> { Left = left, Right = right, Result = result }.Compute(rows, terms, columns);
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override float MaxMagnitude(MatrixView values, int rows, int columns)
+    {
+        T largest = default;
+        for (nint row = 0; row < rows; row++)
+        {
+            for (float* next = values[row], end = next + columns; next < end; next += T.Lanes)
+                largest = T.Max(largest, T.Abs(T.Load(next)));
+        }
+
+        float* lanes = stackalloc float[Simd.MaxLanes];
+        largest.Store(lanes);
+        return TensorPrimitives.Max(new ReadOnlySpan<float>(lanes, T.Lanes));
+    }
+
+    public override void Multiply(
+        float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result, MatrixView addend = default, float addendScale = 0) =>
+        new IndirectGemm<T> { Left = left, Right = right, Result = result, Addend = addend, AddendScale = addendScale }.Compute(rows, terms, columns);
 }
