@@ -1,5 +1,6 @@
 using System.Text.RegularExpressions;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
@@ -58,13 +59,13 @@ public class NetworkEngineTests
     [SkippableFact]
     public void The_engines_agree_on_the_robust_losses()
     {
-        (LearningTask Task, RobustLoss Loss)[] cases =
+        (LearningTask Task, LossFamily Loss)[] cases =
         [
-            (LearningTask.Binary, RobustLoss.Of(BinaryLoss.Sigmoid)),
-            (LearningTask.Multiclass, RobustLoss.Of(MulticlassLoss.GeneralizedCrossEntropy)),
-            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Huber)),
-            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Cauchy)),
-            (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Tukey)),
+            (LearningTask.Binary, LossFamily.Of(BinaryLoss.Sigmoid)),
+            (LearningTask.Multiclass, LossFamily.Of(MulticlassLoss.GeneralizedCrossEntropy)),
+            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Huber)),
+            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Cauchy)),
+            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Tukey)),
         ];
         foreach (var (task, loss) in cases)
         {
@@ -190,11 +191,11 @@ public class NetworkEngineTests
 
     private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
 
-    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, RobustLoss loss = null)
+    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, LossFamily loss = null)
     {
         using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = Twin(problem, architecture);
-        ours.Loss = twin.Loss = loss?.ForScale(0.4f);
+        ours.Loss = twin.Loss = loss?.Loss(0.4f);
         ours.Augmenter = twin.Augmenter = augmenter;
         Assert.Equal(resident, ours.Examples.IsResident);
 

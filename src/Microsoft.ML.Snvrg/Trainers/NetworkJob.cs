@@ -3,6 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
@@ -22,6 +23,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private readonly TorchDevice _device;
     private readonly Shape? _image;
     private readonly ImageAugmenter? _augmenter;
+    private readonly RobustLoss? _robustLoss;
 
     // Exactly one of these is set.
     private readonly Architecture? _architecture;
@@ -34,6 +36,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         _task = columns.Task;
         _torch = torch;
         _device = device;
+        _robustLoss = options.LossFamily.Name == UsualLoss ? null : new RobustLoss(options.LossFamily.Name, options.LossFamily.Loss);
         int outputs = _task == LearningTask.Multiclass ? columns.Classes : 1;
         if (Start is not null)
             CheckStart(Start, columns, outputs);
@@ -60,6 +63,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     }
 
     private NetworkModelParameters? Start => _options.InitialModel;
+
+    private string UsualLoss => LossFamily.LikelihoodOf(_task).Name;
 
     public static NetworkModelParameters Fit(Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
         new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device));
@@ -99,6 +104,12 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
 
     public (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
     {
+        var (model, report) = Train(run);
+        return (model, report.Loss.Length > 0 ? report : report with { Loss = UsualLoss });
+    }
+
+    private (NetworkModelParameters Model, TrainingReport Report) Train(TrainingRun run)
+    {
         var data = run.Data;
         var workspace = run.Workspace;
         var checkpoint = new NetworkCheckpoint { HasGpuDefaults = run.OnGpu };
@@ -122,7 +133,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         if (Start is not null)
             return Start.Scaling;
-        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace) { ExpectsWildLabels = _options.RobustLoss is not null };
+        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace) { ExpectsWildLabels = _robustLoss is not null };
         if (!_options.ScaleInputs)
             return estimator.LabelOnly();
         return checkpoint.HasVersion1Defaults ? estimator.Plain() : estimator.Robust(run.Warn);
@@ -146,7 +157,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
         double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
-        bool isUntuned = _options.Given.AreNone && _options.RobustLoss is null;
+        bool isUntuned = _options.Given.AreNone && _robustLoss is null;
         bool isUntunedTable = isUntuned && _image is null && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
         problem = problem with { Training = problem.Training with { Differences = differences } };
@@ -164,7 +175,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
 
     private (Candidate Best, TrainingReport Report) Train<TVector>(
         INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
-        where TVector : class => _options.RobustLoss is { } loss
+        where TVector : class => _robustLoss is { } loss
         ? new RobustTraining<TVector>(engine, problem, _options, run, checkpoint).Solve(loss, recipe, weightDecayIsGiven: _options.WeightDecay is not null, start)
         : new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, checkpoint).Solve();
 

@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg;
@@ -52,8 +53,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
 
     internal virtual bool BalancesClasses => false;
 
-    /// <summary>Null for the task's usual loss.</summary>
-    internal abstract RobustLoss? RobustLoss { get; }
+    /// <summary>What the linear trainers make of the same <c>Loss</c>.</summary>
+    internal abstract LossFamily LossFamily { get; }
 
     internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay)
     {

@@ -1,7 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -61,7 +61,7 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
         /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>. The others resist labels that are far off, and the trainer estimates how far that is.</summary>
         public RegressionLoss? Loss { get; set; }
 
-        internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);
+        internal override LossFamily LossFamily => LossFamily.Of(Loss ?? RegressionLoss.Auto);
 
         private protected override void Validate()
         {

@@ -1,7 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -66,7 +66,7 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
 
         internal override bool BalancesClasses => BalanceClasses;
 
-        internal override RobustLoss? RobustLoss => RobustLoss.Of(Loss);
+        internal override LossFamily LossFamily => LossFamily.Of(Loss ?? MulticlassLoss.Auto);
 
         private protected override void Validate()
         {

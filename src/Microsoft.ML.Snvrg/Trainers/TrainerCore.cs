@@ -3,7 +3,6 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
@@ -82,7 +81,6 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
     {
         report = report with
         {
-            Loss = report.Loss.Length > 0 ? report.Loss : LossFamily.LikelihoodOf(task).Name,
             Epochs = [.. run.Epochs],
             RowsUsed = run.Data.TotalRows,
             RowsSkipped = run.Data.SkippedRows,

@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;
 
@@ -17,9 +17,9 @@ public class RobustLossTests
     {
         var (task, loss) = name switch
         {
-            "Sigmoid" => (LearningTask.Binary, RobustLoss.Of(BinaryLoss.Sigmoid)),
-            "Cauchy" => (LearningTask.Regression, RobustLoss.Of(RegressionLoss.Cauchy)),
-            _ => (LearningTask.Multiclass, RobustLoss.Of(MulticlassLoss.GeneralizedCrossEntropy)),
+            "Sigmoid" => (LearningTask.Binary, LossFamily.Of(BinaryLoss.Sigmoid)),
+            "Cauchy" => (LearningTask.Regression, LossFamily.Of(RegressionLoss.Cauchy)),
+            _ => (LearningTask.Multiclass, LossFamily.Of(MulticlassLoss.GeneralizedCrossEntropy)),
         };
         var problem = new RandomProblem(1, rows: 9, Network.Input(1, 1, 3).Dense(4).Tanh(), task);
         double Formula(double[] x) => Enumerable.Range(0, problem.Count).Average(row =>
@@ -35,7 +35,7 @@ public class RobustLossTests
         });
 
         using var rig = new EngineRig(problem);
-        rig.Engine.Loss = loss.ForScale(0.5f);
+        rig.Engine.Loss = loss.Loss(0.5f);
         float[] point = problem.DrawPoint();
         double Moved(int i, double step) => Formula([.. point.Select((value, j) => j == i ? value + step : value)]);
         EngineRig.AssertClose(problem.Architecture, [.. point.Select((_, i) => (Moved(i, 1e-6) - Moved(i, -1e-6)) / 2e-6)], rig.Gradient(Batch.Whole(problem.Count), point));
