@@ -32,9 +32,9 @@ public class SparseInputTests
     }
 
     [Fact]
-    public void Text_keeps_its_zeros_and_is_learnt_in_few_steps()
+    public void Text_keeps_its_zeros_and_is_learnt_in_few_steps_without_its_rare_words()
     {
-        // Five words of 8,200 at random, and one of ten that give the class.
+        // Twenty words of 8,200 at random, and one of ten that give the class.
         static ToyRow[] Messages(int seed, int count)
         {
             var random = new Random(seed);
@@ -42,14 +42,14 @@ public class SparseInputTests
             {
                 float[] words = new float[8200];
                 int telling = random.Next(10);
-                foreach (int word in Enumerable.Range(0, 5).Select(_ => random.Next(10, words.Length)).Append(telling))
+                foreach (int word in Enumerable.Range(0, 20).Select(_ => random.Next(10, words.Length)).Append(telling))
                     words[word] = 1;
                 return new ToyRow { Features = words, Flag = telling < 5 };
             })];
         }
 
         var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Damping = 0.7f }, Messages(1, 2000));
-        Assert.InRange(fitted.Error(Messages(2, 300)), 0, 0.05);
+        Assert.InRange(fitted.Error(Messages(2, 300)), 0, 0.02);
         Assert.InRange(fitted.Report.Passes, 8, 10);
         Assert.All(fitted.Model.Scaling.InputOffsets, offset => Assert.Equal(0, offset));
     }

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks.Model;
 
@@ -12,8 +13,12 @@ internal sealed unsafe class CompiledNetwork
     /// <summary>The fewest floats of a vector that are worth another thread. Chosen by hand.</summary>
     private const int MinRangeLength = 1 << 12;
 
+    /// <summary>The inputs whose weights are copied to or from the host together. Chosen by hand.</summary>
+    private const int InputsPerCopy = 256;
+
     private readonly LayerKernel[] _kernels;
     private readonly int[] _positions;
+    private readonly (int Start, int End)[] _copyOrder;
     private readonly int _firstTrained;
 
     // The kernels from this one on take a whole tile at a time.
@@ -48,6 +53,7 @@ internal sealed unsafe class CompiledNetwork
             Cost += kernel.Cost;
         }
 
+        _copyOrder = [.. architecture.Layers.SelectMany(CopyOrder)];
         _firstTrained = Array.FindIndex(_kernels, kernel => kernel.ParameterCount > 0);
         NeedsManyExamples = _kernels.Any(kernel => kernel.NeedsManyExamples);
         _firstTiled = NeedsManyExamples ? 0 : Array.FindIndex(_kernels, kernel => kernel is DenseKernel);
@@ -89,19 +95,27 @@ internal sealed unsafe class CompiledNetwork
     public int PositionOf(int parameter) => _positions[parameter];
 
     /// <summary>Copies parameters from host order.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Pack(ReadOnlySpan<float> host, Span<float> vector)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(host.Length, _positions.Length);
         vector.Clear();
-        for (int i = 0; i < host.Length; i++)
-            vector[_positions[i]] = host[i];
+        foreach (var (start, end) in _copyOrder)
+        {
+            for (int i = start; i < end; i++)
+                vector[_positions[i]] = host[i];
+        }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Unpack(ReadOnlySpan<float> vector, Span<float> host)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(host.Length, _positions.Length);
-        for (int i = 0; i < host.Length; i++)
-            host[i] = vector[_positions[i]];
+        foreach (var (start, end) in _copyOrder)
+        {
+            for (int i = start; i < end; i++)
+                host[i] = vector[_positions[i]];
+        }
     }
 
     /// <summary>The start of a vector, with all bits set wherever a parameter lies.</summary>
@@ -152,6 +166,18 @@ internal sealed unsafe class CompiledNetwork
             for (int i = _firstTiled - 1; i >= _firstTrained; i--)
                 Backward(i, one, memory, example);
         }
+    }
+
+    /// <summary>A layer's parameters on the host, in pieces. A kernel may hold them transposed, and a piece of each output in turn then stays in the cache.</summary>
+    private static IEnumerable<(int Start, int End)> CopyOrder(PlacedLayer layer)
+    {
+        for (int input = 0; input < layer.FanIn; input += InputsPerCopy)
+        {
+            for (int start = layer.WeightOffset + input; start < layer.BiasOffset; start += layer.FanIn)
+                yield return (start, start + Math.Min(InputsPerCopy, layer.FanIn - input));
+        }
+
+        yield return (layer.BiasOffset, layer.End);
     }
 
     private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture, bool forBatches)

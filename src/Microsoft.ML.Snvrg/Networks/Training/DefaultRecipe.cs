@@ -61,6 +61,12 @@ internal static class DefaultRecipe
     private const int TextSteps = 192;
     private const int MinTextPasses = 4;
 
+    /// <summary>
+    /// With the usual ε Adam moves a rare word's weights as far as a common one's, and so memorises the rows. Gradients below this
+    /// move their weights in proportion. Tuned on the SMS messages and on made-up ones with rare words that mean nothing.
+    /// </summary>
+    private const double TextEpsilon = 3e-4;
+
     /// <summary>Twice the usual batches.</summary>
     private static readonly Schedule TextSchedule = new(2 * MaxBaseBatchSize, [2, 2], [32, 16]);
 
@@ -88,7 +94,7 @@ internal static class DefaultRecipe
     {
         double perStep = (double)TextSchedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / TextSchedule.StepsPerEpoch;
         int passes = Math.Max(MinTextPasses, (int)Math.Ceiling(TextSteps * perStep / rows));
-        return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes) };
+        return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes), Epsilon = TextEpsilon };
     }
 
     /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>

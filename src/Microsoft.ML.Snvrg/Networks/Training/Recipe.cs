@@ -27,6 +27,9 @@ internal sealed record Recipe(
     /// <inheritdoc cref="NetworkStep.FreeBiases"/>
     public int FreeBiases { get; init; }
 
+    /// <summary>Adam's ε.</summary>
+    public double Epsilon { get; init; } = StepRules.UsualEpsilon;
+
     /// <summary>Fills in what the user left open.</summary>
     /// <param name="given">The user's settings.</param>
     /// <param name="rows">The training rows on all ranks.</param>

@@ -21,7 +21,7 @@ internal sealed class Stepper<TVector>(INetworkEngine<TVector> engine, Recipe re
     public void Step(TVector x, TVector estimate)
     {
         beforeStep();
-        var step = recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++, recipe.SecondDecay);
+        var step = recipe.Rule.Next(StepSize, recipe.WeightDecay, _steps++, recipe.SecondDecay, recipe.Epsilon);
         engine.Step(x, estimate, FirstMoment, SecondMoment, step with { FreeBiases = recipe.FreeBiases });
     }
 
