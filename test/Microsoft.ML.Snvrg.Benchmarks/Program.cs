@@ -19,6 +19,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it]", NetworkAccuracy.RunResNet),
+    ("resnet-speed", "ResNet's gradients a second beside TorchSharp's, and their share of the processor's peak", _ => ResNetSpeed.Run()),
     ("operations", "kernel launches that a GPU would make, counted on Linux [covtype, lenet, resnet]", Operations.Run),
     ("gpu", "a GPU checked against the CPU and timed, with no data sets [its number, or stand-in]", GpuCheck.Run),
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),

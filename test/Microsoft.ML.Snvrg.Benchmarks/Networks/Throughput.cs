@@ -109,19 +109,6 @@ internal static class Throughput
         });
     }
 
-    private sealed class Pixels(float[] pixels, float[] labels) : IExamples
-    {
-        public int Count => labels.Length;
-
-        public int Width => pixels.Length / labels.Length;
-
-        public (float Label, float Weight) Read(int row, Span<float> features)
-        {
-            pixels.AsSpan(row * Width, Width).CopyTo(features);
-            return (labels[row], 1);
-        }
-    }
-
     private sealed class Image
     {
         public float[] Features { get; set; }
