@@ -20,10 +20,11 @@ var grid = new Option<bool>("--grid") { Description = "LeNet: repeat the paper's
 var passes = new Option<int?>("--passes") { Description = "LeNet: the passes in a run. [default: 24]" }.AtLeast(1);
 var seeds = new Option<int?>("--seeds") { Description = "LeNet: the runs of each method. [default: 3]" }.AtLeast(1);
 var threads = new Option<int>("--threads") { Description = "LeNet: the threads to train on.", DefaultValueFactory = _ => Environment.ProcessorCount }.AtLeast(1);
+var untimed = new Option<bool>("--untimed") { Description = "LeNet: plot against passes alone, as on a machine that is busy with other work." };
 
 var command = new RootCommand("Reruns the experiments of the SNVRG paper (Zhou, Xu and Gu, 2018) and tests its theory. Finished runs are kept under --out and reused.")
 {
-    experiment, data, output, quick, sets, grid, passes, seeds, threads,
+    experiment, data, output, quick, sets, grid, passes, seeds, threads, untimed,
 };
 
 return command.Run(args, (parsed, cancellation) =>
@@ -49,7 +50,8 @@ return command.Run(args, (parsed, cancellation) =>
     if (covtype is not null)
         new CovtypeExperiment(lab, covtype).Run();
 
-    var plan = new LeNetPlan(parsed.GetValue(passes) ?? (isQuick ? 4 : 24), parsed.GetValue(seeds) ?? (isQuick ? 1 : 3), parsed.GetValue(threads), parsed.GetValue(grid));
+    var plan = new LeNetPlan(
+        parsed.GetValue(passes) ?? (isQuick ? 4 : 24), parsed.GetValue(seeds) ?? (isQuick ? 1 : 3), parsed.GetValue(threads), parsed.GetValue(grid), ShowsSeconds: !parsed.GetValue(untimed));
     foreach (ImageTask task in images)
         new LeNetExperiment(lab, task, plan).Run();
 });

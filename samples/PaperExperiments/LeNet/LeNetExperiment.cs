@@ -70,8 +70,8 @@ internal sealed class LeNetExperiment(Lab lab, ImageTask task, LeNetPlan plan)
         lab.SaveFigure(name,
         [
             .. from y in ys
-               from x in xs
-               select new Panel($"{title} (dashed: cosine decay)", x.Axis, y.Axis, Array.ConvertAll(results, result => new Series(
+               from x in plan.ShowsSeconds ? xs : xs[..1]
+               select new Panel($"{title} (dashed: own decay)", x.Axis, y.Axis, Array.ConvertAll(results, result => new Series(
                    result.Trials.Any(trial => trial.Diverged) ? $"{result.Method.Name} (diverged)" : result.Method.Name,
                    result.Method.Ink,
                    [.. result.Trials.Select(trial => Array.ConvertAll(trial.Readings, reading => (x.Value(reading), y.Value(reading))))],
