@@ -21,6 +21,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it]", NetworkAccuracy.RunResNet),
     ("resnet-speed", "ResNet's gradients a second beside TorchSharp's, and their share of the processor's peak", _ => ResNetSpeed.Run()),
     ("operations", "kernel launches that a GPU would make, counted on Linux [covtype, lenet, resnet]", Operations.Run),
+    ("gpu-defaults", "the test errors of networks under the defaults for a GPU, run on the CPU", _ => GpuDefaults.Run()),
     ("gpu", "a GPU checked against the CPU and timed, with no data sets [its number, or stand-in]", GpuCheck.Run),
     ("out-of-core", "covtype repeated past a cap on memory, on Linux [no-peer]", OutOfCore.Run),
     (ClusterBenchmark.Name, "two ranks over one, and what they send", ClusterBenchmark.Run),
