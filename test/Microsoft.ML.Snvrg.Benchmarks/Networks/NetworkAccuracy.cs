@@ -1,3 +1,4 @@
+using System.Globalization;
 using Result = (double Error, double Seconds, double Passes, Microsoft.ML.ITransformer Model);
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
@@ -9,7 +10,7 @@ internal static class NetworkAccuracy
     {
         bool Wanted(string part) => parts.Length == 0 || parts.Contains(part);
         var mnist = new LeNetTask("MNIST", Bench.Data.Mnist());
-        Bench.Header("Test error, %", "Passes", "Default SNVRG", "Tuned Muon (K = 0)", "SNVRG with AdamW, twice the passes");
+        Bench.Header("Test error, %", "Passes", "Default SNVRG", "Tuned Muon (K = 0)");
         (string Part, Func<LeNetTask> Load)[] tasks =
             [("mnist", () => mnist), ("fashion", () => new("Fashion-MNIST", Bench.FashionMnist())), ("cifar", () => new("CIFAR-10 subset", Bench.Data.Cifar10Subset()))];
         foreach (var task in tasks.Where(task => Wanted(task.Part)).Select(task => task.Load()))
@@ -27,29 +28,34 @@ internal static class NetworkAccuracy
     }
 
     /// <summary>The default ResNet with augmentation, on one seed.</summary>
-    /// <param name="arguments">A folder with all of CIFAR-10 in its binary layout, or none for the subset.</param>
+    /// <param name="arguments">A folder with all of CIFAR-10 in its binary layout, or none for the subset. Then, for a short comparison with K = 0, the passes.</param>
     public static void RunResNet(string[] arguments)
     {
-        var task = arguments is [var folder] ? new LeNetTask("CIFAR-10", Cifar10.ReadFolder(folder)) : new("CIFAR-10 subset", Bench.Data.Cifar10Subset());
-        var run = task.Fit(0, options =>
+        var task = arguments is [var folder, ..] ? new LeNetTask("CIFAR-10", Cifar10.ReadFolder(folder)) : new("CIFAR-10 subset", Bench.Data.Cifar10Subset());
+        int? passes = arguments is [_, var count] ? int.Parse(count, CultureInfo.InvariantCulture) : null;
+        Bench.Header($"ResNet with shifts and flips, {task.Name}", "Passes", "Test error, %", "Seconds", "Gradients a second");
+        Fit("Default SNVRG", schedule: null);
+        if (passes is not null)
+            Fit("K = 0, with the same step and as many steps", new Schedule(Nesting.DefaultEvaluationsPerStep));
+
+        void Fit(string name, Schedule schedule)
         {
-            options.Network = Network.ResNet(task.Images.Channels, task.Images.Height, task.Images.Width);
-            options.Augmentation = Augmentation.ShiftsAndFlips;
-        });
-        Bench.Header("ResNet with shifts and flips", "Passes", "Test error, %", "Seconds", "Gradients a second");
-        Bench.Row(task.Name, $"{run.Passes:F0}", $"{100 * run.Error:F2}", $"{run.Seconds:F0}", $"{run.Passes * task.Images.Train.Count / run.Seconds:N0}");
+            var run = task.Fit(0, options =>
+            {
+                options.Network = Network.ResNet(task.Images.Channels, task.Images.Height, task.Images.Width);
+                options.Augmentation = Augmentation.ShiftsAndFlips;
+                options.MaximumNumberOfPasses = passes;
+                options.Schedule = schedule;
+            });
+            Bench.Row(name, $"{run.Passes:F0}", $"{100 * run.Error:F2}", $"{run.Seconds:F0}", $"{run.Passes * task.Images.Train.Count / run.Seconds:N0}");
+        }
     }
 
     private static void Compare(LeNetTask task, int? passes)
     {
         var runs = Bench.Seeds.Select(seed => task.Fit(seed, options => options.MaximumNumberOfPasses = passes)).ToArray();
         int spent = (int)Math.Round(runs[0].Passes);
-        var adamW = Bench.Seeds.Select(seed => task.Fit(seed, options =>
-        {
-            options.StepRule = StepRule.AdamW;
-            options.MaximumNumberOfPasses = 2 * passes;
-        }));
-        Bench.Row(task.Name, $"{spent}", Summary(runs), TunedMinibatch(task, spent), Summary([.. adamW]));
+        Bench.Row(task.Name, $"{spent}", Summary(runs), TunedMinibatch(task, spent));
     }
 
     /// <summary>Picks the step by test error on the first seed, which favours the peer, and gives its median.</summary>

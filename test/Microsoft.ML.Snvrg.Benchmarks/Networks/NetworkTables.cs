@@ -8,6 +8,9 @@ internal static class NetworkTables
 {
     private const int Folds = 3;
 
+    /// <summary>The default recipe's budget on the SMS messages.</summary>
+    private const int TextPasses = 5;
+
     public static void Run(string[] filters)
     {
         string folder = Path.Combine(Bench.Data.Folder, "suite");
@@ -36,18 +39,32 @@ internal static class NetworkTables
         Message[] messages = [.. File.ReadLines(Path.Combine(Bench.Data.Folder, "tables", "sms-spam.tsv"))
             .Select(line => line.Split('\t', 2))
             .Select(cells => new Message { Label = cells[0] == "spam", Text = cells[1] })];
-        var runs = Bench.Seeds.Select(seed =>
+        Bench.Header("MLP on SMS through FeaturizeText", "Test error, %", "Of each split", "Seconds");
+        Compare("Default SNVRG", _ => { });
+        Compare("K = 0, with the same step and as many steps", options =>
         {
-            var ml = new MLContext(seed);
-            var split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages), testFraction: 0.3, seed: seed);
-            var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(split.TrainSet);
-            var training = Bench.Cached(featurizer.Transform(split.TrainSet));
-            var trainer = ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads });
-            var (model, seconds) = Bench.Time(() => trainer.Fit(training));
-            return (Error: 1 - ml.BinaryClassification.Evaluate(model.Transform(featurizer.Transform(split.TestSet))).Accuracy, Seconds: seconds);
-        }).ToArray();
-        Bench.Header("Default MLP", "Test error, %", "Seconds");
-        Bench.Row("SMS through FeaturizeText", $"{100 * Bench.Median(runs.Select(run => run.Error)):F2}", $"{Bench.Median(runs.Select(run => run.Seconds)):F1}");
+            options.Schedule = new Schedule(Nesting.DefaultEvaluationsPerStep);
+            options.MaximumNumberOfPasses = TextPasses;
+        });
+
+        void Compare(string name, Action<SnvrgNetworkBinaryTrainer.Options> change)
+        {
+            var runs = Bench.Seeds.Select(seed => FitText(messages, seed, change)).ToArray();
+            string each = string.Join(", ", runs.Select(run => $"{100 * run.Error:F2}"));
+            Bench.Row(name, $"{100 * Bench.Median(runs.Select(run => run.Error)):F2}", each, $"{Bench.Median(runs.Select(run => run.Seconds)):F1}");
+        }
+    }
+
+    private static (double Error, double Seconds) FitText(Message[] messages, int seed, Action<SnvrgNetworkBinaryTrainer.Options> change)
+    {
+        var ml = new MLContext(seed);
+        var split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages), testFraction: 0.3, seed: seed);
+        var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(split.TrainSet);
+        var training = Bench.Cached(featurizer.Transform(split.TrainSet));
+        var options = new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads };
+        change(options);
+        var (model, seconds) = Bench.Time(() => ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(training));
+        return (1 - ml.BinaryClassification.Evaluate(model.Transform(featurizer.Transform(split.TestSet))).Accuracy, seconds);
     }
 
     /// <summary>The RMSE or log-loss of each row under a model of the other folds. Row i is in fold i mod 3.</summary>

@@ -19,13 +19,21 @@ internal static class Race
 
     private static void Run(LeNetTask task, double target, int leastPasses, int[] batches)
     {
-        var ours = Soonest(target, leastPasses: 1, double.PositiveInfinity, (passes, seed) => task.Fit(seed, options => options.MaximumNumberOfPasses = passes) is var run ? (run.Error, run.Seconds) : default);
+        (double Error, double Seconds) Ours(int passes, int seed)
+        {
+            var run = task.Fit(seed, options => options.MaximumNumberOfPasses = passes);
+            return (run.Error, run.Seconds);
+        }
+
+        // Untimed, to warm the JIT. The search for its rate does that for the peer.
+        Ours(passes: 2, seed: 0);
+        var ours = Soonest(target, leastPasses: 1, double.PositiveInfinity, Ours);
 
         using var peer = new TorchLeNet(task.Images);
         var (theirs, settings) = ((Seconds: double.PositiveInfinity, Passes: 0), "");
         foreach (int batch in batches)
         {
-            double rate = new[] { 0.0025, 0.005, 0.01, 0.02 }.MinBy(candidate => peer.Fit(batch, candidate, passes: 1, seed: 0).Error);
+            double rate = new[] { 0.005, 0.01, 0.02, 0.04 }.MinBy(candidate => peer.Fit(batch, candidate, passes: 1, seed: 0).Error);
             var result = Soonest(target, leastPasses, theirs.Seconds, (passes, seed) => peer.Fit(batch, rate, passes, seed));
             Console.Error.WriteLine($"Batch {batch}, rate {rate}: {result.Seconds:F2} s");
             if (result.Seconds < theirs.Seconds)

@@ -18,7 +18,7 @@ internal static class ResNetSpeed
     {
         var cifar = Bench.Data.Cifar10Subset();
         using var peer = new TorchLeNet(cifar with { Train = cifar.Train.Take(Rows), Test = cifar.Test.Take(1) });
-        var examples = new Pixels([.. peer.Train.Images.data<float>()], [.. peer.Train.Labels.data<long>().Select(label => (float)label)]);
+        var examples = new ScaledRows([.. peer.Train.Images.data<float>()], [.. peer.Train.Labels.data<long>().Select(label => (float)label)]);
         var architecture = new Architecture(Network.ResNet(3, 32, 32), examples.Width, Classes);
         float[] start = architecture.Initialize(seed: 0);
         using var team = new WorkerTeam(Bench.Threads);

@@ -32,13 +32,13 @@ internal static class Throughput
         var mnist = new LeNetTask("MNIST", Bench.Data.Mnist());
         mnist.Fit(0, options => options.MaximumNumberOfPasses = 2);
         Bench.Header("Seconds for Fit on MNIST", "One thread", "Two threads", "Ratio");
-        foreach (var schedule in new[] { null, new Schedule(256, [2, 2], [64, 32]) })
-        {
-            var (one, two) = (Fit(1), Fit(2));
-            Bench.Row(schedule?.ToString() ?? "Default", $"{one.Seconds:F1}", $"{two.Seconds:F1} ({100 * two.Error:F2}% error)", $"{one.Seconds / two.Seconds:F2}×");
 
-            (double Error, double Seconds, double, ITransformer) Fit(int threads) => mnist.Fit(0, options => (options.NumberOfThreads, options.Schedule) = (threads, schedule));
-        }
+        // In turns, so that a slow spell of the machine meets both.
+        var runs = Bench.Seeds.Select(seed => (One: Seconds(seed, threads: 1), Two: Seconds(seed, threads: 2))).ToArray();
+        double one = Bench.Median(runs.Select(run => run.One)), two = Bench.Median(runs.Select(run => run.Two));
+        Bench.Row("Default", $"{one:F1}", $"{two:F1}", $"{one / two:F2}×");
+
+        double Seconds(int seed, int threads) => mnist.Fit(seed, options => options.NumberOfThreads = threads).Seconds;
     }
 
     private static LeNetTask Small(string name, ImageSet images) => new(name, images with { Train = images.Train.Take(Rows), Test = images.Test.Take(100) });
@@ -48,7 +48,7 @@ internal static class Throughput
         using var peer = new TorchLeNet(task.Images);
         using var model = peer.Create(seed: 0);
         using var team = new WorkerTeam(Bench.Threads);
-        var examples = new Pixels(peer.Train.Images.data<float>().ToArray(), task.Images.Train.Labels);
+        var examples = new ScaledRows(peer.Train.Images.data<float>().ToArray(), task.Images.Train.Labels);
         var architecture = new Architecture(task.Network, examples.Width, outputs: 10);
         var workspace = new Workspace(team, SingleProcess.Instance, () => { }, long.MaxValue);
         using var cpu = new CpuNetworkEngine(architecture, LearningTask.Multiclass, examples, team, workspace.Poll);

@@ -9,6 +9,12 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// </summary>
 internal static class DefaultRecipe
 {
+    /// <summary>
+    /// With the usual ε Adam moves a rare word's weights as far as a common one's, and so memorises the rows. Gradients below this
+    /// move their weights in proportion. Tuned on the SMS messages and on made-up ones with rare words that mean nothing.
+    /// </summary>
+    public const double TextEpsilon = 3e-4;
+
     private const float Damping = 0.7f;
 
     /// <summary>A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.</summary>
@@ -16,6 +22,9 @@ internal static class DefaultRecipe
 
     /// <summary>The passes are this over ∛n.</summary>
     private const double PassesFactor = 640;
+
+    /// <summary>Augmented rows stay new for longer. Chosen so that Network.ResNet takes minutes on CIFAR-10 and two cores.</summary>
+    private const int AugmentedPassesFactor = 3;
 
     private const int MinBaseBatchSize = 16;
     private const int MaxBaseBatchSize = 128;
@@ -61,12 +70,6 @@ internal static class DefaultRecipe
     private const int TextSteps = 192;
     private const int MinTextPasses = 4;
 
-    /// <summary>
-    /// With the usual ε Adam moves a rare word's weights as far as a common one's, and so memorises the rows. Gradients below this
-    /// move their weights in proportion. Tuned on the SMS messages and on made-up ones with rare words that mean nothing.
-    /// </summary>
-    private const double TextEpsilon = 3e-4;
-
     /// <summary>Twice the usual batches.</summary>
     private static readonly Schedule TextSchedule = new(2 * MaxBaseBatchSize, [2, 2], [32, 16]);
 
@@ -81,9 +84,9 @@ internal static class DefaultRecipe
         WeightDecay(rule, rows, parameters),
         Shuffles: true);
 
-    /// <summary>Few rows need many passes to make enough steps, and many rows need few. Augmented rows stay new for twice as long.</summary>
+    /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
     public static int Passes(StepRule rule, long rows, bool augments) =>
-        (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? 2 : 1) / (rule == StepRule.Muon ? MuonGain : 1));
+        (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? AugmentedPassesFactor : 1) / (rule == StepRule.Muon ? MuonGain : 1));
 
     /// <summary>Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.</summary>
     public static bool IsTextLike(Architecture architecture, double density) =>
@@ -94,7 +97,7 @@ internal static class DefaultRecipe
     {
         double perStep = (double)TextSchedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / TextSchedule.StepsPerEpoch;
         int passes = Math.Max(MinTextPasses, (int)Math.Ceiling(TextSteps * perStep / rows));
-        return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes), Epsilon = TextEpsilon };
+        return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes) };
     }
 
     /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>

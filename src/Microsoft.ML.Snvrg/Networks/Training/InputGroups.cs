@@ -36,13 +36,10 @@ internal sealed class InputGroups(TrainingSet data, int size, Workspace workspac
     {
         // For each group the negated minimum and the maximum, so that one maximum over the ranks gives both.
         double[] bounds = [.. Enumerable.Repeat(double.NegativeInfinity, 2 * Count)];
-        long[] stored = new long[Count];
-        data.Rows.Scan(workspace.Poll, block => AddRanges(block, bounds, stored));
-        for (int group = 0; group < Count; group++)
-        {
-            if (stored[group] < (long)data.Rows.Count * size)
-                Extend(bounds, group, 0, 0);
-        }
+        if (size > 1)
+            AddChannelRanges(bounds);
+        else
+            AddColumnRanges(bounds);
 
         workspace.Cluster.Max(bounds);
         return [.. Enumerable.Range(0, Count).Select(group => new Interval(-bounds[2 * group], bounds[(2 * group) + 1]))];
@@ -100,25 +97,47 @@ internal sealed class InputGroups(TrainingSet data, int size, Workspace workspac
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int GroupOf(int column) => size == 1 ? column : column / size;
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddRanges(RowBlock block, double[] bounds, long[] stored)
+    /// <summary>Each thread keeps every pixel's least and greatest value, so that no image needs a reduction of its own.</summary>
+    private void AddChannelRanges(double[] bounds)
     {
-        float[] image = size > 1 ? new float[data.Width] : [];
-        for (int i = 0; i < block.Count; i++)
+        float[] Filled(float value) => [.. Enumerable.Repeat(value, data.Width)];
+        var workers = Enumerable.Range(0, workspace.Team.Size)
+            .Select(_ => (Image: Filled(0), Min: Filled(float.PositiveInfinity), Max: Filled(float.NegativeInfinity)))
+            .ToArray();
+        data.Rows.Scan(workspace.Team, data.Rows.ScanParts, workspace.Poll, (_, worker, block) =>
         {
-            if (size > 1)
+            var (image, min, max) = workers[worker];
+            for (int i = 0; i < block.Count; i++)
             {
                 block[i].CopyTo(image);
-                for (int group = 0; group < Count; group++)
-                {
-                    ReadOnlySpan<float> channel = image.AsSpan(group * size, size);
-                    Extend(bounds, group, TensorPrimitives.Min(channel), TensorPrimitives.Max(channel));
-                    stored[group] += size;
-                }
-
-                continue;
+                TensorPrimitives.Min<float>(min, image, min);
+                TensorPrimitives.Max<float>(max, image, max);
             }
+        });
 
+        foreach (var (_, min, max) in workers)
+        {
+            for (int pixel = 0; pixel < data.Width; pixel++)
+                Extend(bounds, GroupOf(pixel), min[pixel], max[pixel]);
+        }
+    }
+
+    private void AddColumnRanges(double[] bounds)
+    {
+        int[] stored = new int[Count];
+        data.Rows.Scan(workspace.Poll, block => AddStoredValues(block, bounds, stored));
+        for (int column = 0; column < Count; column++)
+        {
+            if (stored[column] < data.Rows.Count)
+                Extend(bounds, column, 0, 0);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void AddStoredValues(RowBlock block, double[] bounds, int[] stored)
+    {
+        for (int i = 0; i < block.Count; i++)
+        {
             var values = block[i].Values;
             var columns = block[i].Columns;
             for (int k = 0; k < values.Length; k++)

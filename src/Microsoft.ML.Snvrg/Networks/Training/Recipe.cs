@@ -42,7 +42,8 @@ internal sealed record Recipe(
         if (given.Defaults == NetworkRecipe.Paper)
             return Override(Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
 
-        bool takesFewSteps = given is { Passes: null, Schedule: null } && layers is not null && DefaultRecipe.IsTextLike(layers, density);
+        bool isText = layers is not null && DefaultRecipe.IsTextLike(layers, density);
+        bool takesFewSteps = isText && given is { Passes: null, Schedule: null };
 
         // The GPU's batches and step belong together, so a user who gives either gets neither.
         onGpu &= given is { Schedule: null, StepSize: null } && !takesFewSteps;
@@ -51,6 +52,8 @@ internal sealed record Recipe(
         var muon = With(StepRule.Muon);
         bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
         var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
+        if (isText && given.Rule is null)
+            recipe = recipe with { Epsilon = DefaultRecipe.TextEpsilon };
         return takesFewSteps ? DefaultRecipe.WithFewSteps(recipe, rows) : recipe;
 
         Recipe With(StepRule rule)
