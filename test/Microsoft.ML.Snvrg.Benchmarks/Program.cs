@@ -6,7 +6,10 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
 
 (string Name, string About, Action<string[]> Run)[] tables =
 [
-    ("linear", "time to a gap of 1e-4 beside L-BFGS, SDCA and LIBLINEAR [data sets]", LinearSpeed.Run),
+    ("linear", "time to a gap of 1e-4 beside L-BFGS, SDCA, LIBLINEAR and newton-cholesky [data sets]", LinearSpeed.Run),
+    ("tables", "default classifiers' time on ordinary tables, beside L-BFGS [tables]", DefaultSpeed.RunTables),
+    ("text", "default classifiers' time on text, beside SDCA and L-BFGS [data sets]", DefaultSpeed.RunText),
+    ("path", "lasso and MCP paths beside glmnet [wide, tall]", PathSpeed.Run),
     ("softmax", "MNIST softmax beside LbfgsMaximumEntropy", _ => SoftmaxSpeed.Run()),
     ("levels", "K = 0 to 3 side by side", _ => Levels.Run()),
     ("scaling", "time and memory against width and rows", _ => Scaling.Run()),

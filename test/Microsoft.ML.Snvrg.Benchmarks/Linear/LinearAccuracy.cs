@@ -1,5 +1,3 @@
-using Microsoft.ML.Data;
-
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
 /// <summary>Default options on raw features, beside a named bounded loss and a stock trainer that is given a normaliser. Means over the splits.</summary>
@@ -23,7 +21,7 @@ internal static class LinearAccuracy
             new("a9a", _ => data.A9a()),
             new("w8a", Random(data.W8a)),
             new("reuters", _ => data.Reuters()),
-            new("SMS", seed => Sms(data, seed)),
+            new("SMS", TextData.Sms),
             new("covtype, unscaled", Random(data.Covtype)),
             new("breast cancer", Random(() => data.BreastCancer())),
             new("Spambase", Random(() => spambase), SpambaseSplits),
@@ -60,25 +58,6 @@ internal static class LinearAccuracy
         var two = digits.Where(row => digits.Labels[row] is 4 or 9);
         return two.WithLabels([.. two.Labels.Select(digit => digit == 9 ? 1f : 0f)]);
     }
-
-    /// <summary>The messages through a <c>FeaturizeText</c> that is fitted on the training part.</summary>
-    private static (Dataset Train, Dataset Test) Sms(KnownData data, int seed)
-    {
-        Message[] messages = [.. File.ReadLines(Path.Combine(data.Folder, "tables", "sms-spam.tsv")).Select(line => line.Split('\t', 2)).Select(cells => new Message(cells[0] == "spam" ? 1 : 0, cells[1]))];
-        new Random(seed).Shuffle(messages);
-        int cut = (int)(0.7 * messages.Length);
-        var ml = new MLContext(seed);
-        var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(ml.Data.LoadFromEnumerable(messages[..cut]));
-        Dataset Featurize(Message[] part)
-        {
-            VBuffer<float>[] rows = [.. featurizer.Transform(ml.Data.LoadFromEnumerable(part)).GetColumn<VBuffer<float>>("Features").Select(Copy)];
-            return new Dataset(rows, [.. part.Select(message => message.Label)], rows[0].Length);
-        }
-
-        return (Featurize(messages[..cut]), Featurize(messages[cut..]));
-    }
-
-    private static VBuffer<float> Copy(VBuffer<float> row) => new(row.Length, row.GetValues().Length, row.GetValues().ToArray(), row.IsDense ? null : row.GetIndices().ToArray());
 
     private static Dataset WithWildLabels(Dataset data, int seed)
     {
@@ -137,6 +116,4 @@ internal static class LinearAccuracy
     })]);
 
     private sealed record Case(string Name, Split Split, int Splits = Splits);
-
-    private sealed record Message(float Label, string Text);
 }

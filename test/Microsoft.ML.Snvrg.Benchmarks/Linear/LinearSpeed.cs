@@ -1,3 +1,4 @@
+using Microsoft.ML.Data;
 using Microsoft.ML.Trainers;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
@@ -5,18 +6,23 @@ namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 /// <summary>Time to the gap, with every trainer given the stopping setting that gets it there soonest.</summary>
 internal static class LinearSpeed
 {
+    // One Newton iteration on reuters's 8,315 columns takes hundreds of times as long as the other peers' whole fits.
+    private const int MaxNewtonWidth = 1000;
+
     public static void Run(string[] names)
     {
-        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "Fastest peer / SNVRG", "Default options");
+        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "newton-cholesky", "Fastest peer / SNVRG", "One cursor pass", "Default options");
         foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
         {
             double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
             int iterations = LbfgsIterations(problem);
             double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads => Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
             double cutOff = 2 * lbfgs, sdca = Sdca(problem, cutOff), liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
+            double newton = NewtonCholesky(problem);
+            double fastest = new[] { lbfgs, sdca, liblinear, newton }.Aggregate(double.MinNumber);
             double byDefault = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads }).Fit(problem.View); });
             string Show(double seconds) => double.IsNaN(seconds) ? "not run" : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}" : Bench.Milliseconds(seconds);
-            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), $"{double.MinNumber(Math.Min(lbfgs, sdca), liblinear) / ours:F1}×", Show(byDefault));
+            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), Show(newton), $"{fastest / ours:F1}×", Show(Bench.Warm(() => ReadAll(problem.View))), Show(byDefault));
         }
     }
 
@@ -33,6 +39,24 @@ internal static class LinearSpeed
             MaximumNumberOfIterations = iterations,
             NumberOfThreads = threads,
         }).Fit(view).Model.SubModel;
+
+    /// <summary>The least that any trainer must do.</summary>
+    private static void ReadAll(IDataView view)
+    {
+        using var cursor = view.GetRowCursor([view.Schema["Label"], view.Schema["Features"]]);
+        var getLabel = cursor.GetGetter<bool>(view.Schema["Label"]);
+        var getFeatures = cursor.GetGetter<VBuffer<float>>(view.Schema["Features"]);
+        bool label = false;
+        VBuffer<float> features = default;
+        while (cursor.MoveNext())
+        {
+            getLabel(ref label);
+            getFeatures(ref features);
+        }
+    }
+
+    private static double NewtonCholesky(LogisticProblem problem) =>
+        problem.Data.Width <= MaxNewtonWidth && ScriptPeer.Run(ScriptPeer.Python, "newton_cholesky.py", problem.Data, problem.Optimum, LogisticProblem.Gap) is [[double seconds]] ? seconds : double.NaN;
 
     private static double Sdca(LogisticProblem problem, double cutOff)
     {
