@@ -7,6 +7,11 @@ internal static class Bench
 {
     public const int Threads = 2;
 
+    // The JIT instruments a method after 30 calls and optimises it after 30 more, on a thread that takes one of the two cores.
+    private const int CallsToOptimize = 75;
+    private const double MaxWarmUpSeconds = 4;
+    private const double MaxSecondsToRepeat = 1;
+
     public static readonly int[] Seeds = [0, 1, 2];
 
     public static KnownData Data => KnownData.FromEnvironment()
@@ -35,7 +40,7 @@ internal static class Bench
         return (result, Stopwatch.GetElapsedTime(start).TotalSeconds);
     }
 
-    /// <summary>The median of repeated measurements, after a second of them has warmed the JIT. One that takes long is taken thrice at most.</summary>
+    /// <summary>The median of repeated measurements, after others have warmed the JIT. One that takes long is taken thrice, or once.</summary>
     public static double Warm(Func<double> measureSeconds)
     {
         GC.Collect();
@@ -43,7 +48,7 @@ internal static class Bench
         double first = measureSeconds();
         if (first > 10)
             return first;
-        while (clock.Elapsed.TotalSeconds < 1)
+        for (int calls = 1; first < MaxSecondsToRepeat && clock.Elapsed.TotalSeconds < MaxWarmUpSeconds && (calls < CallsToOptimize || clock.Elapsed.TotalSeconds < 1); calls++)
             measureSeconds();
 
         var times = new List<double>();

@@ -10,6 +10,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("tables", "default classifiers' time on ordinary tables, beside L-BFGS [tables]", DefaultSpeed.RunTables),
     ("text", "default classifiers' time on text, beside SDCA and L-BFGS [data sets]", DefaultSpeed.RunText),
     ("path", "lasso and MCP paths beside glmnet [wide, tall]", PathSpeed.Run),
+    ("phases", "where linear fits spend their time, and the speed-up that more cores could give [fits]", Phases.Run),
+    (FirstFit.Name, "the first default Fit of a new process, beside L-BFGS's", FirstFit.Run),
     ("softmax", "MNIST softmax beside LbfgsMaximumEntropy", _ => SoftmaxSpeed.Run()),
     ("levels", "K = 0 to 3 side by side", _ => Levels.Run()),
     ("scaling", "time and memory against width and rows", _ => Scaling.Run()),

@@ -49,7 +49,13 @@ public class TrainerTests
         TrainingReport Fit(long? budget)
         {
             TrainingReport report = null;
-            Fits.Fit(new MLContext(1), kind, data, options => (options.MemoryBudgetInBytes, options.MaximumNumberOfPasses, options.OnCompleted) = (budget, kind == "network" ? 2 : null, completed => report = completed));
+            Fits.Fit(new MLContext(1), kind, data, options =>
+            {
+                (options.MemoryBudgetInBytes, options.MaximumNumberOfPasses, options.OnCompleted) = (budget, kind == "network" ? 2 : null, completed => report = completed);
+
+                // A chosen strength would come from a sample under the small budget, and give another objective.
+                (options as SnvrgLinearOptions)?.L2Regularization = 1e-4f;
+            });
             return report;
         }
 

@@ -1,8 +1,9 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
 
 namespace Microsoft.ML.Snvrg.Compute;
 
-/// <summary>Turns one row's scores into class probabilities.</summary>
+/// <summary>Turns scores into class probabilities.</summary>
 internal static class Softmax
 {
     /// <summary>Replaces the scores by their probabilities, and returns the log of the probability of <paramref name="label"/>.</summary>
@@ -38,5 +39,60 @@ internal static class Softmax
         for (int c = inRegisters; c < classes; c++)
             line[c] *= inverseTotal;
         return ownLogOdds - Math.Log(1 + others);
+    }
+
+    /// <summary>The same for many rows in single precision, with <see cref="Simd256.MinExponent"/> as the least log-odds.</summary>
+    /// <param name="lines">For each row, its scores and then zeros.</param>
+    /// <param name="classes">The number of classes, which a line pads to whole registers.</param>
+    /// <param name="labels">Each row's class.</param>
+    /// <param name="logProbabilities">Gets the log-probability of each row's class. Its length is padded.</param>
+    [SkipLocalsInit]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void ApplyToLines(Span<float> lines, int classes, ReadOnlySpan<float> labels, Span<float> logProbabilities)
+    {
+        int lanes = Simd.Pad(classes);
+        int used = Simd.RoundUp(classes, Simd256.Lanes);
+        var isClass = Simd256.FirstLanes(classes - (used - Simd256.Lanes));
+        Span<float> others = stackalloc float[Simd256.Lanes];
+        for (int first = 0; first < labels.Length; first += Simd256.Lanes)
+        {
+            others.Clear();
+            for (int row = first; row < Math.Min(labels.Length, first + Simd256.Lanes); row++)
+            {
+                var line = lines.Slice(row * lanes, used);
+                float own = line[(int)labels[row]];
+                others[row - first] = Normalize(Simd256.Cast(line), isClass, out float highest);
+                logProbabilities[row] = own - highest;
+            }
+
+            Simd256.Cast(logProbabilities[first..])[0] -= Simd256.LogP1(Simd256.Cast(others)[0]);
+        }
+    }
+
+    /// <summary>Turns a line into probabilities, and returns the odds of all the other classes against the likeliest.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static float Normalize(Span<Simd256> line, Simd256 isClassInLast, out float highest)
+    {
+        var largest = line[^1] = Simd256.Select(isClassInLast, line[^1], float.NegativeInfinity);
+        foreach (var scores in line[..^1])
+            largest = Simd256.Max(largest, scores);
+        highest = largest.Largest();
+
+        Simd256 belowTop = 0;
+        int ties = -1;
+        foreach (ref var scores in line)
+        {
+            var logOdds = scores - highest;
+            var isTop = Simd256.Equal(logOdds, 0);
+            scores = Simd256.ZeroWhereLess(Simd256.Exp(logOdds), logOdds, Simd256.MinExponent);
+            belowTop += Simd256.Except(scores, isTop);
+            ties += BitOperations.PopCount(Simd256.Bits(isTop));
+        }
+
+        float others = belowTop.Sum() + ties;
+        Simd256 inverseTotal = 1 / (1 + others);
+        foreach (ref var odds in line)
+            odds *= inverseTotal;
+        return others;
     }
 }

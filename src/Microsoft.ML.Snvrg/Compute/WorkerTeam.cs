@@ -51,8 +51,11 @@ internal sealed class WorkerTeam : IDisposable
     {
         if (parts <= 1 || _maxWorkers == 0)
         {
+            var clock = parts > 1 ? PhaseClock.Current : null;
+            long start = clock is null ? 0 : Stopwatch.GetTimestamp();
             for (int part = 0; part < parts; part++)
                 job(part, 0);
+            clock?.AddJob(parts, start);
             return;
         }
 

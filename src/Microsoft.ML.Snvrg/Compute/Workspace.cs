@@ -8,11 +8,14 @@ namespace Microsoft.ML.Snvrg.Compute;
 internal sealed record Workspace(WorkerTeam Team, ICluster Cluster, Action Poll, long MemoryBudget)
 {
     // Chosen by hand: enough to keep the cores of a workstation busy, and few enough to add up quickly.
-    public const int MaxParts = 32;
+    public const int MaxParts = 64;
 
     // Chosen by hand: a part is worth handing to a thread from this many values on, and all accumulators together take at most 64 MB.
     private const int MinWorkPerPart = 4096;
     private const int MaxAccumulatorValues = 1 << 24;
+
+    // Chosen by hand: past two parts, each does this many times the work of clearing and adding up its accumulator.
+    private const int MinWorkPerAccumulatorValue = 16;
 
     /// <summary>The budget's share for the training rows themselves.</summary>
     public long ResidentBytes => MemoryBudget / 2;
@@ -26,9 +29,12 @@ internal sealed record Workspace(WorkerTeam Team, ICluster Cluster, Action Poll,
     /// </summary>
     public static int PartsFor(long work, long accumulatorLength)
     {
-        long affordable = Math.Min(work / (MinWorkPerPart + (2 * accumulatorLength)), Math.Max(2, MaxAccumulatorValues / Math.Max(1, accumulatorLength)));
-
-        // The square root leaves most of a mid-sized job to the sum itself, and a power of two divides evenly among threads.
-        return affordable < 2 ? 1 : Math.Min(MaxParts, 2 << ((int)long.Log2(affordable / 2) / 2));
+        if (work < 2 * (MinWorkPerPart + accumulatorLength))
+            return 1;
+        long byWork = work / (MinWorkPerPart + (MinWorkPerAccumulatorValue * accumulatorLength));
+        return PartsOf(Math.Max(2, Math.Min(byWork, MaxAccumulatorValues / Math.Max(1, accumulatorLength))));
     }
+
+    /// <summary>The most parts to make of a job that could have so many: a power of two, which divides evenly among threads.</summary>
+    public static int PartsOf(long affordable) => 1 << (int)long.Log2(Math.Clamp(affordable, 1, MaxParts));
 }

@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
@@ -45,14 +44,14 @@ internal sealed class ColumnStatistics
     {
         int width = data.Rows.Width;
         var statistics = new ColumnStatistics(width);
-        double[] sums = Accumulate(data.Rows, workspace, 3, AddValues);
+        double[] sums = Accumulate(data.Rows, workspace, () => new ValueSums(width));
         for (int j = 0; j < width; j++)
         {
             statistics.Mean[j] = sums[3 * j] / data.TotalWeight;
             statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
         }
 
-        double[] deviations = Accumulate(data.Rows, workspace, Deviations.Sums, (block, totals) => AddDeviations(block, statistics.Mean, totals));
+        double[] deviations = Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
@@ -68,54 +67,19 @@ internal sealed class ColumnStatistics
         return statistics;
     }
 
-    private static double[] Accumulate(RowStore rows, Workspace workspace, int perColumn, Action<RowBlock, double[]> add)
+    private static double[] Accumulate(RowStore rows, Workspace workspace, Func<IColumnSums> create)
     {
-        double[][] totals = new double[Workspace.PartsFor(rows.ValueCount, perColumn * (long)rows.Width)][];
-        for (int part = 0; part < totals.Length; part++)
-            totals[part] = new double[perColumn * rows.Width];
-        rows.Scan(workspace.Team, totals.Length, workspace.Poll, (part, _, block) => add(block, totals[part]));
-        foreach (double[] other in totals.AsSpan(1))
-            TensorPrimitives.Add<double>(totals[0], other, totals[0]);
-        workspace.Cluster.Sum(totals[0]);
-        return totals[0];
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void AddValues(RowBlock block, double[] totals)
-    {
-        fixed (double* first = totals)
+        var parts = new double[Workspace.PartsFor(rows.ValueCount, DoubleSums.Lanes * (long)rows.Width)][];
+        workspace.Team.For(parts.Length, (part, _) =>
         {
-            for (int i = 0; i < block.Count; i++)
-            {
-                var row = block[i];
-                double weight = row.Weight;
-                float* values = row.FirstValue;
-                int* columns = row.FirstColumn;
-                for (int k = 0, count = row.Count; k < count; k++)
-                {
-                    double* total = first + (3L * columns[k]);
-                    total[0] += weight * values[k];
-                    total[1] += weight;
-                    total[2]++;
-                }
-            }
-        }
-    }
+            var sums = create();
+            rows.ScanRange(part, parts.Length, workspace.Poll, sums.Add);
+            parts[part] = sums.Finish();
+        });
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void AddDeviations(RowBlock block, double[] means, double[] totals)
-    {
-        fixed (double* first = totals, mean = means)
-        {
-            for (int i = 0; i < block.Count; i++)
-            {
-                var row = block[i];
-                double weight = row.Weight;
-                float* values = row.FirstValue;
-                int* columns = row.FirstColumn;
-                for (int k = 0, count = row.Count; k < count; k++)
-                    Deviations.Add(first + ((long)Deviations.Sums * columns[k]), values[k], mean[columns[k]], weight);
-            }
-        }
+        foreach (double[] other in parts.AsSpan(1))
+            TensorPrimitives.Add<double>(parts[0], other, parts[0]);
+        workspace.Cluster.Sum(parts[0]);
+        return parts[0];
     }
 }

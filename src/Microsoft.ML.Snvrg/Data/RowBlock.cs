@@ -12,9 +12,11 @@ internal readonly unsafe struct RowBlock(float* start, int words, int firstRow, 
     public int Count => count;
 
     /// <summary>The records, end to end.</summary>
-    public ReadOnlySpan<byte> Records => new(start, Offset(count) * sizeof(float));
+    public ReadOnlySpan<byte> Records => new(start + Offset(0), (Offset(count) - Offset(0)) * sizeof(float));
 
     public Row this[int row] => new(start + Offset(row), everyColumn);
+
+    public RowBlock Slice(int first, int length) => new(start, words - first, firstRow + first, length, everyColumn);
 
     private int Offset(int row) => ((int*)start)[words - 1 - row];
 }

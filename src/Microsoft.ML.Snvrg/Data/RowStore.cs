@@ -22,6 +22,9 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     // Chosen by hand: the guide maps a row to its block, and at this spacing takes a sixteenth of a byte a row.
     private const int RowsPerGuideEntry = 64;
 
+    // Derived: a row needs room for its offset and the last one, and a kernel may read a register past its end.
+    private const int SpareWords = 2 + Simd.MaxLanes;
+
     private readonly List<Slot> _slots = [];
     private readonly BlockMemory _memory = new();
     private int[] _guide = [];
@@ -66,7 +69,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     public Row Append(float label, float weight, int count, bool dense)
     {
         int words = Row.HeaderWords + (dense ? count : 2 * count);
-        if (_used + words + _open.Count + 2 > _open.Words)
+        if (_used + words + _open.Count + SpareWords > _open.Words)
             OpenBlock(words);
         if (dense && _everyColumn == null)
             ListEveryColumn();
@@ -108,6 +111,29 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
     /// </summary>
     public void Scan(WorkerTeam team, int parts, Action poll, Action<int, int, RowBlock> visit, bool rewrite = false) =>
         team.For(parts, (part, worker) => ScanPart(part, worker, parts, poll, visit, rewrite));
+
+    /// <summary>
+    /// Visits one of so many equal ranges of the rows, on the calling thread, and changes nothing. Rows in memory are split more
+    /// finely than into blocks, so that a small store has work for many threads.
+    /// </summary>
+    public void ScanRange(int part, int parts, Action poll, Action<RowBlock> visit)
+    {
+        if (IsSpilled)
+        {
+            ScanPart(part, 0, parts, poll, (_, _, block) => visit(block), rewrite: false);
+            return;
+        }
+
+        int end = (int)((long)Count * (part + 1) / parts);
+        for (int row = (int)((long)Count * part / parts); row < end;)
+        {
+            poll();
+            ref readonly var slot = ref SlotOf(row);
+            int count = Math.Min(end, slot.FirstRow + slot.Count) - row;
+            visit(View(slot, slot.Memory).Slice(row - slot.FirstRow, count));
+            row += count;
+        }
+    }
 
     /// <summary>Writes out any row in full, from memory or from disk. Safe on many threads.</summary>
     public (float Label, float Weight) Read(int row, Span<float> features)
@@ -190,7 +216,7 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
 
         // Room for several long rows keeps the unused end of a block small, and a power of two fills the pool's arrays.
         int rowsToHold = rowWords < HugeRowWords ? MinRowsPerBlock : 1;
-        int words = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(BlockWords, (rowWords + 2) * rowsToHold));
+        int words = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(BlockWords, (rowWords + SpareWords) * rowsToHold));
         _open = new Slot { Memory = _memory.Take(words), Words = words, FirstRow = Count };
         ((int*)_open.Memory)[words - 1] = _used = 0;
     }

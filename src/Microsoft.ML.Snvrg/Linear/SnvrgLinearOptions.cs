@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
@@ -14,6 +15,9 @@ namespace Microsoft.ML.Snvrg;
 /// </remarks>
 public abstract class SnvrgLinearOptions : SnvrgOptions
 {
+    // Chosen by hand: near the least that single precision reaches on ordinary data.
+    private const float DefaultTolerance = 1e-5f;
+
     private protected SnvrgLinearOptions(Penalty penalty) => Penalty = penalty;
 
     /// <summary>A cost on each weight, besides L2. Some kinds switch features off.</summary>
@@ -35,8 +39,24 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     [BooleanChoice(true)]
     public bool ScaleStrengths { get; set; }
 
-    /// <summary>The <see cref="EpochReport.Stationarity"/> that a run must reach to converge. At least 0.</summary>
-    public float Tolerance { get; set; } = 1e-5f;
+    /// <summary>
+    /// How near to zero the gradient (<see cref="EpochReport.Stationarity"/>) must come. At least 0. Unless you assign it, training
+    /// also ends as soon as more of it could not improve the predictions noticeably. Assign it to solve the objective precisely.
+    /// </summary>
+    [JsonIgnore]
+    public float Tolerance
+    {
+        get => GivenTolerance ?? DefaultTolerance;
+        set => GivenTolerance = value;
+    }
+
+    /// <summary>The tolerance if it was assigned, which is also all that JSON holds of it.</summary>
+    [JsonInclude]
+    [JsonPropertyName(nameof(Tolerance))]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    internal float? GivenTolerance { get; set; }
+
+    internal override IEnumerable<string> AtVersion1Defaults => GivenTolerance == DefaultTolerance ? [nameof(Tolerance)] : [];
 
     internal abstract LearningTask Task { get; }
 

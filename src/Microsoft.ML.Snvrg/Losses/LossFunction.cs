@@ -3,9 +3,12 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Losses;
 
-/// <summary>A loss chosen at run time. One virtual call covers many rows, and the loss itself is inlined into the loop.</summary>
+/// <summary>A loss chosen at run time. One virtual call covers many rows, and the loss itself is inlined into the loop. Two of the same loss are equal.</summary>
 internal abstract class LossFunction : ILoss
 {
+    /// <summary>Whether it is the squared loss, whose slope has no bound and whose curvature is the same everywhere.</summary>
+    public bool IsSquared => this is Specialized<SquaredLoss>;
+
     public static LossFunction Of<TLoss>(TLoss loss)
         where TLoss : struct, ILoss => new Specialized<TLoss>(loss);
 
@@ -25,6 +28,10 @@ internal abstract class LossFunction : ILoss
         where TLoss : struct, ILoss
     {
         private readonly TLoss _loss = loss;
+
+        public override bool Equals(object? other) => other is Specialized<TLoss> same && same._loss.Equals(_loss);
+
+        public override int GetHashCode() => _loss.GetHashCode();
 
         public override T Value<T>(T score, T label) => _loss.Value(score, label);
 

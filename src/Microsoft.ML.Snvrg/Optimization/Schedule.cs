@@ -142,6 +142,9 @@ public sealed class Schedule
     /// <summary>The batch size at a level, where level 0 is the base batch.</summary>
     internal int BatchSize(int level) => _batchSizes[level];
 
+    /// <summary>The steps for which one estimate of a level is used.</summary>
+    internal long StepsBetweenRefreshes(int level) => _periods[level];
+
     /// <summary>The level that step t refreshes (r): the least j such that T_(j+1) ··· T_K divides t.</summary>
     internal int LevelAt(long step)
     {

@@ -23,8 +23,8 @@ public sealed record EpochReport
     public double Objective { get; internal init; }
 
     /// <summary>
-    /// For a linear model, the distance from 0 to the subdifferential of F (the gradient's norm, where F is smooth) in
-    /// scaled coordinates. Null for a network, which never takes a full gradient.
+    /// How far a linear model is from the optimum: the size of the objective's gradient, with the columns scaled alike. It is 0 where no
+    /// small change improves the model. Null for a network, which never takes a full gradient.
     /// </summary>
     public double? Stationarity { get; internal init; }
 

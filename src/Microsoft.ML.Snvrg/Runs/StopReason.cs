@@ -3,7 +3,7 @@ namespace Microsoft.ML.Snvrg;
 /// <summary>Why a run ended.</summary>
 public enum StopReason
 {
-    /// <summary>Training is done: the tolerance was reached, and more steps would hardly change the model.</summary>
+    /// <summary>Training is done: more steps would hardly change the predictions, and any tolerance that was assigned is reached.</summary>
     Converged = 0,
 
     /// <summary>The passes were used up. A network is meant to use them all, so for a network this is the normal end.</summary>

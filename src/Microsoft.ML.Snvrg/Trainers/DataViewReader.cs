@@ -22,6 +22,7 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     /// <summary>Reads this rank's rows and totals them over the ranks. Collective.</summary>
     public TrainingSet Read(IDataView view, long residentBytes, string temporaryFolder, Action<string> warn)
     {
+        using var phase = PhaseClock.Enter(Phase.Reading);
         var rows = new RowStore(columns.Width, residentBytes, temporaryFolder);
         try
         {

@@ -3,6 +3,7 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Planning;
 using Microsoft.ML.Snvrg.Linear.Problem;
@@ -13,7 +14,7 @@ using static System.FormattableString;
 namespace Microsoft.ML.Snvrg.Trainers;
 
 /// <summary>One <c>Fit</c> or <c>FitPath</c> of a linear trainer: it prepares the problem, makes the solver, and runs the plan.</summary>
-internal sealed class LinearJob : IJob<LinearJob.Result>
+internal sealed class LinearJob : IJob<TrainedModels>
 {
     private const int MaxPathLength = 1000;
 
@@ -53,42 +54,49 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
         if (!options.HasSparsePenalty || options.PenaltyStrength == 0)
             throw new InvalidOperationException("A path needs a penalty that gives exact zeros. Set Penalty to L1, Mcp, Scad or LogSum, and leave PenaltyStrength null or positive.");
 
-        var (points, best) = Run(context, options, input, validation, start: null, length);
+        var (points, best, _) = Run(context, options, input, validation, start: null, length);
         return new PenaltyPath<TTransformer>(
-            [.. points.Select(point => new PathPoint<TTransformer>(
-                wrap(point.Model, input.Schema), point.Fit.Hyperparameters.Strength, point.Model.FeaturesUsed, point.Criterion, point.Fit.Solution.Reason))],
+            [.. points.Select(point => new PathPoint<TTransformer>(wrap(point.Model, input.Schema), point.Strength, point.Model.FeaturesUsed, point.Criterion, point.Reason))],
             best);
     }
 
-    public (Result Model, TrainingReport Report) Solve(TrainingRun run)
+    public (TrainedModels Model, TrainingReport Report) Solve(TrainingRun run)
     {
         using var checkpoint = LinearCheckpoint.Open(run, _options, _start);
         using var problem = new LinearProblem(run, _options);
         checkpoint.Adopt(problem, isPath: _pathLength > 0);
         using var solver = CreateSolver(problem, checkpoint);
 
-        var points = _pathLength > 0 ? new LinearPath(problem, solver).Run(_pathLength) : FitOne(problem, solver, checkpoint.Origin);
-        int best = points.IndexOf(points.MinBy(point => point.Criterion)!);
-        var report = FitReport.Of(points, best, problem, solver);
+        var trained = _pathLength > 0 ? new LinearPath(problem, solver).Run(_pathLength) : FitOne(problem, solver, checkpoint.Origin);
+        var report = FitReport.Of(trained, problem, solver);
         if (report.StopReason != StopReason.TimeLimit)
             solver.SaveCheckpoint();
-        return (new Result(points, best), report);
+        return (trained, report);
     }
 
-    private static Result Run(Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
+    private static TrainedModels Run(Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
         new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch) => new LinearJob(options, columns, start, pathLength, torch, context.Device));
 
-    private List<ScoredFit> FitOne(LinearProblem problem, ISubproblemSolver solver, float[]? start)
+    private TrainedModels FitOne(LinearProblem problem, ISubproblemSolver solver, float[]? start)
     {
         start ??= _start is null ? null : problem.Coordinates.FromModel(_start);
-        var steps = new FitSteps(problem, solver, _options.PenaltyStrength, ProgressRange.Whole);
+        var steps = new FitSteps(problem, solver, _options.PenaltyStrength, ProgressRange.Whole, problem.Validation);
         var fit = new LinearFit(problem, steps, _options.Family).Run(start);
-        return [new ScoredFit(fit, fit.ToModel(problem), Criterion: 0)];
+        return new TrainedModels([fit.ToScoredModel(problem)], Best: 0, fit);
     }
 
-    private ISubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint) => _torch is null
-        ? SubproblemSolver<float[]>.On(new CpuLinearEngine(problem.Data.Rows, problem.Layout, problem.Workspace), problem, checkpoint)
-        : SubproblemSolver<DeviceVector>.On(_torch.Linear(problem.Data.Rows, problem.Layout, problem.Workspace, _device), problem, checkpoint);
+    private SubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint)
+    {
+        var workingSets = _torch is null && _options.HasSparsePenalty ? new WorkingSets(problem) : null;
+        return new SubproblemSolver(CreateRunner(problem), workingSets, problem, checkpoint);
+    }
+
+    private IEpochRunner CreateRunner(LinearProblem problem)
+    {
+        if (_torch is not null)
+            return DenseEpochRunner<DeviceVector>.On(_torch.Linear(problem.Data.Rows, problem.Layout, problem.Workspace, _device), problem);
+        return SparseSchedule.Applies(problem) ? new SparseEpochRunner(problem) : DenseEpochRunner<float[]>.On(new CpuLinearEngine(problem.Data.Rows, problem.Layout, problem.Workspace), problem);
+    }
 
     private void CheckSizes()
     {
@@ -106,7 +114,4 @@ internal sealed class LinearJob : IJob<LinearJob.Result>
         if (!_start.Parameters.All(float.IsFinite))
             throw new ArgumentException("The starting model holds NaN or infinity. Train without it.");
     }
-
-    /// <summary>The models that were trained, which is one unless it was a path, and the position of the best.</summary>
-    internal sealed record Result(List<ScoredFit> Points, int Best);
 }

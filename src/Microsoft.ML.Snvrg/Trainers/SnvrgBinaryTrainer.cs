@@ -80,7 +80,7 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
 
         internal override LossFamily Family => LossFamily.Of(Loss);
 
-        internal override IEnumerable<string> AtVersion1Defaults => Loss == BinaryLoss.Sigmoid ? [nameof(Loss)] : [];
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == BinaryLoss.Sigmoid ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override bool BalancesClasses => BalanceClasses;
 

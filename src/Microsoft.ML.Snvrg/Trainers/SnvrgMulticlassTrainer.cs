@@ -85,7 +85,7 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
 
         internal override LossFamily Family => LossFamily.Of(Loss);
 
-        internal override IEnumerable<string> AtVersion1Defaults => Loss == MulticlassLoss.GeneralizedCrossEntropy ? [nameof(Loss)] : [];
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == MulticlassLoss.GeneralizedCrossEntropy ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override bool BalancesClasses => BalanceClasses;
 

@@ -79,7 +79,7 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
 
         internal override LossFamily Family => LossFamily.Of(Loss);
 
-        internal override IEnumerable<string> AtVersion1Defaults => Loss == RegressionLoss.Huber ? [nameof(Loss)] : [];
+        internal override IEnumerable<string> AtVersion1Defaults => Loss == RegressionLoss.Huber ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override float? GivenResidualScale => ResidualScale;
 

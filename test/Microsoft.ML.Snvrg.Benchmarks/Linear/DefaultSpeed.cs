@@ -36,7 +36,7 @@ internal static class DefaultSpeed
                 return (seconds, Quality.Of(new MLContext(), model.Transform(CachedView(test))).Error);
             }
 
-            (double Seconds, double Error)[] results = [Measure(Ours), Measure(Sdca), Measure(Lbfgs)];
+            (double Seconds, double Error)[] results = [Measure(data => Ours(data)), Measure(Sdca), Measure(Lbfgs)];
             double ratio = results[1..].Min(peer => peer.Seconds) / results[0].Seconds;
             Bench.Row([name, .. results.Select(result => $"{Bench.Milliseconds(result.Seconds)} ({result.Error:F2})"), $"{ratio:F1}×"]);
         }
@@ -51,9 +51,9 @@ internal static class DefaultSpeed
 
     public static IDataView CachedView(Dataset data) => Bench.Cached(IsBinary(data) ? data.ToBinary(new MLContext()) : data.ToMulticlass(new MLContext()));
 
-    public static IEstimator<ITransformer> Ours(Dataset data) => IsBinary(data)
-        ? new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
-        : new MLContext(0).MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { NumberOfThreads = Bench.Threads });
+    public static IEstimator<ITransformer> Ours(Dataset data, int threads = Bench.Threads) => IsBinary(data)
+        ? new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = threads })
+        : new MLContext(0).MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { NumberOfThreads = threads });
 
     public static IEstimator<ITransformer> Lbfgs(Dataset data) => IsBinary(data)
         ? new MLContext(0).BinaryClassification.Trainers.LbfgsLogisticRegression(options: new() { NumberOfThreads = Bench.Threads })

@@ -18,7 +18,8 @@ public class KernelBenchmarks
     [Params(123, 300)]
     public int Order { get; set; }
 
-    public static void Run() => BenchmarkRunner.Run<KernelBenchmarks>(
+    public static void Run() => BenchmarkRunner.Run(
+        [typeof(KernelBenchmarks), typeof(ElementwiseBenchmarks)],
         DefaultConfig.Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance)).WithOptions(ConfigOptions.DisableOptimizationsValidator));
 
     [GlobalSetup]

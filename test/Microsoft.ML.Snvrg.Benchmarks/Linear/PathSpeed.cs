@@ -44,9 +44,9 @@ internal static class PathSpeed
     }
 
     /// <summary>With a last strength, the objective is exactly glmnet's. Without one, everything but the penalty is left to the trainer.</summary>
-    public static PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> Fit(IDataView view, Penalty penalty, float? lastStrength)
+    public static PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> Fit(IDataView view, Penalty penalty, float? lastStrength, int threads = Bench.Threads)
     {
-        var options = new SnvrgRegressionTrainer.Options { Penalty = penalty, NumberOfThreads = Bench.Threads };
+        var options = new SnvrgRegressionTrainer.Options { Penalty = penalty, NumberOfThreads = threads };
         if (lastStrength is null)
             return new MLContext(0).Regression.Trainers.Snvrg(options).FitPath(view);
 

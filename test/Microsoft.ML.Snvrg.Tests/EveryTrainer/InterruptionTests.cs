@@ -103,5 +103,7 @@ public class InterruptionTests
         {
             (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = (path, 0, watcher);
             options.MaximumNumberOfPasses = subject.IsLinear ? null : 80;
+            if (options is SnvrgLinearOptions linear)
+                linear.Tolerance = 1e-5f;
         });
 }

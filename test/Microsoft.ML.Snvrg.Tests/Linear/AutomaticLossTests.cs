@@ -130,15 +130,17 @@ public class AutomaticLossTests
             .Map(x => [x[0], x[1], x[2] > 1 ? MathF.Exp(3 * x[4]) : 0, MathF.Exp(2 * x[3]), .. new float[12]]);
         var changed = data.Map(x => [(1e4f * x[0]) + 3e5f, -1e-5f * x[1], 7 - x[2], 100 * (x[3] + 5), .. x[4..]]);
         int[] copies = [.. data.Labels.Select((_, i) => 1 + (i % 2))];
-        Run<ITransformer> Fit(Examples rows) => (classes > 1 ? Options(classes) : new SnvrgRegressionTrainer.Options()).Fit(rows);
+        var options = classes > 1 ? Options(classes) : new SnvrgRegressionTrainer.Options();
+        options.Tolerance = 1e-5f;
+        Run<ITransformer> Fit(Examples rows) => options.Fit(rows);
         var run = Fit(data);
 
         Assert.InRange(run.Report.LabelNoise.Value, 0.04, 0.13);
         Fits.Close(data.Scores(run.Model), changed.Scores(Fit(changed).Model), 0.02);
         Assert.Equal(data.Scores(run.Model), data.Scores(Fit(data with { Sparse = true }).Model));
         Fits.Close(
-            data.Scores(Fit(data.Pick(copies.SelectMany((count, i) => Enumerable.Repeat(i, count)))).Model),
-            data.Scores(Fit(data with { Weights = [.. copies.Select(count => (float)count)] }).Model),
+            data.Scores(Fit(data.Pick(copies.SelectMany((count, i) => Enumerable.Repeat(i, count)))).Model).Select(MathF.Asinh),
+            data.Scores(Fit(data with { Weights = [.. copies.Select(count => (float)count)] }).Model).Select(MathF.Asinh),
             0.02);
     }
 

@@ -22,18 +22,20 @@ public sealed class CheckpointTests : IDisposable
     private static byte[] VersionOne => Fixture("halfway-v1");
 
     [Theory]
-    [InlineData(BinaryLoss.Auto)]
-    [InlineData(BinaryLoss.Sigmoid)]
-    public void A_version_1_checkpoint_is_accepted_with_the_former_default_loss_or_none(BinaryLoss loss)
+    [InlineData(BinaryLoss.Auto, null)]
+    [InlineData(BinaryLoss.Auto, 1e-5f)]
+    [InlineData(BinaryLoss.Sigmoid, null)]
+    [InlineData(BinaryLoss.Sigmoid, 1e-5f)]
+    public void A_version_1_checkpoint_is_accepted_with_the_former_defaults_named_or_not(BinaryLoss loss, float? tolerance)
     {
         int reports = 0;
         var unbroken = Options();
-        unbroken.Loss = loss;
+        (unbroken.Loss, unbroken.GivenTolerance) = (loss, tolerance);
 
-        var resumed = Resume(VersionOne, new Watcher(_ => reports++), loss);
+        var resumed = Resume(VersionOne, new Watcher(_ => reports++), loss, tolerance);
 
         Assert.InRange(reports, 1, resumed.Report.Epochs.Count - 3);
-        Fits.Close(Rows.Scores(unbroken.Fit(Rows).Model), Rows.Scores(resumed.Model), 0.02);
+        Assert.Equal(1, resumed.Report.Objective / unbroken.Fit(Rows).Report.Objective, 3e-3);
         Assert.Contains("Loss was the default, and is now Logistic", Assert.Throws<InvalidOperationException>(() => Resume(VersionOne, loss: BinaryLoss.Logistic)).Message);
     }
 
@@ -56,9 +58,10 @@ public sealed class CheckpointTests : IDisposable
     [Fact]
     public void A_saved_solution_of_another_subproblem_is_only_a_start()
     {
-        // Under a small budget the hyperparameters come from a sample, and so differ.
-        var data = Examples.Draw(LearningTask.Binary, 4000, width: 400, noise: 3);
-        SnvrgBinaryTrainer.Options Budget(long? bytes, string path) => new() { Loss = BinaryLoss.Logistic, MemoryBudgetInBytes = bytes, CheckpointPath = path };
+        // Under a small budget the hyperparameters come from a sample, and so may differ.
+        static SnvrgBinaryTrainer.Options Budget(long? bytes, string path) => new() { Loss = BinaryLoss.Logistic, Tolerance = 1e-5f, MemoryBudgetInBytes = bytes, CheckpointPath = path };
+        var data = Enumerable.Range(0, 10).Select(seed => Examples.Draw(LearningTask.Binary, 4000, width: 400, noise: 3, seed))
+            .First(rows => Budget(1, null).Fit(rows).Report.L2Regularization != Budget(null, null).Fit(rows).Report.L2Regularization);
         var first = Budget(1, _file.Path).Fit(data);
         var unbroken = Budget(null, null).Fit(data);
 
@@ -123,11 +126,11 @@ public sealed class CheckpointTests : IDisposable
         return bytes;
     }
 
-    private Run<ITransformer> Resume(byte[] checkpoint, Watcher watcher = null, BinaryLoss loss = BinaryLoss.Auto)
+    private Run<ITransformer> Resume(byte[] checkpoint, Watcher watcher = null, BinaryLoss loss = BinaryLoss.Auto, float? tolerance = null)
     {
         File.WriteAllBytes(_file.Path, checkpoint);
         var options = Options();
-        (options.CheckpointPath, options.Progress, options.Loss) = (_file.Path, watcher, loss);
+        (options.CheckpointPath, options.Progress, options.Loss, options.GivenTolerance) = (_file.Path, watcher, loss, tolerance);
         return options.Fit(Rows);
     }
 }

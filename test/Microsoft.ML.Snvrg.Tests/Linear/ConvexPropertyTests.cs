@@ -25,7 +25,8 @@ public class ConvexPropertyTests
             var data = Draw(task, random);
             (options.Penalty, options.L2Regularization, options.PrintWarnings) = (Penalty.None, MathF.Pow(10, -random.Next(2, 7)), false);
 
-            var run = options.Fit(data);
+            // Repeats leave the objective as it is, and make the rows so many that the run may stop within its statistical error.
+            var run = options.Fit(seed % 2 == 0 ? data : data.Pick(Enumerable.Range(0, data.Count * (1 + (1000 / data.Count))).Select(i => i % data.Count)));
 
             double l2 = options.L2Regularization.Value;
             double least = PlainSolver.Minimize(loss, data, l2).Objective;

@@ -297,9 +297,9 @@ public class HardInputTests
     public void The_reported_strengths_give_the_same_model_whatever_the_size_of_the_labels(Penalty penalty)
     {
         var data = Regression(100, _ => (Normal, Normal) is var (x, z) ? ([x, z, Normal], 3000 * (x + (0.3f * z) + Normal)) : default);
-        var first = new SnvrgRegressionTrainer.Options { Penalty = penalty }.Fit(data);
+        var first = new SnvrgRegressionTrainer.Options { Penalty = penalty, Tolerance = 1e-5f }.Fit(data);
 
-        var given = new SnvrgRegressionTrainer.Options { Penalty = penalty, PenaltyStrength = (float)first.Report.PenaltyStrength, L2Regularization = (float)first.Report.L2Regularization, ScaleStrengths = true };
+        var given = new SnvrgRegressionTrainer.Options { Penalty = penalty, Tolerance = 1e-5f, PenaltyStrength = (float)first.Report.PenaltyStrength, L2Regularization = (float)first.Report.L2Regularization, ScaleStrengths = true };
 
         Fits.Close(data.Scores(first.Model), data.Scores(given.Fit(data).Model), 1);
     }
@@ -328,7 +328,9 @@ public class HardInputTests
 
         var run = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, BalanceClasses = true, ValidationSet = validation.View() }.Fit(train);
 
-        Assert.Equal(PlainObjective.Loss("Logistic", weighted, run.Model.Parameters()), run.Report.Epochs.Min(epoch => epoch.ValidationLoss).Value, 1e-5);
+        var lastStage = run.Report.Epochs.Where(epoch => epoch.Stage == run.Report.Epochs[^1].Stage);
+        Assert.True(lastStage.Count() < run.Report.Epochs.Count(epoch => epoch.ValidationLoss is not null));
+        Assert.Equal(PlainObjective.Loss("Logistic", weighted, run.Model.Parameters()), lastStage.Min(epoch => epoch.ValidationLoss).Value, 1e-5);
     }
 
     private static Examples Regression(int count, Func<int, (float[] Features, float Label)> draw)

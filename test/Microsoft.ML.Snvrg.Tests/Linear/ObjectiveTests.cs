@@ -90,7 +90,7 @@ public sealed class ObjectiveTests : IDisposable
         for (int j = 0; j < order; j++)
         {
             float[] column = [.. Enumerable.Range(0, Simd.Pad(order)).Select(i => i < order ? Entry(i, j) : 0)], solved = new float[column.Length];
-            factor.AddProjections(factor.Count, column, 1, solved);
+            factor.AddProjections(column, 1, solved);
             Fits.Close(solved.Select((_, i) => i == j ? 1f : 0), solved, 1e-4);
         }
     }

@@ -10,7 +10,8 @@ public partial class LayeringTests
     private static readonly string[][] Layers =
     [
         ["", "Trainers"], ["Interop"], ["Engines"],
-        ["Linear/Planning"], ["Linear/Solver"], ["Linear/Automatic"], ["Linear/Problem"], ["Linear", "Linear/Kernels", "Linear/Preconditioning", "Linear/Penalties"],
+        ["Linear/Planning"], ["Linear/Solver"], ["Linear/Automatic"], ["Linear/Problem"], ["Linear/Sparse"],
+        ["Linear", "Linear/Kernels", "Linear/Preconditioning", "Linear/Penalties"],
         ["Networks/Training"], ["Networks", "Networks/Kernels"], ["Networks/Model"],
         ["Runs"], ["Losses"], ["Data"], ["Compute"], ["Optimization"],
     ];

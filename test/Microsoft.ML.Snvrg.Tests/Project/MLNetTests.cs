@@ -129,6 +129,16 @@ public class MLNetTests
             Assert.Equal(data.Scores(model), Examples.Scores(loaded));
     }
 
+    [Fact]
+    public void A_tolerance_is_in_the_JSON_only_if_it_was_assigned()
+    {
+        static string Again(SnvrgBinaryTrainer.Options options) => JsonSerializer.Serialize(JsonSerializer.Deserialize<SnvrgBinaryTrainer.Options>(JsonSerializer.Serialize(options)));
+
+        Assert.Equal(1e-5f, new SnvrgBinaryTrainer.Options().Tolerance);
+        Assert.DoesNotContain("Tolerance", Again(new()));
+        Assert.Contains("\"Tolerance\":1E-05", Again(new() { Tolerance = 1e-5f }));
+    }
+
     [Theory, EachTrainer]
     public void Options_survive_JSON_and_every_searchable_value_is_accepted(string name)
     {

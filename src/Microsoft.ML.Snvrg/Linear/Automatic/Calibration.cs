@@ -22,7 +22,7 @@ internal sealed record Calibration(double Slope, double Offset = 0)
     /// <summary>A classifier's mean cross-entropy after this calibration.</summary>
     public double CrossEntropy(LinearProblem problem, float[] x)
     {
-        float[] calibrated = Array.ConvertAll(x, weight => (float)(Slope * weight));
+        float[] calibrated = x.Times(Slope);
         calibrated[problem.Layout.Bias] += (float)Offset;
         return problem.Analysis.MeanLoss(calibrated, LossFamily.LikelihoodOf(problem.Data.Task).Loss(1));
     }

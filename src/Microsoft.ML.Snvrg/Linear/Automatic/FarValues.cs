@@ -31,9 +31,9 @@ internal static class FarValues
         var layout = problem.Layout;
         float[] slopes = OfOtherRows(problem, columns, objective.Loss, LossPart.Slope, x);
         float[] curvatures = OfOtherRows(problem, columns, objective.Loss, LossPart.Curvature, x);
-        float[] gradient = analysis.Moment<Plain>(slopes);
-        float[] sums = analysis.Moment<Plain>(curvatures);
-        float[] squares = analysis.Moment<Squared>(curvatures);
+        float[] gradient = problem.Sample.Moment<Plain>(slopes);
+        float[] sums = problem.Sample.Moment<Plain>(curvatures);
+        float[] squares = problem.Sample.Moment<Squared>(curvatures);
         double dispersion = problem.Data.Task == LearningTask.Regression ? Math.Pow(analysis.SlopeSpread(x, objective.Loss), 2) : 1;
 
         var steps = new List<BulkStep>();
@@ -77,9 +77,8 @@ internal static class FarValues
     /// <summary>Each sampled row's weighted slope or curvature, and zero for a row with a far value.</summary>
     private static float[] OfOtherRows(LinearProblem problem, FarColumn[] columns, LossFunction loss, LossPart part, float[] x)
     {
-        var products = problem.Analysis.Products;
-        float[] lines = products.NewLines();
-        products.Differentiate(loss, part, x, lines);
+        var products = problem.Sample.Products;
+        float[] lines = problem.Sample.Derivatives(loss, part, x);
         var byColumn = new FarColumn?[problem.Layout.Columns];
         Array.ForEach(columns, far => byColumn[far.Column] = far);
         for (int i = 0; i < problem.Sample.Rows.Count; i++)

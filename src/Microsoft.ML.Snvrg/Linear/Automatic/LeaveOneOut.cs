@@ -1,9 +1,10 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Penalties;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
-using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Automatic;
 
@@ -21,8 +22,12 @@ internal sealed class LeaveOneOut
     // Chosen by hand: with more rows than this for each weight, a model memorises too little to matter.
     private const double AmpleRowsPerWeight = 200;
 
+    // Chosen by hand: centring takes half of the passes. It is left out where the columns' squared means are on average under this share of their mean squares, as in text.
+    private const double NegligibleCentring = 0.02;
+
     // Chosen by hand: each of these fixed points is within a few percent by then.
     private const int VarianceRounds = 3;
+    private const int VarianceRoundsIfMatched = 1;
     private const int MatchingRounds = 4;
 
     private readonly LinearProblem _problem;
@@ -32,28 +37,37 @@ internal sealed class LeaveOneOut
     // A line for each sampled row. The variances are of the mean objective, so they go with a row's share of it. Null if they are negligible.
     private readonly float[] _curvatures;
     private readonly float[]? _variances;
+    private float[]? _left;
 
     /// <summary>Collective.</summary>
-    public LeaveOneOut(LinearProblem problem, Objective objective, float[] x)
+    /// <param name="problem">The problem.</param>
+    /// <param name="objective">What was minimised.</param>
+    /// <param name="x">The solution.</param>
+    /// <param name="matrixPoint">A point with nearly the same curvature, to take the whole matrix from.</param>
+    public LeaveOneOut(LinearProblem problem, Objective objective, float[] x, float[] matrixPoint)
     {
         _problem = problem;
         _x = x;
         _loss = objective.Loss;
-        _curvatures = Products.NewLines();
-        Products.Differentiate(_loss, LossPart.Curvature, x, _curvatures);
+        _curvatures = Sample.Derivatives(_loss, LossPart.Curvature, x);
 
         float[] ridge = Ridge(objective.Regularizer);
-        float[] inverse = InverseDiagonal(_curvatures, ridge, out float[] means);
-        double weights = CountByColumns(inverse, ridge);
+        var columns = new ColumnVariances(Sample, Layout, problem.Workspace, _curvatures, ridge, NeedsCentring(problem.Coordinates, objective.Regularizer));
+        double weights = columns.EffectiveWeights;
         if (weights * AmpleRowsPerWeight > problem.Data.EffectiveRows)
         {
             _variances = Products.NewLines();
-            FindVariances(inverse, means);
-            for (int round = 0; round < VarianceRounds; round++)
-                FindVariances(InverseDiagonal(CurvaturesLeftToOthers(), ridge, out means), means);
-            if (objective.Regularizer.IsSmooth && problem.Preconditioners.EffectiveWeights(x, _loss, ridge) is { } exact)
+            columns.FindScoreVariances(_variances);
+            double[]? exact = objective.Regularizer.IsSmooth ? problem.Preconditioners.EffectiveWeights(matrixPoint, _loss, ridge) : null;
+            for (int round = 0; round < (exact is null ? VarianceRounds : VarianceRoundsIfMatched); round++)
+            {
+                columns.Update(CurvaturesLeftToOthers());
+                columns.FindScoreVariances(_variances);
+            }
+
+            if (exact is not null)
                 MatchVariancesTo(exact);
-            weights = CountByRows().Sum();
+            weights = exact?.Sum() ?? CountByRows().Sum();
         }
 
         // Adding one vector to the weights of every class changes nothing, so one class's worth is not free.
@@ -67,16 +81,21 @@ internal sealed class LeaveOneOut
     /// <summary>A classifier's scores of the sampled rows, each as if it had been left out. Collective at first use.</summary>
     public ScoredLabels Scores => field ??= new ScoredLabels(_problem, LeftOutScores());
 
-    private RowProducts Products => _problem.Analysis.Products;
+    private RowProducts Products => Sample.Products;
+
+    /// <summary>What turns a sampled row's weighted slopes or curvatures into one row's share of the mean objective's. A weight above 1 is several rows.</summary>
+    private float[] OwnShares => field ??= FindOwnShares();
 
     private Layout Layout => _problem.Layout;
 
     private RowSample Sample => _problem.Sample;
 
+    private static bool NeedsCentring(Coordinates coordinates, Regularizer regularizer) => !regularizer.IsSmooth || coordinates.ShareOfMeans > NegligibleCentring;
+
     /// <summary>The regularizer's curvature. A weight that a sparse penalty holds at zero is not free to move.</summary>
     private float[] Ridge(Regularizer regularizer)
     {
-        float[] ridge = new float[Layout.Length];
+        float[] ridge = GC.AllocateUninitializedArray<float>(Layout.Length);
         for (int output = 0; output < Layout.Outputs; output++)
             regularizer.Curvatures(Layout.Output(_x, output), Layout.Output(ridge, output));
         for (int at = 0; at < ridge.Length && !regularizer.IsSmooth; at++)
@@ -84,119 +103,78 @@ internal sealed class LeaveOneOut
         return ridge;
     }
 
-    /// <summary>The reciprocal of the diagonal of the centred Gauss-Newton matrix plus the ridge, or zero for a column without curvature.</summary>
-    private float[] InverseDiagonal(float[] curvatures, float[] ridge, out float[] means)
-    {
-        float[] squares = _problem.Analysis.Moment<Squared>(curvatures);
-        float[] inverse = new float[Layout.Length];
-        means = _problem.Analysis.Moment<Plain>(curvatures);
-        for (int first = 0; first < Layout.Length; first += Layout.Stride)
-        {
-            float total = Math.Max(float.Epsilon, means[first + Layout.Bias]);
-            means[first + Layout.Bias] = 0;
-            for (int at = first; at < first + Layout.Columns; at++)
-            {
-                means[at] /= total;
-                float centred = squares[at] - (total * means[at] * means[at]);
-                inverse[at] = centred > 0 && ridge[at] < float.MaxValue ? 1 / (centred + ridge[at]) : 0;
-            }
-        }
-
-        return inverse;
-    }
-
-    private static double CountByColumns(float[] inverse, float[] ridge)
-    {
-        double count = 0;
-        for (int at = 0; at < inverse.Length; at++)
-            count += inverse[at] > 0 ? Math.Max(0, 1 - ((double)inverse[at] * ridge[at])) : 0;
-        return count;
-    }
-
-    /// <summary>q_i = Σ_j (z_ij − mean_j)² · inverse_j, with the square multiplied out so that sparse rows stay sparse.</summary>
-    private void FindVariances(float[] inverse, float[] means)
-    {
-        float[] cross = new float[Layout.Length];
-        TensorPrimitives.Multiply<float>(inverse, means, cross);
-        for (int output = 0; output < Layout.Outputs; output++)
-        {
-            var own = Layout.Output(cross, output);
-            float constant = TensorPrimitives.Dot<float>(own, Layout.Output(means, output));
-            TensorPrimitives.Multiply(own, -2, own);
-            own[Layout.Bias] = constant;
-        }
-
-        float[] rest = Products.NewLines();
-        Products.Multiply<Squared>(inverse, _variances!);
-        Products.Multiply<Plain>(cross, rest);
-        TensorPrimitives.Add<float>(_variances, rest, _variances);
-        TensorPrimitives.Max(_variances, 0f, _variances);
-    }
-
-    /// <summary>What turns a sampled row's weighted slope or curvature into one row's share of the mean objective's. A weight above 1 is several rows.</summary>
-    private float OwnShare(int row)
-    {
-        double whole = Sample.Scale * (Sample.Chances?[row] ?? 1);
-        return (float)Math.Min(whole, 1 / (_problem.Data.EffectiveRows * Sample.Rows[row].Weight));
-    }
-
     /// <summary>h_i / (1 + h_i·q_i): a row that decides its own score tells the less about any one weight.</summary>
     private float[] CurvaturesLeftToOthers()
     {
-        float[] left = Products.NewLines();
-        for (int row = 0, lanes = Products.Lanes; row < Sample.Rows.Count; row++)
-        {
-            float share = OwnShare(row);
-            for (int at = row * lanes; at < (row * lanes) + Layout.Outputs; at++)
-                left[at] = _curvatures[at] / (1 + (share * _curvatures[at] * _variances![at]));
-        }
-
-        return left;
+        _left ??= Products.NewLines();
+        TensorPrimitives.Multiply<float>(_curvatures, _variances, _left);
+        TensorPrimitives.MultiplyAdd<float>(_left, OwnShares, 1, _left);
+        TensorPrimitives.Divide<float>(_curvatures, _left, _left);
+        return _left;
     }
 
-    private double[] CountByRows()
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private float[] FindOwnShares()
     {
-        float[] left = CurvaturesLeftToOthers();
-        double[] counts = new double[Layout.Outputs];
-        for (int first = 0; first < left.Length; first += Products.Lanes)
+        float[] shares = Products.NewLines();
+        var weights = Sample.Scored.Weights;
+        double rows = _problem.Data.EffectiveRows;
+        for (int row = 0, lanes = Products.Lanes; row < weights.Length; row++)
         {
-            for (int output = 0; output < counts.Length; output++)
-                counts[output] += Sample.Scale * left[first + output] * _variances![first + output];
+            double whole = Sample.Scale * (Sample.Chances?[row] ?? 1);
+            float share = (float)double.MinNative(whole, 1 / (rows * weights[row]));
+            for (int at = row * lanes; at < (row + 1) * lanes; at++)
+                shares[at] = share;
         }
 
+        return shares;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double[] CountByRows()
+    {
+        // Lines of a single output are summed a register at a time, as if each lane were an output.
+        int width = Simd.Pad(Layout.Outputs);
+        float[] sums = new float[width];
+        Span<Simd256> sum = Simd256.Cast(sums.AsSpan()), left = Simd256.Cast(CurvaturesLeftToOthers().AsSpan()), variances = Simd256.Cast(_variances.AsSpan());
+        for (int first = 0; first < left.Length; first += sum.Length)
+        {
+            for (int j = 0; j < sum.Length; j++)
+                sum[j].AddProduct(left[first + j], variances[first + j]);
+        }
+
+        double[] counts = Layout.Outputs == 1 ? [Sample.Scale * sums.Sum()] : [.. sums.Take(Layout.Outputs).Select(total => Sample.Scale * total)];
         _problem.Workspace.Cluster.Sum(counts);
         return counts;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void MatchVariancesTo(double[] exact)
     {
+        float[] factors = new float[Simd.Pad(Layout.Outputs)];
+        Span<Simd256> factor = Simd256.Cast(factors.AsSpan()), variances = Simd256.Cast(_variances.AsSpan());
         for (int round = 0; round < MatchingRounds; round++)
         {
-            float[] factors = [.. exact.Zip(CountByRows(), (wanted, count) => count > 0 ? (float)(wanted / count) : 0)];
-            for (int first = 0; first < _variances!.Length; first += Products.Lanes)
+            double[] counts = CountByRows();
+            for (int lane = 0; lane < factors.Length; lane++)
+                factors[lane] = counts[lane % counts.Length] > 0 ? (float)(exact[lane % counts.Length] / counts[lane % counts.Length]) : 0;
+            for (int first = 0; first < variances.Length; first += factor.Length)
             {
-                for (int output = 0; output < factors.Length; output++)
-                    _variances[first + output] *= factors[output];
+                for (int j = 0; j < factor.Length; j++)
+                    variances[first + j] *= factor[j];
             }
         }
     }
 
     private float[] LeftOutScores()
     {
-        float[] scores = Products.NewLines();
-        Products.Multiply<Plain>(_x, scores);
+        float[] scores = [.. Sample.Scored.ScoresAt(_x)];
         if (_variances is null)
             return scores;
 
-        float[] slopes = Products.NewLines();
-        Products.Differentiate(_loss, LossPart.Slope, _x, slopes);
-        for (int row = 0, lanes = Products.Lanes; row < Sample.Rows.Count; row++)
-        {
-            float share = OwnShare(row);
-            for (int at = row * lanes; at < (row * lanes) + Layout.Outputs; at++)
-                scores[at] += share * slopes[at] * _variances[at];
-        }
-
+        float[] moves = Sample.Derivatives(_loss, LossPart.Slope, _x);
+        TensorPrimitives.Multiply<float>(moves, OwnShares, moves);
+        TensorPrimitives.MultiplyAdd<float>(moves, _variances, scores, scores);
         return scores;
     }
 }

@@ -41,9 +41,9 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         _layout = layout;
         _workspace = workspace;
         _chunks = new RowChunk[workspace.Team.Size];
-        _sums = new RowSums(layout);
-        _point = new InterleavedMatrix(layout);
-        _reference = new InterleavedMatrix(layout);
+        _sums = new RowSums(layout, workspace.Team);
+        _point = new InterleavedMatrix(layout, workspace.Team);
+        _reference = new InterleavedMatrix(layout, workspace.Team);
         _step = new LinearStep(layout, workspace.Team);
         _sumBatchPart = SumBatchPart;
         _valuesPerRow = 1 + (rows.ValueCount / Math.Max(1, rows.Count));
@@ -78,9 +78,9 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
     public double Evaluate(float[] x, float[] gradient)
     {
         _point.Load(x);
-        int parts = Math.Max(1, Math.Min(_rows.BlockCount, PartsFor(_rows.Count)));
+        int parts = PartsFor(_rows.Count);
         _sums.Begin(parts);
-        _rows.Scan(_workspace.Team, parts, _workspace.Poll, (part, worker, block) =>
+        _workspace.Team.For(parts, (part, worker) => _rows.ScanRange(part, parts, _workspace.Poll, block =>
         {
             var chunk = ChunkOf(worker);
             var sum = _sums[part];
@@ -95,7 +95,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
             }
 
             sum.Value += value;
-        });
+        }));
         return _sums.End(1.0 / Math.Max(1, _rows.Count), gradient);
     }
 

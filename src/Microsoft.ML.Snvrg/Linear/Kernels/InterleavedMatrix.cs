@@ -1,12 +1,21 @@
-using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
 
 /// <summary>A vector of some <see cref="Layout"/> as <see cref="RowKernels"/> take it: a line of outputs for each column, pinned and aligned.</summary>
-internal sealed unsafe class InterleavedMatrix(Layout layout)
+/// <param name="layout">The vector's layout.</param>
+/// <param name="team">Shares the work of loading and storing a large one.</param>
+internal sealed unsafe class InterleavedMatrix(Layout layout, WorkerTeam team)
 {
+    // Chosen by hand: so many columns at a time keep both sides of a transposition in the first cache.
+    private const int TileColumns = 64;
+
     private readonly AlignedBuffer _buffer = new(checked(layout.Stride * LanesFor(layout.Outputs)));
+
+    // The job in hand, kept in fields so that handing it to the team allocates nothing.
+    private Action<int, int>? _copySlice;
+    private float* _vector;
+    private bool _loading;
 
     public int Length => _buffer.Length;
 
@@ -14,35 +23,49 @@ internal sealed unsafe class InterleavedMatrix(Layout layout)
 
     public Span<float> Values => _buffer.Span;
 
+    private int Lanes => LanesFor(layout.Outputs);
+
     public static int LanesFor(int outputs) => outputs == 1 ? 1 : Simd.Pad(outputs);
 
-    public void Load(ReadOnlySpan<float> vector)
-    {
-        if (layout.Outputs == 1)
-            vector.CopyTo(Values);
-        else
-            Transpose(vector, Values, (layout.Stride, 1), (1, LanesFor(layout.Outputs)));
-    }
+    public void Load(ReadOnlySpan<float> vector) => Copy(vector, loading: true);
 
-    public void Store(Span<float> vector)
-    {
-        if (layout.Outputs == 1)
-            Values.CopyTo(vector);
-        else
-            Transpose(Values, vector, (1, LanesFor(layout.Outputs)), (layout.Stride, 1));
-    }
+    public void Store(Span<float> vector) => Copy(vector, loading: false);
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Transpose(ReadOnlySpan<float> source, Span<float> destination, (int Output, int Column) from, (int Output, int Column) to)
+    /// <summary>Stores some of the columns, on the calling thread.</summary>
+    public void Store(float* vector, int firstColumn, int columns) => Copy(vector, firstColumn, columns, loading: false);
+
+    private void Copy(ReadOnlySpan<float> vector, bool loading)
     {
-        // Tiles of sixteen columns keep both sides in the cache.
-        for (int tile = 0; tile < layout.Stride; tile += Simd.MaxLanes)
+        fixed (float* first = vector[..layout.Length])
         {
-            for (int output = 0; output < layout.Outputs; output++)
-            {
-                for (int column = tile; column < tile + Simd.MaxLanes; column++)
-                    destination[(output * to.Output) + (column * to.Column)] = source[(output * from.Output) + (column * from.Column)];
-            }
+            _vector = first;
+            _loading = loading;
+            team.For(layout.Slices, _copySlice ??= CopySlice);
+        }
+    }
+
+    private void CopySlice(int slice, int worker)
+    {
+        var (first, end) = layout.Slice(slice);
+        Copy(_vector, first, end - first, _loading);
+    }
+
+    private void Copy(float* vector, int firstColumn, int columns, bool loading)
+    {
+        if (layout.Outputs == 1)
+        {
+            new Span<float>((loading ? vector : Pointer) + firstColumn, columns).CopyTo(new Span<float>((loading ? Pointer : vector) + firstColumn, columns));
+            return;
+        }
+
+        for (int tile = firstColumn; tile < firstColumn + columns; tile += TileColumns)
+        {
+            int width = Math.Min(TileColumns, firstColumn + columns - tile);
+            float* lines = Pointer + ((nint)tile * Lanes);
+            if (loading)
+                Transposition.Copy(vector + tile, layout.Stride, lines, Lanes, layout.Outputs, width);
+            else
+                Transposition.Copy(lines, Lanes, vector + tile, layout.Stride, width, layout.Outputs);
         }
     }
 }

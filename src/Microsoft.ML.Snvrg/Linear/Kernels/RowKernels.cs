@@ -25,34 +25,40 @@ internal static unsafe class RowKernels
     public static void Multiply<TPower>(ReadOnlySpan<Row> rows, float* matrix, int bias, int lanes, float* scores)
         where TPower : struct, IPower
     {
+        bool anyDense = false;
         for (int i = 0; i < rows.Length; i++)
         {
             var row = rows[i];
             if (lanes > 1)
-            {
-                for (int lane = 0; lane < lanes; lane += Simd.MaxLanes)
-                    DotLines<TPower>(row, matrix + lane, bias, lanes, scores + (i * lanes) + lane);
-            }
+                LineKernels.Multiply<TPower>(row, matrix, bias, lanes, scores + (i * lanes));
+            else if (row.IsDense)
+                anyDense = true;
             else
-            {
-                scores[i] = matrix[bias] + (row.IsDense ? DenseDot<TPower>(row.FirstValue, matrix, row.Count) : SparseDot<TPower>(row, matrix));
-            }
+                scores[i] = matrix[bias] + SparseDot<TPower>(row, matrix);
         }
+
+        if (anyDense)
+            DenseKernels.Multiply<TPower>(rows, matrix, bias, scores);
     }
 
     /// <summary><see cref="Multiply"/> for two matrices, which a sparse row of a single output serves in one walk.</summary>
     [MethodImpl(AggressiveOptimization)]
     public static void MultiplyBoth(ReadOnlySpan<Row> rows, float* first, float* second, int bias, int lanes, float* firstScores, float* secondScores)
     {
+        if (lanes > 1)
+        {
+            Multiply<Plain>(rows, first, bias, lanes, firstScores);
+            Multiply<Plain>(rows, second, bias, lanes, secondScores);
+            return;
+        }
+
+        bool anyDense = false;
         for (int i = 0; i < rows.Length; i++)
         {
             var row = rows[i];
-            if (lanes > 1 || row.IsDense)
-            {
-                Multiply<Plain>(rows.Slice(i, 1), first, bias, lanes, firstScores + (i * lanes));
-                Multiply<Plain>(rows.Slice(i, 1), second, bias, lanes, secondScores + (i * lanes));
+            anyDense |= row.IsDense;
+            if (row.IsDense)
                 continue;
-            }
 
             float* values = row.FirstValue;
             uint* columns = (uint*)values + row.Count;
@@ -63,7 +69,14 @@ internal static unsafe class RowKernels
                 right += values[k] * second[columns[k]];
             }
 
-            (firstScores[i], secondScores[i]) = (left, right);
+            firstScores[i] = left;
+            secondScores[i] = right;
+        }
+
+        if (anyDense)
+        {
+            DenseKernels.Multiply<Plain>(rows, first, bias, firstScores);
+            DenseKernels.Multiply<Plain>(rows, second, bias, secondScores);
         }
     }
 
@@ -72,25 +85,27 @@ internal static unsafe class RowKernels
     public static void AddTransposed<TPower>(ReadOnlySpan<Row> rows, float* coefficients, int bias, int lanes, float* matrix)
         where TPower : struct, IPower
     {
+        if (lanes > 1)
+        {
+            for (int i = 0; i < rows.Length; i++)
+                LineKernels.AddTransposed<TPower>(rows[i], coefficients + (i * lanes), bias, lanes, matrix);
+            return;
+        }
+
         float total = 0;
+        bool anyDense = false;
         for (int i = 0; i < rows.Length; i++)
         {
             var row = rows[i];
-            if (lanes > 1)
-            {
-                for (int lane = 0; lane < lanes; lane += Simd.MaxLanes)
-                    AddLines<TPower>(row, coefficients + (i * lanes) + lane, bias, lanes, matrix + lane);
-                continue;
-            }
-
             total += coefficients[i];
-            if (row.IsDense)
-                DenseAdd<TPower>(row.FirstValue, coefficients[i], matrix, row.Count);
-            else
+            anyDense |= row.IsDense;
+            if (!row.IsDense)
                 SparseAdd<TPower>(row, coefficients[i], matrix);
         }
 
-        matrix[(nint)bias * lanes] += total;
+        if (anyDense)
+            DenseKernels.AddTransposed<TPower>(rows, coefficients, matrix);
+        matrix[bias] += total;
     }
 
     [MethodImpl(AggressiveInlining)]
@@ -114,77 +129,26 @@ internal static unsafe class RowKernels
     private static void SparseAdd<TPower>(Row row, float coefficient, float* sums)
         where TPower : struct, IPower
     {
-        nint count = row.Count;
+        nint count = row.Count, k = 0;
         float* values = row.FirstValue;
         uint* columns = (uint*)values + count;
-        for (nint k = 0; k < count; k++)
+
+        // A row's columns differ, so four can be loaded before any is stored.
+        for (; k + 4 <= count; k += 4)
+        {
+            float* a = sums + columns[k], b = sums + columns[k + 1], c = sums + columns[k + 2], d = sums + columns[k + 3];
+            float first = *a + (coefficient * TPower.Of(values[k]));
+            float second = *b + (coefficient * TPower.Of(values[k + 1]));
+            float third = *c + (coefficient * TPower.Of(values[k + 2]));
+            float fourth = *d + (coefficient * TPower.Of(values[k + 3]));
+            *a = first;
+            *b = second;
+            *c = third;
+            *d = fourth;
+        }
+
+        for (; k < count; k++)
             sums[columns[k]] += coefficient * TPower.Of(values[k]);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static float DenseDot<TPower>(float* values, float* weights, int count)
-        where TPower : struct, IPower
-    {
-        Simd256 even = 0, odd = 0;
-        int j = 0;
-        for (; j + (2 * Simd256.Lanes) <= count; j += 2 * Simd256.Lanes)
-        {
-            even = Simd256.MultiplyAdd(TPower.Of(*(Simd256*)(values + j)), *(Simd256*)(weights + j), even);
-            odd = Simd256.MultiplyAdd(TPower.Of(((Simd256*)(values + j))[1]), ((Simd256*)(weights + j))[1], odd);
-        }
-
-        for (; j + Simd256.Lanes <= count; j += Simd256.Lanes)
-            even = Simd256.MultiplyAdd(TPower.Of(*(Simd256*)(values + j)), *(Simd256*)(weights + j), even);
-        float sum = (even + odd).Sum();
-        for (; j < count; j++)
-            sum += TPower.Of(values[j]) * weights[j];
-        return sum;
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static void DenseAdd<TPower>(float* values, float coefficient, float* sums, int count)
-        where TPower : struct, IPower
-    {
-        int j = 0;
-        for (; j + Simd256.Lanes <= count; j += Simd256.Lanes)
-            *(Simd256*)(sums + j) = Simd256.MultiplyAdd(TPower.Of(*(Simd256*)(values + j)), coefficient, *(Simd256*)(sums + j));
-        for (; j < count; j++)
-            sums[j] += coefficient * TPower.Of(values[j]);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static void DotLines<TPower>(Row row, float* matrix, int bias, nint lanes, float* scores)
-        where TPower : struct, IPower
-    {
-        float* values = row.FirstValue;
-        int* columns = row.FirstColumn;
-        int count = row.Count, k = 0;
-        Simd512 first = Simd512.Load(matrix + (bias * lanes)), second = default;
-        for (; k + 2 <= count; k += 2)
-        {
-            first = Simd512.MultiplyAdd(Simd512.Load(matrix + (columns[k] * lanes)), TPower.Of(values[k]), first);
-            second = Simd512.MultiplyAdd(Simd512.Load(matrix + (columns[k + 1] * lanes)), TPower.Of(values[k + 1]), second);
-        }
-
-        if (k < count)
-            first = Simd512.MultiplyAdd(Simd512.Load(matrix + (columns[k] * lanes)), TPower.Of(values[k]), first);
-        Simd512.MultiplyAdd(second, 1, first).Store(scores);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static void AddLines<TPower>(Row row, float* coefficients, int bias, nint lanes, float* matrix)
-        where TPower : struct, IPower
-    {
-        float* values = row.FirstValue;
-        int* columns = row.FirstColumn;
-        var coefficient = Simd512.Load(coefficients);
-        for (int k = 0, count = row.Count; k < count; k++)
-        {
-            float* line = matrix + (columns[k] * lanes);
-            Simd512.MultiplyAdd(coefficient, TPower.Of(values[k]), Simd512.Load(line)).Store(line);
-        }
-
-        Simd512.MultiplyAdd(coefficient, 1, Simd512.Load(matrix + (bias * lanes))).Store(matrix + (bias * lanes));
     }
 
     /// <summary>The values as they are.</summary>

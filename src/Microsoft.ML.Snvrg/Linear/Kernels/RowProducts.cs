@@ -1,6 +1,5 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Losses;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
@@ -12,61 +11,53 @@ namespace Microsoft.ML.Snvrg.Linear.Kernels;
 internal sealed class RowProducts(RowStore rows, Layout layout, Workspace workspace)
 {
     private readonly RowChunk?[] _chunks = new RowChunk[workspace.Team.Size];
-    private readonly InterleavedMatrix _weights = new(layout);
-    private readonly RowSums _sums = new(layout);
-    private readonly int _parts = Math.Max(1, Math.Min(rows.BlockCount, RowSums.PartsFor(layout, rows.Count, rows.ValueCount)));
+    private readonly InterleavedMatrix _weights = new(layout, workspace.Team);
+    private readonly RowSums _sums = new(layout, workspace.Team);
+    private readonly long _valuesPerRow = 1 + (rows.ValueCount / Math.Max(1, rows.Count));
 
     public int Lanes { get; } = InterleavedMatrix.LanesFor(layout.Outputs);
 
-    public float[] NewLines() => new float[rows.Count * Lanes];
+    /// <summary>A line for each row, padded to whole registers.</summary>
+    public float[] NewLines() => new float[Simd.Pad(rows.Count * Lanes)];
 
     public void Multiply<TPower>(ReadOnlySpan<float> vector, float[] lines)
         where TPower : struct, IPower
     {
         _weights.Load(vector);
-        ForChunks((chunk, _, first) => chunk.Score<TPower>(_weights, lines.AsSpan(first * Lanes)));
+        int parts = Workspace.PartsFor(RowSums.Work(layout, rows.Count, rows.ValueCount), accumulatorLength: 0);
+        ForChunks(parts, (chunk, _, first) => chunk.Score<TPower>(_weights, lines.AsSpan(first * Lanes)));
     }
 
     public void MultiplyTransposed<TPower>(float[] lines, double scale, Span<float> vector)
         where TPower : struct, IPower
     {
-        _sums.Begin(_parts);
-        ForChunks((chunk, part, first) => chunk.AddTo<TPower>(_sums[part].Recent, lines.AsSpan(first * Lanes)));
+        int parts = RowSums.PartsFor(layout, rows.Count, rows.ValueCount);
+        _sums.Begin(parts);
+        ForChunks(parts, (chunk, part, first) =>
+        {
+            chunk.AddTo<TPower>(_sums[part].Recent, lines.AsSpan(first * Lanes));
+            _sums[part].Added(chunk.Rows.Length * _valuesPerRow);
+        });
         _sums.End(scale, vector);
     }
 
-    /// <summary>Each row's weighted slope or curvature of the loss at <paramref name="x"/>.</summary>
-    public void Differentiate(LossFunction loss, LossPart part, ReadOnlySpan<float> x, float[] lines)
+    /// <summary>Σ line_i · z_i over the rows z, or over their squares, times <paramref name="scale"/> and summed over the ranks. Collective.</summary>
+    public float[] Moment<TPower>(float[] lines, double scale, float[]? result = null)
+        where TPower : struct, IPower
     {
-        _weights.Load(x);
-        ForChunks((chunk, _, first) =>
-        {
-            chunk.Score<Plain>(_weights, chunk.Scores);
-            chunk.Differentiate(loss, part, chunk.Scores);
-            chunk.Scores.AsSpan(0, chunk.Rows.Length * Lanes).CopyTo(lines.AsSpan(first * Lanes));
-        });
+        float[] moment = result ?? GC.AllocateUninitializedArray<float>(layout.Length);
+        MultiplyTransposed<TPower>(lines, scale, moment);
+        workspace.Cluster.Sum(moment);
+        return moment;
     }
 
-    /// <summary>The weighted sum of the loss at <paramref name="x"/>.</summary>
-    public double SumLoss(LossFunction loss, ReadOnlySpan<float> x)
-    {
-        _weights.Load(x);
-        double[] sums = new double[_parts];
-        ForChunks((chunk, part, _) =>
-        {
-            chunk.Score<Plain>(_weights, chunk.Scores);
-            sums[part] += chunk.Differentiate(loss, LossPart.Slope, chunk.Scores, withValue: true);
-        });
-        return sums.Sum();
-    }
-
-    private void ForChunks(Action<RowChunk, int, int> visit) => rows.Scan(workspace.Team, _parts, workspace.Poll, (part, worker, block) =>
+    private void ForChunks(int parts, Action<RowChunk, int, int> visit) => workspace.Team.For(parts, (part, worker) => rows.ScanRange(part, parts, workspace.Poll, block =>
     {
         var chunk = _chunks[worker] ??= new RowChunk(layout);
         for (int start = 0; start < block.Count; start += RowChunk.Capacity)
         {
-            chunk.Take(block, start);
+            chunk.TakeFeatures(block, start);
             visit(chunk, part, block.FirstRow + start);
         }
-    });
+    }));
 }

@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
@@ -9,71 +10,113 @@ namespace Microsoft.ML.Snvrg.Linear.Kernels;
 /// A sum over rows that is split into parts, each with an accumulator of its own, and added up in a fixed order. A long
 /// sum carries from single into double precision every so often, or rounding would hide a small gradient.
 /// </summary>
-internal sealed class RowSums(Layout layout)
+internal sealed unsafe class RowSums(Layout layout, WorkerTeam team)
 {
     // Rough costs, chosen by hand, in the time that one stored value of a single output takes.
     private const int CostPerRow = 8;
     private const int LanesPerUnitCost = 4;
 
     // Chosen by hand: a carry touches every column, so it waits until each has had about this many values.
-    private const long ValuesPerColumnBetweenCarries = 8;
+    private const long ValuesPerColumnBetweenCarries = 32;
+
+    // Chosen by hand: so many floats of each part stay in the first cache while they are added up.
+    private const int TileLength = 2048;
 
     private readonly List<Part> _parts = [];
+    private readonly int _lanes = InterleavedMatrix.LanesFor(layout.Outputs);
     private int _count;
+
+    // The job in hand, kept in fields so that handing it to the team allocates nothing.
+    private Action<int, int>? _addUpSlice;
+    private float* _vector;
+    private float _scale;
 
     public Part this[int part] => _parts[part];
 
+    private Span<Part> Parts => CollectionsMarshal.AsSpan(_parts)[.._count];
+
     /// <summary>How many parts to split a sum over so many rows and stored values into.</summary>
-    public static int PartsFor(Layout layout, long rows, long values)
-    {
-        int lanes = InterleavedMatrix.LanesFor(layout.Outputs);
-        return Workspace.PartsFor((values + (CostPerRow * rows)) * Math.Max(1, lanes / LanesPerUnitCost), (long)layout.Stride * lanes);
-    }
+    public static int PartsFor(Layout layout, long rows, long values) =>
+        Workspace.PartsFor(Work(layout, rows, values), (long)layout.Stride * InterleavedMatrix.LanesFor(layout.Outputs));
+
+    /// <summary>The cost of one product with so many rows and stored values.</summary>
+    public static long Work(Layout layout, long rows, long values) => (values + (CostPerRow * rows)) * Math.Max(1, InterleavedMatrix.LanesFor(layout.Outputs) / LanesPerUnitCost);
 
     public void Begin(int parts)
     {
         while (_parts.Count < parts)
-            _parts.Add(new Part(layout));
+            _parts.Add(new Part(layout, team));
         _count = parts;
     }
 
     /// <summary>Writes <paramref name="scale"/> times the sum, returns the same of the parts' values, and leaves the parts at zero.</summary>
     public double End(double scale, Span<float> vector)
     {
-        var first = _parts[0];
+        fixed (float* first = vector[..layout.Length])
+        {
+            _vector = first;
+            _scale = (float)scale;
+            team.For(layout.Slices, _addUpSlice ??= AddUpSlice);
+        }
+
         double value = 0;
-        bool carried = false;
-        foreach (var part in CollectionsMarshal.AsSpan(_parts)[.._count])
-        {
-            value += part.Value;
-            part.Value = 0;
-            carried |= part.HasCarried;
-        }
-
-        var sum = first.Recent.Values;
-        foreach (var part in CollectionsMarshal.AsSpan(_parts)[(carried ? 0 : 1).._count])
-        {
-            if (carried)
-                part.MoveInto(first);
-            else
-                part.MoveRecentInto(sum);
-        }
-
-        if (carried)
-            first.RoundTotal();
-        TensorPrimitives.Multiply(sum, (float)scale, sum);
-        first.Recent.Store(vector);
-        first.Reset();
+        foreach (var part in Parts)
+            value += part.Finish();
         return value * scale;
     }
 
-    /// <summary>One part's accumulator.</summary>
-    internal sealed class Part(Layout layout)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void AddUpSlice(int slice, int worker)
     {
-        private double[] _total = [];
+        var (first, end) = layout.Slice(slice);
+        int tileColumns = Math.Max(1, TileLength / _lanes);
+        for (int column = first; column < end; column += tileColumns)
+        {
+            int columns = Math.Min(tileColumns, end - column);
+            var range = (column * _lanes)..((column + columns) * _lanes);
+            var sum = _parts[0].Recent.Values[range];
+            AddUp(range, sum);
+            TensorPrimitives.Multiply(sum, _scale, sum);
+            _parts[0].Recent.Store(_vector, column, columns);
+            sum.Clear();
+        }
+    }
+
+    /// <summary>Moves a range of every part into <paramref name="sum"/>, which is that of the first part's recent values.</summary>
+    private void AddUp(Range range, Span<float> sum)
+    {
+        Span<double> carried = default;
+        foreach (var part in Parts)
+        {
+            if (part != _parts[0])
+                Move(part.Recent.Values[range], sum);
+            if (part.HasCarried && carried.IsEmpty)
+                carried = part.Total.AsSpan(range);
+            else if (part.HasCarried)
+                Move(part.Total.AsSpan(range), carried);
+        }
+
+        for (int j = 0; j < carried.Length; j++)
+            sum[j] = (float)(carried[j] + sum[j]);
+        carried.Clear();
+    }
+
+    private static void Move<T>(Span<T> source, Span<T> sum)
+        where T : INumberBase<T>
+    {
+        TensorPrimitives.Add<T>(sum, source, sum);
+        source.Clear();
+    }
+
+    /// <summary>One part's accumulator.</summary>
+    internal sealed class Part(Layout layout, WorkerTeam team)
+    {
         private long _pending;
 
-        public InterleavedMatrix Recent { get; } = new(layout);
+        public InterleavedMatrix Recent { get; } = new(layout, team);
+
+        /// <summary>What has been carried out of <see cref="Recent"/>.</summary>
+        public double[] Total { get; private set; } = [];
 
         /// <summary>A number that is summed alongside, such as the loss.</summary>
         public double Value { get; set; }
@@ -88,39 +131,23 @@ internal sealed class RowSums(Layout layout)
                 Carry();
         }
 
-        public void MoveRecentInto(Span<float> sum)
+        /// <summary>Readies a part that has been added up for the next sum, and returns its <see cref="Value"/>.</summary>
+        public double Finish()
         {
-            TensorPrimitives.Add(sum, Recent.Values, sum);
-            Reset();
-        }
-
-        public void MoveInto(Part first)
-        {
-            Carry();
-            if (this == first)
-                return;
-            TensorPrimitives.Add<double>(first._total, _total, first._total);
-            Reset();
-        }
-
-        public void RoundTotal() => TensorPrimitives.ConvertTruncating<double, float>(_total, Recent.Values);
-
-        public void Reset()
-        {
-            Recent.Values.Clear();
-            if (HasCarried)
-                Array.Clear(_total);
+            double value = Value;
+            Value = 0;
             _pending = 0;
             HasCarried = false;
+            return value;
         }
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        private unsafe void Carry()
+        private void Carry()
         {
-            if (_total.Length == 0)
-                _total = new double[Recent.Length];
+            if (Total.Length == 0)
+                Total = new double[Recent.Length];
             var recent = Simd256.Cast(Recent.Values);
-            fixed (double* total = _total)
+            fixed (double* total = Total)
             {
                 for (int j = 0; j < recent.Length; j++)
                 {

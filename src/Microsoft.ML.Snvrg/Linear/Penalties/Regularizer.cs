@@ -20,6 +20,8 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
     /// <summary>Whether the penalty takes a gradient step, rather than a proximal one.</summary>
     public abstract bool IsSmooth { get; }
 
+    public bool IsConvex => factor == 0 || this is Specialized<L1Penalty>;
+
     protected float Factor => factor;
 
     public static Regularizer Of<TPenalty>(TPenalty penalty, float[] l2, float[] penaltyScale, float factor)
@@ -32,13 +34,27 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
     /// <summary><see cref="Slope"/> for one output's weights. The two spans may be the same.</summary>
     public abstract void Slopes(ReadOnlySpan<float> weights, Span<float> slopes);
 
+    /// <summary><see cref="Slopes"/> for a few of an output's columns, from <paramref name="firstColumn"/> on. Returns the regularizer's value for them.</summary>
+    public abstract float Evaluate(ReadOnlySpan<float> weights, int firstColumn, Span<float> slopes);
+
+    /// <summary>The same regularizer with other arrays, for some of the columns.</summary>
+    public abstract Regularizer With(float[] l2, float[] penaltyScale);
+
     /// <summary>The value for all outputs.</summary>
-    public abstract double Value(ReadOnlySpan<float> x);
+    public double Value(ReadOnlySpan<float> x)
+    {
+        Span<float> slopes = stackalloc float[Simd.MaxLanes];
+        double total = 0;
+        for (int at = 0; at < x.Length; at += slopes.Length)
+            total += Evaluate(x.Slice(at, slopes.Length), at % l2.Length, slopes);
+        return total;
+    }
 
     /// <summary>For one output, the curvature of the least parabola about zero that lies above the smooth part and touches it at the weight.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Curvatures(ReadOnlySpan<float> weights, Span<float> curvatures)
     {
-        if (!IsSmooth)
+        if (!IsSmooth || factor == 0)
         {
             l2.CopyTo(curvatures);
             return;
@@ -61,6 +77,8 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
 
         public override bool IsSmooth => _penalty.IsSmooth;
 
+        public override Regularizer With(float[] l2, float[] penaltyScale) => new Specialized<TPenalty>(_penalty, l2, penaltyScale, Factor);
+
         public override T Slope<T>(T weight, T penaltyScale) => Factor * penaltyScale * _penalty.Slope(penaltyScale * T.Abs(weight));
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -75,17 +93,22 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         }
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        public override double Value(ReadOnlySpan<float> x)
+        public override float Evaluate(ReadOnlySpan<float> weights, int firstColumn, Span<float> slopes)
         {
-            ReadOnlySpan<Simd256> scales = Simd256.Cast(PenaltyScale.AsSpan()), ridge = Simd256.Cast(L2.AsSpan());
-            double total = 0;
-            for (var rest = Simd256.Cast(x); !rest.IsEmpty; rest = rest[scales.Length..])
+            ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), scales = Simd256.Cast(PenaltyScale.AsSpan(firstColumn)), ridge = Simd256.Cast(L2.AsSpan(firstColumn));
+            var slope = Simd256.Cast(slopes);
+            var penalty = _penalty;
+            Simd256 factor = Factor;
+            Simd256 total = 0;
+            for (int j = 0; j < weight.Length; j++)
             {
-                for (int j = 0; j < scales.Length; j++)
-                    total += ((0.5f * ridge[j] * rest[j] * rest[j]) + (Factor * _penalty.Value(scales[j] * Simd256.Abs(rest[j])))).Sum();
+                var size = scales[j] * Simd256.Abs(weight[j]);
+                total += 0.5f * ridge[j] * weight[j] * weight[j];
+                total += Factor == 0 ? 0 : factor * penalty.Value(size);
+                slope[j] = Factor == 0 ? 0 : factor * scales[j] * penalty.Slope(size);
             }
 
-            return total;
+            return total.Sum();
         }
     }
 }

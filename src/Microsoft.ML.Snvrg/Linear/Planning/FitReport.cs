@@ -21,13 +21,13 @@ internal static class FitReport
 
     private const string FarValueRemedy = "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.";
 
-    public static TrainingReport Of(List<ScoredFit> points, int best, LinearProblem problem, ISubproblemSolver solver)
+    public static TrainingReport Of(TrainedModels trained, LinearProblem problem, ISubproblemSolver solver)
     {
         var options = problem.Options;
-        var fit = points[best].Fit;
+        var (points, _, fit) = trained;
         fit = fit with { Solution = CheckFarValues(fit, problem) };
         WarnOfShortfall(fit.Solution, problem);
-        int unfinished = points.Count(point => point.Fit.Solution.Reason == StopReason.PassLimit);
+        int unfinished = points.Count(point => point.Reason == StopReason.PassLimit);
         if (points.Count > 1 && unfinished > 0)
             problem.Run.Warn($"{unfinished} of the path's {points.Count} models ran out of passes before they converged. Raise MaximumNumberOfPasses or Tolerance.");
         WarnOfLargeOffsets(fit, problem);
@@ -44,7 +44,7 @@ internal static class FitReport
 
         return new TrainingReport
         {
-            StopReason = points[^1].Fit.Solution.Reason == StopReason.TimeLimit ? StopReason.TimeLimit : fit.Solution.Reason,
+            StopReason = points[^1].Reason == StopReason.TimeLimit ? StopReason.TimeLimit : fit.Solution.Reason,
             Objective = fit.Solution.Objective * label.LossUnit,
             Stationarity = fit.Solution.Stationarity,
             Passes = solver.Passes,

@@ -14,6 +14,18 @@ internal sealed record FitResult(Solution Solution, LossFamily Family, Hyperpara
 {
     public float[] X => Solution.X;
 
+    /// <summary>A result whose leave-one-out estimate is made at first use.</summary>
+    public static FitResult At(LinearProblem problem, LossFamily family, Solution solution, Hyperparameters chosen) =>
+        new(solution, family, chosen, new(() => new LeaveOneOut(problem, problem.Objectives.Create(family, chosen, convex: true), solution.X, solution.PreconditionerPoint)));
+
+    /// <summary>Keeps no more than the solution's nonzeros, and returns what makes the result again.</summary>
+    public Func<FitResult> Pack(LinearProblem problem)
+    {
+        var (family, chosen, unpack) = (Family, Hyperparameters, X.Pack());
+        var (_, objective, stationarity, reason) = Solution;
+        return () => At(problem, family, new Solution(unpack(), objective, stationarity, reason), chosen);
+    }
+
     /// <summary>The weights that rows with far feature values hold back. Collective.</summary>
     public List<BulkStep> HeldWeights(LinearProblem problem) => FarValues.HeldWeights(problem, problem.Objectives.Create(Family, Hyperparameters, convex: true), X);
 
@@ -25,7 +37,9 @@ internal sealed record FitResult(Solution Solution, LossFamily Family, Hyperpara
         : Calibration.None;
 
     /// <summary>The model of the features as they came. Collective.</summary>
-    public LinearModel ToModel(LinearProblem problem)
+    public ScoredModel ToScoredModel(LinearProblem problem) => new(ToModel(problem), Hyperparameters.Strength, Solution.Reason);
+
+    private LinearModel ToModel(LinearProblem problem)
     {
         if (problem.Data.Task == LearningTask.Binary)
         {
@@ -33,10 +47,13 @@ internal sealed record FitResult(Solution Solution, LossFamily Family, Hyperpara
             return problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Offset) };
         }
 
-        float factor = problem.Options.CalibratesScores ? (float)Calibrate(problem).Slope : 1;
-        return problem.Coordinates.ToModel(Array.ConvertAll(X, weight => factor * weight));
+        double factor = problem.Options.CalibratesScores ? Calibrate(problem).Slope : 1;
+        return problem.Coordinates.ToModel(X.Times(factor));
     }
 }
 
-/// <summary>A fit with its model and, on a path, the criterion that picks among them: the less, the better.</summary>
-internal sealed record ScoredFit(FitResult Fit, LinearModel Model, double Criterion);
+/// <summary>A model, its λ, how its fit ended and, on a path, the criterion that picks among models: the less, the better.</summary>
+internal sealed record ScoredModel(LinearModel Model, double Strength, StopReason Reason, double Criterion = 0);
+
+/// <summary>The models that were trained, which is one unless it was a path, with the position and the fit of the best.</summary>
+internal sealed record TrainedModels(List<ScoredModel> Points, int Best, FitResult BestFit);

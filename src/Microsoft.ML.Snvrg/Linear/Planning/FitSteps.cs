@@ -10,10 +10,11 @@ namespace Microsoft.ML.Snvrg.Linear.Planning;
 /// <param name="solver">Solves each subproblem.</param>
 /// <param name="strength">λ, or null to choose it.</param>
 /// <param name="progress">The part of the run's progress that the fit spans.</param>
-internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, double? strength, ProgressRange progress)
+/// <param name="validation">If given, it is scored after every epoch, and ends the final solve early.</param>
+internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, double? strength, ProgressRange progress, LinearValidation? validation)
 {
     // Chosen by hand: the estimates settle in two to four rounds, and need only a rough solution.
-    public const int MaxRounds = 8;
+    private const int MaxRounds = 8;
     private const double RoughTolerance = 5e-4;
 
     // Chosen by hand: a stronger L2 that adds less than this share to the objective cannot move the solution enough to matter.
@@ -31,57 +32,48 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     private const double ConvexBudgetShare = 0.4;
     private const double NonconvexBudgetShare = 0.7;
 
+    // Chosen by hand: on fewer rows and stored values than these, solving to the tolerance takes milliseconds, and the statistical error is poorly known.
+    private const int TinyRows = 1000;
+    private const int TinyValues = 100_000;
+
     private readonly double _firstPass = solver.Passes;
     private int _roughSolves;
 
     public AutomaticHyperparameters Automatic { get; } = new(problem, strength);
 
+    /// <summary>On a path, what offers each solve a better start.</summary>
+    public PathPredictor? Predictor { get; init; }
+
+    private bool IsTiny => problem.Data.TotalRows < TinyRows && problem.Data.TotalRows * problem.Data.ValuesPerRow < TinyValues;
+
     private double ProgressSoFar => RoughShare * _roughSolves / (_roughSolves + 2);
 
-    /// <summary>A result at a point that was not solved for.</summary>
-    public FitResult At(LossFamily family, Solution solution, Hyperparameters chosen) =>
-        new(solution, family, chosen, new(() => new LeaveOneOut(problem, problem.Objectives.Create(family, chosen, convex: true), solution.X)));
-
-    /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
-    public FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
-    {
-        double before = ProgressSoFar;
-        _roughSolves++;
-        var objective = problem.Objectives.Create(family, chosen, convex: true);
-        double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
-        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
-        return At(family, solver.Solve(subproblem), chosen);
-    }
-
-    public FitResult SolveFinally(LossFamily family, float[] start, Hyperparameters chosen, LinearValidation? validation)
+    public FitResult SolveFinally(LossFamily family, float[] start, Hyperparameters chosen)
     {
         var objective = problem.Objectives.Create(family, chosen, convex: false);
-        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), problem.Options.Tolerance, PassLimit(1), progress.Part(ProgressSoFar, 1), validation);
-        return At(family, solver.Solve(subproblem), chosen);
+        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), problem.Options.Tolerance, PassLimit(1), progress.Part(ProgressSoFar, 1)) { IsFinal = true };
+        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Final), chosen);
     }
 
     /// <summary>The same solution, with the hyperparameters that it suggests.</summary>
     public FitResult Reestimate(FitResult fit) => fit with { Hyperparameters = Automatic.Next(fit.Family, fit.X, fit.Hyperparameters, fit.LeaveOneOut) };
 
     /// <summary>Solves roughly, again and again until the hyperparameters that are estimated from the solution stop changing.</summary>
-    public FitResult Settle(LossFamily family, float[] start, Hyperparameters chosen)
+    /// <param name="family">The first loss.</param>
+    /// <param name="start">Where from.</param>
+    /// <param name="chosen">The first hyperparameters.</param>
+    /// <param name="refine">For a loss that is estimated too: the one that a fit suggests, and whether that has settled.</param>
+    public FitResult Settle(LossFamily family, float[] start, Hyperparameters chosen, Func<FitResult, (LossFamily Next, bool HasSettled)>? refine = null)
     {
         for (int round = 1; ; round++)
         {
             var fit = Reestimate(SolveRoughly(family, start, chosen));
-            if (HasSettled(fit, chosen) || round == MaxRounds || fit.Solution.IsOutOfBudget)
-                return fit;
+            (family, bool lossHasSettled) = refine?.Invoke(fit) ?? (family, true);
+            if ((lossHasSettled && HasSettled(fit, chosen)) || round == MaxRounds || fit.Solution.IsOutOfBudget)
+                return fit with { Family = family };
             start = fit.X;
             chosen = fit.Hyperparameters;
         }
-    }
-
-    /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>
-    public bool HasSettled(FitResult fit, Hyperparameters used)
-    {
-        var next = fit.Hyperparameters;
-        bool l2IsNegligible = next.L2 >= used.L2 && next.L2 / 2 * Automatic.SquaredLength(fit.X) < NegligibleL2Share * fit.Solution.Objective;
-        return next.IsCloseTo(l2IsNegligible ? used with { L2 = next.L2 } : used);
     }
 
     /// <summary>
@@ -108,6 +100,32 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
 
         return fit;
     }
+
+    /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
+    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
+    {
+        double before = ProgressSoFar;
+        _roughSolves++;
+        var objective = problem.Objectives.Create(family, chosen, convex: true);
+        double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
+        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
+        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Rough), chosen);
+    }
+
+    /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>
+    private bool HasSettled(FitResult fit, Hyperparameters used)
+    {
+        var next = fit.Hyperparameters;
+        bool l2IsNegligible = next.L2 >= used.L2 && next.L2 / 2 * Automatic.SquaredLength(fit.X) < NegligibleL2Share * fit.Solution.Objective;
+        return next.IsCloseTo(l2IsNegligible ? used with { L2 = next.L2 } : used);
+    }
+
+    private Solution Solve(Subproblem subproblem, StatisticalPrecision precision) => solver.Solve(subproblem with
+    {
+        Guess = Predictor?.Guess(subproblem.Start, subproblem.IsFinal),
+        Validation = validation,
+        Precision = problem.Options.GivenTolerance is null && !IsTiny ? precision : null,
+    });
 
     private double PassLimit(double share) => _firstPass + (share * AutomaticSchedule.PassBudget(problem));
 }

@@ -16,6 +16,9 @@ internal static class FlipRateSearch
     private const double SettledChange = 0.002;
     private const double SettledShare = 0.1;
 
+    // Chosen by hand: a rate as small as that change is not worth another fit, unless it takes this share off the loss, as it may where a class is rare.
+    private const double SlightGain = 0.02;
+
     // Chosen by hand: what allowing for flips may cost the saved model. Its log-loss may rise by a share that grows with the rate,
     // and by at most a multiple of what the flipped loss gains.
     private const double MaxAucLoss = 0.01;
@@ -40,14 +43,14 @@ internal static class FlipRateSearch
         bool pastFarRows = FarValues.AreMaterial(held);
         float[] start = pastFarRows ? FarValues.Release(held, convex.X) : convex.X;
         var guess = pastFarRows ? ScoredLabels.At(problem, start).Noisy : scores.Noisy;
-        if (!pastFarRows && !IsEvident(problem, guess, scores.Clean))
+        if (!pastFarRows && (!IsEvident(problem, guess, scores.Clean) || IsSlight(guess, scores.Clean)))
             return null;
 
         // Flips shrink the convex loss's weights. Their true length is greater, so the L2 that suits them is less.
         var chosen = pastFarRows ? steps.Automatic.First(convex.Family, start) : convex.Hyperparameters;
         if (steps.Automatic.ChoosesL2)
             chosen = chosen with { L2 = chosen.L2 / guess.Factor };
-        var flipped = Settle(problem, steps, Array.ConvertAll(start, weight => (float)(guess.Factor * weight)), guess.FlipRate, chosen);
+        var flipped = steps.Settle(LossFamily.Flipped(guess.FlipRate, problem.Data), start.Times(guess.Factor), chosen, fit => RefineRate(problem, fit));
         if (!IsEvident(problem, flipped.LeaveOneOut.Value.Scores.Noisy, scores.Clean) || !PredictsAsWell(flipped, convex, problem.Data.EffectiveRows))
             return null;
 
@@ -58,20 +61,13 @@ internal static class FlipRateSearch
 
     public static bool IsEvident(LinearProblem problem, LabelFit noisy, LabelFit clean) => problem.Data.EffectiveRows * (clean.Loss - noisy.Loss) >= MinEvidence;
 
-    /// <summary>Alternates between the weights, and the rate with the other hyperparameters.</summary>
-    private static FitResult Settle(LinearProblem problem, FitSteps steps, float[] start, double rate, Hyperparameters chosen)
+    private static bool IsSlight(LabelFit noisy, LabelFit clean) => noisy.FlipRate < SettledChange && clean.Loss - noisy.Loss < SlightGain * clean.Loss;
+
+    /// <summary>The loss with the rate that a fit suggests.</summary>
+    private static (LossFamily Next, bool HasSettled) RefineRate(LinearProblem problem, FitResult fit)
     {
-        for (int round = 1; ; round++)
-        {
-            var fit = steps.Reestimate(steps.SolveRoughly(LossFamily.Flipped(rate, problem.Data), start, chosen));
-            double next = Hyperparameters.Snap(fit.LeaveOneOut.Value.Scores.Noisy.FlipRate);
-            bool settled = Math.Abs(next - rate) <= Math.Max(SettledChange, SettledShare * next) && steps.HasSettled(fit, chosen);
-            if (settled || round == FitSteps.MaxRounds || fit.Solution.IsOutOfBudget)
-                return fit with { Family = LossFamily.Flipped(next, problem.Data) };
-            start = fit.X;
-            rate = next;
-            chosen = fit.Hyperparameters;
-        }
+        double next = Hyperparameters.Snap(fit.LeaveOneOut.Value.Scores.Noisy.FlipRate);
+        return (LossFamily.Flipped(next, problem.Data), Math.Abs(next - fit.Family.FlipRate) <= Math.Max(SettledChange, SettledShare * next));
     }
 
     /// <summary>

@@ -12,7 +12,7 @@ namespace Microsoft.ML.Snvrg.Linear.Planning;
 /// <param name="problem">The problem.</param>
 /// <param name="steps">Makes the solves.</param>
 /// <param name="family">The loss.</param>
-/// <param name="onPath">Whether this is one model of a path, where validation chooses between models and a constant one is no fault.</param>
+/// <param name="onPath">Whether this is one model of a path, where a constant one is no fault.</param>
 internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamily family, bool onPath = false)
 {
     // Chosen by hand. Larger scores start a bounded loss nearer to counting errors, where giving up on a class is less tempting.
@@ -33,7 +33,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
     {
         float[] nullModel = problem.NullModel();
         if (problem.Data.OnlyClass is not null)
-            return steps.At(family, new Solution(nullModel, 0, 0, StopReason.SingleClass), Automatic.First(family, nullModel));
+            return FitResult.At(problem, family, new Solution(nullModel, 0, 0, StopReason.SingleClass), Automatic.First(family, nullModel));
         if (start is null)
             return From(nullModel);
 
@@ -41,7 +41,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
             return ChooseLossFrom(start);
 
         var chosen = SuggestedBy(start);
-        var fit = SolveFinally(family, start, Automatic.ForNonconvex(family, start, chosen));
+        var fit = steps.SolveFinally(family, start, Automatic.ForNonconvex(family, start, chosen));
         bool trapped = family.CountsErrors && TrapCheck.FailedWarmStart(problem, fit.X, start);
         if (fit.Solution.IsOutOfBudget || (!trapped && chosen.IsCloseTo(SuggestedBy(fit.X))))
             return fit;
@@ -53,7 +53,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
     {
         if (NeedsNoRoughFit)
         {
-            var only = SolveFinally(family, start, Automatic.First(family, start));
+            var only = steps.SolveFinally(family, start, Automatic.First(family, start));
             ConvexSolution = only.X;
             return only;
         }
@@ -62,10 +62,10 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         if (rough.Solution.Reason == StopReason.TimeLimit)
             return rough;
         if (family.Convex is null)
-            return SolveFinally(rough.Family, rough.X, rough.Hyperparameters);
+            return steps.SolveFinally(rough.Family, rough.X, rough.Hyperparameters);
 
         var chosen = Automatic.ForNonconvex(family, rough.X, rough.Hyperparameters);
-        return family.CountsErrors ? AvoidTrap(rough, chosen) : SolveFinally(family, rough.X, chosen);
+        return family.CountsErrors ? AvoidTrap(rough, chosen) : steps.SolveFinally(family, rough.X, chosen);
     }
 
     /// <summary>Makes every choice that the options leave open, the loss included if it is automatic.</summary>
@@ -87,7 +87,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         if (problem.Data.Task == LearningTask.Regression)
         {
             var trimmed = new OutlierSearch(problem, steps).RunFrom(start);
-            return trimmed is null ? From(start, SuggestedBy(start)) : SolveFinally(trimmed.Family, trimmed.X, trimmed.Hyperparameters);
+            return trimmed is null ? From(start, SuggestedBy(start)) : steps.SolveFinally(trimmed.Family, trimmed.X, trimmed.Hyperparameters);
         }
 
         var fit = From(start, SuggestedBy(start));
@@ -97,7 +97,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         var before = ScoredLabels.At(problem, start).Noisy;
         if (!FlipRateSearch.IsEvident(problem, before, ScoredLabels.At(problem, fit.X).Noisy))
             return fit;
-        return SolveFinally(LossFamily.Flipped(before.FlipRate, problem.Data), Array.ConvertAll(start, weight => (float)(before.Factor * weight)), fit.Hyperparameters);
+        return steps.SolveFinally(LossFamily.Flipped(before.FlipRate, problem.Data), start.Times(before.Factor), fit.Hyperparameters);
     }
 
     /// <summary>The rough fit's hyperparameters, if a model that was not solved for here were its solution.</summary>
@@ -109,10 +109,10 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
             var scores = ScoredLabels.At(problem, x);
             var best = FlipRateSearch.IsEvident(problem, scores.Noisy, scores.Clean) ? scores.Noisy : scores.Clean;
             loss = best.FlipRate > 0 ? LossFamily.Flipped(best.FlipRate, problem.Data) : Convex;
-            x = Array.ConvertAll(x, weight => (float)(best.Factor * weight));
+            x = x.Times(best.Factor);
         }
 
-        return steps.Reestimate(steps.At(loss, new Solution(x, 0, 0, StopReason.Converged), Automatic.First(loss, x))).Hyperparameters;
+        return steps.Reestimate(FitResult.At(problem, loss, new Solution(x, 0, 0, StopReason.Converged), Automatic.First(loss, x))).Hyperparameters;
     }
 
     /// <summary>Minimises a loss that counts errors, and falls back on the rough fit's if every start ends in the trap.</summary>
@@ -122,7 +122,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
         var fit = rough;
         foreach (float multiplier in StartMultipliers)
         {
-            fit = SolveFinally(family, Array.ConvertAll(rough.X, weight => multiplier * weight), chosen);
+            fit = steps.SolveFinally(family, rough.X.Times(multiplier), chosen);
             if (!check.IsTrapped(fit.X))
                 return fit;
             if (fit.Solution.IsOutOfBudget)
@@ -133,8 +133,6 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
             return fit;
         string fallback = rough.Family.Convex is null ? "convex loss" : "loss that Auto chooses";
         problem.Run.Warn($"The {family.Name} loss classified worse than the {fallback}, so the model is that one's. Weaker regularisation, or BalanceClasses, may avoid this.");
-        return SolveFinally(rough.Family, rough.X, rough.Hyperparameters);
+        return steps.SolveFinally(rough.Family, rough.X, rough.Hyperparameters);
     }
-
-    private FitResult SolveFinally(LossFamily loss, float[] start, Hyperparameters chosen) => steps.SolveFinally(loss, start, chosen, onPath ? null : problem.Validation);
 }

@@ -22,11 +22,21 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     private TrainingSet Data => problem.Data;
 
     /// <summary>The models, strongest penalty first.</summary>
-    public List<ScoredFit> Run(int length)
+    public TrainedModels Run(int length)
     {
         var fits = Data.OnlyClass is null ? FitEach(ChooseLoss(length), length) : [Fit(problem.Options.Family, strength: 0, ProgressRange.Whole).Run(start: null)];
-        double[] criteria = problem.Validation is null ? [.. fits.Select(InformationCriterion)] : ValidationLosses(fits);
-        return [.. fits.Select((fit, k) => new ScoredFit(fit, fit.ToModel(problem), criteria[k]))];
+        var points = new List<ScoredModel>();
+        var packed = new List<Func<FitResult>>();
+        foreach (var fit in fits)
+        {
+            points.Add(fit.ToScoredModel(problem) with { Criterion = problem.Validation is null ? InformationCriterion(fit) : 0 });
+            packed.Add(fit.Pack(problem));
+        }
+
+        if (problem.Validation is not null)
+            points = [.. points.Zip(ValidationLosses(packed.Select(unpack => unpack())), (point, loss) => point with { Criterion = loss })];
+        int best = points.Index().MinBy(point => point.Item.Criterion).Index;
+        return new TrainedModels(points, best, packed[best]());
     }
 
     /// <summary>An automatic loss is chosen once, at the default strength, so that the path's models compare.</summary>
@@ -40,27 +50,29 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
         return chosen with { IsAutomatic = false };
     }
 
-    private LinearFit Fit(LossFamily family, double? strength, ProgressRange progress) => new(problem, new FitSteps(problem, solver, strength, progress), family, onPath: true);
+    private LinearFit Fit(LossFamily family, double? strength, ProgressRange progress, PathPredictor? predictor = null) =>
+        new(problem, new FitSteps(problem, solver, strength, progress, validation: null) { Predictor = predictor }, family, onPath: true);
 
-    private List<FitResult> FitEach(LossFamily family, int length)
+    private IEnumerable<FitResult> FitEach(LossFamily family, int length)
     {
         float[] x = problem.NullModel();
         double first = AutomaticHyperparameters.StrengthOfEmptyModel(problem, family);
         double last = problem.Options.PenaltyStrength ?? (first * (problem.Layout.Columns > Data.EffectiveRows ? WideRange : TallRange));
-        var fits = new List<FitResult>();
+        double ratio = Math.Pow(last / first, 1 / (length - 1.0));
+        var predictor = new PathPredictor(ratio);
         for (int k = 0; k < length; k++)
         {
-            double strength = last >= first ? last : first * Math.Pow(last / first, k / (length - 1.0));
-            var fit = Fit(family, strength, ProgressRange.Whole.Part((double)k / length, (k + 1.0) / length));
-            fits.Add(fit.From(x));
+            double strength = last >= first ? last : first * Math.Pow(ratio, k);
+            var fit = Fit(family, strength, ProgressRange.Whole.Part((double)k / length, (k + 1.0) / length), predictor);
+            var result = fit.From(x);
+            yield return result;
             x = fit.ConvexSolution!;
+            predictor.Add(x, result.X);
 
             bool fitsNoise = problem.Options.PenaltyStrength is null && Nonzeros(x) > Math.Max(WeightsAlwaysAllowed, Data.EffectiveRows / MinRowsPerWeight);
-            if (last >= first || fitsNoise || fits[^1].Solution.Reason == StopReason.TimeLimit)
+            if (last >= first || fitsNoise || result.Solution.Reason == StopReason.TimeLimit)
                 break;
         }
-
-        return fits;
     }
 
     /// <summary>The extended Bayesian information criterion (Chen and Chen, 2008), which allows for how many models there were to choose from.</summary>
@@ -76,22 +88,25 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     /// <summary>Twice the mean negative log-likelihood, up to a constant.</summary>
     private double Deviance(FitResult fit)
     {
-        if (fit.Family.FlipRate > 0)
-            return 2 * problem.Analysis.MeanLoss(fit.X, fit.Family.Loss(1));
         if (Data.Task != LearningTask.Regression)
-            return 2 * fit.Calibrate(problem).CrossEntropy(problem, fit.X);
+            return 2 * (fit.Family.CountsErrors ? fit.Calibrate(problem).CrossEntropy(problem, fit.X) : MeanLoss(fit));
 
-        var residuals = problem.Analysis.Residuals(fit.X);
-        double deviation = fit.Family.HasScale || fit.Family.Cutoff is not null ? residuals.ClippedDeviation() : residuals.Deviation(centre: 0);
+        bool isRobust = fit.Family.HasScale || fit.Family.Cutoff is not null;
+        double deviation = isRobust ? problem.Analysis.Residuals(fit.X).ClippedDeviation() : Math.Sqrt(2 * MeanLoss(fit));
         return 2 * Math.Log(Math.Max(MinDeviation, deviation));
     }
 
+    /// <summary>The objective less its regularizer, which spares a pass.</summary>
+    private double MeanLoss(FitResult fit) =>
+        Math.Max(0, fit.Solution.Objective - problem.Objectives.Create(fit.Family, fit.Hyperparameters, convex: false).Regularizer.Value(fit.X));
+
     // One residual scale for all, or their losses would not compare.
-    private double[] ValidationLosses(List<FitResult> fits)
+    private double[] ValidationLosses(IEnumerable<FitResult> fits)
     {
-        var loss = fits[0].Family.Loss(fits.Min(fit => fit.Hyperparameters.ResidualScale));
+        var loss = fits.First().Family.Loss(fits.Min(fit => fit.Hyperparameters.ResidualScale));
         return [.. fits.Select(fit => problem.Validation!.Score(fit.X, loss).Loss * problem.Coordinates.Label.LossUnit)];
     }
 
-    private int Nonzeros(float[] x) => x.Where((weight, at) => weight != 0 && at % problem.Layout.Stride != problem.Layout.Bias).Count();
+    private int Nonzeros(float[] x) =>
+        Enumerable.Range(0, problem.Layout.Outputs).Sum(output => problem.Layout.Columns - problem.Layout.Output(x, output)[..problem.Layout.Columns].Count(0f));
 }

@@ -23,7 +23,7 @@ internal sealed class SuspectLabels
             return;
 
         var rows = problem.Data.Rows;
-        var weights = new InterleavedMatrix(problem.Layout);
+        var weights = new InterleavedMatrix(problem.Layout, problem.Workspace.Team);
         weights.Load(fit.X);
         var parts = new Part[rows.ScanParts];
         rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights));

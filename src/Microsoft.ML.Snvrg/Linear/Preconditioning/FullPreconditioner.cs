@@ -12,29 +12,36 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
     private const float DampingGrowth = 10;
     private const float MaxDamping = 1e6f;
 
-    // A single output's rows are split in two; several outputs already give the threads enough to share.
-    private readonly FactorRows[] _grams = [.. Enumerable.Range(0, Math.Max(2, layout.Outputs)).Select(_ => FactorRows.Triangle(layout.Columns + 1))];
+    // Rough cost, chosen by hand: a product of two stored values in a Gram matrix, in the time that one takes in a gradient.
+    private const double CostPerProduct = 0.125;
+
+    private readonly List<FactorRows> _grams = [];
     private readonly FactorRows[] _factors = [.. Enumerable.Range(0, layout.Outputs).Select(_ => FactorRows.Triangle(layout.Columns))];
 
     // What the last build added to each matrix's diagonal.
     private readonly float[] _added = new float[layout.Length];
 
-    public OutputPreconditioner[] Build(ThinnedRows[] thinned, float[] ridge)
+    /// <summary>Computes each output's matrix, for any number of builds. Collective.</summary>
+    public void Accumulate(ThinnedRows[] thinned)
     {
-        int parts = _grams.Length / layout.Outputs;
-        workspace.Team.For(_grams.Length, (job, _) =>
+        int parts = PartsOfEach(thinned[0]);
+        while (_grams.Count < parts * layout.Outputs)
+            _grams.Add(FactorRows.Triangle(layout.Columns + 1));
+        workspace.Team.For(parts * layout.Outputs, (job, _) =>
         {
-            var terms = thinned[job / parts].Terms;
-            int first = terms.Length * (job % parts) / parts;
-            int end = terms.Length * ((job % parts) + 1) / parts;
-            Gram.Compute(terms.AsSpan(first..end), layout, _grams[job], workspace.Poll);
+            var terms = thinned[job % layout.Outputs].Terms;
+            int part = job / layout.Outputs;
+            Gram.Compute(terms.AsSpan((terms.Length * part / parts)..(terms.Length * (part + 1) / parts)), layout, _grams[job], workspace.Poll);
         });
 
-        if (parts == 2)
-            TensorPrimitives.Add<float>(_grams[0].Values, _grams[1].Values, _grams[0].Values);
-        foreach (var gram in _grams.AsSpan(0, layout.Outputs))
+        for (int job = layout.Outputs; job < parts * layout.Outputs; job++)
+            TensorPrimitives.Add<float>(_grams[job % layout.Outputs].Values, _grams[job].Values, _grams[job % layout.Outputs].Values);
+        foreach (var gram in _grams.Take(layout.Outputs))
             workspace.Cluster.Sum(gram.Values);
+    }
 
+    public OutputPreconditioner[] Build(float[] ridge)
+    {
         var preconditioners = new OutputPreconditioner[layout.Outputs];
         workspace.Team.For(layout.Outputs, (output, _) => preconditioners[output] = Invert(_grams[output], layout.Output(ridge, output), _factors[output], layout.Output(_added, output)));
         return preconditioners;
@@ -53,6 +60,14 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
         }
 
         return Math.Max(0, trace);
+    }
+
+    /// <summary>How many parts to split each output's rows into. Several outputs already give the threads some to share.</summary>
+    private int PartsOfEach(ThinnedRows rows)
+    {
+        double work = CostPerProduct * rows.Terms.Sum(term => (double)term.Row.Count * term.Row.Count) / 2;
+        int parts = Workspace.PartsFor((long)work, (long)(CostPerProduct * layout.Stride * layout.Stride));
+        return Workspace.PartsOf(parts / layout.Outputs);
     }
 
     private OutputPreconditioner Invert(FactorRows gram, ReadOnlySpan<float> ridge, FactorRows factor, Span<float> added)

@@ -124,7 +124,7 @@ internal sealed class LowRankPreconditioner : IDisposable
             block.Output(vectors, k)[block.Bias] = -TensorPrimitives.Dot<float>(block.Output(vectors, k), _mean);
         float[] lines = products.NewLines();
         products.Multiply<Plain>(vectors, lines);
-        for (int i = 0; i < lines.Length; i++)
+        for (int i = 0; i < _rows.Count * products.Lanes; i++)
             lines[i] *= _thinned.Terms[i / products.Lanes].Curvature;
         products.MultiplyTransposed<Plain>(lines, 1, vectors);
         _workspace.Cluster.Sum(vectors);

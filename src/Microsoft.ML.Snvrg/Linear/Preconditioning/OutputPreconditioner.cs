@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
 /// <summary>
@@ -19,5 +21,15 @@ internal sealed class OutputPreconditioner(float[] mean, float[] diagonal, float
     public float Sign => sign;
 
     /// <summary>direction += Sign · Σ_k f_k (f_k · gradient).</summary>
-    public void AddFactors(ReadOnlySpan<float> gradient, Span<float> direction) => factors.AddProjections(factors.Count, gradient, sign, direction);
+    public void AddFactors(ReadOnlySpan<float> gradient, Span<float> direction) => factors.AddProjections(gradient, sign, direction);
+
+    /// <summary>What a whole step would gain if this were the exact inverse Hessian: half the squared Newton decrement.</summary>
+    public double PredictedDecrease(ReadOnlySpan<float> gradient, int bias)
+    {
+        float[] centred = new float[mean.Length], direction = new float[mean.Length];
+        TensorPrimitives.MultiplyAdd(mean.AsSpan(0, bias), -gradient[bias], gradient[..bias], centred);
+        TensorPrimitives.Multiply<float>(diagonal, centred, direction);
+        AddFactors(centred, direction);
+        return (TensorPrimitives.Dot<float>(centred, direction) + ((double)inverseBiasCurvature * gradient[bias] * gradient[bias])) / 2;
+    }
 }

@@ -7,4 +7,5 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// The curvature of a single row under them, averaged with itself as the weight. A correction from b rows has a
 /// variance of about Leverage / b times the squared distance between its points.
 /// </param>
-internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFull, double Leverage);
+/// <param name="EffectiveWeights">How many weights the data decides rather than the regularizer, if the columns were uncorrelated.</param>
+internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFull, double Leverage, double EffectiveWeights);

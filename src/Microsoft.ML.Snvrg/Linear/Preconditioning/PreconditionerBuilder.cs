@@ -1,11 +1,7 @@
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
-using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Penalties;
 using Microsoft.ML.Snvrg.Losses;
-using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
@@ -47,94 +43,51 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
     private const int MaxRankCostInRows = 1024;
     private const int MinTotalRowsPerEigenvector = 4;
 
-    private readonly RowProducts _products = new(sample.Rows, layout, workspace);
-    private float[]? _curvatures;
-    private float[]? _leverages;
+    // The last of each that was made. All are functions of their arguments alone, so that a resumed run rebuilds the same bits.
+    private SampleCurvature? _curvature;
+    private SampleCurvature? _curvatureOfMatrices;
+    private (float[] Ridge, bool IsSmooth, Preconditioner Result)? _built;
+
+    public Layout Layout => layout;
+
+    public double ValuesPerRow => valuesPerRow;
+
+    public RowSample Sample => sample;
 
     private FullPreconditioner Full => field ??= new FullPreconditioner(layout, rarity, workspace);
 
-    private int RowsForFull => Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns);
-
-    /// <summary>Collective, and a function of its arguments alone, so that a resumed run rebuilds the same bits.</summary>
+    /// <summary>The result is valid until the next call of any method. Collective.</summary>
     public Preconditioner Build(float[] x, LossFunction loss, Regularizer regularizer)
     {
-        float[] curvatures = _curvatures ??= _products.NewLines();
-        _products.Differentiate(loss, LossPart.Curvature, x, curvatures);
-        float[] squares = Moment<Squared>(curvatures);
-        float[] ridge = new float[layout.Length];
+        var curvature = CurvatureAt(x, loss);
+        float[] ridge = Ridge(curvature);
+        float[] own = new float[layout.Stride];
         for (int output = 0; output < layout.Outputs; output++)
         {
-            var own = layout.Output(ridge, output);
             regularizer.Curvatures(layout.Output(x, output), own);
-            TensorPrimitives.MultiplyAdd(rarity, PhantomRows * layout.Output(squares, output)[layout.Bias] / totalRows, own, own);
-            TensorPrimitives.Add(own, MinCurvature, own);
+            TensorPrimitives.Add<float>(layout.Output(ridge, output), own, layout.Output(ridge, output));
         }
 
-        double[] totals = FindLeverages(squares, ridge);
-
-        bool full = regularizer.IsSmooth && FullIsAffordable();
-        int rank = regularizer.IsSmooth && !full ? AffordableRank() : 0;
-        var thinned = Thin(full ? RowsForFull : Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank), totals);
-
-        var preconditioners = new OutputPreconditioner[layout.Outputs];
-        double[] stiffness = [.. preconditioners.Select(_ => 1.0)];
-        if (full)
-        {
-            preconditioners = Full.Build(thinned, ridge);
-        }
-        else
-        {
-            float[] sums = Moment<Plain>(curvatures);
-            for (int output = 0; output < layout.Outputs; output++)
-            {
-                using var builder = new LowRankPreconditioner(thinned[output], layout with { Outputs = 1 }, workspace);
-                (preconditioners[output], stiffness[output]) = builder.Build(layout.Output(sums, output), layout.Output(squares, output), layout.Output(ridge, output), rank);
-            }
-        }
-
-        double noise = Enumerable.Range(0, layout.Outputs).Sum(output => totals[(2 * output) + 1] / stiffness[output]);
-        double mass = Enumerable.Range(0, layout.Outputs).Sum(output => totals[2 * output]);
-        return new Preconditioner(preconditioners, full, Math.Max(1, mass > 0 ? noise / mass : 1));
+        bool smooth = regularizer.IsSmooth;
+        if (_built is not { } built || built.IsSmooth != smooth || !built.Ridge.AsSpan().SequenceEqual(ridge))
+            _built = (ridge, smooth, smooth && FullIsAffordable() ? BuildFull(curvature, ridge) : BuildPartial(curvature, ridge, smooth ? AffordableRank() : 0));
+        return _built.Value.Result;
     }
 
-    /// <summary>
-    /// For each output, the trace of H·(H + ridge)⁻¹ for its centred Gauss-Newton matrix H, or null if the whole matrix is too costly.
-    /// It overwrites the last preconditioner. Collective.
-    /// </summary>
+    /// <summary>For each output, the trace of H·(H + ridge)⁻¹ for its centred Gauss-Newton matrix H, or null if the whole matrix is too costly. Collective.</summary>
     public double[]? EffectiveWeights(float[] x, LossFunction loss, float[] ridge)
     {
         if (!FullIsAffordable())
             return null;
-        _products.Differentiate(loss, LossPart.Curvature, x, _curvatures ??= _products.NewLines());
+        AccumulateMatrices(CurvatureAt(x, loss));
         float[] positive = new float[ridge.Length];
         TensorPrimitives.Add(ridge, MinCurvature, positive);
-        Full.Build(Thin(RowsForFull, FindLeverages(Moment<Squared>(_curvatures), positive)), positive);
+        Full.Build(positive);
+        _built = null;
         return [.. Enumerable.Range(0, layout.Outputs).Select(Full.EffectiveWeights)];
     }
 
-    /// <summary>
-    /// Finds each row's leverage under the diagonal, which says how much the matrix needs it and how much noise it brings to a batch.
-    /// Returns their <see cref="SumLeverages"/>.
-    /// </summary>
-    private double[] FindLeverages(float[] squares, float[] ridge)
-    {
-        float[] leverages = _leverages ??= _products.NewLines();
-        float[] inverse = new float[layout.Length];
-        TensorPrimitives.Add<float>(squares, ridge, inverse);
-        TensorPrimitives.Reciprocal<float>(inverse, inverse);
-        _products.Multiply<Squared>(inverse, leverages);
-        TensorPrimitives.Multiply<float>(leverages, _curvatures, leverages);
-        return SumLeverages(leverages);
-    }
-
-    private ThinnedRows[] Thin(double wanted, double[] totals)
-    {
-        var thinned = new ThinnedRows[layout.Outputs];
-        workspace.Team.For(layout.Outputs, (output, _) => thinned[output] = Thin(output, wanted * sample.Scale / totals[2 * output]));
-        return thinned;
-    }
-
-    private bool FullIsAffordable()
+    public bool FullIsAffordable()
     {
         double d = layout.Columns;
         double factorCost = d * d * d / 3;
@@ -152,60 +105,57 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         return (int)Math.Min(byTime, byRowsAndMemory) / Simd.MaxLanes * Simd.MaxLanes;
     }
 
-    private float[] Moment<TPower>(float[] curvatures)
-        where TPower : struct, IPower
+    private SampleCurvature CurvatureAt(float[] x, LossFunction loss)
     {
-        float[] moment = new float[layout.Length];
-        _products.MultiplyTransposed<TPower>(curvatures, sample.Scale, moment);
-        workspace.Cluster.Sum(moment);
-        return moment;
+        if (_curvature is { } last && last.Loss.Equals(loss) && (last.Point == x || loss.IsSquared))
+            return last;
+        _built = null;
+        return _curvature = new SampleCurvature(sample, layout, workspace, x, loss);
     }
 
-    /// <summary>For each output, the mean leverage and the mean of its square, over all rows.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[] SumLeverages(float[] leverages)
+    /// <summary>What is added to the diagonal besides the regularizer's curvature.</summary>
+    private float[] Ridge(SampleCurvature curvature)
     {
-        double[] totals = new double[2 * layout.Outputs];
+        float[] ridge = new float[layout.Length];
+        for (int output = 0; output < layout.Outputs; output++)
+            TensorPrimitives.Multiply(rarity, PhantomRows * layout.Output(curvature.Squares, output)[layout.Bias] / totalRows, layout.Output(ridge, output));
+        TensorPrimitives.Add(ridge, MinCurvature, ridge);
+        return ridge;
+    }
+
+    /// <summary>The rows are chosen as if there were no regularizer, so that one set of matrices serves every strength.</summary>
+    private void AccumulateMatrices(SampleCurvature curvature)
+    {
+        if (_curvatureOfMatrices == curvature)
+            return;
+        curvature.FindLeverages(Ridge(curvature));
+        Full.Accumulate(curvature.Thin(Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns)));
+        _curvatureOfMatrices = curvature;
+    }
+
+    private Preconditioner BuildFull(SampleCurvature curvature, float[] ridge)
+    {
+        AccumulateMatrices(curvature);
+        double weights = curvature.EffectiveWeights(ridge);
+
+        // The mean leverage is the effective number of weights, so the regularizer shrinks both alike.
+        double shrinkage = weights / Math.Max(double.Epsilon, curvature.EffectiveWeights(Ridge(curvature)));
+        return new Preconditioner(Full.Build(ridge), IsFull: true, Math.Max(1, shrinkage * curvature.Leverage(stiffness: _ => 1)), weights);
+    }
+
+    private Preconditioner BuildPartial(SampleCurvature curvature, float[] ridge, int rank)
+    {
+        _curvatureOfMatrices = null;
+        curvature.FindLeverages(ridge);
+        var thinned = curvature.Thin(Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank));
+        var preconditioners = new OutputPreconditioner[layout.Outputs];
+        double[] stiffness = new double[layout.Outputs];
         for (int output = 0; output < layout.Outputs; output++)
         {
-            double first = 0, second = 0;
-            for (int i = 0, lanes = _products.Lanes; i < sample.Rows.Count; i++)
-            {
-                double leverage = leverages[(i * lanes) + output];
-                first += leverage;
-                second += leverage * leverage * (sample.Chances?[i] ?? 1);
-            }
-
-            totals[2 * output] = first * sample.Scale;
-            totals[(2 * output) + 1] = second * sample.Scale;
+            using var builder = new LowRankPreconditioner(thinned[output], layout with { Outputs = 1 }, workspace);
+            (preconditioners[output], stiffness[output]) = builder.Build(layout.Output(curvature.Sums, output), layout.Output(curvature.Squares, output), layout.Output(ridge, output), rank);
         }
 
-        workspace.Cluster.Sum(totals);
-        return totals;
-    }
-
-    /// <summary>Keeps each row with a chance of its leverage times <paramref name="rate"/>, by systematic sampling.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private ThinnedRows Thin(int output, double rate)
-    {
-        var kept = new List<(Row, float)>();
-        float[] leverages = _leverages!, curvatures = _curvatures!;
-        double due = 0.5;
-        for (int i = 0, at = output; i < sample.Rows.Count; i++, at += _products.Lanes)
-        {
-            double chance = leverages[at] * rate;
-            chance = chance > 1 ? 1 : chance;
-            due += chance;
-            if (due >= 1)
-            {
-                due -= 1;
-                kept.Add((sample.Rows[i], (float)(curvatures[at] * sample.Scale / chance)));
-            }
-        }
-
-        return new ThinnedRows([.. kept]);
+        return new Preconditioner(preconditioners, IsFull: false, Math.Max(1, curvature.Leverage(output => stiffness[output])), curvature.EffectiveWeights(ridge));
     }
 }
-
-/// <summary>Rows z_i and numbers h_i such that Σ h_i·z_i·z_iᵀ, summed over the ranks too, estimates one output's Gauss-Newton matrix.</summary>
-internal sealed record ThinnedRows((Row Row, float Curvature)[] Terms);

@@ -49,6 +49,7 @@ internal sealed class Coordinates
             double felt = data.Task == LearningTask.Regression ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
             FeltDeviation[j] = (float)Math.Min(MaxValue, felt);
             GradientWeight[j] = (float)(1 / (data.Task == LearningTask.Regression ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
+            ShareOfMeans += Variance[j] > 0 ? Mean[j] * Mean[j] / (Variance[j] + (Mean[j] * Mean[j])) / Layout.Columns : 0;
         }
     }
 
@@ -74,6 +75,9 @@ internal sealed class Coordinates
     public IEnumerable<FarColumn> Far =>
         Scales.Far.Select(far => new FarColumn(far.Column, (far.Centre - _shift[far.Column]) * _inverseScale[far.Column], far.Reach * _inverseScale[far.Column]));
 
+    /// <summary>A column's squared mean over its mean square, in these coordinates, averaged over the columns.</summary>
+    public double ShareOfMeans { get; }
+
     public LabelScale Label { get; set; } = LabelScale.None;
 
     /// <summary>For each column, from 1 if hardly any row has it down to 0 if a sixteenth do. A 0/1 column's variance here is four times that share.</summary>
@@ -98,8 +102,18 @@ internal sealed class Coordinates
         int* columns = row.FirstColumn;
         float[] shift = _shift;
         double[] inverseScale = _inverseScale;
-        for (int k = 0, count = row.Count; k < count; k++)
-            values[k] = (float)(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]]);
+        if (row.IsDense)
+        {
+            fixed (float* shifts = shift)
+            fixed (double* factors = inverseScale)
+                DoubleSums.ShiftAndScale(values, shifts, factors, row.Count);
+        }
+        else
+        {
+            for (int k = 0, count = row.Count; k < count; k++)
+                values[k] = (float)(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]]);
+        }
+
         if (_mayExceedMaxValue)
             TensorPrimitives.Clamp(row.Values, -(float)MaxValue, (float)MaxValue, row.Values);
     }

@@ -21,19 +21,21 @@ internal sealed class LinearProblem : IDisposable
     /// <summary>Collective.</summary>
     public LinearProblem(TrainingRun run, SnvrgLinearOptions options)
     {
+        using var phase = PhaseClock.Enter(Phase.Scaling);
         Run = run;
         Options = options;
         if (options.BalancesClasses)
             BalanceClasses();
 
         Coordinates = new Coordinates(Data, Workspace);
+        Rarity = Coordinates.Rarity();
         Sample = RowSampler.RescaleAndDraw(Data, Coordinates, Workspace, run.Seed);
         try
         {
             Analysis = new SampleAnalysis(Sample, Layout, Data.ClassWeights.Length, Workspace);
             if (Data.Task == LearningTask.Regression)
                 StandardizeLabels();
-            Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Coordinates.Rarity(), Workspace);
+            Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Rarity, Workspace);
             Objectives = new ObjectiveFactory(options, Coordinates);
             Validation = run.Validation is null ? null : new LinearValidation(run.Validation, Coordinates, Workspace);
         }
@@ -49,6 +51,9 @@ internal sealed class LinearProblem : IDisposable
     public SnvrgLinearOptions Options { get; }
 
     public Coordinates Coordinates { get; }
+
+    /// <inheritdoc cref="Coordinates.Rarity"/>
+    public float[] Rarity { get; }
 
     public RowSample Sample { get; }
 
@@ -112,5 +117,6 @@ internal sealed class LinearProblem : IDisposable
         Coordinates.Label = new LabelScale(centre, varies ? Math.Clamp(spread, 1 / MaxLabelScale, MaxLabelScale) : 1);
         foreach (var rows in new[] { Data.Rows, Sample.Rows }.Distinct())
             rows.RewriteLabels(Coordinates.Label.ToSolver, Workspace);
+        Sample.Scored.ReadLabels();
     }
 }

@@ -61,6 +61,6 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
             _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
         };
         string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}");
-        return new Objective(family.Loss(chosen.ResidualScale), regularizer, family.Name == LossFamily.Squared.Name, description);
+        return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }
 }

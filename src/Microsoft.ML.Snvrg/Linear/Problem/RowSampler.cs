@@ -28,7 +28,7 @@ internal static class RowSampler
         if (rows.Count <= wanted && !rows.IsSpilled)
         {
             rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => Rescale(block, coordinates, toMeanOne), rewrite: true);
-            return new RowSample(rows, null, sumToMean);
+            return new RowSample(new ScoredRows(rows, coordinates.Layout, workspace), null, sumToMean);
         }
 
         // Half of a row's chance follows the rarity of its label, and half that of its features: the sample must miss neither.
@@ -46,7 +46,7 @@ internal static class RowSampler
         int[] picked = Array.ConvertAll(picks, pick => pick.Row);
         float[] chances = Array.ConvertAll(picks, pick => pick.Chance);
         Array.Sort(picked, chances);
-        return new RowSample(rows.Gather(picked, chances, workspace.Poll), chances, sumToMean);
+        return new RowSample(new ScoredRows(rows.Gather(picked, chances, workspace.Poll), coordinates.Layout, workspace), chances, sumToMean);
     }
 
     /// <summary>How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn. Collective.</summary>

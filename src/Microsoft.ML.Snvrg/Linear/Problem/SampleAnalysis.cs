@@ -1,7 +1,6 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Losses;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
@@ -14,8 +13,7 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     private const double CommonShare = 1 / 3.0;
 
     private double? _commonLabel;
-
-    public RowProducts Products { get; } = new(sample.Rows, layout, workspace);
+    private float[] _scores = [];
 
     /// <summary>This rank's sampled rows.</summary>
     public int Count => sample.Rows.Count;
@@ -23,23 +21,21 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     /// <summary>The median label if much of the weight is on it, though not all. Otherwise NaN.</summary>
     public double CommonLabel => _commonLabel ??= FindCommonLabel();
 
-    private float[] Lines => field ??= Products.NewLines();
-
     /// <summary>The class that a row's scores predict.</summary>
     public static int Predict(ReadOnlySpan<float> scores) => scores.Length == 1 ? (scores[0] > 0 ? 1 : 0) : TensorPrimitives.IndexOfMax(scores);
 
     /// <summary>Scores this rank's sampled rows, for <see cref="Line"/> to return until the next call of any other method.</summary>
-    public void Score(float[] x) => Products.Multiply<Plain>(x, Lines);
+    public void Score(float[] x) => _scores = sample.Scored.ScoresAt(x);
 
-    public ReadOnlySpan<float> Line(int row) => Lines.AsSpan(row * Products.Lanes, layout.Outputs);
+    public ReadOnlySpan<float> Line(int row) => _scores.AsSpan(row * sample.Products.Lanes, layout.Outputs);
 
     /// <summary>The label less the score that <see cref="Line"/> returns.</summary>
     public float Residual(int row) => Label(row) - Line(row)[0];
 
-    public float Label(int row) => sample.Rows[row].Label;
+    public float Label(int row) => sample.Scored.Labels[row];
 
     /// <summary>The row's share of the weight on all ranks.</summary>
-    public double Weight(int row) => sample.Rows[row].Weight * sample.Scale;
+    public double Weight(int row) => sample.Scored.Weights[row] * sample.Scale;
 
     public WeightedValues Labels() => Collect(Label);
 
@@ -61,36 +57,32 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
         return Collect(Residual, row => Label(row) != common);
     }
 
-    public double MeanLoss(float[] x, LossFunction loss) => Sum(Products.SumLoss(loss, x) * sample.Scale);
+    public double MeanLoss(float[] x, LossFunction loss) => Sum(sample.Scored.Differentiate(loss, LossPart.Slope, x, lines: null, withValue: true) * sample.Scale);
 
     /// <summary>The mean over all rows of a loss's <see cref="LossPart.Curvature"/>, for the first output.</summary>
     public double MeanCurvature(float[] x, LossFunction loss)
     {
-        Products.Differentiate(loss, LossPart.Curvature, x, Lines);
-        return Sum(Enumerable.Range(0, Count).Sum(row => (double)Line(row)[0]) * sample.Scale);
-    }
-
-    /// <summary>Σ line_i · z_i over the rows z, or over their squares, as a mean over all ranks.</summary>
-    public float[] Moment<TPower>(float[] lines)
-        where TPower : struct, IPower
-    {
-        float[] moment = new float[layout.Length];
-        Products.MultiplyTransposed<TPower>(lines, sample.Scale, moment);
-        workspace.Cluster.Sum(moment);
-        return moment;
+        float[] curvatures = sample.Derivatives(loss, LossPart.Curvature, x);
+        double sum = 0;
+        for (int i = 0; i < Count; i++)
+            sum += curvatures[i * sample.Products.Lanes];
+        return Sum(sum * sample.Scale);
     }
 
     /// <summary>The root mean square of the loss's slope, for the output where it is largest: the noise in a gradient.</summary>
     public double SlopeSpread(float[] x, LossFunction loss)
     {
-        Products.Differentiate(loss, LossPart.Slope, x, Lines);
+        float[] slopes = sample.Derivatives(loss, LossPart.Slope, x);
         double[] squares = new double[layout.Outputs];
         for (int i = 0; i < Count; i++)
         {
             // The slopes come weighted, so their squares have one weight too many.
-            double weight = Math.Max(float.Epsilon, sample.Rows[i].Weight);
+            double weight = Math.Max(float.Epsilon, sample.Scored.Weights[i]);
             for (int output = 0; output < layout.Outputs; output++)
-                squares[output] += Math.Pow(Line(i)[output], 2) / weight * sample.Scale;
+            {
+                double slope = slopes[(i * sample.Products.Lanes) + output];
+                squares[output] += slope * slope / weight * sample.Scale;
+            }
         }
 
         workspace.Cluster.Sum(squares);
@@ -98,11 +90,7 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     }
 
     /// <summary>The loss's gradient.</summary>
-    public float[] Gradient(float[] x, LossFunction loss)
-    {
-        Products.Differentiate(loss, LossPart.Slope, x, Lines);
-        return Moment<Plain>(Lines);
-    }
+    public float[] Gradient(float[] x, LossFunction loss) => sample.Moment<Plain>(sample.Derivatives(loss, LossPart.Slope, x));
 
     public ClassifierSummary Summarize(float[] x)
     {

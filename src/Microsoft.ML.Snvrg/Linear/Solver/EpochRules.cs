@@ -12,10 +12,9 @@ internal static class EpochRules
     private const double MaxStationarityRise = 1.5;
     private const double MinStationarityFall = 0.999;
 
-    // The curvature moves with the objective, so the preconditioner is rebuilt after a large relative decrease. After a small
+    // The curvature moves with the objective, so the preconditioner is rebuilt after a large relative change of the loss. After a small
     // one it is rebuilt if an epoch failed or it is old, and after next to none only when it is very old.
-    private const double LargeDecrease = 0.04;
-    private const double SmallDecrease = 1e-3;
+    private const double SmallChange = 1e-3;
     private const int Old = 4;
     private const int VeryOld = 16;
 
@@ -64,6 +63,7 @@ internal static class EpochRules
 
         bool progress = clearlyBetter || (kept && after.Stationarity < MinStationarityFall * state.StationarityAtProgress);
         state.Epochs++;
+        state.ChangeBefore = state.LastChange;
         state.LastChange = Math.Abs(decrease);
         state.Failures = progress ? 0 : state.Failures + 1;
         if (progress)
@@ -76,21 +76,20 @@ internal static class EpochRules
         return kept;
     }
 
-    /// <summary>Whether the preconditioner is out of date. If it is, <paramref name="point"/> becomes where the next one is built.</summary>
-    public static bool RenewPreconditioner(SubproblemState state, EvaluatedPoint point, bool kept)
+    /// <summary>If the preconditioner is out of date, makes <paramref name="point"/> where the next one is built.</summary>
+    public static void RenewPreconditioner(SubproblemState state, EvaluatedPoint point, bool kept, double largeChange)
     {
         state.PreconditionerAge += kept ? 1 : 0;
-        double decrease = 1 - (point.Objective / state.ObjectiveAtPreconditioner);
-        bool stale = decrease > LargeDecrease
-            || (decrease > SmallDecrease && (!kept || state.PreconditionerAge >= Old))
+        double change = Math.Abs(1 - (point.Loss.Value / state.LossAtPreconditioner));
+        bool stale = change > largeChange
+            || (change > SmallChange && (!kept || state.PreconditionerAge >= Old))
             || state.PreconditionerAge >= VeryOld;
         if (!stale)
-            return false;
+            return;
 
         state.PreconditionerPoint = point.X;
-        state.ObjectiveAtPreconditioner = point.Objective;
+        state.LossAtPreconditioner = point.Loss.Value;
         state.PreconditionerAge = 0;
-        return true;
     }
 
     /// <summary>How much of a subproblem is done, from 0 to 1. Convergence is roughly linear, so this counts digits of stationarity.</summary>

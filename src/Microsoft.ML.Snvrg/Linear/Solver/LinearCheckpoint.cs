@@ -89,7 +89,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
 
         _finished.Add(_saved.Dequeue());
         _evaluationsAtReplay = next.Evaluations;
-        return next.WithoutX with { X = vectors.Read(next.X) };
+        return next.WithoutVectors with { X = vectors.Read(next.X), PreconditionerPoint = vectors.Read(next.PreconditionerPoint) };
     }
 
     /// <summary>The saved state of this subproblem, if it is the one that was under way.</summary>
@@ -119,7 +119,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
         writer.Write(Epochs);
         writer.Write(length);
         writer.Write(_finished.Count);
-        foreach (var (description, x, solution, evaluations) in _finished)
+        foreach (var (description, x, preconditionerPoint, solution, evaluations) in _finished)
         {
             writer.WriteText(description);
             vectors.WriteTo(writer, x);
@@ -127,6 +127,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             writer.Write(solution.Stationarity);
             writer.Write(solution.Reason);
             writer.Write(evaluations);
+            vectors.WriteTo(writer, preconditionerPoint);
         }
 
         writer.Write(Current is null ? (byte)0 : (byte)1);
@@ -155,7 +156,8 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             string description = ReadDescription();
             var solution = new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), reader.Read<StopReason>());
             StateReader.Expect(Enum.IsDefined(solution.Reason), "a subproblem has no known reason for stopping");
-            _saved.Enqueue(Store(description, solution, reader.Read<long>()));
+            long evaluations = reader.Read<long>();
+            _saved.Enqueue(Store(description, reader.Version > 1 ? solution with { PreconditionerPoint = reader.ReadVector(length) } : solution, evaluations));
         }
 
         if (reader.Read<byte>() != 0)
@@ -166,8 +168,9 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
 
     public void Dispose() => vectors.Dispose();
 
-    private Finished Store(string description, Solution solution, long evaluations) => new(description, vectors.Add(solution.X), solution with { X = [] }, evaluations);
+    private Finished Store(string description, Solution solution, long evaluations) =>
+        new(description, vectors.Add(solution.X), vectors.Add(solution.PreconditionerPoint), solution with { X = [], PreconditionerPoint = [] }, evaluations);
 
     /// <summary>A subproblem's solution, with the run's count of evaluations at its end.</summary>
-    private sealed record Finished(string Description, StoredVector X, Solution WithoutX, long Evaluations);
+    private sealed record Finished(string Description, StoredVector X, StoredVector PreconditionerPoint, Solution WithoutVectors, long Evaluations);
 }

@@ -16,6 +16,9 @@ internal sealed class StepControl
     private const double CutWithMomentum = 0.8;
     private const double CutAfterOverflow = 0.125;
 
+    // A line search that keeps less than this share of an epoch's move counts against its step.
+    private const double MinSearchLength = 0.15;
+
     // An epoch is slow if it achieves more than this share of the decrease before it.
     private const double SlowShare = 0.3;
 
@@ -48,6 +51,15 @@ internal sealed class StepControl
         bool slow = LastDecrease > 0 && decrease > SlowShare * LastDecrease;
         SlowEpochs = slow ? SlowEpochs + 1 : Math.Max(0, SlowEpochs - 1);
         LastDecrease = decrease;
+    }
+
+    /// <summary>A line search that keeps little of an epoch's move shows that its steps were too long, as undoing it would.</summary>
+    public void AfterLineSearch(double length)
+    {
+        if (length >= MinSearchLength)
+            return;
+        Ceiling = CeilingCut * StepMultiplier;
+        StepMultiplier *= Cut;
     }
 
     public void AfterUndoneEpoch(bool overflowed)

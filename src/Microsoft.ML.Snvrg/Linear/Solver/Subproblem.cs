@@ -8,16 +8,30 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// <param name="Tolerance">The stationarity to stop at.</param>
 /// <param name="PassLimit">The run's count of passes that this subproblem must not go beyond.</param>
 /// <param name="Progress">The part of the run's progress that it spans.</param>
-/// <param name="Validation">If given, stops it early and picks its result.</param>
-internal sealed record Subproblem(Objective Objective, float[] Start, double Tolerance, double PassLimit, ProgressRange Progress, LinearValidation? Validation = null)
+internal sealed record Subproblem(Objective Objective, float[] Start, double Tolerance, double PassLimit, ProgressRange Progress)
 {
+    /// <summary>If given, it takes the start's place if its objective is less. It is zero wherever the start is.</summary>
+    public float[]? Guess { get; init; }
+
+    /// <summary>If given, it is scored after every epoch.</summary>
+    public LinearValidation? Validation { get; init; }
+
+    /// <summary>Whether its solution is meant for the user. Only then do those scores end it and pick its result.</summary>
+    public bool IsFinal { get; init; }
+
+    /// <summary>If given, it also stops at this precision.</summary>
+    public StatisticalPrecision? Precision { get; init; }
+
     /// <summary>Tells it from the run's other subproblems, and from those of a run that chose differently.</summary>
-    public string Description => FormattableString.Invariant($"{Objective.Description}, tolerance {Tolerance}");
+    public string Description => FormattableString.Invariant($"{Objective.Description}, tolerance {Tolerance} or share {Precision?.ErrorShare}");
 }
 
 /// <summary>Where a subproblem ended, in the solver's coordinates.</summary>
 internal sealed record Solution(float[] X, double Objective, double Stationarity, StopReason Reason)
 {
+    /// <summary>A point with nearly the same curvature. The last preconditioner was built there, so its matrices may still be at hand.</summary>
+    public float[] PreconditionerPoint { get; init; } = X;
+
     public bool IsOutOfBudget => Reason is StopReason.TimeLimit or StopReason.PassLimit;
 }
 

@@ -14,7 +14,16 @@ internal sealed class SubproblemState(float[] start)
     /// <summary>Where the preconditioner was built.</summary>
     public float[] PreconditionerPoint { get; set; } = start;
 
-    public double ObjectiveAtPreconditioner { get; set; }
+    public double LossAtPreconditioner { get; set; }
+
+    /// <summary>Those of the last plan.</summary>
+    public double EffectiveWeights { get; set; }
+
+    /// <summary>Where the last epoch began, if it was kept and the regularizer is smooth.</summary>
+    public PreviousPoint? Previous { get; set; }
+
+    /// <summary>The columns that the epochs work on, ascending, or null for all.</summary>
+    public int[]? WorkingSet { get; set; }
 
     /// <summary>The epochs that were kept since the preconditioner was built.</summary>
     public int PreconditionerAge { get; set; }
@@ -35,6 +44,9 @@ internal sealed class SubproblemState(float[] start)
     /// <summary>How much the last epoch changed the objective, either way.</summary>
     public double LastChange { get; set; } = double.PositiveInfinity;
 
+    /// <summary>The same for the epoch before.</summary>
+    public double ChangeBefore { get; set; } = double.PositiveInfinity;
+
     public BestSoFar<Solution> Validated { get; private set; } = new();
 
     public static SubproblemState Read(StateReader reader, int length)
@@ -42,7 +54,7 @@ internal sealed class SubproblemState(float[] start)
         var state = new SubproblemState(reader.ReadVector(length))
         {
             PreconditionerPoint = reader.ReadVector(length),
-            ObjectiveAtPreconditioner = reader.Read<double>(),
+            LossAtPreconditioner = reader.Read<double>(),
             PreconditionerAge = reader.Read<int>(),
             FirstStationarity = reader.Read<double>(),
         };
@@ -61,6 +73,10 @@ internal sealed class SubproblemState(float[] start)
         {
             state.Epochs = reader.Read<int>();
             state.LastChange = reader.Read<double>();
+            state.ChangeBefore = reader.Read<double>();
+            state.EffectiveWeights = reader.Read<double>();
+            state.Previous = reader.Read<byte>() == 0 ? null : new PreviousPoint(reader.ReadVector(length), reader.ReadVector(length));
+            state.WorkingSet = reader.Read<byte>() == 0 ? null : reader.ReadArray<int>();
         }
 
         StateReader.Expect(state.Step is { StepMultiplier: > 0 and <= StepControl.MaxMultiplier, Ceiling: > 0, SlowEpochs: >= 0 }, "the step is out of range");
@@ -71,7 +87,7 @@ internal sealed class SubproblemState(float[] start)
     {
         writer.WriteArray<float>(X);
         writer.WriteArray<float>(PreconditionerPoint);
-        writer.Write(ObjectiveAtPreconditioner);
+        writer.Write(LossAtPreconditioner);
         writer.Write(PreconditionerAge);
         writer.Write(FirstStationarity);
         writer.Write(Step.StepMultiplier);
@@ -94,5 +110,17 @@ internal sealed class SubproblemState(float[] start)
 
         writer.Write(Epochs);
         writer.Write(LastChange);
+        writer.Write(ChangeBefore);
+        writer.Write(EffectiveWeights);
+        writer.Write(Previous is null ? (byte)0 : (byte)1);
+        if (Previous is not null)
+        {
+            writer.WriteArray<float>(Previous.X);
+            writer.WriteArray<float>(Previous.Gradient);
+        }
+
+        writer.Write(WorkingSet is null ? (byte)0 : (byte)1);
+        if (WorkingSet is not null)
+            writer.WriteArray<int>(WorkingSet);
     }
 }

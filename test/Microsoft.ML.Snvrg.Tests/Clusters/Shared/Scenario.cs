@@ -14,6 +14,8 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
     public static IReadOnlyDictionary<string, Scenario> All { get; } = new Dictionary<string, Scenario>
     {
         ["logistic"] = new(() => Binary.Value, () => Logistic()),
+        ["no tolerance"] = new(() => Binary.Value, () => Logistic(), 0.08) { IsPrecise = false },
+        ["no tolerance, regression"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }, 0.08) { IsPrecise = false },
         ["sigmoid"] = new(() => Binary.Value, () => new SnvrgBinaryTrainer.Options()),
         ["multiclass"] = new(() => Multiclass.Value, () => new SnvrgMulticlassTrainer.Options()),
         ["huber"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }),
@@ -31,6 +33,9 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
         ["outer loop of one"] = new(() => Binary.Value, () => Logistic(new Schedule(Schedule.AllRows, [1, 8], [128, 128]))),
         ["three levels"] = new(() => Binary.Value, () => Logistic(new Schedule(Schedule.AllRows, [3, 2, 3], [512, 128, 32]))),
     };
+
+    /// <summary>Whether a linear fit is given a tolerance, so that it goes on past its statistical error.</summary>
+    public bool IsPrecise { get; init; } = true;
 
     public bool IsPath { get; init; }
 
@@ -59,6 +64,8 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
         var (table, options) = (Data(), Options());
         TrainingReport report = null;
         (options.Cluster, options.NumberOfThreads, options.OnCompleted) = (cluster, 1, completed => report = completed);
+        if (IsPrecise && options is SnvrgLinearOptions linear)
+            linear.Tolerance = 1e-5f;
         if (IsValidated)
             options.ValidationSet = Table.Dense(table.Classes, count: 1000, seed: 2).Shard(sharding, cluster).ToView(ml);
         bool spills = LastRankSpills && cluster is not null && cluster.Rank == cluster.Size - 1;

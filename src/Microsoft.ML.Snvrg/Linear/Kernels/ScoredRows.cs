@@ -1,0 +1,123 @@
+using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
+
+namespace Microsoft.ML.Snvrg.Linear.Kernels;
+
+/// <summary>
+/// Rows in memory with their scores at the last two points that were asked about. The solver and the automatic choices ask about the
+/// same points, and a loss needs only the scores, so most questions read no features. A point must not change once it has been scored.
+/// </summary>
+internal sealed class ScoredRows
+{
+    // Chosen by hand: a thread is worth handing the loss of this many scores.
+    private const int MinScoresPerPart = 2048;
+
+    private readonly Workspace _workspace;
+    private readonly int _outputs;
+    private readonly float[] _labels;
+    private readonly float[] _weights;
+    private readonly (ChunkLoss Loss, float[] Lines)?[] _scratch;
+    private (float[]? Point, float[]? Scores) _newer;
+    private (float[]? Point, float[]? Scores) _older;
+
+    public ScoredRows(RowStore rows, Layout layout, Workspace workspace)
+    {
+        _workspace = workspace;
+        _outputs = layout.Outputs;
+        _labels = new float[rows.Count];
+        _weights = new float[rows.Count];
+        _scratch = new (ChunkLoss, float[])?[workspace.Team.Size];
+        Rows = rows;
+        Products = new RowProducts(rows, layout, workspace);
+        ReadLabels();
+    }
+
+    public RowStore Rows { get; }
+
+    public RowProducts Products { get; }
+
+    public ReadOnlySpan<float> Labels => _labels;
+
+    public ReadOnlySpan<float> Weights => _weights;
+
+    private int Lanes => Products.Lanes;
+
+    /// <summary>Copies the labels and weights from the rows, as is needed after they were rewritten.</summary>
+    public void ReadLabels() => Rows.Scan(_workspace.Team, Rows.ScanParts, _workspace.Poll, (_, _, block) =>
+    {
+        for (int i = 0; i < block.Count; i++)
+        {
+            _labels[block.FirstRow + i] = block[i].Label;
+            _weights[block.FirstRow + i] = block[i].Weight;
+        }
+    });
+
+    /// <summary>A line of scores for each row, which is valid until two other points have been scored.</summary>
+    public float[] ScoresAt(float[] x)
+    {
+        if (_newer.Point == x)
+            return _newer.Scores!;
+
+        (_newer, _older) = (_older, _newer);
+        if (_newer.Point != x)
+        {
+            _newer = (x, _newer.Scores ?? Products.NewLines());
+            Products.Multiply<RowKernels.Plain>(x, _newer.Scores);
+        }
+
+        return _newer.Scores!;
+    }
+
+    /// <summary>Writes each row's weighted slope or curvature of the loss at <paramref name="x"/>, and returns the weighted sum of the loss if <paramref name="withValue"/>.</summary>
+    public double Differentiate(LossFunction loss, LossPart part, float[] x, float[]? lines, bool withValue = false)
+    {
+        float[] scores = ScoresAt(x);
+        return SumOverChunks((chunk, scratch, first) =>
+        {
+            scores.AsSpan(first, scratch.Length).CopyTo(scratch);
+            double value = chunk.Differentiate(loss, part, scratch, withValue);
+            if (lines is not null)
+                scratch.CopyTo(lines.AsSpan(first));
+            return value;
+        });
+    }
+
+    /// <summary>The derivative of the weighted sum of the loss along a line through <paramref name="x"/>, at <paramref name="length"/> times a direction with these scores.</summary>
+    public double SlopeAlong(LossFunction loss, float[] x, float[] directionScores, float length)
+    {
+        float[] scores = ScoresAt(x);
+        return SumOverChunks((chunk, scratch, first) =>
+        {
+            var along = directionScores.AsSpan(first, scratch.Length);
+            TensorPrimitives.MultiplyAdd(along, length, scores.AsSpan(first, scratch.Length), scratch);
+            chunk.Differentiate(loss, LossPart.Slope, scratch);
+            return DoubleSums.Dot(scratch, along);
+        });
+    }
+
+    /// <summary>Visits the rows a chunk at a time, with scratch for their lines and the position of the first of those, and adds up the results in a fixed order.</summary>
+    private double SumOverChunks(Func<ChunkLoss, Span<float>, int, double> visit)
+    {
+        int chunks = Simd.Blocks(Rows.Count, RowChunk.Capacity);
+        double[] sums = new double[Workspace.PartsOf(Math.Min(chunks, (long)Rows.Count * Lanes / MinScoresPerPart))];
+        _workspace.Team.For(sums.Length, (part, worker) =>
+        {
+            _workspace.Poll();
+            var (loss, lines) = _scratch[worker] ??= (new ChunkLoss(_outputs), new float[RowChunk.Capacity * Lanes]);
+            double sum = 0;
+            for (int chunk = (int)((long)chunks * part / sums.Length); chunk < (long)chunks * (part + 1) / sums.Length; chunk++)
+            {
+                int first = chunk * RowChunk.Capacity;
+                loss.Count = Math.Min(RowChunk.Capacity, Rows.Count - first);
+                _labels.AsSpan(first, loss.Count).CopyTo(loss.Labels);
+                _weights.AsSpan(first, loss.Count).CopyTo(loss.Weights);
+                sum += visit(loss, lines.AsSpan(0, Simd.Pad(loss.Count * Lanes)), first * Lanes);
+            }
+
+            sums[part] = sum;
+        });
+        return sums.Sum();
+    }
+}
