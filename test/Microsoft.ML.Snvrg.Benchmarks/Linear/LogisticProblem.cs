@@ -76,18 +76,18 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
         return null;
     }
 
-    /// <summary>The whole of <c>Fit</c>, with the seeds taken in turn.</summary>
+    /// <summary>The whole of <c>Fit</c>, with the seeds taken in turn, and no report asked for.</summary>
     public double Seconds(float tolerance, Schedule schedule = null)
     {
         int turn = 0;
-        return Bench.Warm(() => Fit(Bench.Seeds[turn++ % Bench.Seeds.Length], tolerance, schedule).Seconds);
+        return Bench.Warm(() => Fit(Bench.Seeds[turn++ % Bench.Seeds.Length], tolerance, schedule, reports: false).Seconds);
     }
 
-    public (Microsoft.ML.Trainers.LinearBinaryModelParameters Model, TrainingReport Report, double Seconds) Fit(int seed, float tolerance, Schedule schedule = null)
+    public (Microsoft.ML.Trainers.LinearBinaryModelParameters Model, TrainingReport Report, double Seconds) Fit(int seed, float tolerance, Schedule schedule = null, bool reports = true)
     {
         TrainingReport report = null;
         var options = Options(tolerance);
-        (options.Schedule, options.OnCompleted, options.MaximumNumberOfPasses) = (schedule, done => report = done, 300);
+        (options.Schedule, options.OnCompleted, options.MaximumNumberOfPasses) = (schedule, reports ? done => report = done : null, 300);
         var (trainer, view) = (new MLContext(seed).BinaryClassification.Trainers.Snvrg(options), View);
         var (model, seconds) = Bench.Time(() => trainer.Fit(view));
         return (model.Model.SubModel, report, seconds);

@@ -20,6 +20,11 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
     private const double FirstL2OfTallRegression = 1e-6;
     private const double FirstL2OfWideProblem = 0.25;
 
+    // Tuned on SMS, reuters and news20. The classes of a text can nearly be separated, and there the evidence asks for too much. So L2 starts
+    // at this share of a wide problem's, and is raised only while the left-out scores would fit the labels best if multiplied by less than that.
+    private const double FirstL2ShareOfText = 0.25;
+    private const double OverconfidentFactor = 0.85;
+
     // Cited: the rule of thumb that a classifier needs ten rows for each weight (Peduzzi and others, 1996).
     private const double RowsPerWeightOfWideClassifier = 10;
 
@@ -44,6 +49,8 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
 
     /// <summary>Whether L2 comes from the evidence.</summary>
     public bool ChoosesL2 => _options.L2Regularization is null && !_options.HasSparsePenalty;
+
+    private bool ClassifiesText => problem.Data.Task != LearningTask.Regression && problem.Layout.Columns > _rows && problem.Coordinates.AreMostlyRare;
 
     private double LabelScale => problem.Coordinates.Label.Scale;
 
@@ -90,7 +97,10 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         // At the threshold, a flipped loss's curvature exceeds what a label really tells about the score by the factor 1 / (1 − 2ρ).
         int classes = problem.Data.ClassesPresent;
         double signal = family.FlipRate > 0 ? 1 - (family.FlipRate * classes / (classes - 1)) : 1;
-        return new Hyperparameters(L2ByEvidence(loss, x, signal * leaveOneOut.Value.EffectiveWeights, used.L2) ?? used.L2, Strength(loss, x), scale);
+        double l2 = L2ByEvidence(loss, x, signal * leaveOneOut.Value.EffectiveWeights, used.L2) ?? used.L2;
+        if (l2 > used.L2 && ClassifiesText && family.FlipRate == 0 && leaveOneOut.Value.Scores.Clean.Factor >= OverconfidentFactor)
+            l2 = used.L2;
+        return new Hyperparameters(l2, Strength(loss, x), scale);
     }
 
     /// <summary>The hyperparameters for a nonconvex loss, given those of the rough fit that it starts from and the solution <paramref name="x"/> there.</summary>
@@ -132,7 +142,7 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         double perVariance = problem.Data.Task == LearningTask.Regression
             ? FirstL2OfTallRegression + (FirstL2OfWideProblem * Math.Pow(Math.Min(1, weightsPerRow), 2))
             : FirstL2OfTallClassifier + (FirstL2OfWideProblem * Math.Min(1, RowsPerWeightOfWideClassifier * weightsPerRow));
-        return Math.Max(1, variance.Sum()) * perVariance / _rows;
+        return Math.Max(1, variance.Sum()) * perVariance * (ClassifiesText ? FirstL2ShareOfText : 1) / _rows;
     }
 
     /// <summary>

@@ -22,9 +22,6 @@ internal sealed class LeaveOneOut
     // Chosen by hand: with more rows than this for each weight, a model memorises too little to matter.
     private const double AmpleRowsPerWeight = 200;
 
-    // Chosen by hand: centring takes half of the passes. It is left out where the columns' squared means are on average under this share of their mean squares, as in text.
-    private const double NegligibleCentring = 0.02;
-
     // Chosen by hand: each of these fixed points is within a few percent by then.
     private const int VarianceRounds = 3;
     private const int VarianceRoundsIfMatched = 1;
@@ -90,7 +87,8 @@ internal sealed class LeaveOneOut
 
     private RowSample Sample => _problem.Sample;
 
-    private static bool NeedsCentring(Coordinates coordinates, Regularizer regularizer) => !regularizer.IsSmooth || coordinates.ShareOfMeans > NegligibleCentring;
+    /// <summary>Centring takes half of the passes, so it is left out where it would change little.</summary>
+    private static bool NeedsCentring(Coordinates coordinates, Regularizer regularizer) => !regularizer.IsSmooth || !coordinates.AreMostlyRare;
 
     /// <summary>The regularizer's curvature. A weight that a sparse penalty holds at zero is not free to move.</summary>
     private float[] Ridge(Regularizer regularizer)

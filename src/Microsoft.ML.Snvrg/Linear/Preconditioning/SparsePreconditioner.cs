@@ -20,7 +20,7 @@ internal sealed record SparsePreconditioner(float[] Mean, float[] Diagonal, floa
     public float[] Shift { get; } = Product(Diagonal, Mean);
 
     /// <summary>1/h + μ·D·μ: how far a step along a row without features moves the bias.</summary>
-    public float BiasGain { get; } = InverseBiasCurvature + TensorPrimitives.Dot<float>(Product(Diagonal, Mean), Mean);
+    public float BiasGain { get; } = InverseBiasCurvature + SquaredLength(Mean, Diagonal);
 
     /// <summary>z·D·μ for each row.</summary>
     public float[] RowShifts { get; set; } = [];
@@ -43,6 +43,15 @@ internal sealed record SparsePreconditioner(float[] Mean, float[] Diagonal, floa
         }
 
         move[bias] = (-stepSize * InverseBiasCurvature * gradient[bias]) - meanMove.Sum();
+    }
+
+    private static float SquaredLength(ReadOnlySpan<float> vector, ReadOnlySpan<float> weights)
+    {
+        ReadOnlySpan<Simd256> values = Simd256.Cast(vector), factors = Simd256.Cast(weights);
+        Simd256 sum = 0;
+        for (int j = 0; j < values.Length; j++)
+            sum.AddProduct(factors[j] * values[j], values[j]);
+        return sum.Sum();
     }
 
     private static float[] Product(float[] left, float[] right)

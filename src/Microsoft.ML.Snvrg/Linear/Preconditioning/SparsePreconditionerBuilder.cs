@@ -35,6 +35,7 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
     private const double SettledGrowth = 1.1;
 
     private readonly RowProducts _products = layout.Outputs == 1 ? rows.Products : new(rows.Rows, layout with { Outputs = 1 }, workspace);
+    private readonly float[] _ridge = new float[layout.Stride];
     private float[]? _lines;
     private Moments? _moments;
 
@@ -113,14 +114,15 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
 
     private float[] LargestRidge(float[] x, Regularizer regularizer)
     {
-        float[] ridge = new float[layout.Stride], own = new float[layout.Stride];
-        for (int output = 0; output < (regularizer.IsConvex ? 1 : layout.Outputs); output++)
+        regularizer.Curvatures(layout.Output(x, 0), _ridge);
+        float[]? own = null;
+        for (int output = 1; output < layout.Outputs && !regularizer.IsConvex; output++)
         {
-            regularizer.Curvatures(layout.Output(x, output), own);
-            TensorPrimitives.Max<float>(ridge, own, ridge);
+            regularizer.Curvatures(layout.Output(x, output), own ??= new float[layout.Stride]);
+            TensorPrimitives.Max<float>(_ridge, own, _ridge);
         }
 
-        return ridge;
+        return _ridge;
     }
 
     /// <summary>Writes 1 / (curvature + factor · ridge), and returns its dot product with the curvature.</summary>

@@ -18,6 +18,10 @@ internal sealed class Coordinates
     // Chosen by hand: the variance, in these coordinates, from which a column is not rare.
     private const float CommonVariance = 0.25f;
 
+    // Chosen by hand: a column's squared mean over its mean square is the share of rows that have it, if it is a flag. In text that averages far less than this.
+    private const double NegligibleShareOfMeans = 0.02;
+
+    private readonly double _shareOfMeans;
     private readonly int _width;
     private readonly float[] _shift;
     private readonly double[] _inverseScale;
@@ -49,7 +53,7 @@ internal sealed class Coordinates
             double felt = data.Task == LearningTask.Regression ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
             FeltDeviation[j] = (float)Math.Min(MaxValue, felt);
             GradientWeight[j] = (float)(1 / (data.Task == LearningTask.Regression ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
-            ShareOfMeans += Variance[j] > 0 ? Mean[j] * Mean[j] / (Variance[j] + (Mean[j] * Mean[j])) / Layout.Columns : 0;
+            _shareOfMeans += Variance[j] > 0 ? Mean[j] * Mean[j] / (Variance[j] + (Mean[j] * Mean[j])) / Layout.Columns : 0;
         }
     }
 
@@ -75,8 +79,8 @@ internal sealed class Coordinates
     public IEnumerable<FarColumn> Far =>
         Scales.Far.Select(far => new FarColumn(far.Column, (far.Centre - _shift[far.Column]) * _inverseScale[far.Column], far.Reach * _inverseScale[far.Column]));
 
-    /// <summary>A column's squared mean over its mean square, in these coordinates, averaged over the columns.</summary>
-    public double ShareOfMeans { get; }
+    /// <summary>Whether nearly all the columns are rare, as words are, so that centring them would change little.</summary>
+    public bool AreMostlyRare => _shareOfMeans <= NegligibleShareOfMeans;
 
     public LabelScale Label { get; set; } = LabelScale.None;
 

@@ -28,6 +28,7 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
     // Chosen by hand: more of the last move than this would mostly repeat its noise.
     private const double MaxShareOfLastMove = 1;
 
+    private readonly float[]?[] _curvatures = new float[workspace.Team.Size][];
     private float[]? _scores;
     private float[]? _direction;
 
@@ -119,9 +120,9 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
     private double RegularizerCurvature(Objective objective, float[] x, float[] direction)
     {
         double[] sums = new double[layout.Outputs];
-        workspace.Team.For(layout.Slices > 1 ? layout.Outputs : 1, (first, _) =>
+        workspace.Team.For(layout.Slices > 1 ? layout.Outputs : 1, (first, worker) =>
         {
-            float[] curvatures = objective.Regularizer.IsConvex ? objective.Regularizer.L2 : new float[layout.Stride];
+            float[] curvatures = objective.Regularizer.IsConvex ? objective.Regularizer.L2 : _curvatures[worker] ??= new float[layout.Stride];
             for (int output = first; output < (layout.Slices > 1 ? first + 1 : layout.Outputs); output++)
             {
                 if (!objective.Regularizer.IsConvex)
