@@ -59,6 +59,9 @@ internal static class DefaultRecipe
     /// <summary>Muon's weight decay is this over n, up to the bound. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.</summary>
     private const double MuonWeightDecayFactor = 1e4;
 
+    /// <summary>Tuned with LeNet on one pass of MNIST and two of Fashion-MNIST.</summary>
+    private const double MaxHaste = 2;
+
     /// <summary>Half the passes pay for steps that take as long as the gradients, and a step's large products run faster than theirs.</summary>
     private const double MaxMuonCostRatio = 1.5;
 
@@ -74,14 +77,14 @@ internal static class DefaultRecipe
     private static readonly Schedule TextSchedule = new(2 * MaxBaseBatchSize, [2, 2], [32, 16]);
 
     public static Recipe For(StepRule rule, int passes, long rows, int parameters) => new(
-        NestedSchedule(rows, passes, rule == StepRule.Muon ? MuonGain : 1),
+        NestedSchedule(rule, rows, passes),
         passes,
         rule,
         rule == StepRule.Adam ? StepRules.UsualSecondDecay : SecondDecay,
         StepSize(rule, parameters),
         rule == StepRule.Muon ? StepDecay.Linear : StepDecay.Cosine,
         Damping,
-        WeightDecay(rule, rows, parameters),
+        WeightDecay(rule, rows, passes, parameters),
         Shuffles: true);
 
     /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
@@ -115,10 +118,11 @@ internal static class DefaultRecipe
     /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base
     /// batch. The batches shrink with the budget, to leave enough steps. A budget too small for two epochs gets single rows.
     /// </summary>
-    private static Schedule NestedSchedule(long rows, int passes, int batchFactor)
+    private static Schedule NestedSchedule(StepRule rule, long rows, int passes)
     {
+        int batchFactor = rule == StepRule.Muon ? MuonGain : 1;
         double budget = (double)rows * passes;
-        int multiple = (int)Math.Clamp(batchFactor * budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
+        int multiple = (int)Math.Clamp(batchFactor * Haste(rule, rows, passes) * budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
         int baseBatchSize = multiple * MinBaseBatchSize;
 
         // The innermost batch is a sixteenth of the base batch, and the middle one twice that.
@@ -126,6 +130,13 @@ internal static class DefaultRecipe
         var nested = new Schedule(baseBatchSize, [2, 2], [2 * inner, inner]);
         return 2 * nested.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) <= budget ? nested : new Schedule(1);
     }
+
+    /// <summary>
+    /// From 1 at the default budget, up to the bound on a short one. A short run with Muon needs more weight decay to forget its
+    /// random start, and keeps larger batches since its steps are costly.
+    /// </summary>
+    private static double Haste(StepRule rule, long rows, int passes) =>
+        rule == StepRule.Muon ? Math.Clamp(Math.Cbrt((double)Passes(rule, rows, augments: false) / passes), 1, MaxHaste) : 1;
 
     /// <summary>Adam moves every parameter about as far as its step, so the more there are, the shorter that must be.</summary>
     private static double StepSize(StepRule rule, int parameters) => rule switch
@@ -140,13 +151,13 @@ internal static class DefaultRecipe
     /// Under AdamW a weight settles where λ times it equals its gradient's mean over its noise. The sampling error of that mean
     /// falls as 1/√n, and so does λ. A small network overfits little, and needs its few weights large.
     /// </summary>
-    private static double WeightDecay(StepRule rule, long rows, int parameters)
+    private static double WeightDecay(StepRule rule, long rows, int passes, int parameters)
     {
         double sizeFactor = Math.Min(1, Math.Sqrt(parameters / SmallNetwork));
         return rule switch
         {
             StepRule.AdamW => Math.Min(MaxWeightDecay, WeightDecayFactor / Math.Sqrt(rows)) * sizeFactor,
-            StepRule.Muon => Math.Min(MaxWeightDecay / MuonStepRatio, MuonWeightDecayFactor / rows) * sizeFactor,
+            StepRule.Muon => Math.Min(MaxWeightDecay / MuonStepRatio, Haste(rule, rows, passes) * MuonWeightDecayFactor / rows) * sizeFactor,
             _ => CoupledWeightDecay,
         };
     }
