@@ -28,6 +28,9 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     private const double TimidFactor = 1.1;
     private const double MinRelaxationGain = 0.02;
 
+    // Tuned on SMS: a fit that stops short can overstate the left-out loss by up to this factor, so a near miss is solved further.
+    private const double NearMiss = 1.08;
+
     // Chosen by hand: rough solves of a convex loss end within this share of the budget, and those of a nonconvex one within that.
     private const double ConvexBudgetShare = 0.4;
     private const double NonconvexBudgetShare = 0.7;
@@ -44,7 +47,8 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     /// <summary>On a path, what offers each solve a better start.</summary>
     public PathPredictor? Predictor { get; init; }
 
-    private bool IsTiny => problem.Data.TotalRows < TinyRows && problem.Data.TotalRows * problem.Data.ValuesPerRow < TinyValues;
+    private bool StopsStatistically =>
+        problem.Options.GivenTolerance is null && (problem.Data.TotalRows >= TinyRows || problem.Data.TotalRows * problem.Data.ValuesPerRow >= TinyValues);
 
     private double ProgressSoFar => RoughShare * _roughSolves / (_roughSolves + 2);
 
@@ -67,7 +71,7 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     {
         for (int round = 1; ; round++)
         {
-            var fit = Reestimate(SolveRoughly(family, start, chosen));
+            var fit = Reestimate(SolveRoughly(family, start, chosen, StatisticalPrecision.Rough));
             (family, bool lossHasSettled) = refine?.Invoke(fit) ?? (family, true);
             if ((lossHasSettled && HasSettled(fit, chosen)) || round == MaxRounds || fit.Solution.IsOutOfBudget)
                 return fit with { Family = family };
@@ -92,8 +96,11 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
             double loss = LeftOutLoss(fit, 1);
             if (LeftOutLoss(fit, TimidFactor) >= loss)
                 break;
-            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep });
-            if (!(LeftOutLoss(weaker, 1) < (1 - MinRelaxationGain) * loss))
+            double needed = (1 - MinRelaxationGain) * loss;
+            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep }, StatisticalPrecision.Rough);
+            if (StopsStatistically && LeftOutLoss(weaker, 1) / needed is >= 1 and < NearMiss)
+                weaker = SolveRoughly(fit.Family, weaker.X, weaker.Hyperparameters, StatisticalPrecision.Final);
+            if (!(LeftOutLoss(weaker, 1) < needed))
                 break;
             fit = weaker;
         }
@@ -102,14 +109,14 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     }
 
     /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
-    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
+    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen, StatisticalPrecision precision)
     {
         double before = ProgressSoFar;
         _roughSolves++;
         var objective = problem.Objectives.Create(family, chosen, convex: true);
         double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
         var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
-        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Rough), chosen);
+        return FitResult.At(problem, family, Solve(subproblem, precision), chosen);
     }
 
     /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>
@@ -124,7 +131,7 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     {
         Guess = Predictor?.Guess(subproblem.Start, subproblem.IsFinal),
         Validation = validation,
-        Precision = problem.Options.GivenTolerance is null && !IsTiny ? precision : null,
+        Precision = StopsStatistically ? precision : null,
     });
 
     private double PassLimit(double share) => _firstPass + (share * AutomaticSchedule.PassBudget(problem));
