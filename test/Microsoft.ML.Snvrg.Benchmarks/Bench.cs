@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Globalization;
 
 namespace Microsoft.ML.Snvrg.Benchmarks;
 
@@ -90,6 +91,13 @@ internal static class Bench
     public static void Row(params string[] cells) => Console.WriteLine($"| {string.Join(" | ", cells)} |");
 
     public static string Milliseconds(double seconds) => seconds < 0.1 ? $"{1000 * seconds:F1}" : $"{1000 * seconds:N0}";
+
+    /// <summary>The number that this program prints when it is started again with these arguments.</summary>
+    public static double InNewProcess(params string[] arguments)
+    {
+        using var child = Process.Start(new ProcessStartInfo(Executable, arguments) { RedirectStandardOutput = true });
+        return double.Parse(child.StandardOutput.ReadToEnd(), CultureInfo.InvariantCulture);
+    }
 
     /// <summary>This program, for starting it again.</summary>
     public static string Executable => Path.Combine(AppContext.BaseDirectory, typeof(Bench).Assembly.GetName().Name);

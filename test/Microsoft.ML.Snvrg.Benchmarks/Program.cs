@@ -14,7 +14,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     (FirstFit.Name, "the first default Fit of a new process, beside L-BFGS's", FirstFit.Run),
     ("softmax", "MNIST softmax beside LbfgsMaximumEntropy", _ => SoftmaxSpeed.Run()),
     ("levels", "K = 0 to 3 side by side", _ => Levels.Run()),
-    ("scaling", "time and memory against width and rows", _ => Scaling.Run()),
+    (Scaling.Name, "time and memory against width and rows", Scaling.Run),
     ("accuracy", "the linear trainers' defaults beside stock trainers, on clean and flipped labels [data sets]", LinearAccuracy.Run),
     ("suite", "the linear trainers' defaults on ordinary tables, beside a tuned linear model [tables]", LinearSuite.Run),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),

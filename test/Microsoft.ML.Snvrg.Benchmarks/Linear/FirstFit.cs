@@ -1,6 +1,3 @@
-using System.Diagnostics;
-using System.Globalization;
-
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
 /// <summary>The first default <c>Fit</c> of a new process, which pays for loading and compiling the trainer's code.</summary>
@@ -37,9 +34,5 @@ internal static class FirstFit
         }
     }
 
-    private static double InNewProcesses(string set, string trainer) => Bench.Median(Enumerable.Range(0, Processes).Select(_ =>
-    {
-        using var child = Process.Start(new ProcessStartInfo(Bench.Executable, [Name, set, trainer]) { RedirectStandardOutput = true });
-        return double.Parse(child.StandardOutput.ReadToEnd(), CultureInfo.InvariantCulture);
-    }));
+    private static double InNewProcesses(string set, string trainer) => Bench.Median(Enumerable.Range(0, Processes).Select(_ => Bench.InNewProcess(Name, set, trainer)));
 }

@@ -1,12 +1,9 @@
-using System.Reflection;
-
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
 /// <summary>Default options on raw features, beside a named bounded loss and a stock trainer that is given a normaliser. Means over the splits.</summary>
 internal static class LinearAccuracy
 {
     private const double FlipRate = 0.2;
-    private const int MaxPeerSeconds = 90;
     private const int Splits = 3;
     private const int SpambaseSplits = 20;
 
@@ -84,10 +81,10 @@ internal static class LinearAccuracy
                 ? ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { OnCompleted = done => report = done })
                 : ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { OnCompleted = done => report = done }));
             var bounded = Judge(binary ? ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid) : ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy));
-            Quality Stock(Func<TransformsCatalog, IEstimator<ITransformer>> normalizer) => WithinTimeLimit(seed, own => Judge(normalizer(own.Transforms).Append<ITransformer>(
-                binary ? own.BinaryClassification.Trainers.LbfgsLogisticRegression() : own.MulticlassClassification.Trainers.LbfgsMaximumEntropy())));
-            var minMax = Stock(transforms => transforms.NormalizeMinMax("Features"));
-            var meanVariance = Stock(transforms => transforms.NormalizeMeanVariance("Features"));
+            Quality Stock(IEstimator<ITransformer> normalizer) => Judge(normalizer.Append<ITransformer>(
+                binary ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression() : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
+            var minMax = Stock(ml.Transforms.NormalizeMinMax("Features"));
+            var meanVariance = Stock(ml.Transforms.NormalizeMeanVariance("Features"));
 
             // As many suspects as there are flipped labels, which is a harder test than any shorter part of the list.
             double found = report.SuspectRows.Take((int)(FlipRate * train.Count)).Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0).DefaultIfEmpty().Average();
@@ -100,30 +97,11 @@ internal static class LinearAccuracy
             $"{Quality.Mean([.. results.Select(result => result.Ours)])}",
             $"{results.Average(result => result.LabelNoise):F3}",
             $"{Quality.Mean([.. results.Select(result => result.Bounded)])}",
-            MeanOfPeer([.. results.Select(result => result.MinMax)]),
-            MeanOfPeer([.. results.Select(result => result.MeanVariance)]),
+            $"{Quality.Mean([.. results.Select(result => result.MinMax)])}",
+            $"{Quality.Mean([.. results.Select(result => result.MeanVariance)])}",
         ];
         Bench.Row(flipped ? [.. cells, $"{100 * results.Average(result => result.Found):F0}%"] : cells);
     }
-
-    /// <summary>Null if a stock trainer has to be cancelled, which only a method that ML.NET keeps for AutoML can do.</summary>
-    private static Quality WithinTimeLimit(int seed, Func<MLContext, Quality> judge)
-    {
-        var ml = new MLContext(seed);
-        using var limit = new CancellationTokenSource(TimeSpan.FromSeconds(MaxPeerSeconds));
-        using var cancelling = limit.Token.Register(() => typeof(MLContext).GetMethod("CancelExecution", BindingFlags.Instance | BindingFlags.NonPublic).Invoke(ml, null));
-        try
-        {
-            return judge(ml);
-        }
-        catch (Exception) when (limit.IsCancellationRequested)
-        {
-            return null;
-        }
-    }
-
-    private static string MeanOfPeer(Quality[] splits) =>
-        splits.Count(split => split is null) is > 0 and var late ? $"Over {MaxPeerSeconds} s in {late} of {splits.Length} splits" : $"{Quality.Mean(splits)}";
 
     private static void Regress(string name, Dataset data, Func<Dataset, int, Dataset> spoil) => Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
     {
