@@ -20,8 +20,8 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
     private const double FirstL2OfTallRegression = 1e-6;
     private const double FirstL2OfWideProblem = 0.25;
 
-    // Tuned on SMS, reuters and news20. The classes of a text can nearly be separated, and there the evidence asks for too much. So L2 starts
-    // at this share of a wide problem's, and is raised only while the left-out scores would fit the labels best if multiplied by less than that.
+    // Tuned on SMS, reuters and news20. The classes of a text can nearly be separated, and there the evidence asks for too much. So this share
+    // of a wide problem's first L2 is tried, and kept unless the left-out scores would fit the labels best if multiplied by less than that.
     private const double FirstL2ShareOfText = 0.25;
     private const double OverconfidentFactor = 0.85;
 
@@ -46,9 +46,12 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
 
     private readonly SnvrgLinearOptions _options = problem.Options;
     private readonly double _rows = problem.Data.EffectiveRows;
+    private double? _firstL2;
 
     /// <summary>Whether L2 comes from the evidence.</summary>
     public bool ChoosesL2 => _options.L2Regularization is null && !_options.HasSparsePenalty;
+
+    private double FirstL2 => _firstL2 ??= ChooseFirstL2();
 
     private bool ClassifiesText => problem.Data.Task != LearningTask.Regression && problem.Layout.Columns > _rows && problem.Coordinates.AreMostlyRare;
 
@@ -82,7 +85,7 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
     public Hyperparameters First(LossFamily family, float[] x)
     {
         float scale = ResidualScale(family, x);
-        double l2 = _options.L2Regularization ?? (ChoosesL2 ? FirstL2() * Math.Min(1, scale) : L2BesideSparsePenalty / _rows);
+        double l2 = _options.L2Regularization ?? (ChoosesL2 ? FirstL2 * Math.Min(1, scale) : L2BesideSparsePenalty / _rows);
         return new Hyperparameters(l2, Strength(family.Loss(scale), x), scale);
     }
 
@@ -98,8 +101,8 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         int classes = problem.Data.ClassesPresent;
         double signal = family.FlipRate > 0 ? 1 - (family.FlipRate * classes / (classes - 1)) : 1;
         double l2 = L2ByEvidence(loss, x, signal * leaveOneOut.Value.EffectiveWeights, used.L2) ?? used.L2;
-        if (l2 > used.L2 && ClassifiesText && family.FlipRate == 0 && leaveOneOut.Value.Scores.Clean.Factor >= OverconfidentFactor)
-            l2 = used.L2;
+        if (ClassifiesText && used.L2 == FirstL2 && l2 > used.L2)
+            l2 = leaveOneOut.Value.Scores.Clean.Factor >= OverconfidentFactor ? used.L2 : Math.Max(l2, used.L2 / FirstL2ShareOfText);
         return new Hyperparameters(l2, Strength(loss, x), scale);
     }
 
@@ -135,7 +138,7 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         return Math.Max(MinResidualScale, (float)Hyperparameters.Snap(problem.Analysis.NoiseResiduals(x).RobustDeviation(centre: 0)));
     }
 
-    private double FirstL2()
+    private double ChooseFirstL2()
     {
         float[] variance = problem.Coordinates.Variance;
         double weightsPerRow = (double)variance.Count(v => v > 0) * problem.Layout.Outputs / _rows;
