@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Problem;
@@ -26,8 +27,9 @@ internal sealed class SuspectLabels
         var weights = new InterleavedMatrix(problem.Layout, problem.Workspace.Team);
         weights.Load(fit.X);
         var parts = new Part[rows.ScanParts];
-        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights));
-        WorstFirst = Array.ConvertAll(Worst([.. parts.SelectMany(part => part.Found)]), key => problem.Data.Positions[(int)key]);
+        var worst = new WorstKeys();
+        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights, worst));
+        WorstFirst = Array.ConvertAll(worst.Sorted(), key => problem.Data.Positions[(int)key]);
         if (!setsAside)
             return;
 
@@ -49,42 +51,64 @@ internal sealed class SuspectLabels
     /// <summary>A number that sorts the worst first, and equally bad rows in their order. Its low half is the row.</summary>
     private static long Key(float excess, int row) => ((long)-BitConverter.SingleToInt32Bits(excess) << 32) | (uint)row;
 
-    private static long[] Worst(long[] keys)
+    /// <summary>The least keys from all threads, in memory that grows with neither the rows nor the parts. Their order of arrival does not matter.</summary>
+    private sealed class WorstKeys
     {
-        Array.Sort(keys);
-        return keys[..Math.Min(keys.Length, MaxListed)];
+        private readonly Lock _gate = new();
+        private readonly List<long> _keys = [];
+
+        public void Add(ReadOnlySpan<long> keys)
+        {
+            lock (_gate)
+            {
+                _keys.AddRange(keys);
+                if (_keys.Count > 2 * MaxListed)
+                    Trim();
+            }
+        }
+
+        public long[] Sorted()
+        {
+            Trim();
+            return [.. _keys];
+        }
+
+        private void Trim()
+        {
+            _keys.Sort();
+            CollectionsMarshal.SetCount(_keys, Math.Min(_keys.Count, MaxListed));
+        }
     }
 
     private sealed class Part(Layout layout, double? maxResidual)
     {
         private readonly RowChunk _chunk = new(layout);
-
-        public List<long> Found { get; private set; } = [];
+        private readonly long[] _found = new long[RowChunk.Capacity];
 
         public long Count { get; private set; }
 
         public double Weight { get; private set; }
 
-        public void Add(RowBlock block, InterleavedMatrix weights)
+        public void Add(RowBlock block, InterleavedMatrix weights, WorstKeys worst)
         {
             int lanes = InterleavedMatrix.LanesFor(layout.Outputs);
             for (int start = 0; start < block.Count; start += RowChunk.Capacity)
             {
                 _chunk.Take(block, start);
                 _chunk.Score<RowKernels.Plain>(weights, _chunk.Scores);
+                int found = 0;
                 for (int i = 0; i < _chunk.Rows.Length; i++)
                 {
                     float excess = Excess(_chunk.Scores.AsSpan(i * lanes, layout.Outputs), _chunk.Rows[i].Label);
                     if (!(excess > 0))
                         continue;
-                    Found.Add(Key(excess, block.FirstRow + start + i));
-                    Count++;
+                    _found[found++] = Key(excess, block.FirstRow + start + i);
                     Weight += _chunk.Rows[i].Weight;
                 }
-            }
 
-            if (Found.Count > 2 * MaxListed)
-                Found = [.. Worst([.. Found])];
+                Count += found;
+                worst.Add(_found.AsSpan(0, found));
+            }
         }
 
         /// <summary>By how much the residual exceeds its bound, or the likeliest class's score exceeds that of the label.</summary>
