@@ -1,4 +1,4 @@
-using System.Numerics.Tensors;
+using System.Runtime.Intrinsics;
 using BenchmarkDotNet.Attributes;
 using Microsoft.ML.Snvrg.Compute;
 
@@ -11,10 +11,10 @@ public class ElementwiseBenchmarks
     private readonly float[] _losses = new float[64];
 
     [Benchmark]
-    public void TensorPrimitivesSoftplus()
+    public void RuntimeSoftplus()
     {
-        TensorPrimitives.Exp<float>(_scores, _losses);
-        TensorPrimitives.LogP1<float>(_losses, _losses);
+        for (int i = 0; i < _scores.Length; i += Vector256<float>.Count)
+            Vector256.Log(Vector256.Exp(Vector256.Create(_scores, i)) + Vector256<float>.One).CopyTo(_losses, i);
     }
 
     [Benchmark(Baseline = true)]
