@@ -1,10 +1,10 @@
-using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
+using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
 
 namespace Microsoft.ML.Snvrg;
 

@@ -5,7 +5,7 @@ namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 /// <summary>Where a fit's time goes on one thread, into how many parts each phase is split, and what more cores could make of those.</summary>
 internal static class Phases
 {
-    // Measured on two cores, and rounded up: what it takes to hand a job to other threads.
+    // Assumed: what it takes to hand a job to other threads.
     private const double HandoverSeconds = 1e-6;
 
     private static readonly int[] Cores = [2, 16, 64];
