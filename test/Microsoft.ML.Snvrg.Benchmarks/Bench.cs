@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Globalization;
+using System.Runtime;
 
 namespace Microsoft.ML.Snvrg.Benchmarks;
 
@@ -10,7 +11,8 @@ internal static class Bench
 
     // The JIT instruments a method after 30 calls and optimises it after 30 more, on a thread that takes one of the two cores.
     private const int CallsToOptimize = 75;
-    private const double MaxWarmUpSeconds = 4;
+    private const double SecondsOfIdleJit = 0.3;
+    private const double MaxWarmUpSeconds = 6;
     private const double MaxSecondsToRepeat = 1;
 
     public static readonly int[] Seeds = [0, 1, 2];
@@ -45,15 +47,14 @@ internal static class Bench
     public static double Warm(Func<double> measureSeconds)
     {
         GC.Collect();
-        var clock = Stopwatch.StartNew();
         double first = measureSeconds();
         if (first > 10)
             return first;
-        for (int calls = 1; first < MaxSecondsToRepeat && clock.Elapsed.TotalSeconds < MaxWarmUpSeconds && (calls < CallsToOptimize || clock.Elapsed.TotalSeconds < 1); calls++)
-            measureSeconds();
+        if (first < MaxSecondsToRepeat)
+            WarmUp(measureSeconds);
 
         var times = new List<double>();
-        for (clock.Restart(); times.Count < 3 || clock.Elapsed.TotalSeconds < 1;)
+        for (var clock = Stopwatch.StartNew(); times.Count < 3 || clock.Elapsed.TotalSeconds < 1;)
             times.Add(measureSeconds());
         return Median(times);
     }
@@ -101,4 +102,17 @@ internal static class Bench
 
     /// <summary>This program, for starting it again.</summary>
     public static string Executable => Path.Combine(AppContext.BaseDirectory, typeof(Bench).Assembly.GetName().Name);
+
+    /// <summary>Repeats the work until the JIT has nothing left to do.</summary>
+    private static void WarmUp(Func<double> work)
+    {
+        Stopwatch clock = Stopwatch.StartNew(), idle = Stopwatch.StartNew();
+        for (int calls = 1; clock.Elapsed.TotalSeconds < MaxWarmUpSeconds && (calls < CallsToOptimize || idle.Elapsed.TotalSeconds < SecondsOfIdleJit); calls++)
+        {
+            long compiled = JitInfo.GetCompiledMethodCount();
+            work();
+            if (JitInfo.GetCompiledMethodCount() > compiled)
+                idle.Restart();
+        }
+    }
 }

@@ -7,7 +7,7 @@ namespace Microsoft.ML.Snvrg.Compute;
 /// <summary>Arithmetic on floats that is carried out in double precision, four lanes at a time.</summary>
 internal static unsafe class DoubleSums
 {
-    /// <summary>The lanes of a register, and the sums that <see cref="AddDeviation"/> keeps for a column.</summary>
+    /// <summary>The lanes of a register, and the sums that <see cref="AddValues"/> and <see cref="AddDeviation"/> keep for a column.</summary>
     public const int Lanes = 4;
 
     /// <summary>The dot product of two spans whose length is padded with <see cref="Simd.Pad"/>.</summary>
@@ -38,6 +38,19 @@ internal static unsafe class DoubleSums
             sums[j] += weight * values[j];
     }
 
+    /// <summary>For each value, adds to its column's four sums: the weighted value, the weight, 1, and the value's distance from 1.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static void AddValues(double* sums, float* values, int* columns, int count, double weight)
+    {
+        Vector256<double> factors = Vector256.Create(weight, 0, 0, 1), constants = Vector256.Create(0, weight, 1, 0);
+        Vector256<double> one = Vector256.Create(0, 0, 0, 1.0), sign = Vector256.Create(0, 0, 0, -0.0);
+        for (nint k = 0; k < count; k++)
+        {
+            var value = Vector256.WidenLower(Vector256.Create(values[k]));
+            Add(sums + (Lanes * (nint)columns[k]), (Vector256.AndNot(value - one, sign) * factors) + constants);
+        }
+    }
+
     /// <summary>Adds the weight times each of: the squared deviation, the absolute deviation, whether the value is not zero, and whether it exceeds the mean.</summary>
     [MethodImpl(AggressiveInlining)]
     public static void AddDeviation(double* sums, float value, double mean, double weight)
@@ -66,18 +79,25 @@ internal static unsafe class DoubleSums
 
     /// <summary>values_j ← (values_j − shifts_j) · factors_j.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static void ShiftAndScale(float* values, float* shifts, double* factors, int count)
+    public static void ShiftAndScale(float* values, double* shifts, double* factors, int count)
     {
         int j = 0;
         for (; j + Lanes <= count; j += Lanes)
-        {
-            var scaled = (Widen(values + j) - Widen(shifts + j)) * Vector256.Load(factors + j);
-            Vector128.Narrow(scaled.GetLower(), scaled.GetUpper()).Store(values + j);
-        }
-
+            Narrow((Widen(values + j) - Vector256.Load(shifts + j)) * Vector256.Load(factors + j)).Store(values + j);
         for (; j < count; j++)
-            values[j] = (float)(((double)values[j] - shifts[j]) * factors[j]);
+            values[j] = ShiftAndScale(values[j], shifts[j], factors[j]);
     }
+
+    /// <summary>(value − shift) · factor. It converts whole registers, since a scalar conversion waits for the last one that used its register.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static float ShiftAndScale(float value, double shift, double factor)
+    {
+        var scaled = Vector128.CreateScalarUnsafe((Vector128.WidenLower(Vector128.CreateScalarUnsafe(value)).ToScalar() - shift) * factor);
+        return Vector128.Narrow(scaled, scaled).ToScalar();
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static Vector128<float> Narrow(Vector256<double> four) => Vector256.Narrow(four, four).GetLower();
 
     [MethodImpl(AggressiveInlining)]
     private static Vector256<double> Widen(float* four) => Vector256.WidenLower(Vector128.Load(four).ToVector256Unsafe());

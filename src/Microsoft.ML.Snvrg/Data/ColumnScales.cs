@@ -130,7 +130,7 @@ internal sealed class ColumnScales
 
     /// <summary>
     /// Each column's values, with weights that are shares of the total. Of a long column it takes every so many nonzeros, and
-    /// all that are far out. Zeros are one entry, on rank 0.
+    /// more of those that are far out. Zeros are one entry, on rank 0.
     /// </summary>
     private List<(float Value, float Weight)>[] Gather(TrainingSet data, int[] columns, Workspace workspace)
     {
@@ -144,7 +144,7 @@ internal sealed class ColumnScales
         {
             int j = columns[k];
             double chance = Math.Min(1, wanted / (Plain.NonzeroShare[j] * data.TotalRows));
-            samplers[j] = new ColumnSampler(gathered[k], chance, Plain.Mean[j], Plain.Scale[j], data.TotalWeight);
+            samplers[j] = new ColumnSampler(gathered[k], chance, Plain.Mean[j], wanted / (Plain.Variance[j] * data.TotalRows), data.TotalWeight);
             if (workspace.Cluster.Rank == 0)
                 gathered[k].Add((0, (float)(1 - Plain.NonzeroShare[j])));
         }
@@ -166,15 +166,15 @@ internal sealed class ColumnScales
         }
     }
 
-    /// <summary>Keeps every value that is a scale or more from the mean, and others with a given chance.</summary>
-    private sealed class ColumnSampler(List<(float, float)> kept, double chance, double mean, double scale, double totalWeight)
+    /// <summary>Keeps a value with a given chance, or with one that follows its squared distance from the mean if that is greater.</summary>
+    private sealed class ColumnSampler(List<(float, float)> kept, double chance, double mean, double chancePerSquare, double totalWeight)
     {
         // Cited: multiples of the golden ratio spread evenly, whatever period the rows have (Knuth's multiplicative hashing).
         private const uint GoldenRatio = 2654435769;
 
         public void Offer(float value, float weight, int row)
         {
-            double own = Math.Abs(value - mean) >= scale ? 1 : chance;
+            double own = Math.Clamp(chancePerSquare * (value - mean) * (value - mean), chance, 1);
             if (value != 0 && (uint)row * GoldenRatio <= own * uint.MaxValue)
                 kept.Add((value, (float)(weight / (own * totalWeight))));
         }

@@ -47,15 +47,15 @@ internal sealed class ColumnStatistics
         double[] sums = Accumulate(data.Rows, workspace, () => new ValueSums(width));
         for (int j = 0; j < width; j++)
         {
-            statistics.Mean[j] = sums[3 * j] / data.TotalWeight;
-            statistics.IsAlwaysStored[j] = sums[(3 * j) + 2] == data.TotalRows;
+            statistics.Mean[j] = sums[4 * j] / data.TotalWeight;
+            statistics.IsAlwaysStored[j] = sums[(4 * j) + 2] == data.TotalRows;
         }
 
-        double[] deviations = Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
+        double[] deviations = DeviationsOfOnes(sums, statistics.Mean) ?? Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
-            double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(3 * j) + 1]);
+            double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(4 * j) + 1]);
             double squared = deviations[4 * j] + (zeros * mean * mean);
             double absolute = deviations[(4 * j) + 1] + (zeros * Math.Abs(mean));
             statistics.NonzeroShare[j] = Math.Min(1, deviations[(4 * j) + 2] / data.TotalWeight);
@@ -65,6 +65,22 @@ internal sealed class ColumnStatistics
         }
 
         return statistics;
+    }
+
+    /// <summary>What <see cref="DeviationSums"/> would find if every stored value is 1, as with categories. Otherwise null.</summary>
+    private static unsafe double[]? DeviationsOfOnes(double[] sums, double[] means)
+    {
+        if (Enumerable.Range(0, means.Length).Any(j => sums[(4 * j) + 3] != 0))
+            return null;
+
+        double[] deviations = new double[sums.Length];
+        fixed (double* first = deviations)
+        {
+            for (int j = 0; j < means.Length; j++)
+                DoubleSums.AddDeviation(first + (4L * j), value: 1, means[j], weight: sums[(4 * j) + 1]);
+        }
+
+        return deviations;
     }
 
     private static double[] Accumulate(RowStore rows, Workspace workspace, Func<IColumnSums> create)

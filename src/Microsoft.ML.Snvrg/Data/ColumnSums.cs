@@ -15,10 +15,12 @@ internal interface IColumnSums
     double[] Finish();
 }
 
-/// <summary>The weighted values, their weight, and their number.</summary>
+/// <summary>The four sums of <see cref="DoubleSums.AddValues"/>. A dense row counts as having no ones.</summary>
 internal sealed unsafe class ValueSums(int width) : IColumnSums
 {
-    private readonly double[] _totals = new double[3 * width];
+    private const int Lanes = DoubleSums.Lanes;
+
+    private readonly double[] _totals = new double[Lanes * width];
     private double[]? _ofDenseRows;
     private double _denseWeight;
     private long _denseRows;
@@ -42,14 +44,7 @@ internal sealed unsafe class ValueSums(int width) : IColumnSums
                     continue;
                 }
 
-                int* columns = row.FirstColumn;
-                for (int k = 0, count = row.Count; k < count; k++)
-                {
-                    double* total = first + (3L * columns[k]);
-                    total[0] += weight * values[k];
-                    total[1] += weight;
-                    total[2]++;
-                }
+                DoubleSums.AddValues(first, values, row.FirstColumn, row.Count, weight);
             }
         }
     }
@@ -58,9 +53,10 @@ internal sealed unsafe class ValueSums(int width) : IColumnSums
     {
         for (int j = 0; j < _ofDenseRows?.Length; j++)
         {
-            _totals[3 * j] += _ofDenseRows[j];
-            _totals[(3 * j) + 1] += _denseWeight;
-            _totals[(3 * j) + 2] += _denseRows;
+            _totals[Lanes * j] += _ofDenseRows[j];
+            _totals[(Lanes * j) + 1] += _denseWeight;
+            _totals[(Lanes * j) + 2] += _denseRows;
+            _totals[(Lanes * j) + 3] += _denseRows;
         }
 
         return _totals;

@@ -14,7 +14,10 @@ internal sealed unsafe class RowPacker(RowStore store)
     // Chosen by hand. Vector arithmetic on a dense row beats indexed loads long before the dense form is the smaller one.
     private const int DenseFromOneIn = 3;
 
-    private int[] _nonzeros = [];
+    private const int WordBits = 64;
+
+    // A bit for each value of the row in hand that is not zero.
+    private ulong[] _nonzeros = [];
 
     /// <summary>Adds a row unless one of its values is NaN or infinite.</summary>
     /// <param name="label">The row's label.</param>
@@ -25,42 +28,16 @@ internal sealed unsafe class RowPacker(RowStore store)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool TryAdd(float label, float weight, ReadOnlySpan<float> values, ReadOnlySpan<int> columns)
     {
-        if (_nonzeros.Length < values.Length)
-            _nonzeros = new int[Math.Max(values.Length, Math.Min(store.Width, 2 * values.Length))];
+        if (!TryMarkNonzeros(values, out int count))
+            return false;
+        if (!columns.IsEmpty)
+            CheckColumns(columns);
 
-        fixed (float* source = values)
-        fixed (int* nonzeros = _nonzeros)
-        {
-            if (!AllFinite(source, values.Length, out int count))
-                return false;
-            if (!columns.IsEmpty)
-                CheckColumns(columns);
-
-            if ((long)count * DenseFromOneIn >= store.Width)
-            {
-                FillDense(store.Append(label, weight, store.Width, dense: true).Values, values, columns);
-                return true;
-            }
-
-            var row = store.Append(label, weight, count, dense: false);
-            float* packed = row.FirstValue;
-            int* packedColumns = row.FirstColumn;
-            if (count == columns.Length)
-            {
-                values[..count].CopyTo(new Span<float>(packed, count));
-                columns.CopyTo(new Span<int>(packedColumns, count));
-                return true;
-            }
-
-            FindNonzeros(source, values.Length, nonzeros);
-            for (int k = 0; k < count; k++)
-            {
-                packed[k] = source[nonzeros[k]];
-                packedColumns[k] = columns.IsEmpty ? nonzeros[k] : columns[nonzeros[k]];
-            }
-
-            return true;
-        }
+        if ((long)count * DenseFromOneIn >= store.Width)
+            FillDense(store.Append(label, weight, store.Width, dense: true).Values, values, columns);
+        else
+            FillSparse(store.Append(label, weight, count, dense: false), values, columns);
+        return true;
     }
 
     private static void FillDense(Span<float> row, ReadOnlySpan<float> values, ReadOnlySpan<int> columns)
@@ -78,43 +55,79 @@ internal sealed unsafe class RowPacker(RowStore store)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool AllFinite(float* values, int length, out int nonzeros)
+    private void FillSparse(Row row, ReadOnlySpan<float> values, ReadOnlySpan<int> columns)
     {
-        // A finite value times zero is zero, and any other is NaN.
-        Simd128 zero = default, products = default;
-        int j = 0, zeros = 0;
-        for (; j + Simd128.Lanes <= length; j += Simd128.Lanes)
+        if (row.Count == columns.Length)
         {
-            var group = Simd128.Load(values + j);
-            products |= group * zero;
-            zeros += BitOperations.PopCount(Simd128.Bits(Simd128.Equal(group, zero)));
+            values[..row.Count].CopyTo(row.Values);
+            columns.CopyTo(row.Columns);
+            return;
         }
 
-        bool finite = BitOperations.PopCount(Simd128.Bits(Simd128.Equal(products, zero))) == Simd128.Lanes;
-        nonzeros = j - zeros;
-        for (; j < length; j++)
+        float* packed = row.FirstValue;
+        int* packedColumns = row.FirstColumn;
+        for (int start = 0; start < values.Length; start += WordBits)
         {
-            finite &= float.IsFinite(values[j]);
-            nonzeros += values[j] != 0 ? 1 : 0;
+            for (ulong bits = _nonzeros[start / WordBits]; bits != 0; bits &= bits - 1)
+            {
+                int at = start + BitOperations.TrailingZeroCount(bits);
+                *packed++ = values[at];
+                *packedColumns++ = columns.IsEmpty ? at : columns[at];
+            }
         }
-
-        return finite;
     }
 
+    /// <summary>Fills <see cref="_nonzeros"/> and counts them. Returns false if a value is NaN or infinite.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void FindNonzeros(float* values, int length, int* positions)
+    private bool TryMarkNonzeros(ReadOnlySpan<float> values, out int count)
     {
-        for (int start = 0; start < length; start += 64)
+        if (_nonzeros.Length <= values.Length / WordBits)
+            _nonzeros = new ulong[(2 * (values.Length / WordBits)) + 1];
+
+        fixed (float* first = values)
+        fixed (ulong* words = _nonzeros)
+            count = values.Length < Simd256.Lanes ? MarkFew(first, values.Length, words) : MarkMany(first, values.Length, words);
+        return count >= 0;
+    }
+
+    /// <summary>Returns the number of nonzeros, or −1 if a value is not finite.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int MarkFew(float* values, int length, ulong* words)
+    {
+        ulong bits = 0;
+        for (int at = 0; at < length; at++)
         {
-            int span = Math.Min(64, length - start), j = 0;
-            ulong mask = 0;
-            for (; j + Simd256.Lanes <= span; j += Simd256.Lanes)
-                mask |= (ulong)(byte)~Simd256.Bits(Simd256.Equal(Simd256.Load(values + start + j), 0)) << j;
-            for (; j < span; j++)
-                mask |= (values[start + j] != 0 ? 1UL : 0) << j;
-            for (; mask != 0; mask &= mask - 1)
-                *positions++ = start + BitOperations.TrailingZeroCount(mask);
+            if (!float.IsFinite(values[at]))
+                return -1;
+            bits |= (values[at] != 0 ? 1UL : 0) << at;
         }
+
+        return BitOperations.PopCount(*words = bits);
+    }
+
+    /// <inheritdoc cref="MarkFew"/>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private static int MarkMany(float* values, int length, ulong* words)
+    {
+        // A finite value times zero is zero, and any other is NaN.
+        Simd256 products = 0;
+        int count = 0;
+        for (int start = 0; start < length; start += WordBits)
+        {
+            ulong bits = 0;
+            for (int at = start, end = Math.Min(start + WordBits, length); at < end; at += Simd256.Lanes)
+            {
+                // The last register ends with the row, and so overlaps the one before.
+                int from = Math.Min(at, length - Simd256.Lanes);
+                var some = Simd256.Load(values + from);
+                products |= some * 0;
+                bits |= (ulong)((byte)~Simd256.Bits(Simd256.Equal(some, 0)) >> (at - from)) << (at - start);
+            }
+
+            count += BitOperations.PopCount(*words++ = bits);
+        }
+
+        return BitOperations.PopCount(Simd256.Bits(Simd256.Equal(products, 0))) == Simd256.Lanes ? count : -1;
     }
 
     // The kernels index without bounds checks, and VBuffer does not check what it is given.

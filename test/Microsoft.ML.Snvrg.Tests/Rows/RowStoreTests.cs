@@ -29,6 +29,19 @@ public class RowStoreTests
         });
 
     [Theory]
+    [InlineData(float.NaN)]
+    [InlineData(float.NegativeInfinity)]
+    public void A_value_that_is_not_finite_is_found_at_every_place_of_every_length(float bad)
+    {
+        for (int width = 1; width <= 140; width++)
+        {
+            using var store = new RowStore(width);
+            var packer = new RowPacker(store);
+            Assert.All(Enumerable.Range(0, width), place => Assert.False(packer.TryAdd(0, 1, [.. Enumerable.Range(0, width).Select(j => j == place ? bad : j % 2)], [])));
+        }
+    }
+
+    [Theory]
     [InlineData(2, 1)]
     [InlineData(1, 1)]
     [InlineData(-1, 1)]

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using static System.Runtime.CompilerServices.MethodImplOptions;
@@ -15,11 +16,11 @@ internal static unsafe class DenseKernels
     private const int Group = 4;
 
     [SkipLocalsInit]
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Multiply<TPower>(ReadOnlySpan<Row> rows, float* weights, int bias, float* scores)
         where TPower : struct, IPower
     {
-        int* dense = stackalloc int[rows.Length + Group];
+        int* dense = stackalloc int[rows.Length + (2 * Group)];
         int count = ListDense(rows, dense);
         int last = LastRegister(rows[dense[0]], out var inRow);
         float* sums = stackalloc float[Group];
@@ -31,8 +32,18 @@ internal static unsafe class DenseKernels
             var s1 = TPower.Of(Simd256.Load(z1 + last) & inRow) * w;
             var s2 = TPower.Of(Simd256.Load(z2 + last) & inRow) * w;
             var s3 = TPower.Of(Simd256.Load(z3 + last) & inRow) * w;
+            float* next0 = rows[at[4]].FirstValue, next1 = rows[at[5]].FirstValue, next2 = rows[at[6]].FirstValue, next3 = rows[at[7]].FirstValue;
             for (nint j = 0; j < last; j += Simd256.Lanes)
             {
+                // The processor's own prefetcher loses track of four rows side by side.
+                if (Sse.IsSupported && j % Simd.MaxLanes == 0)
+                {
+                    Sse.Prefetch0(next0 + j);
+                    Sse.Prefetch0(next1 + j);
+                    Sse.Prefetch0(next2 + j);
+                    Sse.Prefetch0(next3 + j);
+                }
+
                 w = Simd256.Load(weights + j);
                 s0.AddProduct(TPower.Of(Simd256.Load(z0 + j)), w);
                 s1.AddProduct(TPower.Of(Simd256.Load(z1 + j)), w);
@@ -48,11 +59,11 @@ internal static unsafe class DenseKernels
 
     /// <summary>Leaves the bias to the caller.</summary>
     [SkipLocalsInit]
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void AddTransposed<TPower>(ReadOnlySpan<Row> rows, float* coefficients, float* sums)
         where TPower : struct, IPower
     {
-        int* dense = stackalloc int[rows.Length + Group];
+        int* dense = stackalloc int[rows.Length + (2 * Group)];
         int count = ListDense(rows, dense);
         int last = LastRegister(rows[dense[0]], out var inRow);
         for (int k = 0; k < count; k += Group)
@@ -75,7 +86,7 @@ internal static unsafe class DenseKernels
         }
     }
 
-    /// <summary>Writes the positions of the dense rows, fills up the last group by repeating one, and returns how many there are.</summary>
+    /// <summary>Writes the positions of the dense rows, fills up the last group and one more by repeating one, and returns how many there are.</summary>
     [MethodImpl(AggressiveInlining)]
     private static int ListDense(ReadOnlySpan<Row> rows, int* positions)
     {
@@ -86,7 +97,7 @@ internal static unsafe class DenseKernels
             count += rows[i].IsDense ? 1 : 0;
         }
 
-        for (int k = count; k < count + Group; k++)
+        for (int k = count; k < count + (2 * Group); k++)
             positions[k] = positions[count - 1];
         return count;
     }

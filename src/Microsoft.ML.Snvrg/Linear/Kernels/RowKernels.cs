@@ -21,7 +21,7 @@ internal static unsafe class RowKernels
     }
 
     /// <summary>scores_i = Σ_j row_ij · matrix_j + matrix_bias.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void Multiply<TPower>(ReadOnlySpan<Row> rows, float* matrix, int bias, int lanes, float* scores)
         where TPower : struct, IPower
     {
@@ -42,7 +42,7 @@ internal static unsafe class RowKernels
     }
 
     /// <summary><see cref="Multiply"/> for two matrices, which a sparse row of a single output serves in one walk.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void MultiplyBoth(ReadOnlySpan<Row> rows, float* first, float* second, int bias, int lanes, float* firstScores, float* secondScores)
     {
         if (lanes > 1)
@@ -81,7 +81,7 @@ internal static unsafe class RowKernels
     }
 
     /// <summary>matrix_j += Σ_i row_ij · coefficients_i, and matrix_bias += Σ_i coefficients_i.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void AddTransposed<TPower>(ReadOnlySpan<Row> rows, float* coefficients, int bias, int lanes, float* matrix)
         where TPower : struct, IPower
     {

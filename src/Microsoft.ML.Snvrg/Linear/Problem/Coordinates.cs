@@ -23,7 +23,7 @@ internal sealed class Coordinates
 
     private readonly double _shareOfMeans;
     private readonly int _width;
-    private readonly float[] _shift;
+    private readonly double[] _shift;
     private readonly double[] _inverseScale;
     private readonly bool _mayExceedMaxValue;
 
@@ -34,7 +34,7 @@ internal sealed class Coordinates
         Used = UsedColumns.Compact(data, workspace);
         Layout = new Layout(data.Rows.Width, data.Outputs);
         Scales = new ColumnScales(data, workspace);
-        _shift = new float[Layout.Columns];
+        _shift = new double[Layout.Columns];
         _inverseScale = new double[Layout.Columns];
         Mean = new float[Layout.Stride];
         Variance = new float[Layout.Stride];
@@ -98,28 +98,31 @@ internal sealed class Coordinates
     /// <summary>1/c for a column, or 0 if it is constant.</summary>
     public double InverseScale(int column) => _inverseScale[column];
 
-    /// <summary>Moves a row's features into these coordinates.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public unsafe void Rescale(Row row)
+    /// <summary>Moves some rows' features into these coordinates.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    public unsafe void Rescale(RowBlock block)
     {
-        float* values = row.FirstValue;
-        int* columns = row.FirstColumn;
-        float[] shift = _shift;
-        double[] inverseScale = _inverseScale;
-        if (row.IsDense)
+        fixed (double* shifts = _shift, factors = _inverseScale)
         {
-            fixed (float* shifts = shift)
-            fixed (double* factors = inverseScale)
-                DoubleSums.ShiftAndScale(values, shifts, factors, row.Count);
-        }
-        else
-        {
-            for (int k = 0, count = row.Count; k < count; k++)
-                values[k] = (float)(((double)values[k] - shift[columns[k]]) * inverseScale[columns[k]]);
-        }
+            for (int i = 0; i < block.Count; i++)
+            {
+                var row = block[i];
+                float* values = row.FirstValue;
+                uint* columns = (uint*)row.FirstColumn;
+                if (row.IsDense)
+                {
+                    DoubleSums.ShiftAndScale(values, shifts, factors, row.Count);
+                }
+                else
+                {
+                    for (nint k = 0, count = row.Count; k < count; k++)
+                        values[k] = DoubleSums.ShiftAndScale(values[k], shifts[columns[k]], factors[columns[k]]);
+                }
 
-        if (_mayExceedMaxValue)
-            TensorPrimitives.Clamp(row.Values, -(float)MaxValue, (float)MaxValue, row.Values);
+                if (_mayExceedMaxValue)
+                    TensorPrimitives.Clamp(row.Values, -(float)MaxValue, (float)MaxValue, row.Values);
+            }
+        }
     }
 
     /// <exception cref="InvalidOperationException">A weight is too large for single precision.</exception>
@@ -136,7 +139,7 @@ internal sealed class Coordinates
             {
                 // The bias makes up for the weight as it was rounded, which matters beside a large shift.
                 w[j] = (float)(Label.Scale * u[j] * _inverseScale[j]) + 0f;
-                bias -= (double)w[j] * _shift[j];
+                bias -= w[j] * _shift[j];
                 if (!float.IsFinite((float)bias))
                     throw new InvalidOperationException($"The weight of feature slot {Used.Original[j]} is too large for single precision. Rescale that feature, or the label.");
             }
@@ -161,7 +164,7 @@ internal sealed class Coordinates
             {
                 double weight = _inverseScale[j] > 0 ? before[j] / plain.Scale[j] : 0;
                 after[j] = (float)(weight * Scales.Scale[j]);
-                bias += plain.IsAlwaysStored[j] ? weight * (_shift[j] - (double)(float)plain.Mean[j]) : 0;
+                bias += plain.IsAlwaysStored[j] ? weight * (_shift[j] - (float)plain.Mean[j]) : 0;
             }
 
             after[Layout.Bias] = (float)bias;

@@ -15,6 +15,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     private const double McpShape = 3;
     private const double ScadShape = 3.7;
 
+    private float[]? _penaltyScales;
+
     /// <summary>Whether the penalty applies to c_j·w_j, and not to w_j.</summary>
     public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
 
@@ -37,17 +39,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
     public Objective Create(LossFamily family, Hyperparameters chosen, bool convex)
     {
-        var layout = coordinates.Layout;
-        float[] l2 = new float[layout.Stride];
-        float[] scales = new float[layout.Stride];
-        bool l2IsScaled = options.L2Regularization is null || options.ScaleStrengths;
-        for (int j = 0; j < layout.Columns; j++)
-        {
-            double inverse = Math.Min(MaxPenaltyScale, coordinates.InverseScale(j));
-            l2[j] = (float)Math.Min(MaxPenaltyScale * MaxPenaltyScale, l2IsScaled ? chosen.L2 : chosen.L2 * inverse * inverse);
-            scales[j] = (float)Math.Min(MaxPenaltyScale, coordinates.Label.Scale * (PenaltyIsScaled ? 1 : inverse));
-        }
-
+        float[] l2 = ForEachColumn(chosen.L2, isScaled: options.L2Regularization is null || options.ScaleStrengths, power: 2);
+        float[] scales = _penaltyScales ??= ForEachColumn(coordinates.Label.Scale, PenaltyIsScaled, power: 1);
         float factor = (float)(1 / coordinates.Label.LossUnit);
         float lambda = (float)chosen.Strength;
         float shape = (float)Shape;
@@ -62,5 +55,20 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         };
         string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}");
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
+    }
+
+    /// <summary>A factor on a power of each weight. Unless it applies to scaled weights, it is divided by that power of the column's scale.</summary>
+    private float[] ForEachColumn(double factor, bool isScaled, int power)
+    {
+        double limit = Math.Pow(MaxPenaltyScale, power);
+        float[] factors = new float[coordinates.Layout.Stride];
+        factors.AsSpan(0, coordinates.Layout.Columns).Fill((float)Math.Min(limit, factor));
+        for (int j = 0; !isScaled && j < coordinates.Layout.Columns; j++)
+        {
+            double inverse = double.MinNative(MaxPenaltyScale, coordinates.InverseScale(j));
+            factors[j] = (float)double.MinNative(limit, factor * inverse * (power == 2 ? inverse : 1));
+        }
+
+        return factors;
     }
 }

@@ -33,13 +33,15 @@ internal static class RowSampler
 
         // Half of a row's chance follows the rarity of its label, and half that of its features: the sample must miss neither.
         int varying = coordinates.Variance.Count(variance => variance > 0);
-        float[] rarity = [.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)];
+        var single = coordinates.Layout with { Outputs = 1 };
+        var rarity = new InterleavedMatrix(single, workspace.Team);
+        rarity.Load([.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)]);
         var labelRarity = LabelRarity(data, workspace);
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
         rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, _, block) =>
         {
             Rescale(block, coordinates, toMeanOne);
-            Draw(block, rarity, labelRarity, wanted / (2.0 * rows.Count), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+            Draw(block, new RowChunk(single), rarity, labelRarity, (float)(wanted / (2.0 * rows.Count)), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
         });
 
         var picks = drawn.SelectMany(some => some).ToArray();
@@ -50,12 +52,12 @@ internal static class RowSampler
     }
 
     /// <summary>How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn. Collective.</summary>
-    private static Func<float, double> LabelRarity(TrainingSet data, Workspace workspace)
+    private static Func<float, float> LabelRarity(TrainingSet data, Workspace workspace)
     {
         if (data.Task != LearningTask.Regression)
         {
-            double[] classRarity = Array.ConvertAll(data.ClassWeights, weight => data.TotalWeight / (data.ClassesPresent * weight));
-            return label => classRarity[(int)label];
+            float[] classRarity = Array.ConvertAll(data.ClassWeights, weight => (float)(data.TotalWeight / (data.ClassesPresent * weight)));
+            return label => classRarity[float.ConvertToIntegerNative<int>(label)];
         }
 
         double[] sums = [0, 0];
@@ -71,34 +73,31 @@ internal static class RowSampler
         workspace.Cluster.Sum(sums);
         double mean = sums[0] / data.TotalWeight;
         double variance = (sums[1] / data.TotalWeight) - (mean * mean);
-        return label => variance > 0 ? (1 + ((label - mean) * (label - mean) / variance)) / 2 : 1;
+        return label => variance > 0 ? (float)(1 + ((label - mean) * (label - mean) / variance)) / 2 : 1;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static void Rescale(RowBlock block, Coordinates coordinates, double toMeanOne)
     {
-        for (int i = 0; i < block.Count; i++)
-        {
-            var row = block[i];
-            row.Weight = (float)(row.Weight * toMeanOne);
-            coordinates.Rescale(row);
-        }
+        coordinates.Rescale(block);
+        for (int i = 0; toMeanOne != 1 && i < block.Count; i++)
+            block[i].Weight = (float)(block[i].Weight * toMeanOne);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void Draw(RowBlock block, float[] rarity, Func<float, double> labelRarity, double rate, SplitMix random, List<(int, float)> drawn)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
+    private static void Draw(RowBlock block, RowChunk chunk, InterleavedMatrix rarity, Func<float, float> labelRarity, float rate, SplitMix random, List<(int, float)> drawn)
     {
-        for (int i = 0; i < block.Count; i++)
+        for (int start = 0; start < block.Count; start += RowChunk.Capacity)
         {
-            var row = block[i];
-            float* values = row.FirstValue;
-            int* columns = row.FirstColumn;
-            float leverage = 0;
-            for (int k = 0, count = row.Count; k < count; k++)
-                leverage += values[k] * values[k] * rarity[columns[k]];
-            double chance = rate * row.Weight * (labelRarity(row.Label) + leverage);
-            if (random.NextDouble() < chance)
-                drawn.Add((block.FirstRow + i, (float)Math.Min(1, chance)));
+            chunk.TakeFeatures(block, start);
+            chunk.Score<RowKernels.Squared>(rarity, chunk.Scores);
+            for (int i = 0; i < chunk.Rows.Length; i++)
+            {
+                var row = chunk.Rows[i];
+                float chance = float.MinNative(rate * row.Weight * (labelRarity(row.Label) + chunk.Scores[i]), 1);
+                if (random.NextDouble() < chance)
+                    drawn.Add((block.FirstRow + start + i, chance));
+            }
         }
     }
 }
