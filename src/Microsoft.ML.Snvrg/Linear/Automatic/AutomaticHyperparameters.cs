@@ -20,10 +20,10 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
     private const double FirstL2OfTallRegression = 1e-6;
     private const double FirstL2OfWideProblem = 0.25;
 
-    // Tuned on SMS, reuters and news20. The classes of a text can nearly be separated, and there the evidence asks for too much. So this share
-    // of a wide problem's first L2 is tried, and kept unless the left-out scores would fit the labels best if multiplied by less than that.
-    private const double FirstL2ShareOfText = 0.25;
-    private const double OverconfidentFactor = 0.85;
+    // Tuned on SMS, reuters, news20 and parts of them. The more words a text has for each row, the nearer its classes are to being separable.
+    // So it starts from a share of a wide problem's L2: this many times its rows over its columns, and at most that.
+    private const double TextShareFactor = 1.25;
+    private const double MaxTextShare = 0.4;
 
     // Cited: the rule of thumb that a classifier needs ten rows for each weight (Peduzzi and others, 1996).
     private const double RowsPerWeightOfWideClassifier = 10;
@@ -51,9 +51,10 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
     /// <summary>Whether L2 comes from the evidence.</summary>
     public bool ChoosesL2 => _options.L2Regularization is null && !_options.HasSparsePenalty;
 
-    private double FirstL2 => _firstL2 ??= ChooseFirstL2();
+    /// <summary>Whether there are more columns than rows, and nearly all of them are rare.</summary>
+    public bool ClassifiesText => problem.Data.Task != LearningTask.Regression && problem.Layout.Columns > _rows && problem.Coordinates.AreMostlyRare;
 
-    private bool ClassifiesText => problem.Data.Task != LearningTask.Regression && problem.Layout.Columns > _rows && problem.Coordinates.AreMostlyRare;
+    private double FirstL2 => _firstL2 ??= ChooseFirstL2();
 
     private double LabelScale => problem.Coordinates.Label.Scale;
 
@@ -101,8 +102,6 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         int classes = problem.Data.ClassesPresent;
         double signal = family.FlipRate > 0 ? 1 - (family.FlipRate * classes / (classes - 1)) : 1;
         double l2 = L2ByEvidence(loss, x, signal * leaveOneOut.Value.EffectiveWeights, used.L2) ?? used.L2;
-        if (ClassifiesText && used.L2 == FirstL2 && l2 > used.L2)
-            l2 = leaveOneOut.Value.Scores.Clean.Factor >= OverconfidentFactor ? used.L2 : Math.Max(l2, used.L2 / FirstL2ShareOfText);
         return new Hyperparameters(l2, Strength(loss, x), scale);
     }
 
@@ -145,7 +144,8 @@ internal sealed class AutomaticHyperparameters(LinearProblem problem, double? st
         double perVariance = problem.Data.Task == LearningTask.Regression
             ? FirstL2OfTallRegression + (FirstL2OfWideProblem * Math.Pow(Math.Min(1, weightsPerRow), 2))
             : FirstL2OfTallClassifier + (FirstL2OfWideProblem * Math.Min(1, RowsPerWeightOfWideClassifier * weightsPerRow));
-        return Math.Max(1, variance.Sum()) * perVariance * (ClassifiesText ? FirstL2ShareOfText : 1) / _rows;
+        double share = ClassifiesText ? Math.Min(MaxTextShare, TextShareFactor * _rows / problem.Layout.Columns) : 1;
+        return Math.Max(1, variance.Sum()) * perVariance * share / _rows;
     }
 
     /// <summary>

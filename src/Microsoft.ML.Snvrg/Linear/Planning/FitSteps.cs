@@ -25,11 +25,12 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
 
     // Chosen by hand: L2 is divided by this while the left-out scores are too timid by that factor, and each step lowers their loss by that share.
     private const double RelaxationStep = 4;
-    private const double TimidFactor = 1.1;
+    private const double TimidFactor = 1.25;
     private const double MinRelaxationGain = 0.02;
 
-    // Tuned on SMS: a fit that stops short can overstate the left-out loss by up to this factor, so a near miss is solved further.
-    private const double NearMiss = 1.08;
+    // Tuned on SMS, reuters and news20. A text's left-out scores are too pessimistic, so they count as overconfident only if they would
+    // fit the labels best when multiplied by less than this.
+    private const double OverconfidentFactor = 0.75;
 
     // Chosen by hand: rough solves of a convex loss end within this share of the budget, and those of a nonconvex one within that.
     private const double ConvexBudgetShare = 0.4;
@@ -71,7 +72,7 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     {
         for (int round = 1; ; round++)
         {
-            var fit = Reestimate(SolveRoughly(family, start, chosen, StatisticalPrecision.Rough));
+            var fit = Reestimate(SolveRoughly(family, start, chosen));
             (family, bool lossHasSettled) = refine?.Invoke(fit) ?? (family, true);
             if ((lossHasSettled && HasSettled(fit, chosen)) || round == MaxRounds || fit.Solution.IsOutOfBudget)
                 return fit with { Family = family };
@@ -80,12 +81,23 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
         }
     }
 
+    /// <summary>A rough fit of a convex loss, with the hyperparameters that suit it. A text takes its L2 from the evidence only if the first one overfits.</summary>
+    public FitResult FitConvex(LossFamily family, float[] start, Hyperparameters first)
+    {
+        if (!(Automatic.ChoosesL2 && Automatic.ClassifiesText))
+            return RelaxL2(Settle(family, start, first));
+
+        var fit = SolveRoughly(family, start, first);
+        bool overfits = !fit.Solution.IsOutOfBudget && fit.LeaveOneOut.Value.Scores.Clean.Factor < OverconfidentFactor;
+        return RelaxL2(overfits ? Settle(family, fit.X, Reestimate(fit).Hyperparameters) : fit);
+    }
+
     /// <summary>
     /// Weakens a convex classifier's chosen L2 for as long as that clearly helps rows that are left out. The evidence asks for too
     /// much where the classes can nearly be separated, since it judges an average of models and not the one that is returned.
     /// It does not suit a nonconvex loss, whose left-out scores flatter a model that has memorised wrong labels.
     /// </summary>
-    public FitResult RelaxL2(FitResult fit)
+    private FitResult RelaxL2(FitResult fit)
     {
         if (!Automatic.ChoosesL2 || problem.Data.Task == LearningTask.Regression)
             return fit;
@@ -96,11 +108,8 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
             double loss = LeftOutLoss(fit, 1);
             if (LeftOutLoss(fit, TimidFactor) >= loss)
                 break;
-            double needed = (1 - MinRelaxationGain) * loss;
-            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep }, StatisticalPrecision.Rough);
-            if (StopsStatistically && LeftOutLoss(weaker, 1) / needed is >= 1 and < NearMiss)
-                weaker = SolveRoughly(fit.Family, weaker.X, weaker.Hyperparameters, StatisticalPrecision.Final);
-            if (!(LeftOutLoss(weaker, 1) < needed))
+            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep });
+            if (!(LeftOutLoss(weaker, 1) < (1 - MinRelaxationGain) * loss))
                 break;
             fit = weaker;
         }
@@ -109,14 +118,14 @@ internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, 
     }
 
     /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
-    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen, StatisticalPrecision precision)
+    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
     {
         double before = ProgressSoFar;
         _roughSolves++;
         var objective = problem.Objectives.Create(family, chosen, convex: true);
         double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
         var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
-        return FitResult.At(problem, family, Solve(subproblem, precision), chosen);
+        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Rough), chosen);
     }
 
     /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>

@@ -19,6 +19,9 @@ internal static class FlipRateSearch
     // Chosen by hand: a rate as small as that change is not worth another fit, unless it takes this share off the loss, as it may where a class is rare.
     private const double SlightGain = 0.02;
 
+    // Tuned on SMS and parts of news20: a text's left-out scores are too pessimistic, and a rate below this gave worse models than none.
+    private const double MinRateOfText = 0.01;
+
     // Chosen by hand: what allowing for flips may cost the saved model. Its log-loss may rise by a share that grows with the rate,
     // and by at most a multiple of what the flipped loss gains.
     private const double MaxAucLoss = 0.01;
@@ -43,15 +46,19 @@ internal static class FlipRateSearch
         bool pastFarRows = FarValues.AreMaterial(held);
         float[] start = pastFarRows ? FarValues.Release(held, convex.X) : convex.X;
         var guess = pastFarRows ? ScoredLabels.At(problem, start).Noisy : scores.Noisy;
-        if (!pastFarRows && (!IsEvident(problem, guess, scores.Clean) || IsSlight(guess, scores.Clean)))
+        double minRate = steps.Automatic.ClassifiesText && !pastFarRows ? MinRateOfText : 0;
+        if (!pastFarRows && (!IsEvident(problem, guess, scores.Clean) || IsSlight(guess, scores.Clean) || guess.FlipRate < minRate))
             return null;
 
-        // Flips shrink the convex loss's weights. Their true length is greater, so the L2 that suits them is less.
-        var chosen = pastFarRows ? steps.Automatic.First(convex.Family, start) : convex.Hyperparameters;
+        // Flips shrink the convex loss's weights. Their true length is greater, so the L2 that suits them is less. That does not hold
+        // for a fit that already took less L2 than the evidence asks for, since the flipped one goes by the evidence.
+        var chosen = pastFarRows ? steps.Automatic.First(convex.Family, start) : steps.Reestimate(convex).Hyperparameters;
+        double factor = pastFarRows || chosen.IsCloseTo(convex.Hyperparameters) ? guess.Factor : 1;
         if (steps.Automatic.ChoosesL2)
-            chosen = chosen with { L2 = chosen.L2 / guess.Factor };
-        var flipped = steps.Settle(LossFamily.Flipped(guess.FlipRate, problem.Data), start.Times(guess.Factor), chosen, fit => RefineRate(problem, fit));
-        if (!IsEvident(problem, flipped.LeaveOneOut.Value.Scores.Noisy, scores.Clean) || !PredictsAsWell(flipped, convex, problem.Data.EffectiveRows))
+            chosen = chosen with { L2 = chosen.L2 / factor };
+
+        var flipped = steps.Settle(LossFamily.Flipped(guess.FlipRate, problem.Data), start.Times(factor), chosen, fit => RefineRate(problem, fit));
+        if (flipped.Family.FlipRate < minRate || !IsEvident(problem, flipped.LeaveOneOut.Value.Scores.Noisy, scores.Clean) || !PredictsAsWell(flipped, convex, problem.Data.EffectiveRows))
             return null;
 
         if (pastFarRows && held.Sum(step => step.Gain) >= GainWorthWarning)

@@ -71,7 +71,7 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, LossFamil
     /// <summary>Makes every choice that the options leave open, the loss included if it is automatic.</summary>
     public FitResult FitRoughly(float[] start, Hyperparameters? first = null)
     {
-        var fit = steps.RelaxL2(steps.Settle(Convex, start, first ?? Automatic.First(Convex, start)));
+        var fit = steps.FitConvex(Convex, start, first ?? Automatic.First(Convex, start));
         ConvexSolution = fit.X;
 
         // A loss that counts errors is the limit of the flipped ones. It takes its L2 from them, since wrong labels inflate the convex loss's.

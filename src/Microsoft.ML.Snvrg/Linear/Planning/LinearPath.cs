@@ -96,9 +96,14 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
         return 2 * Math.Log(Math.Max(MinDeviation, deviation));
     }
 
-    /// <summary>The objective less its regularizer, which spares a pass.</summary>
-    private double MeanLoss(FitResult fit) =>
-        Math.Max(0, fit.Solution.Objective - problem.Objectives.Create(fit.Family, fit.Hyperparameters, convex: false).Regularizer.Value(fit.X));
+    /// <summary>The objective less its regularizer, which spares a pass. A fit that ran out of time may have ended on another objective than its own.</summary>
+    private double MeanLoss(FitResult fit)
+    {
+        var objective = problem.Objectives.Create(fit.Family, fit.Hyperparameters, convex: false);
+        return fit.Solution.Reason == StopReason.TimeLimit
+            ? problem.Analysis.MeanLoss(fit.X, objective.Loss)
+            : Math.Max(0, fit.Solution.Objective - objective.Regularizer.Value(fit.X));
+    }
 
     // One residual scale for all, or their losses would not compare.
     private double[] ValidationLosses(IEnumerable<FitResult> fits)
