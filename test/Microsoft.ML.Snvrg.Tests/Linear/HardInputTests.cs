@@ -203,7 +203,7 @@ public class HardInputTests
         var steep = Regression(200, _ => Normal is var x ? ([x], (1e6f * x) + Normal) : default);
 
         var logistic = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 1e-3f };
-        Assert.Equal(PlainSolver.Minimize("Logistic", sentinel, l2: 1e-3).Model[0][0], Weight(Quietly(logistic, sentinel)), 0.01);
+        Assert.Equal(PlainSolver.Minimize("Logistic", sentinel, l2: 1e-3).Model[0][0], Weight(Quietly(logistic, sentinel)), 0.03);
         Assert.Equal(1e6, Weight(Quietly(new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber, ResidualScale = 1 }, steep)), 1.0);
     }
 

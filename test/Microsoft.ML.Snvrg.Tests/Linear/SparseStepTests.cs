@@ -14,14 +14,18 @@ public class SparseStepTests
     public static TheoryData<string> Losses => [.. PlainObjective.Losses];
 
     [Theory]
-    [InlineData(1)]
-    [InlineData(2)]
-    [InlineData(3)]
-    public void An_epoch_ends_where_plain_steps_on_every_weight_do(int levels)
+    [InlineData(1, 3)]
+    [InlineData(2, 3)]
+    [InlineData(3, 3)]
+    [InlineData(1, 2)]
+    [InlineData(2, 2)]
+    [InlineData(3, 2)]
+    [InlineData(4, 2)]
+    public void An_epoch_ends_where_plain_steps_on_every_weight_do(int levels, int innermostLoop)
     {
         const float Step = 0.1f;
         var data = WideRows.LikeText(LearningTask.Binary, count: 90, width: 200);
-        var schedule = new Schedule(Schedule.AllRows, [.. Enumerable.Repeat(3, levels)], [.. Enumerable.Range(0, levels).Select(level => 70 >> (2 * level))]);
+        var schedule = new Schedule(Schedule.AllRows, [.. Enumerable.Repeat(3, levels - 1), innermostLoop], [.. Enumerable.Range(0, levels).Select(level => 70 >> (2 * level))]);
         using var team = new WorkerTeam(1);
         using var rows = new RowStore(data.Width);
         var packer = new RowPacker(rows);
@@ -37,7 +41,6 @@ public class SparseStepTests
         var preconditioner = builder.Build(start, loss, Regularizer.Of(new SaturatingPenalty(0, 0), new float[layout.Stride], new float[layout.Stride], 0), (_, _) => 1);
         var pool = new ImportancePool(data.Count);
         pool.Weigh(builder.RowCurvatures(start, loss), preconditioner.RowGains);
-        pool.Draw(seed: 0);
 
         var engine = new SparseEngine(rows, pool, layout, workspace);
         var (epoch, x) = (new Epoch<SparseVector>(engine), engine.NewVector());
@@ -62,14 +65,11 @@ public class SparseStepTests
         pool.Weigh(curvatures, gains);
         double[] shares = new double[50];
 
-        for (ulong seed = 0; seed < 20_000; seed++)
-        {
-            pool.Draw(seed);
-            for (int term = 0; term < pool.Count; term++)
-                shares[pool.RowOf(term)] += pool.WeightOf(pool.RowOf(term)) / pool.Count / 20_000;
-        }
+        for (int term = 0; term < pool.Count; term++)
+            shares[pool.RowOf(term)] += pool.WeightOf(pool.RowOf(term)) / pool.Count;
 
-        Assert.All(shares, share => Assert.Equal(1 / 50.0, share, 2e-3));
+        Assert.All(shares, share => Assert.Equal(1 / 50.0, share, 1e-7));
+        Assert.InRange(pool.Leverage / pool.LeverageOfRows, 0.1, 0.7);
     }
 
     [Theory, MemberData(nameof(Losses))]

@@ -94,6 +94,50 @@ public class WideFitTests
         Assert.Equal([0, 1], Enumerable.Range(0, weights.Length).Where(j => Math.Abs(weights[j]) > 0.2));
     }
 
+    [Fact]
+    public void A_path_s_model_that_ran_out_of_time_is_judged_by_its_own_loss()
+    {
+        var data = Examples.Draw(Data.LearningTask.Regression, 2000, width: 20);
+
+        // Each model is a lasso and then an MCP fit, so stage 6 is a lasso.
+        var stall = new Watcher(report => Thread.Sleep(report is { Stage: 6, StepSize: 0 } ? 3000 : 0));
+        var options = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, Penalty = Penalty.Mcp, TimeLimitInSeconds = 3, Progress = stall, PrintWarnings = false };
+        var points = new MLContext(0).Regression.Trainers.Snvrg(options).FitPath(data.View()).Points;
+
+        Assert.Equal(StopReason.TimeLimit, points[^1].StopReason);
+        Assert.All(points, point =>
+        {
+            double logModels = Enumerable.Range(0, point.FeaturesUsed).Sum(k => Math.Log((20.0 - k) / (k + 1)));
+            Assert.Equal((data.Count * Math.Log(data.Error(point.Model))) + (point.FeaturesUsed * Math.Log(data.Count)) + (2 * logModels), point.Criterion, 5.0);
+        });
+    }
+
+    [Fact]
+    public void Rows_drawn_by_importance_reach_the_same_optimum_in_fewer_passes()
+    {
+        var data = WideRows.LikeText(Data.LearningTask.Binary, count: 20_000, width: 150) with { Weights = null };
+        data = data with { Labels = [.. data.Features.Zip(data.Labels, (x, label) => x[^1] + x[^2] + x[^3] > 0 ? label : 0)] };
+        SnvrgBinaryTrainer.Options Options() => new() { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, PenaltyStrength = 0, L2Regularization = 1e-5f, Tolerance = 1e-5f };
+        var weighed = Options().Fit(data);
+
+        // A schedule that is given draws its rows uniformly.
+        var options = Options();
+        options.Schedule = weighed.Report.Schedule;
+        var uniform = options.Fit(data);
+
+        Assert.Equal(1, PlainObjective.Value("Logistic", options, data, weighed.Model.Parameters()) / PlainObjective.Value("Logistic", options, data, uniform.Model.Parameters()), 1e-4);
+        Assert.InRange(weighed.Report.Passes / uniform.Report.Passes, 0, 0.6);
+    }
+
+    [Fact]
+    public void Columns_of_ones_get_the_same_model_as_columns_of_twos()
+    {
+        var ones = WideRows.LikeText(Data.LearningTask.Binary, width: 100).Map(x => [.. x.Select(value => value > 0 ? 1f : 0)]);
+        var twos = ones.Map(x => [.. x.Select(value => 2 * value)]);
+
+        Fits.Close(ones.Scores(new SnvrgBinaryTrainer.Options().Fit(ones).Model), twos.Scores(new SnvrgBinaryTrainer.Options().Fit(twos).Model), 1e-3);
+    }
+
     private static Run<ITransformer> Fit(string loss, Penalty penalty, Action<SnvrgLinearOptions> change)
     {
         var (task, options) = PlainObjective.OptionsFor(loss);

@@ -19,10 +19,10 @@ internal static class AutomaticSchedule
     private const int InnerBatchRatio = 8;
 
     // The rows in an epoch's outer corrections. This share of all rows costs about what the full gradient does.
-    private const double CorrectionShare = 0.35;
+    private const double CorrectionShare = 0.25;
 
     // Fewer will do once there are this many for each unit of leverage, since the corrections are then precise.
-    private const double AmpleRowsPerLeverageIfFull = 200;
+    private const double AmpleRowsPerLeverageIfFull = 80;
     private const double AmpleRowsPerLeverageIfPartial = 3000;
 
     // More are needed, up to twice all the rows, while there are under this many.

@@ -49,11 +49,17 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         _valuesPerRow = 1 + (rows.ValueCount / Math.Max(1, rows.Count));
     }
 
-    public int Count => _pool.Count;
+    public int Count => Terms?.Count ?? _pool.Count;
 
     public int Dimension => _layout.Length;
 
     public float StepSize { get; set; }
+
+    /// <summary>If set, batches index these terms in place of the rows.</summary>
+    public ImportancePool? Terms { get; set; }
+
+    /// <summary>If set, <see cref="Evaluate"/> leaves a line of scores for each row here.</summary>
+    public float[]? Scores { get; set; }
 
     public float[] NewVector() => new float[Dimension];
 
@@ -79,6 +85,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
     {
         _point.Load(x);
         int parts = PartsFor(_rows.Count);
+        int lanes = InterleavedMatrix.LanesFor(_layout.Outputs);
         _sums.Begin(parts);
         _workspace.Team.For(parts, (part, worker) => _rows.ScanRange(part, parts, _workspace.Poll, block =>
         {
@@ -89,6 +96,8 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
             {
                 chunk.Take(block, start);
                 chunk.Score<Plain>(_point, chunk.Scores);
+                if (Scores is not null)
+                    chunk.Scores.AsSpan(0, chunk.Rows.Length * lanes).CopyTo(Scores.AsSpan((block.FirstRow + start) * lanes));
                 value += chunk.Differentiate(_loss, LossPart.Slope, chunk.Scores, withValue: true);
                 chunk.AddTo<Plain>(sum.Recent, chunk.Scores);
                 sum.Added(chunk.Rows.Length * _valuesPerRow);
@@ -135,7 +144,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         for (int start = (int)((long)_batch.Count * part / _parts); start < end; start += RowChunk.Capacity)
         {
             _workspace.Poll();
-            chunk.Take(_pool, _batch, start, end);
+            chunk.Take(_pool, _batch, start, end, Terms);
             if (_damping == 0)
                 chunk.Score<Plain>(_point, chunk.Scores);
             else

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 using static System.Runtime.CompilerServices.MethodImplOptions;
@@ -51,15 +52,15 @@ internal sealed unsafe class RowChunk(Layout layout)
             rows[i] = from[start + i];
     }
 
-    /// <summary>Takes a batch's rows from <paramref name="start"/> on, as many as fit before <paramref name="end"/>.</summary>
+    /// <summary>Takes a batch's rows from <paramref name="start"/> on, as many as fit before <paramref name="end"/>. It indexes <paramref name="terms"/>, if those are given.</summary>
     [MethodImpl(AggressiveOptimization)]
-    public void Take(RowStore store, in Batch batch, int start, int end)
+    public void Take(RowStore store, in Batch batch, int start, int end, ImportancePool? terms = null)
     {
         _count = Math.Min(Capacity, end - start);
         for (int i = 0; i < _count; i++)
         {
             // Finding all the rows before reading any lets their cache misses overlap.
-            float* record = (_rows[i] = store[batch[start + i]]).Record;
+            float* record = (_rows[i] = store[terms?.RowOf(batch[start + i]) ?? batch[start + i]]).Record;
             if (Sse.IsSupported)
             {
                 Sse.Prefetch0(record);
@@ -69,6 +70,8 @@ internal sealed unsafe class RowChunk(Layout layout)
         }
 
         ReadHeaders();
+        for (int i = 0; terms is not null && i < _count; i++)
+            Loss.Weights[i] *= terms.WeightOf(terms.RowOf(batch[start + i]));
     }
 
     public void Score<TPower>(InterleavedMatrix weights, Span<float> scores)

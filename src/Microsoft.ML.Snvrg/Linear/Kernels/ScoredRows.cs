@@ -70,6 +70,14 @@ internal sealed class ScoredRows
         return _newer.Scores!;
     }
 
+    /// <summary>Takes a copy of the scores at a point, which a full gradient has found on its way.</summary>
+    public void Remember(float[] x, float[] scores)
+    {
+        if (_newer.Point != x)
+            (_newer, _older) = ((x, _older.Scores ?? Products.NewLines()), _newer);
+        scores.CopyTo(_newer.Scores!, 0);
+    }
+
     /// <summary>Writes each row's weighted slope or curvature of the loss at <paramref name="x"/>, and returns the weighted sum of the loss if <paramref name="withValue"/>.</summary>
     public double Differentiate(LossFunction loss, LossPart part, float[] x, float[]? lines, bool withValue = false)
     {

@@ -11,17 +11,17 @@ internal static unsafe class SparseKernels
     // Chosen by hand: a row's values are scaled so many at a time, on the stack.
     private const int Piece = 256;
 
-    /// <summary>matrix_j += diagonal_j · row_j · coefficients.</summary>
+    /// <summary>matrix_j += factor · diagonal_j · row_j · coefficients.</summary>
     [SkipLocalsInit]
-    [MethodImpl(AggressiveOptimization)]
-    public static void AddScaled(Row row, float* diagonal, float* coefficients, int lanes, float* matrix)
+    [MethodImpl(AggressiveOptimization | NoInlining)]
+    public static void AddScaled(Row row, float* diagonal, float factor, float* coefficients, int lanes, float* matrix)
     {
         float* values = row.FirstValue;
         uint* columns = (uint*)row.FirstColumn;
         nint count = row.Count;
         if (lanes == 1)
         {
-            AddScaled(values, columns, count, diagonal, *coefficients, matrix);
+            AddScaled(values, columns, count, diagonal, factor * *coefficients, matrix);
             return;
         }
 
@@ -30,13 +30,13 @@ internal static unsafe class SparseKernels
         {
             int length = (int)Math.Min(Piece, count - first);
             for (nint k = 0; k < length; k++)
-                scaled[k] = values[first + k] * diagonal[columns[first + k]];
+                scaled[k] = factor * values[first + k] * diagonal[columns[first + k]];
             LineKernels.Add<RowKernels.Plain>(scaled, (int*)columns + first, length, coefficients, lanes, matrix);
         }
     }
 
     /// <summary>destination_j = source_j.</summary>
-    [MethodImpl(AggressiveOptimization)]
+    [MethodImpl(AggressiveOptimization | NoInlining)]
     public static void CopyLines(Row row, float* source, nint lanes, float* destination)
     {
         uint* columns = (uint*)row.FirstColumn;

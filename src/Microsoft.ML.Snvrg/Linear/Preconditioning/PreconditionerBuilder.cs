@@ -87,6 +87,9 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         return [.. Enumerable.Range(0, layout.Outputs).Select(Full.EffectiveWeights)];
     }
 
+    /// <summary>Weighs the rows by their leverage under the last preconditioner.</summary>
+    public void Weigh(ImportancePool pool) => _curvature!.Weigh(pool);
+
     public bool FullIsAffordable()
     {
         double d = layout.Columns;

@@ -17,6 +17,7 @@ internal sealed class SampleCurvature
 
     // For each output, the mean leverage and the mean of its square, over all rows.
     private readonly double[] _totals;
+    private float[]? _gains;
     private float[]? _leverages;
 
     public SampleCurvature(RowSample sample, Layout layout, Workspace workspace, float[] point, LossFunction loss)
@@ -48,8 +49,9 @@ internal sealed class SampleCurvature
     public void FindLeverages(float[] ridge)
     {
         _leverages ??= _sample.Products.NewLines();
-        _sample.Products.Multiply<Squared>(InverseDiagonal(ridge), _leverages);
-        TensorPrimitives.Multiply<float>(_leverages, _curvatures, _leverages);
+        _gains ??= _layout.Outputs == 1 ? _sample.Products.NewLines() : _leverages;
+        _sample.Products.Multiply<Squared>(InverseDiagonal(ridge), _gains);
+        TensorPrimitives.Multiply<float>(_gains, _curvatures, _leverages);
         _workspace.Team.For(_layout.Outputs, (output, _) => SumLeverages(output));
         _workspace.Cluster.Sum(_totals);
     }
@@ -61,6 +63,9 @@ internal sealed class SampleCurvature
         double mass = Enumerable.Range(0, _layout.Outputs).Sum(output => _totals[2 * output]);
         return mass > 0 ? noise / mass : 1;
     }
+
+    /// <summary>Weighs the rows of a single output by what <see cref="FindLeverages"/> found.</summary>
+    public void Weigh(ImportancePool pool) => pool.Weigh(_curvatures, _gains);
 
     /// <summary>For each output, about so many rows over all ranks, chosen by their leverages.</summary>
     public ThinnedRows[] Thin(double wanted)

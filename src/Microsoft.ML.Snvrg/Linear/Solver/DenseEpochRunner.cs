@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Optimization;
@@ -14,7 +15,13 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     // Chosen by hand: the most noise, in AutomaticSchedule's sense, that a rank's steps may have before they are averaged.
     private const double MaxNoiseAlone = 4;
 
+    // Tuned by hand: weighing the rows pays if that leaves at most this share of their leverage.
+    private const double MaxLeverageShareIfWeighed = 0.7;
+
     private readonly ILinearEngine<TVector> _engine;
+
+    // The same engine, if it is the Cpu one and the sample is all of its rows. Each can then use what the other knows of a row.
+    private readonly CpuLinearEngine? _onSample;
     private readonly LinearProblem _problem;
     private readonly PreconditionerBuilder _preconditioners;
     private readonly TrainingRun _run;
@@ -26,6 +33,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     private readonly TVector _gradient;
     private Objective? _objective;
     private (float[] Point, Preconditioner Result)? _preconditioner;
+    private ImportancePool? _importance;
     private RowStore? _pool;
 
     private DenseEpochRunner(ILinearEngine<TVector> engine, LinearProblem problem, PreconditionerBuilder preconditioners)
@@ -38,6 +46,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         _epoch = new Epoch<TVector>(_oracle);
         _x = engine.NewVector();
         _gradient = engine.NewVector();
+        _onSample = Sample.Chances is null ? engine as CpuLinearEngine : null;
+        _onSample?.Scores = Sample.Products.NewLines();
 
         // The least share of any rank that has rows, as the largest of the negated shares.
         Span<double> negated = [_run.RowShare > 0 ? -_run.RowShare : -1];
@@ -75,6 +85,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         _engine.Write(x, _x);
         Span<double> loss = [_problem.Data.Share * _engine.Evaluate(_x, _gradient)];
         _run.Workspace.Cluster.Sum(loss);
+        if (_onSample?.Scores is { } scores)
+            Sample.Scored.Remember(x, scores);
         float[] gradient = Read(_gradient);
         if (_run.Workspace.Cluster.Size > 1)
             _oracle.Average(gradient.AsSpan());
@@ -86,7 +98,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         Use(objective);
         if (_preconditioner?.Point != preconditionerPoint)
         {
-            _preconditioner = (preconditionerPoint, _preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer));
+            _preconditioner = (preconditionerPoint, WeighRows(_preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer)));
             _engine.Precondition(_preconditioner.Value.Result.Outputs);
         }
 
@@ -136,6 +148,22 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         _objective = objective;
         _preconditioner = null;
         _engine.SetObjective(objective.Loss, objective.Regularizer);
+    }
+
+    /// <summary>
+    /// Where a few rows have most of the leverage, has batches drawn by importance, and returns the preconditioner with the leverage
+    /// that is left. A schedule or a step that is given is meant for uniform batches, and the ranks of a cluster would disagree.
+    /// With several outputs it took more epochs on MNIST, and under MCP its smaller batches let columns of noise into the model.
+    /// </summary>
+    private Preconditioner WeighRows(Preconditioner preconditioner)
+    {
+        if (_onSample is null || _run.Workspace.Cluster.Size > 1 || _problem is not { Layout.Outputs: 1, Options: { Schedule: null, StepSize: null, HasSparsePenalty: false } })
+            return preconditioner;
+
+        _preconditioners.Weigh(_importance ??= new ImportancePool(Sample.Rows.Count));
+        double share = _importance.Leverage / _importance.LeverageOfRows;
+        _onSample.Terms = share <= MaxLeverageShareIfWeighed ? _importance : null;
+        return _onSample.Terms is null ? preconditioner : preconditioner with { Leverage = Math.Max(1, share * preconditioner.Leverage) };
     }
 
     private float[] Read(TVector vector)

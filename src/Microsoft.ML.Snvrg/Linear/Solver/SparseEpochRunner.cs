@@ -64,7 +64,6 @@ internal sealed class SparseEpochRunner : IEpochRunner
         if (_slopesAt is not { } held || held.Point != from.X || !held.Loss.Equals(objective.Loss))
             FindSlopes(from.X, objective.Loss);
 
-        _pool.Draw(seed);
         _engine.Begin(new SparseEpoch(objective.Loss, Sample.Scored.ScoresAt(from.X), _slopes, from.Gradient, preconditioner, plan.Schedule, (float)plan.Step));
         _epoch.Run(_x, plan.Schedule, _engine, SplitMix.Derive(seed, 0));
         return _engine.Read(_x, from.X);

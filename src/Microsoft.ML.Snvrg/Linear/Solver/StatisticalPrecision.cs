@@ -22,6 +22,9 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
     // Chosen by hand: a matrix from a sample, and from an earlier point, may overstate a curvature by this factor.
     private const double DecrementMargin = 2;
 
+    // Chosen by hand: once the objective has all but stopped falling, the optimum is taken to be within this share of the weights' length.
+    private const double DistanceToSparseOptimum = 0.25;
+
     /// <summary>Chosen by hand: the weights end within about a tenth of a standard error of the optimum.</summary>
     public static StatisticalPrecision Final { get; } = new(0.01, 2e-3);
 
@@ -43,11 +46,11 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
         objective.HasConvexLoss && plan.Full?.Outputs is [var only]
         && Allows(problem, objective, point, plan.EffectiveWeights, DecrementMargin * only.PredictedDecrease(point.Gradient, problem.Layout.Bias), () => 0);
 
-    /// <summary>What convexity allows the gap to be: by L2's curvature, or under a sparse penalty, if the optimum is no further off than zero is.</summary>
+    /// <summary>What convexity allows the gap to be: by L2's curvature, or under a sparse penalty, by how far off the optimum may be.</summary>
     private static double BoundOnGap(Objective objective, EvaluatedPoint point, Layout layout)
     {
         if (!objective.Regularizer.IsSmooth)
-            return Math.Sqrt(point.SquaredGradient) * Math.Max(1, point.ScoreSize);
+            return Math.Sqrt(point.SquaredGradient) * DistanceToSparseOptimum * Math.Max(1, point.ScoreSize);
 
         double leastL2 = double.PositiveInfinity;
         for (int j = 0; j < layout.Columns; j++)

@@ -144,7 +144,7 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
         state.EffectiveWeights = plan.EffectiveWeights;
         float[] afterEpoch = Run(plan, point, state.WorkingSet);
 
-        bool searches = SearchesLine(objective, state, plan);
+        bool searches = MaySearchLine(objective) && (plan.Full is null || state.Step.SlowEpochs > 0);
         var (next, length) = searches ? _lineSearch.Run(objective, point, afterEpoch, state.Previous) : (objective.Extrapolate(afterEpoch, state.BeforeMomentum, state.Step.Momentum), 1);
         var trial = Evaluate(next, objective, state.WorkingSet);
         bool kept = EpochRules.Judge(state, point, trial, Rows);
@@ -152,7 +152,7 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
         if (kept)
             state.Step.AfterLineSearch(length);
 
-        state.Previous = kept && objective.Regularizer.IsSmooth ? new PreviousPoint(point.X, point.Gradient) : null;
+        state.Previous = kept && MaySearchLine(objective) ? new PreviousPoint(point.X, point.Gradient) : null;
         point = kept ? trial : point;
         state.X = point.X;
         state.BeforeMomentum = kept && !searches ? afterEpoch : point.X;
@@ -164,8 +164,7 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
     /// A line search makes up for what the preconditioner lacks, which under a whole matrix is nothing until epochs turn slow. It would undo
     /// a sparse penalty's zeros, change a step that is given, and keep a GPU waiting. Momentum serves there.
     /// </summary>
-    private bool SearchesLine(Objective objective, SubproblemState state, EpochPlan plan) =>
-        objective.Regularizer.IsSmooth && Options.StepSize is null && !problem.Run.OnGpu && (plan.Full is null || state.Step.SlowEpochs > 0);
+    private bool MaySearchLine(Objective objective) => objective.Regularizer.IsSmooth && Options.StepSize is null && !problem.Run.OnGpu;
 
     private (SubproblemState State, EvaluatedPoint Point, bool IsNew) Begin(Subproblem subproblem)
     {

@@ -19,7 +19,7 @@ internal sealed class SubproblemState(float[] start)
     /// <summary>Those of the last plan.</summary>
     public double EffectiveWeights { get; set; }
 
-    /// <summary>Where the last epoch began, if it was kept and the regularizer is smooth.</summary>
+    /// <summary>Where the last epoch began, if it was kept and a line search may follow the next.</summary>
     public PreviousPoint? Previous { get; set; }
 
     /// <summary>The columns that the epochs work on, ascending, or null for all.</summary>

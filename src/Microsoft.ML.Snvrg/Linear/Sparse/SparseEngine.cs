@@ -24,6 +24,11 @@ internal sealed record SparseEpoch(LossFunction Loss, float[] Scores, float[] Sl
 /// The finite sum and the step rule for wide, sparse rows. Every estimate is the base gradient plus multiples of a few rows. The base
 /// gradient's part of a step is the same each time, so it is only counted, and a step costs what its rows' nonzeros do.
 /// </summary>
+/// <remarks>
+/// The two steps of an innermost loop of length 2 share their coarse estimate. So the first is put off until the correction
+/// between them, which scores its rows, moves twice along that estimate at once, and scores them again. The first scores are the
+/// reference point's, and the iterate's lie halfway. That spares a copy and a step.
+/// </remarks>
 /// <param name="rows">All the rows, in memory.</param>
 /// <param name="pool">The terms that batches are drawn from.</param>
 /// <param name="layout">The vectors' layout on the host.</param>
@@ -44,6 +49,10 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     private int _movedAtLastCopy;
     private SparseEpoch _epoch = null!;
 
+    // The innermost level if its steps go in pairs, and the level of the last estimate.
+    private int? _pairedLevel;
+    private int _level;
+
     public int Count => pool.Count;
 
     public SparseVector NewVector()
@@ -56,6 +65,8 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     public void Begin(SparseEpoch epoch)
     {
         _epoch = epoch;
+        _pairedLevel = epoch.Schedule is { Levels: > 1, LoopLengths: [.., 2], BatchSizes: [.., <= RowChunk.Capacity] } ? epoch.Schedule.Levels : null;
+        _level = 0;
         _moved.Clear();
         _movedAtLastCopy = 0;
         ForEachOutput(output => epoch.Preconditioner.Step(layout.Output(epoch.Gradient, output), layout.Bias, epoch.StepSize, layout.Output(_hostDrift, output)));
@@ -80,11 +91,11 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
         return result;
     }
 
-    /// <summary>Copies the iterate into a reference point. One that is still at the start needs nothing.</summary>
+    /// <summary>Copies the iterate into a reference point. One that is still at the start needs nothing, nor does one that serves only a pair.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Copy(SparseVector source, SparseVector destination)
     {
-        if (source.Point is not { Steps: > 0 } from)
+        if (source.Point is not { Steps: > 0 } from || _level + 1 == _pairedLevel)
             return;
 
         var to = PointOf(destination);
@@ -104,6 +115,7 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     public void Correct(in Batch batch, SparseVector x, SparseVector reference, SparseVector coarse, float damping, SparseVector estimate)
     {
         var result = Restart(estimate, coarse.Estimate, batch.Count);
+        _level = batch.Level;
         for (int first = 0; first < batch.Count; first += RowChunk.Capacity)
         {
             workspace.Poll();
@@ -111,7 +123,7 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
             for (int i = 0; i < count; i++)
                 _indices[i] = pool.RowOf(batch[first + i]);
             _chunk.Take(rows, new Batch(_indices, count), 0, count);
-            FindChanges(x.Point!, reference.Point);
+            FindChanges(x.Point!, reference.Point, coarse.Estimate!);
             AddTerms(result, _epoch.StepSize / batch.Count, _epoch.Schedule.StepsBetweenRefreshes(batch.Level));
         }
     }
@@ -120,9 +132,10 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     public void Step(SparseVector x, SparseVector estimate)
     {
         var point = PointOf(x);
-        point.Steps++;
-        for (var level = estimate.Estimate; level is not null; level = level.Coarse)
-            StepAlong(level, point);
+        if (_pairedLevel is null)
+            Advance(point, estimate.Estimate!, steps: 1);
+        else if (_level == _pairedLevel)
+            StepAlong(estimate.Estimate!, point, steps: 1);
     }
 
     private SparsePoint PointOf(SparseVector vector) => vector.Point ??= new SparsePoint(new InterleavedMatrix(layout, workspace.Team), _lanes);
@@ -144,27 +157,43 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
 
     /// <summary>Leaves the change of the chunk's slopes since the reference point in its scores, and that of its scores in <see cref="_scoreChanges"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void FindChanges(SparsePoint point, SparsePoint? reference)
+    private void FindChanges(SparsePoint point, SparsePoint? reference, SparseEstimate coarse)
     {
         int length = _chunk.ScoreLength;
         _chunk.ScoreBoth(point.Moves, _drift);
         CompleteScores(point, _chunk.Scores);
-        if (reference is { Steps: > 0 })
+        bool referenceIsStart = false;
+        if (_level == _pairedLevel)
         {
-            _chunk.Score<RowKernels.Plain>(reference.Moves, _scoresBefore);
-            CompleteScores(reference, _scoresBefore);
-            Subtract(_chunk.Scores, _scoresBefore, _scoreChanges, length);
-            _chunk.Differentiate(_epoch.Loss, LossPart.Slope, _scoresBefore);
+            var scores = _chunk.Scores.AsSpan(0, length);
+            scores.CopyTo(_scoresBefore);
+            Advance(point, coarse, steps: 2);
+            Score(point, _chunk.Scores);
+            TensorPrimitives.AddMultiply(scores, _scoresBefore.AsSpan(0, length), 0.5f, scores);
+        }
+        else if (reference is { Steps: > 0 })
+        {
+            Score(reference, _scoresBefore);
         }
         else
         {
             Gather(_epoch.Scores, _scoresBefore);
-            Subtract(_chunk.Scores, _scoresBefore, _scoreChanges, length);
-            Gather(_epoch.Slopes, _scoresBefore);
+            referenceIsStart = true;
         }
 
+        Subtract(_chunk.Scores, _scoresBefore, _scoreChanges, length);
+        if (referenceIsStart)
+            Gather(_epoch.Slopes, _scoresBefore);
+        else
+            _chunk.Differentiate(_epoch.Loss, LossPart.Slope, _scoresBefore);
         _chunk.Differentiate(_epoch.Loss, LossPart.Slope, _chunk.Scores);
         Subtract(_chunk.Scores, _scoresBefore, _chunk.Scores, length);
+    }
+
+    private void Score(SparsePoint point, float[] scores)
+    {
+        _chunk.Score<RowKernels.Plain>(point.Moves, scores);
+        CompleteScores(point, scores);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -218,8 +247,16 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
         }
     }
 
+    private void Advance(SparsePoint point, SparseEstimate estimate, int steps)
+    {
+        point.Steps += steps;
+        for (var level = estimate; level is not null; level = level.Coarse)
+            StepAlong(level, point, steps);
+    }
+
+    /// <summary>Moves along an estimate's own rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void StepAlong(SparseEstimate estimate, SparsePoint point)
+    private void StepAlong(SparseEstimate estimate, SparsePoint point, float steps)
     {
         var preconditioner = _epoch.Preconditioner;
         var bias = BiasOf(point);
@@ -231,12 +268,12 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
             float* coefficients = lines;
             foreach (var (row, index) in CollectionsMarshal.AsSpan(estimate.Terms))
             {
-                SparseKernels.AddScaled(row, diagonal, coefficients, _lanes, point.Moves.Pointer);
+                SparseKernels.AddScaled(row, diagonal, steps, coefficients, _lanes, point.Moves.Pointer);
                 float biasGain = preconditioner.BiasGain - preconditioner.RowShifts[index];
                 for (int output = 0; output < layout.Outputs; output++)
                 {
-                    bias[output] += biasGain * coefficients[output];
-                    total[output] += coefficients[output];
+                    bias[output] += steps * biasGain * coefficients[output];
+                    total[output] += steps * coefficients[output];
                 }
 
                 if (!listed)
