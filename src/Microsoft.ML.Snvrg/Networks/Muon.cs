@@ -20,11 +20,20 @@ internal static class Muon
     /// <summary>One fewer than theirs, which the tighter divisor allows. Tuned with LeNet on Fashion-MNIST.</summary>
     public const int Iterations = 4;
 
+    /// <summary>
+    /// Multiplies the random weights that a run starts from. The step does not depend on their size, and smaller ones are forgotten
+    /// sooner. Tuned with LeNet on Fashion-MNIST, and checked on MNIST and CIFAR-10.
+    /// </summary>
+    public const double StartScale = 0.5;
+
     /// <summary>Added to the divisor, so that a layer with no gradient stays where it is. Derived: its square is still a normal float.</summary>
     public const float MinNorm = 1e-15f;
 
     /// <summary>Cited: with moves of this root mean square, AdamW's step sizes and weight decays carry over (Liu and others, 2025).</summary>
     private const double MoveSize = 0.2;
+
+    /// <summary>A layer with fewer inputs than this has larger weights, and moves further in proportion. Tuned with LeNet on Fashion-MNIST.</summary>
+    private const double SmallFanIn = 150;
 
     /// <summary>The convolutions and dense layers, but for the output layer.</summary>
     public static PlacedLayer[] Layers(Architecture architecture) => [.. architecture.Layers[..^1].Where(placed => placed.Layer is ConvolutionLayer or DenseLayer)];
@@ -37,5 +46,6 @@ internal static class Muon
     }
 
     /// <summary>An orthogonal matrix's entries have a root mean square of 1 over the root of its longer side.</summary>
-    public static float StepScale(PlacedLayer layer) => (float)(MoveSize * Math.Sqrt(Math.Max(layer.FanIn, layer.BiasCount)));
+    public static float StepScale(PlacedLayer layer) =>
+        (float)(MoveSize * Math.Sqrt(Math.Max(1, SmallFanIn / layer.FanIn) * Math.Max(layer.FanIn, layer.BiasCount)));
 }

@@ -154,9 +154,11 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         where TVector : class
     {
         var architecture = _architecture!;
-        float[] start = Start?.BuiltIn!.Parameters.ToArray() ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression);
         double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
+        float[] start = Start?.BuiltIn!.Parameters.ToArray()
+            ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
+
         bool isUntuned = _options.Given.AreNone && _robustLoss is null;
         bool isUntunedTable = isUntuned && _image is null && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
         var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
@@ -183,9 +185,9 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private static ulong StartSeed(TrainingRun run) => SplitMix.Derive(run.Seed, -1);
 
     /// <summary>Random parameters. With an output layer of zeros, a regression starts from the labels' mean and keeps to a constant label exactly.</summary>
-    private static float[] Initialize(Architecture architecture, TrainingRun run, bool zeroOutputLayer)
+    private static float[] Initialize(Architecture architecture, TrainingRun run, bool zeroOutputLayer, double scale = 1)
     {
-        float[] parameters = architecture.Initialize(StartSeed(run));
+        float[] parameters = architecture.Initialize(StartSeed(run), scale);
         if (zeroOutputLayer)
             parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
         return parameters;

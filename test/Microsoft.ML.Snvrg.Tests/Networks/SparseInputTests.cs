@@ -51,6 +51,7 @@ public class SparseInputTests
         var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Damping = 0.7f }, Messages(1, 2000));
         Assert.InRange(fitted.Error(Messages(2, 300)), 0, 0.02);
         Assert.InRange(fitted.Report.Passes, 8, 10);
-        Assert.All(fitted.Model.Scaling.InputOffsets, offset => Assert.Equal(0, offset));
+        Assert.All(fitted.Model.Scaling.InputOffsets[..10], offset => Assert.Equal(0.1, offset, 0.03));
+        Assert.InRange(fitted.Model.Scaling.InputOffsets.Count(offset => offset != 0), 10, 8200 / 16);
     }
 }

@@ -83,7 +83,9 @@ internal sealed class Architecture
     /// Starting parameters in host order: zero biases, and uniform weights of variance 1/fan-in, which keeps the size of
     /// the signal. That is doubled before a ReLU or GELU, which drops half of it (He and others, 2015).
     /// </summary>
-    public float[] Initialize(ulong seed)
+    /// <param name="seed">Decides the weights.</param>
+    /// <param name="scale">Multiplies them.</param>
+    public float[] Initialize(ulong seed, double scale = 1)
     {
         float[] parameters = new float[ParameterCount];
         for (int i = 0; i < Layers.Length; i++)
@@ -100,7 +102,7 @@ internal sealed class Architecture
             bool rectified = Layers.Skip(i + 1).TakeWhile(next => next.FanIn == 0).Any(next => next.Layer is ReluLayer or GeluLayer);
 
             // A uniform draw within ±b has variance b² / 3.
-            double bound = Math.Sqrt(3.0 * (rectified ? 2 : 1) / layer.FanIn);
+            double bound = scale * Math.Sqrt(3.0 * (rectified ? 2 : 1) / layer.FanIn);
             var random = new SplitMix(SplitMix.Derive(seed, i));
             foreach (ref float weight in parameters.AsSpan(layer.WeightOffset, layer.WeightCount))
                 weight = (float)(((2 * random.NextDouble()) - 1) * bound);
