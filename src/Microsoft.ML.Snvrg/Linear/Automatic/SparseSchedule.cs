@@ -31,7 +31,7 @@ internal static class SparseSchedule
 
     // Derived: what is kept for each row, in lines of scores and in single numbers.
     private const int LinesPerRow = 5;
-    private const int NumbersPerRow = 12;
+    private const int NumbersPerRow = 15;
 
     /// <summary>
     /// Whether a run on the Cpu engine takes sparse steps. They need a smooth regularizer, and all the rows in one process's memory with
