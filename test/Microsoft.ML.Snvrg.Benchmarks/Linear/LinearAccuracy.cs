@@ -35,10 +35,10 @@ internal static class LinearAccuracy
 
         Bench.Header("Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance");
         foreach (var one in clean.Where(one => Wanted(one.Name)))
-            Classify(one, flipped: false);
+            Classify(one, flipped: false, isNamed: filters.Length > 0);
         Bench.Header("A fifth of the training labels flipped", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance", "Flipped among the top suspects");
         foreach (var one in clean.Where(one => alsoFlipped.Contains(one.Name) && Wanted(one.Name)))
-            Classify(one, flipped: true);
+            Classify(one, flipped: true, isNamed: filters.Length > 0);
 
         if (!Wanted("wine"))
             return;
@@ -65,8 +65,10 @@ internal static class LinearAccuracy
         return data.WithLabels([.. data.Labels.Select(label => random.NextDouble() < 0.1 ? (200 * random.NextSingle()) - 50 : label)]);
     }
 
-    private static void Classify(Case one, bool flipped)
+    private static void Classify(Case one, bool flipped, bool isNamed)
     {
+        // Centring makes a text's rows dense, and L-BFGS then takes many minutes.
+        bool centres = isNamed || one.Name != "SMS";
         var results = Enumerable.Range(0, one.Splits).Select(seed =>
         {
             var ml = new MLContext(seed);
@@ -84,7 +86,7 @@ internal static class LinearAccuracy
             Quality Stock(IEstimator<ITransformer> normalizer) => Judge(normalizer.Append<ITransformer>(
                 binary ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression() : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
             var minMax = Stock(ml.Transforms.NormalizeMinMax("Features"));
-            var meanVariance = Stock(ml.Transforms.NormalizeMeanVariance("Features"));
+            var meanVariance = centres ? Stock(ml.Transforms.NormalizeMeanVariance("Features")) : null;
 
             // As many suspects as there are flipped labels, which is a harder test than any shorter part of the list.
             double found = report.SuspectRows.Take((int)(FlipRate * train.Count)).Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0).DefaultIfEmpty().Average();
@@ -98,7 +100,7 @@ internal static class LinearAccuracy
             $"{results.Average(result => result.LabelNoise):F3}",
             $"{Quality.Mean([.. results.Select(result => result.Bounded)])}",
             $"{Quality.Mean([.. results.Select(result => result.MinMax)])}",
-            $"{Quality.Mean([.. results.Select(result => result.MeanVariance)])}",
+            centres ? $"{Quality.Mean([.. results.Select(result => result.MeanVariance)])}" : "Not run",
         ];
         Bench.Row(flipped ? [.. cells, $"{100 * results.Average(result => result.Found):F0}%"] : cells);
     }
