@@ -47,10 +47,10 @@ internal static class NetworkSteps
         // The norm of XᵀX has fourth powers in it, so the entries are first brought near 1.
         x = x.div(x.abs().max().Plus(Muon.MinNorm));
         x = x.div(x.t().mm(x).norm().sqrt().Plus(Muon.MinNorm));
-        for (int iteration = 0; iteration < Muon.Iterations; iteration++)
+        foreach (var (a, b, c) in Muon.Polynomials)
         {
             var gram = x.t().mm(x);
-            x = x.addmm(x, gram.addmm(gram, gram, beta: Muon.B, alpha: Muon.C), beta: Muon.A);
+            x = x.addmm(x, gram.addmm(gram, gram, beta: b, alpha: c), beta: a);
         }
 
         return x;

@@ -2,6 +2,7 @@ using System.Buffers;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
@@ -24,6 +25,9 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
 
     // Derived: a row needs room for its offset and the last one, and a kernel may read a register past its end.
     private const int SpareWords = 2 + Simd.MaxLanes;
+
+    // Chosen by hand: 2 KB, after which the processor follows a long row by itself.
+    private const int MaxPrefetchedWords = 512;
 
     private readonly List<Slot> _slots = [];
     private readonly BlockMemory _memory = new();
@@ -153,6 +157,20 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
             ArrayPool<float>.Shared.Return(buffer);
             return result;
         }
+    }
+
+    /// <summary>Asks the processor for the start of a row, if it is in memory.</summary>
+    public void Prefetch(int row)
+    {
+        ref readonly var slot = ref SlotOf(row);
+        if (!Sse.IsSupported || slot.Memory == null)
+            return;
+
+        var block = View(slot, slot.Memory).Slice(row - slot.FirstRow, 1);
+        int words = Math.Min(block.Records.Length / sizeof(float), MaxPrefetchedWords);
+        float* record = block[0].Record;
+        for (int word = 0; word < words; word += Simd.MaxLanes)
+            Sse.Prefetch0(record + word);
     }
 
     public void Dispose()

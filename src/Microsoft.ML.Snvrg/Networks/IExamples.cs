@@ -9,4 +9,9 @@ internal interface IExamples
 
     /// <summary>Fills <paramref name="features"/> and allocates nothing. Weights are positive and average 1.</summary>
     (float Label, float Weight) Read(int row, Span<float> features);
+
+    /// <summary>Says that a row will be read soon.</summary>
+    void Prefetch(int row)
+    {
+    }
 }

@@ -23,8 +23,7 @@ public class MuonTests
         double Entry(double[] values, int i) => values.Select((value, k) => left[i / layer.FanIn, k] * value * right[i % layer.FanIn, k]).Sum();
 
         double norm = Math.Pow(singular.Sum(value => Math.Pow(value, 4)), 0.25);
-        double[] mapped = [.. singular.Select(value => Enumerable.Range(0, Muon.Iterations).Aggregate(value / norm, (s, _) => (3.4445 * s) - (4.775 * Math.Pow(s, 3)) + (2.0315 * Math.Pow(s, 5))))];
-        Assert.All(mapped, value => Assert.InRange(value, 0.6, 1.25));
+        double[] mapped = [.. singular.Select(value => Map(value / norm))];
 
         float[] start = problem.DrawPoint(), gradient = problem.Draw(start.Length, 1);
         for (int i = 0; i < layer.WeightCount; i++)
@@ -42,6 +41,13 @@ public class MuonTests
             Assert.Equal(((1 - (Rate * Decay)) * start[i]) - (Rate * Muon.StepScale(layer) * Entry(mapped, i)), moved[i], 1e-4);
         Assert.Equal(Step(StepRule.AdamW, threads: 1)[layer.BiasOffset..], moved[layer.BiasOffset..]);
         Assert.Equal(moved, Step(StepRule.Muon, threads: 3));
+    }
+
+    [Fact]
+    public void The_polynomials_bring_singular_values_near_1_even_if_rounding_leaves_one_above_1()
+    {
+        double[] mapped = [.. Enumerable.Range(50, 10_051).Select(k => Map(k / 10_000.0))];
+        Assert.All(mapped, value => Assert.InRange(value, 0.41, 1.29));
     }
 
     [Fact]
@@ -95,6 +101,9 @@ public class MuonTests
         var options = new SnvrgNetworkTrainer.Options { Module = new FakeTorch.NamedModule("A"), StepRule = StepRule.Muon };
         Assert.Equal("StepRule", Assert.Throws<ArgumentOutOfRangeException>(() => Toy.Trainer(new MLContext(), options)).ParamName);
     }
+
+    private static double Map(double singular) =>
+        Muon.Polynomials.Aggregate(singular, (s, p) => (p.A * s) + (p.B * Math.Pow(s, 3)) + (p.C * Math.Pow(s, 5)));
 
     /// <summary>I − 2vvᵀ/‖v‖², which is orthogonal.</summary>
     private static double[,] Reflection(float[] v)

@@ -172,6 +172,8 @@ internal sealed unsafe class BatchRunner
         int first = tileIndex * _chunk.TileExamples;
         int count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
         _gradient.RedirectDenseRows(memory, (pointIndex * _chunk.Count) + first);
+        for (int i = 0; i < count; i++)
+            _chunk.Examples.Prefetch(_chunk.Batch[_chunk.First + first + i]);
 
         Span<(float Label, float Weight)> targets = stackalloc (float, float)[count];
         Span<ulong> noise = stackalloc ulong[count];

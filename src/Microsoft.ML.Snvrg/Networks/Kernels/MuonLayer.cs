@@ -19,9 +19,6 @@ internal sealed unsafe class MuonLayer
     /// <summary>Chosen by hand.</summary>
     private const int TallBandRows = 32;
 
-    /// <summary>Derived: with the Gram matrix so many times larger, the polynomial's highest coefficient is 1, and one GEMM computes it.</summary>
-    private static readonly float GramFactor = MathF.Sqrt(Muon.C);
-
     private readonly VectorKernels _vectors;
     private readonly int _height;
     private readonly int _width;
@@ -80,6 +77,12 @@ internal sealed unsafe class MuonLayer
     /// <summary>Dividing the direction by this brings its singular values below 1.</summary>
     private float Divisor => MathF.Sqrt(MathF.Sqrt(TensorPrimitives.Sum<float>(_gramSquares))) + Muon.MinNorm;
 
+    /// <summary>The multiplications in a band of a tall product.</summary>
+    public long TallCost(int band) => (long)TallBand(band).Count * _width * _width;
+
+    /// <summary>The multiplications in a band of a square product.</summary>
+    public long SquareCost(int band) => (long)SquareBand(band).Count * SquareBand(band).End * _width;
+
     /// <summary>Gathers the weights, and the direction X: what the momentum would be after two updates with this estimate.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Load(int band, AlignedBuffer parameters, AlignedBuffer estimate, AlignedBuffer momentum, in NetworkStep step)
@@ -130,18 +133,19 @@ internal sealed unsafe class MuonLayer
     public void ScaleGram(int band)
     {
         float divisor = Divisor;
-        Mirror(band, Square.Gram, GramFactor / (divisor * divisor));
+        Mirror(band, Square.Gram, 1 / (divisor * divisor));
     }
 
-    /// <summary>result ← A·I + B·XᵀX + C·(XᵀX)².</summary>
-    public void ComputePolynomial(int band, Square result)
+    /// <summary>result ← A·I + B·XᵀX + C·(XᵀX)². With C taken out, one GEMM computes it.</summary>
+    public void ComputePolynomial(int band, Muon.Polynomial coefficients, Square result)
     {
+        var (a, b, c) = coefficients;
         var rows = SquareBand(band);
         MatrixView gram = View(Square.Gram), polynomial = View(result);
-        _vectors.Multiply(gram[0], _rows.AsSpan(rows.First, rows.Count), _terms, gram[0], rows.End, polynomial.From(rows.First), gram.From(rows.First), Muon.B / GramFactor);
+        _vectors.Multiply(gram[0], _rows.AsSpan(rows.First, rows.Count), _terms, gram[0], rows.End, polynomial.From(rows.First), gram.From(rows.First), b / c);
         for (int row = rows.First; row < rows.End; row++)
-            polynomial[row][row] += Muon.A;
-        Mirror(band, result, factor: 1);
+            polynomial[row][row] += a / c;
+        Mirror(band, result, factor: c);
     }
 
     public void Multiply(int band, Square left, Square right, Square result)

@@ -27,6 +27,9 @@ internal sealed class MuonStep
             return new MuonLayer(layer, network);
         });
 
+        var tallBands = Arrange(layers.SelectMany(layer => Enumerable.Range(0, layer.TallBands).Select(band => new Part(layer, band, layer.TallCost(band)))));
+        var squareBands = Arrange(layers.SelectMany(layer => Enumerable.Range(0, layer.SquareBands).Select(band => new Part(layer, band, layer.SquareCost(band)))));
+
         _load = OnTall((layer, band) => layer.Load(band, _step.X, _step.Estimate, _step.Momentum, _step.Rule));
         List<Operation> operations =
         [
@@ -37,13 +40,13 @@ internal sealed class MuonStep
 
         // The first polynomial is also the first product.
         Square polynomial = Square.Product, product = Square.Product, spare = Square.Spare;
-        operations.Add(Polynomial(polynomial));
-        for (int iteration = 1; iteration < Muon.Iterations; iteration++)
+        operations.Add(Polynomial(Muon.Polynomials[0], polynomial));
+        foreach (var coefficients in Muon.Polynomials[1..])
         {
             operations.Add(Multiply(polynomial, Square.Gram, spare));
             operations.Add(Multiply(polynomial, spare, Square.Gram));
             polynomial = Square.Polynomial;
-            operations.Add(Polynomial(polynomial));
+            operations.Add(Polynomial(coefficients, polynomial));
             operations.Add(Multiply(polynomial, product, spare));
             (product, spare) = (spare, product);
         }
@@ -51,10 +54,10 @@ internal sealed class MuonStep
         operations.Add(OnTall((layer, band) => layer.Move(band, product, _step.X, _step.Rule)));
         _operations = [.. operations];
 
-        Operation Polynomial(Square result) => OnSquare((layer, band) => layer.ComputePolynomial(band, result));
+        Operation Polynomial(Muon.Polynomial coefficients, Square result) => OnSquare((layer, band) => layer.ComputePolynomial(band, coefficients, result));
         Operation Multiply(Square left, Square right, Square result) => OnSquare((layer, band) => layer.Multiply(band, left, right, result));
-        Operation OnTall(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.TallBands, work);
-        Operation OnSquare(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.SquareBands, work);
+        Operation OnTall(Action<MuonLayer, int> work) => Operation.Over(tallBands, work);
+        Operation OnSquare(Action<MuonLayer, int> work) => Operation.Over(squareBands, work);
     }
 
     /// <summary>Reads the weights and the momentum as they are before AdamW's sweep, which moves every parameter and updates the momentum.</summary>
@@ -74,13 +77,18 @@ internal sealed class MuonStep
         }
     }
 
+    /// <summary>Threads take parts from both ends, so with the cheapest in the middle they finish together.</summary>
+    private static Part[] Arrange(IEnumerable<Part> parts)
+    {
+        Part[] sorted = [.. parts.OrderByDescending(part => part.Cost)];
+        return [.. sorted.Where((_, rank) => rank % 2 == 0), .. sorted.Where((_, rank) => rank % 2 == 1).Reverse()];
+    }
+
+    private readonly record struct Part(MuonLayer Layer, int Band, long Cost);
+
     /// <summary>A job for the team, with a part for each band of each layer.</summary>
     private sealed record Operation(int Parts, Action<int, int> Run)
     {
-        public static Operation Over(MuonLayer[] layers, Func<MuonLayer, int> bands, Action<MuonLayer, int> work)
-        {
-            (MuonLayer Layer, int Band)[] parts = [.. layers.SelectMany(layer => Enumerable.Range(0, bands(layer)).Select(band => (layer, band)))];
-            return new Operation(parts.Length, (part, _) => work(parts[part].Layer, parts[part].Band));
-        }
+        public static Operation Over(Part[] parts, Action<MuonLayer, int> work) => new(parts.Length, (part, _) => work(parts[part].Layer, parts[part].Band));
     }
 }

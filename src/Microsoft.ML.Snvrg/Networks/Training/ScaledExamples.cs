@@ -76,6 +76,8 @@ internal sealed record ScaledExamples : IExamples
         return (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
     }
 
+    public void Prefetch(int row) => _rows.Prefetch(StoredRow(row));
+
     /// <summary>At most <paramref name="count"/> of the rows, evenly spaced.</summary>
     public ScaledExamples Sample(int count) => count >= Count ? this : Subset(count, row => (int)((long)row * Count / count));
 

@@ -137,33 +137,29 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     private (double Mean, double Spread)[] Standardize(int groups, int groupSize, Action<Row, float[]> read)
     {
         int parts = Workspace.PartsFor(data.Rows.ValueCount, (long)groups * groupSize);
-
-        // Two sweeps, since one would lose the spread of values that lie far from zero.
-        double[] means = Average((_, x) => TensorPrimitives.Sum<double>(x));
-        double[] variances = Average((g, x) =>
+        var scratch = Enumerable.Range(0, parts).Select(_ => (new float[groups * groupSize], new double[groupSize], Totals: new Scatter[groups])).ToArray();
+        data.Rows.Scan(workspace.Team, parts, workspace.Poll, (part, _, block) =>
         {
-            TensorPrimitives.Subtract(x, (float)means[g], x);
-            return TensorPrimitives.SumOfSquares<double>(x);
+            var (values, group, totals) = scratch[part];
+            for (int i = 0; i < block.Count; i++)
+            {
+                read(block[i], values);
+                for (int g = 0; g < groups; g++)
+                {
+                    TensorPrimitives.ConvertChecked<float, double>(values.AsSpan(g * groupSize, groupSize), group);
+                    totals[g] += Scatter.Of(group, block[i].Weight);
+                }
+            }
         });
+
+        // About the mean as a float, which is the offset that the network gets.
+        double[] means = Average((_, scatter) => scatter.Weight * scatter.Mean);
+        double[] variances = Average((g, scatter) => scatter.SquaresAbout((float)means[g]));
         return [.. means.Zip(variances.Select(Math.Sqrt))];
 
-        double[] Average(Func<int, double[], double> sum)
+        double[] Average(Func<int, Scatter, double> sum)
         {
-            var scratch = Enumerable.Range(0, parts).Select(_ => (new float[groups * groupSize], new double[groupSize], Totals: new double[groups])).ToArray();
-            data.Rows.Scan(workspace.Team, parts, workspace.Poll, (part, _, block) =>
-            {
-                var (values, group, own) = scratch[part];
-                for (int i = 0; i < block.Count; i++)
-                {
-                    read(block[i], values);
-                    for (int g = 0; g < groups; g++)
-                    {
-                        TensorPrimitives.ConvertChecked<float, double>(values.AsSpan(g * groupSize, groupSize), group);
-                        own[g] += block[i].Weight * sum(g, group);
-                    }
-                }
-            });
-            double[] totals = [.. Enumerable.Range(0, groups).Select(g => scratch.Sum(part => part.Totals[g]))];
+            double[] totals = [.. Enumerable.Range(0, groups).Select(g => scratch.Sum(part => sum(g, part.Totals[g])))];
             workspace.Cluster.Sum(totals);
             return Array.ConvertAll(totals, total => total / (data.TotalWeight * groupSize));
         }
