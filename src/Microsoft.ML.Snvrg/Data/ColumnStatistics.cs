@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
@@ -44,22 +45,23 @@ internal sealed class ColumnStatistics
     {
         int width = data.Rows.Width;
         var statistics = new ColumnStatistics(width);
-        double[] sums = Accumulate(data.Rows, workspace, () => new ValueSums(width));
+        var values = MemoryMarshal.Cast<double, ValueTotals>(Accumulate(data.Rows, workspace, () => new ValueSums(width)));
         for (int j = 0; j < width; j++)
         {
-            statistics.Mean[j] = sums[4 * j] / data.TotalWeight;
-            statistics.IsAlwaysStored[j] = sums[(4 * j) + 2] == data.TotalRows;
+            statistics.Mean[j] = values[j].Sum / data.TotalWeight;
+            statistics.IsAlwaysStored[j] = values[j].Count == data.TotalRows;
         }
 
-        double[] deviations = DeviationsOfOnes(sums, statistics.Mean) ?? Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
+        double[] sums = DeviationsOfOnes(values, statistics.Mean) ?? Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
+        var deviations = MemoryMarshal.Cast<double, DeviationTotals>(sums);
         for (int j = 0; j < width; j++)
         {
             double mean = statistics.Mean[j];
-            double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - sums[(4 * j) + 1]);
-            double squared = deviations[4 * j] + (zeros * mean * mean);
-            double absolute = deviations[(4 * j) + 1] + (zeros * Math.Abs(mean));
-            statistics.NonzeroShare[j] = Math.Min(1, deviations[(4 * j) + 2] / data.TotalWeight);
-            statistics.ShareAboveMean[j] = (deviations[(4 * j) + 3] + (mean < 0 ? zeros : 0)) / data.TotalWeight;
+            double zeros = statistics.IsAlwaysStored[j] ? 0 : Math.Max(0, data.TotalWeight - values[j].Weight);
+            double squared = deviations[j].Squared + (zeros * mean * mean);
+            double absolute = deviations[j].Absolute + (zeros * Math.Abs(mean));
+            statistics.NonzeroShare[j] = Math.Min(1, deviations[j].NonzeroWeight / data.TotalWeight);
+            statistics.ShareAboveMean[j] = (deviations[j].WeightAboveMean + (mean < 0 ? zeros : 0)) / data.TotalWeight;
             if (squared > ConstantBelow * Math.Abs(mean) * absolute)
                 (statistics.Variance[j], statistics.Scale[j]) = (squared / data.TotalWeight, squared / absolute);
         }
@@ -68,16 +70,19 @@ internal sealed class ColumnStatistics
     }
 
     /// <summary>What <see cref="DeviationSums"/> would find if every stored value is 1, as with categories. Otherwise null.</summary>
-    private static unsafe double[]? DeviationsOfOnes(double[] sums, double[] means)
+    private static unsafe double[]? DeviationsOfOnes(ReadOnlySpan<ValueTotals> values, double[] means)
     {
-        if (Enumerable.Range(0, means.Length).Any(j => sums[(4 * j) + 3] != 0))
-            return null;
+        foreach (var column in values)
+        {
+            if (column.DistanceFromOne != 0)
+                return null;
+        }
 
-        double[] deviations = new double[sums.Length];
+        double[] deviations = new double[DoubleSums.Lanes * values.Length];
         fixed (double* first = deviations)
         {
-            for (int j = 0; j < means.Length; j++)
-                DoubleSums.AddDeviation(first + (4L * j), value: 1, means[j], weight: sums[(4 * j) + 1]);
+            for (int j = 0; j < values.Length; j++)
+                DoubleSums.AddDeviation(first + ((long)DoubleSums.Lanes * j), value: 1, means[j], values[j].Weight);
         }
 
         return deviations;
@@ -98,4 +103,10 @@ internal sealed class ColumnStatistics
         workspace.Cluster.Sum(parts[0]);
         return parts[0];
     }
+
+    /// <summary>One column of <see cref="ValueSums"/>.</summary>
+    private readonly record struct ValueTotals(double Sum, double Weight, double Count, double DistanceFromOne);
+
+    /// <summary>One column of <see cref="DeviationSums"/>.</summary>
+    private readonly record struct DeviationTotals(double Squared, double Absolute, double NonzeroWeight, double WeightAboveMean);
 }

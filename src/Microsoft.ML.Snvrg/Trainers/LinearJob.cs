@@ -88,7 +88,7 @@ internal sealed class LinearJob : IJob<TrainedModels>
     private SubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint)
     {
         var workingSets = _torch is null && _options.HasSparsePenalty ? new WorkingSets(problem) : null;
-        return new SubproblemSolver(CreateRunner(problem), workingSets, problem, checkpoint);
+        return new SubproblemSolver(new EpochRunners(CreateRunner(problem), workingSets, problem, checkpoint), problem, checkpoint);
     }
 
     private IEpochRunner CreateRunner(LinearProblem problem)

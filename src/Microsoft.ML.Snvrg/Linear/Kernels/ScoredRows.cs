@@ -57,24 +57,15 @@ internal sealed class ScoredRows
     /// <summary>A line of scores for each row, which is valid until two other points have been scored.</summary>
     public float[] ScoresAt(float[] x)
     {
-        if (_newer.Point == x)
-            return _newer.Scores!;
-
-        (_newer, _older) = (_older, _newer);
-        if (_newer.Point != x)
-        {
-            _newer = (x, _newer.Scores ?? Products.NewLines());
-            Products.Multiply<RowKernels.Plain>(x, _newer.Scores);
-        }
-
+        if (!BringForward(x))
+            Products.Multiply<RowKernels.Plain>(x, _newer.Scores!);
         return _newer.Scores!;
     }
 
     /// <summary>Takes a copy of the scores at a point, which a full gradient has found on its way.</summary>
     public void Remember(float[] x, float[] scores)
     {
-        if (_newer.Point != x)
-            (_newer, _older) = ((x, _older.Scores ?? Products.NewLines()), _newer);
+        BringForward(x);
         scores.CopyTo(_newer.Scores!, 0);
     }
 
@@ -103,6 +94,16 @@ internal sealed class ScoredRows
             chunk.Differentiate(loss, LossPart.Slope, scratch);
             return DoubleSums.Dot(scratch, along);
         });
+    }
+
+    /// <summary>Makes a point the newer of the two, and returns whether its scores are already there.</summary>
+    private bool BringForward(float[] x)
+    {
+        if (_newer.Point != x)
+            (_newer, _older) = (_older, _newer);
+        bool isScored = _newer.Point == x;
+        _newer = (x, _newer.Scores ?? Products.NewLines());
+        return isScored;
     }
 
     /// <summary>Visits the rows a chunk at a time, with scratch for their lines and the position of the first of those, and adds up the results in a fixed order.</summary>

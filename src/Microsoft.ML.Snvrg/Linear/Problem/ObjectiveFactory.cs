@@ -39,8 +39,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
     public Objective Create(LossFamily family, Hyperparameters chosen, bool convex)
     {
-        float[] l2 = ForEachColumn(chosen.L2, isScaled: options.L2Regularization is null || options.ScaleStrengths, power: 2);
-        float[] scales = _penaltyScales ??= ForEachColumn(coordinates.Label.Scale, PenaltyIsScaled, power: 1);
+        float[] l2 = L2OfEachColumn(chosen.L2);
+        float[] scales = _penaltyScales ??= PenaltyScales();
         float factor = (float)(1 / coordinates.Label.LossUnit);
         float lambda = (float)chosen.Strength;
         float shape = (float)Shape;
@@ -57,18 +57,32 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }
 
-    /// <summary>A factor on a power of each weight. Unless it applies to scaled weights, it is divided by that power of the column's scale.</summary>
-    private float[] ForEachColumn(double factor, bool isScaled, int power)
+    private float[] L2OfEachColumn(double l2)
     {
-        double limit = Math.Pow(MaxPenaltyScale, power);
+        const double Limit = MaxPenaltyScale * MaxPenaltyScale;
+        bool isScaled = options.L2Regularization is null || options.ScaleStrengths;
+        return isScaled ? Uniform(l2, Limit) : PerColumn(inverseScale => l2 * inverseScale * inverseScale, Limit);
+    }
+
+    /// <summary>What turns each of the solver's weights into the one that the penalty applies to.</summary>
+    private float[] PenaltyScales()
+    {
+        double labelScale = coordinates.Label.Scale;
+        return PenaltyIsScaled ? Uniform(labelScale, MaxPenaltyScale) : PerColumn(inverseScale => labelScale * inverseScale, MaxPenaltyScale);
+    }
+
+    private float[] Uniform(double factor, double limit)
+    {
         float[] factors = new float[coordinates.Layout.Stride];
         factors.AsSpan(0, coordinates.Layout.Columns).Fill((float)Math.Min(limit, factor));
-        for (int j = 0; !isScaled && j < coordinates.Layout.Columns; j++)
-        {
-            double inverse = double.MinNative(MaxPenaltyScale, coordinates.InverseScale(j));
-            factors[j] = (float)double.MinNative(limit, factor * inverse * (power == 2 ? inverse : 1));
-        }
+        return factors;
+    }
 
+    private float[] PerColumn(Func<double, double> ofInverseScale, double limit)
+    {
+        float[] factors = new float[coordinates.Layout.Stride];
+        for (int j = 0; j < coordinates.Layout.Columns; j++)
+            factors[j] = (float)double.MinNative(limit, ofInverseScale(double.MinNative(MaxPenaltyScale, coordinates.InverseScale(j))));
         return factors;
     }
 }

@@ -38,10 +38,12 @@ internal static class RowSampler
         rarity.Load([.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)]);
         var labelRarity = LabelRarity(data, workspace);
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
-        rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, _, block) =>
+        var chunks = new RowChunk?[workspace.Team.Size];
+        float rate = (float)(wanted / (2.0 * rows.Count));
+        rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, worker, block) =>
         {
             Rescale(block, coordinates, toMeanOne);
-            Draw(block, new RowChunk(single), rarity, labelRarity, (float)(wanted / (2.0 * rows.Count)), new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+            Draw(block, chunks[worker] ??= new RowChunk(single), rarity, labelRarity, rate, new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
         });
 
         var picks = drawn.SelectMany(some => some).ToArray();

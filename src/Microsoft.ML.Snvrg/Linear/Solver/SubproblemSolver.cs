@@ -1,9 +1,6 @@
-using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Optimization;
-using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -11,20 +8,15 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// SNVRG's outer loop for a linear model. The full gradient that opens an epoch also gives the objective and the
 /// stationarity, so checking the epoch before it, and undoing it if it made things worse, costs nothing.
 /// </summary>
-/// <param name="runner">Runs epochs on all the columns. It is disposed with this, as are the working sets.</param>
-/// <param name="workingSets">Runs them on fewer under a sparse penalty, if the engine can.</param>
+/// <param name="runners">Run the epochs. They are disposed with this.</param>
 /// <param name="problem">The problem.</param>
 /// <param name="checkpoint">What the run remembers.</param>
-internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? workingSets, LinearProblem problem, LinearCheckpoint checkpoint) : ISubproblemSolver
+internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem problem, LinearCheckpoint checkpoint) : ISubproblemSolver
 {
-    // Chosen by hand: after this many failures in a row the step has been cut by a factor of thousands.
-    private const int MaxFailures = 16;
+    // Chosen by hand.
     private const int DefaultPatience = 3;
 
-    // Chosen by hand: a given step diverges if its last failure raised the objective by this share.
-    private const double DivergentRise = 0.01;
-
-    private readonly LineSearch _lineSearch = new(runner.Sample, problem.Layout, problem.Workspace);
+    private readonly EpochTrial _trial = new(runners, problem);
     private int _asked;
     private bool _timeIsUp;
 
@@ -53,11 +45,7 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
 
     public void SaveCheckpoint() => problem.Run.Checkpoint(writer => checkpoint.Write(writer, problem.Layout.Length));
 
-    public void Dispose()
-    {
-        workingSets?.Dispose();
-        runner.Dispose();
-    }
+    public void Dispose() => runners.Dispose();
 
     private Solution Descend(Subproblem subproblem)
     {
@@ -68,11 +56,11 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
             var reason = RunEpochs(subproblem, state, ref point, isNew);
             if (state.WorkingSet is not null)
             {
-                point = Evaluate(point.X, objective, columns: null);
+                point = runners.Evaluate(point.X, objective, columns: null);
                 checkpoint.Evaluations += Rows;
-                if (reason is StopReason.Converged or StopReason.Stalled && workingSets!.LeavesOut(state.WorkingSet, objective, point))
+                if (reason is StopReason.Converged or StopReason.Stalled && runners.WorkingSets!.LeavesOut(state.WorkingSet, objective, point))
                 {
-                    point = Narrow(objective, state, point);
+                    point = runners.Narrow(objective, state, point);
                     continue;
                 }
             }
@@ -97,12 +85,13 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
             if ((converged ? StopReason.Converged : OtherReasonToStop(subproblem, state)) is { } reason)
                 return reason;
 
-            plan ??= Plan(objective, state);
+            plan ??= runners.Plan(objective, state);
             if (checkpoint.Epochs > 0 && checkpoint.Evaluations + plan.Cost > subproblem.PassLimit * Rows)
                 return StopReason.PassLimit;
 
             var before = point;
-            point = TryEpoch(objective, state, before, plan);
+            Schedule = plan.Schedule;
+            point = _trial.Run(objective, state, before, plan);
             last = (plan.Step, point == before);
         }
     }
@@ -118,7 +107,7 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
         if (precision.IsReached(problem, subproblem.Objective, state, point))
             return true;
 
-        plan = Plan(subproblem.Objective, state);
+        plan = runners.Plan(subproblem.Objective, state);
         return precision.IsReached(problem, subproblem.Objective, plan, point);
     }
 
@@ -132,52 +121,23 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
         var loss = subproblem.Objective.Loss;
         float[] x = [.. point.X];
         x[problem.Layout.Bias] -= (float)(slope / (loss.IsSquared ? 1 : problem.Analysis.MeanCurvature(point.X, loss)));
-        var centred = Evaluate(x, subproblem.Objective, state.WorkingSet);
+        var centred = runners.Evaluate(x, subproblem.Objective, state.WorkingSet);
         checkpoint.Evaluations += Rows;
         return Math.Abs(centred.Gradient[problem.Layout.Bias]) < Math.Abs(slope) ? centred : point;
     }
-
-    /// <summary>Runs an epoch, and returns where it led or, if it is undone, where it began.</summary>
-    private EvaluatedPoint TryEpoch(Objective objective, SubproblemState state, EvaluatedPoint point, EpochPlan plan)
-    {
-        Schedule = plan.Schedule;
-        state.EffectiveWeights = plan.EffectiveWeights;
-        float[] afterEpoch = Run(plan, point, state.WorkingSet);
-
-        bool searches = MaySearchLine(objective) && (plan.Full is null || state.Step.SlowEpochs > 0);
-        var (next, length) = searches ? _lineSearch.Run(objective, point, afterEpoch, state.Previous) : (objective.Extrapolate(afterEpoch, state.BeforeMomentum, state.Step.Momentum), 1);
-        var trial = Evaluate(next, objective, state.WorkingSet);
-        bool kept = EpochRules.Judge(state, point, trial, Rows);
-        ThrowIfGivenStepDiverges(state, point, trial);
-        if (kept)
-            state.Step.AfterLineSearch(length);
-
-        state.Previous = kept && MaySearchLine(objective) ? new PreviousPoint(point.X, point.Gradient) : null;
-        point = kept ? trial : point;
-        state.X = point.X;
-        state.BeforeMomentum = kept && !searches ? afterEpoch : point.X;
-        EpochRules.RenewPreconditioner(state, point, kept, runner.StaleAfter);
-        return point;
-    }
-
-    /// <summary>
-    /// A line search makes up for what the preconditioner lacks, which under a whole matrix is nothing until epochs turn slow. It would undo
-    /// a sparse penalty's zeros, change a step that is given, and keep a GPU waiting. Momentum serves there.
-    /// </summary>
-    private bool MaySearchLine(Objective objective) => objective.Regularizer.IsSmooth && Options.StepSize is null && !problem.Run.OnGpu;
 
     private (SubproblemState State, EvaluatedPoint Point, bool IsNew) Begin(Subproblem subproblem)
     {
         var objective = subproblem.Objective;
         if (!_timeIsUp && checkpoint.StateOf(subproblem.Description) is { } saved)
         {
-            saved.WorkingSet = workingSets?.Accept(saved.WorkingSet);
-            return (saved, Evaluate(saved.X, objective, saved.WorkingSet), false);
+            saved.WorkingSet = runners.WorkingSets?.Accept(saved.WorkingSet);
+            return (saved, runners.Evaluate(saved.X, objective, saved.WorkingSet), false);
         }
 
         float[] start = (_timeIsUp ? null : checkpoint.TakeUnusedSolution()) ?? subproblem.Start;
         var last = _last is { } ended && ended.Point.X == start && ended.Loss.Equals(objective.Loss) ? _last : null;
-        var point = last is null ? Evaluate(start, objective, columns: null) : Measure(start, last.Value.Point.Loss, objective);
+        var point = last is null ? runners.Evaluate(start, objective, columns: null) : runners.Measure(start, last.Value.Point.Loss, objective);
         checkpoint.Evaluations += last is null ? Rows : 0;
         if (!double.IsFinite(point.Objective))
             throw new InvalidOperationException("The objective is not finite at the starting point. Check the starting model, the labels and the strengths for extreme values.");
@@ -189,58 +149,17 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
             LossAtPreconditioner = last?.State.LossAtPreconditioner ?? point.Loss.Value,
             WorkingSet = _last?.State.WorkingSet,
         };
-        var narrowed = Narrow(objective, state, point, start == subproblem.Start ? subproblem.Guess : null);
+        var narrowed = runners.Narrow(objective, state, point, start == subproblem.Start ? subproblem.Guess : null);
         state.X = state.BeforeMomentum = narrowed.X;
         return (state, narrowed, true);
     }
-
-    /// <summary>Chooses the working set at a point whose gradient is whole, and returns the point, or a guess that is better, as that set sees it.</summary>
-    private EvaluatedPoint Narrow(Objective objective, SubproblemState state, EvaluatedPoint point, float[]? guess = null)
-    {
-        state.WorkingSet = objective.Regularizer.IsSmooth ? null : workingSets?.Choose(state.WorkingSet, objective, point);
-        state.LastChange = state.ChangeBefore = double.PositiveInfinity;
-        state.Failures = 0;
-        state.StationarityAtProgress = double.MaxValue;
-        if (guess is not null)
-        {
-            checkpoint.Evaluations += Rows;
-            if (Evaluate(guess, objective, state.WorkingSet) is var guessed && guessed.Objective < point.Objective)
-                return guessed;
-        }
-
-        return state.WorkingSet is null ? point : Evaluate(point.X, objective, state.WorkingSet);
-    }
-
-    private IEpochRunner RunnerFor(int[]? columns) => columns is null ? runner : workingSets!.RunnerFor(columns);
-
-    private EpochPlan Plan(Objective objective, SubproblemState state)
-    {
-        using var phase = PhaseClock.Enter(Phase.Preconditioner);
-        return RunnerFor(state.WorkingSet).Plan(objective, state.X, state.PreconditionerPoint, state.Step.StepMultiplier);
-    }
-
-    private float[] Run(EpochPlan plan, EvaluatedPoint from, int[]? columns)
-    {
-        using var phase = PhaseClock.Enter(Phase.Steps);
-        ulong seed = SplitMix.Derive(SplitMix.Derive(problem.Run.Seed, checkpoint.Epochs++), problem.Workspace.Cluster.Rank);
-        checkpoint.Evaluations += plan.Cost;
-        return RunnerFor(columns).Run(plan, from, seed);
-    }
-
-    private EvaluatedPoint Evaluate(float[] x, Objective objective, int[]? columns)
-    {
-        using var phase = PhaseClock.Enter(Phase.FullGradients);
-        return Measure(x, RunnerFor(columns).Evaluate(x, objective), objective);
-    }
-
-    private EvaluatedPoint Measure(float[] x, LossGradient loss, Objective objective) => new(x, loss, objective, problem.Coordinates, problem.Workspace.Team);
 
     /// <summary>Also saves a checkpoint, if the run goes on and one is due.</summary>
     private StopReason? OtherReasonToStop(Subproblem subproblem, SubproblemState state)
     {
         if (state.Validated.HasRunOutOf(Options.EarlyStoppingPatience ?? DefaultPatience))
             return StopReason.EarlyStopping;
-        if (state.Failures >= MaxFailures)
+        if (state.Failures >= EpochTrial.MaxFailures)
             return StopReason.Stalled;
         if (_timeIsUp)
             return StopReason.TimeLimit;
@@ -251,15 +170,6 @@ internal sealed class SubproblemSolver(IEpochRunner runner, WorkingSets? working
         if (clock.CheckpointIsDue)
             SaveCheckpoint();
         return _timeIsUp ? StopReason.TimeLimit : null;
-    }
-
-    private void ThrowIfGivenStepDiverges(SubproblemState state, EvaluatedPoint before, EvaluatedPoint after)
-    {
-        if (state.Failures >= MaxFailures && Options.StepSize is { } step && !(after.Objective < (1 + DivergentRise) * before.Objective))
-        {
-            throw new InvalidOperationException(Invariant(
-                $"Training diverges with the fixed StepSize of {step}: {MaxFailures} epochs in a row made the objective worse. Lower StepSize, or leave it null for the trainer to choose."));
-        }
     }
 
     private static Solution Result(SubproblemState state, EvaluatedPoint point, StopReason reason)

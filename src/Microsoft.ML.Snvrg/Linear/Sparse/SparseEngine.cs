@@ -47,6 +47,7 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     // The rows that this epoch has stepped along, so that a copy need take only their columns.
     private readonly List<Row> _moved = [];
     private int _movedAtLastCopy;
+    private bool _copiesPoints;
     private SparseEpoch _epoch = null!;
 
     // The innermost level if its steps go in pairs, and the level of the last estimate.
@@ -66,6 +67,7 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     {
         _epoch = epoch;
         _pairedLevel = epoch.Schedule is { Levels: > 1, LoopLengths: [.., 2], BatchSizes: [.., <= RowChunk.Capacity] } ? epoch.Schedule.Levels : null;
+        _copiesPoints = epoch.Schedule.Levels > (_pairedLevel is null ? 1 : 2);
         _level = 0;
         _moved.Clear();
         _movedAtLastCopy = 0;
@@ -276,7 +278,7 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
                     total[output] += steps * coefficients[output];
                 }
 
-                if (!listed)
+                if (_copiesPoints && !listed)
                     _moved.Add(row);
                 coefficients += _lanes;
             }
