@@ -6,7 +6,7 @@ using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
 
-/// <summary>Where nesting pays in a network: schedules at equal passes, each with its best step on the first seed.</summary>
+/// <summary>Where nesting pays in a network: schedules at equal passes, each with its best step.</summary>
 internal static class Nesting
 {
     /// <summary>Batches of 256, 32 and 16 cost 384 evaluations in four steps.</summary>
@@ -14,39 +14,65 @@ internal static class Nesting
 
     private const float WeightDecay = 0.01f;
 
+    /// <summary>LeNet's schedules differ by little more than its seeds do, so three seeds would not tell them apart.</summary>
+    private const int LeNetSeeds = 8;
+
+    private const double RaisedFinalStep = 0.3;
+
     public static void Run(string[] parts)
     {
         if (parts is [] || parts.Contains("stationary"))
             CompareGradientNorms();
         if (parts is [] || parts.Contains("error"))
             CompareTestErrors();
+        if (parts is [] || parts.Contains("averaging"))
+            CompareAveraging();
     }
 
     private static void CompareTestErrors()
     {
-        var task = new LeNetTask("Fashion-MNIST", Bench.FashionMnist());
-        (Schedule Schedule, float Damping)[] methods =
+        var loop = new VariantLoop(Bench.FashionMnist(), Network.LeNet(1, 28, 28), passes: 2);
+        Schedule nested = loop.DefaultSchedule, plain = new(DefaultEvaluationsPerStep), oneLevel = new(128, [2], [32]), large = new(2048, [4, 8], [128, 32]);
+        Variant[] variants =
         [
-            (new(DefaultEvaluationsPerStep), 0),
-            (new(256, [2, 2], [32, 16]), 0.7f),
-            (new(256, [2, 2], [32, 16]), 1),
-            (new(2048, [4, 8], [128, 32]), 0.7f),
+            new($"The default: {nested}", nested),
+            new($"K = 0: {plain}", plain) { Damping = 0 },
+            new("The default, undamped", nested) { Damping = 1 },
+            new("The default, with estimated damping", nested) { Damping = null },
+            new($"A large base batch: {large}", large),
+            new("Deepening: K = 0, 1 and 2, each for a third of the run", plain, oneLevel, nested),
+            new("The reverse: K = 2, 1 and 0", nested, oneLevel, plain),
         ];
-        Bench.Header("LeNet with Muon, two passes of Fashion-MNIST", "Damping", "Test error, %");
-        foreach (var (schedule, damping) in methods)
+        Compare("LeNet, two passes of Fashion-MNIST", loop, variants, stepFactors: [0.5, 1, 2], LeNetSeeds);
+    }
+
+    private static void CompareAveraging()
+    {
+        var loop = new VariantLoop(Bench.Data.Cifar10Subset(), Network.ResNet(3, 32, 32), passes: 10, Augmentation.ShiftsAndFlips);
+        Variant[] variants =
+        [
+            new("The default", loop.DefaultSchedule),
+            new($"The step falls to {RaisedFinalStep} of its peak", loop.DefaultSchedule) { FinalStepShare = RaisedFinalStep },
+        ];
+        Compare("ResNet with shifts and flips, ten passes of the CIFAR-10 subset", loop, variants, stepFactors: [1], Bench.Seeds.Length);
+    }
+
+    private static void Compare(string title, VariantLoop loop, Variant[] variants, double[] stepFactors, int seeds)
+    {
+        Bench.Header(title, "Damping", "Step over the default", "Test error, %", "With averaged weights");
+        foreach (var variant in variants)
         {
-            var (step, error) = Tune([0.005f, 0.01f, 0.02f], (step, seed) => task.Fit(seed, options =>
-            {
-                options.NumberOfThreads = 1;
-                options.MaximumNumberOfPasses = 2;
-                options.StepRule = StepRule.Muon;
-                options.Schedule = schedule;
-                options.Damping = damping;
-                options.StepSize = step;
-            }).Error);
-            Bench.Row($"{schedule}", schedule.Levels > 0 ? $"{damping}" : "", $"{100 * error:F2} (step {step})");
+            var (factor, runs) = stepFactors
+                .Select(factor => (Factor: factor, Runs: Enumerable.Range(0, seeds).AsParallel().Select(seed => loop.Fit(variant, factor, seed)).ToArray()))
+                .MinBy(trial => trial.Runs.Average(run => run.Last));
+            string damping = variant.Damping == 0 ? "" : $"{runs.Average(run => run.Damping):0.##}";
+            Bench.Row(variant.Name, damping, $"{factor}", Percent([.. runs.Select(run => run.Last)]), Percent([.. runs.Select(run => run.Averaged)]));
         }
     }
+
+    /// <summary>The mean and its standard error.</summary>
+    private static string Percent(double[] errors) =>
+        $"{100 * errors.Average():F2} ± {100 * TensorPrimitives.StdDev<double>(errors) / Math.Sqrt(errors.Length - 1):F2}";
 
     /// <summary>The paper's own measure, on a small smooth network with an L2 penalty.</summary>
     private static void CompareGradientNorms()
@@ -77,6 +103,7 @@ internal static class Nesting
         }
     }
 
+    /// <summary>Picks the step on the first seed.</summary>
     private static (float Step, double Median) Tune(float[] steps, Func<float, int, double> measure)
     {
         var (best, first) = steps.Select(step => (Step: step, Value: measure(step, 0))).MinBy(trial => trial.Value);
