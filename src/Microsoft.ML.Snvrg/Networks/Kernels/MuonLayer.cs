@@ -77,12 +77,6 @@ internal sealed unsafe class MuonLayer
     /// <summary>Dividing the direction by this brings its singular values below 1.</summary>
     private float Divisor => MathF.Sqrt(MathF.Sqrt(TensorPrimitives.Sum<float>(_gramSquares))) + Muon.MinNorm;
 
-    /// <summary>The multiplications in a band of a tall product.</summary>
-    public long TallCost(int band) => (long)TallBand(band).Count * _width * _width;
-
-    /// <summary>The multiplications in a band of a square product.</summary>
-    public long SquareCost(int band) => (long)SquareBand(band).Count * SquareBand(band).End * _width;
-
     /// <summary>Gathers the weights, and the direction X: what the momentum would be after two updates with this estimate.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Load(int band, AlignedBuffer parameters, AlignedBuffer estimate, AlignedBuffer momentum, in NetworkStep step)

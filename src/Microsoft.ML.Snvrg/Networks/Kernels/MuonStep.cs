@@ -21,14 +21,11 @@ internal sealed class MuonStep
     {
         _team = team;
         _poll = poll;
-        var layers = Array.ConvertAll(Muon.Layers(architecture), layer =>
+        var layers = Array.ConvertAll([.. Muon.Layers(architecture).OrderByDescending(Muon.Cost)], layer =>
         {
             poll();
             return new MuonLayer(layer, network);
         });
-
-        var tallBands = Arrange(layers.SelectMany(layer => Enumerable.Range(0, layer.TallBands).Select(band => new Part(layer, band, layer.TallCost(band)))));
-        var squareBands = Arrange(layers.SelectMany(layer => Enumerable.Range(0, layer.SquareBands).Select(band => new Part(layer, band, layer.SquareCost(band)))));
 
         _load = OnTall((layer, band) => layer.Load(band, _step.X, _step.Estimate, _step.Momentum, _step.Rule));
         List<Operation> operations =
@@ -56,8 +53,8 @@ internal sealed class MuonStep
 
         Operation Polynomial(Muon.Polynomial coefficients, Square result) => OnSquare((layer, band) => layer.ComputePolynomial(band, coefficients, result));
         Operation Multiply(Square left, Square right, Square result) => OnSquare((layer, band) => layer.Multiply(band, left, right, result));
-        Operation OnTall(Action<MuonLayer, int> work) => Operation.Over(tallBands, work);
-        Operation OnSquare(Action<MuonLayer, int> work) => Operation.Over(squareBands, work);
+        Operation OnTall(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.TallBands, work);
+        Operation OnSquare(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.SquareBands, work);
     }
 
     /// <summary>Reads the weights and the momentum as they are before AdamW's sweep, which moves every parameter and updates the momentum.</summary>
@@ -77,18 +74,21 @@ internal sealed class MuonStep
         }
     }
 
-    /// <summary>Threads take parts from both ends, so with the cheapest in the middle they finish together.</summary>
-    private static Part[] Arrange(IEnumerable<Part> parts)
-    {
-        Part[] sorted = [.. parts.OrderByDescending(part => part.Cost)];
-        return [.. sorted.Where((_, rank) => rank % 2 == 0), .. sorted.Where((_, rank) => rank % 2 == 1).Reverse()];
-    }
-
-    private readonly record struct Part(MuonLayer Layer, int Band, long Cost);
-
     /// <summary>A job for the team, with a part for each band of each layer.</summary>
     private sealed record Operation(int Parts, Action<int, int> Run)
     {
-        public static Operation Over(Part[] parts, Action<MuonLayer, int> work) => new(parts.Length, (part, _) => work(parts[part].Layer, parts[part].Band));
+        /// <summary>
+        /// Threads take parts from both ends. So the layers, costliest first, are dealt to the two ends in turn, each with its
+        /// longest band outermost. Most matrices then stay in one core's cache, and the threads finish on short bands.
+        /// </summary>
+        public static Operation Over(MuonLayer[] layers, Func<MuonLayer, int> bands, Action<MuonLayer, int> work)
+        {
+            IEnumerable<(MuonLayer, int)> FromEnd(int end) => layers
+                .Where((_, rank) => rank % 2 == end)
+                .SelectMany(layer => Enumerable.Range(0, bands(layer)).Reverse().Select(band => (layer, band)));
+
+            (MuonLayer Layer, int Band)[] parts = [.. FromEnd(0), .. FromEnd(1).Reverse()];
+            return new Operation(parts.Length, (part, _) => work(parts[part].Layer, parts[part].Band));
+        }
     }
 }
