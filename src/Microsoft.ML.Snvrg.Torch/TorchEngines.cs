@@ -25,7 +25,7 @@ internal sealed class TorchEngines : ITorchPackage
         Start(device, workspace, backend =>
         {
             backend.Own(new KernelSettings());
-            var rows = ExampleRows.For(architecture, examples, workspace.Poll);
+            var rows = ExampleRows.For(examples, workspace.Poll);
             return new TorchNetworkEngine(new LayerModel(architecture, rows, backend), task, rows, backend, workspace);
         });
 

@@ -88,25 +88,26 @@ public class NetworkEngineTests
     [InlineData(false)]
     public void Wide_rows_of_mostly_zeros_stay_sparse_and_the_engines_agree_on_them(bool resident)
     {
-        var problem = new RandomProblem(1, rows: 23, Network.Input(1, 1, 1500).Dense(9).Tanh());
-        var table = new Architecture(Network.Input().Dense(9).Tanh(), problem.Width, problem.Architecture.Outputs);
-        Assert.False(ExampleRows.For(table, problem, () => { }).IsSparse);
+        RandomProblem Table(double density) => new RandomProblem(1, rows: 23, Network.Input(1, 1, 1500).Dense(9).Tanh()).MakeSparse(density);
+        Assert.False(ExampleRows.For(Table(0.01), () => { }).IsSparse);
 
-        // Some rows are empty, and some zeros are negative.
-        foreach (var (row, features) in problem.Features.Index())
+        // Three columns have an entry in every row.
+        var problem = Table(0.003);
+        var rows = ExampleRows.For(problem, () => { });
+        Assert.True(rows.IsSparse);
+        Assert.Equal(problem.Features.Sum(features => features.Index().Count(entry => entry.Item != 0 || entry.Index is 0 or 100 or 1499)), rows.Entries);
+        foreach (string device in Devices)
+            Compare(problem, problem.Architecture, device, resident, 2e-4);
+
+        // A batch with no entries at all.
+        foreach (float[] features in problem.Features)
         {
-            for (int column = 0; column < features.Length; column++)
-                features[column] *= row % 4 != 0 && ((7 * row) + column) % 293 == 0 ? 1 : 0;
+            Array.Clear(features);
+            (features[0], features[100], features[^1]) = (100, 5, 5);
         }
 
-        var rows = ExampleRows.For(table, problem, () => { });
-        Assert.True(rows.IsSparse);
-        Assert.Equal(problem.Features.Sum(features => features.Count(value => value != 0)), rows.Entries);
-        foreach (string device in Devices)
-            Compare(problem, table, device, resident, 2e-4);
-
-        Array.ForEach(problem.Features, Array.Clear);
-        Compare(problem, table, "cpu as gpu", resident, 2e-4);
+        Assert.Equal(0, ExampleRows.For(problem, () => { }).Entries);
+        Compare(problem, problem.Architecture, "cpu as gpu", resident, 2e-4);
     }
 
     [SkippableTheory]

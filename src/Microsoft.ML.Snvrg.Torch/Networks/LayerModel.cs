@@ -26,6 +26,7 @@ internal sealed class LayerModel : INetworkModel
     private readonly PlacedLayer[] _layers;
     private readonly (int Offset, int Count, long[] Shape)[] _parameters;
     private readonly DropoutMasks _masks;
+    private readonly Tensor? _baseline;
     private readonly Dictionary<DeviceVector, Tensor[]> _views = [];
     private (Tensor[] Parameters, ulong Noise) _current = ([], 0);
 
@@ -37,6 +38,7 @@ internal sealed class LayerModel : INetworkModel
         Dimension = architecture.ParameterCount;
         MuonLayers = Muon.Layers(architecture);
         PieceRows = (int)Math.Max(1, (long)LayersPerPiece * backend.PieceValues / (InputValuesPerRow(rows) + _layers.Sum(layer => layer.Output.Size)));
+        _baseline = rows.Baseline is { } baseline ? backend.Own(backend.Upload(baseline)) : null;
         _masks = new DropoutMasks((long)Math.Min(rows.Count, PieceRows) * _layers.Max(layer => layer.Layer is DropoutLayer ? layer.Input.Size : 0), backend);
 
         // Pooling first gives the same values and gradients, and leaves fewer values to rectify.
@@ -114,6 +116,9 @@ internal sealed class LayerModel : INetworkModel
         return products.view(-1, rows).t().Plus(biases);
     }
 
+    /// <summary>A dense layer on sparse rows. Their shared baseline acts as a second bias.</summary>
+    private Tensor SparseDense(RowPiece rows, Tensor weights, Tensor biases) => rows.Score(weights).t().Plus(biases.Plus(weights.mv(_baseline!)));
+
     /// <summary>The values that a row takes before the first layer's output. A sparse row takes a product for each entry and unit.</summary>
     private long InputValuesPerRow(ExampleRows rows) => rows.IsSparse
         ? Math.Max(rows.Entries / Math.Max(1, rows.Count), rows.MaxEntries / MaxPieceSkew) * _layers[0].Output.Size
@@ -131,7 +136,7 @@ internal sealed class LayerModel : INetworkModel
             values = _layers[i].Layer switch
             {
                 ConvolutionLayer convolution => Convolve(convolution, AsImages(values, input), parameters[next++], parameters[next++], points),
-                DenseLayer when isSparse && i == 0 => rows.Score(parameters[next++]).t().Plus(parameters[next++]),
+                DenseLayer when isSparse && i == 0 => SparseDense(rows, parameters[next++], parameters[next++]),
                 DenseLayer => Dense(values.flatten(1), parameters[next++], parameters[next++], points),
                 MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), pool.Size, pool.Stride),
                 AveragePoolLayer pool => nn.functional.avg_pool2d(AsImages(values, input), pool.Size, pool.Stride),

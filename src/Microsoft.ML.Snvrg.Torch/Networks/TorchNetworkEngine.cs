@@ -75,7 +75,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     {
         using var scope = Backend.Enter();
         using var frozen = no_grad();
-        var feed = new RowFeed(new ExampleRows(examples, Examples.IsSparse), Backend, poll);
+        var feed = new RowFeed(new ExampleRows(examples, Examples.IsSparse ? examples.Sparse : null), Backend, poll);
         var totals = Backend.Zeros(ScalarType.Float64, 3);
         for (int start = 0, end; start < feed.Count; start = end)
         {

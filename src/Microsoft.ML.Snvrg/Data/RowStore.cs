@@ -139,24 +139,35 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
         }
     }
 
-    /// <summary>Writes out any row in full, from memory or from disk. Safe on many threads.</summary>
-    public (float Label, float Weight) Read(int row, Span<float> features)
+    /// <summary>Any row, from memory or from disk. Safe on many threads.</summary>
+    public BorrowedRow Borrow(int row)
     {
         ref readonly var slot = ref SlotOf(row);
         if (slot.Memory != null)
-            return Expand(this[row], features);
+            return new BorrowedRow(this[row], isCopy: false);
 
         Span<int> endAndStart = stackalloc int[2];
         _file!.Read(MemoryMarshal.AsBytes(endAndStart), slot.Position + (sizeof(int) * (slot.Words - 2L - (row - slot.FirstRow))));
         int words = endAndStart[0] - endAndStart[1];
-        float[] buffer = ArrayPool<float>.Shared.Rent(words);
-        _file.Read(MemoryMarshal.AsBytes(buffer.AsSpan(0, words)), slot.Position + (sizeof(float) * (long)endAndStart[1]));
-        fixed (float* record = buffer)
+        var copy = new BorrowedRow(new Row((float*)NativeMemory.Alloc((nuint)words, sizeof(float)), _everyColumn), isCopy: true);
+        try
         {
-            var result = Expand(new Row(record, _everyColumn), features);
-            ArrayPool<float>.Shared.Return(buffer);
-            return result;
+            _file.Read(BytesOf(copy.Row.Record, words), slot.Position + (sizeof(float) * (long)endAndStart[1]));
+            return copy;
         }
+        catch
+        {
+            copy.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Writes out any row in full. Safe on many threads.</summary>
+    public (float Label, float Weight) Read(int row, Span<float> features)
+    {
+        using var borrowed = Borrow(row);
+        borrowed.Row.CopyTo(features);
+        return (borrowed.Row.Label, borrowed.Row.Weight);
     }
 
     /// <summary>Asks the processor for the start of a row, if it is in memory.</summary>
@@ -181,12 +192,6 @@ internal sealed unsafe class RowStore(int width, long residentBytes = long.MaxVa
         _open = default;
         _everyColumn = null;
         _file?.Dispose();
-    }
-
-    private static (float Label, float Weight) Expand(Row row, Span<float> features)
-    {
-        row.CopyTo(features);
-        return (row.Label, row.Weight);
     }
 
     private static Span<byte> BytesOf(float* memory, int words) => new(memory, words * sizeof(float));

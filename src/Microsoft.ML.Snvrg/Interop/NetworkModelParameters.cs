@@ -85,29 +85,35 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
     ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
     {
-        RowScorer score = Module is null ? _compiled!.Value.CreateScorer().Score : new ModuleScorer(ScorerOfModule, Module.Scaling).Score;
+        var builtIn = _compiled?.Value.CreateScorer();
+        RowScorer scoreDense = builtIn is null ? new ModuleScorer(ScorerOfModule, Scaling).Score : builtIn.Score;
         float[]? expanded = null;
         Delegate mapper = Task == LearningTask.Multiclass ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses) : new ValueMapper<VBuffer<float>, float>(MapNumber);
         return (ValueMapper<TSrc, TDst>)mapper;
 
-        void MapNumber(in VBuffer<float> features, ref float result) => score(Dense(features), new Span<float>(ref result));
+        void MapNumber(in VBuffer<float> features, ref float result) => Score(features, new Span<float>(ref result));
 
         void MapClasses(in VBuffer<float> features, ref VBuffer<float> probabilities)
         {
             var editor = VBufferEditor.Create(ref probabilities, Outputs);
-            score(Dense(features), editor.Values);
+            Score(features, editor.Values);
             Softmax.Apply(editor.Values, Outputs, label: 0);
             probabilities = editor.Commit();
         }
 
-        ReadOnlySpan<float> Dense(in VBuffer<float> features)
+        void Score(in VBuffer<float> features, Span<float> scores)
         {
             if (features.Length != Width)
                 throw new ArgumentException(FormattableString.Invariant($"The network reads {Width} features, but the row has {features.Length}."));
             if (features.IsDense)
-                return features.GetValues();
-            features.CopyTo(expanded ??= new float[Width]);
-            return expanded;
+            {
+                scoreDense(features.GetValues(), scores);
+            }
+            else if (builtIn is null || !builtIn.TryScoreSparse(features.GetValues(), features.GetIndices(), scores))
+            {
+                features.CopyTo(expanded ??= new float[Width]);
+                scoreDense(expanded, scores);
+            }
         }
     }
 

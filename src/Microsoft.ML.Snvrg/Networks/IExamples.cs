@@ -7,6 +7,9 @@ internal interface IExamples
 
     int Width { get; }
 
+    /// <summary>The same rows in sparse form, if they are a table that the network could read so.</summary>
+    ISparseExamples? Sparse => null;
+
     /// <summary>Fills <paramref name="features"/> and allocates nothing. Weights are positive and average 1.</summary>
     (float Label, float Weight) Read(int row, Span<float> features);
 

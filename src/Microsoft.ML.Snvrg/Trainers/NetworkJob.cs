@@ -119,8 +119,9 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         run.Resume(start: [], reader => checkpoint = NetworkCheckpoint.Read(reader, data.Width));
         var scaling = checkpoint.Scaling ??= ScalingFor(run, checkpoint);
         var balance = _options.BalancesClasses ? new ClassBalance(data) : null;
-        var training = new ScaledExamples(data, scaling, balance, workspace);
-        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, balance, workspace);
+        var sparse = _image is null && _architecture is { HasWideFirstLayer: true } ? new SparseScaling(scaling) : null;
+        var training = new ScaledExamples(data, scaling, balance, workspace) { SparseScaling = sparse };
+        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, balance, workspace) { SparseScaling = sparse };
         var problem = new NetworkProblem(training, heldOut, scaling, IsWarmStart: Start is not null) { Augmenter = _augmenter };
         if (_architecture is null)
             return TrainModule(problem, run, checkpoint);

@@ -17,6 +17,7 @@ internal static class Nesting
     /// <summary>LeNet's schedules differ by little more than its seeds do, so three seeds would not tell them apart.</summary>
     private const int LeNetSeeds = 8;
 
+    /// <summary>Leaves enough noise at the end for an average to remove. Chosen by hand.</summary>
     private const double RaisedFinalStep = 0.3;
 
     public static void Run(string[] parts)

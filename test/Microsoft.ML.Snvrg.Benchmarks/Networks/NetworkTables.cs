@@ -39,23 +39,29 @@ internal static class NetworkTables
         Message[] messages = [.. File.ReadLines(Path.Combine(Bench.Data.Folder, "tables", "sms-spam.tsv"))
             .Select(line => line.Split('\t', 2))
             .Select(cells => new Message { Label = cells[0] == "spam", Text = cells[1] })];
-        Bench.Header("MLP on SMS through FeaturizeText", "Test error, %", "Of each split", "Seconds");
+        Bench.Header("MLP on SMS through FeaturizeText", "Test error, %", "Of each split", "Seconds", "Prediction, µs a row");
         Compare("Default SNVRG", _ => { });
         Compare("K = 0, with the same step and as many steps", options =>
         {
             options.Schedule = new Schedule(Nesting.DefaultEvaluationsPerStep);
             options.MaximumNumberOfPasses = TextPasses;
         });
+        Compare("Default SNVRG on the Torch engine's CPU", options => options.Engine = Engine.Torch);
 
         void Compare(string name, Action<SnvrgNetworkBinaryTrainer.Options> change)
         {
             var runs = Bench.Seeds.Select(seed => FitText(messages, seed, change)).ToArray();
             string each = string.Join(", ", runs.Select(run => $"{100 * run.Error:F2}"));
-            Bench.Row(name, $"{100 * Bench.Median(runs.Select(run => run.Error)):F2}", each, $"{Bench.Median(runs.Select(run => run.Seconds)):F1}");
+            Bench.Row(
+                name,
+                $"{100 * Bench.Median(runs.Select(run => run.Error)):F2}",
+                each,
+                $"{Bench.Median(runs.Select(run => run.Seconds)):F1}",
+                $"{1e6 * Bench.Median(runs.Select(run => run.SecondsPerPrediction)):F0}");
         }
     }
 
-    private static (double Error, double Seconds) FitText(Message[] messages, int seed, Action<SnvrgNetworkBinaryTrainer.Options> change)
+    private static (double Error, double Seconds, double SecondsPerPrediction) FitText(Message[] messages, int seed, Action<SnvrgNetworkBinaryTrainer.Options> change)
     {
         var ml = new MLContext(seed);
         var split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages), testFraction: 0.3, seed: seed);
@@ -64,7 +70,10 @@ internal static class NetworkTables
         var options = new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads };
         change(options);
         var (model, seconds) = Bench.Time(() => ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(training));
-        return (1 - ml.BinaryClassification.Evaluate(model.Transform(featurizer.Transform(split.TestSet))).Accuracy, seconds);
+        var scored = model.Transform(Bench.Cached(featurizer.Transform(split.TestSet)));
+        double error = 1 - ml.BinaryClassification.Evaluate(scored).Accuracy;
+        var (scores, scoring) = Bench.Time(() => scored.GetColumn<float>("Score").ToArray());
+        return (error, seconds, scoring / scores.Length);
     }
 
     /// <summary>The RMSE or log-loss of each row under a model of the other folds. Row i is in fold i mod 3.</summary>

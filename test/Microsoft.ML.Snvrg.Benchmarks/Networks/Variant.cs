@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Networks.Training;
+
 namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
 
 /// <summary>A change to the default recipe, which the trainer's options may be unable to express.</summary>
@@ -6,7 +8,7 @@ namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
 internal sealed record Variant(string Name, params Schedule[] Schedules)
 {
     /// <summary>Null to estimate it.</summary>
-    public float? Damping { get; init; } = 0.7f;
+    public float? Damping { get; init; } = DefaultRecipe.Damping;
 
     /// <summary>The share of the step that is left at the end.</summary>
     public double FinalStepShare { get; init; }

@@ -15,9 +15,6 @@ internal sealed class VariantLoop
     /// <summary>The share of a run, at its end, whose iterates are averaged.</summary>
     private const double AveragedShare = 0.15;
 
-    /// <summary>As in the default recipe.</summary>
-    private const double WarmUpShare = 0.05;
-
     private readonly Architecture _architecture;
     private readonly ImageAugmenter _augmenter;
     private readonly Recipe _recipe;
@@ -29,6 +26,8 @@ internal sealed class VariantLoop
         _architecture = new Architecture(network, images.Train.Width, images.Train.Classes.Count);
         _augmenter = augmentation == Augmentation.None ? null : new ImageAugmenter(network.InputShape.Value, augmentation);
         _recipe = DefaultRecipe.For(StepRule.Muon, passes, images.Train.Count, _architecture.ParameterCount);
+
+        // Unlike in the trainer, all channels share one scale.
         double mean = images.Train.Rows.Average(row => TensorPrimitives.Average(row.GetValues()));
         double square = images.Train.Rows.Average(row => TensorPrimitives.SumOfSquares(row.GetValues()) / row.Length);
         (_train, _test) = (Standardize(images.Train), Standardize(images.Test));
@@ -64,7 +63,7 @@ internal sealed class VariantLoop
         int averaged = 0;
         foreach (var (number, (schedule, done)) in Epochs(variant).Index())
         {
-            stepper.StepSize = stepFactor * _recipe.StepSize * Math.Min(1, done / WarmUpShare) * double.Lerp(1, variant.FinalStepShare, done);
+            stepper.StepSize = stepFactor * _recipe.StepSize * Math.Min(1, done / Recipe.LinearWarmUpShare) * double.Lerp(1, variant.FinalStepShare, done);
             epoch.Run(stepper.X, schedule, stepper, SplitMix.Derive((ulong)seed, number));
             if (done > 1 - AveragedShare)
                 TensorPrimitives.Lerp(average.Span, stepper.X.Span, 1f / ++averaged, average.Span);

@@ -5,10 +5,11 @@ using Microsoft.ML.Snvrg.Networks.Model;
 namespace Microsoft.ML.Snvrg.Tests.Networks;
 
 /// <summary>A network, and random weighted rows for it, from a seed.</summary>
-internal sealed class RandomProblem : IExamples
+internal sealed class RandomProblem : IExamples, ISparseExamples
 {
     private readonly Random _random;
     private readonly (float Label, float Weight)[] _targets;
+    private SparseScaling _sparseScaling;
 
     /// <summary>With no network or task given, it draws one; the networks have odd sizes and every kind of layer.</summary>
     public RandomProblem(int seed, int rows, Network network = null, LearningTask? task = null)
@@ -31,10 +32,47 @@ internal sealed class RandomProblem : IExamples
 
     public int Width => Architecture.InputWidth;
 
+    /// <summary>What <see cref="MakeSparse"/> drew. Rows are read through it.</summary>
+    public Scaling Scaling { get; private set; }
+
+    public ISparseExamples Sparse => _sparseScaling is null ? null : this;
+
+    public float[] Baseline => _sparseScaling.Baseline;
+
+    public double Density { get; set; }
+
     public (float Label, float Weight) Read(int row, Span<float> features)
     {
         Features[row].CopyTo(features);
+        Scaling?.ScaleInputs(features, features);
         return _targets[row];
+    }
+
+    public (float Label, float Weight) Read(int row, SparseRow features)
+    {
+        int[] columns = [.. Enumerable.Range(0, Width).Where(column => Features[row][column] != 0)];
+        _sparseScaling.ScaleInputs(Array.ConvertAll(columns, column => Features[row][column]), columns, features);
+        return _targets[row];
+    }
+
+    /// <summary>
+    /// Zeroes most features, but none in row 1 and all in row 2. The scaling centres every column and compresses some,
+    /// and takes the zeros of the first, the last and one other far from the origin.
+    /// </summary>
+    public RandomProblem MakeSparse(double density)
+    {
+        foreach (var (row, features) in Features.Index())
+        {
+            for (int column = 0; column < Width; column++)
+                features[column] *= row == 1 || (row != 2 && _random.NextDouble() < density) ? 1 : 0;
+        }
+
+        Scaling = new Scaling(Draw(Width, 0.3f), Draw(Width, 2), OutputOffset: 0, OutputScale: 1) { CompressedInputs = [.. Enumerable.Range(0, Width / 7).Select(i => 7 * i)] };
+        foreach (int column in new[] { 0, 100, Width - 1 })
+            (Scaling.InputOffsets[column], Scaling.InputScales[column]) = (column == 0 ? 100 : 5, 1);
+        _sparseScaling = new SparseScaling(Scaling);
+        Density = density;
+        return this;
     }
 
     /// <summary>Starting parameters, disturbed so that no bias is zero.</summary>

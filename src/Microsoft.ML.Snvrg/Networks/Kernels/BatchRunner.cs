@@ -52,7 +52,7 @@ internal sealed unsafe class BatchRunner
         _network = network;
         _task = task;
         _team = team;
-        long values = network.Inputs + network.Kernels.Sum(kernel => (long)kernel.OutputSize);
+        long values = network.DenseInputs + network.Kernels.Sum(kernel => (long)kernel.OutputSize);
         long examples = Math.Clamp(Math.Min(MaxChunkCost / network.Cost, MinTilesPerChunk * MaxTileValues / values), 2, DenseKernel.MaxExamples);
         _maxTileExamples = network.NeedsManyExamples
             ? 1 << (int)long.Log2(Math.Clamp(Math.Min(MaxLargeTileValues / values, examples / 2), 1, MaxLargeTileExamples))
@@ -63,7 +63,7 @@ internal sealed unsafe class BatchRunner
 
         _memories = Table.Of(team.Size, _ => new TileMemory(network, _maxTileExamples, training: true));
         _gradient = new ChunkGradient(network, _maxTiles, _maxTiles * _maxTileExamples);
-        _points = Table.Of(2, _ => new Point(new AlignedBuffer(network.PreparedLength)));
+        _points = Table.Of(2, _ => new Point(network));
         _tileTotals = new LossTotals[_maxTiles];
         _runTile = RunTile;
         _ranges = network.Ranges(team.Size);
@@ -95,6 +95,7 @@ internal sealed unsafe class BatchRunner
             poll();
             loss += RunTiles().Loss;
             _gradient.SetTarget(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate);
+            _gradient.SetPlace(isFirst: _chunk.First == 0, isLast: _chunk.First + _chunk.Count == batch.Count);
             RunParts(_ranges, _sumRange, (long)_network.Length * _chunk.Points * _chunk.Count);
 
             // Later chunks add to what the first one wrote.
@@ -125,7 +126,7 @@ internal sealed unsafe class BatchRunner
         var point = _points[index];
         point.Parameters = parameters;
         point.Scale = scale;
-        _network.Prepare(parameters, point.Prepared);
+        point.Prepare(_team);
     }
 
     private bool NextChunk()
@@ -171,7 +172,9 @@ internal sealed unsafe class BatchRunner
         var memory = _memories[worker];
         int first = tileIndex * _chunk.TileExamples;
         int count = Math.Min(_chunk.TileExamples, _chunk.Count - first);
-        _gradient.RedirectDenseRows(memory, (pointIndex * _chunk.Count) + first);
+        int firstOfChunk = (pointIndex * _chunk.Count) + first;
+        _gradient.RedirectDenseRows(memory, firstOfChunk);
+        var sparseRows = _gradient.SparseRows(firstOfChunk, count);
         for (int i = 0; i < count; i++)
             _chunk.Examples.Prefetch(_chunk.Batch[_chunk.First + first + i]);
 
@@ -180,7 +183,7 @@ internal sealed unsafe class BatchRunner
         for (int i = 0; i < count; i++)
         {
             int position = _chunk.First + first + i;
-            targets[i] = ReadExample(position, memory, i);
+            targets[i] = sparseRows.IsEmpty ? ReadExample(position, memory, i) : _chunk.Examples.Sparse!.Read(_chunk.Batch[position], sparseRows[i]);
             noise[i] = SplitMix.Derive(_chunk.Batch.Noise, _chunk.Batch[position]);
         }
 
@@ -192,6 +195,7 @@ internal sealed unsafe class BatchRunner
             Gradient = _chunk.Training ? _gradient.StartTile(part) : null,
             Scratch = memory.Scratch,
             Noise = _chunk.Training ? noise : default,
+            SparseRows = sparseRows,
         };
         _network.Forward(tile, memory);
 
@@ -235,14 +239,24 @@ internal sealed unsafe class BatchRunner
         public int Tiles;
     }
 
-    private sealed class Point(AlignedBuffer prepared)
+    private sealed class Point(CompiledNetwork network)
     {
-        public AlignedBuffer Prepared => prepared;
+        private Action<int, int>? _preparePart;
+
+        public AlignedBuffer Prepared { get; } = new(network.PreparedLength);
 
         public AlignedBuffer? Parameters { get; set; }
 
         /// <summary>Multiplies every delta.</summary>
         public float Scale { get; set; }
+
+        public void Prepare(WorkerTeam team)
+        {
+            team.For(network.PreparedParts, _preparePart ??= PreparePart);
+            network.Prepare(Parameters!, Prepared);
+        }
+
+        private void PreparePart(int part, int worker) => network.PreparePart(part, Parameters!, Prepared);
     }
 }
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
@@ -13,13 +14,17 @@ internal sealed unsafe class ChunkGradient
     private readonly AlignedBuffer _mask;
     private readonly AlignedBuffer _tileGradients;
     private readonly DenseOperands[] _denseLayers;
+    private readonly (ISparseInputKernel Kernel, SparseChunk Chunk)? _sparseLayer;
     private (int Tiles, int Examples, AlignedBuffer? Addend, float Scale, AlignedBuffer? Sum) _target;
 
     public ChunkGradient(CompiledNetwork network, int tiles, int examples)
     {
         _vectors = network.Vectors;
-        _denseLayers = [.. network.Kernels.Index().Where(entry => entry.Item is DenseKernel).Select(entry => new DenseOperands((DenseKernel)entry.Item, entry.Index, examples))];
-        _mask = network.Mask(_denseLayers[0].Kernel.ParameterOffset);
+        var layers = network.Kernels.Index().Where(entry => entry.Item is DenseKernel).ToArray();
+        _denseLayers = [.. layers.Where(entry => entry.Item is not ISparseInputKernel).Select(entry => new DenseOperands((DenseKernel)entry.Item, entry.Index, examples))];
+        if (network.Kernels[0] is ISparseInputKernel sparse)
+            _sparseLayer = (sparse, new SparseChunk(network.Kernels[0].OutputSize, examples));
+        _mask = network.Mask(layers[0].Item.ParameterOffset);
         _tileGradients = new AlignedBuffer(checked(tiles * _mask.Length));
     }
 
@@ -28,12 +33,17 @@ internal sealed unsafe class ChunkGradient
     /// <summary>Has a tile write the dense layers' inputs and deltas here, from one example on.</summary>
     public void RedirectDenseRows(TileMemory memory, int firstExample)
     {
+        if (_sparseLayer is var (_, chunk))
+            memory.Deltas[1] = chunk.Deltas.From(firstExample);
         foreach (var dense in _denseLayers)
         {
             memory.Values[dense.Index] = dense.Inputs.From(firstExample);
             memory.Deltas[dense.Index + 1] = dense.Deltas.From(firstExample);
         }
     }
+
+    /// <summary>Where a tile keeps its sparse rows. It is empty if the network reads dense ones.</summary>
+    public ReadOnlySpan<SparseRow> SparseRows(int firstExample, int count) => _sparseLayer is var (_, chunk) ? chunk.Rows.AsSpan(firstExample, count) : default;
 
     /// <summary>Returns a tile's <see cref="Tile.Gradient"/>, zeroed.</summary>
     public float* StartTile(int tile)
@@ -45,11 +55,16 @@ internal sealed unsafe class ChunkGradient
     /// <summary>Sets what <see cref="Sum"/> computes: sum ← the chunk's gradient + scale · addend.</summary>
     public void SetTarget(int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum) => _target = (tiles, examples, addend, scale, sum);
 
+    /// <summary>Follows <see cref="SetTarget"/>, with the chunk's place in its batch.</summary>
+    public void SetPlace(bool isFirst, bool isLast) => _sparseLayer?.Chunk.Complete(_target.Examples, isFirst, isLast);
+
     /// <summary>Computes one range of the sum. No value depends on where the ranges are cut.</summary>
     public void Sum(int start, int end)
     {
         float* addend = _target.Addend is null ? null : _target.Addend.Start, sum = _target.Sum!.Start;
         _vectors.Sum(TileGradients, _target.Tiles, _mask.Start, addend, _target.Scale, sum, start, Math.Min(end, _mask.Length));
+        if (_sparseLayer is var (kernel, chunk))
+            kernel.AddGradient(start, end, chunk, addend, _target.Scale, sum);
         foreach (var dense in _denseLayers)
             dense.Kernel.AddGradient(start, end, dense.Inputs, dense.Deltas, _target.Examples, addend, _target.Scale, sum);
     }

@@ -30,16 +30,18 @@ internal sealed unsafe class CompiledNetwork
     /// <param name="architecture">The network.</param>
     /// <param name="lanes">The register width.</param>
     /// <param name="forBatches">Whether examples come many at a time, as in training, and not one by one.</param>
-    public CompiledNetwork(Architecture architecture, int lanes, bool forBatches)
+    /// <param name="sparse">Given if the first layer, which must be dense, is to read sparse rows. Batches then hold no others.</param>
+    public CompiledNetwork(Architecture architecture, int lanes, bool forBatches, SparseInput? sparse = null)
     {
         (_kernels, Vectors) = lanes switch
         {
-            16 => Compile<Simd512>(architecture, forBatches),
-            8 => Compile<Simd256>(architecture, forBatches),
-            4 => Compile<Simd128>(architecture, forBatches),
+            16 => Compile<Simd512>(architecture, forBatches, sparse),
+            8 => Compile<Simd256>(architecture, forBatches, sparse),
+            4 => Compile<Simd128>(architecture, forBatches, sparse),
             _ => throw new ArgumentOutOfRangeException(nameof(lanes), "A register has 4, 8 or 16 lanes."),
         };
 
+        DenseInputs = forBatches && sparse is not null ? 0 : Inputs;
         _positions = new int[architecture.ParameterCount];
         int located = 0;
         foreach (var kernel in _kernels)
@@ -67,6 +69,9 @@ internal sealed unsafe class CompiledNetwork
 
     public int Inputs => _kernels[0].InputSize;
 
+    /// <summary>The inputs that a tile needs room for, which is none if its rows always come sparse.</summary>
+    public int DenseInputs { get; }
+
     public int Outputs => _kernels[^1].OutputSize;
 
     /// <summary>The floats in a parameter vector.</summary>
@@ -76,6 +81,9 @@ internal sealed unsafe class CompiledNetwork
     public int OutputBiasStart => _positions[^Outputs];
 
     public int PreparedLength { get; }
+
+    /// <inheritdoc cref="LayerKernel.PreparedParts"/>
+    public int PreparedParts => _kernels[0].PreparedParts;
 
     /// <inheritdoc cref="LayerKernel.Cost"/>
     public long Cost { get; }
@@ -107,11 +115,12 @@ internal sealed unsafe class CompiledNetwork
         }
     }
 
+    /// <summary>Copies one of so many parts of the parameters to host order.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Unpack(ReadOnlySpan<float> vector, Span<float> host)
+    public void Unpack(ReadOnlySpan<float> vector, Span<float> host, int part, int parts)
     {
-        ArgumentOutOfRangeException.ThrowIfNotEqual(host.Length, _positions.Length);
-        foreach (var (start, end) in _copyOrder)
+        int PieceAt(int cut) => (int)((long)_copyOrder.Length * cut / parts);
+        foreach (var (start, end) in _copyOrder.AsSpan(PieceAt(part)..PieceAt(part + 1)))
         {
             for (int i = start; i < end; i++)
                 host[i] = vector[_positions[i]];
@@ -126,6 +135,9 @@ internal sealed unsafe class CompiledNetwork
             mask.Span[position] = BitConverter.Int32BitsToSingle(-1);
         return mask;
     }
+
+    /// <inheritdoc cref="LayerKernel.PreparePart"/>
+    public void PreparePart(int part, AlignedBuffer parameters, AlignedBuffer prepared) => _kernels[0].PreparePart(part, parameters.Start, prepared.Start);
 
     /// <inheritdoc cref="LayerKernel.Prepare"/>
     public void Prepare(AlignedBuffer parameters, AlignedBuffer prepared)
@@ -180,8 +192,8 @@ internal sealed unsafe class CompiledNetwork
         yield return (layer.BiasOffset, layer.End);
     }
 
-    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture, bool forBatches)
-        where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture, forBatches), new VectorKernels<T>());
+    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture, bool forBatches, SparseInput? sparse)
+        where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture, forBatches, sparse), new VectorKernels<T>());
 
     private void Forward(int index, in Tile tile, TileMemory memory, int firstExample)
     {

@@ -22,8 +22,10 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     private readonly Lazy<MuonStep> _muon;
     private readonly Action<int, int> _stepPart;
     private readonly Action<int, int> _copyPart;
+    private readonly Action<int, int> _readPart;
     private (AlignedBuffer X, AlignedBuffer Estimate, AlignedBuffer First, AlignedBuffer Second, NetworkStep Rule) _step;
     private (AlignedBuffer Source, AlignedBuffer Destination) _copy;
+    private (AlignedBuffer Source, nint Host) _read;
     private (double Sum, long Count) _trainingLoss;
 
     /// <param name="architecture">The network.</param>
@@ -41,13 +43,15 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         _poll = poll;
         Dimension = architecture.ParameterCount;
         poll();
-        _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes, forBatches: true);
+        var sparse = examples.Sparse is { Density: <= SparseInput.MaxDensity } rows ? new SparseInput(rows.Baseline, rows.Density) : null;
+        _network = new CompiledNetwork(architecture, lanes ?? Simd.BestLanes, forBatches: true, sparse);
         poll();
         _runner = new BatchRunner(_network, task, team);
         _parts = _network.Ranges(team.Size);
         _muon = new(() => new MuonStep(architecture, _network, team, poll));
         _stepPart = StepPart;
         _copyPart = CopyPart;
+        _readPart = ReadPart;
     }
 
     public int Count => _examples.Count;
@@ -83,7 +87,12 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     public void Read(AlignedBuffer source, Span<float> destination)
     {
         _poll();
-        _network.Unpack(source.Span, destination);
+        ArgumentOutOfRangeException.ThrowIfNotEqual(destination.Length, Dimension);
+        fixed (float* host = destination)
+        {
+            _read = (source, (nint)host);
+            _team.For(_parts, _readPart);
+        }
     }
 
     public void Write(ReadOnlySpan<float> source, AlignedBuffer destination)
@@ -166,6 +175,8 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         var range = PartStart(part)..PartStart(part + 1);
         _copy.Source.Span[range].CopyTo(_copy.Destination.Span[range]);
     }
+
+    private void ReadPart(int part, int worker) => _network.Unpack(_read.Source.Span, new Span<float>((float*)_read.Host, Dimension), part, _parts);
 
     private int PartStart(int part) => _network.RangeStart(part, _parts);
 }

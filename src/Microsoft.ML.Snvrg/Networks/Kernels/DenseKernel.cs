@@ -53,11 +53,8 @@ internal unsafe class DenseKernel<T> : DenseKernel
     // DotProducts reads rows in fours.
     public override int ParameterLength => Simd.RoundUp(InputSize + 1, 4) * _pitch;
 
-    /// <summary>For each input and then the bias, where its value and its row of weights lie.</summary>
-    protected ReadOnlySpan<GemmTerm> InputTerms => _inputTerms;
-
-    /// <summary>For each example, where its inputs and its deltas lie.</summary>
-    protected ReadOnlySpan<GemmTerm> ExampleTerms => _exampleTerms;
+    /// <summary>The floats in a row of the matrix.</summary>
+    protected int Pitch => _pitch;
 
     public override void MapParameters(Span<int> positions)
     {
@@ -92,33 +89,23 @@ internal unsafe class DenseKernel<T> : DenseKernel
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void AddGradient(int start, int end, MatrixView input, MatrixView delta, int examples, float* addend, float scale, float* gradient)
     {
-        var operands = new GradientOperands(input, delta, examples, addend is null ? default : Matrix(addend), scale, Matrix(gradient));
+        var addends = addend is null ? default : Matrix(addend);
         for (int first = RowsBefore(start), last = RowsBefore(end); first < last; first += _slice.Length)
-            AddGradientOfSlice(operands, first, Math.Min(_slice.Length, last - first));
-    }
-
-    protected virtual void AddGradientOfSlice(in GradientOperands operands, int first, int count) =>
-        AddGradientOfRows(operands, first, count, ExampleTerms[..operands.Examples]);
-
-    /// <summary>Computes at most a slice of consecutive rows of the gradient, from the examples whose terms are given.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    protected void AddGradientOfRows(in GradientOperands operands, int first, int count, ReadOnlySpan<GemmTerm> examples)
-    {
-        var gemm = new IndirectGemm<T>
         {
-            Left = operands.Input[0] + first,
-            Right = operands.Delta[0],
-            Result = operands.Gradient.From(first),
-            Addend = operands.Addend.From(first),
-            AddendScale = operands.AddendScale,
-        };
-        gemm.Compute(_slice.AsSpan(0, count), examples, OutputSize);
+            var gemm = new IndirectGemm<T>
+            {
+                Left = input[0] + first,
+                Right = delta[0],
+                Result = Matrix(gradient).From(first),
+                Addend = addends.From(first),
+                AddendScale = scale,
+            };
+            gemm.Compute(_slice.AsSpan(0, Math.Min(_slice.Length, last - first)), _exampleTerms.AsSpan(0, examples), OutputSize);
+        }
     }
 
     /// <summary>Rounded up to whole blocks of the GEMM.</summary>
-    private int RowsBefore(int position) => Math.Min(Simd.RoundUp(Simd.Blocks(Math.Max(0, position - ParameterOffset), _pitch), IndirectGemm<T>.MaxBlockRows), InputSize + 1);
+    protected int RowsBefore(int position) => Math.Min(Simd.RoundUp(Simd.Blocks(Math.Max(0, position - ParameterOffset), _pitch), IndirectGemm<T>.MaxBlockRows), InputSize + 1);
 
-    private MatrixView Matrix(float* vector) => new(vector + ParameterOffset, _pitch);
-
-    protected readonly record struct GradientOperands(MatrixView Input, MatrixView Delta, int Examples, MatrixView Addend, float AddendScale, MatrixView Gradient);
+    protected MatrixView Matrix(float* vector) => new(vector + ParameterOffset, _pitch);
 }

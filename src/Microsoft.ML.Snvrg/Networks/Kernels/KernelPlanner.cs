@@ -10,7 +10,8 @@ internal static class KernelPlanner<T>
 {
     /// <param name="architecture">The layers.</param>
     /// <param name="forBatches">Whether examples come many at a time, as in training, and not one by one.</param>
-    public static LayerKernel[] Plan(Architecture architecture, bool forBatches)
+    /// <param name="sparse">Given if a first dense layer is to read sparse rows.</param>
+    public static LayerKernel[] Plan(Architecture architecture, bool forBatches, SparseInput? sparse)
     {
         var layers = architecture.Layers;
         var kernels = new List<LayerKernel>();
@@ -30,6 +31,8 @@ internal static class KernelPlanner<T>
             kernelOfLayer[i] = kernels.Count;
             if (layer is ResidualLayer residual)
                 kernel = new ResidualKernel(input.Size, kernelOfLayer[i - residual.Length]);
+            if (i == 0 && layer is DenseLayer dense && sparse is not null)
+                kernel = new SparseInputKernel<T>(new ImageLayout(input, planar), dense.Units, sparse);
             kernels.Add(kernel ?? KernelFor(layer, i, new ImageLayout(input, planar), fusion, forBatches));
             i += fusion.LaterLayers;
         }
@@ -71,7 +74,6 @@ internal static class KernelPlanner<T>
         GeluLayer => new GeluKernel<T>(input.Shape.Size),
         ReluLayer => new ReluKernel<T>(input.Shape.Size),
         TanhLayer => new TanhKernel<T>(input.Shape.Size),
-        DenseLayer dense when index == 0 && input.Shape.Size >= Architecture.MinWideInput => new SparseInputKernel<T>(input, dense.Units),
         DenseLayer dense => new DenseKernel<T>(input, dense.Units),
         DropoutLayer dropout => new DropoutKernel<T>(input, dropout.Rate, index),
         _ => throw new UnreachableException(layer.Definition),

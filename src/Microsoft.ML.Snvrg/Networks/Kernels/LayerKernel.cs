@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Networks.Model;
+
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>A few examples that one thread takes through every kernel, and the memory that they use on the way.</summary>
@@ -19,6 +21,9 @@ internal unsafe ref struct Tile
 
     /// <summary>One seed for each example in training, and none in prediction.</summary>
     public ReadOnlySpan<ulong> Noise;
+
+    /// <summary>The examples, if they come sparse. The first kernel then reads these in place of its input.</summary>
+    public ReadOnlySpan<SparseRow> SparseRows;
 
     public readonly Tile Only(int example) => this with { Count = 1, Noise = Noise.IsEmpty ? default : Noise.Slice(example, 1) };
 }
@@ -48,6 +53,9 @@ internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
 
     public virtual int PreparedLength => 0;
 
+    /// <summary>How many parts <see cref="PreparePart"/> has.</summary>
+    public virtual int PreparedParts => 0;
+
     public virtual int ScratchLength => 0;
 
     /// <summary>Where the kernel's share of <see cref="Tile.Parameters"/> starts.</summary>
@@ -58,6 +66,11 @@ internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
 
     /// <summary>Says where each of its parameters, taken in host order, lies in <see cref="Tile.Parameters"/>.</summary>
     public virtual void MapParameters(Span<int> positions)
+    {
+    }
+
+    /// <summary>Work before <see cref="Prepare"/> that is long enough to share among threads. Only a network's first kernel may have any.</summary>
+    public virtual void PreparePart(int part, float* parameters, float* prepared)
     {
     }
 

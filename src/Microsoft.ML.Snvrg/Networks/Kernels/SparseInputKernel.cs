@@ -1,89 +1,138 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
+/// <summary>What the kernels must know of sparse rows beforehand. <see cref="ISparseExamples"/> explains both.</summary>
+internal sealed record SparseInput(float[] Baseline, double Density)
+{
+    /// <summary>Denser rows go to the dense product. Derived: a block of that serves up to 8 rows with each load.</summary>
+    public const double MaxDensity = 1.0 / 8;
+}
+
+/// <summary>The gradient of a <see cref="SparseInputKernel{T}"/>, whatever its register width.</summary>
+internal unsafe interface ISparseInputKernel
+{
+    /// <summary>As <see cref="DenseKernel.AddGradient"/>, but the gradient is complete only after a batch's last chunk.</summary>
+    void AddGradient(int start, int end, SparseChunk chunk, float* addend, float scale, float* gradient);
+}
+
 /// <summary>
-/// A wide first dense layer, which multiplies only by the inputs that are not zero. Finding them takes one comparison for a
-/// register of inputs. The other terms are added in the same order as <see cref="DenseKernel{T}"/> adds them, so the result
-/// has the same bits, and wherever the inputs turn out dense that class does the work.
+/// A first dense layer that also reads <see cref="Tile.SparseRows"/>, at a cost that follows their entries. Its parameters lie as
+/// in <see cref="DenseKernel"/>. An input is the baseline z plus a sparse row s, so with weights W, biases b and deltas δ:
+/// <code>
+/// output   = (b + z·W) + s·W            the bracket is prepared once for each point
+/// gradient = z ⊗ Σδ + Σ s ⊗ δ           the first term is added once for each batch
+/// </code>
 /// </summary>
-internal sealed unsafe class SparseInputKernel<T>(ImageLayout layout, int units) : DenseKernel<T>(layout, units)
+internal sealed unsafe class SparseInputKernel<T>(ImageLayout layout, int units, SparseInput sparse) : DenseKernel<T>(layout, units), ISparseInputKernel
     where T : unmanaged, ISimd<T>
 {
-    /// <summary>Inputs are sparse if at most one in so many is not zero. Derived: a block of the dense product serves 8 rows with each load.</summary>
-    private const int MinSparsity = IndirectGemm<T>.MaxBlockRows;
+    /// <summary>The weights that one part of z·W reads: a megabyte. Chosen by hand. It decides the order of the additions.</summary>
+    private const int WeightsPerPart = 1 << 18;
 
-    /// <summary>One example's terms, at two floats each.</summary>
-    public override int ScratchLength => 2 * (MaxTerms + T.Lanes + 1);
+    // The biases are the row of a constant 1.
+    private readonly float[] _baseline = [.. sparse.Baseline, 1];
 
-    private int MaxTerms => InputSize / MinSparsity;
+    public override long Cost => (long)Math.Ceiling((sparse.Density * InputSize) + 1) * OutputSize;
+
+    public override int PreparedParts => Simd.Blocks(_baseline.Length, InputsPerPart);
+
+    /// <summary>A row of sums for each part. The first then takes the total.</summary>
+    public override int PreparedLength => PreparedParts * Pitch;
+
+    private int InputsPerPart => Simd.Blocks(WeightsPerPart, Pitch);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public override void PreparePart(int part, float* parameters, float* prepared)
+    {
+        var weights = Matrix(parameters);
+        float* sum = prepared + PreparedOffset + (part * Pitch);
+        new Span<float>(sum, Pitch).Clear();
+        for (int input = part * InputsPerPart, end = Math.Min(input + InputsPerPart, _baseline.Length); input < end; input++)
+        {
+            if (_baseline[input] != 0)
+                AddScaled(sum, _baseline[input], weights[input]);
+        }
+    }
+
+    public override void Prepare(float* parameters, float* prepared)
+    {
+        var sums = new MatrixView(prepared + PreparedOffset, Pitch);
+        for (int part = 1; part < PreparedParts; part++)
+            AddScaled(sums[0], 1, sums[part]);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Forward(in Tile tile, MatrixView input, MatrixView output)
     {
-        var terms = new Span<GemmTerm>(tile.Scratch, ScratchLength / 2);
+        if (tile.SparseRows.IsEmpty)
+        {
+            base.Forward(tile, input, output);
+            return;
+        }
+
+        var weights = Matrix(tile.Parameters);
         for (int example = 0; example < tile.Count; example++)
         {
-            float* x = input[example];
-            x[InputSize] = 1;
-            int count = 0;
-            for (int first = 0; first <= InputSize && count <= MaxTerms; first += T.Lanes)
-            {
-                for (uint bits = Nonzeros(x + first, InputSize + 1 - first); bits != 0; bits &= bits - 1)
-                    terms[count++] = InputTerms[first + BitOperations.TrailingZeroCount(bits)];
-            }
-
-            if (count > MaxTerms)
-            {
-                base.Forward(tile with { Count = tile.Count - example }, input.From(example), output.From(example));
-                return;
-            }
-
-            new IndirectGemm<T> { Left = x, Right = tile.Parameters + ParameterOffset, Result = output.From(example) }.Compute([0], terms[..count], OutputSize);
+            new Span<float>(tile.Prepared + PreparedOffset, Pitch).CopyTo(new Span<float>(output[example], Pitch));
+            var columns = tile.SparseRows[example].Columns;
+            var values = tile.SparseRows[example].Values;
+            for (int k = 0; k < columns.Length; k++)
+                AddScaled(output[example], values[k], weights[columns[k]]);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    protected override void AddGradientOfSlice(in GradientOperands operands, int first, int count)
+    public void AddGradient(int start, int end, SparseChunk chunk, float* addend, float scale, float* gradient)
     {
-        Span<uint> nonzeros = stackalloc uint[operands.Examples];
-        Span<GemmTerm> terms = stackalloc GemmTerm[operands.Examples];
-        for (int end = first + count; first < end; first += T.Lanes)
+        int first = RowsBefore(start), last = RowsBefore(end);
+        var sums = Matrix(gradient);
+        if (chunk.IsFirst || chunk.IsLast)
+            Sweep(first, last, chunk.IsLast ? chunk.DeltaSum : null, addend is null ? default : Matrix(addend), scale, sums);
+
+        for (int example = 0; example < chunk.Count; example++)
         {
-            int rows = Math.Min(T.Lanes, end - first), total = 0;
-            uint used = 0;
-            for (int example = 0; example < nonzeros.Length; example++)
-            {
-                nonzeros[example] = Nonzeros(operands.Input[example] + first, rows);
-                used |= nonzeros[example];
-                total += BitOperations.PopCount(nonzeros[example]);
-            }
+            var columns = chunk.Rows[example].Columns;
+            var values = chunk.Rows[example].Values;
+            int found = columns.BinarySearch(first);
+            for (int k = found >= 0 ? found : ~found; k < columns.Length && columns[k] < last; k++)
+                AddScaled(sums[columns[k]], values[k], chunk.Deltas[example]);
+        }
+    }
 
-            if (total * MinSparsity > rows * nonzeros.Length)
+    /// <summary>sums ← baseline ⊗ deltaSum + scale · addend, in some rows. Either term may be missing.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Sweep(int first, int last, float* deltaSum, MatrixView addend, float scale, MatrixView sums)
+    {
+        var addendScale = T.Broadcast(scale);
+        nint pitch = Pitch;
+        for (int input = first; input < last; input++)
+        {
+            var baseline = T.Broadcast(_baseline[input]);
+            float* from = addend[input], to = sums[input];
+            for (nint unit = 0; unit < pitch; unit += T.Lanes)
             {
-                base.AddGradientOfSlice(operands, first, rows);
-                continue;
-            }
-
-            // A run of rows that no example uses takes only the addend.
-            for (int row = 0, length; row < rows; row += length)
-            {
-                length = Math.Clamp(BitOperations.TrailingZeroCount(used >> row), 1, rows - row);
-                int users = 0;
-                for (int example = 0; example < nonzeros.Length && ((used >> row) & 1) != 0; example++)
-                {
-                    if (((nonzeros[example] >> row) & 1) != 0)
-                        terms[users++] = ExampleTerms[example];
-                }
-
-                AddGradientOfRows(operands, first + row, length, terms[..users]);
+                T sum = default;
+                if (deltaSum is not null)
+                    sum.AddProduct(baseline, T.Load(deltaSum + unit));
+                if (!addend.IsEmpty)
+                    sum.AddProduct(addendScale, T.Load(from + unit));
+                sum.Store(to + unit);
             }
         }
     }
 
-    /// <summary>One bit for each of the first <paramref name="count"/> values, or of a register of them, that is not zero.</summary>
+    /// <summary>sum ← sum + factor · term, for all units.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static uint Nonzeros(float* values, int count) => ~T.Bits(T.Equal(T.Load(values), default)) & ((1u << Math.Min(count, T.Lanes)) - 1);
+    private void AddScaled(float* sum, float factor, float* term)
+    {
+        var factors = T.Broadcast(factor);
+        for (nint unit = 0, pitch = Pitch; unit < pitch; unit += T.Lanes)
+        {
+            var total = T.Load(sum + unit);
+            total.AddProduct(factors, T.Load(term + unit));
+            total.Store(sum + unit);
+        }
+    }
 }

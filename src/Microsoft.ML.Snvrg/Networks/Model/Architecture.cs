@@ -8,7 +8,7 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 internal sealed class Architecture
 {
     /// <summary>From this many features on, zeros are worth keeping and skipping. Chosen by hand.</summary>
-    public const int MinWideInput = 1024;
+    private const int MinWideInput = 1024;
 
     /// <summary>Throws <see cref="ArgumentException"/> if the network cannot read such rows or would pass a limit.</summary>
     /// <param name="network">The hidden layers.</param>
@@ -40,6 +40,9 @@ internal sealed class Architecture
     public int Outputs => Layers[^1].Output.Channels;
 
     public int ParameterCount => Layers[^1].End;
+
+    /// <summary>Whether the first layer is dense, and has so many inputs that it should skip their zeros.</summary>
+    public bool HasWideFirstLayer => Layers[0] is { Layer: DenseLayer, FanIn: >= MinWideInput };
 
     /// <summary>Follows an example through the layers, and refuses what does not fit or passes a limit.</summary>
     public static ImmutableArray<PlacedLayer> Place(Shape input, ImmutableArray<Layer> layers)

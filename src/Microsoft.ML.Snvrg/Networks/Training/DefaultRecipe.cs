@@ -15,7 +15,7 @@ internal static class DefaultRecipe
     /// </summary>
     public const double TextEpsilon = 3e-4;
 
-    private const float Damping = 0.7f;
+    public const float Damping = 0.7f;
 
     /// <summary>A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.</summary>
     private const float SecondDecay = 0.99f;
@@ -93,7 +93,7 @@ internal static class DefaultRecipe
 
     /// <summary>Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.</summary>
     public static bool IsTextLike(Architecture architecture, double density) =>
-        architecture.Layers[0] is { Layer: DenseLayer, FanIn: >= Architecture.MinWideInput, WeightCount: >= MinTextWeights } && density <= MaxTextDensity;
+        architecture.HasWideFirstLayer && architecture.Layers[0].WeightCount >= MinTextWeights && density <= MaxTextDensity;
 
     /// <summary>A network with so many weights fits its rows in a few passes, so it takes few steps, on large batches.</summary>
     public static Recipe WithFewSteps(Recipe recipe, long rows)

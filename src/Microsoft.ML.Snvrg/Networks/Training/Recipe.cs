@@ -17,12 +17,14 @@ internal sealed record GivenSettings(
 internal sealed record Recipe(
     Schedule Schedule, int Passes, StepRule Rule, float SecondDecay, double StepSize, StepDecay Decay, float Damping, double WeightDecay, bool Shuffles)
 {
+    /// <summary>The share of a run over which the step rises from zero, before a linear decay. Chosen by hand.</summary>
+    public const double LinearWarmUpShare = 0.05;
+
+    /// <summary>The same, before a cosine decay.</summary>
+    private const double CosineWarmUpShare = 0.1;
+
     /// <summary>Cited: the paper's experiments.</summary>
     private const int PassesPerTenfoldDrop = 20;
-
-    // The share of a run over which the step rises from zero, before a cosine decay and a linear one. Chosen by hand.
-    private const double WarmUpShare = 0.1;
-    private const double LinearWarmUpShare = 0.05;
 
     /// <inheritdoc cref="NetworkStep.FreeBiases"/>
     public int FreeBiases { get; init; }
@@ -72,7 +74,7 @@ internal sealed record Recipe(
         double done = (epoch + 0.5) / timetable.Epochs;
         return StepSize * Decay switch
         {
-            StepDecay.Cosine => Math.Min(1, done / WarmUpShare) * 0.5 * (1 + Math.Cos(Math.PI * done)),
+            StepDecay.Cosine => Math.Min(1, done / CosineWarmUpShare) * 0.5 * (1 + Math.Cos(Math.PI * done)),
             StepDecay.Linear => Math.Min(1, done / LinearWarmUpShare) * (1 - done),
             StepDecay.Tenfold => Math.Pow(0.1, Math.Floor(timetable.PassesAt(epoch) / PassesPerTenfoldDrop)),
             _ => 1,

@@ -6,7 +6,7 @@ using Microsoft.ML.Snvrg.Optimization;
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>This rank's rows in the network's units. They are scaled as they are read, so the store is never rewritten.</summary>
-internal sealed record ScaledExamples : IExamples
+internal sealed record ScaledExamples : IExamples, ISparseExamples
 {
     private readonly RowStore _rows;
     private readonly Scaling _scaling;
@@ -65,6 +65,15 @@ internal sealed record ScaledExamples : IExamples
     /// <summary>Replaces some of the scaled inputs, if it is set.</summary>
     public InputDifferences? Differences { get; init; }
 
+    /// <summary>Lets the rows be read sparse, if it is set. It excludes <see cref="Differences"/>.</summary>
+    public SparseScaling? SparseScaling { get; init; }
+
+    public ISparseExamples? Sparse => SparseScaling is null ? null : this;
+
+    float[] ISparseExamples.Baseline => SparseScaling!.Baseline;
+
+    double ISparseExamples.Density => (double)_rows.ValueCount / Math.Max(1, _rows.Count) / Width;
+
     /// <summary>Where a row lies in the store. A subset keeps the statistics of the whole.</summary>
     private Func<int, int> StoredRow { get; init; } = row => row;
 
@@ -73,7 +82,15 @@ internal sealed record ScaledExamples : IExamples
         var (label, weight) = _rows.Read(StoredRow(row), features);
         _scaling.ScaleInputs(features, features);
         Differences?.Apply(features);
-        return (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
+        return Target(label, weight);
+    }
+
+    (float Label, float Weight) ISparseExamples.Read(int row, SparseRow features)
+    {
+        using var borrowed = _rows.Borrow(StoredRow(row));
+        var stored = borrowed.Row;
+        SparseScaling!.ScaleInputs(stored.Values, stored.Columns, features);
+        return Target(stored.Label, stored.Weight);
     }
 
     public void Prefetch(int row) => _rows.Prefetch(StoredRow(row));
@@ -96,6 +113,8 @@ internal sealed record ScaledExamples : IExamples
     }
 
     private ScaledExamples Subset(int count, Func<int, int> rowOf) => this with { Count = count, StoredRow = row => StoredRow(rowOf(row)) };
+
+    private (float Label, float Weight) Target(float label, float weight) => (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
 
     private double Weigh(float label, float weight) => _balance?.Weigh(label, weight) ?? weight;
 }

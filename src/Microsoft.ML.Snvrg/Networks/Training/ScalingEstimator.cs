@@ -14,13 +14,6 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     /// <summary>The most features that a warning lists.</summary>
     private const int MaxListed = 5;
 
-    // A wide table's scaled means are left in, so that zeros stay zero, up to that of a flag in a quarter of the rows. But together
-    // the common words' means slow learning down, so this share of the columns is centred all the same, if their means pass the lower
-    // bound. Chosen by hand, with half the share at which the first layer goes dense, and checked on the SMS messages.
-    private const float MaxUncentredMean = 0.5f;
-    private const float MinCentredMean = 0.01f;
-    private const int CentredOneIn = 16;
-
     /// <summary>The labels of each rank that give a median. Chosen by hand.</summary>
     private const int MaxLabelSample = 1 << 16;
 
@@ -53,27 +46,10 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     }
 
     /// <summary>
-    /// As <see cref="Plain"/>, with three exceptions. A group that varies only by rounding counts as constant. One with values
-    /// beyond its fence is scaled by those within, and compressed. A wide table's rare columns are not centred.
+    /// As <see cref="Plain"/>, with two exceptions. A group that varies only by rounding counts as constant. One with values
+    /// beyond its fence is scaled by those within, and compressed.
     /// </summary>
     public Scaling Robust(Action<string> warn)
-    {
-        var scaling = WithoutOutliers(warn);
-        if (_groups.Size > 1 || data.Width < Architecture.MinWideInput)
-            return scaling;
-
-        float[] means = [.. scaling.InputOffsets.Zip(scaling.InputScales, (offset, scale) => Math.Abs(offset * scale))];
-        float bound = Math.Clamp(means.OrderDescending().ElementAt(data.Width / CentredOneIn), MinCentredMean, MaxUncentredMean);
-        for (int column = 0; column < data.Width; column++)
-        {
-            if (means[column] <= bound)
-                scaling.InputOffsets[column] = 0;
-        }
-
-        return scaling;
-    }
-
-    private Scaling WithoutOutliers(Action<string> warn)
     {
         var scaling = Plain();
         var ranges = _groups.Ranges();
