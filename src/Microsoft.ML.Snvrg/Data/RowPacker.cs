@@ -30,8 +30,8 @@ internal sealed unsafe class RowPacker(RowStore store)
     {
         if (!TryMarkNonzeros(values, out int count))
             return false;
-        if (!columns.IsEmpty)
-            CheckColumns(columns);
+        if (!SparseColumns.AreValid(columns, store.Width))
+            throw new MalformedVectorException(SparseColumns.Rule(store.Width));
 
         if ((long)count * DenseFromOneIn >= store.Width)
             FillDense(store.Append(label, weight, store.Width, dense: true).Values, values, columns);
@@ -129,24 +129,6 @@ internal sealed unsafe class RowPacker(RowStore store)
 
         return BitOperations.PopCount(Simd256.Bits(Simd256.Equal(products, 0))) == Simd256.Lanes ? count : -1;
     }
-
-    // The kernels index without bounds checks, and VBuffer does not check what it is given.
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void CheckColumns(ReadOnlySpan<int> columns)
-    {
-        int previous = -1;
-        foreach (int column in columns)
-        {
-            if (column <= previous)
-                throw BadColumns();
-            previous = column;
-        }
-
-        if (previous >= store.Width)
-            throw BadColumns();
-    }
-
-    private MalformedVectorException BadColumns() => new($"a sparse vector's indices must ascend and lie between 0 and {store.Width - 1}");
 }
 
 /// <summary>A row that cannot be stored. Whoever knows which row and column it was reports it to the user.</summary>

@@ -108,12 +108,15 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
             if (features.IsDense)
             {
                 scoreDense(features.GetValues(), scores);
+                return;
             }
-            else if (builtIn is null || !builtIn.TryScoreSparse(features.GetValues(), features.GetIndices(), scores))
-            {
-                features.CopyTo(expanded ??= new float[Width]);
-                scoreDense(expanded, scores);
-            }
+
+            if (!SparseColumns.AreValid(features.GetIndices(), Width))
+                throw new ArgumentException($"The network cannot read a row: {SparseColumns.Rule(Width)}.");
+            if (builtIn is not null && builtIn.TryScoreSparse(features.GetValues(), features.GetIndices(), scores))
+                return;
+            features.CopyTo(expanded ??= new float[Width]);
+            scoreDense(expanded, scores);
         }
     }
 

@@ -10,7 +10,7 @@ internal interface IExamples
     /// <summary>The same rows in sparse form, if they are a table that the network could read so.</summary>
     ISparseExamples? Sparse => null;
 
-    /// <summary>Fills <paramref name="features"/> and allocates nothing. Weights are positive and average 1.</summary>
+    /// <summary>Fills <paramref name="features"/> and allocates no managed memory. Weights are positive and average 1.</summary>
     (float Label, float Weight) Read(int row, Span<float> features);
 
     /// <summary>Says that a row will be read soon.</summary>

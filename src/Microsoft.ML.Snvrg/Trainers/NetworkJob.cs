@@ -155,7 +155,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         where TVector : class
     {
         var architecture = _architecture!;
-        double density = (double)run.Data.TotalValues / run.Data.TotalRows / run.Data.Width;
+        double density = problem.Training.Density;
         var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
         float[] start = Start?.BuiltIn!.Parameters.ToArray()
             ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);

@@ -1,3 +1,4 @@
+using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
@@ -137,6 +138,20 @@ public class SparseInputTests
         Assert.Equal(expected, Scores(sparse: true, budget: 1));
     }
 
+    [Theory]
+    [InlineData(-1, 4)]
+    [InlineData(3, 3)]
+    [InlineData(5, 2)]
+    [InlineData(5, 1100)]
+    public void A_row_with_impossible_indices_is_refused_at_prediction(int first, int second)
+    {
+        var ml = new MLContext(1);
+        var options = Toy.Options("binary", Network.Mlp(2), passes: 1);
+        var model = Toy.Trainer(ml, options).Fit(ml.View(Messages(1, 50, width: 1100)));
+        var scored = model.Transform(ml.Data.LoadFromEnumerable([new WideRow { Features = new VBuffer<float>(1100, 2, [1, 1], [first, second]) }]));
+        Assert.Contains("indices must ascend and lie between 0 and 1099", Assert.Throws<ArgumentException>(() => Toy.Scores(scored)).Message);
+    }
+
     private static RandomProblem Problem(int width, int units, int rows, double density) =>
         new RandomProblem(1, rows, Network.Input(1, 1, width).Dense(units).Tanh()).MakeSparse(density);
 
@@ -152,5 +167,11 @@ public class SparseInputTests
                 words[word] = 1;
             return new ToyRow { Features = words, Flag = telling < 5 };
         })];
+    }
+
+    private sealed class WideRow
+    {
+        [VectorType(1100)]
+        public VBuffer<float> Features { get; set; }
     }
 }

@@ -10,7 +10,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Takes a batch of any size through a network, a chunk at a time. Threads first share out the chunk's tiles, each a few
 /// examples at one point, and store their results in a <see cref="ChunkGradient"/>; then they share out the parameters.
 /// The reference point's deltas are scaled by −damping from the start, so a correction is one sum like any gradient.
-/// Tiles and chunks depend on the network and the batch alone, so the result has the same bits for any number of threads.
+/// Tiles and chunks do not depend on the threads, so the result has the same bits for any number of them.
 /// </summary>
 internal sealed unsafe class BatchRunner
 {
@@ -94,8 +94,8 @@ internal sealed unsafe class BatchRunner
         {
             poll();
             loss += RunTiles().Loss;
-            _gradient.SetTarget(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate);
-            _gradient.SetPlace(isFirst: _chunk.First == 0, isLast: _chunk.First + _chunk.Count == batch.Count);
+            var place = (IsFirst: _chunk.First == 0, IsLast: _chunk.First + _chunk.Count == batch.Count);
+            _gradient.SetTarget(_chunk.Points * _chunk.Tiles, _chunk.Points * _chunk.Count, addend, scale, estimate, place);
             RunParts(_ranges, _sumRange, (long)_network.Length * _chunk.Points * _chunk.Count);
 
             // Later chunks add to what the first one wrote.

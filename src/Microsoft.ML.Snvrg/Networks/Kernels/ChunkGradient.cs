@@ -53,10 +53,11 @@ internal sealed unsafe class ChunkGradient
     }
 
     /// <summary>Sets what <see cref="Sum"/> computes: sum ← the chunk's gradient + scale · addend.</summary>
-    public void SetTarget(int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum) => _target = (tiles, examples, addend, scale, sum);
-
-    /// <summary>Follows <see cref="SetTarget"/>, with the chunk's place in its batch.</summary>
-    public void SetPlace(bool isFirst, bool isLast) => _sparseLayer?.Chunk.Complete(_target.Examples, isFirst, isLast);
+    public void SetTarget(int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum, (bool IsFirst, bool IsLast) placeInBatch)
+    {
+        _target = (tiles, examples, addend, scale, sum);
+        _sparseLayer?.Chunk.Complete(examples, placeInBatch.IsFirst, placeInBatch.IsLast);
+    }
 
     /// <summary>Computes one range of the sum. No value depends on where the ranges are cut.</summary>
     public void Sum(int start, int end)

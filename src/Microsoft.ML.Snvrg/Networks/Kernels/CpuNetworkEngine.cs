@@ -8,8 +8,9 @@ using Microsoft.ML.Snvrg.Optimization;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// A network's finite sum on managed SIMD kernels. It allocates nothing per step, and gives the same bits for any number
-/// of threads. One thread at a time may call it. The team and the examples remain the caller's to dispose.
+/// A network's finite sum on managed SIMD kernels. It allocates nothing per step, once its room for sparse rows has grown,
+/// and gives the same bits for any number of threads.
+/// One thread at a time may call it. The team and the examples remain the caller's to dispose.
 /// </summary>
 internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
 {

@@ -25,7 +25,12 @@ internal unsafe ref struct Tile
     /// <summary>The examples, if they come sparse. The first kernel then reads these in place of its input.</summary>
     public ReadOnlySpan<SparseRow> SparseRows;
 
-    public readonly Tile Only(int example) => this with { Count = 1, Noise = Noise.IsEmpty ? default : Noise.Slice(example, 1) };
+    public readonly Tile Only(int example) => this with
+    {
+        Count = 1,
+        Noise = Noise.IsEmpty ? default : Noise.Slice(example, 1),
+        SparseRows = SparseRows.IsEmpty ? default : SparseRows.Slice(example, 1),
+    };
 }
 
 /// <summary>

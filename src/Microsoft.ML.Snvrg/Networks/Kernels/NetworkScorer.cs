@@ -18,7 +18,7 @@ internal sealed class CompiledModel
     {
         _scaling = model.Scaling;
         _sparseScaling = model.Architecture.HasWideFirstLayer ? new SparseScaling(_scaling) : null;
-        var sparse = _sparseScaling is null ? null : new SparseInput(_sparseScaling.Baseline, SparseInput.MaxDensity);
+        var sparse = _sparseScaling is null ? null : new SparseInput(_sparseScaling.Baseline);
         _network = new CompiledNetwork(model.Architecture, Simd.BestLanes, forBatches: false, sparse);
         _parameters = new AlignedBuffer(_network.Length);
         _prepared = new AlignedBuffer(_network.PreparedLength);

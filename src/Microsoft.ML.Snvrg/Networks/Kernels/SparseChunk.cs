@@ -9,6 +9,7 @@ internal sealed unsafe class SparseChunk(int units, int examples)
 {
     private readonly AlignedBuffer _deltas = new(examples * MatrixView.PitchFor(units));
     private readonly AlignedBuffer _deltaSum = new(Simd.RoundUp(units, Simd.MaxLanes));
+    private readonly float[] _chunkSum = new float[units];
 
     public SparseRow[] Rows { get; } = Table.Of(examples, _ => new SparseRow());
 
@@ -25,16 +26,20 @@ internal sealed unsafe class SparseChunk(int units, int examples)
     /// <summary>Whether it ends its batch.</summary>
     public bool IsLast { get; private set; }
 
-    /// <summary>Takes note that so many rows and deltas have been filled in.</summary>
+    /// <summary>Sums the deltas, once so many rows have been filled in.</summary>
     public void Complete(int count, bool isFirst, bool isLast)
     {
         Count = count;
         IsFirst = isFirst;
         IsLast = isLast;
-        var sum = _deltaSum.Span[..units];
-        if (isFirst)
-            sum.Clear();
+
+        // One running sum over a large batch would lose digits.
+        Array.Clear(_chunkSum);
         for (int example = 0; example < count; example++)
-            TensorPrimitives.Add(sum, new ReadOnlySpan<float>(Deltas[example], units), sum);
+            TensorPrimitives.Add<float>(_chunkSum, new ReadOnlySpan<float>(Deltas[example], units), _chunkSum);
+        var total = _deltaSum.Span[..units];
+        if (isFirst)
+            total.Clear();
+        TensorPrimitives.Add<float>(total, _chunkSum, total);
     }
 }

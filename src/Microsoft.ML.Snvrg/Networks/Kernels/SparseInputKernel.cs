@@ -4,7 +4,7 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>What the kernels must know of sparse rows beforehand. <see cref="ISparseExamples"/> explains both.</summary>
-internal sealed record SparseInput(float[] Baseline, double Density)
+internal sealed record SparseInput(float[] Baseline, double Density = SparseInput.MaxDensity)
 {
     /// <summary>Denser rows go to the dense product. Derived: a block of that serves up to 8 rows with each load.</summary>
     public const double MaxDensity = 1.0 / 8;
@@ -13,7 +13,10 @@ internal sealed record SparseInput(float[] Baseline, double Density)
 /// <summary>The gradient of a <see cref="SparseInputKernel{T}"/>, whatever its register width.</summary>
 internal unsafe interface ISparseInputKernel
 {
-    /// <summary>As <see cref="DenseKernel.AddGradient"/>, but the gradient is complete only after a batch's last chunk.</summary>
+    /// <summary>
+    /// As <see cref="DenseKernel.AddGradient"/>, but the gradient is complete only after a batch's last chunk.
+    /// Every chunk after the first must have the gradient as its addend, with a scale of 1.
+    /// </summary>
     void AddGradient(int start, int end, SparseChunk chunk, float* addend, float scale, float* gradient);
 }
 

@@ -1,6 +1,6 @@
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
-/// <summary>The inputs of one row that differ from <see cref="SparseScaling.Baseline"/>, and by how much. Its memory is reused from row to row.</summary>
+/// <summary>One row's values that are not zero, and their columns. Its memory is reused from row to row.</summary>
 internal sealed class SparseRow
 {
     private int[] _columns = [];

@@ -24,6 +24,7 @@ internal sealed record ScaledExamples : IExamples, ISparseExamples
         _scaling = scaling;
         _balance = balance;
         Count = _rows.Count;
+        Density = data.ValuesPerRow / data.Width;
 
         double own = 0, labels = 0, squares = 0;
         double[] classWeights = new double[data.ClassWeights.Length];
@@ -68,11 +69,12 @@ internal sealed record ScaledExamples : IExamples, ISparseExamples
     /// <summary>Lets the rows be read sparse, if it is set. It excludes <see cref="Differences"/>.</summary>
     public SparseScaling? SparseScaling { get; init; }
 
-    public ISparseExamples? Sparse => SparseScaling is null ? null : this;
+    ISparseExamples? IExamples.Sparse => SparseScaling is null ? null : this;
 
     float[] ISparseExamples.Baseline => SparseScaling!.Baseline;
 
-    double ISparseExamples.Density => (double)_rows.ValueCount / Math.Max(1, _rows.Count) / Width;
+    /// <summary>Over all ranks, so that they choose the same kernel.</summary>
+    public double Density { get; }
 
     /// <summary>Where a row lies in the store. A subset keeps the statistics of the whole.</summary>
     private Func<int, int> StoredRow { get; init; } = row => row;
