@@ -24,6 +24,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("nesting", "networks under K = 0 to 2 at equal passes, and with averaged weights [stationary, error, averaging]", Nesting.Run),
     ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
+    ("mlp-wide", "the default MLP on data that it could memorise, beside the default linear model [data sets]", WideTables.Run),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it] [passes, to compare with K = 0]", NetworkAccuracy.RunResNet),
     ("resnet-speed", "ResNet's gradients a second beside TorchSharp's, and their share of the processor's peak", _ => ResNetSpeed.Run()),
     ("operations", "kernel launches that a GPU would make, counted on Linux [covtype, lenet, resnet]", Operations.Run),

@@ -165,7 +165,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
         problem = problem with { Training = problem.Training with { Differences = differences } };
         var (best, report) = isUntunedTable
-            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
+            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start, DefaultRecipe.IsTextLike(architecture, density))
             : TrainOnce();
         return (ModelOf(architecture, differences?.Fold(best.Parameters, architecture.Layers[0]) ?? best.Parameters, problem.Scaling), report);
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
@@ -20,6 +21,34 @@ public class TableTrainingTests
         var metrics = new MLContext().BinaryClassification.Evaluate(noisy.Apply(Wide(2)), "Flag");
         Assert.InRange(metrics.LogLoss / metrics.Entropy, 0.99, 1.05);
         Assert.InRange(noisy.Report.WeightDecay.Value / clean.Report.WeightDecay.Value, 10, 1000);
+    }
+
+    [Theory]
+    [InlineData(1000, 1100, true)]
+    [InlineData(2500, 20_000, false)]
+    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width, bool hasTrials)
+    {
+        // The labels are coin flips, so no model has a log-loss below one bit.
+        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
+        Assert.Equal(hasTrials, fitted.Report.Epochs[^1].Stage > 0);
+        Assert.InRange(new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
+    }
+
+    [Fact]
+    public void A_regression_that_memorises_its_rows_stays_near_the_mean_on_new_ones()
+    {
+        var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 2 }, Words(2500, 20_000, seed: 1));
+        Assert.InRange(fitted.Error(Words(1000, 20_000, seed: 2)), 0.99, 1.04);
+    }
+
+    [Fact]
+    public void A_long_run_on_a_dense_table_still_has_trials_if_the_network_could_memorise_it()
+    {
+        // Rows × passes × parameters is 3.2·10¹⁰.
+        var random = new SplitMix(1);
+        ToyRow[] rows = [.. Enumerable.Range(0, 10_000).Select(i => new ToyRow { Features = [.. Enumerable.Range(0, 768).Select(_ => (float)random.NextDouble())], Flag = i % 2 == 0 })];
+        var stopInSecondTrial = new Watcher(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
+        Assert.Throws<OperationCanceledException>(() => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = stopInSecondTrial }, rows));
     }
 
     [Fact]
@@ -66,5 +95,18 @@ public class TableTrainingTests
 
         Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 99).Bytes);
         Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
+    }
+
+    /// <summary>Up to 50 words each, and labels that have nothing to do with them.</summary>
+    private static ToyRow[] Words(int count, int width, ulong seed)
+    {
+        var random = new SplitMix(seed);
+        return [.. Enumerable.Range(0, count).Select(_ =>
+        {
+            float[] words = new float[width];
+            for (int i = 0; i < 50; i++)
+                words[random.NextBelow(width)] = 1;
+            return new ToyRow { Features = words, Flag = random.NextBelow(2) == 0, Number = (float)random.NextDouble() };
+        })];
     }
 }

@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
@@ -8,8 +7,8 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>
 /// Trains a network on a table when the user has set nothing. How much of a table's label is noise cannot be told from its
-/// size, so short trials choose the weight decay on rows that they hold out. The network is then trained on all the rows,
-/// and its output biases are set so that the mean prediction is the mean label.
+/// size, so short trials choose the weight decay and the temperature on rows that they hold out, and the network is then trained
+/// on all the rows. A run that is too long to repeat holds a few rows out for the temperature alone.
 /// </summary>
 internal sealed class TableTraining<TVector>(
     Func<IExamples, INetworkEngine<TVector>> createEngine, Architecture architecture, NetworkProblem problem, SnvrgOptions options, TrainingRun run, NetworkCheckpoint checkpoint)
@@ -24,6 +23,19 @@ internal sealed class TableTraining<TVector>(
     /// <summary>Rows times passes times parameters, above which a run is too long to repeat. Chosen by hand: some seconds on one core.</summary>
     private const double MaxWorkForTrials = 3e10;
 
+    /// <summary>The same for a network that can memorise its rows, and so needs the trials most. Chosen by hand: a few minutes on one core.</summary>
+    private const double MaxWorkForNeededTrials = 1e12;
+
+    /// <summary>With fewer rows a network can memorise their noise. Tuned on made-up tables, where at 2 the log-loss rose by 13%, and at 4 by 3%.</summary>
+    private const int MinRowsPerParameter = 4;
+
+    // A run with no trials never trains on the rows that it holds out, so they are this share of all, within the next two bounds.
+    // A small table gives up at most one row in so many. Chosen by hand.
+    private const double CalibrationShare = 0.05;
+    private const int MinCalibrationRows = 200;
+    private const int MaxCalibrationRows = 2000;
+    private const int MinCalibrationOneIn = 10;
+
     // A trial's share of the passes, and the first trial's multiple of the recipe's decay. Chosen by hand.
     private const double TrialShare = 0.5;
     private const double FirstTrialFactor = 1.5;
@@ -37,54 +49,86 @@ internal sealed class TableTraining<TVector>(
     /// <summary>The part of the progress bar that one trial takes.</summary>
     private const double CompletionPerTrial = 1.0 / (WeightDecaySearch.MaxTrials + 2);
 
+    private readonly OutputCalibration<TVector> _calibration = new(architecture.Layers[^1], problem, run);
+
     private WeightDecaySearch Search => checkpoint.Search;
 
-    private bool IsRegression => run.Data.Task == LearningTask.Regression;
-
-    private Range OutputBiases => architecture.Layers[^1].BiasOffset..;
+    private long Rows => run.Data.TotalRows;
 
     /// <summary>Collective.</summary>
     /// <param name="recipe">The default recipe for these rows.</param>
     /// <param name="start">Random parameters.</param>
-    public (Candidate Model, TrainingReport Report) Solve(Recipe recipe, float[] start)
+    /// <param name="isTextLike">Whether the steps cost far more than the gradients, which makes trials dear.</param>
+    public (Candidate Model, TrainingReport Report) Solve(Recipe recipe, float[] start, bool isTextLike)
     {
         recipe = recipe with { FreeBiases = architecture.Outputs };
-        SetPriorBiases(start.AsSpan(OutputBiases));
-        long rows = run.Data.TotalRows;
-        if (rows >= MinRowsForTrials && (double)rows * recipe.Passes * start.Length <= MaxWorkForTrials)
+        _calibration.SetPriorBiases(start);
+        bool canMemorize = Rows < (long)MinRowsPerParameter * start.Length;
+        double maxWork = canMemorize && !isTextLike ? MaxWorkForNeededTrials : MaxWorkForTrials;
+        if (Rows < MinRowsForTrials)
+            return TrainOnAll(recipe, start, temperature: 1);
+        if ((double)Rows * recipe.Passes * start.Length <= maxWork)
+            return TrainAfterTrials(recipe, start);
+        return canMemorize ? TrainOnMost(recipe, start) : TrainOnAll(recipe, start, temperature: 1);
+    }
+
+    private (Candidate, TrainingReport) TrainAfterTrials(Recipe recipe, float[] start)
+    {
+        var (kept, heldOut) = Split(HoldOutOneIn);
+        double temperature;
+        using (var engine = createEngine(kept.Training))
         {
-            if (RunTrials(recipe, start) is { } cutShort)
+            if (RunTrials(engine, kept, heldOut, recipe, start) is { } cutShort)
                 return cutShort;
-            recipe = recipe with { WeightDecay = Search.Choose() };
+
+            // A trial may be too unsure only because it is short.
+            temperature = _calibration.FindTemperature(engine, Search.Best.Model!.Parameters, heldOut, (double)Rows / HoldOutOneIn, mayLower: false);
         }
 
+        return TrainOnAll(recipe with { WeightDecay = Search.Choose() }, start, temperature);
+    }
+
+    private (Candidate, TrainingReport) TrainOnAll(Recipe recipe, float[] start, double temperature)
+    {
         using var engine = createEngine(problem.Training);
         var (model, report) = Train(engine, problem, recipe, start, completionAfter: 1);
+        return report.StopReason == StopReason.TimeLimit ? BestOnTimeLimit(model, report) : Calibrate(engine, model, report, temperature);
+    }
+
+    private (Candidate, TrainingReport) TrainOnMost(Recipe recipe, float[] start)
+    {
+        int oneIn = (int)Math.Max(MinCalibrationOneIn, Rows / Math.Clamp(CalibrationShare * Rows, MinCalibrationRows, MaxCalibrationRows));
+        var (kept, heldOut) = Split(oneIn);
+        using var engine = createEngine(kept.Training);
+        var (model, report) = Train(engine, kept, recipe, start, completionAfter: 1);
         if (report.StopReason == StopReason.TimeLimit)
-            return BestOnTimeLimit(model, report);
-        return (MatchMeanLabel(engine, model), report with { Passes = report.Passes + 1 });
+            return (model, report);
+        return Calibrate(engine, model, report, _calibration.FindTemperature(engine, model.Parameters, heldOut, (double)Rows / oneIn, mayLower: true));
+    }
+
+    private (NetworkProblem Kept, ScaledExamples HeldOut) Split(int oneIn)
+    {
+        // The streams from 0 up are the ranks', and −1 gives the starting parameters.
+        var (kept, heldOut) = problem.Training.Split(oneIn, SplitMix.Derive(run.Seed, -2));
+        return (problem with { Training = kept }, heldOut);
     }
 
     /// <summary>Returns a result only if the time ran out.</summary>
-    private (Candidate, TrainingReport)? RunTrials(Recipe recipe, float[] start)
+    private (Candidate, TrainingReport)? RunTrials(INetworkEngine<TVector> engine, NetworkProblem kept, ScaledExamples heldOut, Recipe recipe, float[] start)
     {
-        // The streams from 0 up are the ranks', and −1 gives the starting parameters.
-        var (kept, heldOut) = problem.Training.Split(HoldOutOneIn, SplitMix.Derive(run.Seed, -2));
-        var trialProblem = problem with { Training = kept };
-        using var engine = createEngine(kept);
         var x = engine.NewVector();
         while (Search.Next(FirstTrialFactor * recipe.WeightDecay) is { } weightDecay)
         {
             var trial = recipe with { WeightDecay = weightDecay, Passes = (int)Math.Ceiling(TrialShare * recipe.Passes) };
-            var (model, report) = Train(engine, trialProblem, trial, start, (Search.Trials + 1) * CompletionPerTrial);
+            var (model, report) = Train(engine, kept, trial, start, (Search.Trials + 1) * CompletionPerTrial);
             if (report.StopReason == StopReason.TimeLimit)
                 return BestOnTimeLimit(model, report);
 
             engine.Write(model.Parameters, x);
-            double loss = new LossMonitor<TVector>(engine, trialProblem, run).MeanLoss(x, heldOut);
+            double loss = new LossMonitor<TVector>(engine, kept, run).MeanLoss(x, heldOut);
             run.Inform(Invariant($"A weight decay of {weightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
             loss = Math.Max(loss, model.Objective / problem.Scaling.Label.LossUnit / MaxTrainingLossRatio);
-            Search.Record(weightDecay, NegativeLogLikelihood(loss), model, report.Passes);
+            Search.Record(weightDecay, _calibration.NegativeLogLikelihood(loss, (double)Rows / HoldOutOneIn), model, report.Passes);
             checkpoint.Solver = null;
         }
 
@@ -101,62 +145,13 @@ internal sealed class TableTraining<TVector>(
     private (Candidate, TrainingReport) BestOnTimeLimit(Candidate unfinished, TrainingReport report) =>
         Search.Best.Model is { } best ? (best, report with { Objective = best.Objective, WeightDecay = Search.BestWeightDecay }) : (unfinished, report);
 
-    /// <summary>Of all the held-out rows. A regression's noise is taken as normal, with the variance that fits it best.</summary>
-    private double NegativeLogLikelihood(double meanLoss)
+    private (Candidate, TrainingReport) Calibrate(INetworkEngine<TVector> engine, Candidate model, TrainingReport report, double temperature)
     {
-        double bounded = double.IsNaN(meanLoss) ? float.MaxValue : Math.Clamp(meanLoss, float.Epsilon, float.MaxValue);
-        return (double)run.Data.TotalRows / HoldOutOneIn * (IsRegression ? 0.5 * Math.Log(bounded) : bounded);
-    }
-
-    /// <summary>Starts a classifier from the classes' shares, which a rare class would take much of the run to reach.</summary>
-    private void SetPriorBiases(Span<float> biases)
-    {
-        double[] shares = problem.Training.ClassShares;
-        double absent = 1 / (run.Data.TotalRows + 1.0);
-        double LogShare(int label) => Math.Log(shares[label] > 0 ? shares[label] : absent);
-        for (int output = 0; output < biases.Length && !IsRegression; output++)
-            biases[output] = (float)(run.Data.Task == LearningTask.Binary ? LogShare(1) - LogShare(0) : LogShare(output));
-    }
-
-    /// <summary>
-    /// Adam shortens the steps of rare large errors, and so falls short of a skewed label's mean. An output bias's gradient is
-    /// the mean prediction less the mean label, so one pass finds the gap. A classifier closes it by a step of iterative scaling.
-    /// </summary>
-    private Candidate MatchMeanLabel(INetworkEngine<TVector> engine, Candidate model)
-    {
+        if (temperature != 1)
+            run.Inform(Invariant($"The held-out rows give the outputs a temperature of {temperature:G3}."));
         float[] parameters = [.. model.Parameters];
-        double[] gaps = OutputBiasGradient(engine, parameters);
-        double[] shares = problem.Training.ClassShares;
-        double LogRatio(int label, double gap) => shares[label] > 0 && shares[label] + gap > 0 ? Math.Log(1 + (gap / shares[label])) : 0;
-
-        var biases = parameters.AsSpan(OutputBiases);
-        for (int output = 0; output < biases.Length; output++)
-        {
-            double excess = run.Data.Task switch
-            {
-                LearningTask.Binary => LogRatio(1, gaps[0]) - LogRatio(0, -gaps[0]),
-                LearningTask.Multiclass => LogRatio(output, gaps[output]),
-                _ => gaps[0],
-            };
-            biases[output] -= double.IsFinite(excess) ? (float)excess : 0;
-        }
-
-        return model with { Parameters = parameters };
-    }
-
-    private double[] OutputBiasGradient(INetworkEngine<TVector> engine, float[] parameters)
-    {
-        float[] gradient = new float[parameters.Length];
-        if (engine.Count > 0)
-        {
-            TVector x = engine.NewVector(), estimate = engine.NewVector();
-            engine.Write(parameters, x);
-            engine.Gradient(Batch.Whole(engine.Count), x, estimate);
-            engine.Read(estimate, gradient);
-        }
-
-        double[] sums = Array.ConvertAll(gradient[OutputBiases], value => value * problem.Training.Share);
-        run.Workspace.Cluster.Sum(sums);
-        return sums;
+        _calibration.MatchMeanLabel(engine, parameters);
+        parameters = _calibration.WithTemperature(parameters, temperature);
+        return (model with { Parameters = parameters }, report with { Passes = report.Passes + 1 });
     }
 }
