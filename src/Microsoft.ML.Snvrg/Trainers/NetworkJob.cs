@@ -155,8 +155,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         where TVector : class
     {
         var architecture = _architecture!;
-        double density = problem.Training.Density;
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, checkpoint.HasVersion1Defaults ? null : architecture, density, onGpu: checkpoint.HasGpuDefaults);
+        var layers = checkpoint.HasVersion1Defaults ? null : architecture;
+        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, layers, problem.Training.Density, onGpu: checkpoint.HasGpuDefaults);
         float[] start = Start?.BuiltIn!.Parameters.ToArray()
             ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
 
@@ -165,7 +165,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
         problem = problem with { Training = problem.Training with { Differences = differences } };
         var (best, report) = isUntunedTable
-            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start, DefaultRecipe.IsTextLike(architecture, density))
+            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
             : TrainOnce();
         return (ModelOf(architecture, differences?.Fold(best.Parameters, architecture.Layers[0]) ?? best.Parameters, problem.Scaling), report);
 

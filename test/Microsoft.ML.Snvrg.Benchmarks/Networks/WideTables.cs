@@ -20,6 +20,7 @@ internal static class WideTables
             ("reuters", Bench.Data.Reuters),
             ("news20", () => TextData.News20(0)),
             ("news20, 2,000 rows", () => Trimmed(TextData.News20(0), rows: 2000)),
+            ("reuters, 20% of the training labels flipped", () => Flipped(Bench.Data.Reuters(), share: 0.2)),
             ("SMS, 20% of the training labels flipped", () => Flipped(TextData.Sms(0), share: 0.2)),
             ("Made up, dense, 10,000 × 768", () => MadeUp(10_000, 768)),
             ("Made up, dense, 70,000 × 200", () => MadeUp(70_000, 200)),

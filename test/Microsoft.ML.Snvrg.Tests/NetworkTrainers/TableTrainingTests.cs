@@ -5,6 +5,10 @@ namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
 public class TableTrainingTests
 {
+    // The default MLP takes a long run on so many rows of words, and so has no short trials.
+    private const int LongRunRows = 2500;
+    private const int LongRunWidth = 20_000;
+
     private static readonly Network Small = Network.Mlp(8);
 
     [Fact]
@@ -24,31 +28,64 @@ public class TableTrainingTests
     }
 
     [Theory]
-    [InlineData(1000, 1100, true)]
-    [InlineData(2500, 20_000, false)]
-    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width, bool hasTrials)
+    [InlineData(1000, 1100)]
+    [InlineData(LongRunRows, LongRunWidth)]
+    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width)
     {
         // The labels are coin flips, so no model has a log-loss below one bit.
         var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
-        Assert.Equal(hasTrials, fitted.Report.Epochs[^1].Stage > 0);
+        Assert.InRange(fitted.Report.Epochs[^1].Stage, 1, 6);
         Assert.InRange(new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
     }
 
     [Fact]
     public void A_regression_that_memorises_its_rows_stays_near_the_mean_on_new_ones()
     {
-        var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 2 }, Words(2500, 20_000, seed: 1));
-        Assert.InRange(fitted.Error(Words(1000, 20_000, seed: 2)), 0.99, 1.04);
+        var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 2 }, Words(LongRunRows, LongRunWidth, seed: 1));
+        Assert.InRange(fitted.Error(Words(1000, LongRunWidth, seed: 2)), 0.99, 1.04);
     }
 
     [Fact]
-    public void A_long_run_on_a_dense_table_still_has_trials_if_the_network_could_memorise_it()
+    public void A_long_run_that_memorises_a_dense_table_is_repeated()
     {
         // Rows × passes × parameters is 3.2·10¹⁰.
         var random = new SplitMix(1);
         ToyRow[] rows = [.. Enumerable.Range(0, 10_000).Select(i => new ToyRow { Features = [.. Enumerable.Range(0, 768).Select(_ => (float)random.NextDouble())], Flag = i % 2 == 0 })];
         var stopInSecondTrial = new Watcher(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
         Assert.Throws<OperationCanceledException>(() => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = stopInSecondTrial }, rows));
+    }
+
+    [Fact]
+    public void A_long_run_that_does_not_overfit_is_not_repeated()
+    {
+        var rows = Words(LongRunRows, LongRunWidth, seed: 1);
+        foreach (var row in rows)
+            row.Features.AsSpan(0, 20).Fill(row.Flag ? 1 : 0);
+        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, rows);
+        Assert.Equal((0, 1), (fitted.Report.Epochs[^1].Stage, fitted.Report.Epochs[^1].Completion));
+        Assert.Equal(0, fitted.Error(rows));
+    }
+
+    [Fact]
+    public void A_long_run_that_is_broken_while_it_repeats_keeps_its_first_model_and_resumes_to_the_same_bits()
+    {
+        using var file = new ScratchFile();
+        var rows = Words(LongRunRows, LongRunWidth, seed: 1);
+        SnvrgNetworkBinaryTrainer.Options Options() => new() { NumberOfThreads = 2, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
+        var unbroken = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, rows);
+
+        var broken = Options();
+        broken.Progress = new Watcher(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
+        Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
+
+        var hurried = Options();
+        hurried.TimeLimitInSeconds = 1e-9;
+        var partial = Toy.Fit(hurried, rows);
+        Assert.Equal((StopReason.TimeLimit, 1), (partial.Report.StopReason, partial.Report.Epochs[^1].Stage));
+        Assert.InRange(partial.Error(rows), 0, 0.2);
+
+        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 99).Bytes);
+        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
     }
 
     [Fact]

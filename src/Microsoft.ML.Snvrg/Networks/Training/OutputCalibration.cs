@@ -53,14 +53,13 @@ internal sealed class OutputCalibration<TVector>(PlacedLayer output, NetworkProb
 
     /// <summary>
     /// Temperature scaling. A network that can memorise its rows is too sure of new ones, whatever its weight decay.
-    /// A change must help each half of the held-out rows, so that one wild row cannot bring it about. Collective.
+    /// A change must clearly help, and on each half of the held-out rows, so that neither chance nor one wild row brings it about. Collective.
     /// </summary>
     /// <param name="engine">Runs the network.</param>
     /// <param name="parameters">Trained without the held-out rows.</param>
     /// <param name="heldOut">This rank's held-out rows.</param>
     /// <param name="rows">Their number on all ranks.</param>
-    /// <param name="mayLower">Whether the result may be below 1, which makes the network surer.</param>
-    public double FindTemperature(INetworkEngine<TVector> engine, float[] parameters, ScaledExamples heldOut, double rows, bool mayLower)
+    public double FindTemperature(INetworkEngine<TVector> engine, float[] parameters, ScaledExamples heldOut, double rows)
     {
         // The streams from 0 up are the ranks', and those down to −2 are taken.
         var (one, other) = heldOut.Split(2, SplitMix.Derive(run.Seed, -3));
@@ -70,7 +69,7 @@ internal sealed class OutputCalibration<TVector>(PlacedLayer output, NetworkProb
         double raised = Search(TemperatureRatio, MaxTemperatureSteps);
 
         // Held-out rows that happen to hold no mistake would lower it without end.
-        return raised == 1 && mayLower ? Search(1 / TemperatureRatio, steps: 1) : raised;
+        return raised == 1 ? Search(1 / TemperatureRatio, steps: 1) : raised;
 
         double Search(double ratio, int steps)
         {
@@ -94,6 +93,18 @@ internal sealed class OutputCalibration<TVector>(PlacedLayer output, NetworkProb
             engine.Write(WithTemperature(parameters, temperature), x);
             return (NegativeLogLikelihood(monitor.MeanLoss(x, one), rows / 2), NegativeLogLikelihood(monitor.MeanLoss(x, other), rows / 2));
         }
+    }
+
+    /// <summary>The temperature from 1 up with the least held-out loss, however small its gain: for a network that is known to overfit. Collective.</summary>
+    public double FitTemperature(INetworkEngine<TVector> engine, float[] parameters, ScaledExamples heldOut)
+    {
+        var monitor = new LossMonitor<TVector>(engine, problem, run);
+        var x = engine.NewVector();
+        return Enumerable.Range(0, MaxTemperatureSteps + 1).Select(steps => Math.Pow(TemperatureRatio, steps)).MinBy(temperature =>
+        {
+            engine.Write(WithTemperature(parameters, temperature), x);
+            return monitor.MeanLoss(x, heldOut);
+        });
     }
 
     /// <summary>

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <summary>
 /// Trains a network on a table when the user has set nothing. How much of a table's label is noise cannot be told from its
 /// size, so short trials choose the weight decay and the temperature on rows that they hold out, and the network is then trained
-/// on all the rows. A run that is too long to repeat holds a few rows out for the temperature alone.
+/// on all the rows. A long run is its own trial, on nearly all the rows, and is repeated only if it overfits.
 /// </summary>
 internal sealed class TableTraining<TVector>(
     Func<IExamples, INetworkEngine<TVector>> createEngine, Architecture architecture, NetworkProblem problem, SnvrgOptions options, TrainingRun run, NetworkCheckpoint checkpoint)
@@ -20,16 +20,13 @@ internal sealed class TableTraining<TVector>(
     /// <summary>With fewer rows, those held out would say next to nothing. Chosen by hand.</summary>
     private const int MinRowsForTrials = 100;
 
-    /// <summary>Rows times passes times parameters, above which a run is too long to repeat. Chosen by hand: some seconds on one core.</summary>
+    /// <summary>Rows times passes times parameters, above which a run is long, and has no short trials. Chosen by hand: some seconds on one core.</summary>
     private const double MaxWorkForTrials = 3e10;
-
-    /// <summary>The same for a network that can memorise its rows, and so needs the trials most. Chosen by hand: a few minutes on one core.</summary>
-    private const double MaxWorkForNeededTrials = 1e12;
 
     /// <summary>With fewer rows a network can memorise their noise. Tuned on made-up tables, where at 2 the log-loss rose by 13%, and at 4 by 3%.</summary>
     private const int MinRowsPerParameter = 4;
 
-    // A run with no trials never trains on the rows that it holds out, so they are this share of all, within the next two bounds.
+    // A long run never trains on the rows that it holds out, so they are this share of all, within the next two bounds.
     // A small table gives up at most one row in so many. Chosen by hand.
     private const double CalibrationShare = 0.05;
     private const int MinCalibrationRows = 200;
@@ -58,31 +55,33 @@ internal sealed class TableTraining<TVector>(
     /// <summary>Collective.</summary>
     /// <param name="recipe">The default recipe for these rows.</param>
     /// <param name="start">Random parameters.</param>
-    /// <param name="isTextLike">Whether the steps cost far more than the gradients, which makes trials dear.</param>
-    public (Candidate Model, TrainingReport Report) Solve(Recipe recipe, float[] start, bool isTextLike)
+    public (Candidate Model, TrainingReport Report) Solve(Recipe recipe, float[] start)
     {
         recipe = recipe with { FreeBiases = architecture.Outputs };
         _calibration.SetPriorBiases(start);
+        bool isLong = (double)Rows * recipe.Passes * start.Length > MaxWorkForTrials;
         bool canMemorize = Rows < (long)MinRowsPerParameter * start.Length;
-        double maxWork = canMemorize && !isTextLike ? MaxWorkForNeededTrials : MaxWorkForTrials;
-        if (Rows < MinRowsForTrials)
+        if (Rows < MinRowsForTrials || (isLong && !canMemorize))
             return TrainOnAll(recipe, start, temperature: 1);
-        if ((double)Rows * recipe.Passes * start.Length <= maxWork)
-            return TrainAfterTrials(recipe, start);
-        return canMemorize ? TrainOnMost(recipe, start) : TrainOnAll(recipe, start, temperature: 1);
+        return isLong ? TrainOnMost(recipe, start) : TrainAfterTrials(recipe, start);
     }
 
     private (Candidate, TrainingReport) TrainAfterTrials(Recipe recipe, float[] start)
     {
-        var (kept, heldOut) = Split(HoldOutOneIn);
+        var split = Split(HoldOutOneIn);
         double temperature;
-        using (var engine = createEngine(kept.Training))
+        using (var engine = createEngine(split.Kept.Training))
         {
-            if (RunTrials(engine, kept, heldOut, recipe, start) is { } cutShort)
-                return cutShort;
+            while (Search.Next(FirstTrialFactor * recipe.WeightDecay) is { } weightDecay)
+            {
+                var trial = recipe with { WeightDecay = weightDecay, Passes = (int)Math.Ceiling(TrialShare * recipe.Passes) };
+                var (model, report) = RunTrial(engine, split, trial, start, (Search.Trials * CompletionPerTrial, (Search.Trials + 1) * CompletionPerTrial));
+                if (report.StopReason == StopReason.TimeLimit)
+                    return BestTrialOr(model, report);
+            }
 
             // A trial may be too unsure only because it is short.
-            temperature = _calibration.FindTemperature(engine, Search.Best.Model!.Parameters, heldOut, (double)Rows / HoldOutOneIn, mayLower: false);
+            temperature = Math.Max(1, TemperatureOfBest(engine, split));
         }
 
         return TrainOnAll(recipe with { WeightDecay = Search.Choose() }, start, temperature);
@@ -91,59 +90,77 @@ internal sealed class TableTraining<TVector>(
     private (Candidate, TrainingReport) TrainOnAll(Recipe recipe, float[] start, double temperature)
     {
         using var engine = createEngine(problem.Training);
-        var (model, report) = Train(engine, problem, recipe, start, completionAfter: 1);
-        return report.StopReason == StopReason.TimeLimit ? BestOnTimeLimit(model, report) : Calibrate(engine, model, report, temperature);
+        var (model, report) = Train(engine, problem, recipe, start, (Search.Trials * CompletionPerTrial, 1));
+        return report.StopReason == StopReason.TimeLimit ? BestTrialOr(model, report) : Calibrate(engine, model, report, temperature);
     }
 
+    /// <summary>Trains again with a stronger weight decay for as long as that helps and the network is too sure of the held-out rows.</summary>
     private (Candidate, TrainingReport) TrainOnMost(Recipe recipe, float[] start)
     {
-        int oneIn = (int)Math.Max(MinCalibrationOneIn, Rows / Math.Clamp(CalibrationShare * Rows, MinCalibrationRows, MaxCalibrationRows));
-        var (kept, heldOut) = Split(oneIn);
-        using var engine = createEngine(kept.Training);
-        var (model, report) = Train(engine, kept, recipe, start, completionAfter: 1);
-        if (report.StopReason == StopReason.TimeLimit)
-            return (model, report);
-        return Calibrate(engine, model, report, _calibration.FindTemperature(engine, model.Parameters, heldOut, (double)Rows / oneIn, mayLower: true));
+        var split = Split((int)Math.Max(MinCalibrationOneIn, Rows / Math.Clamp(CalibrationShare * Rows, MinCalibrationRows, MaxCalibrationRows)));
+        using var engine = createEngine(split.Kept.Training);
+
+        // A resumed run goes on with the training that its checkpoint holds.
+        double weightDecay = Search.Trials == 0 ? recipe.WeightDecay : Search.NextStronger() ?? Search.BestWeightDecay;
+        while (true)
+        {
+            // The first training is usually the only one, so it takes the whole progress bar.
+            var (model, report) = RunTrial(engine, split, recipe with { WeightDecay = weightDecay }, start, (Math.Min(Search.Trials, 1), 1));
+            (model, report) = BestTrialOr(model, report);
+            if (report.StopReason == StopReason.TimeLimit)
+                return (model, report);
+
+            double temperature = TemperatureOfBest(engine, split);
+            if (temperature > 1 && Search.NextStronger() is { } stronger)
+            {
+                weightDecay = stronger;
+                continue;
+            }
+
+            // An earlier training has shown that the network overfits, so the few held-out rows need not prove it again.
+            if (Search.Trials > 1 && temperature >= 1)
+                temperature = _calibration.FitTemperature(engine, model.Parameters, split.Rows);
+            return Calibrate(engine, model, report, temperature);
+        }
     }
 
-    private (NetworkProblem Kept, ScaledExamples HeldOut) Split(int oneIn)
+    private HoldOut Split(int oneIn)
     {
         // The streams from 0 up are the ranks', and −1 gives the starting parameters.
         var (kept, heldOut) = problem.Training.Split(oneIn, SplitMix.Derive(run.Seed, -2));
-        return (problem with { Training = kept }, heldOut);
+        return new HoldOut(problem with { Training = kept }, heldOut, (double)Rows / oneIn);
     }
 
-    /// <summary>Returns a result only if the time ran out.</summary>
-    private (Candidate, TrainingReport)? RunTrials(INetworkEngine<TVector> engine, NetworkProblem kept, ScaledExamples heldOut, Recipe recipe, float[] start)
+    /// <summary>Trains on the rows that are kept, and records the result unless the time ran out.</summary>
+    private (Candidate Model, TrainingReport Report) RunTrial(INetworkEngine<TVector> engine, HoldOut split, Recipe recipe, float[] start, (double, double) completion)
     {
+        var (model, report) = Train(engine, split.Kept, recipe, start, completion);
+        if (report.StopReason == StopReason.TimeLimit)
+            return (model, report);
+
         var x = engine.NewVector();
-        while (Search.Next(FirstTrialFactor * recipe.WeightDecay) is { } weightDecay)
-        {
-            var trial = recipe with { WeightDecay = weightDecay, Passes = (int)Math.Ceiling(TrialShare * recipe.Passes) };
-            var (model, report) = Train(engine, kept, trial, start, (Search.Trials + 1) * CompletionPerTrial);
-            if (report.StopReason == StopReason.TimeLimit)
-                return BestOnTimeLimit(model, report);
-
-            engine.Write(model.Parameters, x);
-            double loss = new LossMonitor<TVector>(engine, kept, run).MeanLoss(x, heldOut);
-            run.Inform(Invariant($"A weight decay of {weightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
-            loss = Math.Max(loss, model.Objective / problem.Scaling.Label.LossUnit / MaxTrainingLossRatio);
-            Search.Record(weightDecay, _calibration.NegativeLogLikelihood(loss, (double)Rows / HoldOutOneIn), model, report.Passes);
-            checkpoint.Solver = null;
-        }
-
-        return null;
+        engine.Write(model.Parameters, x);
+        double loss = new LossMonitor<TVector>(engine, split.Kept, run).MeanLoss(x, split.Rows);
+        run.Inform(Invariant($"A weight decay of {recipe.WeightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
+        loss = Math.Max(loss, model.Objective / problem.Scaling.Label.LossUnit / MaxTrainingLossRatio);
+        Search.Record(recipe.WeightDecay, _calibration.NegativeLogLikelihood(loss, split.TotalRows), model, report.Passes);
+        checkpoint.Solver = null;
+        return (model, report);
     }
 
-    private (Candidate Model, TrainingReport Report) Train(INetworkEngine<TVector> engine, NetworkProblem part, Recipe recipe, float[] start, double completionAfter)
+    private (Candidate Model, TrainingReport Report) Train(
+        INetworkEngine<TVector> engine, NetworkProblem part, Recipe recipe, float[] start, (double Before, double After) completion)
     {
-        var stage = new RunStage(Search.Trials, Search.Passes, Search.Trials * CompletionPerTrial, completionAfter);
+        var stage = new RunStage(Search.Trials, Search.Passes, completion.Before, completion.After);
         return new NetworkSolver<TVector>(engine, part, recipe, options, run, start, checkpoint) { Stage = stage }.Solve();
     }
 
-    /// <summary>A finished trial is better than a training that stopped on a long step.</summary>
-    private (Candidate, TrainingReport) BestOnTimeLimit(Candidate unfinished, TrainingReport report) =>
-        Search.Best.Model is { } best ? (best, report with { Objective = best.Objective, WeightDecay = Search.BestWeightDecay }) : (unfinished, report);
+    private double TemperatureOfBest(INetworkEngine<TVector> engine, HoldOut split) =>
+        _calibration.FindTemperature(engine, Search.Best.Model!.Parameters, split.Rows, split.TotalRows);
+
+    /// <summary>The best finished trial, if there is one. It is better than a training that stopped on a long step.</summary>
+    private (Candidate, TrainingReport) BestTrialOr(Candidate last, TrainingReport report) =>
+        Search.Best.Model is { } best ? (best, report with { Objective = best.Objective, WeightDecay = Search.BestWeightDecay }) : (last, report);
 
     private (Candidate, TrainingReport) Calibrate(INetworkEngine<TVector> engine, Candidate model, TrainingReport report, double temperature)
     {
@@ -154,4 +171,7 @@ internal sealed class TableTraining<TVector>(
         parameters = _calibration.WithTemperature(parameters, temperature);
         return (model with { Parameters = parameters }, report with { Passes = report.Passes + 1 });
     }
+
+    /// <summary>The rows that a trial trains on, this rank's other rows, and the number of those on all ranks.</summary>
+    private sealed record HoldOut(NetworkProblem Kept, ScaledExamples Rows, double TotalRows);
 }

@@ -13,6 +13,9 @@ internal sealed class WeightDecaySearch
     private const double StepUp = 2;
     private const double StepDown = 2.5;
 
+    /// <summary>The ratio between trials that are too long for there to be many. Chosen by hand.</summary>
+    private const double LongStepUp = 3;
+
     /// <summary>Chosen by hand, above the best fixed decay of every table tried (10).</summary>
     private const double MaxWeightDecay = 12;
 
@@ -68,7 +71,14 @@ internal sealed class WeightDecaySearch
         return best == _trials.Min(trial => trial.WeightDecay) ? best / StepDown : null;
     }
 
-    /// <param name="weightDecay">What <see cref="Next"/> gave.</param>
+    /// <summary>A decay well above the last one, or null if that one did not help or there is no room above it.</summary>
+    public double? NextStronger()
+    {
+        double last = _trials[^1].WeightDecay;
+        return Trials < MaxTrials && last == BestWeightDecay && last < MaxWeightDecay ? Math.Min(last * LongStepUp, MaxWeightDecay) : null;
+    }
+
+    /// <param name="weightDecay">What the trial was given.</param>
     /// <param name="loss">The negative log-likelihood of all the held-out rows together, up to a constant.</param>
     /// <param name="model">What the trial trained.</param>
     /// <param name="passes">The passes of all trials so far.</param>
