@@ -75,13 +75,14 @@ internal sealed class TableTraining<TVector>(
             while (Search.Next(FirstTrialFactor * recipe.WeightDecay) is { } weightDecay)
             {
                 var trial = recipe with { WeightDecay = weightDecay, Passes = (int)Math.Ceiling(TrialShare * recipe.Passes) };
-                var (model, report) = RunTrial(engine, split, trial, start, (Search.Trials * CompletionPerTrial, (Search.Trials + 1) * CompletionPerTrial));
+                var (model, report) = Train(engine, split.Kept, trial, start, (Search.Trials * CompletionPerTrial, (Search.Trials + 1) * CompletionPerTrial));
                 if (report.StopReason == StopReason.TimeLimit)
                     return BestTrialOr(model, report);
+                RecordTrial(engine, split, model, report, temperature: 1);
             }
 
             // A trial may be too unsure only because it is short.
-            temperature = Math.Max(1, TemperatureOfBest(engine, split));
+            temperature = Math.Max(1, TemperatureOf(Search.Best.Model!, engine, split));
         }
 
         return TrainOnAll(recipe with { WeightDecay = Search.Choose() }, start, temperature);
@@ -94,34 +95,34 @@ internal sealed class TableTraining<TVector>(
         return report.StopReason == StopReason.TimeLimit ? BestTrialOr(model, report) : Calibrate(engine, model, report, temperature);
     }
 
-    /// <summary>Trains again with a stronger weight decay for as long as that helps and the network is too sure of the held-out rows.</summary>
+    /// <summary>Trains again with a stronger weight decay for as long as the network is too sure of the held-out rows, and keeps the best.</summary>
     private (Candidate, TrainingReport) TrainOnMost(Recipe recipe, float[] start)
     {
         var split = Split((int)Math.Max(MinCalibrationOneIn, Rows / Math.Clamp(CalibrationShare * Rows, MinCalibrationRows, MaxCalibrationRows)));
         using var engine = createEngine(split.Kept.Training);
 
-        // A resumed run goes on with the training that its checkpoint holds.
-        double weightDecay = Search.Trials == 0 ? recipe.WeightDecay : Search.NextStronger() ?? Search.BestWeightDecay;
-        while (true)
+        Candidate model;
+        TrainingReport report;
+        do
         {
             // The first training is usually the only one, so it takes the whole progress bar.
-            var (model, report) = RunTrial(engine, split, recipe with { WeightDecay = weightDecay }, start, (Math.Min(Search.Trials, 1), 1));
-            (model, report) = BestTrialOr(model, report);
+            var trial = recipe with { WeightDecay = Search.NextStronger(recipe.WeightDecay) };
+            (model, report) = Train(engine, split.Kept, trial, start, (Math.Min(Search.Trials, 1), 1));
             if (report.StopReason == StopReason.TimeLimit)
-                return (model, report);
+                return BestTrialOr(model, report);
 
-            double temperature = TemperatureOfBest(engine, split);
-            if (temperature > 1 && Search.NextStronger() is { } stronger)
-            {
-                weightDecay = stronger;
-                continue;
-            }
-
-            // An earlier training has shown that the network overfits, so the few held-out rows need not prove it again.
-            if (Search.Trials > 1 && temperature >= 1)
-                temperature = _calibration.FitTemperature(engine, model.Parameters, split.Rows);
-            return Calibrate(engine, model, report, temperature);
+            // Without its temperature, a model that is merely less sure would beat one that is more often right.
+            RecordTrial(engine, split, model, report, _calibration.FitTemperature(engine, model.Parameters, split.Rows));
         }
+        while (Search.CanGoStronger && TemperatureOf(model, engine, split) > 1);
+
+        (model, report) = BestTrialOr(model, report);
+        double temperature = TemperatureOf(model, engine, split);
+
+        // A repeat shows that the network overfits, so the few held-out rows need not prove it again.
+        if (Search.Trials > 1 && temperature >= 1)
+            temperature = _calibration.FitTemperature(engine, model.Parameters, split.Rows);
+        return Calibrate(engine, model, report, temperature);
     }
 
     private HoldOut Split(int oneIn)
@@ -131,21 +132,17 @@ internal sealed class TableTraining<TVector>(
         return new HoldOut(problem with { Training = kept }, heldOut, (double)Rows / oneIn);
     }
 
-    /// <summary>Trains on the rows that are kept, and records the result unless the time ran out.</summary>
-    private (Candidate Model, TrainingReport Report) RunTrial(INetworkEngine<TVector> engine, HoldOut split, Recipe recipe, float[] start, (double, double) completion)
+    /// <summary>Scores a finished training on the held-out rows, at the given temperature.</summary>
+    private void RecordTrial(INetworkEngine<TVector> engine, HoldOut split, Candidate model, TrainingReport report, double temperature)
     {
-        var (model, report) = Train(engine, split.Kept, recipe, start, completion);
-        if (report.StopReason == StopReason.TimeLimit)
-            return (model, report);
-
+        double weightDecay = report.WeightDecay!.Value;
         var x = engine.NewVector();
-        engine.Write(model.Parameters, x);
+        engine.Write(_calibration.WithTemperature(model.Parameters, temperature), x);
         double loss = new LossMonitor<TVector>(engine, split.Kept, run).MeanLoss(x, split.Rows);
-        run.Inform(Invariant($"A weight decay of {recipe.WeightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
+        run.Inform(Invariant($"A weight decay of {weightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
         loss = Math.Max(loss, model.Objective / problem.Scaling.Label.LossUnit / MaxTrainingLossRatio);
-        Search.Record(recipe.WeightDecay, _calibration.NegativeLogLikelihood(loss, split.TotalRows), model, report.Passes);
+        Search.Record(weightDecay, _calibration.NegativeLogLikelihood(loss, split.TotalRows), model, report.Passes);
         checkpoint.Solver = null;
-        return (model, report);
     }
 
     private (Candidate Model, TrainingReport Report) Train(
@@ -155,8 +152,8 @@ internal sealed class TableTraining<TVector>(
         return new NetworkSolver<TVector>(engine, part, recipe, options, run, start, checkpoint) { Stage = stage }.Solve();
     }
 
-    private double TemperatureOfBest(INetworkEngine<TVector> engine, HoldOut split) =>
-        _calibration.FindTemperature(engine, Search.Best.Model!.Parameters, split.Rows, split.TotalRows);
+    private double TemperatureOf(Candidate model, INetworkEngine<TVector> engine, HoldOut split) =>
+        _calibration.FindTemperature(engine, model.Parameters, split.Rows, split.TotalRows);
 
     /// <summary>The best finished trial, if there is one. It is better than a training that stopped on a long step.</summary>
     private (Candidate, TrainingReport) BestTrialOr(Candidate last, TrainingReport report) =>

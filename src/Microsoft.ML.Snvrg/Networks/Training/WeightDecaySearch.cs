@@ -31,6 +31,8 @@ internal sealed class WeightDecaySearch
 
     public double BestWeightDecay => _trials.MinBy(trial => trial.Loss).WeightDecay;
 
+    public bool CanGoStronger => Trials < MaxTrials && _trials.All(trial => trial.WeightDecay < MaxWeightDecay);
+
     public static WeightDecaySearch Read(StateReader reader)
     {
         var search = new WeightDecaySearch { Passes = reader.Read<double>() };
@@ -71,12 +73,9 @@ internal sealed class WeightDecaySearch
         return best == _trials.Min(trial => trial.WeightDecay) ? best / StepDown : null;
     }
 
-    /// <summary>A decay well above the last one, or null if that one did not help or there is no room above it.</summary>
-    public double? NextStronger()
-    {
-        double last = _trials[^1].WeightDecay;
-        return Trials < MaxTrials && last == BestWeightDecay && last < MaxWeightDecay ? Math.Min(last * LongStepUp, MaxWeightDecay) : null;
-    }
+    /// <summary>A decay well above the last one.</summary>
+    /// <param name="first">Where to start.</param>
+    public double NextStronger(double first) => Trials == 0 ? first : Math.Min(_trials[^1].WeightDecay * LongStepUp, MaxWeightDecay);
 
     /// <param name="weightDecay">What the trial was given.</param>
     /// <param name="loss">The negative log-likelihood of all the held-out rows together, up to a constant.</param>
