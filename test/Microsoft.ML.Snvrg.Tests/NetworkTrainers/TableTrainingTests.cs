@@ -1,3 +1,4 @@
+using System.Globalization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Optimization;
 
@@ -10,6 +11,8 @@ public class TableTrainingTests
     private const int LongRunWidth = 20_000;
 
     private static readonly Network Small = Network.Mlp(8);
+
+    private static readonly Watcher FailInSecondStage = new(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
 
     [Fact]
     public void Noise_gets_a_strong_decay_and_is_not_learnt_and_a_clean_label_gets_a_weak_one()
@@ -51,8 +54,20 @@ public class TableTrainingTests
         // Rows × passes × parameters is 3.2·10¹⁰.
         var random = new SplitMix(1);
         ToyRow[] rows = [.. Enumerable.Range(0, 10_000).Select(i => new ToyRow { Features = [.. Enumerable.Range(0, 768).Select(_ => (float)random.NextDouble())], Flag = i % 2 == 0 })];
-        var stopInSecondTrial = new Watcher(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
-        Assert.Throws<OperationCanceledException>(() => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = stopInSecondTrial }, rows));
+        Assert.Throws<OperationCanceledException>(() => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = FailInSecondStage }, rows));
+    }
+
+    [Fact]
+    public void A_long_run_is_scored_at_its_best_temperature()
+    {
+        var (ml, log) = (new MLContext(1), new List<string>());
+        ml.Log += (_, message) => log.Add(message.RawMessage);
+        var options = new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = FailInSecondStage };
+        Assert.Throws<OperationCanceledException>(() => Toy.Trainer(ml, options).Fit(ml.View(Words(LongRunRows, LongRunWidth, seed: 1))));
+
+        // A high temperature turns any model of coin flips into a guess.
+        string loss = log.Single(line => line.Contains("held-out loss", StringComparison.Ordinal)).Split(' ')[^1].TrimEnd('.');
+        Assert.Equal(Math.Log(2), double.Parse(loss, CultureInfo.InvariantCulture), 0.02);
     }
 
     [Fact]
@@ -75,7 +90,7 @@ public class TableTrainingTests
         var unbroken = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, rows);
 
         var broken = Options();
-        broken.Progress = new Watcher(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
+        broken.Progress = FailInSecondStage;
         Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
 
         var hurried = Options();
