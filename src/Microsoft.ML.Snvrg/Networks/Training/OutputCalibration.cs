@@ -13,13 +13,6 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 internal sealed class OutputCalibration<TVector>(PlacedLayer output, NetworkProblem problem, TrainingRun run)
     where TVector : class
 {
-    // The temperature moves by this ratio, up to so many times. Chosen by hand: the loss is flat near its least.
-    private const double TemperatureRatio = 1.4;
-    private const int MaxTemperatureSteps = 10;
-
-    /// <summary>The nats that a temperature must gain on the held-out rows. Derived: a likelihood-ratio test at about 1%.</summary>
-    private const double MinGain = 3;
-
     private bool IsRegression => run.Data.Task == LearningTask.Regression;
 
     private Range Biases => output.BiasOffset..;
@@ -49,62 +42,6 @@ internal sealed class OutputCalibration<TVector>(PlacedLayer output, NetworkProb
         var layer = tempered.AsSpan(output.WeightOffset);
         TensorPrimitives.Divide(layer, (float)temperature, layer);
         return tempered;
-    }
-
-    /// <summary>
-    /// Temperature scaling. A network that can memorise its rows is too sure of new ones, whatever its weight decay.
-    /// A change must clearly help, and on each half of the held-out rows, so that neither chance nor one wild row brings it about. Collective.
-    /// </summary>
-    /// <param name="engine">Runs the network.</param>
-    /// <param name="parameters">Trained without the held-out rows.</param>
-    /// <param name="heldOut">This rank's held-out rows.</param>
-    /// <param name="rows">Their number on all ranks.</param>
-    public double FindTemperature(INetworkEngine<TVector> engine, float[] parameters, ScaledExamples heldOut, double rows)
-    {
-        // The streams from 0 up are the ranks', and those down to −2 are taken.
-        var (one, other) = heldOut.Split(2, SplitMix.Derive(run.Seed, -3));
-        var monitor = new LossMonitor<TVector>(engine, problem, run);
-        var x = engine.NewVector();
-        var untempered = LossesAt(1);
-        double raised = Search(TemperatureRatio, MaxTemperatureSteps);
-
-        // Held-out rows that happen to hold no mistake would lower it without end.
-        return raised == 1 ? Search(1 / TemperatureRatio, steps: 1) : raised;
-
-        double Search(double ratio, int steps)
-        {
-            double temperature = 1;
-            var last = untempered;
-            for (int step = 0; step < steps; step++)
-            {
-                var next = LossesAt(temperature * ratio);
-                if (!(next.One < last.One && next.Other < last.Other))
-                    break;
-                temperature *= ratio;
-                last = next;
-            }
-
-            double gain = untempered.One - last.One + (untempered.Other - last.Other);
-            return gain >= MinGain ? temperature : 1;
-        }
-
-        (double One, double Other) LossesAt(double temperature)
-        {
-            engine.Write(WithTemperature(parameters, temperature), x);
-            return (NegativeLogLikelihood(monitor.MeanLoss(x, one), rows / 2), NegativeLogLikelihood(monitor.MeanLoss(x, other), rows / 2));
-        }
-    }
-
-    /// <summary>The temperature from 1 up with the least held-out loss, however small its gain: for a network that is known to overfit. Collective.</summary>
-    public double FitTemperature(INetworkEngine<TVector> engine, float[] parameters, ScaledExamples heldOut)
-    {
-        var monitor = new LossMonitor<TVector>(engine, problem, run);
-        var x = engine.NewVector();
-        return Enumerable.Range(0, MaxTemperatureSteps + 1).Select(steps => Math.Pow(TemperatureRatio, steps)).MinBy(temperature =>
-        {
-            engine.Write(WithTemperature(parameters, temperature), x);
-            return monitor.MeanLoss(x, heldOut);
-        });
     }
 
     /// <summary>

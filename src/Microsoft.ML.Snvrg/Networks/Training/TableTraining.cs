@@ -72,17 +72,18 @@ internal sealed class TableTraining<TVector>(
         double temperature;
         using (var engine = createEngine(split.Kept.Training))
         {
+            var temperatures = new TemperatureSearch<TVector>(engine, _calibration, split, run);
             while (Search.Next(FirstTrialFactor * recipe.WeightDecay) is { } weightDecay)
             {
                 var trial = recipe with { WeightDecay = weightDecay, Passes = (int)Math.Ceiling(TrialShare * recipe.Passes) };
                 var (model, report) = Train(engine, split.Kept, trial, start, (Search.Trials * CompletionPerTrial, (Search.Trials + 1) * CompletionPerTrial));
                 if (report.StopReason == StopReason.TimeLimit)
                     return BestTrialOr(model, report);
-                RecordTrial(engine, split, model, report, temperature: 1);
+                RecordTrial(split, model, report, temperatures.Loss(model.Parameters, temperature: 1));
             }
 
-            // A trial may be too unsure only because it is short.
-            temperature = Math.Max(1, TemperatureOf(Search.Best.Model!, engine, split));
+            // It is never lowered: a trial may be too unsure only because it is short.
+            temperature = temperatures.Raise(Search.Best.Model!.Parameters);
         }
 
         return TrainOnAll(recipe with { WeightDecay = Search.Choose() }, start, temperature);
@@ -100,9 +101,11 @@ internal sealed class TableTraining<TVector>(
     {
         var split = Split((int)Math.Max(MinCalibrationOneIn, Rows / Math.Clamp(CalibrationShare * Rows, MinCalibrationRows, MaxCalibrationRows)));
         using var engine = createEngine(split.Kept.Training);
+        var temperatures = new TemperatureSearch<TVector>(engine, _calibration, split, run);
 
         Candidate model;
         TrainingReport report;
+        double temperature;
         do
         {
             // The first training is usually the only one, so it takes the whole progress bar.
@@ -111,17 +114,21 @@ internal sealed class TableTraining<TVector>(
             if (report.StopReason == StopReason.TimeLimit)
                 return BestTrialOr(model, report);
 
+            temperature = temperatures.RaiseOrLower(model.Parameters);
+            if (Search.Trials == 0 && temperature <= 1)
+                return Calibrate(engine, model, report, temperature);
+
             // Without its temperature, a model that is merely less sure would beat one that is more often right.
-            RecordTrial(engine, split, model, report, _calibration.FitTemperature(engine, model.Parameters, split.Rows));
+            RecordTrial(split, model, report, temperatures.Best(model.Parameters).Loss);
         }
-        while (Search.CanGoStronger && TemperatureOf(model, engine, split) > 1);
+        while (temperature > 1 && Search.CanGoStronger);
 
         (model, report) = BestTrialOr(model, report);
-        double temperature = TemperatureOf(model, engine, split);
+        temperature = temperatures.RaiseOrLower(model.Parameters);
 
-        // A repeat shows that the network overfits, so the few held-out rows need not prove it again.
-        if (Search.Trials > 1 && temperature >= 1)
-            temperature = _calibration.FitTemperature(engine, model.Parameters, split.Rows);
+        // The first training showed that the network overfits, so the few held-out rows need not prove it again.
+        if (temperature >= 1)
+            temperature = temperatures.Best(model.Parameters).Temperature;
         return Calibrate(engine, model, report, temperature);
     }
 
@@ -132,13 +139,10 @@ internal sealed class TableTraining<TVector>(
         return new HoldOut(problem with { Training = kept }, heldOut, (double)Rows / oneIn);
     }
 
-    /// <summary>Scores a finished training on the held-out rows, at the given temperature.</summary>
-    private void RecordTrial(INetworkEngine<TVector> engine, HoldOut split, Candidate model, TrainingReport report, double temperature)
+    /// <summary>Enters a finished training in the search, with its mean loss on the held-out rows.</summary>
+    private void RecordTrial(HoldOut split, Candidate model, TrainingReport report, double loss)
     {
         double weightDecay = report.WeightDecay!.Value;
-        var x = engine.NewVector();
-        engine.Write(_calibration.WithTemperature(model.Parameters, temperature), x);
-        double loss = new LossMonitor<TVector>(engine, split.Kept, run).MeanLoss(x, split.Rows);
         run.Inform(Invariant($"A weight decay of {weightDecay:G3} gives a held-out loss of {loss * problem.Scaling.Label.LossUnit:G6}."));
         loss = Math.Max(loss, model.Objective / problem.Scaling.Label.LossUnit / MaxTrainingLossRatio);
         Search.Record(weightDecay, _calibration.NegativeLogLikelihood(loss, split.TotalRows), model, report.Passes);
@@ -151,9 +155,6 @@ internal sealed class TableTraining<TVector>(
         var stage = new RunStage(Search.Trials, Search.Passes, completion.Before, completion.After);
         return new NetworkSolver<TVector>(engine, part, recipe, options, run, start, checkpoint) { Stage = stage }.Solve();
     }
-
-    private double TemperatureOf(Candidate model, INetworkEngine<TVector> engine, HoldOut split) =>
-        _calibration.FindTemperature(engine, model.Parameters, split.Rows, split.TotalRows);
 
     /// <summary>The best finished trial, if there is one. It is better than a training that stopped on a long step.</summary>
     private (Candidate, TrainingReport) BestTrialOr(Candidate last, TrainingReport report) =>
@@ -168,7 +169,4 @@ internal sealed class TableTraining<TVector>(
         parameters = _calibration.WithTemperature(parameters, temperature);
         return (model with { Parameters = parameters }, report with { Passes = report.Passes + 1 });
     }
-
-    /// <summary>The rows that a trial trains on, this rank's other rows, and the number of those on all ranks.</summary>
-    private sealed record HoldOut(NetworkProblem Kept, ScaledExamples Rows, double TotalRows);
 }
