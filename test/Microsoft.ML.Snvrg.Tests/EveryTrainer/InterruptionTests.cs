@@ -1,9 +1,12 @@
+using System.Collections.Concurrent;
 using System.Reflection;
 
 namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
 
 public class InterruptionTests
 {
+    private static readonly ConcurrentDictionary<string, Run<ITransformer>> UnbrokenRuns = [];
+
     [Theory, EachTrainer]
     public void A_token_or_the_context_cancels_before_another_epoch_is_reported(string name)
     {
@@ -50,7 +53,7 @@ public class InterruptionTests
     {
         var subject = new Subject(name);
         using var file = new ScratchFile();
-        var unbroken = FitWithCheckpoints(subject, path: null);
+        var unbroken = Unbroken(name);
         Run<ITransformer> resumed = null;
         int breaks = 0;
         for (; resumed is null; breaks++)
@@ -79,7 +82,7 @@ public class InterruptionTests
         }
 
         int reports = 0;
-        var (unbroken, resumed) = (FitWithCheckpoints(subject, path: null), FitWithCheckpoints(subject, file.Path, new Watcher(_ => reports++)));
+        var (unbroken, resumed) = (Unbroken(name), FitWithCheckpoints(subject, file.Path, new Watcher(_ => reports++)));
 
         Assert.InRange(reports, 0, unbroken.Report.Epochs.Count - 1);
         Assert.Equal(subject.Draw().Scores(unbroken.Model), subject.Draw().Scores(resumed.Model));
@@ -106,4 +109,6 @@ public class InterruptionTests
             if (options is SnvrgLinearOptions linear)
                 linear.Tolerance = 1e-5f;
         });
+
+    private static Run<ITransformer> Unbroken(string name) => UnbrokenRuns.GetOrAdd(name, _ => FitWithCheckpoints(new Subject(name), path: null));
 }

@@ -16,7 +16,7 @@ internal static class PlainObjective
 
     /// <summary>The weighted mean loss of a model that has, for each output, its weights and then its bias.</summary>
     public static double Loss(string loss, Examples data, double[][] model) =>
-        Enumerable.Range(0, data.Count).Sum(i => (data.Weights?[i] ?? 1) * Loss(loss, [.. model.Select(w => w[^1] + data.Features[i].Zip(w, (x, weight) => x * weight).Sum())], data.Labels[i]))
+        Enumerable.Range(0, data.Count).Sum(i => (data.Weights?[i] ?? 1) * Loss(loss, [.. model.Select(w => Score(w, data.Features[i]))], data.Labels[i]))
         / (data.Weights?.Sum(weight => (double)weight) ?? data.Count);
 
     public static double Value(string loss, SnvrgLinearOptions options, Examples data, double[][] model) =>
@@ -28,6 +28,14 @@ internal static class PlainObjective
         double[][] moved = [.. model.Select(w => w.ToArray())];
         moved[output][index] += step;
         return (function(moved) - function(model)) / Math.Abs(step);
+    }
+
+    private static double Score(double[] weights, float[] features)
+    {
+        double sum = 0;
+        for (int j = 0; j < features.Length; j++)
+            sum += features[j] * weights[j];
+        return weights[^1] + sum;
     }
 
     private static double Loss(string loss, double[] scores, float label)

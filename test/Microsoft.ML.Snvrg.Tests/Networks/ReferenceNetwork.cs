@@ -102,12 +102,11 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
             case DenseLayer:
                 return Affine(placed.BiasOffset + channel, weights, input);
             case ConvolutionLayer layer:
-                var patch = Enumerable.Range(0, placed.Input.Channels).SelectMany(plane => Square(plane, layer.KernelSize, layer.Stride, layer.Padding));
-                return Affine(placed.BiasOffset + channel, weights, [.. patch]);
+                return Affine(placed.BiasOffset + channel, weights, Squares(0, placed.Input.Channels, layer.KernelSize, layer.Stride, layer.Padding));
             case MaxPoolLayer layer:
-                return Largest(Square(channel, layer.Size, layer.Stride, 0));
+                return Largest(Squares(channel, 1, layer.Size, layer.Stride, 0));
             case AveragePoolLayer layer:
-                return Mean(Square(channel, layer.Size, layer.Stride, 0));
+                return Mean(Squares(channel, 1, layer.Size, layer.Stride, 0));
             case GeluLayer:
                 double value = _values[input[i]];
                 double density = Math.Exp(-value * value / 2) / Math.Sqrt(2 * Math.PI);
@@ -123,13 +122,23 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
                 throw new NotSupportedException(placed.Layer.Definition);
         }
 
-        int[] Square(int plane, int side, int stride, int padding) =>
-        [
-            .. from y in Enumerable.Range((row * stride) - padding, side)
-               from x in Enumerable.Range((column * stride) - padding, side)
-               let inside = y >= 0 && y < placed.Input.Height && x >= 0 && x < placed.Input.Width
-               select inside ? input[(((plane * placed.Input.Height) + y) * placed.Input.Width) + x] : Node(0),
-        ];
+        int[] Squares(int firstPlane, int planes, int side, int stride, int padding)
+        {
+            var (height, width) = (placed.Input.Height, placed.Input.Width);
+            var (top, left) = ((row * stride) - padding, (column * stride) - padding);
+            int zero = Node(0), count = 0;
+            int[] nodes = new int[planes * side * side];
+            for (int plane = firstPlane; plane < firstPlane + planes; plane++)
+            {
+                for (int y = top; y < top + side; y++)
+                {
+                    for (int x = left; x < left + side; x++)
+                        nodes[count++] = y >= 0 && y < height && x >= 0 && x < width ? input[(((plane * height) + y) * width) + x] : zero;
+                }
+            }
+
+            return nodes;
+        }
     }
 
     private int Mean(int[] nodes) => Node(nodes.Average(node => _values[node]), [.. nodes.Select(node => (node, 1.0 / nodes.Length))]);
