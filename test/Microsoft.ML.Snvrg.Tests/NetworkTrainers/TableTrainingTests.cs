@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Globalization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Optimization;
@@ -14,7 +15,7 @@ public class TableTrainingTests
 
     private static readonly Watcher FailInSecondStage = new(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
 
-    private static readonly Lazy<Fitted> LongRunOnCoinFlips = new(() => FitCoinFlips(LongRunRows, LongRunWidth));
+    private static readonly ConcurrentDictionary<(int Rows, int Width), Fitted> CoinFlipFits = [];
 
     [Fact]
     public void Noise_gets_a_strong_decay_and_is_not_learnt_and_a_clean_label_gets_a_weak_one()
@@ -38,7 +39,7 @@ public class TableTrainingTests
     public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width)
     {
         // The labels are coin flips, so no model has a log-loss below one bit.
-        var fitted = rows == LongRunRows ? LongRunOnCoinFlips.Value : FitCoinFlips(rows, width);
+        var fitted = FitCoinFlips(rows, width);
         Assert.InRange(fitted.Report.Epochs[^1].Stage, 1, 6);
         Assert.InRange(new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
     }
@@ -89,7 +90,7 @@ public class TableTrainingTests
         using var file = new ScratchFile();
         var rows = Words(LongRunRows, LongRunWidth, seed: 1);
         SnvrgNetworkBinaryTrainer.Options Options() => new() { NumberOfThreads = 2, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
-        var unbroken = LongRunOnCoinFlips.Value;
+        var unbroken = FitCoinFlips(LongRunRows, LongRunWidth);
 
         var broken = Options();
         broken.Progress = FailInSecondStage;
@@ -151,7 +152,8 @@ public class TableTrainingTests
         Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
     }
 
-    private static Fitted FitCoinFlips(int rows, int width) => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
+    private static Fitted FitCoinFlips(int rows, int width) =>
+        CoinFlipFits.GetOrAdd((rows, width), _ => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1)));
 
     /// <summary>Up to 50 words each, and labels that have nothing to do with them.</summary>
     private static ToyRow[] Words(int count, int width, ulong seed)

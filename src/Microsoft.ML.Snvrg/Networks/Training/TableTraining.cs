@@ -114,8 +114,9 @@ internal sealed class TableTraining<TVector>(
             if (report.StopReason == StopReason.TimeLimit)
                 return BestTrialOr(model, report);
 
-            temperature = temperatures.RaiseOrLower(model.Parameters);
-            if (Search.Trials == 0 && temperature <= 1)
+            bool isFirst = Search.Trials == 0;
+            temperature = isFirst ? temperatures.RaiseOrLower(model.Parameters) : temperatures.Raise(model.Parameters);
+            if (isFirst && temperature <= 1)
                 return Calibrate(engine, model, report, temperature);
 
             // Without its temperature, a model that is merely less sure would beat one that is more often right.

@@ -34,23 +34,23 @@ internal sealed class TemperatureSearch<TVector>(INetworkEngine<TVector> engine,
             .MinBy(tried => tried.Loss);
 
     /// <summary>A higher temperature that clearly helps, or else 1.</summary>
-    public double Raise(float[] parameters) => WalkWhileItHelps(parameters, Ratio, MaxSteps);
+    public double Raise(float[] parameters) => WalkWhileItHelps(parameters, LossesOfHalves(parameters, temperature: 1), Ratio, MaxSteps);
 
     /// <summary>A higher or lower temperature that clearly helps, or else 1.</summary>
     public double RaiseOrLower(float[] parameters)
     {
-        double raised = Raise(parameters);
+        var untempered = LossesOfHalves(parameters, temperature: 1);
+        double raised = WalkWhileItHelps(parameters, untempered, Ratio, MaxSteps);
 
         // Held-out rows that happen to hold no mistake would lower it without end.
-        return raised > 1 ? raised : WalkWhileItHelps(parameters, 1 / Ratio, steps: 1);
+        return raised > 1 ? raised : WalkWhileItHelps(parameters, untempered, 1 / Ratio, steps: 1);
     }
 
     /// <summary>Each step must help on each half of the rows, so that neither chance nor one wild row brings it about.</summary>
-    private double WalkWhileItHelps(float[] parameters, double ratio, int steps)
+    private double WalkWhileItHelps(float[] parameters, (double One, double Other) untempered, double ratio, int steps)
     {
         double temperature = 1;
-        var first = LossesOfHalves(parameters, temperature);
-        var last = first;
+        var last = untempered;
         for (int step = 0; step < steps; step++)
         {
             var next = LossesOfHalves(parameters, temperature * ratio);
@@ -60,7 +60,7 @@ internal sealed class TemperatureSearch<TVector>(INetworkEngine<TVector> engine,
             last = next;
         }
 
-        double gain = first.One - last.One + (first.Other - last.Other);
+        double gain = untempered.One - last.One + (untempered.Other - last.Other);
         return gain >= MinGain ? temperature : 1;
     }
 
