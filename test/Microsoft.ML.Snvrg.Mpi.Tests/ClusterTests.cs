@@ -8,6 +8,14 @@ public sealed class ClusterTests
     // From SciPy's L-BFGS-B in double precision.
     public const double CovtypeOptimum = 0.51411531781;
 
+    private static readonly Lazy<Dictionary<int, Mpirun.JobResult>> CovtypeJobs = new(() =>
+    {
+        using var folder = new TemporaryFolder();
+        PublicData.StoreCovtype(folder.Path);
+        int[] sizes = [1, 2, 4];
+        return sizes.ToDictionary(ranks => ranks, ranks => Mpirun.RunJob("covtype", ranks, folder.Path));
+    });
+
     public static IEnumerable<object[]> Fits => OnTwoAndFourRanks(Scenario.All.Keys);
 
     public static IEnumerable<object[]> Mishaps => OnTwoAndFourRanks(Mishap.All.Keys);
@@ -21,7 +29,7 @@ public sealed class ClusterTests
     public void Ranks_reach_the_optimum_of_covtype(string sharding, int ranks)
     {
         Skip.If(KnownData.FromEnvironment() is null, $"{KnownData.EnvironmentVariable} is not set.");
-        var outcome = Outcome.Shared(Mpirun.SharedJob("covtype", ranks)[sharding]);
+        var outcome = Outcome.Shared(CovtypeJobs.Value[ranks][sharding]);
 
         Assert.Equal(StopReason.Converged, outcome.StopReason);
         Assert.Equal(CovtypeOptimum, outcome.Objective, 1e-7);

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+using Microsoft.ML.Data;
 using Samples.Datasets;
 
 namespace Microsoft.ML.Snvrg.Mpi.Tests.Ranks;
@@ -5,9 +7,23 @@ namespace Microsoft.ML.Snvrg.Mpi.Tests.Ranks;
 /// <summary>The fits on real data.</summary>
 internal static class PublicData
 {
-    public static IEnumerable<(string, Func<Outcome>)> Covtype(Cluster cluster)
+    private const string CovtypeFile = "covtype.bin";
+
+    /// <summary>Leaves the scaled rows in a job's folder as plain floats, since parsing them takes a rank as long as its fits.</summary>
+    public static void StoreCovtype(string folder)
     {
         Dataset data = KnownData.FromEnvironment().Covtype().ScaleColumns();
+        using var writer = new BinaryWriter(File.Create(Path.Combine(folder, CovtypeFile), bufferSize: 1 << 20));
+        writer.Write(data.Count);
+        writer.Write(data.Width);
+        writer.Write(MemoryMarshal.AsBytes(data.Labels.AsSpan()));
+        foreach (var row in data.Rows)
+            writer.Write(MemoryMarshal.AsBytes(row.GetValues()));
+    }
+
+    public static IEnumerable<(string, Func<Outcome>)> Covtype(Cluster cluster, string folder)
+    {
+        Dataset data = LoadCovtype(folder);
         foreach (var sharding in cluster.Size == 1 ? [Sharding.Even] : Enum.GetValues<Sharding>())
             yield return ($"{sharding}", () => Logistic(data, sharding, cluster));
     }
@@ -29,6 +45,21 @@ internal static class PublicData
 
         IDataView test = images.Test.ToMulticlass(ml);
         return Outcome.Of(model, report, test) with { Accuracy = ml.MulticlassClassification.Evaluate(model.Transform(test)).MicroAccuracy };
+    }
+
+    private static Dataset LoadCovtype(string folder)
+    {
+        using var reader = new BinaryReader(new BufferedStream(File.OpenRead(Path.Combine(folder, CovtypeFile)), 1 << 20));
+        float[] Read(int length)
+        {
+            float[] values = new float[length];
+            reader.ReadExactly(MemoryMarshal.AsBytes(values.AsSpan()));
+            return values;
+        }
+
+        var (count, width) = (reader.ReadInt32(), reader.ReadInt32());
+        float[] labels = Read(count);
+        return new Dataset([.. labels.Select(_ => new VBuffer<float>(width, Read(width)))], labels, width);
     }
 
     private static Outcome Logistic(Dataset data, Sharding sharding, Cluster cluster)

@@ -20,7 +20,7 @@ internal static class RankProgram
         var steps = job switch
         {
             "synthetic" => Synthetic(cluster, folder),
-            "covtype" => PublicData.Covtype(cluster),
+            "covtype" => PublicData.Covtype(cluster, folder),
             "killed" => [("killed", () => Checkpointed(cluster, folder, kill: cluster.Rank == 1))],
             "resumed" => [("resumed", () => Checkpointed(cluster, folder, kill: false)), ("unbroken", () => Scenario.All["sigmoid"].Run(cluster, Sharding.Unequal))],
             _ => throw new ArgumentException($"There is no job '{job}'."),
