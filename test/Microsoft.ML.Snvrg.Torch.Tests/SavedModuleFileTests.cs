@@ -42,7 +42,11 @@ public class SavedModuleFileTests
         // Both were saved within the first four reports. A run from scratch starts with a loss above 0.45.
         Assert.InRange(report.Epochs.Count - fresh.Count, 2, 4);
         Assert.InRange(fresh[0].Objective, 0, 0.42);
-        Assert.InRange(_ml.BinaryClassification.Evaluate(model.Transform(Rows)).Accuracy, 0.8, 1);
+
+        // Batch normalisation's saved mean comes from the last few batches, so it shifts the scores by chance, and the accuracy with them.
+        var metrics = _ml.BinaryClassification.Evaluate(model.Transform(Rows));
+        Assert.InRange(metrics.AreaUnderRocCurve, 0.99, 1);
+        Assert.InRange(metrics.LogLoss, 0, 0.35);
     }
 
     private static string Fixture(string name) => Path.Combine(AppContext.BaseDirectory, "Fixtures", name);
