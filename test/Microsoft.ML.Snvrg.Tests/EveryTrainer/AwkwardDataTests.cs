@@ -26,15 +26,31 @@ public class AwkwardDataTests
 
     public static IEnumerable<object[]> Everything => Subject.Names.SelectMany(name => Cases.Keys.Select(shape => new object[] { name, shape }));
 
+    [Theory, EachTrainer]
+    public void The_defaults_predict_new_rows(string name)
+    {
+        var subject = new Subject(name);
+
+        // The three networks choose by the same code on both engines, so on the slower one only one of them goes the whole way.
+        var run = Subject.OnTorch && name == "network multiclass"
+            ? subject.Fit(subject.Draw(), options => options.MaximumNumberOfPasses = null)
+            : subject.Plain();
+
+        // The noise alone costs 3% with two classes, 5% with three, and 0.8% of the variance.
+        double bound = subject.Task switch { LearningTask.Binary => 0.08, LearningTask.Multiclass => 0.14, _ => 0.04 };
+        Assert.InRange(subject.Draw(count: 2000, seed: 1).Error(run.Model), 0, bound);
+        Assert.Empty(run.Warnings);
+    }
+
     [Theory, MemberData(nameof(Everything))]
     public void It_trains_properly(string name, string shape)
     {
         var subject = new Subject(name);
         var data = Cases[shape](subject);
 
-        var run = subject.Fit(data, options => options.MaximumNumberOfPasses = subject.IsLinear || data.Count == 2 ? null : 40);
+        var run = subject.Fit(data, options => options.MaximumNumberOfPasses = data.Count == 2 ? null : options.MaximumNumberOfPasses);
 
-        Assert.InRange(data.Error(run.Model), 0, subject.Task == LearningTask.Multiclass ? 0.15 : 0.1);
+        Assert.InRange(data.Error(run.Model), 0, subject.Task == LearningTask.Regression ? 0.04 : 0.1);
         if (subject.IsLinear)
             Assert.Equal(StopReason.Converged, run.Report.StopReason);
     }
@@ -66,7 +82,11 @@ public class AwkwardDataTests
             OperatingSystem.IsLinux() ? Directory.GetFiles("/proc/self/fd").Select(Target).Where(target => target.Contains(scratch.Path)) : []);
         int whileRunning = 0;
 
-        subject.Trainer(ml, options => Spilling(options).Progress = new Watcher(_ => whileRunning = Left().Count())).Fit(data);
+        subject.Trainer(ml, options =>
+        {
+            Spilling(options).MaximumNumberOfPasses = subject.IsLinear ? null : 2;
+            options.Progress = new Watcher(_ => whileRunning = Left().Count());
+        }).Fit(data);
         Assert.Throws<OperationCanceledException>(() => subject.Trainer(ml, options => Spilling(options).Progress = Watcher.FailAt(0)).Fit(data));
 
         Assert.Equal(OperatingSystem.IsMacOS() ? 0 : 1, whileRunning);

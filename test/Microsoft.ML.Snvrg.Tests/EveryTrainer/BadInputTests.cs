@@ -51,7 +51,7 @@ public class BadInputTests
 
         Assert.Equal((clean.Count, 3), (run.Report.RowsUsed, run.Report.RowsSkipped));
         Assert.Contains("Skipped 3 of 153", Assert.Single(run.Warnings));
-        Assert.Equal(clean.Scores(subject.Fit(clean).Model), clean.Scores(run.Model));
+        Assert.Equal(clean.Scores(subject.Plain().Model), clean.Scores(run.Model));
     }
 
     [Theory, EachTrainer]
@@ -127,7 +127,7 @@ public class BadInputTests
         void Checkpointed(SnvrgOptions settings) => (settings.CheckpointPath, settings.StepSize) = (checkpoint.Path, 0.05f);
         float[] expected = data.Scores(subject.Fit(data, Checkpointed).Model);
 
-        Assert.Equal(data.Scores(subject.Fit(data).Model), data.Scores(trainer.Fit(data.View())));
+        Assert.Equal(data.Scores(subject.Plain().Model), data.Scores(trainer.Fit(data.View())));
 
         var (usual, odd) = (CultureInfo.CurrentCulture, (CultureInfo)CultureInfo.InvariantCulture.Clone());
         (odd.NumberFormat.NumberDecimalSeparator, odd.NumberFormat.NegativeSign) = (",", "~");

@@ -37,13 +37,17 @@ internal static class ChildProcess
     {
         switch (args)
         {
-            case ["checkpointed", var name, var path]:
-                InterruptionTests.FitWithCheckpoints(new Subject(name), path, new Watcher(report => Console.WriteLine(report.Passes)));
+            case ["checkpointed", var path]:
+                InterruptionTests.FitUntilKilled(path);
                 break;
-            case ["score", var model, var rows, var scores]:
-                var ml = new MLContext();
-                using (var output = File.Create(scores))
-                    ml.Data.SaveAsBinary(ml.Model.Load(model, out _).Transform(ml.Data.LoadFromBinary(rows)), output);
+            case ["score", .. var files]:
+                foreach (string[] job in files.Chunk(3))
+                {
+                    var ml = new MLContext();
+                    using var output = File.Create(job[2]);
+                    ml.Data.SaveAsBinary(ml.Model.Load(job[0], out _).Transform(ml.Data.LoadFromBinary(job[1])), output);
+                }
+
                 break;
             case ["starved"]:
                 IsolationTests.FitWithAStarvedPool();

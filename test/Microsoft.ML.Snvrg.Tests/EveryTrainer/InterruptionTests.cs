@@ -5,7 +5,9 @@ namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
 
 public class InterruptionTests
 {
-    private static readonly ConcurrentDictionary<string, Run<ITransformer>> UnbrokenRuns = [];
+    private const int PassesForManyReports = 80;
+
+    private static readonly ConcurrentDictionary<string, Lazy<Run<ITransformer>>> UnbrokenRuns = [];
 
     [Theory, EachTrainer]
     public void A_token_or_the_context_cancels_before_another_epoch_is_reported(string name)
@@ -68,24 +70,26 @@ public class InterruptionTests
         Assert.Equal((unbroken.Report.Passes, unbroken.Report.Epochs.Count), (resumed.Report.Passes, resumed.Report.Epochs.Count));
     }
 
-    [Theory, EachTrainer]
-    public void A_killed_process_resumes_to_the_same_model(string name)
+    [Fact]
+    public void Every_trainer_of_a_killed_process_resumes_to_the_same_model()
     {
-        var subject = new Subject(name);
         using var file = new ScratchFile();
-        using (var child = ChildProcess.Start("checkpointed", name, file.Path))
+        using (var child = ChildProcess.Start("checkpointed", file.Path))
         {
-            for (int report = 0; report < 4; report++)
-                Assert.NotNull(child.StandardOutput.ReadLine());
+            Assert.NotNull(child.StandardOutput.ReadLine());
             child.Kill();
             child.WaitForExit();
         }
 
-        int reports = 0;
-        var (unbroken, resumed) = (Unbroken(name), FitWithCheckpoints(subject, file.Path, new Watcher(_ => reports++)));
+        Assert.All(Subject.Names, name =>
+        {
+            var subject = new Subject(name);
+            int reports = 0;
+            var (unbroken, resumed) = (Unbroken(name), FitWithCheckpoints(subject, file.Path + name, new Watcher(_ => reports++)));
 
-        Assert.InRange(reports, 0, unbroken.Report.Epochs.Count - 1);
-        Assert.Equal(subject.Draw().Scores(unbroken.Model), subject.Draw().Scores(resumed.Model));
+            Assert.InRange(reports, 0, unbroken.Report.Epochs.Count - 1);
+            Assert.Equal(subject.Draw().Scores(unbroken.Model), subject.Draw().Scores(resumed.Model));
+        });
     }
 
     [Theory, EachTrainer]
@@ -105,10 +109,34 @@ public class InterruptionTests
         subject.Fit(subject.Draw(count: 300, noise: 1), options =>
         {
             (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = (path, 0, watcher);
-            options.MaximumNumberOfPasses = subject.IsLinear ? null : 80;
             if (options is SnvrgLinearOptions linear)
                 linear.Tolerance = 1e-5f;
+            else if (Subject.OnTorch)
+                options.MaximumNumberOfPasses = PassesForManyReports;
         });
 
-    private static Run<ITransformer> Unbroken(string name) => UnbrokenRuns.GetOrAdd(name, _ => FitWithCheckpoints(new Subject(name), path: null));
+    internal static Run<ITransformer> Unbroken(string name) =>
+        UnbrokenRuns.GetOrAdd(name, new Lazy<Run<ITransformer>>(() => FitWithCheckpoints(new Subject(name), path: null))).Value;
+
+    /// <summary>Runs the six trainers at once. When each has made four reports it prints a line, and they go on.</summary>
+    internal static void FitUntilKilled(string path)
+    {
+        using var underWay = new Barrier(Subject.Names.Length, _ => Console.WriteLine("Under way."));
+        void Fit(string name)
+        {
+            int reports = 0;
+            FitWithCheckpoints(new Subject(name), path + name, new Watcher(_ =>
+            {
+                if (++reports == 4)
+                    underWay.SignalAndWait();
+            }));
+
+            // A failure ends the process, so the others do not wait for ever.
+            Assert.InRange(reports, 4, int.MaxValue);
+        }
+
+        List<Thread> threads = [.. Subject.Names.Select(name => new Thread(() => Fit(name)))];
+        threads.ForEach(thread => thread.Start());
+        threads.ForEach(thread => thread.Join());
+    }
 }

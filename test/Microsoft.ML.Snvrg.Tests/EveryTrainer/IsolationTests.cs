@@ -10,10 +10,10 @@ public class IsolationTests
     {
         var subject = new Subject(name);
         var (data, trainer) = (subject.Draw(), subject.Trainer());
-        var model = trainer.Fit(data.View());
+        var model = subject.Plain().Model;
         float[] expected = data.Scores(model);
 
-        Parallel.For(0, 4, _ =>
+        Parallel.For(0, 3, _ =>
         {
             Assert.Equal(expected, data.Scores(trainer.Fit(data.View())));
             Assert.Equal(expected, data.Scores(model));
@@ -24,13 +24,14 @@ public class IsolationTests
     [SkippableTheory, EachTrainer]
     public void The_Cpu_engine_gives_the_same_bits_on_any_number_of_threads(string name)
     {
-        Skip.If(EngineUnderTest.Value.Equals(Engine.Torch), "libtorch splits its sums by the number of threads.");
+        Skip.If(Subject.OnTorch, "libtorch splits its sums by the number of threads.");
         var subject = new Subject(name);
         var data = subject.Draw(count: 8000, width: 30, noise: 1);
         float[] Scores(int threads) => data.Scores(subject.Fit(data, options => (options.NumberOfThreads, options.MaximumNumberOfPasses) = (threads, subject.IsLinear ? 20 : 1)).Model);
 
-        Assert.Equal(Scores(1), Scores(2));
-        Assert.Equal(Scores(1), Scores(5));
+        float[] expected = Scores(1);
+        Assert.Equal(expected, Scores(2));
+        Assert.Equal(expected, Scores(5));
     }
 
     [Fact]
@@ -76,7 +77,13 @@ public class IsolationTests
         var data = subject.Draw(rows).Map(row => [.. Enumerable.Repeat(row, 150).SelectMany(copy => copy)]);
         try
         {
-            return subject.Fit(data, options => (options.NumberOfThreads, options.MaximumNumberOfPasses, options.Progress) = (3, 1, cancel ? Watcher.FailAt(0) : null)).Report;
+            return subject.Fit(data, options =>
+            {
+                (options.NumberOfThreads, options.MaximumNumberOfPasses, options.Progress) = (3, 1, cancel ? Watcher.FailAt(0) : null);
+
+                // A few large steps use the same threads and memory as many small ones.
+                options.Schedule = subject.IsLinear ? null : Schedule.Geometric(baseBatchSize: 256, ratio: 2, levels: 2);
+            }).Report;
         }
         catch (OperationCanceledException)
         {

@@ -1,11 +1,19 @@
+using System.Collections.Concurrent;
 using Microsoft.ML.Snvrg.Data;
 
 namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
 
-/// <summary>One of the six trainers on the engine under test, with a network that is small enough to be quick.</summary>
+/// <summary>One of the six trainers on the engine under test, with its default options.</summary>
 internal sealed class Subject(string name)
 {
     public static readonly string[] Names = ["linear binary", "linear multiclass", "linear regression", "network binary", "network multiclass", "network regression"];
+
+    /// <summary>A step on libtorch costs many of the Cpu engine's, so a network there gets only this many passes.</summary>
+    private const int TorchPasses = 20;
+
+    private static readonly ConcurrentDictionary<string, Lazy<Run<ITransformer>>> PlainRuns = [];
+
+    public static bool OnTorch => EngineUnderTest.Value.Equals(Engine.Torch);
 
     public LearningTask Task { get; } = Enum.Parse<LearningTask>(name.Split(' ')[1], ignoreCase: true);
 
@@ -34,8 +42,8 @@ internal sealed class Subject(string name)
             (false, LearningTask.Multiclass) => new SnvrgNetworkTrainer.Options(),
             _ => new SnvrgNetworkRegressionTrainer.Options(),
         };
-        if (options is SnvrgNetworkOptions network)
-            (network.Network, network.MaximumNumberOfPasses) = (Network.Mlp(16), 20);
+        if (OnTorch && !IsLinear)
+            options.MaximumNumberOfPasses = TorchPasses;
         (options.Engine, options.NumberOfThreads) = (EngineUnderTest.Value, 1);
         change?.Invoke(options);
         return options;
@@ -49,6 +57,9 @@ internal sealed class Subject(string name)
         options.ExampleWeightColumnName = data.Weights is null ? null : "Weight";
         return Run.Watch(options, ml => Trainer(ml, options).Fit(data.View()), seed);
     }
+
+    /// <summary>The fit of <see cref="Draw"/>'s rows with nothing changed. It is made once, for all the tests that look at it.</summary>
+    public Run<ITransformer> Plain() => PlainRuns.GetOrAdd(name, new Lazy<Run<ITransformer>>(() => Fit(Draw()))).Value;
 
     /// <summary>Makes a run far longer than any test waits.</summary>
     public static void Endless(SnvrgOptions options)

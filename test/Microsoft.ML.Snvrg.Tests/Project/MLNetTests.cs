@@ -110,23 +110,37 @@ public class MLNetTests
         Assert.InRange(data.Error(trainers.OneVersusAll(_ml.BinaryClassification.Trainers.SnvrgNetwork(Network.Mlp(16))).Fit(data.View())), 0, 0.15);
     }
 
-    [Theory, EachTrainer]
-    public void A_saved_model_scores_alike_in_a_fresh_process_which_for_a_linear_one_has_only_MLNet(string name)
+    [Theory]
+    [InlineData("linear")]
+    [InlineData("network")]
+    public void Saved_models_score_alike_in_a_fresh_process_which_for_linear_ones_has_only_MLNet(string kind)
     {
-        var (subject, data, model) = Trained(name);
-        using ScratchFile saved = new(), rows = new(), scores = new();
-        _ml.Model.Save(model, data.View().Schema, saved.Path);
-        using (var stream = File.Create(rows.Path))
+        using var scratch = new ScratchFile();
+        string[] names = [.. Subject.Names.Where(name => name.StartsWith(kind, StringComparison.Ordinal))];
+        string[] FilesOf(string name) => [$"{scratch.Path} {name} model", $"{scratch.Path} {name} rows", $"{scratch.Path} {name} scores"];
+        foreach (string name in names)
+        {
+            var (_, data, model) = Trained(name);
+            _ml.Model.Save(model, data.View().Schema, FilesOf(name)[0]);
+            using var stream = File.Create(FilesOf(name)[1]);
             _ml.Data.SaveAsBinary(data.View(), stream);
+        }
+
         string stockLoader = typeof(MLNetTests).Assembly.Location.Replace("Snvrg.Tests", "Snvrg.StockLoader");
         Assert.False(File.Exists(Path.Combine(Path.GetDirectoryName(stockLoader), "Microsoft.ML.Snvrg.dll")));
 
-        (subject.IsLinear ? ChildProcess.Start(stockLoader, [saved.Path, rows.Path, scores.Path]) : ChildProcess.Start("score", saved.Path, rows.Path, scores.Path)).Finish();
+        string[] files = [.. names.SelectMany(FilesOf)];
+        (kind == "linear" ? ChildProcess.Start(stockLoader, files) : ChildProcess.Start(["score", .. files])).Finish();
 
-        // The loader keeps its file open, and on Windows the folder could then not be deleted.
-        var loaded = _ml.Data.LoadFromBinary(scores.Path);
-        using (loaded as IDisposable)
-            Assert.Equal(data.Scores(model), Examples.Scores(loaded));
+        Assert.All(names, name =>
+        {
+            var (_, data, model) = Trained(name);
+
+            // The loader keeps its file open, and on Windows the folder could then not be deleted.
+            var loaded = _ml.Data.LoadFromBinary(FilesOf(name)[2]);
+            using (loaded as IDisposable)
+                Assert.Equal(data.Scores(model), Examples.Scores(loaded));
+        });
     }
 
     [Fact]
@@ -143,7 +157,10 @@ public class MLNetTests
     public void Options_survive_JSON_and_every_searchable_value_is_accepted(string name)
     {
         var subject = new Subject(name);
-        var options = subject.Options(settings => (settings.Schedule, settings.TimeLimitInSeconds, settings.OnCompleted) = (Schedule.Geometric(64, 4), 60, _ => { }));
+        var options = subject.Options(settings => settings.OnCompleted = _ => { });
+        (options.Schedule, options.TimeLimitInSeconds) = (Schedule.Geometric(64, 4), 60);
+        if (options is SnvrgNetworkOptions network)
+            (network.Network, network.MaximumNumberOfPasses) = (Network.Mlp(16), 20);
         var copy = (SnvrgOptions)JsonSerializer.Deserialize(JsonSerializer.Serialize(options, options.GetType()), options.GetType());
         var data = subject.Draw();
         Assert.Equal(data.Scores(Subject.Trainer(new MLContext(0), options).Fit(data.View())), data.Scores(Subject.Trainer(new MLContext(0), copy).Fit(data.View())));
@@ -156,8 +173,11 @@ public class MLNetTests
         });
         var searchable = options.GetType().GetProperties().SelectMany(property => Values(property).Select(value => (property, value))).ToArray();
         Assert.NotEmpty(searchable);
+
+        // The end of a range may regularise too much. A constant errs on about half of the rows, and leaves all the variance.
+        double bound = subject.Task switch { LearningTask.Binary => 0.15, LearningTask.Multiclass => 0.2, _ => 0.1 };
         foreach (var (property, value) in searchable)
-            Assert.InRange(data.Error(subject.Fit(data, settings => property.SetValue(settings, value)).Model), 0, 0.6);
+            Assert.InRange(data.Error(subject.Fit(data, settings => property.SetValue(settings, value)).Model), 0, bound);
     }
 
     [Fact]
@@ -199,7 +219,7 @@ public class MLNetTests
 
         Assert.Equal(Engine.Cpu, run.Report.Engine);
         Assert.Single(run.Warnings, warning => warning.Contains("falls back to the CPU", StringComparison.Ordinal));
-        Assert.Equal(data.Scores(subject.Fit(data).Model), data.Scores(run.Model));
+        Assert.Equal(data.Scores(subject.Plain().Model), data.Scores(run.Model));
     }
 
     [Fact]
@@ -209,11 +229,10 @@ public class MLNetTests
         Assert.Equal((-1, 0), (calibrator.Slope, calibrator.Offset));
     }
 
-    private (Subject Subject, Examples Data, ITransformer Model) Trained(string name)
+    private static (Subject Subject, Examples Data, ITransformer Model) Trained(string name)
     {
         var subject = new Subject(name);
-        var data = subject.Draw();
-        return (subject, data, subject.Trainer(_ml).Fit(data.View()));
+        return (subject, subject.Draw(), subject.Plain().Model);
     }
 
     private (IDataView Data, IEstimator<ITransformer> Label) Reviews(Subject subject)

@@ -100,7 +100,7 @@ public sealed class CheckpointFileTests : IDisposable
     public void A_run_whose_checkpoints_start_to_fail_warns_and_ends_with_the_same_model(string name)
     {
         var subject = new Subject(name);
-        var unbroken = InterruptionTests.FitWithCheckpoints(subject, path: null);
+        var unbroken = InterruptionTests.Unbroken(name);
 
         // A folder in the draft's place fails every write, as a full disk would.
         var hindered = InterruptionTests.FitWithCheckpoints(subject, _file.Path, new Watcher(_ => Directory.CreateDirectory(Draft)));
