@@ -21,7 +21,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),
     ("networks", "LeNet's default test error beside tuned minibatches, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
-    ("nesting", "networks under K = 0 to 2 at equal passes, and with averaged weights [stationary, error, averaging]", Nesting.Run),
+    ("nesting", "networks under K = 0 to 2 at equal passes [stationary, error]", Nesting.Run),
     ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
     ("mlp-wide", "the default MLP on data that it could memorise, beside the default linear model [data sets]", WideTables.Run),
