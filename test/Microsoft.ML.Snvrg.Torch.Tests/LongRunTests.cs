@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Tests.EveryTrainer;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
 
@@ -14,7 +15,7 @@ public class LongRunTests
     {
         long before = Baseline(kind);
         var counts = new List<long>();
-        Fits.Fit(new MLContext(1), kind, Fits.Data(rows: 800), options => options.Progress = new OnEpoch(_ => counts.Add(Tensor.TotalCount)));
+        Train(kind, rows: 800, configure: options => options.Progress = new OnEpoch(_ => counts.Add(Tensor.TotalCount)));
         Assert.Equal(before, Tensor.TotalCount);
         Assert.InRange(counts.Count, 4, int.MaxValue);
         Assert.Equal(counts[counts.Count / 2], counts[^1]);
@@ -27,7 +28,7 @@ public class LongRunTests
         string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
         using var cancellation = new CancellationTokenSource();
         int reports = 0;
-        float[] Fit(string checkpoint, CancellationToken token) => Fits.Fit(new MLContext(1), kind, Fits.Data(rows: 800), options =>
+        float[] Fit(string checkpoint, CancellationToken token) => Train(kind, rows: 800, configure: options =>
         {
             (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.CancellationToken) = (checkpoint, 1e-9, token);
             options.Progress = new OnEpoch(_ =>
@@ -84,7 +85,8 @@ public class LongRunTests
     public void Parallel_fits_give_the_bits_of_lone_ones_and_leave_the_settings_alone()
     {
         string[] kinds = ["module", "module", "network", "binary", "binary"];
-        float[] Fit(int i) => Fits.Fit(new MLContext(i), kinds[i], Fits.Data(), options => options.NumberOfThreads = kinds[i] == "binary" ? 2 : 1).Scores();
+        float[] Fit(int i) =>
+            Train(kinds[i], seed: i, configure: options => options.NumberOfThreads = kinds[i] == "binary" ? 2 : 1).Scores();
         var before = Settings();
         float[][] alone = [.. kinds.Select((_, i) => Fit(i))];
         float[][] together = [.. kinds.Select((_, i) => OnNewThread(() => Fit(i))).ToList().Select(join => join())];
@@ -97,7 +99,7 @@ public class LongRunTests
     [MemberData(nameof(Kinds))]
     public void A_fit_neither_minds_nor_changes_the_callers_torch_state(string kind)
     {
-        float[] expected = Fits.Fit(new MLContext(1), kind, Fits.Data()).Scores();
+        float[] expected = Train(kind).Scores();
         (ITransformer, IDataView) fitted;
         using (var scope = NewDisposeScope())
         using (inference_mode())
@@ -106,7 +108,7 @@ public class LongRunTests
             set_num_threads(3);
             var before = Settings();
             int threadsInside = 0;
-            fitted = Fits.Fit(new MLContext(1), kind, Fits.Data(), options => options.Progress = new OnEpoch(_ => threadsInside = get_num_threads()));
+            fitted = Train(kind, configure: options => options.Progress = new OnEpoch(_ => threadsInside = get_num_threads()));
             Assert.Equal(1, threadsInside);
             Assert.Equal(before, Settings());
             Rig.UseOneThread();
@@ -121,11 +123,11 @@ public class LongRunTests
     [InlineData("network")]
     public void The_default_element_type_makes_no_difference(string kind)
     {
-        float[] expected = Fits.Fit(new MLContext(1), kind, Fits.Data()).Scores();
+        float[] expected = Train(kind).Scores();
         set_default_dtype(ScalarType.Float64);
         try
         {
-            Assert.Equal(expected, Fits.Fit(new MLContext(1), kind, Fits.Data()).Scores());
+            Assert.Equal(expected, Train(kind).Scores());
             Assert.Equal(ScalarType.Float64, get_default_dtype());
         }
         finally
@@ -133,6 +135,13 @@ public class LongRunTests
             set_default_dtype(ScalarType.Float32);
         }
     }
+
+    private static (ITransformer, IDataView) Train(string kind, int rows = 400, int seed = 1, Action<SnvrgOptions> configure = null) =>
+        Fits.Fit(new MLContext(seed), kind, Fits.Data(rows), options =>
+        {
+            options.Schedule = options is SnvrgNetworkOptions ? Subject.LargeSteps : null;
+            configure?.Invoke(options);
+        });
 
     private static long Baseline(string kind) => (kind == "module" ? Rig.Miscount(() => new NormalizedMlp().Create(1, 1)) : 0) + Rig.LiveTensors();
 

@@ -112,7 +112,7 @@ public class InterruptionTests
             if (options is SnvrgLinearOptions linear)
                 linear.Tolerance = 1e-5f;
             else if (Subject.OnTorch)
-                options.MaximumNumberOfPasses = PassesForManyReports;
+                (options.MaximumNumberOfPasses, options.Schedule) = (PassesForManyReports, Subject.LargeSteps);
         });
 
     internal static Run<ITransformer> Unbroken(string name) =>

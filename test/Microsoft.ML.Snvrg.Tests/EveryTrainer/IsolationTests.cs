@@ -80,9 +80,7 @@ public class IsolationTests
             return subject.Fit(data, options =>
             {
                 (options.NumberOfThreads, options.MaximumNumberOfPasses, options.Progress) = (3, 1, cancel ? Watcher.FailAt(0) : null);
-
-                // A few large steps use the same threads and memory as many small ones.
-                options.Schedule = subject.IsLinear ? null : Schedule.Geometric(baseBatchSize: 256, ratio: 2, levels: 2);
+                options.Schedule = subject.IsLinear ? null : Subject.LargeSteps;
             }).Report;
         }
         catch (OperationCanceledException)

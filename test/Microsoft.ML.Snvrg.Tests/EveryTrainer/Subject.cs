@@ -13,6 +13,9 @@ internal sealed class Subject(string name)
 
     private static readonly ConcurrentDictionary<string, Lazy<Run<ITransformer>>> PlainRuns = [];
 
+    /// <summary>Few and large steps, for a network's run whose test does not ask how well it learns.</summary>
+    public static Schedule LargeSteps { get; } = Schedule.Geometric(baseBatchSize: 256, ratio: 2);
+
     public static bool OnTorch => EngineUnderTest.Value.Equals(Engine.Torch);
 
     public LearningTask Task { get; } = Enum.Parse<LearningTask>(name.Split(' ')[1], ignoreCase: true);
