@@ -1,8 +1,8 @@
 using System.CommandLine;
 using Microsoft.ML;
 using Microsoft.ML.Snvrg;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Cluster;
-using Samples.Common;
 
 var dataOption = new Option<string>("--data") { Description = "A CSV of numbers, gzipped or not, with a header and a 0/1 label first.", HelpName = "file", Required = true };
 Option<float?> l2Option = new Option<float?>("--l2") { Description = "The L2 strength. By default 1/n, for n rows." }.AtLeast(0);

@@ -1,8 +1,8 @@
 using Microsoft.ML;
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Shell;
 using Microsoft.ML.Transforms;
 using Microsoft.ML.Transforms.Image;
-using Samples.Common;
 using Samples.Datasets;
 using SkiaSharp;
 

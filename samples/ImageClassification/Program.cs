@@ -2,7 +2,7 @@ using System.CommandLine;
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.ImageClassification;
 
 var data = new Option<string>("--data") { Description = "A folder with the four IDX files of MNIST or Fashion-MNIST, gzipped or not.", HelpName = "folder" };

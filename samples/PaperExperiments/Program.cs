@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using Samples.PaperExperiments.Covtype;
 using Samples.PaperExperiments.LeNet;

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Microsoft.ML;
 using Microsoft.ML.Snvrg;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 
 const int Splits = 20;

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.Diagnostics;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using Samples.TorchModules;
 using TorchSharp;

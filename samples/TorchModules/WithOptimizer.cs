@@ -1,5 +1,5 @@
 using Microsoft.ML.Snvrg;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using TorchSharp;
 using static TorchSharp.torch;

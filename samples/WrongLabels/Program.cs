@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Microsoft.ML;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using ScottPlot;
 

@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 

@@ -1,6 +1,6 @@
 using Microsoft.ML;
 using Microsoft.ML.Snvrg;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using Samples.PaperExperiments.Output;
 

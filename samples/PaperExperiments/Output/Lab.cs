@@ -3,8 +3,8 @@ using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Microsoft.ML.Snvrg.Shell;
 using nietras.SeparatedValues;
-using Samples.Common;
 
 namespace Samples.PaperExperiments.Output;
 

@@ -5,7 +5,7 @@ using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
 using Microsoft.ML.Snvrg.Cli.Reporting;
 using Microsoft.ML.Snvrg.Cli.Scoring;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 

@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Reading;
 using Microsoft.ML.Snvrg.Cli.Reporting;
 using Microsoft.ML.Snvrg.Cli.Scoring;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.Text.Json;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 

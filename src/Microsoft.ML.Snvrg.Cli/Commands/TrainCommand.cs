@@ -3,7 +3,7 @@ using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 
@@ -33,7 +33,7 @@ internal sealed class TrainCommand
     private readonly Option<int?> _size = new Option<int?>("--size") { Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.", HelpName = "pixels" }.AtLeast(MinPictureSize);
     private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>("--augment", "Train a CNN on shifted or mirrored copies of the pictures too.");
     private readonly Option<bool> _noStock = new("--no-stock") { Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures." };
-    private readonly Option<int> _seed = Samples.Common.CommandLine.Seed();
+    private readonly Option<int> _seed = Shell.CommandLine.Seed();
     private readonly FormatOptions _format = new();
 
     /// <summary>Makes a command into this one.</summary>

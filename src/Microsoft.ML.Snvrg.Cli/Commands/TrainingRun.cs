@@ -4,7 +4,7 @@ using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reporting;
 using Microsoft.ML.Snvrg.Cli.Scoring;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 

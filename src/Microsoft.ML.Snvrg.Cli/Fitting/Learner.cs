@@ -1,7 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 

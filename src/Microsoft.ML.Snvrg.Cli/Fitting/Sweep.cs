@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 

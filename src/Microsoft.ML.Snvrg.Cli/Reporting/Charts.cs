@@ -1,6 +1,6 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 using ScottPlot;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;

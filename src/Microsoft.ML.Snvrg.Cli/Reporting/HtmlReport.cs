@@ -1,6 +1,6 @@
 using System.Net;
 using System.Text;
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 

@@ -1,4 +1,4 @@
-using Samples.Common;
+using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 

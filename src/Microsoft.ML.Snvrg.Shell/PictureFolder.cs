@@ -1,4 +1,4 @@
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>A picture, the class that its folder gives it, and whether it lies in a folder for testing.</summary>
 public sealed record PictureFile(string Path, string Class, bool IsTest);

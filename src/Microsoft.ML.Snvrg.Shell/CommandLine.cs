@@ -3,7 +3,7 @@ using System.CommandLine.Parsing;
 using System.Globalization;
 using System.Reflection;
 
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>What the tool and every sample do alike: it answers --help, stops on Ctrl+C, and reports a user's mistake in one line.</summary>
 public static class CommandLine
@@ -17,7 +17,7 @@ public static class CommandLine
 
     /// <summary>Gives a command its program.</summary>
     public static T Does<T>(this T command, Action<ParseResult, CancellationToken> program)
-        where T : Command
+        where T : System.CommandLine.Command
     {
         command.SetAction((parsed, cancellation) => Task.Run(() => Guard(() => program(parsed, cancellation)), CancellationToken.None));
         return command;

@@ -1,6 +1,4 @@
-using Microsoft.ML.Snvrg;
-
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>Shows a training run as it goes, and afterwards.</summary>
 public static class Training

@@ -1,7 +1,7 @@
 using ScottPlot;
 using SkiaSharp;
 
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>Plots that look the same on every machine, including one with no fonts, where they would otherwise have no text.</summary>
 public static class Plots

@@ -1,4 +1,4 @@
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 public static class Terminal
 {

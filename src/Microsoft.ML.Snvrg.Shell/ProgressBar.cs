@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using Spectre.Console;
 
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>A live bar on a terminal, and a plain line every few seconds when the output is redirected.</summary>
 public static class ProgressBar

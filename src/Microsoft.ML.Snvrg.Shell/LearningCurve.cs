@@ -1,7 +1,6 @@
-using Microsoft.ML.Snvrg;
 using ScottPlot;
 
-namespace Samples.Common;
+namespace Microsoft.ML.Snvrg.Shell;
 
 /// <summary>Plots a run's objective against its passes, and its held-out loss if it had a validation set.</summary>
 public static class LearningCurve
