@@ -47,14 +47,15 @@ public static class PictureFolder
     public static IEnumerable<string> Pictures(string folder, Action<string> notice)
     {
         RequireFolder(folder);
-        ILookup<bool, string> files = Directory.GetFiles(folder).Where(IsVisible).Order(StringComparer.Ordinal)
-            .ToLookup(file => Extensions.Contains(Path.GetExtension(file), StringComparer.OrdinalIgnoreCase));
+        ILookup<bool, string> files = Directory.GetFiles(folder).Where(IsVisible).Order(StringComparer.Ordinal).ToLookup(IsPicture);
         if (files[false].FirstOrDefault() is string other)
             notice($"Left out files that are not named as pictures: {files[false].Count()}, such as '{other}'.");
 
         // A link may lead back to a folder above it.
         return files[true].Concat(Subfolders(folder).Where(below => new DirectoryInfo(below).LinkTarget is null).SelectMany(below => Pictures(below, notice)));
     }
+
+    public static bool IsPicture(string file) => Extensions.Contains(Path.GetExtension(file), StringComparer.OrdinalIgnoreCase);
 
     private static void RequireFolder(string path)
     {

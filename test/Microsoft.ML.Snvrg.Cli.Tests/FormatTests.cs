@@ -1,8 +1,6 @@
 using ClosedXML.Excel;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
-using Parquet;
-using Parquet.Serialization;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -31,17 +29,6 @@ public sealed class FormatTests : Workbench
 
         AssertSameAsCsv("t.xlsx", firstLine: "4");
         Assert.Contains("no sheet 'Costs'. Its sheets are 'Notes', 'Sales'", Refusal("train t.xlsx --sheet Costs"));
-    }
-
-    [Fact]
-    public async Task A_Parquet_file_in_several_groups_reads_as_its_CSV()
-    {
-        using (FileStream file = File.Create("t.parquet"))
-            await ParquetSerializer.SerializeAsync(Sales, file, new ParquetOptions { RowGroupSize = 16 });
-
-        AssertSameAsCsv("t.parquet", firstLine: "1");
-        File.WriteAllBytes("cut.parquet", File.ReadAllBytes("t.parquet")[..^30]);
-        Assert.Contains("Parquet file is damaged", Refusal("train cut.parquet"));
     }
 
     [Fact]

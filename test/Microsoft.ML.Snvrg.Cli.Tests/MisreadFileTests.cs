@@ -2,22 +2,19 @@ using System.Text;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
-using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
 /// <summary>Files that are easy to read wrongly without any error.</summary>
 public sealed class MisreadFileTests : Workbench
 {
-    private readonly List<string> _notices = [];
-
     [Fact]
     public void Row_names_with_gaps_are_left_out()
     {
         Write("t.csv", "\"\",\"x\",\"y\"", 40, i => $"\"{(3 * i) + (i % 2)}\",{Noise(i)},\"{(i < 20 ? "no" : "yes")}\"");
 
         Assert.Equal("x", Assert.Single(Read().Inputs).Name);
-        Assert.Contains(_notices, notice => notice.Contains("row names"));
+        Assert.Contains(Notices, notice => notice.Contains("row names"));
     }
 
     [Theory]
@@ -29,9 +26,9 @@ public sealed class MisreadFileTests : Workbench
     {
         // The file is sorted by its label, which must not make a harmless column look telling.
         Write("t.csv", "shop,serial,outcome,strong,y", 200, i => $"s{i % 3},{(7 * i) + (i % 5)},{(i < 100 ? "closed" : $"open{i % 2}")},{Noise(i) + (i < 100 ? 0 : 0.6)},{(i < 100 ? "no" : "yes")}");
-        Leaks.Report(Read(), _notices.Add);
+        Leaks.Report(Read(), Notices.Add);
 
-        Assert.Equal(leaks, _notices.Single(notice => notice.Contains("gives the label away")).Contains($"'{column}'"));
+        Assert.Equal(leaks, Notices.Single(notice => notice.Contains("gives the label away")).Contains($"'{column}'"));
     }
 
     [Fact]
@@ -109,8 +106,8 @@ public sealed class MisreadFileTests : Workbench
         Write("t.csv", "day,x,y", 24, i => $"{1 + (i % 12):00}/{1 + (i % 5):00}/2024,{Noise(i)},{Noise(i, 1)}");
 
         Assert.Equal("x", Assert.Single(Read().Inputs).Name);
-        Assert.Contains(_notices, notice => notice.Contains("--dates"));
-        float[] days = ((ArrayColumn<float>)Read(options => options with { DateOrder = DateOrder.MonthFirst }).Inputs[0]).Values;
+        Assert.Contains(Notices, notice => notice.Contains("--dates"));
+        float[] days = ((ArrayColumn<float>)Read("t.csv", Options with { DateOrder = DateOrder.MonthFirst }).Inputs[0]).Values;
         Assert.Equal(32, days[1] - days[0]);
     }
 
@@ -122,7 +119,7 @@ public sealed class MisreadFileTests : Workbench
     {
         Write("t.csv", "x,day,y", 20, i => $"{Noise(i)},{first + i},{Noise(i, 1)}");
         Read();
-        Assert.Equal(pointedOut, _notices.Exists(notice => notice.Contains("'day' may hold dates")));
+        Assert.Equal(pointedOut, Notices.Exists(notice => notice.Contains("'day' may hold dates")));
     }
 
     [Fact]
@@ -140,7 +137,7 @@ public sealed class MisreadFileTests : Workbench
         Write("t.csv", $"x,{name}", 30, i => $"{Noise(i)},{"125"[i % 3]}");
 
         Assert.Equal(task, Read().Target.Task.ToString());
-        Assert.Contains(_notices, notice => notice.Contains(hint));
+        Assert.Contains(Notices, notice => notice.Contains(hint));
     }
 
     [Fact]
@@ -176,7 +173,7 @@ public sealed class MisreadFileTests : Workbench
         string text = "city,y\n" + string.Concat(Enumerable.Range(0, 20).Select(i => $"{(i % 2 == 0 ? "Lyon" : "北京")},{Noise(i)}\n"));
         File.WriteAllBytes("t.csv", CodePagesEncodingProvider.Instance.GetEncoding(936).GetBytes(text));
         Read();
-        Assert.Contains("gb2312", _notices[0]);
+        Assert.Contains("gb2312", Notices[0]);
     }
 
     [Theory]
@@ -191,6 +188,4 @@ public sealed class MisreadFileTests : Workbench
         Assert.Equal(["1", "-1"], Predict("new.svm"));
         Assert.Contains("passed over in 1 row.", Run("predict model new.svm").Error);
     }
-
-    private Problem Read(Func<ReadOptions, ReadOptions> change = null) => Problem.Read("t.csv", (change ?? (options => options))(new ReadOptions { Notice = _notices.Add }));
 }

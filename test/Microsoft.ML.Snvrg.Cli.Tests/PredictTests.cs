@@ -157,9 +157,9 @@ public sealed class PredictTests : Workbench
         using (Stream entry = zip.GetEntry("snvrg/cleaning.json").Open())
         {
             entry.SetLength(0);
-            entry.Write("""{ "version": 2, "source": "Sound" }"""u8);
+            entry.Write("""{ "version": 3, "source": "Sound" }"""u8);
         }
 
-        Assert.Contains("have version 2", Refusal("predict price-v1.zip new.csv"));
+        Assert.Contains("have version 3", Refusal("predict price-v1.zip new.csv"));
     }
 }

@@ -17,7 +17,7 @@ internal sealed class TrainCommand
     private const int DefaultPictureSize = 32;
     private const int MaxSweepSeconds = 7 * 24 * 3600;
 
-    private readonly Argument<string> _file = new("file") { Description = "A CSV, TSV, Excel, Parquet or LIBSVM file, or a folder with a subfolder of pictures for each class." };
+    private readonly Argument<string> _file = new("file") { Description = "A CSV, TSV, Excel, Parquet or LIBSVM file, a folder of its parts, or a folder of pictures for each class." };
     private readonly Option<string> _label = new("--label") { Description = "The column to predict, by name or by position from 1.", HelpName = "column" };
     private readonly Option<string> _output = new("--out") { Description = "The folder to write to.", HelpName = "folder" };
     private readonly Option<TaskKind?> _task = Tool.Choice<TaskKind>("--task", "The kind of prediction, if the label's values mislead.");
@@ -55,7 +55,7 @@ internal sealed class TrainCommand
     {
         string path = parsed.GetRequiredValue(_file);
         string folder = parsed.GetRequiredValue(_output);
-        bool pictures = Directory.Exists(path);
+        bool pictures = Directory.Exists(path) && Part.InFolder(path).Length == 0;
         ModelKind model = parsed.GetValue(_model) ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
         int[]? hidden = parsed.GetValue(_hidden)?.Split(',').Select(size => int.TryParse(size, out int units) ? units : 0).ToArray();
         Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");

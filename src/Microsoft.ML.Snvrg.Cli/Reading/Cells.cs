@@ -27,8 +27,8 @@ internal static partial class Cells
         null => "",
         bool flag => flag ? "true" : "false",
         DateTime time => time.ToString(time.TimeOfDay == TimeSpan.Zero ? "yyyy-MM-dd" : "yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture),
-        DateTimeOffset time => Format(time.DateTime),
-        DateOnly day => Format(day.ToDateTime(default)),
+        TimeSpan { Ticks: < 0 } span => "-" + Format(span.Duration()),
+        TimeSpan span => FormattableString.Invariant($"{span.Ticks / TimeSpan.TicksPerHour:00}:{span:mm\\:ss\\.FFFFFFF}").TrimEnd('.'),
         _ => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "",
     };
 

@@ -4,7 +4,7 @@ using System.Text.RegularExpressions;
 
 namespace Microsoft.ML.Snvrg.Cli.Reading;
 
-/// <summary>A user's file, whose format is told by its content and not by its name.</summary>
+/// <summary>A user's file or folder of parts, whose format is told by its content and not by its name.</summary>
 internal sealed partial class InputFile
 {
     private const int SniffedCharacters = 1 << 16;
@@ -23,12 +23,16 @@ internal sealed partial class InputFile
     /// <summary>Hands the file to <paramref name="read"/>, and names it in whatever is found wrong with its content.</summary>
     public static T Read<T>(string path, ReadOptions options, Func<InputFile, T> read)
     {
-        if (!File.Exists(path) && !File.Exists(path + ".gz"))
-            throw new FileNotFoundException($"There is no file '{path}'.", path);
+        Part[] parts = Directory.Exists(path) ? Part.InFolder(path)
+            : File.Exists(path) ? [new(path, [])]
+            : File.Exists(path + ".gz") ? [new(path + ".gz", [])]
+            : throw new FileNotFoundException($"There is no file '{path}'.", path);
+        if (parts.Length == 0)
+            throw new ArgumentException($"'{path}' is a folder without the parts of a table, and the model was not trained on pictures.");
 
         try
         {
-            return read(Open(File.Exists(path) ? path : path + ".gz", options));
+            return read(Open(parts, options));
         }
         catch (InvalidDataException e)
         {
@@ -42,25 +46,34 @@ internal sealed partial class InputFile
     [ModuleInitializer]
     internal static void RequireWholeGzipFiles() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
 
-    private static InputFile Open(string path, ReadOptions options)
+    private static InputFile Open(Part[] parts, ReadOptions options)
     {
-        byte[] start = new byte[4];
-        using (FileStream file = File.OpenRead(path))
+        string path = parts[0].Location;
+        byte[] start = new byte[4], end = new byte[4];
+        using (var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite))
         {
             if (!file.CanSeek)
                 throw new InvalidDataException("it is a pipe, and has to be read more than once. Save it as a file.");
             file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
+            file.Position = Math.Max(0, file.Length - end.Length);
+            file.ReadAtLeast(end, end.Length, throwOnEndOfStream: false);
         }
 
-        if (start is [(byte)'P', (byte)'K', 3, 4] or [0xd0, 0xcf, 0x11, 0xe0])
+        if (parts.Length == 1 && start is [(byte)'P', (byte)'K', 3, 4] or [0xd0, 0xcf, 0x11, 0xe0])
             return new(() => ExcelFile.Open(path, options), libSvm: null);
         if (options.Sheet is not null)
             throw new InvalidDataException("it is not a workbook, so leave out --sheet.");
-        if (start.AsSpan().SequenceEqual("PAR1"u8))
-            return new(() => ParquetFile.Open(path, options), libSvm: null);
+        if (start.AsSpan().SequenceEqual("PARE"u8) && end.AsSpan().SequenceEqual(start))
+            throw new InvalidDataException("the Parquet file is encrypted. Write a copy that is not.");
+        if (start.AsSpan().SequenceEqual("PAR1"u8) || (parts.Length > 1 && Part.IsParquet(path)))
+            return new(() => ParquetTable.Open(parts, options), libSvm: null);
+        if (parts[0].Keys.Count > 0)
+            throw new InvalidDataException("its subfolders stand for a column, which only Parquet is read with. Write it as Parquet.");
 
-        Stream OpenContent() => start is [0x1f, 0x8b, ..] ? new GZipStream(File.OpenRead(path), CompressionMode.Decompress) : File.OpenRead(path);
-        var text = TextFile.Open(OpenContent, options);
+        Stream OpenContent(Part part) => start is [0x1f, 0x8b, ..]
+            ? new GZipStream(File.OpenRead(part.Location), CompressionMode.Decompress)
+            : File.OpenRead(part.Location);
+        var text = TextFile.Open([.. parts.Select(part => (Func<Stream>)(() => OpenContent(part)))], options);
         int length = 0;
         string head = string.Join('\n', text.Lines().TakeWhile(line => (length += line.Length + 1) - line.Length < SniffedCharacters));
         if (Markup().IsMatch(head))

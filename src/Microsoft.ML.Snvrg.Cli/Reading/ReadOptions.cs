@@ -33,6 +33,15 @@ internal sealed record ReadOptions
     /// <summary>Whether the model was trained on a table without a header, so that only a row of the expected names is one.</summary>
     public bool ExpectNoHeader { get; init; }
 
+    /// <summary>
+    /// Whether the model has version 1 of the cleaning rules. It learnt from a typed file's values as they are stored: 84% as 0.84,
+    /// a moment in UTC, and a time as a date in 1899 or a count of ticks.
+    /// </summary>
+    public bool UnderFirstRules { get; init; }
+
+    /// <summary>The columns that the user or the model asks for, by name or position.</summary>
+    public IEnumerable<string> NamedColumns => Expected.Append(Label).OfType<string>();
+
     /// <summary>Is told of every guess, and of everything that is left out.</summary>
     public required Action<string> Notice { get; init; }
 

@@ -9,11 +9,11 @@ internal sealed class TextFile
     private const int BufferLength = 1 << 16;
     private const int SniffedBytes = 4096;
 
-    private readonly Func<Stream> _open;
+    private readonly Func<Stream>[] _open;
     private readonly Encoding _encoding;
     private readonly CancellationToken _cancellation;
 
-    private TextFile(Func<Stream> open, Encoding encoding, CancellationToken cancellation)
+    private TextFile(Func<Stream>[] open, Encoding encoding, CancellationToken cancellation)
     {
         _open = open;
         _encoding = encoding;
@@ -24,10 +24,12 @@ internal sealed class TextFile
 
     public bool HasQuotes { get; private set; }
 
-    public static TextFile Open(Func<Stream> open, ReadOptions options)
+    /// <param name="open">Opens the file, or each of its parts.</param>
+    /// <param name="options">What the user says of it.</param>
+    public static TextFile Open(Func<Stream>[] open, ReadOptions options)
     {
         byte[] start = new byte[SniffedBytes];
-        using (Stream stream = open())
+        using (Stream stream = open[0]())
             start = start[..Unpacking(stream, () => stream.ReadAtLeast(start, start.Length, throwOnEndOfStream: false))];
 
         // A byte-order mark overrules the encoding that the user names.
@@ -56,9 +58,11 @@ internal sealed class TextFile
     }
 
     /// <summary>The lines, whether "\n", "\r\n" or "\r" ends them.</summary>
-    public IEnumerable<string> Lines()
+    public IEnumerable<string> Lines() => _open.SelectMany(Lines);
+
+    private IEnumerable<string> Lines(Func<Stream> open)
     {
-        using var reader = new StreamReader(_open(), _encoding, detectEncodingFromByteOrderMarks: false, BufferLength);
+        using var reader = new StreamReader(open(), _encoding, detectEncodingFromByteOrderMarks: false, BufferLength);
         var buffer = new char[BufferLength];
         var line = new StringBuilder();
         long number = 1;

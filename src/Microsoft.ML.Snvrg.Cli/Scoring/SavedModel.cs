@@ -105,7 +105,7 @@ internal sealed class SavedModel
             [{ Name: ImagePath }] when _output.Any(column => column.Type.RawType == typeof(MLImage)) => SourceKind.Pictures,
             _ => SourceKind.Table,
         };
-        return new CleaningRules(CleaningRules.CurrentVersion, source, task, classes, source == SourceKind.Table ? [.. Input.Select(InferRule)] : []);
+        return new CleaningRules(Version: 1, source, task, classes, source == SourceKind.Table ? [.. Input.Select(InferRule)] : []);
     }
 
     private ColumnRule InferRule(DataViewSchema.Column column)

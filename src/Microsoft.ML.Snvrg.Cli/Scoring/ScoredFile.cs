@@ -25,10 +25,14 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
     {
         if (model.Rules.Source == SourceKind.Pictures)
             return use(new ScoredFile(["Path"], Pictures(model, ListPictures(path, labelled, options), options)));
-        if (Directory.Exists(path))
-            throw new ArgumentException($"'{path}' is a folder, and the model was not trained on pictures.");
 
-        options = options with { Expected = [.. model.Rules.Columns.Select(rule => rule.Name)], ExpectNoHeader = model.Rules.HeaderlessWidth is not null };
+        options = options with
+        {
+            Label = labelled ? options.Label ?? model.Rules.Label : null,
+            Expected = [.. model.Rules.Columns.Select(rule => rule.Name)],
+            ExpectNoHeader = model.Rules.HeaderlessWidth is not null,
+            UnderFirstRules = model.Rules.Version == 1,
+        };
         return InputFile.Read(path, options, file => use(model.Rules.Source == SourceKind.Table
             ? TableScorer.Score(model, file.Rows(), labelled, options)
             : new ScoredFile(["Line", "Label"], Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."), options))));

@@ -16,7 +16,7 @@ internal static class TableScorer
         CleaningRules rules = model.Rules;
         var table = new Table(source, options);
         int[] positions = Positions(rules, table);
-        int label = !labelled ? -1 : table.Find(options.Label ?? rules.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
+        int label = !labelled ? -1 : table.Find(options.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
         if (labelled && !table.HasHeader && table.Names.Length < rules.HeaderlessWidth)
             throw new InvalidDataException($"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
         ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position))], source.Separator, options);

@@ -1,5 +1,7 @@
 using System.Globalization;
 using Microsoft.ML.Snvrg.Cli.Commands;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
 using Microsoft.VisualBasic.FileIO;
 
 // The tool writes to the process's console.
@@ -20,6 +22,11 @@ public abstract class Workbench : IDisposable
         Environment.CurrentDirectory = _folder.Path;
         CultureInfo.CurrentCulture = CultureInfo.InvariantCulture;
     }
+
+    /// <summary>What reading has had to say so far.</summary>
+    protected List<string> Notices { get; } = [];
+
+    private protected ReadOptions Options => new() { Notice = Notices.Add };
 
     public void Dispose()
     {
@@ -82,6 +89,17 @@ public abstract class Workbench : IDisposable
         string[][] rows = ReadCsv("predictions.csv");
         return [.. rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], column)])];
     }
+
+    private protected Problem Read(string path = "t.csv", ReadOptions options = null) => Problem.Read(path, options ?? Options);
+
+    /// <summary>A file's header and then its rows, as the tool sees their cells.</summary>
+    private protected string[][] ReadCells(string path, ReadOptions options = null) => InputFile.Read(path, options ?? Options, file =>
+    {
+        var table = new Table(file.Rows(), options ?? Options);
+        return table.Rows().Select(row => row.Cells).Prepend(table.Names).ToArray();
+    });
+
+    protected void AssertNotice(string part) => Assert.Contains(Notices, notice => notice.Contains(part));
 
     protected static double Number(string text) => double.Parse(text.TrimEnd('%'), CultureInfo.InvariantCulture);
 

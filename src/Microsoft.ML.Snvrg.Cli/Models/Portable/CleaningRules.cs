@@ -23,7 +23,7 @@ internal sealed record ColumnRule(
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
 internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
 {
-    public const int CurrentVersion = 1;
+    public const int CurrentVersion = 2;
     public const string EntryName = "snvrg/cleaning.json";
 
     public static readonly JsonSerializerOptions Json = new(JsonSerializerDefaults.Web)
