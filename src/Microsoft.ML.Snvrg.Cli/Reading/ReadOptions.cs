@@ -35,7 +35,7 @@ internal sealed record ReadOptions
 
     /// <summary>
     /// Whether the model has version 1 of the cleaning rules. It learnt from a typed file's values as they are stored: 84% as 0.84,
-    /// a moment in UTC, and a time as a date in 1899 or a count of ticks.
+    /// a moment in UTC, a time as a date in 1899 or a count of ticks, and merged cells as empty after the first.
     /// </summary>
     public bool UnderFirstRules { get; init; }
 
