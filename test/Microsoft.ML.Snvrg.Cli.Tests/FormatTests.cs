@@ -75,7 +75,7 @@ public sealed class FormatTests : Workbench
 
         static string[] Show(Problem problem) => [.. problem.Inputs.Select(column =>
             $"{column.Name}: {(column is ArrayColumn<float> numbers ? string.Join(' ', numbers.Values) : string.Join(' ', ((ArrayColumn<ReadOnlyMemory<char>>)column).Values))}")];
-        Assert.Equal(7, expected.Inputs.Length);
+        Assert.Equal(6, expected.Inputs.Length);
         Assert.Equal(Show(expected), Show(actual));
         Assert.Equal(expected.Target.Values, actual.Target.Values);
         Assert.Equal(firstLine, actual.Place(0));

@@ -73,14 +73,14 @@ public sealed class MisreadFileTests : Workbench
     [InlineData("-3.49-", null)]
     [InlineData("(3.49-)", null)]
     [InlineData("3-4", null)]
-    public void An_accountants_negatives_are_numbers(string cell, double? value) => Assert.Equal(value, CellCleaner.ToNumber(cell, DecimalMark.Point));
+    public void An_accountants_negatives_are_numbers(string cell, double? value) => Assert.Equal(value, NumberText.Plain(cell, DecimalMark.Point));
 
     [Fact]
     public void A_date_gives_a_trend_a_weekday_and_a_month()
     {
         static DateTime Day(int i) => new DateTime(2024, 1, 1).AddDays(i);
-        static double Sales(DateTime day) => (0.1 * day.DayOfYear) + (day.DayOfWeek == DayOfWeek.Sunday ? -15 : 0) + (day.Month == 2 ? 5 : 0);
-        Write("t.csv", "day,y", 120, i => $"{Day(i):yyyy-MM-dd},{Sales(Day(i)) + (Noise(i) / 10)}");
+        static double Sales(DateTime day) => (0.1 * (day - Day(0)).Days) + (day.DayOfWeek == DayOfWeek.Sunday ? -15 : 0) + (day.Month == 2 ? 5 : 0);
+        Write("t.csv", "day,y", 240, i => $"{Day(3 * i):yyyy-MM-dd},{Sales(Day(3 * i)) + (Noise(i) / 10)}");
         File.WriteAllText("new.csv", "day\n25/02/2024\n04/03/2024\n");
 
         Assert.Contains("'day' is a Sunday", Run("train t.csv").Output);
@@ -98,7 +98,7 @@ public sealed class MisreadFileTests : Workbench
     [InlineData("March 5", null)]
     [InlineData("14:30", null)]
     [InlineData("1.5", null)]
-    public void Dates_are_read_as_written(string cell, string? expected) => Assert.Equal(expected, CellCleaner.ToDate(cell, DateOrder.MonthFirst)?.ToString("yyyy-MM-dd HH:mm", null));
+    public void Dates_are_read_as_written(string cell, string? expected) => Assert.Equal(expected, TimeText.Date(cell, DateOrder.MonthFirst)?.ToString("yyyy-MM-dd HH:mm", null));
 
     [Fact]
     public void The_order_of_day_and_month_is_never_guessed()

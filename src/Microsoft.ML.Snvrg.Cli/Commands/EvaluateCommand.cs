@@ -45,7 +45,7 @@ internal static class EvaluateCommand
     {
         List<int> lines = [];
         List<Prediction> predictions = [];
-        var cells = new Column(options.Label ?? model.Rules.Label ?? "label", lines);
+        var cells = new Column(options.Label ?? model.Rules.Label ?? "label", lines) { Storage = file.LabelStorage };
         foreach (ScoredRow row in file.Rows)
         {
             lines.Add(row.Line);
@@ -57,15 +57,27 @@ internal static class EvaluateCommand
         int[] known = [.. Enumerable.Range(0, labels.Length).Where(row => !float.IsNaN(labels[row]))];
         if (known.Length == 0)
             throw new InvalidDataException($"no row has a label{(classes.Length > 0 ? $" among the model's classes, {Wording.List(classes.Select(Wording.Quote))}" : "")}.");
-        if (cells.Count(CellCleaner.IsMissing) is > 0 and int unlabelled)
+        if (cells.Count(cell => IsUnlabelled(cell, classes)) is > 0 and int unlabelled)
             options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {labels.Length:N0}.");
         return (new Outcomes([.. known.Select(row => labels[row])], [.. known.Select(row => predictions[row])]), classes);
+    }
+
+    private static bool IsUnlabelled(string cell, string[] classes) =>
+        classes.Length == 0 ? CellCleaner.IsMissingValue(cell) : CellCleaner.IsMissing(cell) && !classes.Contains(cell);
+
+    private static float[] ReadAmounts(CleaningRules rules, Column cells, NumberReader numbers)
+    {
+        ColumnRule rule = rules.LabelRule ?? new ColumnRule(cells.Name, cells.Name, ColumnKind.Number);
+        rule = rule.Kind == ColumnKind.Time
+            ? rule with { Name = cells.Name, ClockStart = rule.ClockStart ?? TimeReader.ShownStart(cells) }
+            : rule with { Name = cells.Name, Mark = numbers.MarkOf(cells, rule.Mark) };
+        return [.. ModelColumn.Of(rule).Single().Clean(cells, new CellCleaner(rule, rules.Version)).Numbers];
     }
 
     private static (float[] Labels, string[] Classes) ReadLabels(SavedModel model, Column cells, NumberReader numbers, ReadOptions options)
     {
         if (model.Rules.Task == TaskKind.Regression)
-            return (cells.Map(new CellCleaner(new ColumnRule(cells.Name, cells.Name, ColumnKind.Number, numbers.MarkOf(cells))).Number), []);
+            return (ReadAmounts(model.Rules, cells, numbers), []);
         if (model.Rules.Task == TaskKind.Binary && !model.HasRules)
         {
             var target = Target.From(cells, numbers, options with { Task = TaskKind.Binary });
@@ -76,7 +88,7 @@ internal static class EvaluateCommand
         string[] classes = model.Rules.Classes;
         Dictionary<string, float> indices = classes.Index().DistinctBy(name => Target.ClassKey(name.Item)).ToDictionary(name => Target.ClassKey(name.Item), name => (float)name.Index);
         float IndexOf(string cell) => Array.IndexOf(classes, cell) is >= 0 and int exact ? exact : indices.GetValueOrDefault(Target.ClassKey(cell), float.NaN);
-        string[] unknown = [.. cells.Distinct.Where(cell => float.IsNaN(IndexOf(cell)) && !CellCleaner.IsMissing(cell))];
+        string[] unknown = [.. cells.Distinct.Where(cell => float.IsNaN(IndexOf(cell)) && !IsUnlabelled(cell, classes))];
         if (unknown.Length > 0)
             options.Notice($"Left out {Wording.Count(unknown.Sum(cells.Count), "row")} of classes that the model does not have and so cannot get right: {Wording.List(unknown.Select(Wording.Quote))}.");
         return (cells.Map(IndexOf), classes);

@@ -22,7 +22,10 @@ internal sealed class TrainCommand
     private readonly Option<string> _output = new("--out") { Description = "The folder to write to.", HelpName = "folder" };
     private readonly Option<TaskKind?> _task = Tool.Choice<TaskKind>("--task", "The kind of prediction, if the label's values mislead.");
     private readonly Option<string> _positive = new("--positive") { Description = "Of two classes, the one to look for.", HelpName = "class" };
-    private readonly Option<string[]> _ignore = new("--ignore") { Description = "A column to leave out. Repeat it for more.", HelpName = "column" };
+    private readonly Option<string[]> _ignore = Columns("--ignore", "A column to leave out.");
+    private readonly Option<string[]> _category = Columns("--category", "A column to read as categories, such as codes or hours.");
+    private readonly Option<string[]> _text = Columns("--text", "A column to learn from by its words and letters.");
+    private readonly Option<string[]> _number = Columns("--number", "A column to read as amounts. Its words count as missing.");
     private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>("--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
     private readonly Option<string> _loss = new("--loss") { Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default auto: the data chooses.", HelpName = "name" };
     private readonly Option<bool> _balance = new("--balance") { Description = "Make every class weigh the same, however rare." };
@@ -49,7 +52,7 @@ internal sealed class TrainCommand
         return command.Does(train.Run);
     }
 
-    private Option[] Options => [_label, _output, _task, _positive, _ignore, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed];
+    private Option[] Options => [_label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -66,6 +69,8 @@ internal sealed class TrainCommand
         Require(hidden is null || hidden.Min() > 0, "--hidden takes whole numbers above 0 with commas between them, such as 64,32.");
         Require(parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds), $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
 
+        IEnumerable<(string, ColumnKind)> Given(Option<string[]> option, ColumnKind kind) =>
+            (parsed.GetValue(option) ?? []).Select(column => (column, kind));
         List<string> notices = [];
         ReadOptions options = _format.Read(parsed, notices, cancellation) with
         {
@@ -73,6 +78,7 @@ internal sealed class TrainCommand
             Task = parsed.GetValue(_task),
             Positive = parsed.GetValue(_positive),
             Ignore = parsed.GetValue(_ignore) ?? [],
+            Kinds = [.. Given(_category, ColumnKind.Category), .. Given(_text, ColumnKind.Text), .. Given(_number, ColumnKind.Number)],
         };
         Problem problem = pictures ? PictureProblem.Read(path, parsed.GetValue(_size) ?? DefaultPictureSize, options) : Problem.Read(path, options);
         Leaks.Report(problem, notices.Add);
@@ -96,6 +102,9 @@ internal sealed class TrainCommand
         };
         run.WriteTo(folder);
     }
+
+    private static Option<string[]> Columns(string name, string description) =>
+        new(name) { Description = $"{description} Repeat it for more.", HelpName = "column" };
 
     private static void Require(bool condition, string message)
     {

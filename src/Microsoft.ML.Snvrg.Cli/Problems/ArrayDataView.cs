@@ -6,6 +6,23 @@ internal abstract record ArrayColumn(string Name, DataViewType Type)
 {
     public DataViewSchema.Annotations? Annotations { get; init; }
 
+    /// <summary>Every number in the column, with NaN for a missing one. Text has none.</summary>
+    public IEnumerable<float> Numbers => this switch
+    {
+        ArrayColumn<float> numbers => numbers.Values,
+        ArrayColumn<VBuffer<float>> vectors => vectors.Values.SelectMany(vector => vector.DenseValues()),
+        _ => [],
+    };
+
+    /// <summary>For each row, whether its value or a part of it is missing.</summary>
+    public IEnumerable<bool> Gaps => this switch
+    {
+        ArrayColumn<float> numbers => numbers.Values.Select(float.IsNaN),
+        ArrayColumn<VBuffer<float>> vectors => vectors.Values.Select(vector => vector.GetValues().Contains(float.NaN)),
+        ArrayColumn<ReadOnlyMemory<char>> texts => texts.Values.Select(text => text.IsEmpty),
+        _ => [],
+    };
+
     public abstract Delegate CreateGetter(Func<int> currentRow);
 
     /// <summary>A column of the values at these rows, in this order.</summary>

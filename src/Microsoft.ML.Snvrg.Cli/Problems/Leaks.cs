@@ -1,3 +1,4 @@
+using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Reading;
 
@@ -25,13 +26,16 @@ internal static class Leaks
         rows = [.. rows.Take(SampledRows)];
 
         string[] names = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of).Zip(problem.Inputs)
-            .Where(pair => GivesAway(pair.Second, problem.Target, rows)).Select(pair => Wording.Quote(pair.First.Rule.Name)).Distinct()];
+            .Where(pair => GivesAway(pair.Second, problem.Target, rows) || (pair.First.Rule.HasGaps && GivesAway(Gaps(pair.Second), problem.Target, rows)))
+            .Select(pair => Wording.Quote(pair.First.Rule.Name)).Distinct()];
         if (names.Length > 0)
         {
             notice($"Warning: {Wording.List(names, ColumnsNamed)} {(names.Length > 1 ? "each " : "")}all but gives the label away. " +
                 "If a column is not known before the label is, leave it out with --ignore.");
         }
     }
+
+    private static ArrayColumn<bool> Gaps(ArrayColumn column) => new(column.Name, BooleanDataViewType.Instance, [.. column.Gaps]);
 
     private static bool GivesAway(ArrayColumn column, Target target, int[] rows)
     {
@@ -40,6 +44,7 @@ internal static class Leaks
         {
             ArrayColumn<float> numbers => [.. Neighbours([.. rows.Where(row => !float.IsNaN(numbers.Values[row])).OrderBy(row => numbers.Values[row])])],
             ArrayColumn<ReadOnlyMemory<char>> text => [.. rows.GroupBy(row => text.Values[row].ToString()).SelectMany(group => Neighbours([.. group]))],
+            ArrayColumn<bool> flags => [.. rows.GroupBy(row => flags.Values[row]).SelectMany(group => Neighbours([.. group]))],
             _ => [],
         };
         if (pairs.Length < Math.Max(MinPairs, rows.Length / 2))

@@ -16,6 +16,8 @@ internal static class PictureProblem
     {
         if (options.Label is not null || options.Ignore.Count > 0 || options.Task == TaskKind.Regression)
             throw new ArgumentException("The subfolders of pictures are their classes, so leave out --label, --ignore and --task regression.");
+        if (options.Kinds.Count > 0)
+            throw new ArgumentException("Pictures have no columns, so leave out --category, --text and --number.");
 
         PictureFile[] files = PictureFolder.List(root, options.Notice);
         if ((double)files.Length * Channels * size * size > Limits.MaxPictureValues)

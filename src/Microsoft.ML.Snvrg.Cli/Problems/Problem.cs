@@ -67,8 +67,8 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 
     private static Problem FromLibSvm(TextFile text, ReadOptions options)
     {
-        if (options.Ignore.Count > 0)
-            throw new InvalidDataException("it is a LIBSVM file, which has no named columns to --ignore.");
+        if (options.Ignore.Count + options.Kinds.Count > 0)
+            throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --ignore, --category, --text or --number.");
         if (options.Label is not null)
             options.Notice("In a LIBSVM file the label starts each line, so --label was not needed.");
 

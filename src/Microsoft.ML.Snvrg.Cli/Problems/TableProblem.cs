@@ -8,6 +8,10 @@ internal static class TableProblem
 {
     // A column looks like classes if it has this many rows for each of its values. Chosen by hand.
     private const int RowsPerClass = 4;
+    private const int ReasonsShown = 10;
+
+    // So many values are enough for their median size. Chosen by hand.
+    private const int SampledSizes = 10_000;
 
     private static readonly string[] LabelNames = ["label", "target", "class"];
 
@@ -24,8 +28,9 @@ internal static class TableProblem
         if (kept.Length == 0)
             throw new InvalidDataException("--ignore names every column.");
 
+        Dictionary<int, ColumnKind> kinds = GivenKinds(table, kept, options);
         List<int> lines = [];
-        Column[] columns = Array.ConvertAll(kept, index => new Column(table.Names[index], lines));
+        Column[] columns = Array.ConvertAll(kept, index => new Column(table.Names[index], lines) { Storage = table.StorageOf(index) });
         foreach (Row row in table.Rows())
         {
             lines.Add(row.Line);
@@ -34,7 +39,12 @@ internal static class TableProblem
         }
 
         Problem.RequireRows(lines.Count);
-        Column label = named is int position ? columns[Array.IndexOf(kept, position)] : GuessLabel(columns, options.Notice);
+        Column label = named is int position
+            ? columns[Array.IndexOf(kept, position)]
+            : GuessLabel([.. columns.Where((_, i) => !kinds.ContainsKey(kept[i])).DefaultIfEmpty(columns[^1])], options.Notice);
+        if (kinds.TryGetValue(kept[Array.IndexOf(columns, label)], out ColumnKind kind))
+            throw new InvalidDataException($"{Flag(kind)} names the label, {Wording.Quote(label.Name)}. Give its kind with --task, or pass another --label.");
+
         var numbers = new NumberReader(columns, table.Source.Separator, options);
         var target = Target.From(label, numbers, options);
 
@@ -45,31 +55,66 @@ internal static class TableProblem
         foreach ((int index, Column column) in kept.Zip(columns).Where(pair => pair.Second != label))
         {
             options.Cancellation.ThrowIfCancellationRequested();
-            if (chooser.For(column, column.Name, leading: index == 0 && columns.Length > 2, table.IsUnnamed(index)) is not ColumnRule chosen)
+            ColumnKind? given = kinds.TryGetValue(index, out kind) ? kind : null;
+            if (chooser.For(column, given, leading: index == 0 && columns.Length > 2, table.IsUnnamed(index)) is not ColumnRule chosen)
                 continue;
 
             ColumnRule rule = WithFreeNames(chosen, taken);
             var cleaner = new CellCleaner(rule);
-            rules.Add(rule);
-            inputs.AddRange(ModelColumn.Of(rule).Select(input => input.Clean(column, cleaner)));
+            ArrayColumn[] cleaned = [.. ModelColumn.Of(rule).Select(input => input.Clean(column, cleaner))];
+            rules.Add(rule with { HasGaps = cleaned[0].Gaps.Contains(true), Range = RangeOf(cleaned[0]) });
+            inputs.AddRange(cleaned);
+            if (given is null && rule.Kind == ColumnKind.Number)
+                CodeHints.Report(target, rule.Name, ((ArrayColumn<float>)cleaned[0]).Values, options.Notice);
         }
 
         if (rules.Count == 0)
-            throw new InvalidDataException($"no column is left to predict {Wording.Quote(label.Name)} from.");
+        {
+            throw new InvalidDataException(
+                string.Join(' ', chooser.LeftOut.Take(ReasonsShown).Prepend($"no column is left to predict {Wording.Quote(label.Name)} from.")));
+        }
+
         var all = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
         {
+            LabelRule = target.Rule,
             HeaderlessWidth = table.HasHeader ? null : table.Names.Length,
         };
         return new Problem(all, [.. inputs], target, row => $"{lines[row]}");
     }
 
-    // The pipeline uses two names itself, and the name of a date's part may be another column's.
+    private static Dictionary<int, ColumnKind> GivenKinds(Table table, int[] kept, ReadOptions options)
+    {
+        Dictionary<int, ColumnKind> kinds = [];
+        foreach ((string name, ColumnKind kind) in options.Kinds)
+        {
+            int index = table.Find(name);
+            string? other = !kept.Contains(index) ? "--ignore" : kinds.TryAdd(index, kind) || kinds[index] == kind ? null : Flag(kinds[index]);
+            if (other is not null)
+                throw new InvalidDataException($"{other} and {Flag(kind)} both name {Wording.Quote(table.Names[index])}. Leave one out.");
+        }
+
+        return kinds;
+    }
+
+    private static string Flag(ColumnKind kind) => $"--{kind.ToString().ToLowerInvariant()}";
+
+    private static ValueRange? RangeOf(ArrayColumn column)
+    {
+        float[] values = [.. column.Numbers.Where(float.IsFinite)];
+        if (values.Length == 0)
+            return null;
+        int stride = 1 + (values.Count(value => value != 0) / SampledSizes);
+        float[] sizes = [.. values.Where(value => value != 0).Where((_, i) => i % stride == 0).Select(Math.Abs).Order().DefaultIfEmpty()];
+        return new ValueRange(values.Min(), values.Max(), sizes[sizes.Length / 2]);
+    }
+
+    // The pipeline uses two names itself, and the name of a date's part or of a gap may be another column's.
     private static ColumnRule WithFreeNames(ColumnRule rule, HashSet<string> taken)
     {
-        bool IsTaken(ModelColumn input) => input.Name is Problem.Features or Target.ColumnName || (input.Name != rule.Name && taken.Contains(input.Name));
-        while (ModelColumn.Of(rule).Any(IsTaken))
+        IEnumerable<string> Names() => ModelColumn.Of(rule).Select(input => input.Name).Append(ModelColumn.GapName(rule));
+        while (Names().Any(name => name is Problem.Features or Target.ColumnName || (name != rule.Name && taken.Contains(name))))
             rule = rule with { Input = rule.Input + "Column" };
-        taken.UnionWith(ModelColumn.Of(rule).Select(input => input.Name));
+        taken.UnionWith(Names());
         return rule;
     }
 

@@ -22,18 +22,38 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
     private const int SpellingsShown = 5;
     private static readonly string[] Affirmatives = ["TRUE", "YES", "Y", "T", "POSITIVE", "POS", "+"];
 
+    /// <summary>How amounts were read.</summary>
+    public ColumnRule? Rule { get; init; }
+
     public static Target From(Column column, NumberReader numbers, ReadOptions options)
     {
-        if (!numbers.IsNumeric(column))
+        bool amounts = options.Task == TaskKind.Regression;
+        bool mayBeAmounts = amounts || (options.Task is null && !column.HasFewValues);
+        if (mayBeAmounts && TimeReader.Strays(column) is [string stray, ..])
+            throw new InvalidDataException($"{column.Locate(stray)}, which otherwise holds times. Correct or empty the cell.");
+        if (mayBeAmounts && TimeReader.HoldsTimes(column, numbers))
+        {
+            ColumnRule times = TimeReader.RuleFor(column, ColumnName, secondsOnly: true, options.Notice);
+            double[] seconds = column.Map(cell => TimeText.Time(cell, times.ClockStart ?? ClockStart.Hours)?.TotalSeconds ?? double.NaN);
+            return FromNumbers(times, seconds, areCodes: false, options with { Task = TaskKind.Regression });
+        }
+
+        bool areCodes = !amounts && numbers.HoldsCodes(column), hasWords = numbers.FirstWord(column) is not null;
+        bool isNumeric = amounts && !hasWords ? numbers.IsMostlyNumbers(column)
+            : !(areCodes && hasWords) && (mayBeAmounts || !numbers.HasQualifiers(column))
+                && numbers.IsNumeric(column, advice: "pass another --label");
+        if (!isNumeric)
             return FromText(column, options);
 
-        DecimalMark mark = numbers.MarkOf(column) ?? DecimalMark.Point;
-        _ = column.Map(new CellCleaner(new ColumnRule(column.Name, ColumnName, ColumnKind.Number, mark)).Number);
-        return FromNumbers(column.Name, column.Map(cell => CellCleaner.ToNumber(cell, mark) ?? double.NaN), options);
+        ColumnRule rule = numbers.RuleFor(column, ColumnName);
+        _ = column.Map(new CellCleaner(rule).Number);
+        double[] values = column.Map(cell => NumberText.Qualified(cell, rule.Mark ?? DecimalMark.Point, rule.Unit) ?? double.NaN);
+        return FromNumbers(rule, values, areCodes, options);
     }
 
-    /// <summary>What the spellings of one class have in common. They differ in case, in width or by a full stop, or are the same number.</summary>
-    public static string ClassKey(string value) => (CellCleaner.ToNumber(value, DecimalMark.Point) ?? CellCleaner.ToNumber(value, DecimalMark.Comma))?.ToString(CultureInfo.InvariantCulture)
+    /// <summary>What the spellings of one class have in common. They differ in case, in width or by a full stop, or are the same number or time.</summary>
+    public static string ClassKey(string value) => (NumberText.Plain(value, DecimalMark.Point) ?? NumberText.Plain(value, DecimalMark.Comma))?.ToString(CultureInfo.InvariantCulture)
+        ?? (value.Contains(':') ? TimeText.Time(value, ClockStart.Hours)?.ToString() : null)
         ?? value.Normalize(NormalizationForm.FormKC).TrimEnd('.').ToUpperInvariant();
 
     public static Target FromClasses(string name, string[] classes, float[] values, ReadOptions options)
@@ -71,14 +91,15 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
         return new ArrayColumn<uint>(ColumnName, new KeyDataViewType(typeof(uint), Classes.Length), keys) { Annotations = annotations.ToAnnotations() };
     }
 
-    private static Target FromNumbers(string name, double[] values, ReadOptions options)
+    private static Target FromNumbers(ColumnRule rule, double[] values, bool areCodes, ReadOptions options)
     {
+        string name = rule.Name;
         double[] distinct = [.. values.Where(double.IsFinite).Distinct().Order()];
         bool mayBeCodes = distinct.Length <= Math.Min(MaxNumberedClasses, values.Length / 2) && distinct.All(double.IsInteger);
 
         // Classes are numbered from 0 or 1 without gaps, or their column says that it holds classes. Other numbers measure something.
         bool numbered = distinct is [0 or 1, ..] && distinct[^1] - distinct[0] + 1 == distinct.Length;
-        bool classes = options.Task is TaskKind task ? task != TaskKind.Regression : distinct.Length == 2 || (mayBeCodes && (numbered || ClassName().IsMatch(name)));
+        bool classes = options.Task is TaskKind task ? task != TaskKind.Regression : distinct.Length == 2 || (mayBeCodes && (numbered || areCodes || ClassName().IsMatch(name)));
         if (options.Task is null && mayBeCodes && distinct.Length > 2)
         {
             options.Notice($"The label has only the whole numbers {Wording.List(distinct)}, and they were taken as " +
@@ -88,7 +109,7 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
         if (!classes && distinct.Length > 1)
         {
             return options.Positive is null
-                ? new(name, TaskKind.Regression, [], Array.ConvertAll(values, value => (float)value))
+                ? new(name, TaskKind.Regression, [], Array.ConvertAll(values, value => (float)value)) { Rule = rule }
                 : throw new ArgumentException("--positive needs a label with two classes, and this one holds amounts.");
         }
 
@@ -101,11 +122,11 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
 
     private static Target FromText(Column column, ReadOptions options)
     {
-        if (options.Task == TaskKind.Regression && column.Distinct.FirstOrDefault(Cells.IsWord) is string word)
+        if (options.Task == TaskKind.Regression && column.Distinct.FirstOrDefault(cell => Cells.IsWord(cell) && !Cells.IsAmount(cell)) is string word)
             throw new InvalidDataException($"regression needs a numeric label, but {column.Locate(word)}.");
 
         // The commonest spelling names a class.
-        string[][] spellings = [.. column.Distinct.Where(value => !CellCleaner.IsMissing(value)).OrderByDescending(column.Count).GroupBy(ClassKey).Select(group => group.ToArray())];
+        string[][] spellings = [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(ClassKey).Select(group => group.ToArray())];
         foreach (string[] same in spellings.Where(same => same.Length > 1).Take(SpellingsShown))
             options.Notice($"Counted as one class: {Wording.List(same.Select(Wording.Quote))}.");
 

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text;
 using System.Text.RegularExpressions;
 using Microsoft.ML.Snvrg.Cli.Models;
 
@@ -7,11 +8,15 @@ namespace Microsoft.ML.Snvrg.Cli.Reading;
 /// <summary>What the text of a single cell can mean, before its column's conventions are known.</summary>
 internal static partial class Cells
 {
-    public static bool IsNumber(string cell) => (CellCleaner.ToNumber(cell, DecimalMark.Point) ?? CellCleaner.ToNumber(cell, DecimalMark.Comma)) is not null;
+    public static bool IsNumber(string cell) => (NumberText.Plain(cell, DecimalMark.Point) ?? NumberText.Plain(cell, DecimalMark.Comma)) is not null;
 
     public static bool IsWord(string cell) => !IsNumber(cell) && !CellCleaner.IsMissingValue(cell);
 
-    public static bool IsDate(string cell) => (CellCleaner.ToDate(cell, DateOrder.DayFirst) ?? CellCleaner.ToDate(cell, DateOrder.MonthFirst)) is not null;
+    /// <summary>Whether the cell is a number, if need be with a bound or a multiplier, as &lt;0.5 and $4.3M are.</summary>
+    public static bool IsAmount(string cell) =>
+        (NumberText.Qualified(cell, DecimalMark.Point, unit: null) ?? NumberText.Qualified(cell, DecimalMark.Comma, unit: null)) is not null;
+
+    public static bool IsDate(string cell) => (TimeText.Date(cell, DateOrder.DayFirst) ?? TimeText.Date(cell, DateOrder.MonthFirst)) is not null;
 
     /// <summary>Whether the cell has the shape of a date, though perhaps with a month's name in another language.</summary>
     public static bool LooksLikeDate(string cell) => IsDate(cell) || ForeignDate().IsMatch(cell);
@@ -19,7 +24,7 @@ internal static partial class Cells
     /// <summary>Whether two column names differ only in case and spacing.</summary>
     public static bool SameName(string first, string second) => NameKey(first) == NameKey(second);
 
-    public static string NameKey(string name) => string.Concat(CellCleaner.Tidy(name).Where(c => c is not (' ' or '_' or '-' or '\n'))).ToUpperInvariant();
+    public static string NameKey(string name) => string.Concat(CellCleaner.Tidy(name).Normalize(NormalizationForm.FormKC).Where(c => c is not (' ' or '_' or '-' or '\n'))).ToUpperInvariant();
 
     /// <summary>A value from a workbook or a Parquet file, as it would stand in a CSV file.</summary>
     public static string Format(object? value) => value switch

@@ -33,7 +33,7 @@ internal static class Header
         // Failing that, a name occurs once in its column, while a category comes back; and numbers that are names count from 0, or are years.
         if (full.Take(3).FirstOrDefault(row => NamesLabel(row) && !Recurs(row)) is Row named)
             return named;
-        double[] numbers = [.. top.Cells.Select(cell => CellCleaner.ToNumber(cell, DecimalMark.Point)).OfType<double>()];
+        double[] numbers = [.. top.Cells.Select(cell => NumberText.Plain(cell, DecimalMark.Point)).OfType<double>()];
         bool counts = numbers is [0 or (>= 1900 and <= 2100), _, _, ..] && numbers.Index().All(number => number.Item == numbers[0] + number.Index);
         return !Recurs(top) && (numeric.Length == 0 || counts) ? top : null;
     }

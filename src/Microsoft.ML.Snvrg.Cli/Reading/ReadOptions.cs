@@ -15,6 +15,9 @@ internal sealed record ReadOptions
 
     public IReadOnlyList<string> Ignore { get; init; } = [];
 
+    /// <summary>The columns whose kind the user gives, each by name or position.</summary>
+    public IReadOnlyList<(string Column, ColumnKind Kind)> Kinds { get; init; } = [];
+
     public string? Encoding { get; init; }
 
     public DecimalMark? DecimalMark { get; init; }
@@ -40,7 +43,7 @@ internal sealed record ReadOptions
     public bool UnderFirstRules { get; init; }
 
     /// <summary>The columns that the user or the model asks for, by name or position.</summary>
-    public IEnumerable<string> NamedColumns => Expected.Append(Label).OfType<string>();
+    public IEnumerable<string> NamedColumns => Expected.Concat(Kinds.Select(given => given.Column)).Append(Label).OfType<string>();
 
     /// <summary>Is told of every guess, and of everything that is left out.</summary>
     public required Action<string> Notice { get; init; }

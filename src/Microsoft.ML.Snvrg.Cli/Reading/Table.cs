@@ -76,6 +76,8 @@ internal sealed partial class Table
     /// <summary>Whether the header leaves this column's name empty, as R and pandas do above row names.</summary>
     public bool IsUnnamed(int column) => _header?.Cells[column] == "";
 
+    public Storage StorageOf(int column) => Source.Storage.ElementAtOrDefault(column);
+
     /// <summary>The column with this name, in any case and spacing, or -1.</summary>
     public int IndexOf(string name) => Array.IndexOf(Names, name) is >= 0 and int exact ? exact : Array.FindIndex(Names, other => Cells.SameName(other, name));
 

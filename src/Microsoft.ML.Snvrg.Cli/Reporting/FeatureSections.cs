@@ -103,10 +103,12 @@ internal static class FeatureSections
             }
 
             string name = Wording.Quote(column.Rule.Name);
+            if (column.Kind == ColumnKind.Vector)
+                return ($"number {slot + 1} of {name} is higher", false);
             if (column.Kind == ColumnKind.Number)
             {
                 string step = Wording.Amount(Spread(problem, column, model.Rows), 3);
-                return (column.Part is null ? $"{name} is {step} higher" : $"{name} is {step} days later", true);
+                return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}", true);
             }
 
             VBuffer<ReadOnlyMemory<char>> slotNames = default;
@@ -114,14 +116,15 @@ internal static class FeatureSections
             string value = slotNames.GetItemOrDefault(slot).ToString();
             return column.Part switch
             {
-                DatePart.Weekday => ($"{name} is a {value}", true),
-                DatePart.Month => ($"{name} is in {value}", true),
-                DatePart.Hour => ($"{name} is in the hour from {value}", true),
+                TimePart.Weekday => ($"{name} is a {value}", true),
+                TimePart.Month => ($"{name} is in {value}", true),
+                TimePart.Hour => ($"{name} is in the hour from {value}", true),
                 _ => column.Kind == ColumnKind.Category ? ($"{name} is {Wording.Quote(value)}", true) : ($"{name} {DescribeNgram(value)}", false),
             };
         }
 
-        throw new ArgumentOutOfRangeException(nameof(slot));
+        ColumnRule gappy = Encoder.WithGaps(problem.Rules).SelectMany(column => Enumerable.Repeat(column.Rule, column.Rule.Length ?? 1)).ElementAt(slot);
+        return ($"{Wording.Quote(gappy.Name)} is missing", gappy.Length is null);
     }
 
     // FeaturizeText names its slots "Word.free|entry" and "Char.a|<␠>|b", with signs for a space and for the text's two ends.

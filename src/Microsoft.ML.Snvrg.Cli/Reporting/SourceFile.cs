@@ -37,15 +37,15 @@ internal static partial class SourceFile
     {
         CleaningRules rules = problem.Rules;
         int width = (problem.Inputs[0].Type as VectorDataViewType)?.Size ?? 0;
-        (string input, string members, string? portable) = rules.Source switch
+        (string input, string members, string[] portable) = rules.Source switch
         {
             SourceKind.Table => ForTable(rules),
-            SourceKind.LibSvm => (VectorInput(width, $"The file's index {rules.FirstIndex} is element 0."), LibSvmMembers, null),
-            _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, "PictureReader.cs"),
+            SourceKind.LibSvm => (VectorInput(width, $"The file's index {rules.FirstIndex} is element 0."), LibSvmMembers, []),
+            _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, ["PictureReader.cs"]),
         };
 
         bool isTable = rules.Source == SourceKind.Table;
-        string[] copied = [.. new[] { "CleaningRules.cs", portable }.OfType<string>().Select(Resource.Read)];
+        string[] copied = [.. portable.Prepend("CleaningRules.cs").Select(Resource.Read)];
         string[] usings = ["using System;", "using System.Collections.Generic;", "using System.IO;", "using System.Linq;", "using Microsoft.ML;", "using Microsoft.ML.Data;"];
         string packages = (isNetwork ? "Microsoft.ML.Snvrg" : "Microsoft.ML") + (rules.Source == SourceKind.Pictures ? " and SkiaSharp (with SkiaSharp.NativeAssets.Linux on Linux)" : "");
         return $$"""
@@ -63,7 +63,7 @@ internal static partial class SourceFile
             {{input}}
             }
 
-            {{Output(rules.Task)}}
+            {{(UnitRemark(rules.LabelRule) is string remark ? remark + "\n" : "")}}{{Output(rules.Task)}}
 
             /// <summary>The trained model. One thread may use it at a time.</summary>
             public sealed class Model : IDisposable
@@ -96,21 +96,26 @@ internal static partial class SourceFile
             public float[] Features { get; init; } = new float[{{width}}];
         """;
 
-    private static (string Input, string Members, string Portable) ForTable(CleaningRules rules)
+    private static (string Input, string Members, string[] Portable) ForTable(CleaningRules rules)
     {
         HashSet<string> taken = [.. Reserved];
         List<string> properties = [], reads = [], cleans = [];
         foreach ((int index, ColumnRule rule) in rules.Columns.Index())
         {
             string name = Identifier(rule.Name, taken);
-            string method = rule.Kind switch { ColumnKind.Number => "Number", ColumnKind.Date => "Date", _ => "Text" };
+            string method = rule.Kind == ColumnKind.Category ? nameof(CellCleaner.Text) : $"{rule.Kind}";
             reads.Add($"        {name} = _cleaners[{index}].{method}(cell({Literal(rule.Name)})),");
             if (rule.Kind is ColumnKind.Category or ColumnKind.Text)
                 cleans.Add($"        {name} = _cleaners[{index}].Text(input.{name}),");
 
+            if (rule.Kind == ColumnKind.Number && UnitRemark(rule) is string remark)
+                properties.Add($"    {remark}");
             properties.Add(rule.Kind switch
             {
                 ColumnKind.Number => $"    [ColumnName({Literal(rule.Input)})] public float {name} {{ get; init; }} = float.NaN;",
+                ColumnKind.Vector => $"    [ColumnName({Literal(rule.Input)}), VectorType({rule.Length})] public float[] {name} {{ get; init; }}" +
+                    $" = [.. global::System.Linq.Enumerable.Repeat(float.NaN, {rule.Length})];",
+                ColumnKind.Time => $"    [NoColumn] public global::System.TimeSpan? {name} {{ get; init; }}",
                 ColumnKind.Date => $"    [NoColumn] public global::System.DateTime? {name} {{ get; init; }}",
                 _ => $"    [ColumnName({Literal(rule.Input)})] public string {name} {{ get; init; }} = \"\";",
             });
@@ -127,8 +132,12 @@ internal static partial class SourceFile
 
                 public ModelOutput Predict(ModelInput input) => Score({{(cleans.Count == 0 ? "input" : $"input with\n    {{\n{string.Join('\n', cleans)}\n    }}")}});
             """;
-        return (string.Join('\n', properties), members, "CellCleaner.cs");
+        return (string.Join('\n', properties), members, ["CellCleaner.cs", "NumberText.cs", "TimeText.cs"]);
     }
+
+    private static string? UnitRemark(ColumnRule? rule) => Summary.Unit(rule) is string unit
+        ? $"/// <summary>In {Literal(unit)[1..^1]}{(rule!.Unit == "%" ? ": 84% is 84, and not 0.84" : "")}.</summary>"
+        : null;
 
     private static string Output(TaskKind task) => task == TaskKind.Regression
         ? "public sealed record ModelOutput(float Prediction);"

@@ -13,8 +13,11 @@ internal static class Summary
     {
         TaskKind.Binary => $"Binary classification of {Wording.Quote(target.Name)}, {Wording.Shorten(target.Classes[1])} against {Wording.Shorten(target.Classes[0])}",
         TaskKind.Multiclass => $"Classification of {Wording.Quote(target.Name)} into {Wording.List(target.Classes.Select(Wording.Shorten), Target.MaxNumberedClasses)}",
-        _ => $"Regression of {Wording.Quote(target.Name)}",
+        _ => $"Regression of {Wording.Quote(target.Name)}{(Unit(target.Rule) is string unit ? $", in {unit}" : "")}",
     };
+
+    /// <summary>What a column's numbers count, where its cells said so.</summary>
+    public static string? Unit(ColumnRule? rule) => rule?.Kind == ColumnKind.Time ? "seconds" : rule?.Unit == "%" ? "per cent" : rule?.Unit;
 
     public static string Splits(Problem problem, Split[] splits) => splits is [Split only]
         ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, {only.Test.Length:N0} held out"
@@ -37,7 +40,12 @@ internal static class Summary
         SourceKind.LibSvm => $"'{Problem.Features}' (float[{((VectorDataViewType)problem.Inputs[0].Type).Size}], where element 0 is the file's index {problem.Rules.FirstIndex})",
         SourceKind.Pictures => $"'{Problem.Features}' (the pixels of a picture at {problem.Rules.PictureSize}x{problem.Rules.PictureSize}, which Model.cs makes of a file)",
         _ => string.Join("; ", problem.Inputs
-            .GroupBy(input => input.Type is NumberDataViewType ? "float, NaN if missing" : "string")
+            .GroupBy(input => input.Type switch
+            {
+                NumberDataViewType => "float, NaN if missing",
+                VectorDataViewType vector => $"float[{vector.Size}]",
+                _ => "string",
+            })
             .Select(group => $"{string.Join(", ", group.Select(input => $"'{input.Name}'"))} ({group.Key})")),
     };
 

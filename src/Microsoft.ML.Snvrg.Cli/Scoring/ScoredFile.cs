@@ -21,6 +21,8 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
     /// <summary>The separator of a text table.</summary>
     public char? Separator { get; init; }
 
+    public Storage LabelStorage { get; init; }
+
     public static T Read<T>(SavedModel model, string path, bool labelled, ReadOptions options, Func<ScoredFile, T> use)
     {
         if (model.Rules.Source == SourceKind.Pictures)

@@ -19,8 +19,8 @@ internal static class TableScorer
         int label = !labelled ? -1 : table.Find(options.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
         if (labelled && !table.HasHeader && table.Names.Length < rules.HeaderlessWidth)
             throw new InvalidDataException($"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
-        ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position))], source.Separator, options);
-        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator };
+        ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position, table.StorageOf(position)))], source.Separator, options);
+        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator, LabelStorage = table.StorageOf(label) };
     }
 
     private static int[] Positions(CleaningRules rules, Table table)
@@ -61,13 +61,14 @@ internal static class TableScorer
         {
             ColumnKind.Number => rule with { Mark = numbers.MarkOf(column, changed ?? rule.Mark) },
             ColumnKind.Date => rule with { Order = OrderOf(rule, column) },
+            ColumnKind.Time => rule with { ClockStart = rule.ClockStart ?? TimeReader.ShownStart(column) },
             _ => rule,
         })];
     }
 
     private static IEnumerable<ScoredRow> Rows(SavedModel model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
     {
-        CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule));
+        CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule, model.Rules.Version));
         var unseen = new UnseenCategories(model);
         foreach (Row[] rows in table.Rows().Chunk(Math.Max(MinBatchRows, BatchCells / table.Names.Length)))
         {

@@ -4,61 +4,106 @@ using System.Text.RegularExpressions;
 
 namespace Microsoft.ML.Snvrg.Cli.Models;
 
-/// <summary>Turns the text of a column's cells into what the model reads. A cell that does not fit the column is a FormatException.</summary>
-internal sealed class CellCleaner(ColumnRule rule)
+/// <summary>Turns a column's cells into what the model reads. A cell that does not fit the column is a FormatException.</summary>
+internal sealed class CellCleaner
 {
-    private const RegexOptions Options = RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture | RegexOptions.IgnorePatternWhitespace | RegexOptions.Compiled;
+    private const RegexOptions Syntax = NumberText.Syntax | RegexOptions.IgnoreCase;
+
+    // Codes as short as "Aa" and "aa" may well differ by case alone.
+    private const int MaxCodeLength = 2;
 
     private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
-    private static readonly Regex Missing = new(@"\A( | \? | na | n/a | nan | nat | null | <na> | \\N | \#n/a | \#[a-z/0]+[!?] )\z", Options);
-    private static readonly Regex NoValue = new(@"\A( [-+]?(inf|infinity|\u221e|nan) | none | missing | unknown | n\.a\. | \. | [-\u2013\u2014]+ )\z", Options);
-    private static readonly Regex Numeral = new(
-        """
-        \A (\p{Sc}\ ?)? (?<sign>[-+] | (?<open>\())? (\p{Sc}\ ?)?
-        (?<digits> ( ([0-9]+ | [1-9][0-9]{0,2} ([,\ '\u2019][0-9]{3})+ | [1-9][0-9]? (,[0-9]{2})+ ,[0-9]{3}) (\.[0-9]*)? | \.[0-9]+ ) (e[-+]?[0-9]+)? )
-        (\ ?[%\p{Sc}])? (?(open) \) | (?(sign) | (?<sign>-)?)) (\ ?[%\p{Sc}])? \z
-        """,
-        Options);
+    private static readonly Regex Missing = new(@"\A( | \? | na | n/a | nan | nat | null | <na> | \\N | \#n/a | \#[a-z/0]+[!?] )\z", Syntax);
+    private static readonly Regex NoValue =
+        new(@"\A( [-+]?(inf|infinity|\u221e|nan) | none | missing | unknown | n\.a\. | \. | [-\u2013\u2014]+ )\z", Syntax);
 
-    private static readonly Regex DayAndMonth = new(@"\A (?<first>[0-9]{1,2}) (?<mark>[-/.]) (?<second>[0-9]{1,2}) [-/.] (?<rest>[0-9]{2}.*)", Options);
-    private static readonly Regex WholeDate = new(
-        @"\A ( [0-9]{4}[-/.][0-9]{1,2}[-/.][0-9] | [0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2} | ([a-z]{3,9},?\ )? ( [0-9]{1,2}[-.\ ]+[a-z]{3,9}[-.,\ ]+[0-9]{2} | [a-z]{3,9}\.?\ [0-9]{1,2},?\ [0-9]{4} ))", Options);
+    private static readonly Regex Filler = new(@"(?<=\s) \s+ | \. (?<=\A-?[0-9]+\.) 0+ \z", Syntax);
 
-    private readonly HashSet<string> _known = [.. rule.Categories ?? []];
-    private readonly HashSet<string> _knownInAnyCase = new(rule.Categories ?? [], StringComparer.OrdinalIgnoreCase);
+    private readonly ColumnRule _rule;
+    private readonly bool _firstRules;
+    private readonly HashSet<string> _known;
+    private readonly HashSet<string> _missingWords;
+    private readonly Dictionary<string, string> _byKey = [];
+    private readonly Dictionary<string, string> _byLooseKey = new(StringComparer.OrdinalIgnoreCase);
 
-    /// <summary>The number, or NaN if it is missing.</summary>
+    /// <param name="rule">How training read the column.</param>
+    /// <param name="version">The version of the rules. The first has only plain numbers and whole dates, and folds only case.</param>
+    public CellCleaner(ColumnRule rule, int version = CleaningRules.CurrentVersion)
+    {
+        _rule = rule;
+        _firstRules = version == 1;
+        _known = [.. rule.Categories ?? []];
+        _missingWords = [.. rule.MissingWords ?? []];
+        foreach (string category in rule.Categories ?? [])
+        {
+            _byKey.TryAdd(Key(category), category);
+            _byLooseKey.TryAdd(LooseKey(category), category);
+        }
+    }
+
+    /// <summary>The number, or NaN if it is missing. 84% is 84.</summary>
     public float Number(string? cell)
     {
         string text = Tidy(cell);
-        double value = ToNumber(text, rule.Mark ?? DecimalMark.Point) ?? (IsMissingValue(text) ? double.NaN : throw Refusal(text, "numbers"));
+        DecimalMark mark = _rule.Mark ?? DecimalMark.Point;
+        double value = (_firstRules ? NumberText.Plain(text, mark) : NumberText.Qualified(text, mark, _rule.Unit))
+            ?? (IsGap(text) ? double.NaN
+                : _rule.Range is { Low: 0 or 1, High: 1 } && bool.TryParse(text, out bool flag) ? (flag ? 1 : 0)
+                : throw Refusal(text, _rule.Unit is null or "%" ? "numbers" : $"numbers in {_rule.Unit}"));
         return float.IsInfinity((float)value) ? throw Refusal(text, "numbers that fit single precision") : (float)value;
+    }
+
+    /// <summary>The list of numbers, with NaN for those that are missing.</summary>
+    public float[] Vector(string? cell)
+    {
+        string text = Tidy(cell);
+        int length = _rule.Length ?? 0;
+        return NumberText.Vector(text) is float[] values && values.Length == length ? values
+            : IsGap(text) ? [.. Enumerable.Repeat(float.NaN, length)]
+            : throw Refusal(text, $"lists of {length} numbers");
     }
 
     /// <summary>The date, or null if it is missing.</summary>
     public DateTime? Date(string? cell)
     {
         string text = Tidy(cell);
-        DateTime? date = ToDate(text, rule.Order ?? DateOrder.DayFirst);
-        if (rule.Order is null && date != ToDate(text, DateOrder.MonthFirst))
+        DateTime? date = TimeText.Date(text, _rule.Order ?? DateOrder.DayFirst);
+        if (_rule.Order is null && date != TimeText.Date(text, DateOrder.MonthFirst))
             throw Refusal(text, "dates such as 2024-12-31");
-        return date ?? (IsMissingValue(text) ? null : throw Refusal(text, "dates"));
+        return date ?? (_firstRules ? null : TimeText.Period(text)) ?? (IsGap(text) ? null : throw Refusal(text, "dates"));
     }
 
-    /// <summary>The text, and for a category the spelling that training saw.</summary>
+    /// <summary>The duration or the time of day, or null if it is missing.</summary>
+    public TimeSpan? Time(string? cell)
+    {
+        string text = Tidy(cell);
+        return TimeText.Time(text, _rule.ClockStart ?? ClockStart.Hours) ?? (IsGap(text) ? null : throw Refusal(text, "times such as 2:58:04"));
+    }
+
+    /// <summary>The text, and for a category the spelling that training saw. It is empty if it is missing.</summary>
     public string Text(string? cell)
     {
         string text = Tidy(cell);
-        return !_known.Contains(text) && _knownInAnyCase.TryGetValue(text, out string? spelling) ? spelling : text;
+        if (_known.Contains(text))
+            return text;
+        if (_firstRules)
+            return _byLooseKey.GetValueOrDefault(text, text);
+        return IsMissing(text) ? ""
+            : _rule.Kind == ColumnKind.Text ? text.Normalize(NormalizationForm.FormKC)
+            : _byKey.GetValueOrDefault(Key(text)) ?? _byLooseKey.GetValueOrDefault(LooseKey(text), text);
     }
 
-    public static float Trend(DateTime? date) => date is null ? float.NaN : (float)(date.Value - new DateTime(2000, 1, 1)).TotalDays;
+    public static float Trend(DateTime? date) => date is null ? float.NaN : (float)(date.Value - CleaningRules.TrendStart).TotalDays;
 
     public static string Weekday(DateTime? date) => date?.ToString("dddd", Invariant) ?? "";
 
     public static string Month(DateTime? date) => date?.ToString("MMMM", Invariant) ?? "";
 
-    public static string Hour(DateTime? date) => date?.ToString("HH':00'", Invariant) ?? "";
+    public static string Hour(DateTime? date) => Hour(date?.TimeOfDay);
+
+    public static string Hour(TimeSpan? time) => time?.ToString("hh':00'", Invariant) ?? "";
+
+    public static float Seconds(TimeSpan? time) => (float?)time?.TotalSeconds ?? float.NaN;
 
     /// <summary>The cell without padding, with composed accents, plain spaces and "\n" between lines.</summary>
     public static string Tidy(string? cell) => cell is null ? ""
@@ -71,35 +116,23 @@ internal sealed class CellCleaner(ColumnRule rule)
     /// <summary>Whether the cell stands for a missing number or date. Among words, "None" or "-" may well be a category.</summary>
     public static bool IsMissingValue(string cell) => IsMissing(cell) || NoValue.IsMatch(cell);
 
-    /// <summary>Reads a number with grouped thousands, a currency or per cent sign, and brackets or a trailing minus for a negative.</summary>
-    public static double? ToNumber(string cell, DecimalMark mark)
+    /// <summary>What the spellings of one category have in common. They differ in case, in width or in spaces, or as 7 and 7.0 do.</summary>
+    public static string Key(string category)
     {
-        if (!Ascii.IsValid(cell))
-            cell = cell.Normalize(NormalizationForm.FormKC).Replace('\u2212', '-').Replace('\u2013', '-');
-        if (mark == DecimalMark.Comma && cell.AsSpan().ContainsAny('.', ','))
-            cell = string.Concat(cell.Select(c => c switch { ',' => '.', '.' => ',', _ => c }));
-        if (double.TryParse(cell, NumberStyles.Float, Invariant, out double plain) && char.IsAsciiDigit(cell[^1]))
-            return plain;
-
-        Match match = Numeral.Match(cell);
-        if (!match.Success)
-            return null;
-        double size = double.Parse(string.Concat(match.Groups["digits"].Value.Where(c => c is not (',' or ' ' or '\'' or '\u2019'))), Invariant);
-        return match.Groups["sign"].Value is "-" or "(" ? -size : size;
+        string key = Filler.Replace(category.Normalize(NormalizationForm.FormKC), "");
+        return key.Length > MaxCodeLength ? key.ToUpperInvariant() : key;
     }
 
-    /// <summary>Reads a date, and its time as written. With points, as in 01.02.2024, the day always comes first.</summary>
-    public static DateTime? ToDate(string cell, DateOrder order)
+    // Training keeps these apart, but another program may have dropped a code's zeros or written a Boolean in its own way.
+    private string LooseKey(string category) => _firstRules ? category : Key(category).ToUpperInvariant() switch
     {
-        if (!WholeDate.IsMatch(cell))
-            return null;
+        "TRUE" or "YES" => "1",
+        "FALSE" or "NO" => "",
+        string key => key.All(char.IsAsciiDigit) ? key.TrimStart('0') : key,
+    };
 
-        // The invariant culture puts the month first.
-        Match match = DayAndMonth.Match(cell);
-        if (match.Success && (order == DateOrder.DayFirst || match.Groups["mark"].Value == "."))
-            cell = match.Result("${second}/${first}/${rest}");
-        return DateTimeOffset.TryParse(cell.Replace(" UTC", "Z"), Invariant, DateTimeStyles.AssumeUniversal, out DateTimeOffset date) ? date.DateTime : null;
-    }
+    private bool IsGap(string text) => IsMissingValue(text) || _missingWords.Contains(text);
 
-    private FormatException Refusal(string cell, string expected) => new($"column '{rule.Name}' holds {expected}, not '{cell[..Math.Min(cell.Length, 40)]}'");
+    private FormatException Refusal(string cell, string expected) =>
+        new($"column '{_rule.Name}' holds {expected}, not '{cell[..Math.Min(cell.Length, 40)]}'");
 }

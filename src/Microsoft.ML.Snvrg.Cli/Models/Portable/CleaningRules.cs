@@ -8,23 +8,56 @@ internal enum TaskKind { Binary, Multiclass, Regression }
 
 internal enum SourceKind { Table, LibSvm, Pictures }
 
-internal enum ColumnKind { Number, Category, Text, Date }
+internal enum ColumnKind { Number, Vector, Category, Text, Date, Time }
 
 internal enum DecimalMark { Point, Comma }
 
 internal enum DateOrder { DayFirst, MonthFirst }
 
-internal enum DatePart { Trend, Weekday, Month, Hour }
+internal enum ClockStart { Hours, Minutes }
+
+internal enum TimePart { Trend, Weekday, Month, Hour, Seconds }
+
+/// <summary>The least and the greatest of a column's values in training, and the median size of those that are not 0.</summary>
+internal sealed record ValueRange(float Low, float High, float Typical);
 
 /// <summary>How training read the file's column <c>Name</c> into the model's column <c>Input</c>. Null is what the file left open.</summary>
 internal sealed record ColumnRule(
-    string Name, string Input, ColumnKind Kind, DecimalMark? Mark = null, DateOrder? Order = null, DatePart[]? Parts = null, string[]? Categories = null);
+    string Name,
+    string Input,
+    ColumnKind Kind,
+    DecimalMark? Mark = null,
+    DateOrder? Order = null,
+    TimePart[]? Parts = null,
+    string[]? Categories = null)
+{
+    /// <summary>What stood beside the numbers, such as "%" or "kg".</summary>
+    public string? Unit { get; init; }
+
+    /// <summary>What the 58 of a time such as 58:04 counts.</summary>
+    public ClockStart? ClockStart { get; init; }
+
+    /// <summary>The count of numbers in a vector.</summary>
+    public int? Length { get; init; }
+
+    /// <summary>Words that stand for a missing value, besides the usual ones.</summary>
+    public string[]? MissingWords { get; init; }
+
+    /// <summary>Whether some cells were missing, so that the model learnt what that means.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool HasGaps { get; init; }
+
+    /// <summary>Of a date it is in days since 2000, and of a time in seconds.</summary>
+    public ValueRange? Range { get; init; }
+}
 
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
 internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
 {
     public const int CurrentVersion = 2;
     public const string EntryName = "snvrg/cleaning.json";
+
+    public static readonly DateTime TrendStart = new(2000, 1, 1);
 
     public static readonly JsonSerializerOptions Json = new(JsonSerializerDefaults.Web)
     {
@@ -34,6 +67,9 @@ internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Ta
         RespectRequiredConstructorParameters = true,
         WriteIndented = true,
     };
+
+    /// <summary>How the amounts of a table's label were read.</summary>
+    public ColumnRule? LabelRule { get; init; }
 
     /// <summary>The number of columns of a table that had no header.</summary>
     public int? HeaderlessWidth { get; init; }
