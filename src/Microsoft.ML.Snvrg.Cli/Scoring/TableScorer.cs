@@ -70,6 +70,7 @@ internal static class TableScorer
     {
         CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule, model.Rules.Version));
         var unseen = new UnseenCategories(model);
+        var watch = new InputWatch(model.Rules);
         foreach (Row[] rows in table.Rows().Chunk(Math.Max(MinBatchRows, BatchCells / table.Names.Length)))
         {
             ArrayColumn[] inputs = [.. rules.SelectMany((rule, i) =>
@@ -78,10 +79,12 @@ internal static class TableScorer
                 return ModelColumn.Of(rule).Select(input => input.Clean(column, cleaners[i]));
             })];
             unseen.Count(inputs);
+            watch.Count(inputs, rows.Length);
             foreach ((Row row, Prediction prediction) in rows.Zip(model.Predict(inputs, rows.Length)))
                 yield return new ScoredRow(row.Line, row.Written.Take(table.Names.Length), label < 0 ? "" : row.Cells[label], prediction);
         }
 
         unseen.Report(options.Notice);
+        watch.Report(options.Notice);
     }
 }
