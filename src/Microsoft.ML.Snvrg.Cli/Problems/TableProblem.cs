@@ -77,6 +77,7 @@ internal static class TableProblem
         var all = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
         {
             LabelRule = target.Rule,
+            Subheader = table.SubheaderWords() is [_, ..] words ? words : null,
             HeaderlessWidth = table.HasHeader ? null : table.Names.Length,
         };
         return new Problem(all, [.. inputs], target, row => $"{lines[row]}");

@@ -33,6 +33,9 @@ internal sealed record ReadOptions
     /// <summary>The columns that a model reads, which help to find the header.</summary>
     public IReadOnlyList<string> Expected { get; init; } = [];
 
+    /// <summary>Words by which the model knows a row under the header for a part of it.</summary>
+    public IReadOnlyList<string> ExpectedSubheader { get; init; } = [];
+
     /// <summary>Whether the model was trained on a table without a header, so that only a row of the expected names is one.</summary>
     public bool ExpectNoHeader { get; init; }
 

@@ -17,7 +17,8 @@ internal sealed partial class Table
     private const int SkippedLinesShown = 8;
 
     private readonly ReadOptions _options;
-    private readonly Row? _header;
+    private readonly Header? _header;
+    private readonly string[][] _repeatable = [];
     private readonly int _width;
     private readonly int _firstLine;
 
@@ -42,26 +43,25 @@ internal sealed partial class Table
 
         Row[] fitting = [.. head.Where(Fits)];
         int[] numeric = [.. Enumerable.Range(0, _width).Where(i => IsNumeric(fitting, i))];
-        _header = options.HeaderLine switch
-        {
-            null => Header.Find(fitting, numeric, _width, options),
-            0 => null,
-            int line => source.Rows.SkipWhile(row => row.Line < line).FirstOrDefault() is Row row && row.Line == line
-                ? row
-                : throw new InvalidDataException($"--header {line} is not the start of a row."),
-        };
-        if (_header is not null && !Fits(_header))
-            throw Misfit(_header);
+        Row? given = options.HeaderLine is not (> 0 and int line) ? null
+            : source.Rows.SkipWhile(row => row.Line < line).FirstOrDefault() is Row row && row.Line == line ? row
+            : throw new InvalidDataException($"--header {line} is not the start of a row.");
+        if (given is not null && !Fits(given))
+            throw Misfit(given);
 
-        Names = Header.Names(_header?.Cells, _width);
-        _firstLine = FirstLine(head, numeric);
+        _header = options.HeaderLine == 0 ? null : Header.Find(given, fitting, numeric, _width, options);
+        Names = Header.Names(_header?.Titles, _width);
+        _repeatable = [.. _header?.Rows.Select(header => header.Cells) ?? []];
+        _firstLine = _header is null ? FirstLine(head) : _header.AllRows.Last().Line + 1;
         if (_header is null && Array.Find(head, row => row.Line == _firstLine) is Row first && !Fits(first))
             throw Misfit(first);
         Sample = [.. fitting.Where(row => row.Line >= _firstLine)];
         if (_header is null && options.HeaderLine is null && !options.ExpectNoHeader)
             options.Notice($"Found no header, so the columns are called Column1 to Column{_width}. If there is one, pass --header LINE.");
-        if (_header is not null && options.HeaderLine is null && options.Expected.Count == 0 && _header.Cells.Any(Cells.IsNumber))
-            options.Notice($"Took line {_header.Line} for the header, though it has numbers. If it is data, pass --header 0.");
+        if (_header?.Rows is [Row only] && given is null && options.Expected.Count == 0 && only.Cells.Any(Cells.IsNumber))
+            options.Notice($"Took line {only.Line} for the header, though it has numbers. If it is data, pass --header 0.");
+        if (_header?.Rows is [Row upper, Row lower] && options.Expected.Count == 0)
+            options.Notice($"Took lines {upper.Line} and {lower.Line} for one header: {Wording.List(Names.Select(Wording.Quote))}.");
     }
 
     public RowSource Source { get; }
@@ -74,16 +74,22 @@ internal sealed partial class Table
     public bool HasHeader => _header is not null || Source.Names is not null;
 
     /// <summary>Whether the header leaves this column's name empty, as R and pandas do above row names.</summary>
-    public bool IsUnnamed(int column) => _header?.Cells[column] == "";
+    public bool IsUnnamed(int column) => _header?.Titles[column] == "";
+
+    /// <summary>The words in the rows under the header that the data lacks, by which another file's are known.</summary>
+    public string[] SubheaderWords() => _header?.Skipped is [_, ..] rows
+        ? [.. rows.SelectMany(row => row.Cells).Where(Cells.IsWord).Except(Sample.SelectMany(row => row.Cells))]
+        : [];
 
     public Storage StorageOf(int column) => Source.Storage.ElementAtOrDefault(column);
 
     /// <summary>The column with this name, in any case and spacing, or -1.</summary>
     public int IndexOf(string name) => Array.IndexOf(Names, name) is >= 0 and int exact ? exact : Array.FindIndex(Names, other => Cells.SameName(other, name));
 
-    /// <summary>The column with this name, or at this position from 1.</summary>
+    /// <summary>The column with this name, in the header or in one of its two rows, or at this position from 1.</summary>
     public int Find(string name) =>
         IndexOf(name) is >= 0 and int named ? named
+        : _header?.Rows.SelectMany(row => row.Cells.Index()).Where(cell => Cells.SameName(cell.Item, name)).ToArray() is [var only] ? only.Index
         : int.TryParse(name, out int position) && position >= 1 && position <= Names.Length ? position - 1
         : throw new InvalidDataException($"it has no column '{name}'. Its columns are {Wording.List(Names.Select(Wording.Shorten), 20)}.");
 
@@ -103,7 +109,7 @@ internal sealed partial class Table
         // What may be a total or a footnote is held back, and is one if no data follows it.
         Func<Row, bool> mayBeFootnote = FootnoteTest();
         var held = new Queue<Row>();
-        foreach (Row row in Source.Rows.Where(row => row.Line != _header?.Line))
+        foreach (Row row in Source.Rows.Where(row => row.Line >= _firstLine || _header?.Rows.Any(header => header.Line == row.Line) != true))
         {
             if (row.Line < _firstLine || (row.IsComment && (!Fits(row) || (row.Filled == 1 && _width > 2))) || RepeatsHeader(row))
             {
@@ -133,21 +139,12 @@ internal sealed partial class Table
         return row => Fits(row) ? IsLoneRemark(row) || IsTotal(row) : row.Filled == 1 || IsTotal(row);
     }
 
-    private int FirstLine(Row[] head, int[] numeric)
-    {
-        // Without a header, a row that nearly fits is more likely a damaged row, or a header with a name missing, than a title.
-        if (_header is null)
-            return Array.Find(head, row => Fits(row) ? row.Filled > 1 || _width == 1 || !Cells.IsWord(row.Cells[0]) : !row.IsComment && row.Filled > Math.Max(1, _width / 2))?.Line ?? 0;
+    // Without a header, a row that nearly fits is more likely a damaged row, or a header with a name missing, than a title.
+    private int FirstLine(Row[] head) => Array.Find(head, row => Fits(row)
+        ? row.Filled > 1 || _width == 1 || !Cells.IsWord(row.Cells[0])
+        : !row.IsComment && row.Filled > Math.Max(1, _width / 2))?.Line ?? 0;
 
-        // Units are words above numbers. A row with a category that comes again is data, with a mistake in it.
-        Row? next = Array.Find(head, row => row.Line > _header.Line);
-        bool isRule = next is not null && next.Cells.Any(cell => cell.StartsWith('-')) && next.Cells.All(cell => cell.Trim('-', ':').Length == 0);
-        bool holdsUnits = next is not null && _width > 1 && Fits(next) && numeric.Any(i => Cells.IsWord(next.Cells[i])) && !next.Cells.Any(Cells.IsNumber)
-            && !head.Any(row => row.Line > next.Line && Fits(row) && Enumerable.Range(0, _width).Any(i => Cells.IsWord(next.Cells[i]) && row.Cells[i] == next.Cells[i]));
-        return 1 + (isRule || holdsUnits ? next!.Line : _header.Line);
-    }
-
-    private bool RepeatsHeader(Row row) => _header is not null && row.Cells.AsSpan().SequenceEqual(_header.Cells);
+    private bool RepeatsHeader(Row row) => Array.Exists(_repeatable, cells => row.Cells.AsSpan().SequenceEqual(cells));
 
     private bool Fits(Row row) => row.Cells.Length == _width || (row.Cells.Length > _width && row.Cells.Skip(_width).All(cell => cell.Length == 0));
 

@@ -32,6 +32,7 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         {
             Label = labelled ? options.Label ?? model.Rules.Label : null,
             Expected = [.. model.Rules.Columns.Select(rule => rule.Name)],
+            ExpectedSubheader = model.Rules.Subheader ?? [],
             ExpectNoHeader = model.Rules.HeaderlessWidth is not null,
             UnderFirstRules = model.Rules.Version == 1,
         };

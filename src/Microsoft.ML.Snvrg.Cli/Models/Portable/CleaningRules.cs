@@ -71,6 +71,9 @@ internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Ta
     /// <summary>How the amounts of a table's label were read.</summary>
     public ColumnRule? LabelRule { get; init; }
 
+    /// <summary>Words from the rows that stood between the header and the data.</summary>
+    public string[]? Subheader { get; init; }
+
     /// <summary>The number of columns of a table that had no header.</summary>
     public int? HeaderlessWidth { get; init; }
 
