@@ -37,13 +37,18 @@ public sealed class OutputTests : Workbench
         AssertCodeAgrees("bars/tall", """for (int i = 0; i < 5; i++) Show(model.Read($"bars/tall/{i}.png"));""", classifies: true, needs: ["Microsoft.ML.Snvrg", "SkiaSharp"]);
     }
 
-    [Fact]
-    public void The_code_for_LibSvm_gives_the_tools_predictions()
+    [Theory]
+    [InlineData(2, "new() { Features = [0, 0.5f] }")]
+    [InlineData(int.MaxValue, "model.Read([new(7, 1), new(int.MaxValue, 0.5f)])")]
+    public void The_code_for_LibSvm_gives_the_tools_predictions(int index, string input)
     {
-        File.WriteAllLines("t.svm", Enumerable.Range(0, 20).Select(i => $"{Noise(i)} 1:{Noise(i, 1)} 2:{Noise(i, 2)}"));
-        File.WriteAllText("new.svm", "0 2:0.5\n");
-        Run("train t.svm");
-        AssertCodeAgrees("new.svm", "Show(new() { Features = [0, 0.5f] });", classifies: false, needs: []);
+        File.WriteAllLines("t.svm", Enumerable.Range(0, 20).Select(i => $"{Noise(i) + Noise(i, 2)} 1:{Noise(i, 1)} {index}:{Noise(i, 2)}"));
+        File.WriteAllText("new.svm", $"0 7:1 {index}:0.5\n");
+        string output = Run("train t.svm --no-stock").Output;
+
+        Assert.Contains("'Features' (float[2]", output);
+        Assert.Contains($"feature {index} is higher", output);
+        AssertCodeAgrees("new.svm", $"Show({input});", classifies: false, needs: []);
     }
 
     [Fact]

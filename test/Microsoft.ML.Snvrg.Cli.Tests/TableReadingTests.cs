@@ -173,7 +173,7 @@ public sealed class TableReadingTests : IDisposable
 
     [Theory]
     [InlineData("1 1:1", "'1' in one row only")]
-    [InlineData("1 2000000000:1", "indices reach 2000000000")]
+    [InlineData("1 5000000000:1", "'5000000000:1' where index:value belongs")]
     public void A_LibSvm_file_that_cannot_be_trained_on_is_refused(string line, string cause) =>
         Assert.Contains(cause, Assert.Throws<InvalidDataException>(() => Read(string.Concat(Enumerable.Repeat("-1 2:1\n", 12)) + line)).Message);
 

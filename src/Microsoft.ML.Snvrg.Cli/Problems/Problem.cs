@@ -16,6 +16,10 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 {
     public const string Features = "Features";
 
+    // A model holds a weight for each index up to the last, unless that is far beyond the number in use. Chosen by hand.
+    private const int MaxPlainIndex = 1 << 16;
+    private const long MaxIndicesPerUsed = 4;
+
     /// <summary>The split that came with the data, if one did.</summary>
     public Split? GivenSplit { get; init; }
 
@@ -76,8 +80,6 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         long values = 0;
         foreach (SparseRow row in LibSvmFile.Rows(text))
         {
-            if (row.Indices is [.., >= Limits.MaxLibSvmIndex and int last])
-                throw new InvalidDataException($"on line {row.Line} its indices reach {last}, and a model holds a weight for each. Renumber or hash them to under {Limits.MaxLibSvmIndex}.");
             if ((values += row.Values.Length + 1) > Limits.MaxTrainingCells)
                 throw new InvalidDataException($"it has more than the limit of {Limits.MaxTrainingCells:N0} values. Train on a sample, or through the library.");
             rows.Add(row);
@@ -85,16 +87,21 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 
         RequireRows(rows.Count);
         int first = rows.Exists(row => row.Indices is [0, ..]) ? 0 : 1;
-        int width = rows.Max(row => row.Indices.LastOrDefault()) + 1 - first;
-        if (width == 0)
+        int[] used = [.. rows.SelectMany(row => row.Indices).Distinct().Order()];
+        if (used.Length == 0)
             throw new InvalidDataException("it has no features.");
+
+        int[]? kept = used[^1] > Math.Max(MaxPlainIndex, MaxIndicesPerUsed * used.Length) ? used : null;
+        int width = kept?.Length ?? used[^1] + 1 - first;
+        if (kept is not null)
+            options.Notice($"The indices reach {used[^1]:N0}, and the model has a feature only for the {used.Length:N0} that occur.");
 
         int[] lines = [.. rows.Select(row => row.Line)];
         var labels = new Column("label", lines);
         rows.ForEach(row => labels.Add(row.Label));
         var target = Target.From(labels, new NumberReader([labels], separator: null, options), options);
-        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.LibSvm, target.Task, target.Classes, [], target.Name) { FirstIndex = first };
-        return new Problem(rules, [Vectors([.. rows.Select(row => row.ToVector(first, width))], width)], target, row => $"{lines[row]}");
+        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.LibSvm, target.Task, target.Classes, [], target.Name) { FirstIndex = first, Indices = kept };
+        return new Problem(rules, [Vectors([.. rows.Select(row => row.ToVector(first, width, kept))], width)], target, row => $"{lines[row]}");
     }
 
     private IEnumerable<IGrouping<float, int>> Strata(int[] rows, int seed)

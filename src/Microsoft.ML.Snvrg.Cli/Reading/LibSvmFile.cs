@@ -7,11 +7,15 @@ namespace Microsoft.ML.Snvrg.Cli.Reading;
 internal sealed record SparseRow(int Line, string Label, int[] Indices, float[] Values)
 {
     /// <summary>The row as a model's features, without the indices that the model lacks.</summary>
-    public VBuffer<float> ToVector(int firstIndex, int width)
+    /// <param name="firstIndex">The index that is the first feature.</param>
+    /// <param name="width">The number of features.</param>
+    /// <param name="kept">The index of each feature, if they do not simply follow the first.</param>
+    public VBuffer<float> ToVector(int firstIndex, int width, int[]? kept)
     {
-        int start = Indices.Count(index => index < firstIndex);
-        int end = Indices.Count(index => index - firstIndex < width);
-        return new(width, end - start, Values[start..end], Array.ConvertAll(Indices[start..end], index => index - firstIndex));
+        int[] slots = Array.ConvertAll(Indices, index => kept is null ? index - firstIndex : Array.BinarySearch(kept, index));
+        bool IsKnown(int slot) => slot >= 0 && slot < width;
+        float[] values = slots.All(IsKnown) ? Values : [.. Values.Where((_, i) => IsKnown(slots[i]))];
+        return new(width, values.Length, values, Array.FindAll(slots, IsKnown));
     }
 }
 

@@ -8,7 +8,6 @@ internal static class Limits
     public const long MaxTrainingCells = 100_000_000;
     public const int MaxRowLength = 4_000_000;
     public const int MaxClasses = 1000;
-    public const int MaxLibSvmIndex = 1 << 26;
     public const long MaxWorkbookBytes = 2_000_000_000;
     public const long MaxPictureValues = 500_000_000;
 }

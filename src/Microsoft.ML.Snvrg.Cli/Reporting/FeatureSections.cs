@@ -90,7 +90,7 @@ internal static class FeatureSections
     private static (string Condition, bool PerUnit) Describe(Problem problem, TrainedModel model, int slot)
     {
         if (problem.Rules.FirstIndex is int first)
-            return ($"feature {slot + first} is higher", false);
+            return ($"feature {problem.Rules.Indices?[slot] ?? slot + first} is higher", false);
 
         foreach (ModelColumn column in Encoder.Order(problem.Rules))
         {

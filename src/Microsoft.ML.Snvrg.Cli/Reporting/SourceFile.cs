@@ -21,6 +21,20 @@ internal static partial class SourceFile
         """;
 
     private const string LibSvmMembers = """
+            /// <summary>Reads a row's values by their indices in the file. Those that the model lacks are passed over.</summary>
+            public ModelInput Read(IEnumerable<KeyValuePair<int, float>> values)
+            {
+                var input = new ModelInput();
+                foreach ((int index, float value) in values)
+                {
+                    int slot = _rules.Indices is int[] kept ? Array.BinarySearch(kept, index) : index - _rules.FirstIndex!.Value;
+                    if (slot >= 0 && slot < input.Features.Length)
+                        input.Features[slot] = value;
+                }
+
+                return input;
+            }
+
             public ModelOutput Predict(ModelInput input) => Score(input);
         """;
 
@@ -40,6 +54,8 @@ internal static partial class SourceFile
         (string input, string members, string[] portable) = rules.Source switch
         {
             SourceKind.Table => ForTable(rules),
+            SourceKind.LibSvm when rules.Indices is not null =>
+                (VectorInput(width, "One for each index that training had, in order."), LibSvmMembers, []),
             SourceKind.LibSvm => (VectorInput(width, $"The file's index {rules.FirstIndex} is element 0."), LibSvmMembers, []),
             _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, ["PictureReader.cs"]),
         };

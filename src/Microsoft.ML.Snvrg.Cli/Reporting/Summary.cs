@@ -37,6 +37,8 @@ internal static class Summary
 
     public static string Inputs(Problem problem) => problem.Rules.Source switch
     {
+        SourceKind.LibSvm when problem.Rules.Indices is int[] kept =>
+            $"'{Problem.Features}' (float[{kept.Length}], for the indices that training had, which Model.cs makes of a row)",
         SourceKind.LibSvm => $"'{Problem.Features}' (float[{((VectorDataViewType)problem.Inputs[0].Type).Size}], where element 0 is the file's index {problem.Rules.FirstIndex})",
         SourceKind.Pictures => $"'{Problem.Features}' (the pixels of a picture at {problem.Rules.PictureSize}x{problem.Rules.PictureSize}, which Model.cs makes of a file)",
         _ => string.Join("; ", problem.Inputs

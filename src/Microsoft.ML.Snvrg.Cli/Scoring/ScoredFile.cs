@@ -47,15 +47,16 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         long unseen = 0;
         foreach (SparseRow[] rows in LibSvmFile.Rows(text).Chunk(SparseBatch))
         {
-            VBuffer<float>[] vectors = Array.ConvertAll(rows, row => row.ToVector(first, model.VectorWidth));
+            VBuffer<float>[] vectors = Array.ConvertAll(rows, row => row.ToVector(first, model.VectorWidth, model.Rules.Indices));
             unseen += rows.Zip(vectors).Count(pair => pair.Second.GetValues().Length < pair.First.Values.Length);
             Prediction[] predictions = model.Predict([Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Input[0].Name }], rows.Length);
             foreach ((SparseRow row, Prediction prediction) in rows.Zip(predictions))
                 yield return new ScoredRow(row.Line, [$"{row.Line}", row.Label], row.Label, prediction);
         }
 
+        string known = model.Rules.Indices is null ? $"{first} to {first + model.VectorWidth - 1}" : "that training had";
         if (unseen > 0)
-            options.Notice($"The model has the indices {first} to {first + model.VectorWidth - 1}. Others were passed over in {Wording.Count(unseen, "row")}.");
+            options.Notice($"The model has the indices {known}. Others were passed over in {Wording.Count(unseen, "row")}.");
     }
 
     private static IEnumerable<PictureFile> ListPictures(string path, bool labelled, ReadOptions options)

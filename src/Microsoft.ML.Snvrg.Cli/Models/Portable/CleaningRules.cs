@@ -80,6 +80,9 @@ internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Ta
     /// <summary>The index of a LIBSVM file that is the model's first feature.</summary>
     public int? FirstIndex { get; init; }
 
+    /// <summary>The LIBSVM index of each feature, in order, if the model has only those that occurred.</summary>
+    public int[]? Indices { get; init; }
+
     /// <summary>The side of the square to which pictures are resized.</summary>
     public int? PictureSize { get; init; }
 
