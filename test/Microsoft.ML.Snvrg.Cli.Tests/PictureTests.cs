@@ -1,3 +1,5 @@
+using System.Buffers.Binary;
+using System.IO.Compression;
 using Microsoft.ML.Snvrg.Cli.Models;
 using SkiaSharp;
 
@@ -59,6 +61,29 @@ public sealed class PictureTests : Workbench
         Assert.All(PictureReader.Read("turned.jpg", 24, 0).Zip(PictureReader.Read("upright.png", 24, 0)), pair => Assert.Equal(pair.Second, pair.First, 10f));
     }
 
+    [Theory]
+    [InlineData(0, 1)]
+    [InlineData(4, 2)]
+    [InlineData(2, 3)]
+    public void A_picture_of_16_bits_keeps_its_levels(byte colourType, int channels)
+    {
+        WriteDeep("p.png", colourType, channels, pixel => 1000 + pixel);
+        IEnumerable<float> levels = Enumerable.Range(1000, 256).Select(level => level * 255f / 4095);
+
+        Assert.All(PictureReader.Read("p.png", 16, 0, 4095)[..256].Zip(levels), pair => Assert.Equal(pair.Second, pair.First, 0.01f));
+        Assert.Equal([3, 4], PictureReader.Read("p.png", 16, 0, whiteLevel: null).Distinct().Where(level => level < 5));
+    }
+
+    [Fact]
+    public void Pictures_of_12_bits_are_told_apart_by_what_8_bits_would_lose()
+    {
+        for (int i = 0; i < 20; i++)
+            WriteDeep($"scans/{(i < 10 ? "dark" : "light")}/{i}.png", 0, 1, pixel => 2060 + (i < 10 ? 0 : 60) + (int)(30 * Noise(i, pixel)));
+
+        Assert.Contains("4,095 was taken for white", Run("train scans --size 16 --model linear --no-stock").Error);
+        Assert.Equal([.. Enumerable.Repeat("dark", 10), .. Enumerable.Repeat("light", 10)], Predict("scans"));
+    }
+
     [Fact]
     public void A_folder_without_classes_is_refused()
     {
@@ -66,5 +91,29 @@ public sealed class PictureTests : Workbench
 
         Assert.Contains("needs a subfolder of pictures", Refusal("train bars/flat"));
         Assert.Contains("smaller --size", Refusal("train bars --size 100000"));
+    }
+
+    /// <summary>Writes an opaque PNG of 16x16 pixels and 16 bits, with the same level in each colour.</summary>
+    private static void WriteDeep(string path, byte colourType, int channels, Func<int, int> level)
+    {
+        static byte[] BigEndian(int value, int length) => BitConverter.GetBytes(BinaryPrimitives.ReverseEndianness(value))[^length..];
+
+        // A gzip file ends with the checksum that PNG uses, and then its length.
+        static byte[] Chunk(byte[] content) =>
+            [.. BigEndian(content.Length - 4, 4), .. content, .. TemporaryFolder.Gzip(content)[^8..^4].Reverse()];
+        IEnumerable<byte> Pixel(int i) =>
+            Enumerable.Range(0, channels).SelectMany(channel => BigEndian(channels == 2 && channel == 1 ? ushort.MaxValue : level(i), 2));
+
+        using var packed = new MemoryStream();
+        using (var zlib = new ZLibStream(packed, CompressionMode.Compress))
+            zlib.Write([.. Enumerable.Range(0, 256).Chunk(16).SelectMany(row => row.SelectMany(Pixel).Prepend((byte)0))]);
+        Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath(path)));
+        File.WriteAllBytes(path,
+        [
+            0x89, .. "PNG\r\n\u001a\n"u8,
+            .. Chunk([.. "IHDR"u8, .. BigEndian(16, 4), .. BigEndian(16, 4), 16, colourType, 0, 0, 0]),
+            .. Chunk([.. "IDAT"u8, .. packed.ToArray()]),
+            .. Chunk([.. "IEND"u8]),
+        ]);
     }
 }

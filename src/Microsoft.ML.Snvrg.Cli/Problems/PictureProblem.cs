@@ -23,16 +23,23 @@ internal static class PictureProblem
         if ((double)files.Length * Channels * size * size > Limits.MaxPictureValues)
             throw new InvalidDataException($"{files.Length:N0} pictures of {size}x{size} pass the limit of {Limits.MaxPictureValues:N0} values. Pass a smaller --size.");
 
-        (PictureFile File, byte[] Pixels)[] pictures = [.. files.Zip(Decode([.. files.Select(file => file.Path)], path => PictureReader.Decode(path, size), options))
-            .Where(pair => pair.Second is not null).Select(pair => (pair.First, pair.Second!))];
+        Picture?[] decoded = Decode([.. files.Select(file => file.Path)], path => PictureReader.Decode(path, size, keepDepth: true), options);
+        (PictureFile File, Picture Content)[] pictures =
+            [.. files.Zip(decoded).Where(pair => pair.Second is not null).Select(pair => (pair.First, pair.Second!))];
         string[] classes = PictureFolder.Classes(root, pictures.Select(picture => picture.File));
-        byte background = ChooseBackground(pictures.Select(picture => picture.Pixels), options.Notice);
+        int white = ChooseWhiteLevel(decoded.Max(picture => picture?.Peak), options.Notice);
+        byte background = ChooseBackground(decoded.OfType<Picture>(), white, options.Notice);
 
         float[] labels = [.. pictures.Select(picture => (float)Array.IndexOf(classes, picture.File.Class))];
         var target = Target.FromClasses("folder", classes, labels, options);
-        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Pictures, target.Task, target.Classes, [], target.Name) { PictureSize = size, Background = background };
+        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Pictures, target.Task, target.Classes, [], target.Name)
+        {
+            PictureSize = size,
+            Background = background,
+            WhiteLevel = white,
+        };
         int width = Channels * size * size;
-        ArrayColumn features = Problem.Vectors([.. pictures.Select(picture => new VBuffer<float>(width, PictureReader.Composite(picture.Pixels, background)))], width);
+        ArrayColumn features = Problem.Vectors([.. pictures.Select(picture => new VBuffer<float>(width, picture.Content.Composite(background, white)))], width);
 
         string[] paths = [.. pictures.Select(picture => Path.GetRelativePath(root, picture.File.Path))];
         ILookup<bool, int> isTest = Enumerable.Range(0, pictures.Length).ToLookup(row => pictures[row].File.IsTest);
@@ -61,19 +68,27 @@ internal static class PictureProblem
         return results;
     }
 
-    /// <summary>White, black or grey: the one on which the faintest of the transparent pictures stands out most.</summary>
-    private static byte ChooseBackground(IEnumerable<byte[]> pictures, Action<string> notice)
+    /// <summary>The top of the fewest bits that hold every level, since a 12-bit sensor's pictures are stored in 16.</summary>
+    private static int ChooseWhiteLevel(int? peak, Action<string> notice)
     {
-        byte[][] transparent = [.. pictures.Where(pixels => Alphas(pixels).Any(alpha => alpha < 255) && Alphas(pixels).Any(alpha => alpha > 0))];
+        int bits = peak is int level ? Math.Max(8, 1 + int.Log2(level)) : 16;
+        if (bits < 16)
+            notice($"The 16-bit pictures use {bits} bits, so {(1 << bits) - 1:N0} was taken for white.");
+        return (1 << bits) - 1;
+    }
+
+    /// <summary>White, black or grey: the one on which the faintest of the transparent pictures stands out most.</summary>
+    private static byte ChooseBackground(IEnumerable<Picture> pictures, int white, Action<string> notice)
+    {
+        Picture[] transparent = [.. pictures.Where(picture => picture.Alphas.Min() < 255 && picture.Alphas.Max() > 0)];
         if (transparent.Length == 0)
             return Backgrounds[0];
 
-        static double Contrast(byte[] pixels, byte background) =>
-            PictureReader.Composite(pixels, background).Sum(value => Math.Abs(value - background)) / Alphas(pixels).Sum();
-        byte chosen = Backgrounds.MaxBy(background => transparent.Min(pixels => Contrast(pixels, background)));
-        notice($"Laid {Wording.Count(transparent.Length, "transparent picture")} on {chosen switch { 255 => "white", 0 => "black", _ => "grey" }}.");
+        double Contrast(Picture picture, byte background) =>
+            picture.Composite(background, white).Sum(value => Math.Abs(value - background)) / picture.Alphas.Sum();
+        byte chosen = Backgrounds.MaxBy(background => transparent.Min(picture => Contrast(picture, background)));
+        string shade = chosen switch { 255 => "white", 0 => "black", _ => "grey" };
+        notice($"Laid {Wording.Count(transparent.Length, "transparent picture")} on {shade}.");
         return chosen;
     }
-
-    private static IEnumerable<int> Alphas(byte[] pixels) => Enumerable.Range(0, pixels.Length / 4).Select(i => (int)pixels[(4 * i) + 3]);
 }

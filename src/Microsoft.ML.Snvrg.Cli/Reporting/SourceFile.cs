@@ -39,7 +39,10 @@ internal static partial class SourceFile
         """;
 
     private const string PictureMembers = """
-            public ModelInput Read(string picturePath) => new() { Features = PictureReader.Read(picturePath, _rules.PictureSize!.Value, _rules.Background!.Value) };
+            public ModelInput Read(string picturePath) => new()
+            {
+                Features = PictureReader.Read(picturePath, _rules.PictureSize!.Value, _rules.Background!.Value, _rules.WhiteLevel),
+            };
 
             public ModelOutput Predict(ModelInput input) => Score(input);
         """;
@@ -57,7 +60,7 @@ internal static partial class SourceFile
             SourceKind.LibSvm when rules.Indices is not null =>
                 (VectorInput(width, "One for each index that training had, in order."), LibSvmMembers, []),
             SourceKind.LibSvm => (VectorInput(width, $"The file's index {rules.FirstIndex} is element 0."), LibSvmMembers, []),
-            _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, ["PictureReader.cs"]),
+            _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, ["PictureReader.cs", "DeepPng.cs"]),
         };
 
         bool isTable = rules.Source == SourceKind.Table;

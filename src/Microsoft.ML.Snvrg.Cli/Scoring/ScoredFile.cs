@@ -72,10 +72,11 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
     {
         // A model without rules loads its pictures itself, and they are decoded here only to find the damaged ones.
         int size = model.Rules.PictureSize ?? 1;
+        float[] Read(string path) => PictureReader.Read(path, size, model.Rules.Background ?? 0, model.Rules.WhiteLevel);
         int count = 0;
         foreach (PictureFile[] batch in files.Chunk(PictureBatch))
         {
-            float[]?[] decoded = PictureProblem.Decode([.. batch.Select(file => file.Path)], file => PictureReader.Read(file, size, model.Rules.Background ?? 0), options);
+            float[]?[] decoded = PictureProblem.Decode([.. batch.Select(file => file.Path)], Read, options);
             PictureFile[] whole = [.. batch.Where((_, i) => decoded[i] is not null)];
             ArrayColumn input = model.HasRules
                 ? Problem.Vectors([.. decoded.OfType<float[]>().Select(pixels => new VBuffer<float>(pixels.Length, pixels))], model.VectorWidth)

@@ -89,6 +89,9 @@ internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Ta
     /// <summary>The grey, from 0 to 255, that shows through a transparent picture.</summary>
     public byte? Background { get; init; }
 
+    /// <summary>The level that is white in a picture of 16 bits. Without one, such a picture is cut to 8 bits.</summary>
+    public int? WhiteLevel { get; init; }
+
     /// <summary>The rules in a model, or null if it has none.</summary>
     public static CleaningRules? Load(string modelPath)
     {
