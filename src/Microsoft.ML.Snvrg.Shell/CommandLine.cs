@@ -73,6 +73,15 @@ public static class CommandLine
         {
             return Fail(Unwrap(e).Message, Refused);
         }
+        catch (Exception e) when (Unwrap(e) is OutOfMemoryException)
+        {
+            return Fail("There is not enough memory. Try fewer rows or columns.", Refused);
+        }
+        catch (Exception e)
+        {
+            Exception cause = e.GetBaseException();
+            return Fail($"An unforeseen {cause.GetType().Name} in {cause.TargetSite?.DeclaringType?.Name}: {cause.Message}", Refused);
+        }
     }
 
     // ML.NET's cursors rethrow what happened on a worker thread inside an InvalidOperationException that says only that.
