@@ -75,6 +75,11 @@ public sealed class ParquetTests : Workbench
     }
 
     [Fact]
+    public void The_intervals_that_DuckDB_writes_are_durations() => Assert.Equal(
+        ["took", "02:58:04", "744:30:00", ""],
+        ReadCells(Path.Combine(AppContext.BaseDirectory, "Fixtures", "intervals.parquet")).Select(row => row[0]));
+
+    [Fact]
     public void A_column_that_cannot_be_decoded_is_named_and_is_no_obstacle_if_it_is_not_used()
     {
         Parquets.Write(

@@ -1,6 +1,8 @@
 using System.Globalization;
+using System.Runtime.InteropServices;
 using System.Text;
 using Apache.Arrow;
+using Apache.Arrow.Arrays;
 using Apache.Arrow.Types;
 
 namespace Microsoft.ML.Snvrg.Cli.Reading;
@@ -45,6 +47,8 @@ internal static class ArrowCells
             Time32Array times => row => Span(times.Values[row], ((TimeBasedType)times.Data.DataType).Unit),
             Time64Array times => row => Span(times.Values[row], ((TimeBasedType)times.Data.DataType).Unit),
             DurationArray times => row => Span(times.Values[row], times.DataType.Unit),
+            FixedSizeBinaryArray intervals when intervals.Data.DataType.TypeId == ArrowTypeId.FixedSizedBinary =>
+                row => Cells.Format(Interval(intervals.GetBytes(row))),
             ListArray lists => row => Vector(lists.GetSlicedValues(row)),
             LargeListArray lists => row => Vector(lists.GetSlicedValues(row)),
             FixedSizeListArray lists => row => Vector(lists.GetSlicedValues(row)),
@@ -74,6 +78,11 @@ internal static class ArrowCells
         Decimal256Array numbers => WithoutTrailingZeros(numbers.GetString(row)!),
         _ => throw new NotSupportedException($"it holds values of the type {array.Data.DataType.Name}"),
     };
+
+    // Months, days and milliseconds. A month counts as 30 days, as it does in DuckDB and PostgreSQL.
+    private static TimeSpan Interval(ReadOnlySpan<byte> bytes) => MemoryMarshal.Cast<byte, int>(bytes) is [int months, int days, int rest]
+        ? TimeSpan.FromDays((30.0 * months) + days) + TimeSpan.FromMilliseconds((uint)rest)
+        : throw new NotSupportedException("it holds bytes");
 
     private static string WithoutTrailingZeros(string number) => number.Contains('.') ? number.TrimEnd('0').TrimEnd('.') : number;
 

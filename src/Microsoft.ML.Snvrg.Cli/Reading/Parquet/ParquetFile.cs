@@ -49,7 +49,7 @@ internal sealed class ParquetFile : IDisposable
             // In nanoseconds, Spark's timestamps would wrap round outside the years 1677 to 2262.
             arrow.CoerceInt96TimestampUnit = Apache.Arrow.Types.TimeUnit.Microsecond;
             _reader = new FileReader(path, properties, arrow);
-            Columns = [.. _reader.SchemaManifest.SchemaFields.SelectMany(field => Flatten(field, ""))
+            Columns = [.. _reader.SchemaManifest.SchemaFields.SelectMany(field => Flatten(field, "", footer.FileMetaData.Schema))
                 .Where(column => !column.Name.StartsWith(PandasIndex, StringComparison.Ordinal))];
         }
         catch (Exception e) when (IsFault(e))
@@ -86,12 +86,16 @@ internal sealed class ParquetFile : IDisposable
         return batch is null ? null : [.. Enumerable.Range(0, batch.Length).Select(ArrowCells.Of(batch.Column(0), _firstRules))];
     }
 
-    private static IEnumerable<ParquetColumn> Flatten(SchemaField stored, string prefix)
+    private static IEnumerable<ParquetColumn> Flatten(SchemaField stored, string prefix, SchemaDescriptor schema)
     {
         Field field = stored.Field;
-        return field.DataType is StructType
-            ? stored.Children.SelectMany(child => Flatten(child, $"{prefix}{field.Name}."))
-            : [new ParquetColumn(prefix + field.Name, (stored.Children is [SchemaField item] ? item : stored).ColumnIndex, field.DataType)];
+        if (field.DataType is StructType)
+            return stored.Children.SelectMany(child => Flatten(child, $"{prefix}{field.Name}.", schema));
+
+        // Arrow shows Parquet's own type for a duration, which DuckDB writes, as bytes.
+        int leaf = (stored.Children is [SchemaField item] ? item : stored).ColumnIndex;
+        using LogicalType? logical = field.DataType.TypeId == ArrowTypeId.FixedSizedBinary ? schema.Column(leaf).LogicalType : null;
+        return [new ParquetColumn(prefix + field.Name, leaf, logical is IntervalLogicalType ? DurationType.Millisecond : field.DataType)];
     }
 
     private static T Guard<T>(Func<T> read)
