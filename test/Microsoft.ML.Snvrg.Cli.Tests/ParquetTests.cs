@@ -99,6 +99,17 @@ public sealed class ParquetTests : Workbench
     }
 
     [Fact]
+    public void A_fault_far_down_a_column_that_is_not_needed_costs_no_row()
+    {
+        long?[] rows = [.. Enumerable.Range(0, 50_010).Select(i => (long?)i)];
+        var moments = new TimestampType(TimeUnit.Millisecond, "UTC");
+        Parquets.Write("t.parquet", ("until", Of(moments, rows.Select(i => i == 50_005 ? long.MaxValue : i))), ("n", Of(rows)));
+
+        Assert.Equal(rows.Select(i => $"{i}"), ReadCells("t.parquet", Options with { Expected = ["n"] })[1..].Select(row => row[1]));
+        AssertNotice("'until' as empty: it cannot be decoded (it has a date outside the years 1 to 9999)");
+    }
+
+    [Fact]
     public void Bytes_are_left_out_by_name_and_refused_as_a_label()
     {
         Parquets.Write("t.parquet", X, ("photo", new BinaryArray.Builder().AppendRange(Rows.Select(i => new byte[] { 0, (byte)i })).Build()), Y);

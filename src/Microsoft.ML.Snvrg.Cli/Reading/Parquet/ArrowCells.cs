@@ -26,16 +26,21 @@ internal static class ArrowCells
         _ => IsNumber(type) || IsText(type) ? null : type is FixedSizeBinaryType ? "bytes" : $"values of the type {type.Name}",
     };
 
-    /// <summary>A function from a row of the array to its cell.</summary>
-    /// <param name="array">An array of a readable type, perhaps as the one field of a structure.</param>
+    /// <summary>A function from a row of the array to its cell, or one for each field of a structure.</summary>
+    /// <param name="array">An array of a readable type.</param>
     /// <param name="firstRules">See <see cref="ReadOptions.UnderFirstRules"/>.</param>
-    public static Func<int, string> Of(IArrowArray array, bool firstRules)
+    public static IEnumerable<Func<int, string>> Columns(IArrowArray array, bool firstRules) => array is StructArray structure
+        ? structure.Fields.SelectMany(field => Columns(field, firstRules)).Select(cell => OrEmpty(array, cell))
+        : [Of(array, firstRules)];
+
+    private static Func<int, string> OrEmpty(IArrowArray array, Func<int, string> cell) => row => array.IsNull(row) ? "" : cell(row);
+
+    private static Func<int, string> Of(IArrowArray array, bool firstRules)
     {
         string Span(long count, TimeUnit unit) => firstRules ? Cells.Format(count) : Cells.Format(new TimeSpan(Ticks(count, unit)));
-        Func<int, string> cell = array switch
+        return OrEmpty(array, array switch
         {
             NullArray => _ => "",
-            StructArray structure => Of(structure.Fields[0], firstRules),
             DictionaryArray coded => Decoded(coded, firstRules),
             BooleanArray flags => row => Cells.Format(flags.GetValue(row)),
             BinaryArray text => row => Encoding.UTF8.GetString(text.GetBytes(row)),
@@ -53,8 +58,7 @@ internal static class ArrowCells
             LargeListArray lists => row => Vector(lists.GetSlicedValues(row)),
             FixedSizeListArray lists => row => Vector(lists.GetSlicedValues(row)),
             _ => row => Cells.Format(Number(array, row)),
-        };
-        return row => array.IsNull(row) ? "" : cell(row);
+        });
     }
 
     private static bool IsNumber(IArrowType type) => type is NumberType or Decimal32Type or Decimal64Type or Decimal128Type or Decimal256Type;

@@ -12,7 +12,7 @@ namespace Microsoft.ML.Snvrg.Cli.Reading;
 /// <param name="Type">What it holds.</param>
 internal sealed record ParquetColumn(string Name, int Leaf, IArrowType Type);
 
-/// <summary>One Parquet file, through Arrow's own reader. Each column is read by itself, so that a fault in one spares the others.</summary>
+/// <summary>One Parquet file, through Arrow's own reader.</summary>
 internal sealed class ParquetFile : IDisposable
 {
     // pandas stores the labels of a frame's rows under this name.
@@ -20,7 +20,7 @@ internal sealed class ParquetFile : IDisposable
 
     // A batch of all the columns has about this many cells, whatever the size of a row group. Chosen by hand.
     private const int BatchCells = 100_000;
-    private const int MinBatchRows = 32;
+    private const int MinBatchRows = 100;
 
     private readonly FileReader _reader;
     private readonly bool _firstRules;
@@ -69,21 +69,28 @@ internal sealed class ParquetFile : IDisposable
 
     public void Dispose() => _reader.Dispose();
 
-    /// <summary>The column's cells. One that cannot be read is an InvalidDataException, whose message is the cause.</summary>
-    public IEnumerable<string> Cells(ParquetColumn column)
+    /// <summary>The rows of some columns, given in the file's order. A fault is an InvalidDataException, whose message is the cause.</summary>
+    public IEnumerable<string[]> Rows(ParquetColumn[] columns)
     {
-        using IArrowArrayStream batches = Guard(() => _reader.GetRecordBatchReader(rowGroups: null, [column.Leaf]));
-        while (Guard(() => NextBatch(batches)) is string[] cells)
+        using IArrowArrayStream batches = Guard(() => _reader.GetRecordBatchReader(rowGroups: null, [.. columns.Select(column => column.Leaf)]));
+        long count = 0;
+        for (; Guard(() => NextBatch(batches)) is string[][] rows; count += rows.Length)
         {
-            foreach (string cell in cells)
-                yield return cell;
+            foreach (string[] row in rows)
+                yield return row;
         }
+
+        if (count != RowCount)
+            throw new InvalidDataException($"it has {count:N0} values for {RowCount:N0} rows");
     }
 
-    private string[]? NextBatch(IArrowArrayStream batches)
+    private string[][]? NextBatch(IArrowArrayStream batches)
     {
         using RecordBatch? batch = batches.ReadNextRecordBatchAsync().AsTask().GetAwaiter().GetResult();
-        return batch is null ? null : [.. Enumerable.Range(0, batch.Length).Select(ArrowCells.Of(batch.Column(0), _firstRules))];
+        if (batch is null)
+            return null;
+        Func<int, string>[] columns = [.. batch.Arrays.SelectMany(array => ArrowCells.Columns(array, _firstRules))];
+        return [.. Enumerable.Range(0, batch.Length).Select(row => System.Array.ConvertAll(columns, cell => cell(row)))];
     }
 
     private static IEnumerable<ParquetColumn> Flatten(SchemaField stored, string prefix, SchemaDescriptor schema)

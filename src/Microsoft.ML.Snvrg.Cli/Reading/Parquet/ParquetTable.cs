@@ -45,7 +45,10 @@ internal sealed class ParquetTable
         }
 
         if (unreadable.Count == _names.Length)
-            throw new InvalidDataException($"it has no column of numbers, dates or text. Its columns are {Wording.List(_names)}.");
+        {
+            string contents = Wording.List(unreadable.Select(column => $"{Wording.Quote(column.Key)} holds {column.Value}"));
+            throw new InvalidDataException($"it has no column of numbers, dates or text: {contents}.");
+        }
     }
 
     public static RowSource Open(Part[] parts, ReadOptions options)
@@ -67,7 +70,7 @@ internal sealed class ParquetTable
         try
         {
             return ArrowCells.IsBytes(column.Type)
-                && file.Cells(column).Take(SampledCells).Any(cell => cell.Any(c => c is < '\t' or '\uFFFD'));
+                && file.Rows([column]).Take(SampledCells).Any(row => row[0].Any(c => c is < '\t' or '\uFFFD'));
         }
         catch (InvalidDataException)
         {
@@ -89,43 +92,61 @@ internal sealed class ParquetTable
         }
     }
 
-    private IEnumerable<Row> Rows()
+    private IEnumerable<Row> Rows() => _parts.SelectMany(RowsOf).Select((cells, index) => new Row(index + 1, cells));
+
+    private IEnumerable<string[]> RowsOf(Part part)
     {
-        int line = 1;
-        foreach (Part part in _parts)
+        using ParquetFile file = Open(part);
+        string[] shared = Array.ConvertAll(_names, name => part.Keys.GetValueOrDefault(name, ""));
+
+        // After a fault, the columns that are left go on from the same row.
+        int done = 0;
+        for (bool failed = true; failed;)
         {
-            using ParquetFile file = Open(part);
-            OrderedDictionary<string, ParquetColumn> columns = Named(file);
-            IEnumerator<string>[] cursors = Array.ConvertAll(_names, name => (columns.TryGetValue(name, out ParquetColumn? column)
-                ? file.Cells(column)
-                : Enumerable.InfiniteSequence(0, 0).Select(_ => part.Keys.GetValueOrDefault(name, ""))).GetEnumerator());
-            try
+            KeyValuePair<string, ParquetColumn>[] columns = [.. Named(file).Where(column => !_unread.Contains(column.Key))];
+            int[] places = Array.ConvertAll(columns, column => Array.IndexOf(_names, column.Key));
+            using IEnumerator<string[]> rows = file.Rows([.. columns.Select(column => column.Value)]).Skip(done).GetEnumerator();
+            for (; TryNext(rows, out failed); done++)
             {
-                for (long row = 0; row < file.RowCount; row++)
-                {
-                    _options.Cancellation.ThrowIfCancellationRequested();
-                    yield return new Row(line++, [.. cursors.Select(Next)]);
-                }
+                string[] cells = [.. shared];
+                for (int i = 0; i < places.Length; i++)
+                    cells[places[i]] = rows.Current[i];
+                yield return cells;
             }
-            finally
-            {
-                Array.ForEach(cursors, cursor => cursor.Dispose());
-            }
+
+            if (failed && columns.Zip(places).All(column => Decodes(file, column.First.Value, column.Second)))
+                throw new InvalidDataException($"the Parquet file '{part.Location}' is damaged.");
         }
     }
 
-    private string Next(IEnumerator<string> cursor, int index)
+    private bool TryNext(IEnumerator<string[]> rows, out bool failed)
     {
-        if (_unread.Contains(_names[index]))
-            return "";
+        _options.Cancellation.ThrowIfCancellationRequested();
+        failed = false;
         try
         {
-            return cursor.MoveNext() ? cursor.Current : throw new InvalidDataException("it has fewer values than the file has rows");
+            return rows.MoveNext();
+        }
+        catch (InvalidDataException)
+        {
+            failed = true;
+            return false;
+        }
+    }
+
+    /// <summary>Reads a column by itself, and leaves it out if it is at fault.</summary>
+    private bool Decodes(ParquetFile file, ParquetColumn column, int index)
+    {
+        try
+        {
+            foreach (string[] _ in file.Rows([column]))
+                _options.Cancellation.ThrowIfCancellationRequested();
+            return true;
         }
         catch (InvalidDataException e)
         {
             LeaveOut(index, $"it cannot be decoded ({e.Message})", isNeeded: _options.Expected.Count == 0 || IsAskedFor(index));
-            return "";
+            return false;
         }
     }
 
