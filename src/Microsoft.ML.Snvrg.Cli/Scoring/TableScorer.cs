@@ -20,6 +20,12 @@ internal static class TableScorer
         if (labelled && !table.HasHeader && table.Names.Length < rules.HeaderlessWidth)
             throw new InvalidDataException($"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
         ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position, table.StorageOf(position)))], source.Separator, options);
+        if (model.HasRules && options.UnderFirstRules && source.Separator is null)
+        {
+            options.Notice("This model is from an earlier snvrg, and reads a typed file's values as they are stored: 84% in a workbook " +
+                "as 0.84, and a moment in UTC. If it was trained on CSV, give it CSV or train it again.");
+        }
+
         return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator, LabelStorage = table.StorageOf(label) };
     }
 
