@@ -15,7 +15,7 @@ public sealed class OutputTests : Workbench
             Show(model.Read(name => row[name]));
         """;
 
-    private static readonly string[] Names = ["<img src=x>", "a\"); } class X { /*", "=1+1", "class", "ToString", "2 größe\\", "Features", "{x}", "day (trend)", "day"];
+    private static readonly string[] Names = ["<img src=x>", "a\"); } class X { /*", "=1+1", "class", "ToString", "2 größe\\", "Features", "{x}", "day (trend)", "day", "at", "list", "at (missing)"];
     private static readonly string[] Classes = ["<script>x</script>", "@SUM(1)", "*/ \u001b[2J"];
 
     [Theory]
@@ -98,6 +98,9 @@ public sealed class OutputTests : Workbench
             $"{Noise(i, 3)}".Replace('.', ','),
             $"{Noise(i, 4)}",
             i % 11 == 0 ? "" : $"{new DateTime(2024, 1, 1).AddHours(31 * i):dd/MM/yyyy HH:mm}",
+            i % 7 == 0 ? "" : $"{i % 24}:{i % 60:00}",
+            i % 13 == 0 ? "" : $"[{Noise(i, 6)}, {Noise(i, 7)}]",
+            i % 5 == 0 ? "<5 m²" : $"{5 + i} m²",
             classes == 0 ? $"{Noise(i) + (i % 4)}" : Classes[(i % 4 + (Noise(i, 5) > 0.9 ? 1 : 0)) % classes],
         ];
         static string Line(IEnumerable<string> cells) => string.Join(',', cells.Select(cell => $"\"{cell.Replace("\"", "\"\"")}\""));
