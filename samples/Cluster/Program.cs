@@ -4,12 +4,25 @@ using Microsoft.ML.Snvrg;
 using Microsoft.ML.Snvrg.Shell;
 using Samples.Cluster;
 
-var dataOption = new Option<string>("--data") { Description = "A CSV of numbers, gzipped or not, with a header and a 0/1 label first.", HelpName = "file", Required = true };
+var dataOption = new Option<string>("--data")
+{
+    Description = "A CSV of numbers, gzipped or not, with a header and a 0/1 label first.",
+    HelpName = "file",
+    Required = true,
+};
 Option<float?> l2Option = new Option<float?>("--l2") { Description = "The L2 strength. By default 1/n, for n rows." }.AtLeast(0);
-Option<int?> threadsOption = new Option<int?>("--threads") { Description = "The threads of each rank. By default one for each processor that it may use." }.AtLeast(1);
-var checkpointOption = new Option<string>("--checkpoint") { Description = "A file to save progress to, and to resume from.", HelpName = "file" };
+Option<int?> threadsOption = new Option<int?>("--threads")
+{
+    Description = "The threads of each rank. By default one for each processor that it may use.",
+}.AtLeast(1);
+var checkpointOption = new Option<string>("--checkpoint")
+{
+    Description = "A file to save progress to, and to resume from.",
+    HelpName = "file",
+};
 Option<int> seedOption = CommandLine.Seed();
-var command = new RootCommand("Trains logistic regression on the ranks that mpirun starts, each with a share of the rows, and prints the objective last.")
+var command = new RootCommand(
+    "Trains logistic regression on the ranks that mpirun starts, each with a share of the rows, and prints the objective last.")
 {
     dataOption, l2Option, threadsOption, checkpointOption, seedOption,
 };
@@ -31,7 +44,8 @@ return command.Run(args, (parsed, cancellation) =>
     Shard shard = ReadShard(parsed.GetRequiredValue(dataOption), cancellation);
     double[] magnitudes = [.. shard.Magnitudes];
     cluster.Max(magnitudes, cancellation);
-    Console.WriteLine($"{shard.TotalRows:N0} rows of {magnitudes.Length} features on {cluster.Size} {(cluster.Size == 1 ? "rank" : "ranks")}.");
+    Console.WriteLine(
+        $"{shard.TotalRows:N0} rows of {magnitudes.Length} features on {cluster.Size} {(cluster.Size == 1 ? "rank" : "ranks")}.");
 
     var ml = new MLContext(parsed.GetValue(seedOption));
     TrainingReport report = null!;
@@ -48,7 +62,8 @@ return command.Run(args, (parsed, cancellation) =>
         OnCompleted = completed => report = completed,
     }).Fit(shard.Scale(magnitudes).ToBinary(ml));
 
-    Console.WriteLine($"{report.StopReason} after {report.Passes:F1} passes in {report.Elapsed.TotalSeconds:F2} s. Rank 0 sent {cluster.MessagesSent:N0} messages, {cluster.BytesSent:N0} bytes in all.");
+    Console.WriteLine($"{report.StopReason} after {report.Passes:F1} passes in {report.Elapsed.TotalSeconds:F2} s. " +
+        $"Rank 0 sent {cluster.MessagesSent:N0} messages, {cluster.BytesSent:N0} bytes in all.");
     Console.WriteLine("The objective:");
     Console.WriteLine($"{report.Objective:F10}");
 });

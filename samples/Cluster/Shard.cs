@@ -10,7 +10,9 @@ namespace Samples.Cluster;
 internal sealed record Shard(Dataset Data, long TotalRows)
 {
     /// <summary>Each column's largest magnitude among this rank's rows, or 0 if it has none.</summary>
-    public double[] Magnitudes => [.. Enumerable.Range(0, Data.Width).Select(column => Data.Rows.Select(row => (double)Math.Abs(row.GetValues()[column])).DefaultIfEmpty().Max())];
+    public double[] Magnitudes =>
+        [.. Enumerable.Range(0, Data.Width)
+            .Select(column => Data.Rows.Select(row => (double)Math.Abs(row.GetValues()[column])).DefaultIfEmpty().Max())];
 
     public static Shard Read(string path, int rank, int ranks, CancellationToken cancellation)
     {
@@ -33,7 +35,8 @@ internal sealed record Shard(Dataset Data, long TotalRows)
             using Stream content = gzipped ? new GZipStream(file, CompressionMode.Decompress) : file;
             Dataset data = NumericCsv.Read(content, IsOurs);
             return Array.FindIndex(data.Labels, label => label is not (0 or 1)) is >= 0 and int odd
-                ? throw new InvalidDataException($"row {((long)odd * ranks) + rank + 1} below the header: the label must be 0 or 1, not {data.Labels[odd]}.")
+                ? throw new InvalidDataException(
+                    $"row {((long)odd * ranks) + rank + 1} below the header: the label must be 0 or 1, not {data.Labels[odd]}.")
                 : new Shard(data, total);
         }
         catch (InvalidDataException e)

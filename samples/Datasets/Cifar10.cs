@@ -5,7 +5,9 @@ public static class Cifar10
 {
     private const int Pixels = 3 * 32 * 32;
 
-    /// <summary>Reads train.bin and test.bin if they are there, or else the official data_batch_1.bin to data_batch_5.bin and test_batch.bin.</summary>
+    /// <summary>
+    /// Reads train.bin and test.bin if they are there, or else the official data_batch_1.bin to data_batch_5.bin and test_batch.bin.
+    /// </summary>
     public static ImageSet ReadFolder(string folder)
     {
         bool official = !DataFile.Exists(Path.Combine(folder, "train.bin")) && !DataFile.Exists(Path.Combine(folder, "test.bin"));

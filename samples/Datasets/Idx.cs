@@ -13,7 +13,11 @@ public static class Idx
         (Dataset train, int height, int width) = ReadPart(folder, "train");
         (Dataset test, int testHeight, int testWidth) = ReadPart(folder, "t10k");
         if ((testHeight, testWidth) != (height, width))
-            throw new InvalidDataException($"In '{folder}', the training images are {height}x{width} and the test images {testHeight}x{testWidth}.");
+        {
+            throw new InvalidDataException(
+                $"In '{folder}', the training images are {height}x{width} and the test images {testHeight}x{testWidth}.");
+        }
+
         return new ImageSet(train, test, Channels: 1, height, width);
     }
 

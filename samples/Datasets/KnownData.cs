@@ -60,7 +60,8 @@ public sealed class KnownData(string folder)
             return new Dataset([.. rows.Select(row => new VBuffer<float>(width, row.Values))], [.. rows.Select(row => row.Label)], width);
         });
 
-    private static float Number(string cell) => cell == "?" ? float.NaN : float.Parse(cell, NumberStyles.Float, CultureInfo.InvariantCulture);
+    private static float Number(string cell) =>
+        cell == "?" ? float.NaN : float.Parse(cell, NumberStyles.Float, CultureInfo.InvariantCulture);
 
     private static float Species(string name) => name switch
     {

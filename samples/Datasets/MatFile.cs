@@ -33,7 +33,8 @@ internal static class MatFile
             (ElementType type, ArraySegment<byte> content) = Next(ref rest);
             if (type == ElementType.Compressed)
             {
-                using var zlib = new ZLibStream(new MemoryStream(content.Array!, content.Offset, content.Count), CompressionMode.Decompress);
+                using var zlib = new ZLibStream(
+                    new MemoryStream(content.Array!, content.Offset, content.Count), CompressionMode.Decompress);
                 ArraySegment<byte> inflated = DataFile.ReadToEnd(zlib);
                 (type, content) = Next(ref inflated);
             }
@@ -54,7 +55,9 @@ internal static class MatFile
             arrays[name] = (shape, values);
         }
 
-        return Array.ConvertAll(names, name => arrays.TryGetValue(name, out var array) ? array : throw new InvalidDataException($"it has no array named {name}."));
+        return Array.ConvertAll(
+            names,
+            name => arrays.TryGetValue(name, out var array) ? array : throw new InvalidDataException($"it has no array named {name}."));
     }
 
     private static (ElementType Type, ArraySegment<byte> Content) Next(ref ArraySegment<byte> rest)
@@ -86,7 +89,8 @@ internal static class MatFile
             ElementType.Int32 => Narrow<int>(Convert.ToByte),
             ElementType.Int64 => Narrow<long>(Convert.ToByte),
             ElementType.Double => Narrow<double>(Convert.ToByte),
-            _ => throw new InvalidDataException($"it holds numbers of MATLAB storage type {element.Type}, which this reader does not know."),
+            _ =>
+                throw new InvalidDataException($"it holds numbers of MATLAB storage type {element.Type}, which this reader does not know."),
         };
     }
 }

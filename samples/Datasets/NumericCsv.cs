@@ -11,7 +11,9 @@ public static class NumericCsv
     /// <summary>Reads the rows whose number from 0 is kept. The others stream by without being parsed.</summary>
     public static Dataset Read(Stream stream, Func<long, bool> keep)
     {
-        using SepReader reader = Sep.New(',').Reader(options => options with { HasHeader = false, DisableColCountCheck = true, Unescape = true, Trim = SepTrim.All }).From(stream);
+        using SepReader reader = Sep.New(',')
+            .Reader(options => options with { HasHeader = false, DisableColCountCheck = true, Unescape = true, Trim = SepTrim.All })
+            .From(stream);
         if (!reader.MoveNext() || reader.Current.ColCount < 2 || reader.Current[0].TryParse(out float _))
             throw new InvalidDataException("its first line must name the label and at least one feature, with commas between them.");
 
@@ -37,7 +39,9 @@ public static class NumericCsv
         return count > 0 ? new Dataset([.. rows], [.. labels], names.Length - 1) : throw new InvalidDataException("it has no rows.");
     }
 
-    private static float Number(SepReader.Row row, int column, string[] names) => row[column].TryParse(out float value) && float.IsFinite(value)
+    private static float Number(SepReader.Row row, int column, string[] names) =>
+        row[column].TryParse(out float value) && float.IsFinite(value)
         ? value
-        : throw new InvalidDataException($"line {row.LineNumberFrom}, column '{names[column]}': '{row[column].Span}' is not a finite number.");
+        : throw new InvalidDataException(
+            $"line {row.LineNumberFrom}, column '{names[column]}': '{row[column].Span}' is not a finite number.");
 }

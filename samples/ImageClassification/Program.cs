@@ -5,11 +5,26 @@ using Microsoft.ML.Snvrg;
 using Microsoft.ML.Snvrg.Shell;
 using Samples.ImageClassification;
 
-var data = new Option<string>("--data") { Description = "A folder with the four IDX files of MNIST or Fashion-MNIST, gzipped or not.", HelpName = "folder" };
+var data = new Option<string>("--data")
+{
+    Description = "A folder with the four IDX files of MNIST or Fashion-MNIST, gzipped or not.",
+    HelpName = "folder",
+};
 var folders = new Option<string>("--images") { Description = "A folder with a subfolder of pictures for each class.", HelpName = "folder" };
-var size = new Option<int>("--size") { Description = "The side, in pixels, to which --images are resized.", DefaultValueFactory = _ => 32 }.AtLeast(16);
-var passes = new Option<int?>("--passes") { Description = "The budget, in passes over the data. By default the trainer chooses it." }.AtLeast(1);
-var engine = new Option<Engine>("--engine") { Description = "What computes the gradients. By default cpu, or torch with --gpu.", HelpName = "cpu|torch" };
+var size = new Option<int>("--size")
+{
+    Description = "The side, in pixels, to which --images are resized.",
+    DefaultValueFactory = _ => 32,
+}.AtLeast(16);
+var passes = new Option<int?>("--passes")
+{
+    Description = "The budget, in passes over the data. By default the trainer chooses it.",
+}.AtLeast(1);
+var engine = new Option<Engine>("--engine")
+{
+    Description = "What computes the gradients. By default cpu, or torch with --gpu.",
+    HelpName = "cpu|torch",
+};
 var gpu = new Option<int?>("--gpu") { Description = "The CUDA device to train on.", HelpName = "id" }.AtLeast(0);
 Option<int> seed = CommandLine.Seed();
 Option<string> output = CommandLine.OutputFolder();
@@ -22,8 +37,10 @@ return command.Run(args, (parsed, cancellation) =>
 {
     if (parsed.GetValue(gpu) is not null && parsed.GetValue(engine) == Engine.Cpu)
         throw new ArgumentException("--gpu needs the Torch engine, so leave out --engine cpu.");
-    if ((parsed.GetValue(gpu) is not null || parsed.GetValue(engine) == Engine.Torch) && !File.Exists(Path.Combine(AppContext.BaseDirectory, "TorchSharp.dll")))
-        throw new ArgumentException("This build has no libtorch. Build with -p:TorchSharpPackage=TorchSharp-cpu, or TorchSharp-cuda-linux for --gpu.");
+    if ((parsed.GetValue(gpu) is not null || parsed.GetValue(engine) == Engine.Torch)
+        && !File.Exists(Path.Combine(AppContext.BaseDirectory, "TorchSharp.dll")))
+        throw new ArgumentException(
+            "This build has no libtorch. Build with -p:TorchSharpPackage=TorchSharp-cpu, or TorchSharp-cuda-linux for --gpu.");
 
     var ml = new MLContext(parsed.GetValue(seed)) { GpuDeviceId = parsed.GetValue(gpu), FallbackToCpu = false };
     Images images = (parsed.GetValue(data), parsed.GetValue(folders)) switch
@@ -43,7 +60,8 @@ return command.Run(args, (parsed, cancellation) =>
         CancellationToken = cancellation,
     };
     IDataView train = images.ToPixels.Transform(images.Train);
-    var (network, report) = Training.Watch("LeNet", settings, options => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train));
+    var (network, report) = Training.Watch(
+        "LeNet", settings, options => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train));
 
     IDataView scored = network.Transform(images.ToPixels.Transform(images.Test));
     MulticlassClassificationMetrics metrics = ml.MulticlassClassification.Evaluate(scored);

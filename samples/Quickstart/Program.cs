@@ -8,7 +8,11 @@ const int Splits = 20;
 
 Option<int> seedOption = CommandLine.Seed();
 Option<string> outOption = CommandLine.OutputFolder();
-var command = new RootCommand("Trains SNVRG and ML.NET's L-BFGS on Spambase, with clean labels and with a fifth of them flipped.") { seedOption, outOption };
+var command = new RootCommand("Trains SNVRG and ML.NET's L-BFGS on Spambase, with clean labels and with a fifth of them flipped.")
+{
+    seedOption,
+    outOption,
+};
 
 return command.Run(args, (parsed, cancellation) =>
 {
@@ -20,7 +24,8 @@ return command.Run(args, (parsed, cancellation) =>
     Outcome[] clean = CompareOnEachSplit(flipped: 0);
     Outcome[] noisy = CompareOnEachSplit(flipped: 0.2);
 
-    string[] Row(string name, Func<Outcome, double> error) => [name, $"{100 * clean.Average(error):F1}%", $"{100 * noisy.Average(error):F1}%"];
+    string[] Row(string name, Func<Outcome, double> error) =>
+        [name, $"{100 * clean.Average(error):F1}%", $"{100 * noisy.Average(error):F1}%"];
     ResultTable.Print(
         ["Test error", "Clean labels", "20% of training labels flipped"],
         [
@@ -28,7 +33,9 @@ return command.Run(args, (parsed, cancellation) =>
             Row("SNVRG, sigmoid loss and saturating penalty", outcome => outcome.SigmoidError),
             Row("L-BFGS, normalised", outcome => outcome.LbfgsError),
         ]);
-    Console.WriteLine($"Of the labels, the defaults took {100 * clean.Average(outcome => outcome.Report.LabelNoise):F1}% and {100 * noisy.Average(outcome => outcome.Report.LabelNoise):F1}% to be wrong.");
+    Console.WriteLine(
+        $"Of the labels, the defaults took {100 * clean.Average(outcome => outcome.Report.LabelNoise):F1}% " +
+        $"and {100 * noisy.Average(outcome => outcome.Report.LabelNoise):F1}% to be wrong.");
     Training.SaveCurve(noisy[0].Report, "SNVRG on Spambase, 20% of labels flipped", parsed.GetRequiredValue(outOption));
 });
 

@@ -5,8 +5,16 @@ using Microsoft.ML.Snvrg.Shell;
 using Samples.Datasets;
 using Samples.Sweep;
 
-var trialsOption = new Option<int>("--trials") { Description = "The settings to try. The first is the defaults.", DefaultValueFactory = _ => 30 }.AtLeast(1);
-var foldsOption = new Option<int>("--folds") { Description = "The folds of the cross-validation.", DefaultValueFactory = _ => 5 }.AtLeast(2);
+var trialsOption = new Option<int>("--trials")
+{
+    Description = "The settings to try. The first is the defaults.",
+    DefaultValueFactory = _ => 30,
+}.AtLeast(1);
+var foldsOption = new Option<int>("--folds")
+{
+    Description = "The folds of the cross-validation.",
+    DefaultValueFactory = _ => 5,
+}.AtLeast(2);
 Option<int> seedOption = CommandLine.Seed();
 Option<string> outOption = CommandLine.OutputFolder();
 var command = new RootCommand("Searches loss, penalty, strength and schedule on Spambase by cross-validation, and prints a leaderboard.")
@@ -37,11 +45,13 @@ return command.Run(args, (parsed, cancellation) =>
         return search.Leaderboard;
     });
 
-    Console.WriteLine($"{trials - board.Count} of {trials} trials fell behind and were stopped early. The others, by {folds}-fold cross-validation:\n");
+    Console.WriteLine(
+        $"{trials - board.Count} of {trials} trials fell behind and were stopped early. The others, by {folds}-fold cross-validation:\n");
     ResultTable.Print(["Trial", "Error", "Loss", "Penalty", "Strength", "Schedule"], board.Select(Describe));
 
     // The winner's error above flatters it, since that is what it was chosen for. The test rows took no part.
-    var (winner, report) = Training.Watch("Winner", board[0].Options, options => ml.BinaryClassification.Trainers.Snvrg(options).Fit(train.ToBinary(ml)));
+    var (winner, report) = Training.Watch(
+        "Winner", board[0].Options, options => ml.BinaryClassification.Trainers.Snvrg(options).Fit(train.ToBinary(ml)));
     ITransformer untuned = ml.BinaryClassification.Trainers.Snvrg().Fit(train.ToBinary(ml));
     double TestError(ITransformer model) => 100 * (1 - ml.BinaryClassification.Evaluate(model.Transform(test.ToBinary(ml))).Accuracy);
     Console.WriteLine($"Test error: {TestError(winner):F2}% for trial {board[0].Number}, {TestError(untuned):F2}% for the defaults.");

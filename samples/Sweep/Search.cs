@@ -16,7 +16,8 @@ internal sealed class Search(MLContext ml, IDataView data, int foldCount)
     private readonly List<Trial> _trials = [];
 
     /// <summary>The trials that went through every fold, best first. The first few always do.</summary>
-    public IReadOnlyList<Trial> Leaderboard => [.. _trials.Where(trial => trial.Errors.Count == foldCount).OrderBy(trial => trial.Errors.Average())];
+    public IReadOnlyList<Trial> Leaderboard =>
+        [.. _trials.Where(trial => trial.Errors.Count == foldCount).OrderBy(trial => trial.Errors.Average())];
 
     public void Try(SnvrgBinaryTrainer.Options options)
     {
@@ -35,7 +36,8 @@ internal sealed class Search(MLContext ml, IDataView data, int foldCount)
     // The median stopping rule. Folds differ in difficulty, so a trial is held against the others on the same folds.
     private bool IsBehind(List<double> errors)
     {
-        double[] rivals = [.. _trials.Where(trial => trial.Errors.Count >= errors.Count).Select(trial => trial.Errors.Take(errors.Count).Average())];
+        double[] rivals =
+            [.. _trials.Where(trial => trial.Errors.Count >= errors.Count).Select(trial => trial.Errors.Take(errors.Count).Average())];
         return rivals.Length >= FewestRivals && rivals.Count(rival => rival < errors.Average()) > rivals.Length / 2;
     }
 }

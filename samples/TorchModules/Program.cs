@@ -10,12 +10,24 @@ var data = new Option<string>("--data")
     Description = "A folder of square grey images in MNIST's IDX files. The default is a small part of Fashion-MNIST.",
     HelpName = "folder",
 };
-var passes = new Option<int>("--passes") { Description = "Gradient evaluations for each training image.", DefaultValueFactory = _ => 8 }.AtLeast(1);
-var gpu = new Option<int?>("--gpu") { Description = "The CUDA device to train on. Build with -p:TorchSharpPackage=TorchSharp-cuda-linux or -windows." }.AtLeast(0);
-var threads = new Option<int>("--threads") { Description = "The threads that libtorch may use.", DefaultValueFactory = _ => Math.Min(4, Environment.ProcessorCount) }.AtLeast(1);
+var passes = new Option<int>("--passes")
+{
+    Description = "Gradient evaluations for each training image.",
+    DefaultValueFactory = _ => 8,
+}.AtLeast(1);
+var gpu = new Option<int?>("--gpu")
+{
+    Description = "The CUDA device to train on. Build with -p:TorchSharpPackage=TorchSharp-cuda-linux or -windows.",
+}.AtLeast(0);
+var threads = new Option<int>("--threads")
+{
+    Description = "The threads that libtorch may use.",
+    DefaultValueFactory = _ => Math.Min(4, Environment.ProcessorCount),
+}.AtLeast(1);
 Option<int> seed = CommandLine.Seed();
 Option<string> output = CommandLine.OutputFolder();
-var command = new RootCommand("Trains a TorchSharp module with SNVRG in two ways: behind an ML.NET trainer, and in a plain TorchSharp program.")
+var command = new RootCommand(
+    "Trains a TorchSharp module with SNVRG in two ways: behind an ML.NET trainer, and in a plain TorchSharp program.")
 {
     data, passes, gpu, threads, seed, output,
 };

@@ -25,6 +25,7 @@ public sealed class SmallConvNet : ITorchModuleFactory
             RegisterComponents();
         }
 
-        public override Tensor forward(Tensor input) => _head.call(_second.call(_normalization.call(_first.call(input.view(-1, 1, _side, _side)))));
+        public override Tensor forward(Tensor input) =>
+            _head.call(_second.call(_normalization.call(_first.call(input.view(-1, 1, _side, _side)))));
     }
 }

@@ -19,7 +19,8 @@ internal static class WithTrainer
             NumberOfThreads = settings.Threads,
             CancellationToken = cancellation,
         };
-        var (model, _) = Training.Watch("ML.NET trainer", options, watched => ml.MulticlassClassification.Trainers.SnvrgNetwork(watched).Fit(train));
+        var (model, _) = Training.Watch(
+            "ML.NET trainer", options, watched => ml.MulticlassClassification.Trainers.SnvrgNetwork(watched).Fit(train));
 
         ml.Model.Save(model, train.Schema, modelPath);
         ITransformer loaded = ml.Model.Load(modelPath, out _);

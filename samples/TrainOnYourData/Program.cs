@@ -3,4 +3,5 @@ using System.CommandLine;
 using Microsoft.ML.Snvrg.Cli.Commands;
 using Microsoft.ML.Snvrg.Shell;
 
-return TrainCommand.Define(new RootCommand(TrainCommand.Description), defaultFolder: Path.Combine(AppContext.BaseDirectory, "output")).Run(args);
+return TrainCommand.Define(new RootCommand(TrainCommand.Description), defaultFolder: Path.Combine(AppContext.BaseDirectory, "output"))
+    .Run(args);

@@ -6,10 +6,19 @@ using ScottPlot;
 
 double[] percentages = [0, 5, 10, 15, 20, 25, 30];
 
-var splitsOption = new Option<int>("--splits") { Description = "The random splits to average over.", DefaultValueFactory = _ => 20 }.AtLeast(1);
+var splitsOption = new Option<int>("--splits")
+{
+    Description = "The random splits to average over.",
+    DefaultValueFactory = _ => 20,
+}.AtLeast(1);
 Option<int> seedOption = CommandLine.Seed();
 Option<string> outOption = CommandLine.OutputFolder();
-var command = new RootCommand("Plots the test error on Spambase as more of the training labels are flipped.") { splitsOption, seedOption, outOption };
+var command = new RootCommand("Plots the test error on Spambase as more of the training labels are flipped.")
+{
+    splitsOption,
+    seedOption,
+    outOption,
+};
 
 return command.Run(args, (parsed, cancellation) =>
 {
@@ -17,7 +26,8 @@ return command.Run(args, (parsed, cancellation) =>
     (string Name, Func<MLContext, IEstimator<ITransformer>> Create)[] trainers =
     [
         ("SNVRG, defaults", ml => ml.BinaryClassification.Trainers.Snvrg()),
-        ("L-BFGS, normalised", ml => ml.Transforms.NormalizeMeanVariance("Features", fixZero: false).Append(ml.BinaryClassification.Trainers.LbfgsLogisticRegression())),
+        ("L-BFGS, normalised", ml => ml.Transforms.NormalizeMeanVariance("Features", fixZero: false)
+            .Append(ml.BinaryClassification.Trainers.LbfgsLogisticRegression())),
     ];
 
     double Error(Func<MLContext, IEstimator<ITransformer>> create, double percentage, int seed)
@@ -30,7 +40,8 @@ return command.Run(args, (parsed, cancellation) =>
     }
 
     int[] seeds = [.. Enumerable.Range(parsed.GetValue(seedOption), parsed.GetValue(splitsOption))];
-    double[][] errors = [.. trainers.Select(trainer => Array.ConvertAll(percentages, percentage => seeds.Average(seed => Error(trainer.Create, percentage, seed))))];
+    double[][] errors = [.. trainers.Select(
+        trainer => Array.ConvertAll(percentages, percentage => seeds.Average(seed => Error(trainer.Create, percentage, seed))))];
     ResultTable.Print(
         ["Labels flipped", .. percentages.Select(percentage => $"{percentage}%")],
         trainers.Zip(errors, (trainer, row) => row.Select(error => $"{error:F1}%").Prepend(trainer.Name).ToArray()));

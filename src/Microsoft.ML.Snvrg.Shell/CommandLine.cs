@@ -5,7 +5,9 @@ using System.Reflection;
 
 namespace Microsoft.ML.Snvrg.Shell;
 
-/// <summary>What the tool and every sample do alike: it answers --help, stops on Ctrl+C, and reports a user's mistake in one line.</summary>
+/// <summary>
+/// What the tool and every sample do alike: it answers --help, stops on Ctrl+C, and reports a user's mistake in one line.
+/// </summary>
 public static class CommandLine
 {
     private const int Refused = 1;
@@ -13,7 +15,8 @@ public static class CommandLine
     private const int Interrupted = 130;
 
     /// <summary>Parses the arguments, runs the program and returns its exit code.</summary>
-    public static int Run(this RootCommand command, string[] args, Action<ParseResult, CancellationToken> program) => command.Does(program).Run(args);
+    public static int Run(this RootCommand command, string[] args, Action<ParseResult, CancellationToken> program) =>
+        command.Does(program).Run(args);
 
     /// <summary>Gives a command its program.</summary>
     public static T Does<T>(this T command, Action<ParseResult, CancellationToken> program)
@@ -31,7 +34,11 @@ public static class CommandLine
         if (result.Errors is [ParseError error, ..])
             return Fail($"{error.Message.TrimEnd('.')}. See --help.", BadUsage);
 
-        var configuration = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = TimeSpan.FromSeconds(5) };
+        var configuration = new InvocationConfiguration
+        {
+            EnableDefaultExceptionHandler = false,
+            ProcessTerminationTimeout = TimeSpan.FromSeconds(5),
+        };
         return result.InvokeAsync(configuration).GetAwaiter().GetResult();
     }
 
@@ -40,7 +47,8 @@ public static class CommandLine
     {
         option.Validators.Add(result =>
         {
-            if (result.Tokens is [Token token] && double.TryParse(token.Value, CultureInfo.InvariantCulture, out double value) && !(value >= least))
+            if (result.Tokens is [Token token] && double.TryParse(token.Value, CultureInfo.InvariantCulture, out double value)
+                && !(value >= least))
                 result.AddError($"{option.Name} must be at least {least}, not {token.Value}.");
         });
         return option;
@@ -93,7 +101,8 @@ public static class CommandLine
 
     private static int Fail(string message, int exitCode)
     {
-        Console.Error.WriteLine(Terminal.Printable(string.Join(' ', message.Split(['\r', '\n', '\t'], StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))));
+        Console.Error.WriteLine(Terminal.Printable(
+            string.Join(' ', message.Split(['\r', '\n', '\t'], StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))));
         return exitCode;
     }
 }

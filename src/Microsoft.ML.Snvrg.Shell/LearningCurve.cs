@@ -21,7 +21,11 @@ public static class LearningCurve
         Add(plot, runs, epoch => epoch.Objective, Plots.Palette[0], "Objective, on the training rows");
         Add(plot, runs, epoch => epoch.ValidationLoss, Plots.Palette[1], "Loss on held-out rows");
         foreach (EpochReport[] run in runs.Skip(1))
-            plot.Add.VerticalLine(run[0].Passes, width: 1, Colors.Gray, LinePattern.Dotted).LegendText = run == runs[1] ? "Another objective starts" : "";
+        {
+            plot.Add.VerticalLine(run[0].Passes, width: 1, Colors.Gray, LinePattern.Dotted).LegendText = run == runs[1]
+                ? "Another objective starts"
+                : "";
+        }
 
         plot.ShowLegend(Edge.Bottom);
         plot.Legend.OutlineWidth = 0;
@@ -46,7 +50,8 @@ public static class LearningCurve
     private static void Add(Plot plot, EpochReport[][] runs, Func<EpochReport, double?> value, Color color, string name)
     {
         Coordinates[][] lines = [.. runs
-            .Select(run => run.Select(epoch => new Coordinates(epoch.Passes, value(epoch) ?? double.NaN)).Where(point => double.IsFinite(point.Y)).ToArray())
+            .Select(run => run.Select(epoch => new Coordinates(epoch.Passes, value(epoch) ?? double.NaN))
+                .Where(point => double.IsFinite(point.Y)).ToArray())
             .Where(points => points.Length > 0)];
         foreach (Coordinates[] points in lines)
         {

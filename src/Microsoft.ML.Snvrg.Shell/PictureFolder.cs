@@ -16,12 +16,16 @@ public static class PictureFolder
     {
         RequireFolder(root);
         string[] folders = Subfolders(root);
-        string[] Named(string[] names) => [.. names.SelectMany(name => folders.Where(folder => Path.GetFileName(folder).Equals(name, StringComparison.OrdinalIgnoreCase)))];
+        string[] Named(string[] names) =>
+            [.. names.SelectMany(
+                name => folders.Where(folder => Path.GetFileName(folder).Equals(name, StringComparison.OrdinalIgnoreCase)))];
         PictureFile[] Under(string parent, bool isTest) =>
-            [.. Subfolders(parent).SelectMany(folder => Pictures(folder, notice).Select(path => new PictureFile(path, Path.GetFileName(folder), isTest)))];
+            [.. Subfolders(parent)
+                .SelectMany(folder => Pictures(folder, notice).Select(path => new PictureFile(path, Path.GetFileName(folder), isTest)))];
 
         // "train" is a class like "bus" if it holds no classes of its own.
-        if (Named(TrainNames) is not [string train, ..] || Subfolders(train).Length < 2 || (Named(TestNames).Length == 0 && folders.Length > 1))
+        if (Named(TrainNames) is not [string train, ..] || Subfolders(train).Length < 2
+            || (Named(TestNames).Length == 0 && folders.Length > 1))
             return Under(root, isTest: false);
 
         string[] tests = [.. Named(TestNames).Where(folder => Subfolders(folder).Length > 0)];
@@ -35,9 +39,14 @@ public static class PictureFolder
     /// <summary>The classes in order, each of which must have pictures to train on.</summary>
     public static string[] Classes(string root, IEnumerable<PictureFile> files)
     {
-        IGrouping<string, PictureFile>[] classes = [.. files.GroupBy(file => file.Class).OrderBy(group => group.Key, StringComparer.Ordinal)];
+        IGrouping<string,
+        PictureFile>[] classes = [.. files.GroupBy(file => file.Class).OrderBy(group => group.Key, StringComparer.Ordinal)];
         if (classes.Length < 2)
-            throw new InvalidDataException($"'{root}' needs a subfolder of pictures ({string.Join(", ", Extensions)}) for each class, and at least two.");
+        {
+            throw new InvalidDataException(
+                $"'{root}' needs a subfolder of pictures ({string.Join(", ", Extensions)}) for each class, and at least two.");
+        }
+
         if (Array.Find(classes, group => group.Count(file => !file.IsTest) < 2) is { } small)
             throw new InvalidDataException($"The class '{small.Key}' in '{root}' needs at least two pictures to train on.");
         return [.. classes.Select(group => group.Key)];
@@ -52,7 +61,8 @@ public static class PictureFolder
             notice($"Left out files that are not named as pictures: {files[false].Count()}, such as '{other}'.");
 
         // A link may lead back to a folder above it.
-        return files[true].Concat(Subfolders(folder).Where(below => new DirectoryInfo(below).LinkTarget is null).SelectMany(below => Pictures(below, notice)));
+        return files[true].Concat(
+            Subfolders(folder).Where(below => new DirectoryInfo(below).LinkTarget is null).SelectMany(below => Pictures(below, notice)));
     }
 
     public static bool IsPicture(string file) => Extensions.Contains(Path.GetExtension(file), StringComparer.OrdinalIgnoreCase);
@@ -63,7 +73,8 @@ public static class PictureFolder
             throw new DirectoryNotFoundException($"There is no folder '{path}'.");
     }
 
-    private static string[] Subfolders(string folder) => [.. Directory.GetDirectories(folder).Where(IsVisible).Order(StringComparer.Ordinal)];
+    private static string[] Subfolders(string folder) =>
+        [.. Directory.GetDirectories(folder).Where(IsVisible).Order(StringComparer.Ordinal)];
 
     private static bool IsVisible(string path) => Path.GetFileName(path) is not (['.', ..] or "__MACOSX" or "Thumbs.db");
 }

@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Shell;
 
-/// <summary>Prints rows in aligned columns, and an empty line. It never wraps or cuts a cell, so the text is the same in a terminal and in a log.</summary>
+/// <summary>
+/// Prints rows in aligned columns, and an empty line. It never wraps or cuts a cell, so the text is the same in a terminal and in a log.
+/// </summary>
 public static class ResultTable
 {
     public static void Print(string[] header, IEnumerable<string[]> rows)

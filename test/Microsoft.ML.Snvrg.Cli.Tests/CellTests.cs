@@ -45,7 +45,8 @@ public sealed class CellTests
     [InlineData("14:00 PM", null)]
     [InlineData("12", null)]
     [InlineData("", null)]
-    public void A_time_is_its_seconds(string cell, double? seconds) => Assert.Equal(seconds, TimeText.Time(cell, ClockStart.Hours)?.TotalSeconds);
+    public void A_time_is_its_seconds(string cell, double? seconds) =>
+        Assert.Equal(seconds, TimeText.Time(cell, ClockStart.Hours)?.TotalSeconds);
 
     [Theory]
     [InlineData("2012-03", "2012-03-01")]
@@ -59,7 +60,8 @@ public sealed class CellTests
     [InlineData("2012-13", null)]
     [InlineData("4711-03", null)]
     [InlineData("Fall 2012", null)]
-    public void A_period_is_its_first_day(string cell, string? day) => Assert.Equal(day, TimeText.Period(cell)?.ToString("yyyy-MM-dd", null));
+    public void A_period_is_its_first_day(string cell, string? day) =>
+        Assert.Equal(day, TimeText.Period(cell)?.ToString("yyyy-MM-dd", null));
 
     [Theory]
     [InlineData("[0.5, -4e-1]", new[] { 0.5f, -0.4f })]

@@ -122,7 +122,8 @@ public sealed class ColumnKindTests : Workbench
     public void Being_missing_is_an_input(string format)
     {
         string Cell(int i) => string.Format(null, format, i, i % 3);
-        Write("t.csv", "c,x,y", Rows, i => i % 4 == 0 ? $"{(i % 8 == 0 ? "" : "NA")},{Noise(i)},{20 + Noise(i)}" : $"{Cell(i)},{Noise(i)},{Noise(i)}");
+        Write("t.csv", "c,x,y", Rows, i =>
+            i % 4 == 0 ? $"{(i % 8 == 0 ? "" : "NA")},{Noise(i)},{20 + Noise(i)}" : $"{Cell(i)},{Noise(i)},{Noise(i)}");
         File.WriteAllText("new.csv", $"c,x\n,0.5\nnull,0.5\n{Cell(1)},0.5\n");
 
         Assert.Contains(format.StartsWith('k') ? "'c' is 'kind0'" : "'c' is missing", Run("train t.csv --label y --no-stock").Output);
@@ -133,7 +134,8 @@ public sealed class ColumnKindTests : Workbench
     public void Each_column_has_a_mark_for_its_own_gaps()
     {
         string Cell(int i, int column) => Noise(i, column) < 0.2 ? "" : column < 2 ? $"some more words {i}" : $"{i}";
-        Write("t.csv", "a,b,c,d,e,f,y", 30, i => string.Join(',', Enumerable.Range(0, 6).Select(column => Cell(i, column))) + $",{Noise(i, 9)}");
+        Write("t.csv", "a,b,c,d,e,f,y", 30, i =>
+            string.Join(',', Enumerable.Range(0, 6).Select(column => Cell(i, column))) + $",{Noise(i, 9)}");
         Problem problem = Read("t.csv", Options with { Label = "y" });
         IDataView encoded = new EncodedRows(new MLContext(), problem, problem.Rows).Train;
 
@@ -198,7 +200,8 @@ public sealed class ColumnKindTests : Workbench
     public void A_duration_can_be_the_label()
     {
         // Under an hour, a race's clock leaves the hours out.
-        Write("t.csv", "km,time", 40, i => $"{5 + i},{TimeSpan.FromSeconds(300 * (5 + i)).ToString(i < 7 ? @"mm\:ss" : @"h\:mm\:ss", null)}");
+        Write(
+            "t.csv", "km,time", 40, i => $"{5 + i},{TimeSpan.FromSeconds(300 * (5 + i)).ToString(i < 7 ? @"mm\:ss" : @"h\:mm\:ss", null)}");
         File.WriteAllText("new.csv", "km,time\n10,50:00\n20,1:40:00\n");
 
         Assert.Contains("Regression of 'time', in seconds", Run("train t.csv --no-stock").Output);
@@ -237,7 +240,8 @@ public sealed class ColumnKindTests : Workbench
     public void A_stored_number_needs_no_decimal_mark()
     {
         int[] rows = [.. Enumerable.Range(0, 12)];
-        Parquets.Write("t.parquet", ("x", Parquets.Of(rows.Select(i => (double?)i + 1.125))), ("y", Parquets.Of(rows.Select(i => (long?)i * i))));
+        Parquets.Write(
+            "t.parquet", ("x", Parquets.Of(rows.Select(i => (double?)i + 1.125))), ("y", Parquets.Of(rows.Select(i => (long?)i * i))));
         Assert.Equal(1.125f, Read("t.parquet", Options with { DecimalMark = DecimalMark.Comma }).Inputs[0].Numbers.First());
     }
 
@@ -256,5 +260,7 @@ public sealed class ColumnKindTests : Workbench
         Write("t.csv", $"{Columns[content].Name},x,y", Rows, i => $"{Columns[content].Cell(i)},{Noise(i, 5)},{Noise(i, 6)}");
 
     private static string Reading(CleaningRules rules, string name) =>
-        Array.Find(rules.Columns, rule => rule.Name == name) is ColumnRule rule ? $"{rule.Kind} {string.Join(' ', rule.Parts ?? [])}".Trim() : LeftOut;
+        Array.Find(rules.Columns, rule => rule.Name == name) is ColumnRule rule
+            ? $"{rule.Kind} {string.Join(' ', rule.Parts ?? [])}".Trim()
+            : LeftOut;
 }

@@ -36,7 +36,8 @@ public sealed class EveryFormatTests : Workbench
 
         Assert.Equal(rows.Length, expected.Distinct().Count());
         Assert.Contains("84% is 84", File.ReadAllText("model-t.xlsx/Model.cs"));
-        Assert.All(TypedTable.Files, model => Assert.All(TypedTable.Files, file => Assert.Equal(expected, Predict(file, $"model-{model}"))));
+        Assert.All(
+            TypedTable.Files, model => Assert.All(TypedTable.Files, file => Assert.Equal(expected, Predict(file, $"model-{model}"))));
     }
 
     [Fact]

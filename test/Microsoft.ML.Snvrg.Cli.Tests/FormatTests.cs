@@ -73,8 +73,9 @@ public sealed class FormatTests : Workbench
         Problem expected = Problem.Read("t.csv", options);
         Problem actual = Problem.Read(path, options);
 
-        static string[] Show(Problem problem) => [.. problem.Inputs.Select(column =>
-            $"{column.Name}: {(column is ArrayColumn<float> numbers ? string.Join(' ', numbers.Values) : string.Join(' ', ((ArrayColumn<ReadOnlyMemory<char>>)column).Values))}")];
+        static string Values(ArrayColumn column) =>
+            column is ArrayColumn<ReadOnlyMemory<char>> texts ? string.Join(' ', texts.Values) : string.Join(' ', column.Numbers);
+        static string[] Show(Problem problem) => [.. problem.Inputs.Select(column => $"{column.Name}: {Values(column)}")];
         Assert.Equal(6, expected.Inputs.Length);
         Assert.Equal(Show(expected), Show(actual));
         Assert.Equal(expected.Target.Values, actual.Target.Values);

@@ -40,7 +40,8 @@ public sealed class InputWatchTests : Workbench
         Run("train t.csv --label y --no-stock");
 
         Assert.Empty(Run("predict model t.csv").Error);
-        Assert.Contains("Here it runs from 9999-12-31 to 9999-12-31, and there from 2024-01-01 to 2024-04-10", Run("predict model late.csv").Error);
+        Assert.Contains(
+            "Here it runs from 9999-12-31 to 9999-12-31, and there from 2024-01-01 to 2024-04-10", Run("predict model late.csv").Error);
         Assert.All(["predict", "evaluate"], command => Assert.Collection(
             Run($"{command} model new.csv").Error.TrimEnd().Split('\n'),
             line => Assert.StartsWith("Filled the missing cells of 'amount' in 10 of 10 rows, 'city' in 1 of 10 rows.", line),

@@ -25,7 +25,9 @@ public sealed class MisreadFileTests : Workbench
     public void Only_a_column_that_gives_the_label_away_gets_a_warning(string column, bool leaks)
     {
         // The file is sorted by its label, which must not make a harmless column look telling.
-        Write("t.csv", "shop,serial,outcome,strong,y", 200, i => $"s{i % 3},{(7 * i) + (i % 5)},{(i < 100 ? "closed" : $"open{i % 2}")},{Noise(i) + (i < 100 ? 0 : 0.6)},{(i < 100 ? "no" : "yes")}");
+        Write("t.csv", "shop,serial,outcome,strong,y", 200, i =>
+            $"s{i % 3},{(7 * i) + (i % 5)},{(i < 100 ? "closed" : $"open{i % 2}")}," +
+            $"{Noise(i) + (i < 100 ? 0 : 0.6)},{(i < 100 ? "no" : "yes")}");
         Leaks.Report(Read(), Notices.Add);
 
         Assert.Equal(leaks, Notices.Single(notice => notice.Contains("gives the label away")).Contains($"'{column}'"));
@@ -73,18 +75,22 @@ public sealed class MisreadFileTests : Workbench
     [InlineData("-3.49-", null)]
     [InlineData("(3.49-)", null)]
     [InlineData("3-4", null)]
-    public void An_accountants_negatives_are_numbers(string cell, double? value) => Assert.Equal(value, NumberText.Plain(cell, DecimalMark.Point));
+    public void An_accountants_negatives_are_numbers(string cell, double? value) =>
+        Assert.Equal(value, NumberText.Plain(cell, DecimalMark.Point));
 
     [Fact]
     public void A_date_gives_a_trend_a_weekday_and_a_month()
     {
         static DateTime Day(int i) => new DateTime(2024, 1, 1).AddDays(i);
-        static double Sales(DateTime day) => (0.1 * (day - Day(0)).Days) + (day.DayOfWeek == DayOfWeek.Sunday ? -15 : 0) + (day.Month == 2 ? 5 : 0);
+        static double Sales(DateTime day) =>
+            (0.1 * (day - Day(0)).Days) + (day.DayOfWeek == DayOfWeek.Sunday ? -15 : 0) + (day.Month == 2 ? 5 : 0);
         Write("t.csv", "day,y", 240, i => $"{Day(3 * i):yyyy-MM-dd},{Sales(Day(3 * i)) + (Noise(i) / 10)}");
         File.WriteAllText("new.csv", "day\n25/02/2024\n04/03/2024\n");
 
         Assert.Contains("'day' is a Sunday", Run("train t.csv").Output);
-        Assert.All(Predict("new.csv").Zip([new DateTime(2024, 2, 25), new DateTime(2024, 3, 4)]), pair => Assert.Equal(Sales(pair.Second), Number(pair.First), 0.5));
+        Assert.All(
+            Predict("new.csv").Zip([new DateTime(2024, 2, 25), new DateTime(2024, 3, 4)]),
+            pair => Assert.Equal(Sales(pair.Second), Number(pair.First), 0.5));
     }
 
     [Theory]
@@ -98,7 +104,8 @@ public sealed class MisreadFileTests : Workbench
     [InlineData("March 5", null)]
     [InlineData("14:30", null)]
     [InlineData("1.5", null)]
-    public void Dates_are_read_as_written(string cell, string? expected) => Assert.Equal(expected, TimeText.Date(cell, DateOrder.MonthFirst)?.ToString("yyyy-MM-dd HH:mm", null));
+    public void Dates_are_read_as_written(string cell, string? expected) =>
+        Assert.Equal(expected, TimeText.Date(cell, DateOrder.MonthFirst)?.ToString("yyyy-MM-dd HH:mm", null));
 
     [Fact]
     public void The_order_of_day_and_month_is_never_guessed()
@@ -143,7 +150,8 @@ public sealed class MisreadFileTests : Workbench
     [Fact]
     public void A_short_wide_table_lists_every_input_and_takes_its_last_column()
     {
-        Write("t.csv", string.Join(',', Enumerable.Range(0, 24).Select(c => $"c{c}")), 28, i => string.Join(',', Enumerable.Range(0, 24).Select(c => Noise(c == 0 ? i / 2 : i, c))));
+        Write("t.csv", string.Join(',', Enumerable.Range(0, 24).Select(c => $"c{c}")), 28, i =>
+            string.Join(',', Enumerable.Range(0, 24).Select(c => Noise(c == 0 ? i / 2 : i, c))));
         string output = Run("train t.csv").Output;
 
         Assert.Contains("Regression of 'c23'", output);
@@ -181,7 +189,8 @@ public sealed class MisreadFileTests : Workbench
     [InlineData(1)]
     public void A_LibSvm_feature_keeps_the_files_number(int first)
     {
-        File.WriteAllLines("t.svm", Enumerable.Range(0, 40).Select(i => $"{(i % 2 == 0 ? -1 : 1)} {first}:{Noise(i)} 3:{(2 * (i % 2)) + Noise(i, 1)}"));
+        File.WriteAllLines(
+            "t.svm", Enumerable.Range(0, 40).Select(i => $"{(i % 2 == 0 ? -1 : 1)} {first}:{Noise(i)} 3:{(2 * (i % 2)) + Noise(i, 1)}"));
         File.WriteAllText("new.svm", "2:0.5 3:2.5 90:1\n2:0.5 3:0.5\n");
 
         Assert.Equal(["feature 3 is higher", "'label' is more likely '1'", "100%"], PrintedRow(Run("train t.svm"), "feature 3 is higher"));

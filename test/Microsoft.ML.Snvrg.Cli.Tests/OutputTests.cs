@@ -11,11 +11,16 @@ namespace Microsoft.ML.Snvrg.Cli.Tests;
 public sealed class OutputTests : Workbench
 {
     private const string ReadTable = """
-        foreach (var row in System.Text.Json.JsonSerializer.Deserialize<System.Collections.Generic.Dictionary<string, string>[]>(System.IO.File.ReadAllText("rows.json"))!)
+        string json = System.IO.File.ReadAllText("rows.json");
+        foreach (var row in System.Text.Json.JsonSerializer.Deserialize<System.Collections.Generic.Dictionary<string, string>[]>(json)!)
             Show(model.Read(name => row[name]));
         """;
 
-    private static readonly string[] Names = ["<img src=x>", "a\"); } class X { /*", "=1+1", "class", "ToString", "2 größe\\", "Features", "{x}", "day (trend)", "day", "at", "list", "at (missing)"];
+    private static readonly string[] Names =
+    [
+        "<img src=x>", "a\"); } class X { /*", "=1+1", "class", "ToString", "2 größe\\", "Features", "{x}", "day (trend)", "day", "at",
+        "list", "at (missing)",
+    ];
     private static readonly string[] Classes = ["<script>x</script>", "@SUM(1)", "*/ \u001b[2J"];
 
     [Theory]
@@ -34,7 +39,11 @@ public sealed class OutputTests : Workbench
     {
         Drawings.Write("bars", 5, SKColors.Black, SKColors.Empty);
         Run("train bars --size 16 --passes 5");
-        AssertCodeAgrees("bars/tall", """for (int i = 0; i < 5; i++) Show(model.Read($"bars/tall/{i}.png"));""", classifies: true, needs: ["Microsoft.ML.Snvrg", "SkiaSharp"]);
+        AssertCodeAgrees(
+            "bars/tall",
+            """for (int i = 0; i < 5; i++) Show(model.Read($"bars/tall/{i}.png"));""",
+            classifies: true,
+            needs: ["Microsoft.ML.Snvrg", "SkiaSharp"]);
     }
 
     [Theory]
@@ -118,7 +127,8 @@ public sealed class OutputTests : Workbench
             void Show(SnvrgModel.ModelInput input)
             {
                 var output = model.Predict(input);
-                System.Console.WriteLine(System.Text.Json.JsonSerializer.Serialize<object[]>([output.Prediction{{(classifies ? ", .. output.Probabilities" : "")}}]));
+                object[] values = [output.Prediction{{(classifies ? ", .. output.Probabilities" : "")}}];
+                System.Console.WriteLine(System.Text.Json.JsonSerializer.Serialize(values));
             }
             """;
         string[][] printed = [.. BuildAndRun("model/Model.cs", program, needs).Split('\n', StringSplitOptions.RemoveEmptyEntries)
@@ -126,28 +136,45 @@ public sealed class OutputTests : Workbench
 
         Run($"predict model {input}");
         string[][] rows = ReadCsv("predictions.csv");
-        Assert.Equal(rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()), printed);
+        Assert.Equal(
+            rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()),
+            printed);
     }
 
-    /// <summary>Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.</summary>
+    /// <summary>
+    /// Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.
+    /// </summary>
     private static string BuildAndRun(string sourceFile, string program, string[] needs)
     {
-        string[] packages = ["Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers", "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs];
+        string[] packages =
+        [
+            "Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers",
+            "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs,
+        ];
         string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
-        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll").Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
+        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll")
+            .Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
 
         Directory.CreateDirectory("app");
         var compilation = CSharpCompilation.Create(
             "app",
             [CSharpSyntaxTree.ParseText(File.ReadAllText(sourceFile)), CSharpSyntaxTree.ParseText(program)],
             libraries.Concat(framework).Select(path => MetadataReference.CreateFromFile(path)));
-        Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
-        string natives = Path.Combine(AppContext.BaseDirectory, "runtimes", System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier.Replace("osx-arm64", "osx").Replace("osx-x64", "osx"), "native");
+        Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(
+            diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
+        string natives = Path.Combine(
+            AppContext.BaseDirectory,
+            "runtimes",
+            System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier.Replace("osx-arm64", "osx").Replace("osx-x64", "osx"),
+            "native");
         foreach (string library in libraries.Concat(needs.Contains("SkiaSharp") ? Directory.GetFiles(natives, "libSkiaSharp.*") : []))
             File.Copy(library, Path.Combine("app", Path.GetFileName(library)));
-        File.WriteAllText("app/app.runtimeconfig.json", """{ "runtimeOptions": { "framework": { "name": "Microsoft.NETCore.App", "version": "10.0.0" } } }""");
+        File.WriteAllText(
+            "app/app.runtimeconfig.json",
+            """{ "runtimeOptions": { "framework": { "name": "Microsoft.NETCore.App", "version": "10.0.0" } } }""");
 
-        using Process process = Process.Start(new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
+        using Process process = Process.Start(
+            new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
         Task<string> error = process.StandardError.ReadToEndAsync();
         string output = process.StandardOutput.ReadToEnd();
         Assert.Equal("", error.Result);

@@ -112,7 +112,8 @@ public sealed class ParquetTests : Workbench
     [Fact]
     public void Bytes_are_left_out_by_name_and_refused_as_a_label()
     {
-        Parquets.Write("t.parquet", X, ("photo", new BinaryArray.Builder().AppendRange(Rows.Select(i => new byte[] { 0, (byte)i })).Build()), Y);
+        Parquets.Write(
+            "t.parquet", X, ("photo", new BinaryArray.Builder().AppendRange(Rows.Select(i => new byte[] { 0, (byte)i })).Build()), Y);
 
         Assert.Equal("x", Assert.Single(Read("t.parquet").Inputs).Name);
         AssertNotice("'photo' as empty: it holds bytes");

@@ -58,7 +58,9 @@ public sealed class PictureTests : Workbench
         File.WriteAllBytes("turned.jpg", [.. stored[..2], .. exif, .. stored[2..]]);
         File.WriteAllBytes("upright.png", Drawings.Bar(tall: true, offset: 18, SKColors.Black, SKColors.White));
 
-        Assert.All(PictureReader.Read("turned.jpg", 24, 0).Zip(PictureReader.Read("upright.png", 24, 0)), pair => Assert.Equal(pair.Second, pair.First, 10f));
+        Assert.All(
+            PictureReader.Read("turned.jpg", 24, 0).Zip(PictureReader.Read("upright.png", 24, 0)),
+            pair => Assert.Equal(pair.Second, pair.First, 10f));
     }
 
     [Theory]
@@ -78,7 +80,10 @@ public sealed class PictureTests : Workbench
     public void Pictures_of_12_bits_are_told_apart_by_what_8_bits_would_lose()
     {
         for (int i = 0; i < 20; i++)
-            WriteDeep($"scans/{(i < 10 ? "dark" : "light")}/{i}.png", 0, 1, pixel => 2060 + (i < 10 ? 0 : 60) + (int)(30 * Noise(i, pixel)));
+        {
+            WriteDeep(
+                $"scans/{(i < 10 ? "dark" : "light")}/{i}.png", 0, 1, pixel => 2060 + (i < 10 ? 0 : 60) + (int)(30 * Noise(i, pixel)));
+        }
 
         Assert.Contains("4,095 was taken for white", Run("train scans --size 16 --model linear --no-stock").Error);
         Assert.Equal([.. Enumerable.Repeat("dark", 10), .. Enumerable.Repeat("light", 10)], Predict("scans"));

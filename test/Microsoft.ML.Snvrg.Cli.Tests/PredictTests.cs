@@ -35,7 +35,9 @@ public sealed class PredictTests : Workbench
     public void Unseen_categories_are_counted()
     {
         Write("new.csv", "size,colour", 30_000, i => $"1,{(i % 3 == 0 ? $"c{i}" : i % 3 == 1 ? "red" : "")}");
-        Assert.Contains("'colour' has a category that training never saw in 10,000 rows, such as 'c0', 'c3', 'c6'.", Run("predict price-v1.zip new.csv").Error);
+        Assert.Contains(
+            "'colour' has a category that training never saw in 10,000 rows, such as 'c0', 'c3', 'c6'.",
+            Run("predict price-v1.zip new.csv").Error);
     }
 
     [Fact]
@@ -81,7 +83,8 @@ public sealed class PredictTests : Workbench
     {
         // Kept, the rows between the two readings would take over 30 MB.
         Write("new.csv", "size,colour,note", 200_000, i => $"{i}.5,c{i},a note of some length about row {i}");
-        long[] held = ScoredFile.Read(SavedModel.Load("price-v1.zip"), "new.csv", labelled: false, new ReadOptions { Notice = _ => { } }, file =>
+        long[] held = ScoredFile.Read(
+            SavedModel.Load("price-v1.zip"), "new.csv", labelled: false, new ReadOptions { Notice = _ => { } }, file =>
             file.Rows.Where(row => row.Line is 40_000 or 190_000).Select(_ => GC.GetTotalMemory(forceFullCollection: true)).ToArray());
 
         Assert.InRange(held[1] - held[0], long.MinValue, 4_000_000);
@@ -103,7 +106,9 @@ public sealed class PredictTests : Workbench
     [Fact]
     public void The_first_of_some_messages_without_a_header_is_not_taken_for_one()
     {
-        File.WriteAllLines("t.tsv", Enumerable.Range(0, 60).Select(i => i % 2 == 0 ? $"spam\twin a free prize now {i}" : $"ham\tsee you at lunch then {i}"));
+        File.WriteAllLines(
+            "t.tsv",
+            Enumerable.Range(0, 60).Select(i => i % 2 == 0 ? $"spam\twin a free prize now {i}" : $"ham\tsee you at lunch then {i}"));
         File.WriteAllText("new.txt", "win, win, a free prize\nsee you at lunch\nwin a free prize, now\n");
         Run("train t.tsv");
 

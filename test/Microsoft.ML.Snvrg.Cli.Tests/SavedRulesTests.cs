@@ -41,7 +41,8 @@ public sealed class SavedRulesTests : Workbench
     [Fact]
     public void Version_1_reads_a_percentage_in_text_as_it_is_written()
     {
-        File.WriteAllText("new.csv", "share,day,at,region\n84%,2024-02-05 12:00,1899-12-31 19:30,NA\n,2024-03-01 03:00,1899-12-31 08:15,ｗｅｂ");
+        File.WriteAllText(
+            "new.csv", "share,day,at,region\n84%,2024-02-05 12:00,1899-12-31 19:30,NA\n,2024-03-01 03:00,1899-12-31 08:15,ｗｅｂ");
         AssertPredicts("workbook-v1.zip", "new.csv", 8454.252, 88.397736);
     }
 

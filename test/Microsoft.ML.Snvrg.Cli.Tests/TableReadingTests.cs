@@ -76,7 +76,8 @@ public sealed class TableReadingTests : IDisposable
     public void A_named_code_page_is_used()
     {
         byte[] bytes = CodePagesEncodingProvider.Instance.GetEncoding(1251)!.GetBytes(Clean.Replace("churned", "ушёл"));
-        Assert.Equal("ушёл", Problem.Read(_folder.Write("table", bytes), Options with { Label = "Ушёл", Encoding = "windows-1251" }).Target.Name);
+        Assert.Equal(
+            "ушёл", Problem.Read(_folder.Write("table", bytes), Options with { Label = "Ушёл", Encoding = "windows-1251" }).Target.Name);
     }
 
     [Theory]
@@ -160,7 +161,8 @@ public sealed class TableReadingTests : IDisposable
     [Fact]
     public void Years_can_name_columns()
     {
-        string text = "2019,2020,2021,kind\n" + string.Concat(Enumerable.Range(0, 12).Select(i => $"{i % 5},{i % 7},{i % 3},{(i < 6 ? "a" : "b")}\n"));
+        string text = "2019,2020,2021,kind\n" + string.Concat(
+            Enumerable.Range(0, 12).Select(i => $"{i % 5},{i % 7},{i % 3},{(i < 6 ? "a" : "b")}\n"));
         Assert.Equal(["2019", "2020", "2021"], Read(text, Options with { Label = null }).Inputs.Select(input => input.Name));
     }
 
@@ -175,7 +177,8 @@ public sealed class TableReadingTests : IDisposable
     [InlineData("1 1:1", "'1' in one row only")]
     [InlineData("1 5000000000:1", "'5000000000:1' where index:value belongs")]
     public void A_LibSvm_file_that_cannot_be_trained_on_is_refused(string line, string cause) =>
-        Assert.Contains(cause, Assert.Throws<InvalidDataException>(() => Read(string.Concat(Enumerable.Repeat("-1 2:1\n", 12)) + line)).Message);
+        Assert.Contains(
+            cause, Assert.Throws<InvalidDataException>(() => Read(string.Concat(Enumerable.Repeat("-1 2:1\n", 12)) + line)).Message);
 
     [Fact]
     public void Ignored_columns_are_not_read() =>
@@ -188,7 +191,8 @@ public sealed class TableReadingTests : IDisposable
         Split split = problem.HoldOut(problem.Rows, 0.3, seed: 1);
         IDataView train = problem.View(split.Train), test = problem.View(split.Test);
 
-        Assert.Equal((4, 12), (train.GetColumn<bool>("Label").Count(label => !label), train.GetColumn<bool>("Label").Count(label => label)));
+        Assert.Equal(
+            (4, 12), (train.GetColumn<bool>("Label").Count(label => !label), train.GetColumn<bool>("Label").Count(label => label)));
         Assert.Equal(Incomes[..^1].Order(), train.GetColumn<float>("income").Concat(test.GetColumn<float>("income")).Order());
     }
 

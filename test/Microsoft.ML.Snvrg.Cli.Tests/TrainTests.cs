@@ -18,7 +18,8 @@ public sealed class TrainTests : Workbench
     {
         // Row i stands on line i + 3, under a title and the header. One has no label, and is not given to the trainer.
         static bool Flipped(int i) => i % 25 == 7;
-        Write("t.csv", "Orders\nx,z,y", 500, i => $"{(i % 2) + (Noise(i) / 2)},{Noise(i, 1)},{(i == 3 ? "" : i % 2 == 1 != Flipped(i) ? "yes" : "no")}");
+        Write("t.csv", "Orders\nx,z,y", 500, i =>
+            $"{(i % 2) + (Noise(i) / 2)},{Noise(i, 1)},{(i == 3 ? "" : i % 2 == 1 != Flipped(i) ? "yes" : "no")}");
         Result result = Run($"train t.csv {options}");
         string[][] suspects = ReadCsv("model/suspect-labels.csv")[1..];
 
@@ -40,7 +41,8 @@ public sealed class TrainTests : Workbench
     [Fact]
     public void An_MLP_learns_what_a_line_cannot_and_names_the_columns_that_it_uses()
     {
-        Write("t.csv", "a,b,noise,y", 600, i => $"{Noise(i)},{Noise(i, 1)},{Noise(i, 2)},{(Noise(i) > 0.5 == Noise(i, 1) > 0.5 ? "same" : "other")}");
+        Write("t.csv", "a,b,noise,y", 600, i =>
+            $"{Noise(i)},{Noise(i, 1)},{Noise(i, 2)},{(Noise(i) > 0.5 == Noise(i, 1) > 0.5 ? "same" : "other")}");
         Result result = Run("train t.csv --hidden 32 --passes 300");
 
         Assert.InRange(Number(PrintedRow(result, "SNVRG")[1]), 0, 10);
@@ -58,9 +60,12 @@ public sealed class TrainTests : Workbench
     [Fact]
     public void A_sparse_model_keeps_the_columns_that_matter_and_states_their_effect()
     {
-        Write("t.csv", "a,b,c,d,e,f,y", 200, i => $"{string.Join(',', Enumerable.Range(0, 6).Select(c => 10 * Noise(i, c)))},{(30 * Noise(i, 0)) - (20 * Noise(i, 3)) + Noise(i, 9)}");
+        Write("t.csv", "a,b,c,d,e,f,y", 200, i =>
+            $"{string.Join(',', Enumerable.Range(0, 6).Select(c => 10 * Noise(i, c)))}," +
+            $"{(30 * Noise(i, 0)) - (20 * Noise(i, 3)) + Noise(i, 9)}");
         string output = Run("train t.csv --model sparse --loss squared").Output;
-        string[] words = output.Split('\n').Single(line => line.StartsWith("'a' is", StringComparison.Ordinal)).Split(' ', StringSplitOptions.RemoveEmptyEntries);
+        string[] words = output.Split('\n').Single(line => line.StartsWith("'a' is", StringComparison.Ordinal))
+            .Split(' ', StringSplitOptions.RemoveEmptyEntries);
 
         Assert.Contains("It uses 2 of 6 features", output);
         Assert.Equal(3, Number(words[6]) / Number(words[2]), 0.05);
@@ -110,20 +115,24 @@ public sealed class TrainTests : Workbench
     public void The_metrics_are_those_of_MLNet(string name)
     {
         var task = Enum.Parse<TaskKind>(name, ignoreCase: true);
-        Write("t.csv", "x,y", 300, i => $"{Math.Round(Noise(i), 1)},{(int)((Noise(i) + Noise(i, 1)) * (task == TaskKind.Binary ? 0.9 : 2))}");
+        Write(
+            "t.csv", "x,y", 300, i => $"{Math.Round(Noise(i), 1)},{(int)((Noise(i) + Noise(i, 1)) * (task == TaskKind.Binary ? 0.9 : 2))}");
         var problem = Problem.Read("t.csv", Quiet with { Task = task });
         var ml = new MLContext(1);
         var encoded = new EncodedRows(ml, problem, problem.Rows);
-        IDataView scored = new Learner(problem.Rules, new Recipe(ModelKind.Linear), 1, default).Fit(encoded.Train).Predictor.Transform(encoded.Train);
+        IDataView scored = new Learner(problem.Rules, new Recipe(ModelKind.Linear), 1, default).Fit(encoded.Train).Predictor.Transform(
+            encoded.Train);
         var ours = new Outcomes(problem.Target.Values, Prediction.Read(scored, task));
 
-        static double[] Binary(CalibratedBinaryClassificationMetrics m) => [1 - m.Accuracy, m.AreaUnderRocCurve, m.F1Score, m.LogLoss * Math.Log(2)];
+        static double[] Binary(CalibratedBinaryClassificationMetrics m) =>
+            [1 - m.Accuracy, m.AreaUnderRocCurve, m.F1Score, m.LogLoss * Math.Log(2)];
         static double[] Multiclass(MulticlassClassificationMetrics m) => [1 - m.MicroAccuracy, 1 - m.MacroAccuracy, m.LogLoss];
         static double[] Regression(RegressionMetrics m) => [m.RootMeanSquaredError, m.MeanAbsoluteError, m.RSquared];
         IEnumerable<(double Theirs, double Ours)> pairs = task switch
         {
             TaskKind.Binary => Binary(ml.BinaryClassification.Evaluate(scored)).Zip([ours.Error, ours.Auc, ours.F1, ours.LogLoss]),
-            TaskKind.Multiclass => Multiclass(ml.MulticlassClassification.Evaluate(scored)).Zip([ours.Error, ours.MeanClassError, ours.LogLoss]),
+            TaskKind.Multiclass =>
+                Multiclass(ml.MulticlassClassification.Evaluate(scored)).Zip([ours.Error, ours.MeanClassError, ours.LogLoss]),
             _ => Regression(ml.Regression.Evaluate(scored)).Zip([ours.RmsError, ours.MeanAbsoluteError, ours.RSquared]),
         };
         Assert.All(pairs, pair => Assert.Equal(pair.Theirs, pair.Ours, 1e-5));
@@ -134,14 +143,17 @@ public sealed class TrainTests : Workbench
     {
         Write("t.csv", "x,y", 300, i => $"{Noise(i)},{(Noise(i) + Noise(i, 1) > 1 ? 1 : 0)}");
         var problem = Problem.Read("t.csv", Quiet);
-        var experiment = new Experiment(problem, new Learner(problem.Rules, new Recipe(ModelKind.Linear) { Loss = BinaryLoss.Sigmoid }, 1, default));
+        var experiment = new Experiment(
+            problem, new Learner(problem.Rules, new Recipe(ModelKind.Linear) { Loss = BinaryLoss.Sigmoid }, 1, default));
         Split split = problem.HoldOut(problem.Rows, 0.3, 1);
         TrainingReport report = experiment.Curve(experiment.Train(split.Train, "Training"), split);
 
         using ScottPlot.Plot plot = LearningCurve.Draw(report, "");
         var lines = plot.GetPlottables<ScottPlot.Plottables.Scatter>().ToLookup(line => line.Color == Plots.Palette[0]);
         Assert.True(lines[true].Count() > 1);
-        Assert.Equal(report.Epochs.CountBy(epoch => epoch.Stage).Select(stage => stage.Value), lines[true].Select(line => line.Data.GetScatterPoints().Count));
+        Assert.Equal(
+            report.Epochs.CountBy(epoch => epoch.Stage).Select(stage => stage.Value),
+            lines[true].Select(line => line.Data.GetScatterPoints().Count));
         Assert.Equal("Loss on held-out rows", lines[false].First().LegendText);
     }
 

@@ -121,7 +121,8 @@ public sealed class WorkbookTests : Workbench
         string year = schemas == Strict ? "" : "2006/";
         (string main, string related) = ($"{schemas}spreadsheetml/{year}main", $"{schemas}officeDocument/{year}relationships");
         string Relationships(params (string Kind, string Target)[] links) => $"""<Relationships xmlns="{Package}/relationships">""" +
-            string.Concat(links.Select(link => $"""<Relationship Id="{link.Kind}" Type="{related}/{link.Kind}" Target="{link.Target}"/>""")) +
+            string.Concat(
+                links.Select(link => $"""<Relationship Id="{link.Kind}" Type="{related}/{link.Kind}" Target="{link.Target}"/>""")) +
             "</Relationships>";
         Dictionary<string, string> entries = new()
         {

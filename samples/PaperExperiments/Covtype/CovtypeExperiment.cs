@@ -4,7 +4,9 @@ using Samples.PaperExperiments.Output;
 
 namespace Samples.PaperExperiments.Covtype;
 
-/// <summary>The experiment that the paper's source holds and its print leaves out: logistic loss and the saturating penalty on covtype.</summary>
+/// <summary>
+/// The experiment that the paper's source holds and its print leaves out: logistic loss and the saturating penalty on covtype.
+/// </summary>
 internal sealed class CovtypeExperiment
 {
     private const string Name = "covtype";
@@ -50,16 +52,21 @@ internal sealed class CovtypeExperiment
         _lab.SaveCsv(Name, ["method", "step", "seed", "budget", "passes", "objective", "gradient norm"],
             from trial in _trials
             from reading in trial.Readings
-            select new object[] { trial.Method.Name, trial.Step, trial.Seed, trial.Budget, reading.Passes, reading.Objective, reading.GradientNorm });
+            select new object[] { trial.Method.Name, trial.Step, trial.Seed, trial.Budget, reading.Passes,
+                reading.Objective, reading.GradientNorm });
 
-        Panel Plot(string title, string label, Func<Reading, double> value) => new(title, new Axis("Passes"), new Axis(label, Logarithmic: true),
+        Panel Plot(string title, string label, Func<Reading, double> value) =>
+            new(title, new Axis("Passes"), new Axis(label, Logarithmic: true),
         [
             .. runs.Select(seeds => new Series(
                 $"{seeds[0].Method.Name}, step {seeds[0].Step}",
                 seeds[0].Method.Ink,
                 [.. seeds.Select(trial => Array.ConvertAll(trial.Readings, reading => (reading.Passes, value(reading))))])),
         ]);
-        _lab.SaveFigure(Name, Plot("covtype: objective gap", "F − F*", reading => reading.Objective - least), Plot("covtype: gradient norm", "‖∇F‖", reading => reading.GradientNorm));
+        _lab.SaveFigure(
+            Name,
+            Plot("covtype: objective gap", "F − F*", reading => reading.Objective - least),
+            Plot("covtype: gradient norm", "‖∇F‖", reading => reading.GradientNorm));
         _lab.Summarize(Name, ["Method", "Schedule", "Step", "Passes", "Gap", "Gradient norm"],
         [
             .. runs.Select(seeds => new[]
@@ -75,7 +82,9 @@ internal sealed class CovtypeExperiment
         Console.WriteLine($"F* = {least:F11}, the least objective seen.");
     }
 
-    /// <summary>Doubles the step while that helps, or else halves it while that helps. The step chosen beats both of its neighbours.</summary>
+    /// <summary>
+    /// Doubles the step while that helps, or else halves it while that helps. The step chosen beats both of its neighbours.
+    /// </summary>
     private Trial Tune(Method method)
     {
         Trial Follow(Trial from, double factor) =>
@@ -96,7 +105,12 @@ internal sealed class CovtypeExperiment
             Seed = seed,
         };
         object settings = new { Name, Data = _data, Strength, optimizer, PassesPerReading };
-        _trials.Add(new Trial(method, step, seed, passes, _lab.Run<Reading[]>($"covtype, {method.Name}, step {step}, seed {seed}, {passes} passes", settings, update =>
+        _trials.Add(new Trial(
+            method,
+            step,
+            seed,
+            passes,
+            _lab.Run<Reading[]>($"covtype, {method.Name}, step {step}, seed {seed}, {passes} passes", settings, update =>
         {
             var start = new double[_sum.Dimension];
             List<Reading> readings = [Read(0, start)];

@@ -18,7 +18,9 @@ internal sealed record ImageTask(string Name, string Title, PaperSet Set, ImageS
             "svhn" => new(name, "SVHN", PaperSet.Svhn, Svhn.ReadFolder(folder)),
             _ => throw new ArgumentException($"'{name}' is not one of {string.Join(", ", Names)}."),
         };
-        return quick ? task with { Images = task.Images with { Train = task.Images.Train.Take(2048), Test = task.Images.Test.Take(512) } } : task;
+        return quick
+            ? task with { Images = task.Images with { Train = task.Images.Train.Take(2048), Test = task.Images.Test.Take(512) } }
+            : task;
     }
 }
 

@@ -48,7 +48,8 @@ internal sealed class LeNetExperiment(Lab lab, ImageTask task, LeNetPlan plan)
     }
 
     private Result[] RunPaper(StepDecay decay) =>
-        [.. (plan.GridSearch ? Method.Grid(decay).GroupBy(method => method.Name).Select(Best) : Method.Tuned(task.Set, decay)).Select(Repeat)];
+        [.. (plan.GridSearch ? Method.Grid(decay).GroupBy(method => method.Name).Select(Best) : Method.Tuned(task.Set, decay))
+            .Select(Repeat)];
 
     private Method Best(IEnumerable<Method> candidates)
     {
@@ -61,7 +62,8 @@ internal sealed class LeNetExperiment(Lab lab, ImageTask task, LeNetPlan plan)
 
     private void Plot(string name, string title, Result[] results)
     {
-        (Axis Axis, Func<Reading, double> Value)[] xs = [(new("Passes"), reading => reading.Passes), (new("Seconds"), reading => reading.Seconds)];
+        (Axis Axis, Func<Reading, double> Value)[] xs =
+            [(new("Passes"), reading => reading.Passes), (new("Seconds"), reading => reading.Seconds)];
         (Axis Axis, Func<Reading, double> Value)[] ys =
         [
             (new("Training loss", Logarithmic: true), reading => reading.TrainingLoss),

@@ -4,7 +4,14 @@ using Samples.PaperExperiments.Output;
 namespace Samples.PaperExperiments.LeNet;
 
 /// <summary>A way to train LeNet. What is null is left to the recipe.</summary>
-internal sealed record Method(string Name, Ink Ink, NetworkRecipe Recipe, StepRule? Rule = null, float? Step = null, Schedule? Schedule = null, StepDecay? Decay = null)
+internal sealed record Method(
+    string Name,
+    Ink Ink,
+    NetworkRecipe Recipe,
+    StepRule? Rule = null,
+    float? Step = null,
+    Schedule? Schedule = null,
+    StepDecay? Decay = null)
 {
     private static readonly int[] GridBatches = [256, 512, 1024, 2048];
     private static readonly int[] GridRatios = [2, 4, 8];
@@ -15,7 +22,9 @@ internal sealed record Method(string Name, Ink Ink, NetworkRecipe Recipe, StepRu
     /// <summary>What the trainer does when it is told only the budget.</summary>
     public static Method DefaultRecipe { get; } = new("Our default recipe", Ink.Blue, NetworkRecipe.Default);
 
-    /// <summary>Adam as it is used today, with the default recipe's reshuffled rows, warm-up and cosine decay, at each step to be tried.</summary>
+    /// <summary>
+    /// Adam as it is used today, with the default recipe's reshuffled rows, warm-up and cosine decay, at each step to be tried.
+    /// </summary>
     public static Method[] SmallBatchAdam => Array.ConvertAll(SmallBatchSteps, step =>
         new Method("Adam, batch 64", Ink.Purple, NetworkRecipe.Default, StepRule.Adam, step, new Schedule(64), StepDecay.Cosine));
 
@@ -29,11 +38,15 @@ internal sealed record Method(string Name, Ink Ink, NetworkRecipe Recipe, StepRu
     {
         Method[] methods = (set, decay) switch
         {
-            (PaperSet.Mnist, StepDecay.Tenfold) => [Sgd(0.1f, 1024), Momentum(0.01f, 1024), Adam(0.001f, 1024), Scsg(0.01f, 512, 8), Snvrg(0.01f, 512, 8)],
-            (PaperSet.Cifar10, StepDecay.Tenfold) => [Sgd(0.1f, 1024), Momentum(0.01f, 1024), Adam(0.001f, 1024), Scsg(0.01f, 512, 8), Snvrg(0.01f, 1024, 8)],
-            (PaperSet.Svhn, StepDecay.Tenfold) => [Sgd(0.1f, 2048), Momentum(0.01f, 2048), Adam(0.001f, 1024), Scsg(0.01f, 512, 4), Snvrg(0.01f, 512, 8)],
+            (PaperSet.Mnist, StepDecay.Tenfold) =>
+                [Sgd(0.1f, 1024), Momentum(0.01f, 1024), Adam(0.001f, 1024), Scsg(0.01f, 512, 8), Snvrg(0.01f, 512, 8)],
+            (PaperSet.Cifar10, StepDecay.Tenfold) =>
+                [Sgd(0.1f, 1024), Momentum(0.01f, 1024), Adam(0.001f, 1024), Scsg(0.01f, 512, 8), Snvrg(0.01f, 1024, 8)],
+            (PaperSet.Svhn, StepDecay.Tenfold) =>
+                [Sgd(0.1f, 2048), Momentum(0.01f, 2048), Adam(0.001f, 1024), Scsg(0.01f, 512, 4), Snvrg(0.01f, 512, 8)],
             (PaperSet.Mnist, _) => [Sgd(0.01f, 1024), Momentum(0.1f, 1024), Adam(0.001f, 1024), Scsg(0.01f, 512, 8), Snvrg(0.01f, 512, 8)],
-            (PaperSet.Cifar10, _) => [Sgd(0.01f, 512), Momentum(0.01f, 2048), Adam(0.001f, 2048), Scsg(0.01f, 512, 8), Snvrg(0.01f, 512, 4)],
+            (PaperSet.Cifar10, _) =>
+                [Sgd(0.01f, 512), Momentum(0.01f, 2048), Adam(0.001f, 2048), Scsg(0.01f, 512, 8), Snvrg(0.01f, 512, 4)],
             _ => [Sgd(0.01f, 1024), Momentum(0.01f, 2048), Adam(0.001f, 512), Scsg(0.1f, 1024, 4), Snvrg(0.01f, 512, 4)],
         };
         return Array.ConvertAll(methods, method => method with { Decay = decay });
@@ -51,9 +64,11 @@ internal sealed record Method(string Name, Ink Ink, NetworkRecipe Recipe, StepRu
 
     private static Method Sgd(float step, int batch) => new("SGD", Ink.Black, NetworkRecipe.Paper, StepRule.Sgd, step, new Schedule(batch));
 
-    private static Method Momentum(float step, int batch) => new("Momentum", Ink.Orange, NetworkRecipe.Paper, StepRule.Momentum, step, new Schedule(batch));
+    private static Method Momentum(float step, int batch) =>
+        new("Momentum", Ink.Orange, NetworkRecipe.Paper, StepRule.Momentum, step, new Schedule(batch));
 
-    private static Method Adam(float step, int batch) => new("Adam", Ink.Sky, NetworkRecipe.Paper, StepRule.Adam, step, new Schedule(batch));
+    private static Method Adam(float step, int batch) =>
+        new("Adam", Ink.Sky, NetworkRecipe.Paper, StepRule.Adam, step, new Schedule(batch));
 
     private static Method Scsg(float step, int batch, int ratio) =>
         new("SCSG", Ink.Green, NetworkRecipe.Paper, StepRule.Sgd, step, Schedule.Geometric(batch, ratio, levels: 1));

@@ -53,11 +53,13 @@ internal sealed class TrialRunner(Lab lab, ImageTask task, LeNetPlan plan)
         (options.Progress, options.CancellationToken) = (log, lab.Cancellation);
 
         // One set of keys serves both, even if a small set lacks a class.
-        IDataView rows = train.ToRegression(ml), classes = ml.Data.LoadFromEnumerable(train.Classes.Union(task.Images.Test.Classes).Select(label => new Key(label)));
+        IDataView rows = train.ToRegression(ml);
+        IDataView classes = ml.Data.LoadFromEnumerable(train.Classes.Union(task.Images.Test.Classes).Select(label => new Key(label)));
         var keys = ml.Transforms.Conversion.MapValueToKey("Label", keyData: classes).Fit(rows);
         try
         {
-            ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(keys.Transform(rows), keys.Transform(task.Images.Test.ToRegression(ml)));
+            ml.MulticlassClassification.Trainers.SnvrgNetwork(options)
+                .Fit(keys.Transform(rows), keys.Transform(task.Images.Test.ToRegression(ml)));
             return new Trial([.. log.Readings], log.Undone, Diverged: false);
         }
         catch (InvalidOperationException e) when (e.Message.Contains("diverge", StringComparison.Ordinal))

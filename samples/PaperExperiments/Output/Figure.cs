@@ -20,7 +20,9 @@ internal static class Figure
     {
         Plot[] plots = Array.ConvertAll(panels, Draw);
         int columns = Math.Min(2, plots.Length), rows = (plots.Length + 1) / 2;
-        plots[0].Legend.Orientation = columns == 1 && panels[0].Lines.Sum(series => series.Name.Length) > MaxLettersAbreast ? Orientation.Vertical : Orientation.Horizontal;
+        plots[0].Legend.Orientation = columns == 1 && panels[0].Lines.Sum(series => series.Name.Length) > MaxLettersAbreast
+            ? Orientation.Vertical
+            : Orientation.Horizontal;
         using SKBitmap legend = Decode(plots[0].GetLegendImage());
 
         using var figure = new SKBitmap(Math.Max(columns * PanelWidth, legend.Width), (rows * PanelHeight) + legend.Height + 8);
@@ -112,7 +114,11 @@ internal static class Figure
         for (int power = (int)Math.Floor(axis.Min); power <= axis.Max; power++)
         {
             foreach (int digit in labelled.Where(_ => power % stride == 0))
-                ticks.AddMajor(power + Math.Log10(digit), axis.Min > -3.5 && axis.Max < 4 ? $"{digit * Math.Pow(10, power):0.####}" : $"{digit}e{power}");
+            {
+                ticks.AddMajor(
+                    power + Math.Log10(digit),
+                    axis.Min > -3.5 && axis.Max < 4 ? $"{digit * Math.Pow(10, power):0.####}" : $"{digit}e{power}");
+            }
         }
     }
 

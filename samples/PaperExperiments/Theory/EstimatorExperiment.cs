@@ -33,7 +33,8 @@ internal static class EstimatorExperiment
             $"The estimate's error at {EvaluationsPerStep} evaluations a step",
             new Axis("Step size × L", Logarithmic: true),
             new Axis($"Mean ‖v − ∇F‖² over {Steps} steps", Logarithmic: true),
-            [.. trials.Select((row, levels) => new Series($"K = {levels}", Inks[levels], [Array.ConvertAll(row, trial => (trial.Step, trial.Error))]))]));
+            [.. trials.Select((row, levels) =>
+                new Series($"K = {levels}", Inks[levels], [Array.ConvertAll(row, trial => (trial.Step, trial.Error))]))]));
         lab.Summarize(Name, ["Step x L", .. trials.Select((_, levels) => $"Error, K = {levels}")],
             [.. steps.Select((step, i) => (string[])[$"{step}", .. trials.Select(row => $"{row[i].Error:0.0e0}")])]);
     }
@@ -41,16 +42,26 @@ internal static class EstimatorExperiment
     private static Trial Measure(Lab lab, PairedSum sum, int levels, double step)
     {
         int seeds = lab.Quick ? 2 : 20;
-        Schedule[] schedules = levels == 0 ? [new Schedule(EvaluationsPerStep)] : [.. Enumerable.Range(4, 5).Select(power => AtEqualCost(levels, power))];
-        return lab.Run($"Estimator, K = {levels}, step {step}/L", new { Name, Problem = sum.Name, Steps, schedules, step, seeds }, _ => schedules.Select(schedule =>
+        Schedule[] schedules = levels == 0
+            ? [new Schedule(EvaluationsPerStep)]
+            : [.. Enumerable.Range(4, 5).Select(power => AtEqualCost(levels, power))];
+        return lab.Run($"Estimator, K = {levels}, step {step}/L", new { Name, Problem = sum.Name, Steps, schedules, step, seeds }, _ =>
+            schedules.Select(schedule =>
         {
-            var optimizer = new SnvrgOptimizer { Schedule = schedule, StepSize = step / sum.Smoothness, Epochs = Steps / schedule.StepsPerEpoch };
+            var optimizer = new SnvrgOptimizer
+            {
+                Schedule = schedule,
+                StepSize = step / sum.Smoothness,
+                Epochs = Steps / schedule.StepsPerEpoch,
+            };
             double error = Enumerable.Range(1, seeds).Average(seed => MeanError(sum, optimizer with { Seed = seed }, lab.Cancellation));
             return new Trial(step, schedule, optimizer.Epochs * schedule.EvaluationsPerEpoch(Terms), error);
         }).MinBy(trial => trial.Error)!);
     }
 
-    /// <summary>An epoch of 2^power steps, nested as in the theorems. The base batch takes half the budget, or n, and the levels share the rest.</summary>
+    /// <summary>
+    /// An epoch of 2^power steps, nested as in the theorems. The base batch takes half the budget, or n, and the levels share the rest.
+    /// </summary>
     private static Schedule AtEqualCost(int levels, int power)
     {
         int budget = EvaluationsPerStep << power, baseBatch = Math.Min(Terms, budget / 2), outer = 1;
@@ -72,12 +83,15 @@ internal static class EstimatorExperiment
         var recorder = new PathRecorder(sum);
         double[] last = optimizer.Minimize(recorder, sum.Start, cancellationToken: cancellation).Point.ToArray();
         return recorder.Path.Zip([.. recorder.Path.Skip(1), last]).Average(step =>
-            sum.Gradient(step.First).ToArray().Select((exact, j) => Math.Pow(((step.First[j] - step.Second[j]) / optimizer.StepSize) - exact, 2)).Sum());
+            sum.Gradient(step.First).ToArray()
+                .Select((exact, j) => Math.Pow(((step.First[j] - step.Second[j]) / optimizer.StepSize) - exact, 2)).Sum());
     }
 
     private sealed record Trial(double Step, Schedule Schedule, long Evaluations, double Error);
 
-    /// <summary>Notes each point when a gradient is first asked for there. Reference points are earlier iterates, so these are the iterates.</summary>
+    /// <summary>
+    /// Notes each point when a gradient is first asked for there. Reference points are earlier iterates, so these are the iterates.
+    /// </summary>
     private sealed class PathRecorder(IFiniteSum inner) : IFiniteSum
     {
         private double[] _latest = [];

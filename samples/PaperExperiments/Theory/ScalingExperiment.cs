@@ -34,13 +34,19 @@ internal static class ScalingExperiment
             from curve in curves
             from point in curve.Points
             from run in point.Evaluations.Index()
-            select new object[] { curve.Setting.Name, curve.Setting.Accuracy, curve.Method.Name, point.N, point.Optimizer.Schedule, point.Optimizer.StepSize, run.Index + 1, run.Item });
+            select new object[] { curve.Setting.Name, curve.Setting.Accuracy, curve.Method.Name, point.N,
+                point.Optimizer.Schedule, point.Optimizer.StepSize, run.Index + 1, run.Item });
         lab.SaveFigure(Name, Array.ConvertAll(settings, setting => new Panel(
             $"{setting.Name}, ε = {setting.Accuracy}",
             new Axis("Terms in the sum, n", Logarithmic: true),
             new Axis("Gradient evaluations to reach ε", Logarithmic: true),
             [.. curves.Where(curve => curve.Setting == setting).Select(curve => curve.ToSeries())])));
-        lab.Summarize(Name, ["Setting", "Method", "Predicted exponent", "Fitted", "Fitted after dividing by log^3 n", "Of the cost of a step", $"Evaluations at n = {sizes[^1]}"],
+        static double StepCost(Point point) =>
+            (double)point.Optimizer.Schedule.EvaluationsPerEpoch(point.N) / point.Optimizer.Schedule.StepsPerEpoch;
+        lab.Summarize(
+            Name,
+            ["Setting", "Method", "Predicted exponent", "Fitted", "Fitted after dividing by log^3 n",
+                "Of the cost of a step", $"Evaluations at n = {sizes[^1]}"],
         [
             .. curves.Select(curve => new[]
             {
@@ -48,8 +54,10 @@ internal static class ScalingExperiment
                 curve.Method.Name,
                 curve.Method.Predicted,
                 $"{curve.Exponent(point => point.Evaluations.Median()):F2}",
-                curve.Method == Methods[^1] ? $"{curve.Exponent(point => point.Evaluations.Median() / Math.Pow(Math.Log2(point.N), 3)):F2}" : "",
-                $"{curve.Exponent(point => (double)point.Optimizer.Schedule.EvaluationsPerEpoch(point.N) / point.Optimizer.Schedule.StepsPerEpoch):F2}",
+                curve.Method == Methods[^1]
+                    ? $"{curve.Exponent(point => point.Evaluations.Median() / Math.Pow(Math.Log2(point.N), 3)):F2}"
+                    : "",
+                $"{curve.Exponent(StepCost):F2}",
                 $"{curve.Points[^1].Evaluations.Median():0.0e0}",
             }),
         ]);
@@ -57,7 +65,11 @@ internal static class ScalingExperiment
 
     /// <summary>B = n and B_l = factor^(K−l+1) · (T_l ··· T_K)². The paper's main lemma asks for a factor of 6.</summary>
     private static Schedule Lemma(int n, IReadOnlyList<int> loops, int factor) =>
-        new(n, loops, [.. loops.Select((_, level) => (int)Math.Min(n, loops.Skip(level).Aggregate(1.0, (size, loop) => size * factor * loop * loop)))]);
+        new(
+            n,
+            loops,
+            [.. loops.Select(
+                (_, level) => (int)Math.Min(n, loops.Skip(level).Aggregate(1.0, (size, loop) => size * factor * loop * loop)))]);
 
     private static Point Measure(Lab lab, Setting setting, Method method, int n)
     {
@@ -73,7 +85,8 @@ internal static class ScalingExperiment
         // Gradient descent draws nothing, and the lemma's batches leave little to chance.
         int seeds = schedule.Levels == 0 || lab.Quick ? 1 : setting.Proven ? 3 : 15;
 
-        return new Point(n, optimizer, lab.Run<double[]>($"{setting.Name}, {method.Name}, n = {n}", new { Name, Problem = sum.Name, optimizer, setting.Accuracy, seeds }, update =>
+        return new Point(n, optimizer, lab.Run<double[]>(
+            $"{setting.Name}, {method.Name}, n = {n}", new { Name, Problem = sum.Name, optimizer, setting.Accuracy, seeds }, update =>
         [
             .. Enumerable.Range(1, seeds).Select(seed =>
             {

@@ -15,9 +15,20 @@ internal static class EvaluateCommand
     public static CliCommand Create()
     {
         var modelPath = new Argument<string>("model") { Description = "The model.zip that train wrote, or its folder." };
-        var file = new Argument<string>("file") { Description = "A file with the model's columns and the label, or a folder of pictures laid out as for training." };
-        var label = new Option<string>("--label") { Description = "The label's column, if it has another name than in training.", HelpName = "column" };
-        var positive = new Option<string>("--positive") { Description = "The class that a model with unnamed classes calls true.", HelpName = "class" };
+        var file = new Argument<string>("file")
+        {
+            Description = "A file with the model's columns and the label, or a folder of pictures laid out as for training.",
+        };
+        var label = new Option<string>("--label")
+        {
+            Description = "The label's column, if it has another name than in training.",
+            HelpName = "column",
+        };
+        var positive = new Option<string>("--positive")
+        {
+            Description = "The class that a model with unnamed classes calls true.",
+            HelpName = "class",
+        };
         var format = new FormatOptions();
         var command = new CliCommand("evaluate", "Prints how well a model predicts a file's labels.") { modelPath, file, label, positive };
         format.AddTo(command);
@@ -25,17 +36,24 @@ internal static class EvaluateCommand
         return command.Does((parsed, cancellation) =>
         {
             List<string> notices = [];
-            ReadOptions options = format.Read(parsed, notices, cancellation) with { Label = parsed.GetValue(label), Positive = parsed.GetValue(positive) };
+            ReadOptions options = format.Read(parsed, notices, cancellation) with
+            {
+                Label = parsed.GetValue(label),
+                Positive = parsed.GetValue(positive),
+            };
             var model = SavedModel.Load(parsed.GetRequiredValue(modelPath));
             if (options.Positive is not null && (model.HasRules || model.Rules.Task != TaskKind.Binary))
                 throw new ArgumentException("--positive is for a binary model that does not record its classes, so leave it out.");
 
-            (Outcomes outcomes, string[] classes) = ScoredFile.Read(model, parsed.GetRequiredValue(file), labelled: true, options, scored => Collect(model, scored, options));
+            (Outcomes outcomes, string[] classes) = ScoredFile.Read(
+                model, parsed.GetRequiredValue(file), labelled: true, options, scored => Collect(model, scored, options));
             notices.ForEach(Tool.Notice);
 
             Prediction constant = Peers.Baseline(outcomes.Labels, classes.Length);
             Outcomes baseline = outcomes with { Predictions = [.. outcomes.Labels.Select(_ => constant)] };
-            MetricSections.Metrics($"Results on {Wording.Count(outcomes.Labels.Length, "row")}", model.Rules.Task, [("SNVRG", outcomes)], baseline).Print();
+            MetricSections.Metrics(
+                $"Results on {Wording.Count(outcomes.Labels.Length, "row")}", model.Rules.Task, [("SNVRG", outcomes)], baseline)
+                .Print();
             if (classes.Length > 0)
                 MetricSections.Confusion(outcomes, classes).Print();
         });
@@ -55,8 +73,9 @@ internal static class EvaluateCommand
 
         (float[] labels, string[] classes) = ReadLabels(model, cells, new NumberReader([cells], file.Separator, options), options);
         int[] known = [.. Enumerable.Range(0, labels.Length).Where(row => !float.IsNaN(labels[row]))];
+        string among = classes.Length > 0 ? $" among the model's classes, {Wording.List(classes.Select(Wording.Quote))}" : "";
         if (known.Length == 0)
-            throw new InvalidDataException($"no row has a label{(classes.Length > 0 ? $" among the model's classes, {Wording.List(classes.Select(Wording.Quote))}" : "")}.");
+            throw new InvalidDataException($"no row has a label{among}.");
         if (cells.Count(cell => IsUnlabelled(cell, classes)) is > 0 and int unlabelled)
             options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {labels.Length:N0}.");
         return (new Outcomes([.. known.Select(row => labels[row])], [.. known.Select(row => predictions[row])]), classes);
@@ -81,16 +100,24 @@ internal static class EvaluateCommand
         if (model.Rules.Task == TaskKind.Binary && !model.HasRules)
         {
             var target = Target.From(cells, numbers, options with { Task = TaskKind.Binary });
-            options.Notice($"The model does not record its classes, and {Wording.Quote(target.Classes[1])} was taken for true. If that is wrong, pass --positive.");
+            options.Notice($"The model does not record its classes, and {Wording.Quote(target.Classes[1])} was taken for true. " +
+                "If that is wrong, pass --positive.");
             return (target.Values, target.Classes);
         }
 
         string[] classes = model.Rules.Classes;
-        Dictionary<string, float> indices = classes.Index().DistinctBy(name => Target.ClassKey(name.Item)).ToDictionary(name => Target.ClassKey(name.Item), name => (float)name.Index);
-        float IndexOf(string cell) => Array.IndexOf(classes, cell) is >= 0 and int exact ? exact : indices.GetValueOrDefault(Target.ClassKey(cell), float.NaN);
+        Dictionary<string, float> indices = classes.Index().DistinctBy(name => Target.ClassKey(name.Item))
+            .ToDictionary(name => Target.ClassKey(name.Item), name => (float)name.Index);
+        float IndexOf(string cell) =>
+            Array.IndexOf(classes, cell) is >= 0 and int exact ? exact : indices.GetValueOrDefault(Target.ClassKey(cell), float.NaN);
         string[] unknown = [.. cells.Distinct.Where(cell => float.IsNaN(IndexOf(cell)) && !IsUnlabelled(cell, classes))];
         if (unknown.Length > 0)
-            options.Notice($"Left out {Wording.Count(unknown.Sum(cells.Count), "row")} of classes that the model does not have and so cannot get right: {Wording.List(unknown.Select(Wording.Quote))}.");
+        {
+            options.Notice(
+                $"Left out {Wording.Count(unknown.Sum(cells.Count), "row")} of classes that the model does " +
+                $"not have and so cannot get right: {Wording.List(unknown.Select(Wording.Quote))}.");
+        }
+
         return (cells.Map(IndexOf), classes);
     }
 }

@@ -8,11 +8,24 @@ namespace Microsoft.ML.Snvrg.Cli.Commands;
 /// <summary>The options that settle what a file leaves open. Every command has them.</summary>
 internal sealed class FormatOptions
 {
-    private readonly Option<int?> _header = new Option<int?>("--header") { Description = "The line of the column names, or 0 for none.", HelpName = "line" }.AtLeast(0);
-    private readonly Option<DecimalMark?> _mark = Tool.Choice<DecimalMark>("--decimal", "The decimal mark, where numbers such as 1,234 leave it open.");
+    private readonly Option<int?> _header = new Option<int?>("--header")
+    {
+        Description = "The line of the column names, or 0 for none.",
+        HelpName = "line",
+    }.AtLeast(0);
+    private readonly Option<DecimalMark?> _mark = Tool.Choice<DecimalMark>(
+        "--decimal", "The decimal mark, where numbers such as 1,234 leave it open.");
     private readonly Option<DateOrder?> _order = Tool.Choice<DateOrder>("--dates", "How to read a date such as 01/02/2024.");
-    private readonly Option<string> _encoding = new("--encoding") { Description = "The code page of a file that is not Unicode, such as windows-1251.", HelpName = "name" };
-    private readonly Option<string> _sheet = new("--sheet") { Description = "A workbook's sheet, by name or by position from 1.", HelpName = "sheet" };
+    private readonly Option<string> _encoding = new("--encoding")
+    {
+        Description = "The code page of a file that is not Unicode, such as windows-1251.",
+        HelpName = "name",
+    };
+    private readonly Option<string> _sheet = new("--sheet")
+    {
+        Description = "A workbook's sheet, by name or by position from 1.",
+        HelpName = "sheet",
+    };
 
     public void AddTo(CliCommand command)
     {

@@ -13,17 +13,31 @@ internal static class PredictCommand
     public static CliCommand Create()
     {
         var modelPath = new Argument<string>("model") { Description = "The model.zip that train wrote, or its folder." };
-        var file = new Argument<string>("file") { Description = "A file with the model's columns in any order, or a picture or a folder of them." };
-        var output = new Option<string>("--out") { Description = "The CSV file to write.", HelpName = "file", DefaultValueFactory = _ => "predictions.csv" };
+        var file = new Argument<string>("file")
+        {
+            Description = "A file with the model's columns in any order, or a picture or a folder of them.",
+        };
+        var output = new Option<string>("--out")
+        {
+            Description = "The CSV file to write.",
+            HelpName = "file",
+            DefaultValueFactory = _ => "predictions.csv",
+        };
         var format = new FormatOptions();
-        var command = new CliCommand("predict", "Writes a file's rows again, each with its prediction and the probability of each class.") { modelPath, file, output };
+        var command = new CliCommand("predict", "Writes a file's rows again, each with its prediction and the probability of each class.")
+        {
+            modelPath,
+            file,
+            output,
+        };
         format.AddTo(command);
 
         return command.Does((parsed, cancellation) =>
         {
             List<string> notices = [];
             string path = parsed.GetRequiredValue(output);
-            long rows = Predict(parsed.GetRequiredValue(modelPath), parsed.GetRequiredValue(file), path, format.Read(parsed, notices, cancellation));
+            long rows = Predict(
+                parsed.GetRequiredValue(modelPath), parsed.GetRequiredValue(file), path, format.Read(parsed, notices, cancellation));
             notices.ForEach(Tool.Notice);
             Tool.Say($"Wrote {Wording.Count(rows, "prediction")} to {path}.");
         });
@@ -38,14 +52,16 @@ internal static class PredictCommand
         string[] classes = model.Rules.Classes;
         string[] added = ["Prediction", .. classes.Select(name => $"Probability_{name}")];
         IEnumerable<string> Cells(Prediction prediction) =>
-            prediction.Probabilities.Select(probability => $"{probability}").Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
+            prediction.Probabilities.Select(probability => $"{probability}")
+                .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
 
         return ScoredFile.Read(model, inputPath, labelled: false, options, file =>
         {
             // The file may be the output of an earlier run, and then its own columns give way.
             string[] names = Header.Names([.. added, .. file.Names], added.Length + file.Names.Length)[added.Length..];
             using var output = new OutputFile(outputPath);
-            long count = CsvWriter.Write(output.Stream, [.. names, .. added], file.Rows.Select(row => row.Cells.Concat(Cells(row.Prediction))));
+            long count = CsvWriter.Write(
+                output.Stream, [.. names, .. added], file.Rows.Select(row => row.Cells.Concat(Cells(row.Prediction))));
             output.Commit();
             return count;
         });

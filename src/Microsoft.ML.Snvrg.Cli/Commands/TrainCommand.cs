@@ -10,32 +10,73 @@ namespace Microsoft.ML.Snvrg.Cli.Commands;
 /// <summary>The arguments of <c>snvrg train</c>.</summary>
 internal sealed class TrainCommand
 {
-    public const string Description = "Trains a model on your data, tests it beside a stock ML.NET trainer, and saves it with a report and C# code.";
+    public const string Description =
+        "Trains a model on your data, tests it beside a stock ML.NET trainer, and saves it with a report and C# code.";
 
     // LeNet's two convolutions and two poolings leave nothing of a smaller picture.
     private const int MinPictureSize = 16;
     private const int DefaultPictureSize = 32;
     private const int MaxSweepSeconds = 7 * 24 * 3600;
 
-    private readonly Argument<string> _file = new("file") { Description = "A CSV, TSV, Excel, Parquet or LIBSVM file, a folder of its parts, or a folder of pictures for each class." };
-    private readonly Option<string> _label = new("--label") { Description = "The column to predict, by name or by position from 1.", HelpName = "column" };
+    private readonly Argument<string> _file = new("file")
+    {
+        Description = "A CSV, TSV, Excel, Parquet or LIBSVM file, a folder of its parts, or a folder of pictures for each class.",
+    };
+    private readonly Option<string> _label = new("--label")
+    {
+        Description = "The column to predict, by name or by position from 1.",
+        HelpName = "column",
+    };
     private readonly Option<string> _output = new("--out") { Description = "The folder to write to.", HelpName = "folder" };
     private readonly Option<TaskKind?> _task = Tool.Choice<TaskKind>("--task", "The kind of prediction, if the label's values mislead.");
-    private readonly Option<string> _positive = new("--positive") { Description = "Of two classes, the one to look for.", HelpName = "class" };
+    private readonly Option<string> _positive = new("--positive")
+    {
+        Description = "Of two classes, the one to look for.",
+        HelpName = "class",
+    };
     private readonly Option<string[]> _ignore = Columns("--ignore", "A column to leave out.");
     private readonly Option<string[]> _category = Columns("--category", "A column to read as categories, such as codes or hours.");
     private readonly Option<string[]> _text = Columns("--text", "A column to learn from by its words and letters.");
     private readonly Option<string[]> _number = Columns("--number", "A column to read as amounts. Its words count as missing.");
-    private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>("--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
-    private readonly Option<string> _loss = new("--loss") { Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default auto: the data chooses.", HelpName = "name" };
+    private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>(
+        "--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
+    private readonly Option<string> _loss = new("--loss")
+    {
+        Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default auto: the data chooses.",
+        HelpName = "name",
+    };
     private readonly Option<bool> _balance = new("--balance") { Description = "Make every class weigh the same, however rare." };
-    private readonly Option<int?> _folds = new Option<int?>("--folds") { Description = "Cross-validate, where 30% of the rows would be held out once.", HelpName = "count" }.AtLeast(2);
-    private readonly Option<double?> _sweep = new("--sweep") { Description = "Search for better settings for this long.", HelpName = "seconds" };
-    private readonly Option<string> _hidden = new("--hidden") { Description = "The sizes of an MLP's hidden layers, such as 64,32.", HelpName = "sizes" };
-    private readonly Option<int?> _passes = new Option<int?>("--passes") { Description = "The most passes over the data. By default the trainer chooses.", HelpName = "count" }.AtLeast(1);
-    private readonly Option<int?> _size = new Option<int?>("--size") { Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.", HelpName = "pixels" }.AtLeast(MinPictureSize);
-    private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>("--augment", "Train a CNN on shifted or mirrored copies of the pictures too.");
-    private readonly Option<bool> _noStock = new("--no-stock") { Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures." };
+    private readonly Option<int?> _folds = new Option<int?>("--folds")
+    {
+        Description = "Cross-validate, where 30% of the rows would be held out once.",
+        HelpName = "count",
+    }.AtLeast(2);
+    private readonly Option<double?> _sweep = new("--sweep")
+    {
+        Description = "Search for better settings for this long.",
+        HelpName = "seconds",
+    };
+    private readonly Option<string> _hidden = new("--hidden")
+    {
+        Description = "The sizes of an MLP's hidden layers, such as 64,32.",
+        HelpName = "sizes",
+    };
+    private readonly Option<int?> _passes = new Option<int?>("--passes")
+    {
+        Description = "The most passes over the data. By default the trainer chooses.",
+        HelpName = "count",
+    }.AtLeast(1);
+    private readonly Option<int?> _size = new Option<int?>("--size")
+    {
+        Description = $"The side to which pictures are resized. By default {DefaultPictureSize}.",
+        HelpName = "pixels",
+    }.AtLeast(MinPictureSize);
+    private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>(
+        "--augment", "Train a CNN on shifted or mirrored copies of the pictures too.");
+    private readonly Option<bool> _noStock = new("--no-stock")
+    {
+        Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures.",
+    };
     private readonly Option<int> _seed = Shell.CommandLine.Seed();
     private readonly FormatOptions _format = new();
 
@@ -52,14 +93,19 @@ internal sealed class TrainCommand
         return command.Does(train.Run);
     }
 
-    private Option[] Options => [_label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed];
+    private Option[] Options =>
+    [
+        _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _sweep, _hidden, _passes,
+        _size, _augment, _noStock, _seed,
+    ];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
     {
         string path = parsed.GetRequiredValue(_file);
         string folder = parsed.GetRequiredValue(_output);
         bool pictures = Directory.Exists(path) && Part.InFolder(path).Length == 0;
-        ModelKind model = parsed.GetValue(_model) ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
+        ModelKind model = parsed.GetValue(_model)
+            ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
         int[]? hidden = parsed.GetValue(_hidden)?.Split(',').Select(size => int.TryParse(size, out int units) ? units : 0).ToArray();
         Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");
         Require(pictures || !new Recipe(model).NeedsPictures, "This --model needs a folder of pictures. For a table, try --model mlp.");
@@ -67,7 +113,9 @@ internal sealed class TrainCommand
         Require(parsed.GetValue(_augment) is null || new Recipe(model).NeedsPictures, "--augment needs --model cnn or --model resnet.");
         Require(hidden is null || model == ModelKind.Mlp, "--hidden needs --model mlp.");
         Require(hidden is null || hidden.Min() > 0, "--hidden takes whole numbers above 0 with commas between them, such as 64,32.");
-        Require(parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds), $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
+        Require(
+            parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds),
+            $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
 
         IEnumerable<(string, ColumnKind)> Given(Option<string[]> option, ColumnKind kind) =>
             (parsed.GetValue(option) ?? []).Select(column => (column, kind));
@@ -80,7 +128,9 @@ internal sealed class TrainCommand
             Ignore = parsed.GetValue(_ignore) ?? [],
             Kinds = [.. Given(_category, ColumnKind.Category), .. Given(_text, ColumnKind.Text), .. Given(_number, ColumnKind.Number)],
         };
-        Problem problem = pictures ? PictureProblem.Read(path, parsed.GetValue(_size) ?? DefaultPictureSize, options) : Problem.Read(path, options);
+        Problem problem = pictures
+            ? PictureProblem.Read(path, parsed.GetValue(_size) ?? DefaultPictureSize, options)
+            : Problem.Read(path, options);
         Leaks.Report(problem, notices.Add);
 
         var recipe = new Recipe(model)

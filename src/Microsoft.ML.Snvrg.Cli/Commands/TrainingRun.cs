@@ -27,7 +27,9 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
     {
         // A sweep takes the folds for itself, so that some rows are left which took no part in its choice.
         Split first = problem.GivenSplit ?? problem.HoldOut(problem.Rows, HeldOutShare, given.Seed);
-        Split[] splits = Folds is int count && SweepTime is null ? problem.Folds(problem.GivenSplit?.Train ?? problem.Rows, count, given.Seed) : [first];
+        Split[] splits = Folds is int count && SweepTime is null
+            ? problem.Folds(problem.GivenSplit?.Train ?? problem.Rows, count, given.Seed)
+            : [first];
         Split[] sweepFolds = SweepTime is null ? [] : problem.Folds(first.Train, Folds ?? DefaultSweepFolds, given.Seed);
         Directory.CreateDirectory(folder);
 
@@ -49,8 +51,11 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
             Notice($"Warning from the trainer: {warning}");
         TrainingReport curve = experiment.Curve(measured.First, splits[0]);
 
-        (string, Outcomes?)[] models = WithStock ? [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)] : [("SNVRG", measured.Ours)];
-        Section metrics = MetricSections.Metrics(splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, models, measured.Baseline);
+        (string, Outcomes?)[] models = WithStock
+            ? [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)]
+            : [("SNVRG", measured.Ours)];
+        Section metrics = MetricSections.Metrics(
+            splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, models, measured.Baseline);
         var suspects = SuspectLabels.Find(problem, model, measured);
         Section?[] candidates =
         [

@@ -27,7 +27,8 @@ internal static class Encoder
         if (rules.Source != SourceKind.Table)
             return rules.Source == SourceKind.LibSvm ? ml.Transforms.NormalizeMinMax(Features) : pipeline;
 
-        string[] Named(params ColumnKind[] kinds) => [.. Order(rules).Where(column => kinds.Contains(column.Kind)).Select(column => column.Name)];
+        string[] Named(params ColumnKind[] kinds) =>
+            [.. Order(rules).Where(column => kinds.Contains(column.Kind)).Select(column => column.Name)];
         List<string> parts = [];
 
         // Gaps are marked within the model, so that a program which loads it gives only the file's own columns.
@@ -40,7 +41,11 @@ internal static class Encoder
 
         ILookup<bool, ModelColumn> isText = WithGaps(rules).ToLookup(column => column.Kind == ColumnKind.Text);
         if (isText[false].Select(column => column.Name).ToArray() is [_, ..] gappy)
-            Mark(isText[false].First(), marks => ml.Transforms.Concatenate(marks, gappy).Append(ml.Transforms.IndicateMissingValues(marks)));
+        {
+            Mark(
+                isText[false].First(), marks => ml.Transforms.Concatenate(marks, gappy).Append(ml.Transforms.IndicateMissingValues(marks)));
+        }
+
         foreach (ModelColumn text in isText[true])
             Mark(text, marks => ml.Transforms.Conversion.MapValue(marks, [KeyValuePair.Create("", true)], text.Name));
 

@@ -38,13 +38,15 @@ internal sealed class Experiment(Problem problem, Learner learner)
             ours.Add(new(labels, Prediction.Read(model.Fitted.Predictor.Transform(model.Encoded.Encode(split.Test)), problem.Target.Task)));
             baseline.Add(new(labels, [.. labels.Select(_ => constant)]));
             string title = $"{Peers.StockName(problem.Target.Task)}, for comparison (--no-stock skips it)";
-            if (withStock && ProgressBar.Run(title, _ => Peers.Stock(problem, model.Encoded, split, learner.Recipe.Balance, learner.Seed)) is Prediction[] predictions)
+            Prediction[]? Stock() => Peers.Stock(problem, model.Encoded, split, learner.Recipe.Balance, learner.Seed);
+            if (withStock && ProgressBar.Run(title, _ => Stock()) is Prediction[] predictions)
                 stock.Add(new(labels, predictions));
             learner.Cancellation.ThrowIfCancellationRequested();
         }
 
         return new Measurement(
-            [.. splits.SelectMany(split => split.Test)], Outcomes.Join(ours), stock.Count == splits.Length ? Outcomes.Join(stock) : null, Outcomes.Join(baseline), first!);
+            [.. splits.SelectMany(split => split.Test)], Outcomes.Join(ours), stock.Count == splits.Length ? Outcomes.Join(stock) : null,
+            Outcomes.Join(baseline), first!);
     }
 
     public TrainedModel Train(int[] rows, string title)
@@ -54,7 +56,10 @@ internal sealed class Experiment(Problem problem, Learner learner)
             return new TrainedModel(encoded, (learner with { Title = title }).Fit(encoded.Train), rows);
 
         Split inner = problem.HoldOut(rows, ValidationShare, learner.Seed);
-        return new TrainedModel(encoded, (learner with { Title = title, Validation = encoded.Encode(inner.Test) }).Fit(encoded.Encode(inner.Train)), inner.Train);
+        return new TrainedModel(
+            encoded,
+            (learner with { Title = title, Validation = encoded.Encode(inner.Test) }).Fit(encoded.Encode(inner.Train)),
+            inner.Train);
     }
 
     /// <summary>
@@ -67,6 +72,7 @@ internal sealed class Experiment(Problem problem, Learner learner)
             return model.Fitted.Report;
 
         Recipe same = learner.Recipe with { WeightDecay = (float?)model.Fitted.Report.WeightDecay };
-        return (learner with { Recipe = same, Title = "Learning curve", Validation = model.Encoded.Encode(split.Test) }).Fit(model.Encoded.Train).Report;
+        return (learner with { Recipe = same, Title = "Learning curve", Validation = model.Encoded.Encode(split.Test) })
+            .Fit(model.Encoded.Train).Report;
     }
 }

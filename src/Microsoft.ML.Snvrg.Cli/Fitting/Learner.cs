@@ -33,7 +33,9 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                 binary.Loss = (BinaryLoss?)Recipe.Loss ?? binary.Loss;
                 return Run(
                     Linear(binary),
-                    options => path ? ml.BinaryClassification.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.BinaryClassification.Trainers.Snvrg(options).Fit(train),
+                    options => path
+                        ? ml.BinaryClassification.Trainers.Snvrg(options).FitPath(train).Best.Model
+                        : ml.BinaryClassification.Trainers.Snvrg(options).Fit(train),
                     model => [[.. model.Model.SubModel.Weights]]);
 
             case TaskKind.Multiclass:
@@ -41,7 +43,9 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                 multiclass.Loss = (MulticlassLoss?)Recipe.Loss ?? multiclass.Loss;
                 return Run(
                     Linear(multiclass),
-                    options => path ? ml.MulticlassClassification.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.MulticlassClassification.Trainers.Snvrg(options).Fit(train),
+                    options => path
+                        ? ml.MulticlassClassification.Trainers.Snvrg(options).FitPath(train).Best.Model
+                        : ml.MulticlassClassification.Trainers.Snvrg(options).Fit(train),
                     model =>
                     {
                         VBuffer<float>[] weights = [];
@@ -54,7 +58,9 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                 regression.Loss = (RegressionLoss?)Recipe.Loss ?? regression.Loss;
                 return Run(
                     Linear(regression),
-                    options => path ? ml.Regression.Trainers.Snvrg(options).FitPath(train).Best.Model : ml.Regression.Trainers.Snvrg(options).Fit(train),
+                    options => path
+                        ? ml.Regression.Trainers.Snvrg(options).FitPath(train).Best.Model
+                        : ml.Regression.Trainers.Snvrg(options).Fit(train),
                     model => [[.. model.Model.Weights]]);
         }
     }
@@ -85,7 +91,11 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
         where TOptions : SnvrgNetworkOptions
     {
         if (Recipe.NeedsPictures && Rules.PictureSize is int size)
-            options.Network = Recipe.Model == ModelKind.Cnn ? Network.LeNet(PictureProblem.Channels, size, size) : Network.ResNet(PictureProblem.Channels, size, size);
+        {
+            options.Network = Recipe.Model == ModelKind.Cnn
+                ? Network.LeNet(PictureProblem.Channels, size, size)
+                : Network.ResNet(PictureProblem.Channels, size, size);
+        }
         else if (Recipe.Hidden is int[] hidden)
             options.Network = Network.Mlp(hidden);
         options.Augmentation = Recipe.Augmentation;

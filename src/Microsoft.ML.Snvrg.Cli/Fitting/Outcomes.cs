@@ -17,7 +17,8 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
 
     public double MeanClassLogLoss => ByClass(outcomes => outcomes.LogLoss);
 
-    public double F1 => 2.0 * Pairs.Count(pair => pair is (1, { Value: 1 })) / (Labels.Count(label => label == 1) + Predictions.Count(prediction => prediction.Value == 1));
+    public double F1 => 2.0 * Pairs.Count(pair => pair is (1, { Value: 1 }))
+        / (Labels.Count(label => label == 1) + Predictions.Count(prediction => prediction.Value == 1));
 
     public double Auc
     {
@@ -45,7 +46,8 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
 
     private IEnumerable<double> Residuals => Pairs.Select(pair => (double)pair.Label - pair.Prediction.Value);
 
-    public static Outcomes Join(IReadOnlyList<Outcomes> parts) => new([.. parts.SelectMany(part => part.Labels)], [.. parts.SelectMany(part => part.Predictions)]);
+    public static Outcomes Join(IReadOnlyList<Outcomes> parts) =>
+        new([.. parts.SelectMany(part => part.Labels)], [.. parts.SelectMany(part => part.Predictions)]);
 
     /// <summary>The shares of the other rows and of this class's rows that lie above each threshold.</summary>
     public (double X, double Y)[] Roc(int positive)
@@ -75,5 +77,6 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
     }
 
     private double ByClass(Func<Outcomes, double> metric) =>
-        Pairs.GroupBy(pair => pair.Label).Average(group => metric(new Outcomes([.. group.Select(pair => pair.Label)], [.. group.Select(pair => pair.Prediction)])));
+        Pairs.GroupBy(pair => pair.Label)
+            .Average(group => metric(new Outcomes([.. group.Select(pair => pair.Label)], [.. group.Select(pair => pair.Prediction)])));
 }

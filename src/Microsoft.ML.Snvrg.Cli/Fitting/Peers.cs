@@ -5,7 +5,9 @@ using Microsoft.ML.Trainers;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
-/// <summary>What a result is held against: doing nothing, and ML.NET's usual linear trainer with its defaults on the same features.</summary>
+/// <summary>
+/// What a result is held against: doing nothing, and ML.NET's usual linear trainer with its defaults on the same features.
+/// </summary>
 internal static class Peers
 {
     // A line that has converged fits its own training rows at least as well as the mean does. The margin is chosen by hand.

@@ -45,8 +45,10 @@ internal sealed record Recipe(ModelKind Model)
     };
 
     public static Enum ParseLoss(string name, TaskKind task) =>
-        Array.Find(Losses(task), loss => name.Equals(NameOf(loss), StringComparison.OrdinalIgnoreCase) || name.Equals(loss.ToString(), StringComparison.OrdinalIgnoreCase))
-        ?? throw new ArgumentException($"--loss {name} is not one for a {task.ToString().ToLowerInvariant()} task. Choose from {string.Join(", ", Losses(task).Select(NameOf))}.");
+        Array.Find(Losses(task), loss => name.Equals(NameOf(loss), StringComparison.OrdinalIgnoreCase)
+            || name.Equals(loss.ToString(), StringComparison.OrdinalIgnoreCase))
+        ?? throw new ArgumentException($"--loss {name} is not one for a {task.ToString().ToLowerInvariant()} task. " +
+            $"Choose from {string.Join(", ", Losses(task).Select(NameOf))}.");
 
     /// <summary>The settings that were not left to the trainer.</summary>
     public string Settings()
@@ -65,5 +67,6 @@ internal sealed record Recipe(ModelKind Model)
         return string.Join(", ", given.OfType<string>().DefaultIfEmpty("defaults"));
     }
 
-    private static string NameOf(Enum loss) => loss is MulticlassLoss.GeneralizedCrossEntropy ? ShortForGeneralized : loss.ToString().ToLowerInvariant();
+    private static string NameOf(Enum loss) =>
+        loss is MulticlassLoss.GeneralizedCrossEntropy ? ShortForGeneralized : loss.ToString().ToLowerInvariant();
 }

@@ -35,17 +35,21 @@ internal sealed class Sweep(Problem problem, Learner learner)
         double Measure(Recipe recipe) => Loss(Outcomes.Join([.. folds.Zip(data, (fold, rows) =>
         {
             Fitted fitted = (learner with { Recipe = recipe, Cancellation = deadline.Token }).Fit(rows.Value.Encoded.Train);
-            return new Outcomes(problem.Labels(fold.Test), Prediction.Read(fitted.Predictor.Transform(rows.Value.Test), problem.Target.Task));
+            return new Outcomes(
+                problem.Labels(fold.Test), Prediction.Read(fitted.Predictor.Transform(rows.Value.Test), problem.Target.Task));
         })]));
 
         var random = new Random(learner.Seed);
         List<Trial> trials = [];
         try
         {
-            foreach (Recipe recipe in Enumerable.Range(0, MaxTrials).Select(number => number == 0 ? learner.Recipe : Draw(random)).DistinctBy(recipe => recipe.Settings()))
+            foreach (Recipe recipe in Enumerable.Range(0, MaxTrials).Select(number => number == 0 ? learner.Recipe : Draw(random))
+                .DistinctBy(recipe => recipe.Settings()))
             {
                 trials.Add(new Trial(trials.Count + 1, recipe, Measure(recipe)));
-                update(Math.Min(1, TimeProvider.System.GetElapsedTime(start) / limit), $"trial {trials.Count}, best loss {trials.Min(trial => trial.Loss):G4}");
+                update(
+                    Math.Min(1, TimeProvider.System.GetElapsedTime(start) / limit),
+                    $"trial {trials.Count}, best loss {trials.Min(trial => trial.Loss):G4}");
             }
         }
         catch (OperationCanceledException) when (!learner.Cancellation.IsCancellationRequested)
@@ -57,7 +61,9 @@ internal sealed class Sweep(Problem problem, Learner learner)
     });
 
     private double Loss(Outcomes outcomes) =>
-        problem.Target.Task == TaskKind.Regression ? outcomes.RmsError : learner.Recipe.Balance ? outcomes.MeanClassLogLoss : outcomes.LogLoss;
+        problem.Target.Task == TaskKind.Regression
+            ? outcomes.RmsError
+            : learner.Recipe.Balance ? outcomes.MeanClassLogLoss : outcomes.LogLoss;
 
     // What the user gave stays as it is.
     private Recipe Draw(Random random)
@@ -69,8 +75,10 @@ internal sealed class Sweep(Problem problem, Learner learner)
         return given.Model switch
         {
             ModelKind.Linear => given with { Loss = given.Loss ?? Pick(Recipe.Losses(problem.Target.Task)), L2 = LogUniform(MinL2, MaxL2) },
-            ModelKind.Sparse => given with { Loss = given.Loss ?? Pick(Recipe.Losses(problem.Target.Task)), Penalty = Pick(SparsePenalties) },
-            ModelKind.Mlp => given with { Hidden = given.Hidden ?? Pick(HiddenSizes), WeightDecay = LogUniform(MinWeightDecay, MaxWeightDecay) },
+            ModelKind.Sparse =>
+                given with { Loss = given.Loss ?? Pick(Recipe.Losses(problem.Target.Task)), Penalty = Pick(SparsePenalties) },
+            ModelKind.Mlp =>
+                given with { Hidden = given.Hidden ?? Pick(HiddenSizes), WeightDecay = LogUniform(MinWeightDecay, MaxWeightDecay) },
             _ => given with { WeightDecay = LogUniform(MinWeightDecay, MaxWeightDecay) },
         };
     }

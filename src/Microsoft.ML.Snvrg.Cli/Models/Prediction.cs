@@ -11,7 +11,8 @@ internal readonly record struct Prediction(float Value, float[] Probabilities, f
     public static Prediction[] Read(IDataView scored, TaskKind task) => task switch
     {
         TaskKind.Binary => ReadBinary(scored),
-        TaskKind.Multiclass => [.. scored.GetColumn<float[]>("Score").Select(shares => new Prediction(Array.IndexOf(shares, shares.Max()), shares))],
+        TaskKind.Multiclass =>
+            [.. scored.GetColumn<float[]>("Score").Select(shares => new Prediction(Array.IndexOf(shares, shares.Max()), shares))],
         _ => [.. scored.GetColumn<float>("Score").Select(score => new Prediction(score, []))],
     };
 

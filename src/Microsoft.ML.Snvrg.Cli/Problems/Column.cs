@@ -57,13 +57,16 @@ internal sealed class Column(string name, IReadOnlyList<int> lines)
 
     public int Count(Func<string, bool> test) => _distinct.Select((value, code) => test(value) ? _counts[code] : 0).Sum();
 
-    /// <summary>The values that name a category or a class. NA is one, and no sign of a gap, among codes like it, such as EU and AS.</summary>
+    /// <summary>
+    /// The values that name a category or a class. NA is one, and no sign of a gap, among codes like it, such as EU and AS.
+    /// </summary>
     public string[] Names(Action<string> notice)
     {
         string[] names = [.. _distinct.Where(value => !CellCleaner.IsMissing(value))];
         bool IsCode(string sign) => sign is [char first, char second] && char.IsLetter(first)
             && (names.Intersect(SalesRegions).Any() || names.Length < 2 * names.Count(name =>
-                name is [char a, char b] && char.IsLetter(a) && char.IsUpper(a) == char.IsUpper(first) && char.IsUpper(b) == char.IsUpper(second)));
+                name is [char a, char b] && char.IsLetter(a) && char.IsUpper(a) == char.IsUpper(first)
+                    && char.IsUpper(b) == char.IsUpper(second)));
         string[] codes = [.. _distinct.Where(value => CellCleaner.IsMissing(value) && IsCode(value))];
         if (codes.Length > 0)
             notice($"In {Wording.Quote(Name)}, '{codes[0]}' was taken for a code like the others. If it means missing, empty those cells.");

@@ -38,7 +38,8 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
 
     private ColumnRule? Guess(Column column, bool leading, bool unnamed)
     {
-        if (column.NamesItsRows && IdentifierName().IsMatch(column.Name) && (numbers.FirstWord(column) is not null || !numbers.HasFractions(column)))
+        if (column.NamesItsRows && IdentifierName().IsMatch(column.Name)
+            && (numbers.FirstWord(column) is not null || !numbers.HasFractions(column)))
             return LeaveOut(column, "it identifies the row");
         if (DateReader.HoldsDates(column))
             return ForDates(column, trendOnly: false);
@@ -50,12 +51,18 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
             return LeaveOut(column, $"it holds times, but {column.Locate(stray)}. To count such cells as missing, pass --number");
         if (numbers.HoldsCodes(column) && numbers.IsMostlyNumbers(column))
         {
-            options.Notice($"{Wording.Quote(column.Name)} is stored as text, and was read as categories. If it holds amounts, pass --number.");
+            options.Notice(
+                $"{Wording.Quote(column.Name)} is stored as text, and was read as categories. If it holds amounts, pass --number.");
             return ForCategories(column);
         }
 
         if (numbers.IsNumeric(column, advice: "pass the column as --number, --category or --ignore"))
-            return leading && NumbersTheRows(column) ? LeaveOut(column, "it numbers the rows. If it is an input, pass --number") : ForNumbers(column);
+        {
+            return leading && NumbersTheRows(column)
+                ? LeaveOut(column, "it numbers the rows. If it is an input, pass --number")
+                : ForNumbers(column);
+        }
+
         if (ForVectors(column) is ColumnRule vectors)
             return vectors;
         if (Prose.Fills(column))
@@ -88,7 +95,11 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         if (rule.MissingWords is string[] words)
             options.Notice($"In {name}, these count as missing: {Wording.List(words.Select(Wording.Quote))}.");
         if (column.Count(cell => cell is not [>= '0' and <= '9', ..] && CellCleaner.IsMissingValue(cell)) is > 0 and int missing)
-            options.Notice($"{name} has no number in {missing:N0} of {column.Length:N0} rows. There the model uses the mean, and knows of the gap.");
+        {
+            options.Notice(
+                $"{name} has no number in {missing:N0} of {column.Length:N0} rows. There the model uses the mean, and knows of the gap.");
+        }
+
         return rule;
     }
 
@@ -99,7 +110,11 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         {
             int? here = NumberText.Vector(cell)?.Length;
             if (length is not null && here != length && column.Distinct.Count(other => other is ['[', ..]) > column.Distinct.Count / 2)
-                options.Notice($"{Wording.Quote(column.Name)} was not read as numbers, since not every list has {length}: {column.Locate(cell)}.");
+            {
+                options.Notice(
+                    $"{Wording.Quote(column.Name)} was not read as numbers, since not every list has {length}: {column.Locate(cell)}.");
+            }
+
             if (here is null || here != (length ??= here))
                 return null;
         }
@@ -107,7 +122,11 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         if (length is null || column.HasFewValues && column.Length > 2 * column.Distinct.Count)
             return null;
         if ((long)length * column.Length > Limits.MaxTrainingCells)
-            throw new InvalidDataException($"the lists in {Wording.Quote(column.Name)} pass the limit of {Limits.MaxTrainingCells:N0} cells.");
+        {
+            throw new InvalidDataException(
+                $"the lists in {Wording.Quote(column.Name)} pass the limit of {Limits.MaxTrainingCells:N0} cells.");
+        }
+
         options.Notice($"Read {Wording.Quote(column.Name)} as lists of {Wording.Count(length.Value, "number")}.");
         return new ColumnRule(column.Name, column.Name, ColumnKind.Vector) { Length = length };
     }
@@ -131,7 +150,8 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
     private ColumnRule ForCategories(Column column)
     {
         // The commonest spelling names a category.
-        string[][] spellings = [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(CellCleaner.Key).Select(group => group.ToArray())];
+        string[][] spellings =
+            [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(CellCleaner.Key).Select(group => group.ToArray())];
         if (Array.Find(spellings, same => same.Length > 1) is string[] example)
         {
             options.Notice($"In {Wording.Quote(column.Name)}, spellings that differ only in case or form count as one, " +

@@ -35,7 +35,8 @@ internal static class DateReader
 
     /// <summary>The order that the cells show, as 25/12/2024 does.</summary>
     public static DateOrder? ShownOrder(Column column) =>
-        column.Distinct.FirstOrDefault(cell => Read(cell, DateOrder.DayFirst) is null != Read(cell, DateOrder.MonthFirst) is null) is string telling
+        column.Distinct
+            .FirstOrDefault(cell => Read(cell, DateOrder.DayFirst) is null != Read(cell, DateOrder.MonthFirst) is null) is string telling
             ? Read(telling, DateOrder.DayFirst) is null ? DateOrder.MonthFirst : DateOrder.DayFirst
             : null;
 

@@ -26,7 +26,8 @@ internal static class Leaks
         rows = [.. rows.Take(SampledRows)];
 
         string[] names = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of).Zip(problem.Inputs)
-            .Where(pair => GivesAway(pair.Second, problem.Target, rows) || (pair.First.Rule.HasGaps && GivesAway(Gaps(pair.Second), problem.Target, rows)))
+            .Where(pair => GivesAway(pair.Second, problem.Target, rows)
+                || (pair.First.Rule.HasGaps && GivesAway(Gaps(pair.Second), problem.Target, rows)))
             .Select(pair => Wording.Quote(pair.First.Rule.Name)).Distinct()];
         if (names.Length > 0)
         {
@@ -42,8 +43,10 @@ internal static class Leaks
         static IEnumerable<(int First, int Second)> Neighbours(int[] order) => order.Zip(order.Skip(1));
         (int First, int Second)[] pairs = column switch
         {
-            ArrayColumn<float> numbers => [.. Neighbours([.. rows.Where(row => !float.IsNaN(numbers.Values[row])).OrderBy(row => numbers.Values[row])])],
-            ArrayColumn<ReadOnlyMemory<char>> text => [.. rows.GroupBy(row => text.Values[row].ToString()).SelectMany(group => Neighbours([.. group]))],
+            ArrayColumn<float> numbers =>
+                [.. Neighbours([.. rows.Where(row => !float.IsNaN(numbers.Values[row])).OrderBy(row => numbers.Values[row])])],
+            ArrayColumn<ReadOnlyMemory<char>> text =>
+                [.. rows.GroupBy(row => text.Values[row].ToString()).SelectMany(group => Neighbours([.. group]))],
             ArrayColumn<bool> flags => [.. rows.GroupBy(row => flags.Values[row]).SelectMany(group => Neighbours([.. group]))],
             _ => [],
         };

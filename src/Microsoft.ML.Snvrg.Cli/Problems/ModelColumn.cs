@@ -19,7 +19,8 @@ internal sealed record ModelColumn(ColumnRule Rule, TimePart? Part)
     /// <summary>Whether this is the first column that is made of the file's, which stands for it in gaps and in range.</summary>
     public bool IsMain => Part is null or TimePart.Trend or TimePart.Seconds;
 
-    public static IEnumerable<ModelColumn> Of(ColumnRule rule) => rule.Parts?.Select(part => new ModelColumn(rule, part)) ?? [new(rule, null)];
+    public static IEnumerable<ModelColumn> Of(ColumnRule rule) =>
+        rule.Parts?.Select(part => new ModelColumn(rule, part)) ?? [new(rule, null)];
 
     /// <summary>A name that is kept free for the model's marks of missing cells.</summary>
     public static string GapName(ColumnRule rule) => $"{rule.Input} (missing)";

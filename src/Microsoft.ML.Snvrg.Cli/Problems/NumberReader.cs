@@ -3,7 +3,9 @@ using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Problems;
 
-/// <summary>Decides which columns are numeric, and how they write numbers. It refuses to guess whether 1,234 is a thousand or one.</summary>
+/// <summary>
+/// Decides which columns are numeric, and how they write numbers. It refuses to guess whether 1,234 is a thousand or one.
+/// </summary>
 internal sealed class NumberReader
 {
     // Up to this share of words among numbers is taken for typing mistakes, and more for a column of codes. Chosen by hand.
@@ -79,7 +81,11 @@ internal sealed class NumberReader
         }
 
         if (evidence is { Percentage: string percentage, Bare: string bare })
-            _options.Notice($"Warning: {column.Locate(percentage)}, but {column.Locate(bare)}. Each is read as written: 84% is 84, and 0.84 is 0.84.");
+        {
+            _options.Notice(
+                $"Warning: {column.Locate(percentage)}, but {column.Locate(bare)}. Each is read as written: 84% is 84, and 0.84 is 0.84.");
+        }
+
         return rule;
     }
 
@@ -152,7 +158,8 @@ internal sealed class NumberReader
         public string? Ambiguous { get; private set; }
 
         public bool IsWord(string cell) =>
-            (NumberText.Qualified(cell, DecimalMark.Point, Unit) ?? NumberText.Qualified(cell, DecimalMark.Comma, Unit)) is null && !CellCleaner.IsMissingValue(cell);
+            (NumberText.Qualified(cell, DecimalMark.Point, Unit) ?? NumberText.Qualified(cell, DecimalMark.Comma, Unit)) is null
+                && !CellCleaner.IsMissingValue(cell);
 
         /// <summary>The unit that every value has. Among plain numbers, "12A" is more likely a code.</summary>
         private static string? CommonUnit(Column column)
@@ -165,7 +172,9 @@ internal sealed class NumberReader
         private void Add(string cell, int count)
         {
             double? withPoint = NumberText.Qualified(cell, DecimalMark.Point, Unit);
-            double? withComma = withPoint is not null && NeedsPoint is not null ? null : NumberText.Qualified(cell, DecimalMark.Comma, Unit);
+            double? withComma = withPoint is not null && NeedsPoint is not null
+                ? null
+                : NumberText.Qualified(cell, DecimalMark.Comma, Unit);
             if ((withPoint ?? withComma) is not double value)
             {
                 if (!CellCleaner.IsMissingValue(cell))

@@ -15,15 +15,24 @@ internal static class PictureProblem
     public static Problem Read(string root, int size, ReadOptions options)
     {
         if (options.Label is not null || options.Ignore.Count > 0 || options.Task == TaskKind.Regression)
-            throw new ArgumentException("The subfolders of pictures are their classes, so leave out --label, --ignore and --task regression.");
+        {
+            throw new ArgumentException(
+                "The subfolders of pictures are their classes, so leave out --label, --ignore and --task regression.");
+        }
+
         if (options.Kinds.Count > 0)
             throw new ArgumentException("Pictures have no columns, so leave out --category, --text and --number.");
 
         PictureFile[] files = PictureFolder.List(root, options.Notice);
         if ((double)files.Length * Channels * size * size > Limits.MaxPictureValues)
-            throw new InvalidDataException($"{files.Length:N0} pictures of {size}x{size} pass the limit of {Limits.MaxPictureValues:N0} values. Pass a smaller --size.");
+        {
+            throw new InvalidDataException(
+                $"{files.Length:N0} pictures of {size}x{size} pass the limit of {Limits.MaxPictureValues:N0} values. " +
+                "Pass a smaller --size.");
+        }
 
-        Picture?[] decoded = Decode([.. files.Select(file => file.Path)], path => PictureReader.Decode(path, size, keepDepth: true), options);
+        Picture?[] decoded = Decode(
+            [.. files.Select(file => file.Path)], path => PictureReader.Decode(path, size, keepDepth: true), options);
         (PictureFile File, Picture Content)[] pictures =
             [.. files.Zip(decoded).Where(pair => pair.Second is not null).Select(pair => (pair.First, pair.Second!))];
         string[] classes = PictureFolder.Classes(root, pictures.Select(picture => picture.File));
@@ -39,11 +48,15 @@ internal static class PictureProblem
             WhiteLevel = white,
         };
         int width = Channels * size * size;
-        ArrayColumn features = Problem.Vectors([.. pictures.Select(picture => new VBuffer<float>(width, picture.Content.Composite(background, white)))], width);
+        ArrayColumn features = Problem.Vectors(
+            [.. pictures.Select(picture => new VBuffer<float>(width, picture.Content.Composite(background, white)))], width);
 
         string[] paths = [.. pictures.Select(picture => Path.GetRelativePath(root, picture.File.Path))];
         ILookup<bool, int> isTest = Enumerable.Range(0, pictures.Length).ToLookup(row => pictures[row].File.IsTest);
-        return new Problem(rules, [features], target, row => paths[row]) { GivenSplit = isTest.Contains(true) ? new([.. isTest[false]], [.. isTest[true]]) : null };
+        return new Problem(rules, [features], target, row => paths[row])
+        {
+            GivenSplit = isTest.Contains(true) ? new([.. isTest[false]], [.. isTest[true]]) : null,
+        };
     }
 
     /// <summary>Decodes files on all cores. One that cannot be read is named, and gives null.</summary>

@@ -28,7 +28,9 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 
     public static Problem Read(string path, ReadOptions options) => InputFile.Read(path, options, file =>
     {
-        Problem problem = file.LibSvm is TextFile text ? FromLibSvm(text, options) : TableProblem.From(new Table(file.Rows(), options), options);
+        Problem problem = file.LibSvm is TextFile text
+            ? FromLibSvm(text, options)
+            : TableProblem.From(new Table(file.Rows(), options), options);
         int unlabelled = problem.Target.Values.Count(float.IsNaN);
         if (unlabelled > 0)
             options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {problem.Target.Values.Length:N0}.");
@@ -42,7 +44,8 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
             throw new InvalidDataException($"training and testing need at least {Limits.MinRows} labelled rows, and it has {count}.");
     }
 
-    public static ArrayColumn Vectors(VBuffer<float>[] rows, int width) => new ArrayColumn<VBuffer<float>>(Features, new VectorDataViewType(NumberDataViewType.Single, width), rows);
+    public static ArrayColumn Vectors(VBuffer<float>[] rows, int width) =>
+        new ArrayColumn<VBuffer<float>>(Features, new VectorDataViewType(NumberDataViewType.Single, width), rows);
 
     /// <summary>These rows, with their label and any more columns.</summary>
     public IDataView View(int[] rows, params ArrayColumn[] more) => new ArrayDataView([.. Inputs, Target.ToColumn(), .. more], rows);
@@ -81,7 +84,11 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         foreach (SparseRow row in LibSvmFile.Rows(text))
         {
             if ((values += row.Values.Length + 1) > Limits.MaxTrainingCells)
-                throw new InvalidDataException($"it has more than the limit of {Limits.MaxTrainingCells:N0} values. Train on a sample, or through the library.");
+            {
+                throw new InvalidDataException(
+                    $"it has more than the limit of {Limits.MaxTrainingCells:N0} values. Train on a sample, or through the library.");
+            }
+
             rows.Add(row);
         }
 
@@ -100,8 +107,13 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         var labels = new Column("label", lines);
         rows.ForEach(row => labels.Add(row.Label));
         var target = Target.From(labels, new NumberReader([labels], separator: null, options), options);
-        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.LibSvm, target.Task, target.Classes, [], target.Name) { FirstIndex = first, Indices = kept };
-        return new Problem(rules, [Vectors([.. rows.Select(row => row.ToVector(first, width, kept))], width)], target, row => $"{lines[row]}");
+        var rules = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.LibSvm, target.Task, target.Classes, [], target.Name)
+        {
+            FirstIndex = first,
+            Indices = kept,
+        };
+        return new Problem(
+            rules, [Vectors([.. rows.Select(row => row.ToVector(first, width, kept))], width)], target, row => $"{lines[row]}");
     }
 
     private IEnumerable<IGrouping<float, int>> Strata(int[] rows, int seed)

@@ -20,7 +20,8 @@ internal static class TableProblem
         if (table.Source.MaxRows > Limits.MaxTrainingCells / table.Names.Length)
         {
             throw new InvalidDataException(
-                $"it has {table.Source.MaxRows:N0} lines of {table.Names.Length:N0} cells, and the limit for training is {Limits.MaxTrainingCells:N0} cells. Train on a sample, or through the library.");
+                $"it has {table.Source.MaxRows:N0} lines of {table.Names.Length:N0} cells, " +
+                $"and the limit for training is {Limits.MaxTrainingCells:N0} cells. Train on a sample, or through the library.");
         }
 
         int? named = options.Label is string name ? table.Find(name) : null;
@@ -43,7 +44,10 @@ internal static class TableProblem
             ? columns[Array.IndexOf(kept, position)]
             : GuessLabel([.. columns.Where((_, i) => !kinds.ContainsKey(kept[i])).DefaultIfEmpty(columns[^1])], options.Notice);
         if (kinds.TryGetValue(kept[Array.IndexOf(columns, label)], out ColumnKind kind))
-            throw new InvalidDataException($"{Flag(kind)} names the label, {Wording.Quote(label.Name)}. Give its kind with --task, or pass another --label.");
+        {
+            throw new InvalidDataException(
+                $"{Flag(kind)} names the label, {Wording.Quote(label.Name)}. Give its kind with --task, or pass another --label.");
+        }
 
         var numbers = new NumberReader(columns, table.Source.Separator, options);
         var target = Target.From(label, numbers, options);
@@ -71,7 +75,8 @@ internal static class TableProblem
         if (rules.Count == 0)
         {
             throw new InvalidDataException(
-                string.Join(' ', chooser.LeftOut.Take(ReasonsShown).Prepend($"no column is left to predict {Wording.Quote(label.Name)} from.")));
+                string.Join(
+                    ' ', chooser.LeftOut.Take(ReasonsShown).Prepend($"no column is left to predict {Wording.Quote(label.Name)} from.")));
         }
 
         var all = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
@@ -89,7 +94,9 @@ internal static class TableProblem
         foreach ((string name, ColumnKind kind) in options.Kinds)
         {
             int index = table.Find(name);
-            string? other = !kept.Contains(index) ? "--ignore" : kinds.TryAdd(index, kind) || kinds[index] == kind ? null : Flag(kinds[index]);
+            string? other = !kept.Contains(index)
+                ? "--ignore"
+                : kinds.TryAdd(index, kind) || kinds[index] == kind ? null : Flag(kinds[index]);
             if (other is not null)
                 throw new InvalidDataException($"{other} and {Flag(kind)} both name {Wording.Quote(table.Names[index])}. Leave one out.");
         }
@@ -123,7 +130,8 @@ internal static class TableProblem
     private static Column GuessLabel(Column[] columns, Action<string> notice)
     {
         Column? named = Array.Find(columns, column => LabelNames.Contains(column.Name, StringComparer.OrdinalIgnoreCase));
-        columns = [.. columns.Where(column => column.Distinct.Count(value => !CellCleaner.IsMissing(value)) > 1).DefaultIfEmpty(columns[^1])];
+        columns =
+            [.. columns.Where(column => column.Distinct.Count(value => !CellCleaner.IsMissing(value)) > 1).DefaultIfEmpty(columns[^1])];
         Column label = named
             ?? (Cells.SameName(columns[^1].Name, "y") ? columns[^1] : null)
             ?? new[] { columns[^1], columns[0] }

@@ -10,7 +10,8 @@ namespace Microsoft.ML.Snvrg.Cli.Problems;
 /// <summary>What is to be predicted.</summary>
 /// <param name="Name">The label's name in the file.</param>
 /// <param name="Task">The kind of prediction.</param>
-/// <param name="Classes">The class names, in the order of every table and of the model's scores: the negative one first if there are two. None for regression.</param>
+/// <param name="Classes">The class names, in the order of every table and of the model's scores: the negative one first if there are two.
+/// None for regression.</param>
 /// <param name="Values">Each row's number or the index of its class, and NaN where it is missing.</param>
 internal sealed partial record Target(string Name, TaskKind Task, string[] Classes, float[] Values)
 {
@@ -51,8 +52,11 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
         return FromNumbers(rule, values, areCodes, options);
     }
 
-    /// <summary>What the spellings of one class have in common. They differ in case, in width or by a full stop, or are the same number or time.</summary>
-    public static string ClassKey(string value) => (NumberText.Plain(value, DecimalMark.Point) ?? NumberText.Plain(value, DecimalMark.Comma))?.ToString(CultureInfo.InvariantCulture)
+    /// <summary>
+    /// What the spellings of one class have in common. They differ in case, in width or by a full stop, or are the same number or time.
+    /// </summary>
+    public static string ClassKey(string value) =>
+        (NumberText.Plain(value, DecimalMark.Point) ?? NumberText.Plain(value, DecimalMark.Comma))?.ToString(CultureInfo.InvariantCulture)
         ?? (value.Contains(':') ? TimeText.Time(value, ClockStart.Hours)?.ToString() : null)
         ?? value.Normalize(NormalizationForm.FormKC).TrimEnd('.').ToUpperInvariant();
 
@@ -60,15 +64,25 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
     {
         string label = $"the label {Wording.Quote(name)}";
         if (classes.Length < 2)
-            throw new InvalidDataException($"{label} has {(classes is [string only] ? $"only the value {Wording.Quote(only)}" : "no values")}, so there is nothing to learn.");
+        {
+            throw new InvalidDataException(
+                $"{label} has {(classes is [string only] ? $"only the value {Wording.Quote(only)}" : "no values")}, " +
+                "so there is nothing to learn.");
+        }
+
         if (classes.Length > Math.Min(Limits.MaxClasses, Math.Max(2, values.Length / 2)))
         {
             throw new InvalidDataException(
-                $"{label} has {classes.Length:N0} different values in {values.Length:N0} rows, too many to be classes (the limit is {Limits.MaxClasses:N0}, or half the rows). Check --label and --task.");
+                $"{label} has {classes.Length:N0} different values in {values.Length:N0} rows, " +
+                $"too many to be classes (the limit is {Limits.MaxClasses:N0}, or half the rows). Check --label and --task.");
         }
 
         if (options.Task == TaskKind.Binary && classes.Length > 2)
-            throw new InvalidDataException($"--task binary needs two classes, but {label} has {Wording.List(classes.Select(Wording.Shorten))}.");
+        {
+            throw new InvalidDataException(
+                $"--task binary needs two classes, but {label} has {Wording.List(classes.Select(Wording.Shorten))}.");
+        }
+
         if (classes.Length == 2 && classes.Where((_, index) => values.Count(value => value == index) < 2).FirstOrDefault() is string lone)
             throw new InvalidDataException($"{label} is {Wording.Quote(lone)} in one row only, too few to both train and test.");
 
@@ -86,9 +100,15 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
 
         var names = new VBuffer<ReadOnlyMemory<char>>(Classes.Length, Array.ConvertAll(Classes, name => name.AsMemory()));
         var annotations = new DataViewSchema.Annotations.Builder();
-        annotations.Add("KeyValues", new VectorDataViewType(TextDataViewType.Instance, Classes.Length), (ref VBuffer<ReadOnlyMemory<char>> buffer) => names.CopyTo(ref buffer));
+        annotations.Add(
+            "KeyValues",
+            new VectorDataViewType(TextDataViewType.Instance, Classes.Length),
+            (ref VBuffer<ReadOnlyMemory<char>> buffer) => names.CopyTo(ref buffer));
         uint[] keys = Array.ConvertAll(Values, value => float.IsNaN(value) ? 0 : (uint)value + 1);
-        return new ArrayColumn<uint>(ColumnName, new KeyDataViewType(typeof(uint), Classes.Length), keys) { Annotations = annotations.ToAnnotations() };
+        return new ArrayColumn<uint>(ColumnName, new KeyDataViewType(typeof(uint), Classes.Length), keys)
+        {
+            Annotations = annotations.ToAnnotations(),
+        };
     }
 
     private static Target FromNumbers(ColumnRule rule, double[] values, bool areCodes, ReadOptions options)
@@ -99,11 +119,15 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
 
         // Classes are numbered from 0 or 1 without gaps, or their column says that it holds classes. Other numbers measure something.
         bool numbered = distinct is [0 or 1, ..] && distinct[^1] - distinct[0] + 1 == distinct.Length;
-        bool classes = options.Task is TaskKind task ? task != TaskKind.Regression : distinct.Length == 2 || (mayBeCodes && (numbered || areCodes || ClassName().IsMatch(name)));
+        bool classes = options.Task is TaskKind task
+            ? task != TaskKind.Regression
+            : distinct.Length == 2 || (mayBeCodes && (numbered || areCodes || ClassName().IsMatch(name)));
         if (options.Task is null && mayBeCodes && distinct.Length > 2)
         {
             options.Notice($"The label has only the whole numbers {Wording.List(distinct)}, and they were taken as " +
-                (classes ? "classes. If they are amounts, pass --task regression." : "amounts. If they are classes, pass --task multiclass."));
+                (classes
+                    ? "classes. If they are amounts, pass --task regression."
+                    : "amounts. If they are classes, pass --task multiclass."));
         }
 
         if (!classes && distinct.Length > 1)
@@ -122,11 +146,13 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
 
     private static Target FromText(Column column, ReadOptions options)
     {
-        if (options.Task == TaskKind.Regression && column.Distinct.FirstOrDefault(cell => Cells.IsWord(cell) && !Cells.IsAmount(cell)) is string word)
+        if (options.Task == TaskKind.Regression
+            && column.Distinct.FirstOrDefault(cell => Cells.IsWord(cell) && !Cells.IsAmount(cell)) is string word)
             throw new InvalidDataException($"regression needs a numeric label, but {column.Locate(word)}.");
 
         // The commonest spelling names a class.
-        string[][] spellings = [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(ClassKey).Select(group => group.ToArray())];
+        string[][] spellings =
+            [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(ClassKey).Select(group => group.ToArray())];
         foreach (string[] same in spellings.Where(same => same.Length > 1).Take(SpellingsShown))
             options.Notice($"Counted as one class: {Wording.List(same.Select(Wording.Quote))}.");
 
@@ -134,8 +160,13 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
         spellings = spellings.Length == 2
             ? [.. spellings.OrderBy(same => Affirmatives.Contains(ClassKey(same[0]))).ThenByDescending(same => same.Sum(column.Count))]
             : [.. spellings.OrderBy(same => ClassKey(same[0]), StringComparer.Ordinal)];
-        Dictionary<string, float> indices = spellings.SelectMany((same, index) => same.Select(value => (value, (float)index))).ToDictionary();
-        Target target = FromClasses(column.Name, Array.ConvertAll(spellings, same => same[0]), column.Map(value => indices.GetValueOrDefault(value, float.NaN)), options);
+        Dictionary<string,
+        float> indices = spellings.SelectMany((same, index) => same.Select(value => (value, (float)index))).ToDictionary();
+        Target target = FromClasses(
+            column.Name,
+            Array.ConvertAll(spellings, same => same[0]),
+            column.Map(value => indices.GetValueOrDefault(value, float.NaN)),
+            options);
         if (spellings.FirstOrDefault(same => same is [string only] && column.Count(only) == 1) is [string rare])
             options.Notice($"A class occurs only once, and may be a typing mistake: {column.Locate(rare)}.");
         return target;
@@ -145,10 +176,15 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
     {
         int index = Array.FindIndex(Classes, name => ClassKey(name) == ClassKey(positive));
         if (Task != TaskKind.Binary || index < 0)
-            throw new ArgumentException($"--positive must name one of two classes, and the label has {Wording.List(Classes.Select(Wording.Quote))}.");
+        {
+            throw new ArgumentException(
+                $"--positive must name one of two classes, and the label has {Wording.List(Classes.Select(Wording.Quote))}.");
+        }
+
         return index == 1 ? this : this with { Classes = [Classes[1], Classes[0]], Values = Array.ConvertAll(Values, value => 1 - value) };
     }
 
-    [GeneratedRegex(@"(\A|[ _.-])(class|type|kind|category|group|species|cluster|code)\z", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"(\A|[ _.-])(class|type|kind|category|group|species|cluster|code)\z", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex ClassName();
 }

@@ -18,7 +18,8 @@ internal static partial class TimeReader
 
     /// <summary>Whether every value is a time. Those that all have one unit, as "45 min" has, are numbers.</summary>
     public static bool HoldsTimes(Column column, NumberReader numbers) =>
-        !numbers.HasUnit(column) && Values(column).Any() && Values(column).All(cell => Read(cell) is not null) && numbers.FirstWord(column) is not null;
+        !numbers.HasUnit(column) && Values(column).Any() && Values(column).All(cell => Read(cell) is not null)
+            && numbers.FirstWord(column) is not null;
 
     /// <summary>The cells that are not times, in a column of many times.</summary>
     public static string[] Strays(Column column)
@@ -37,7 +38,9 @@ internal static partial class TimeReader
             && times.Min() >= TimeSpan.Zero && times.Max() >= Morning && times.Max() <= TimeSpan.FromDays(1);
         string example = start is null ? "" : $" {Wording.Quote(Values(column).First(IsOpen))} was taken for " +
             $"{(start == ClockStart.Hours ? "hours and minutes" : "minutes and seconds")}; if it is not, write it as h:mm:ss.";
-        notice($"Read {Wording.Quote(column.Name)} as {(ofDay ? "times of day, and made of it: seconds, hour" : "durations, in seconds")}.{example}");
+        notice(
+            $"Read {Wording.Quote(column.Name)} as " +
+            $"{(ofDay ? "times of day, and made of it: seconds, hour" : "durations, in seconds")}.{example}");
         return new ColumnRule(column.Name, input, ColumnKind.Time, Parts: ofDay ? [TimePart.Seconds, TimePart.Hour] : [TimePart.Seconds])
         {
             ClockStart = start,

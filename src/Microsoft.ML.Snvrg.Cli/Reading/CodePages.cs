@@ -52,21 +52,24 @@ internal static partial class CodePages
 
         // In Western languages, letters with accents seldom stand side by side.
         bool otherScript = 2 * HighRun().Matches(sample).Sum(run => run.Length) > bytes.Count(value => value > 127);
-        if (CharsetDetector.DetectFromBytes(bytes).Detected is { Confidence: >= TrustedConfidence, Encoding: { CodePage: not (20127 or 28591 or 65001) } detected }
+        if (CharsetDetector.DetectFromBytes(bytes).Detected
+                is { Confidence: >= TrustedConfidence, Encoding: { CodePage: not (20127 or 28591 or 65001) } detected }
             && !(otherScript && detected.GetString(bytes).Any(c => c is >= 'À' and <= 'ɏ' && char.IsLetter(c))))
         {
             return [detected];
         }
 
         // The detector knows the letter frequencies of prose, and a few names are too little for it.
-        var fits = Scripts.Select(script => (script.CodePage, Share: CommonShare(bytes, script.CodePage, script.IsCommonWord))).Where(fit => otherScript && fit.Share >= MinCommonShare);
+        var fits = Scripts.Select(script => (script.CodePage, Share: CommonShare(bytes, script.CodePage, script.IsCommonWord)))
+            .Where(fit => otherScript && fit.Share >= MinCommonShare);
         return [.. fits.OrderByDescending(fit => fit.Share).Select(fit => Encoding.GetEncoding(fit.CodePage)).DefaultIfEmpty(Western)];
     }
 
     /// <summary>The share of the letters beyond ASCII that stand in plausible words under this code page.</summary>
     private static double CommonShare(byte[] bytes, int codePage, Func<string, bool> isCommonWord)
     {
-        string text = Encoding.GetEncoding(codePage, EncoderFallback.ReplacementFallback, new DecoderReplacementFallback("\uFFFD")).GetString(bytes);
+        string text = Encoding.GetEncoding(codePage, EncoderFallback.ReplacementFallback, new DecoderReplacementFallback("\uFFFD"))
+            .GetString(bytes);
         string[] words = [.. ForeignWord().Matches(text).Select(match => match.Value)];
         return words.Where(isCommonWord).Sum(word => word.Length) / Math.Max(1.0, words.Sum(word => word.Length));
     }

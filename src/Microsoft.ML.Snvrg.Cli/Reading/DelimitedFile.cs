@@ -19,7 +19,8 @@ internal static partial class DelimitedFile
         IEnumerable<string> lines = file.Lines().Select((line, index) => index == 0 && SeparatorHint().IsMatch(line) ? "" : line);
         int start = lines.TakeWhile(line => line.TrimStart() is [] or ['#' or '%', ..]).Count();
         string[] sample = [.. lines.Skip(start).Take(SampledLines)];
-        (char separator, double agreement) = Separators.Select(candidate => (candidate, Agreement(sample, candidate))).MaxBy(pair => pair.Item2);
+        (char separator, double agreement) = Separators.Select(candidate => (candidate, Agreement(sample, candidate)))
+            .MaxBy(pair => pair.Item2);
 
         if (options.Expected is [string only] && IsOneColumn(sample, only, agreement))
         {
@@ -43,7 +44,8 @@ internal static partial class DelimitedFile
     // Either its name is all of the first line, or there is no header and nothing cuts the lines alike.
     private static bool IsOneColumn(string[] sample, string name, double agreement) => sample is [string top, ..]
         && (Cells.SameName(top.Trim().Trim('"'), name)
-            || (agreement < StrongAgreement && Agreement([.. sample.Select(Tabbed)], '\t') < 1 && !sample.Any(line => line.Contains(name, StringComparison.OrdinalIgnoreCase))));
+            || (agreement < StrongAgreement && Agreement([.. sample.Select(Tabbed)], '\t') < 1
+                && !sample.Any(line => line.Contains(name, StringComparison.OrdinalIgnoreCase))));
 
     private static string Tabbed(string line) => Spaces().Replace(line.Trim(), match => match.Value[0] == '"' ? match.Value : "\t");
 
@@ -67,7 +69,8 @@ internal static partial class DelimitedFile
         double Under(string[] lines)
         {
             int[] lengths = [.. Parse(lines, separator, quoted: false).Where(row => !row.IsComment).Select(row => row.Cells.Length)];
-            return lengths.Where(length => length > 1).CountBy(length => length).Select(group => (double)group.Value / lengths.Length).DefaultIfEmpty().Max();
+            return lengths.Where(length => length > 1).CountBy(length => length).Select(group => (double)group.Value / lengths.Length)
+                .DefaultIfEmpty().Max();
         }
 
         string[] unquoted = QuotedCell().Replace(string.Join('\n', sample), "x").Split('\n');
@@ -78,7 +81,8 @@ internal static partial class DelimitedFile
     {
         using var text = new LineReader(quoted ? Quotes.Regularize(lines, separator) : lines);
         using SepReader reader = Sep.New(separator)
-            .Reader(options => options with { HasHeader = false, DisableColCountCheck = true, DisableQuotesParsing = !quoted, Unescape = quoted })
+            .Reader(options =>
+                options with { HasHeader = false, DisableColCountCheck = true, DisableQuotesParsing = !quoted, Unescape = quoted })
             .From(text);
         for (int line = 1; reader.MoveNext();)
         {

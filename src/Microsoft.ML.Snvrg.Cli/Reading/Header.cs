@@ -75,14 +75,17 @@ internal sealed record Header(string[] Titles, Row[] Rows, Row[] Skipped)
     public static string ByPosition(int index) => $"Column{index + 1}";
 
     // As under the header of a table in Markdown.
-    private static bool IsRule(Row row) => row.Cells.Any(cell => cell.StartsWith('-')) && row.Cells.All(cell => cell.Trim('-', ':').Length == 0);
+    private static bool IsRule(Row row) =>
+        row.Cells.Any(cell => cell.StartsWith('-')) && row.Cells.All(cell => cell.Trim('-', ':').Length == 0);
 
     private static Row? Guess(Row[] sample, int[] numeric, int width, ReadOptions options)
     {
         Row[] full = [.. sample.Where(row => row.Filled > width / 2 || (width == 2 && row.Cells[0].Length == 0))];
         int[] textual = [.. Enumerable.Range(0, width).Except(numeric)];
-        bool NamesLabel(Row row) => options.Label is string label && row.Cells.Any(cell => Cells.IsWord(cell) && Cells.SameName(cell, label));
-        bool Recurs(Row row) => textual.Any(i => full.Any(other => other.Cells[i] == row.Cells[i] && !other.Cells.SequenceEqual(row.Cells)));
+        bool NamesLabel(Row row) =>
+            options.Label is string label && row.Cells.Any(cell => Cells.IsWord(cell) && Cells.SameName(cell, label));
+        bool Recurs(Row row) =>
+            textual.Any(i => full.Any(other => other.Cells[i] == row.Cells[i] && !other.Cells.SequenceEqual(row.Cells)));
 
         // Above the data, words stand where numbers belong; but beside numbers and a common category, a word is a typing mistake.
         // Units and group names repeat themselves, and column names do not.
@@ -92,11 +95,13 @@ internal sealed record Header(string[] Titles, Row[] Rows, Row[] Skipped)
         if (best is not null || full is not [Row top, ..])
             return best;
 
-        // Failing that, a name occurs once in its column, while a category comes back; and numbers that are names count from 0, or are years.
+        // Failing that, a name occurs once in its column, while a category comes back;
+        // and numbers that are names count from 0, or are years.
         if (full.Take(3).FirstOrDefault(row => NamesLabel(row) && !Recurs(row)) is Row named)
             return named;
         double[] numbers = [.. top.Cells.Select(cell => NumberText.Plain(cell, DecimalMark.Point)).OfType<double>()];
-        bool counts = numbers is [0 or (>= 1900 and <= 2100), _, _, ..] && numbers.Index().All(number => number.Item == numbers[0] + number.Index);
+        bool counts = numbers is [0 or (>= 1900 and <= 2100), _, _, ..]
+            && numbers.Index().All(number => number.Item == numbers[0] + number.Index);
         return !Recurs(top) && (numeric.Length == 0 || counts) ? top : null;
     }
 }

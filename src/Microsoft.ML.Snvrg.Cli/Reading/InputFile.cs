@@ -42,7 +42,8 @@ internal sealed partial class InputFile
 
     public RowSource Rows() => _table?.Invoke() ?? throw new InvalidDataException("it is a LIBSVM file, where a table is needed.");
 
-    // Otherwise GZipStream reads a file that was cut short as a shorter file. .NET reads the switch once, before it unpacks anything, a model included.
+    // Otherwise GZipStream reads a file that was cut short as a shorter file.
+    // .NET reads the switch once, before it unpacks anything, a model included.
     [ModuleInitializer]
     internal static void RequireWholeGzipFiles() => AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
 
@@ -83,10 +84,14 @@ internal sealed partial class InputFile
         return LibSvmStart().IsMatch(head) ? new(table: null, text) : new(() => DelimitedFile.Open(text, options), libSvm: null);
     }
 
-    [GeneratedRegex("""\A\s*(\[\s*[\[{]|\{\s*"|<[?!]|<(html|table|head|body)\b|<[a-z][^,;\t|\n]*>\s*\n\s*<)|\A(\s*%.*\n)*\s*@relation\s""", RegexOptions.IgnoreCase | RegexOptions.NonBacktracking)]
+    [GeneratedRegex(
+        """\A\s*(\[\s*[\[{]|\{\s*"|<[?!]|<(html|table|head|body)\b|<[a-z][^,;\t|\n]*>\s*\n\s*<)|\A(\s*%.*\n)*\s*@relation\s""",
+        RegexOptions.IgnoreCase | RegexOptions.NonBacktracking)]
     private static partial Regex Markup();
 
     // Comments and rows without features, then nothing but a label, if any, and index:value pairs.
-    [GeneratedRegex(@"\A([ \t]*([-+]?[\d.]+[ \t]*)?(#.*)?\n)*[ \t]*([-+]?[\w.,+]+|\d+:[^\s:;]+)([ \t]+(qid|\d+):[^\s:;]+)+[ \t]*(#.*)?(\n|\z)", RegexOptions.NonBacktracking)]
+    [GeneratedRegex(
+        @"\A([ \t]*([-+]?[\d.]+[ \t]*)?(#.*)?\n)*[ \t]*([-+]?[\w.,+]+|\d+:[^\s:;]+)([ \t]+(qid|\d+):[^\s:;]+)+[ \t]*(#.*)?(\n|\z)",
+        RegexOptions.NonBacktracking)]
     private static partial Regex LibSvmStart();
 }

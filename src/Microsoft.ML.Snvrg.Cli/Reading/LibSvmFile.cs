@@ -44,7 +44,8 @@ internal static class LibSvmFile
         foreach ((int i, string pair) in pairs.Index())
         {
             int colon = pair.IndexOf(':');
-            if (colon < 0 || !int.TryParse(pair.AsSpan(0, colon), NumberStyles.None, CultureInfo.InvariantCulture, out indices[i]) || !TryParseFinite(pair.AsSpan(colon + 1), out values[i]))
+            if (colon < 0 || !int.TryParse(pair.AsSpan(0, colon), NumberStyles.None, CultureInfo.InvariantCulture, out indices[i])
+                || !TryParseFinite(pair.AsSpan(colon + 1), out values[i]))
                 throw new InvalidDataException($"line {line} has {Wording.Quote(pair)} where index:value belongs.");
         }
 

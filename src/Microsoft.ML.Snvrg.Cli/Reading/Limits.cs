@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Cli.Reading;
 
-/// <summary>What the tool refuses. All are chosen by hand, so that a run fits an ordinary computer's memory; docs/tool.md lists them.</summary>
+/// <summary>
+/// What the tool refuses. All are chosen by hand, so that a run fits an ordinary computer's memory; docs/tool.md lists them.
+/// </summary>
 internal static class Limits
 {
     public const int MinRows = 10;

@@ -25,7 +25,9 @@ internal sealed record Part(string Location, OrderedDictionary<string, string> K
                 $"'{folder}' is a Delta or Hudi table, whose files also hold rows that were deleted. Export it as plain Parquet.");
         }
 
-        IEnumerable<string> parts = parquet.Length > 0 ? parquet : Files(folder).Where(file => Name(file).StartsWith("part-", StringComparison.Ordinal));
+        IEnumerable<string> parts = parquet.Length > 0
+            ? parquet
+            : Files(folder).Where(file => Name(file).StartsWith("part-", StringComparison.Ordinal));
         return [.. parts.Select(file => new Part(file, KeysOf(Path.GetRelativePath(folder, file))))];
     }
 

@@ -95,5 +95,6 @@ internal static class Quotes
         return place;
     }
 
-    private static InvalidDataException Unclosed(long line) => new($"line {line} has a quoted cell that is not closed, or goes on after its closing quotation mark.");
+    private static InvalidDataException Unclosed(long line) =>
+        new($"line {line} has a quoted cell that is not closed, or goes on after its closing quotation mark.");
 }

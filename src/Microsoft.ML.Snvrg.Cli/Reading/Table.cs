@@ -27,13 +27,18 @@ internal sealed partial class Table
         Source = source;
         _options = options;
         long cells = 0;
-        Row[] head = [.. source.Rows.TakeWhile((row, index) => index < MinSampledRows || (index < SampledRows && (cells += row.Cells.Length) < SampledCells))];
+        Row[] head = [.. source.Rows.TakeWhile(
+            (row, index) => index < MinSampledRows || (index < SampledRows && (cells += row.Cells.Length) < SampledCells))];
         if (head.Length == 0)
             throw new InvalidDataException("it has no rows of data.");
 
         _width = source.Names?.Length ?? Width(head);
         if (_width > Limits.MaxColumns)
-            throw new InvalidDataException($"it has {_width:N0} columns, and the limit is {Limits.MaxColumns:N0}. LIBSVM's format takes more.");
+        {
+            throw new InvalidDataException(
+                $"it has {_width:N0} columns, and the limit is {Limits.MaxColumns:N0}. LIBSVM's format takes more.");
+        }
+
         if (source.Names is not null)
         {
             Names = Header.Names(Array.ConvertAll(source.Names, CellCleaner.Tidy), _width);
@@ -84,12 +89,14 @@ internal sealed partial class Table
     public Storage StorageOf(int column) => Source.Storage.ElementAtOrDefault(column);
 
     /// <summary>The column with this name, in any case and spacing, or -1.</summary>
-    public int IndexOf(string name) => Array.IndexOf(Names, name) is >= 0 and int exact ? exact : Array.FindIndex(Names, other => Cells.SameName(other, name));
+    public int IndexOf(string name) =>
+        Array.IndexOf(Names, name) is >= 0 and int exact ? exact : Array.FindIndex(Names, other => Cells.SameName(other, name));
 
     /// <summary>The column with this name, in the header or in one of its two rows, or at this position from 1.</summary>
     public int Find(string name) =>
         IndexOf(name) is >= 0 and int named ? named
-        : _header?.Rows.SelectMany(row => row.Cells.Index()).Where(cell => Cells.SameName(cell.Item, name)).ToArray() is [var only] ? only.Index
+        : _header?.Rows.SelectMany(row => row.Cells.Index()).Where(cell => Cells.SameName(cell.Item, name)).ToArray()
+            is [var only] ? only.Index
         : int.TryParse(name, out int position) && position >= 1 && position <= Names.Length ? position - 1
         : throw new InvalidDataException($"it has no column '{name}'. Its columns are {Wording.List(Names.Select(Wording.Shorten), 20)}.");
 
@@ -109,7 +116,8 @@ internal sealed partial class Table
         // What may be a total or a footnote is held back, and is one if no data follows it.
         Func<Row, bool> mayBeFootnote = FootnoteTest();
         var held = new Queue<Row>();
-        foreach (Row row in Source.Rows.Where(row => row.Line >= _firstLine || _header?.Rows.Any(header => header.Line == row.Line) != true))
+        int[] headerLines = [.. _header?.Rows.Select(row => row.Line) ?? []];
+        foreach (Row row in Source.Rows.Where(row => !headerLines.Contains(row.Line)))
         {
             if (row.Line < _firstLine || (row.IsComment && (!Fits(row) || (row.Filled == 1 && _width > 2))) || RepeatsHeader(row))
             {
@@ -127,15 +135,21 @@ internal sealed partial class Table
         if (count == 0)
             throw new InvalidDataException("it has no rows of data.");
         if (skippedCount > 0)
-            _options.Notice($"Skipped as titles, comments, units or totals: line {string.Join(", ", skipped)}{(skippedCount > skipped.Count ? $" and {skippedCount - skipped.Count:N0} more" : "")}.");
+        {
+            _options.Notice(
+                "Skipped as titles, comments, units or totals: line " +
+                $"{string.Join(", ", skipped)}{(skippedCount > skipped.Count ? $" and {skippedCount - skipped.Count:N0} more" : "")}.");
+        }
     }
 
     private Func<Row, bool> FootnoteTest()
     {
-        HashSet<string> common = [.. Sample.SelectMany(row => row.Cells.Where(cell => cell.Length > 0).Distinct()).CountBy(cell => cell).Where(pair => pair.Value > 1).Select(pair => pair.Key)];
+        HashSet<string> common = [.. Sample.SelectMany(row => row.Cells.Where(cell => cell.Length > 0).Distinct())
+            .CountBy(cell => cell).Where(pair => pair.Value > 1).Select(pair => pair.Key)];
         bool rowsAreFuller = 2 * Sample.Count(row => row.Filled > 1) > Sample.Length;
         bool IsLoneRemark(Row row) => rowsAreFuller && row.Filled == 1 && Cells.IsWord(row.Cells[0]) && !common.Contains(row.Cells[0]);
-        bool IsTotal(Row row) => _width > 1 && row.Cells.Any(cell => cell.Length > 0 && char.IsLetter(cell[0]) && Total().IsMatch(cell) && !common.Contains(cell));
+        bool IsTotal(Row row) => _width > 1
+            && row.Cells.Any(cell => cell.Length > 0 && char.IsLetter(cell[0]) && Total().IsMatch(cell) && !common.Contains(cell));
         return row => Fits(row) ? IsLoneRemark(row) || IsTotal(row) : row.Filled == 1 || IsTotal(row);
     }
 
@@ -146,20 +160,25 @@ internal sealed partial class Table
 
     private bool RepeatsHeader(Row row) => Array.Exists(_repeatable, cells => row.Cells.AsSpan().SequenceEqual(cells));
 
-    private bool Fits(Row row) => row.Cells.Length == _width || (row.Cells.Length > _width && row.Cells.Skip(_width).All(cell => cell.Length == 0));
+    private bool Fits(Row row) =>
+        row.Cells.Length == _width || (row.Cells.Length > _width && row.Cells.Skip(_width).All(cell => cell.Length == 0));
 
-    private InvalidDataException Misfit(Row row) => new($"line {row.Line} has {row.Cells.Length} cells, where most rows have {_width}. Look for a missing or unquoted separator.");
+    private InvalidDataException Misfit(Row row) =>
+        new($"line {row.Line} has {row.Cells.Length} cells, where most rows have {_width}. Look for a missing or unquoted separator.");
 
     private static bool IsNumeric(Row[] rows, int column) =>
-        rows.Count(row => Cells.IsNumber(row.Cells[column])) is > 0 and int numbers && numbers >= rows.Count(row => Cells.IsWord(row.Cells[column]));
+        rows.Count(row => Cells.IsNumber(row.Cells[column])) is > 0 and int numbers
+            && numbers >= rows.Count(row => Cells.IsWord(row.Cells[column]));
 
     /// <summary>The commonest number of cells, less the empty columns that a separator at the end of each line makes.</summary>
     private static int Width(Row[] head)
     {
-        int length = head.Where(row => row.Cells.Length > 1 && !row.IsComment).CountBy(row => row.Cells.Length).DefaultIfEmpty(new(head[^1].Cells.Length, 1)).MaxBy(group => group.Value).Key;
+        int length = head.Where(row => row.Cells.Length > 1 && !row.IsComment).CountBy(row => row.Cells.Length)
+            .DefaultIfEmpty(new(head[^1].Cells.Length, 1)).MaxBy(group => group.Value).Key;
         return 1 + head.Where(row => row.Cells.Length == length).Max(row => Array.FindLastIndex(row.Cells, cell => cell.Length > 0));
     }
 
-    [GeneratedRegex(@"\A((grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計):?\z", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"\A((grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計):?\z", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex Total();
 }

@@ -48,12 +48,18 @@ internal sealed class TextFile
         if (known is not null || broken == 0)
             return file;
         if (valid > broken || markedUtf8)
-            throw new InvalidDataException($"it is UTF-8, but line {firstBrokenLine} has a character in another encoding. Retype it, or pass --encoding.");
+        {
+            throw new InvalidDataException(
+                $"it is UTF-8, but line {firstBrokenLine} has a character in another encoding. Retype it, or pass --encoding.");
+        }
 
         // Latin-1 gives each byte the character of the same number.
         Encoding[] legacy = CodePages.Guess(new TextFile(open, Encoding.Latin1, options.Cancellation).Lines());
-        string others = legacy.Length > 1 ? $" It could also be {string.Join(" or ", legacy.Skip(1).Select(encoding => encoding.WebName))}." : "";
-        options.Notice($"The file is not Unicode, and was read as {legacy[0].WebName}.{others} If its letters look wrong, pass --encoding.");
+        string others = legacy.Length > 1
+            ? $" It could also be {string.Join(" or ", legacy.Skip(1).Select(encoding => encoding.WebName))}."
+            : "";
+        options.Notice(
+            $"The file is not Unicode, and was read as {legacy[0].WebName}.{others} If its letters look wrong, pass --encoding.");
         return new TextFile(open, legacy[0], options.Cancellation) { LineCount = file.LineCount, HasQuotes = file.HasQuotes };
     }
 

@@ -12,7 +12,8 @@ internal static class CsvWriter
     /// <summary>Returns the number of rows below the header.</summary>
     public static long Write(Stream stream, IEnumerable<string> header, IEnumerable<IEnumerable<string>> rows)
     {
-        using SepWriter writer = Sep.New(',').Writer(options => options with { Escape = true, WriteHeader = false }).To(stream, leaveOpen: true);
+        using SepWriter writer = Sep.New(',').Writer(options => options with { Escape = true, WriteHeader = false })
+            .To(stream, leaveOpen: true);
         long count = -1;
         foreach (IEnumerable<string> cells in rows.Prepend(header))
         {
@@ -30,7 +31,8 @@ internal static class CsvWriter
     /// or a tab, where a spreadsheet that expects those separators starts another.
     /// </summary>
     private static string Defuse(string cell) => cell.AsSpan().ContainsAny(Signs)
-        ? string.Join(';', cell.Split(';').Select(part => string.Join('\t', part.Split('\t').Select(piece => IsFormula(piece.Trim().TrimStart('"')) ? "'" + piece : piece))))
+        ? string.Join(';', cell.Split(';').Select(part =>
+            string.Join('\t', part.Split('\t').Select(piece => IsFormula(piece.Trim().TrimStart('"')) ? "'" + piece : piece))))
         : cell;
 
     private static bool IsFormula(string text) => text.Length > 1 && Signs.Contains(text[0]) && !Cells.IsNumber(text);

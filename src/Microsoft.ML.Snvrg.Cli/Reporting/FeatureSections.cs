@@ -16,7 +16,9 @@ internal static class FeatureSections
     private const int MaxShuffledColumns = 200;
     private const int MaxShuffledRows = 2000;
 
-    /// <summary>Ranks a linear model's features by weight times spread, since a large weight on a feature that hardly varies moves few scores.</summary>
+    /// <summary>
+    /// Ranks a linear model's features by weight times spread, since a large weight on a feature that hardly varies moves few scores.
+    /// </summary>
     public static Section FromWeights(Problem problem, TrainedModel model, float[][] weights)
     {
         double[] spreads = StandardDeviations(model.Encoded.Train, weights[0].Length);
@@ -27,7 +29,8 @@ internal static class FeatureSections
             return (slot, best, weights[best][slot] - (weights.Length > 1 ? weights.Average(row => row[slot]) : 0));
         }
 
-        var strongest = Enumerable.Range(0, spreads.Length).Where(slot => spreads[slot] > 0).Select(Strongest).Where(feature => feature.Weight != 0)
+        var strongest = Enumerable.Range(0, spreads.Length).Where(slot => spreads[slot] > 0).Select(Strongest)
+            .Where(feature => feature.Weight != 0)
             .OrderByDescending(feature => Math.Abs(feature.Weight) * spreads[feature.Slot]).Take(Shown).ToArray();
         double[] strengths = [.. strongest.Select(feature => feature.Weight * spreads[feature.Slot])];
         double[] bars = Array.ConvertAll(strengths, strength => strength / Math.Abs(strengths[0]));
@@ -39,7 +42,8 @@ internal static class FeatureSections
             string direction = feature.Weight > 0 ? "higher" : "lower";
             string effect = target.Task switch
             {
-                TaskKind.Binary => $"{Wording.Quote(target.Name)} is more likely {Wording.Quote(target.Classes[feature.Weight > 0 ? 1 : 0])}",
+                TaskKind.Binary =>
+                    $"{Wording.Quote(target.Name)} is more likely {Wording.Quote(target.Classes[feature.Weight > 0 ? 1 : 0])}",
                 TaskKind.Multiclass => $"{Wording.Quote(target.Name)} is more likely {Wording.Quote(target.Classes[feature.Class])}",
                 _ => $"{Wording.Quote(target.Name)} is {(perUnit ? Wording.Amount(Math.Abs(feature.Weight), 3) + " " : "")}{direction}",
             };
@@ -48,13 +52,16 @@ internal static class FeatureSections
 
         return new Section(Title, ["When", "Then", "Strength"], [.. strongest.Zip(bars, Row)])
         {
-            Note = "With all else equal. Strength is how far a feature moves the scores of these rows, beside the strongest. It shows what the model uses, not what causes the label.",
+            Note = "With all else equal. Strength is how far a feature moves the scores of these rows, beside the strongest. " +
+                "It shows what the model uses, not what causes the label.",
             FirstNumber = 2,
             Bars = bars,
         };
     }
 
-    /// <summary>Ranks a table's columns by how much worse the model does on held-out rows when one is shuffled. Null if there are too many.</summary>
+    /// <summary>
+    /// Ranks a table's columns by how much worse the model does on held-out rows when one is shuffled. Null if there are too many.
+    /// </summary>
     public static Section? FromShuffling(Problem problem, TrainedModel model, int[] heldOut, int seed)
     {
         if (problem.Rules.Columns.Length is 0 or > MaxShuffledColumns)
@@ -71,17 +78,24 @@ internal static class FeatureSections
         var whole = model.Encoded.Transformer.Append(model.Fitted.Predictor);
         double Loss(ColumnRule? shuffled)
         {
-            ArrayColumn[] inputs = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of).Zip(problem.Inputs, (column, values) => values.Select(column.Rule == shuffled ? others : rows))];
-            var outcomes = new Outcomes(problem.Labels(rows), Prediction.Read(whole.Transform(new ArrayDataView(inputs, rows.Length)), task));
+            ArrayColumn[] inputs = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of)
+                .Zip(problem.Inputs, (column, values) => values.Select(column.Rule == shuffled ? others : rows))];
+            var outcomes = new Outcomes(
+                problem.Labels(rows), Prediction.Read(whole.Transform(new ArrayDataView(inputs, rows.Length)), task));
             return task == TaskKind.Regression ? outcomes.RmsError : outcomes.LogLoss;
         }
 
         double intact = Loss(null);
-        var rises = problem.Rules.Columns.Select(rule => (rule.Name, Rise: Loss(rule) - intact)).Where(column => column.Rise > 0).OrderByDescending(column => column.Rise).Take(Shown).ToArray();
+        var rises = problem.Rules.Columns.Select(rule => (rule.Name, Rise: Loss(rule) - intact))
+            .Where(column => column.Rise > 0).OrderByDescending(column => column.Rise).Take(Shown).ToArray();
         string loss = task == TaskKind.Regression ? "RMS error" : "Log loss";
-        return new Section(Title, ["When", $"{loss} rises by"], [.. rises.Select(column => new[] { $"{Wording.Quote(column.Name)} is shuffled", Wording.Amount(column.Rise, 3) })])
+        return new Section(
+            Title,
+            ["When", $"{loss} rises by"],
+            [.. rises.Select(column => new[] { $"{Wording.Quote(column.Name)} is shuffled", Wording.Amount(column.Rise, 3) })])
         {
-            Note = "A network has no weight for each column. This is how much worse it does on the held-out rows without the column's true values.",
+            Note = "A network has no weight for each column. " +
+                "This is how much worse it does on the held-out rows without the column's true values.",
             Bars = [.. rises.Select(column => column.Rise / rises[0].Rise)],
         };
     }
@@ -108,7 +122,8 @@ internal static class FeatureSections
             if (column.Kind == ColumnKind.Number)
             {
                 string step = Wording.Amount(Spread(problem, column, model.Rows), 3);
-                return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}", true);
+                return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}",
+                    true);
             }
 
             VBuffer<ReadOnlyMemory<char>> slotNames = default;
@@ -119,11 +134,14 @@ internal static class FeatureSections
                 TimePart.Weekday => ($"{name} is a {value}", true),
                 TimePart.Month => ($"{name} is in {value}", true),
                 TimePart.Hour => ($"{name} is in the hour from {value}", true),
-                _ => column.Kind == ColumnKind.Category ? ($"{name} is {Wording.Quote(value)}", true) : ($"{name} {DescribeNgram(value)}", false),
+                _ => column.Kind == ColumnKind.Category
+                    ? ($"{name} is {Wording.Quote(value)}", true)
+                    : ($"{name} {DescribeNgram(value)}", false),
             };
         }
 
-        ColumnRule gappy = Encoder.WithGaps(problem.Rules).SelectMany(column => Enumerable.Repeat(column.Rule, column.Rule.Length ?? 1)).ElementAt(slot);
+        ColumnRule gappy = Encoder.WithGaps(problem.Rules).SelectMany(column => Enumerable.Repeat(column.Rule, column.Rule.Length ?? 1))
+            .ElementAt(slot);
         return ($"{Wording.Quote(gappy.Name)} is missing", gappy.Length is null);
     }
 
@@ -135,7 +153,9 @@ internal static class FeatureSections
             return $"has the word{(parts.Contains('|') ? "s" : "")} {Wording.Quote(parts.Replace('|', ' '))}";
 
         string letters = Wording.Quote(parts.Replace("<␂>", "").Replace("<␃>", "").Replace("<␠>", " ").Replace("|", ""));
-        return parts.StartsWith("<␂>", StringComparison.Ordinal) ? $"starts with {letters}" : parts.EndsWith("<␃>", StringComparison.Ordinal) ? $"ends with {letters}" : $"has the letters {letters}";
+        return parts.StartsWith("<␂>", StringComparison.Ordinal)
+            ? $"starts with {letters}"
+            : parts.EndsWith("<␃>", StringComparison.Ordinal) ? $"ends with {letters}" : $"has the letters {letters}";
     }
 
     /// <summary>What the normaliser divided a column by: its standard deviation, with the mean in place of a missing value.</summary>

@@ -4,7 +4,10 @@ using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
-/// <summary>One page with its styles and pictures inside it. All text passes through <see cref="Text"/>, and the page may run no script and load nothing.</summary>
+/// <summary>
+/// One page with its styles and pictures inside it. All text passes through <see cref="Text"/>, and the page may run no script and load
+/// nothing.
+/// </summary>
 internal sealed class HtmlReport(string title)
 {
     // The darkest cell of a matrix, on which black text is still easy to read.
@@ -23,13 +26,22 @@ internal sealed class HtmlReport(string title)
     public void Add(Section section)
     {
         string Align(int column) => column >= section.FirstNumber ? " class=\"number\"" : "";
-        string Shade(int row, int column) => section.Shade?.Invoke(row, column) is > 0 and double share ? $" style=\"background:rgba(0,114,178,{MaxShade * share:F3})\"" : "";
-        string Bar(int row) => section.Bars?[row] is double bar ? $"<td class=\"bar\"><div{(bar < 0 ? " class=\"negative\"" : "")} style=\"width:{100 * Math.Abs(bar):F0}%\"></div></td>" : "";
+        string Shade(int row, int column) => section.Shade?.Invoke(row, column) is > 0 and double share
+            ? $" style=\"background:rgba(0,114,178,{MaxShade * share:F3})\""
+            : "";
+        string Bar(int row) => section.Bars?[row] is double bar
+            ? $"<td class=\"bar\"><div{(bar < 0 ? " class=\"negative\"" : "")} style=\"width:{100 * Math.Abs(bar):F0}%\"></div></td>"
+            : "";
 
         Line($"<h2>{Text(section.Title)}</h2>\n<div class=\"scroll\"><table>");
-        Line($"<tr>{string.Concat(section.Header.Select((name, column) => $"<th{Align(column)}>{Text(name)}</th>"))}{(section.Bars is null ? "" : "<th></th>")}</tr>");
+        Line($"<tr>{string.Concat(section.Header.Select((name, column) => $"<th{Align(column)}>{Text(name)}</th>"))}"
+            + $"{(section.Bars is null ? "" : "<th></th>")}</tr>");
         foreach ((int row, string[] cells) in section.Rows.Index())
-            Line($"<tr>{string.Concat(cells.Select((cell, column) => $"<td{Align(column)}{Shade(row, column)}>{Text(cell)}</td>"))}{Bar(row)}</tr>");
+        {
+            Line($"<tr>{string.Concat(cells.Select((cell, column) => $"<td{Align(column)}{Shade(row, column)}>{Text(cell)}</td>"))}"
+                + $"{Bar(row)}</tr>");
+        }
+
         Line("</table></div>");
         if (section.Note is string note)
             Line($"<p class=\"note\">{Text(note)}</p>");
@@ -40,7 +52,9 @@ internal sealed class HtmlReport(string title)
         Line("<div class=\"charts\">");
         foreach (Chart chart in charts)
         {
-            Line($"<figure><h2>{Text(chart.Title)}</h2><img alt=\"{Text(chart.Title)}\" src=\"data:image/png;base64,{Convert.ToBase64String(chart.Png)}\">");
+            Line(
+                $"<figure><h2>{Text(chart.Title)}</h2><img alt=\"{Text(chart.Title)}\" " +
+                $"src=\"data:image/png;base64,{Convert.ToBase64String(chart.Png)}\">");
             Line($"<figcaption>{Text(chart.Caption)}</figcaption></figure>");
         }
 

@@ -18,25 +18,42 @@ internal static class MetricSections
         {
             TaskKind.Binary =>
             [
-                ("Error", o => o.Error, "0.00%"), ("Mean error of a class", o => o.MeanClassError, "0.00%"), ("AUC", o => o.Auc, "F4"), ("F1", o => o.F1, "F4"), ("Log loss", o => o.LogLoss, "F4"),
+                ("Error", o => o.Error, "0.00%"), ("Mean error of a class", o => o.MeanClassError, "0.00%"),
+                ("AUC", o => o.Auc, "F4"), ("F1", o => o.F1, "F4"), ("Log loss", o => o.LogLoss, "F4"),
             ],
-            TaskKind.Multiclass => [("Error", o => o.Error, "0.00%"), ("Mean error of a class", o => o.MeanClassError, "0.00%"), ("Log loss", o => o.LogLoss, "F4")],
-            _ => [("RMS error", o => o.RmsError, "amount"), ("Mean absolute error", o => o.MeanAbsoluteError, "amount"), ("R squared", o => o.RSquared, "F4")],
+            TaskKind.Multiclass =>
+            [
+                ("Error", o => o.Error, "0.00%"), ("Mean error of a class", o => o.MeanClassError, "0.00%"),
+                ("Log loss", o => o.LogLoss, "F4"),
+            ],
+            _ =>
+            [
+                ("RMS error", o => o.RmsError, "amount"), ("Mean absolute error", o => o.MeanAbsoluteError, "amount"),
+                ("R squared", o => o.RSquared, "F4"),
+            ],
         };
 
         // Adding 0 turns a rounded -0 into 0.
-        static string Show(double value, string format) => !double.IsFinite(value) ? "-" : format == "amount" ? Wording.Amount(value, 5) : (Math.Round(value, 4) + 0.0).ToString(format, null);
+        static string Show(double value, string format) => !double.IsFinite(value)
+            ? "-"
+            : format == "amount" ? Wording.Amount(value, 5) : (Math.Round(value, 4) + 0.0).ToString(format, null);
         string[] Row(string name, Outcomes? outcomes) => outcomes is null
             ? [name, "diverged", .. metrics.Skip(1).Select(_ => "")]
             : [name, .. metrics.Select(metric => Show(metric.Value(outcomes), metric.Format))];
 
-        return new Section(title, ["Model", .. metrics.Select(metric => metric.Name)], [.. models.Select(model => Row(model.Name, model.Outcomes)), Row(Peers.BaselineName(task), baseline)])
+        return new Section(
+            title,
+            ["Model", .. metrics.Select(metric => metric.Name)],
+            [.. models.Select(model => Row(model.Name, model.Outcomes)), Row(Peers.BaselineName(task), baseline)])
         {
             Note = task switch
             {
-                TaskKind.Binary => "Lower is better, except for AUC and F1. AUC is the chance that a positive row scores above a negative one. Log loss judges the probabilities.",
-                TaskKind.Multiclass => "Lower is better. The mean error of a class counts a rare class as much as a common one. Log loss judges the probabilities.",
-                _ => "The errors are in the label's units. R squared is 1 for a perfect model, and about 0 for one that is no better than the mean.",
+                TaskKind.Binary => "Lower is better, except for AUC and F1. " +
+                    "AUC is the chance that a positive row scores above a negative one. Log loss judges the probabilities.",
+                TaskKind.Multiclass => "Lower is better. The mean error of a class counts a rare class as much as a common one. " +
+                    "Log loss judges the probabilities.",
+                _ => "The errors are in the label's units. " +
+                    "R squared is 1 for a perfect model, and about 0 for one that is no better than the mean.",
             },
         };
     }
@@ -48,7 +65,10 @@ internal static class MetricSections
         string[] names = Array.ConvertAll(classes, Wording.Shorten);
         if (classes.Length > MaxMatrixClasses)
         {
-            return new Section("Commonest mistakes", ["Label", "Predicted", "Rows"], [.. all.SelectMany(label => all.Select(predicted => (label, predicted)))
+            return new Section(
+                "Commonest mistakes",
+                ["Label", "Predicted", "Rows"],
+                [.. all.SelectMany(label => all.Select(predicted => (label, predicted)))
                 .Where(cell => cell.label != cell.predicted && counts[cell.label, cell.predicted] > 0)
                 .OrderByDescending(cell => counts[cell.label, cell.predicted])
                 .Take(MistakesShown)
@@ -57,11 +77,16 @@ internal static class MetricSections
         }
 
         int[] totals = Array.ConvertAll(all, label => all.Sum(predicted => counts[label, predicted]));
-        string[] Row(int label) => [names[label], .. all.Select(predicted => $"{counts[label, predicted]:N0}"), totals[label] == 0 ? "-" : $"{(double)counts[label, label] / totals[label]:0.0%}"];
+        string[] Row(int label) =>
+        [
+            names[label], .. all.Select(predicted => $"{counts[label, predicted]:N0}"),
+            totals[label] == 0 ? "-" : $"{(double)counts[label, label] / totals[label]:0.0%}",
+        ];
         return new Section("Confusion matrix", ["Label \\ predicted", .. names, "Found"], [.. all.Select(Row)])
         {
             Note = "Each row is a label, and each column what the model predicted for it.",
-            Shade = (label, column) => column >= 1 && column <= classes.Length ? counts[label, column - 1] / Math.Max(1.0, totals[label]) : 0,
+            Shade = (label, column) =>
+                column >= 1 && column <= classes.Length ? counts[label, column - 1] / Math.Max(1.0, totals[label]) : 0,
         };
     }
 
@@ -71,7 +96,8 @@ internal static class MetricSections
         return new Section(
             $"Sweep: {Wording.Count(trials.Length, "trial")}, by {folds}-fold cross-validation on the training rows",
             ["Settings", "Trial", task == TaskKind.Regression ? "RMS error" : "Log loss"],
-            [.. trials.Where((trial, rank) => rank < Shown || trial.Number == 1).Select(trial => new[] { trial.Recipe.Settings(), $"{trial.Number}", Wording.Amount(trial.Loss, 4) })])
+            [.. trials.Where((trial, rank) => rank < Shown || trial.Number == 1)
+                .Select(trial => new[] { trial.Recipe.Settings(), $"{trial.Number}", Wording.Amount(trial.Loss, 4) })])
         {
             Note = "The best was kept. The held-out rows took no part in choosing it.",
         };

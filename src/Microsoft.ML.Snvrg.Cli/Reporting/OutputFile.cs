@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
-/// <summary>A file that appears whole on <see cref="Commit"/>, or not at all. Until then an older file of its name stays as it was.</summary>
+/// <summary>
+/// A file that appears whole on <see cref="Commit"/>, or not at all. Until then an older file of its name stays as it was.
+/// </summary>
 internal sealed class OutputFile : IDisposable
 {
     private readonly string _path;
@@ -9,7 +11,8 @@ internal sealed class OutputFile : IDisposable
     public OutputFile(string path)
     {
         _path = Resolve(path);
-        if (Directory.Exists(_path) || Path.EndsInDirectorySeparator(path) || _path.StartsWith("/dev/", StringComparison.Ordinal) || _path.StartsWith("/proc/", StringComparison.Ordinal))
+        if (Directory.Exists(_path) || Path.EndsInDirectorySeparator(path) || _path.StartsWith("/dev/", StringComparison.Ordinal)
+            || _path.StartsWith("/proc/", StringComparison.Ordinal))
             throw new ArgumentException($"'{path}' is a folder or a device, where the name of a file to write is needed.");
 
         // Beside its destination, since only within one volume is a move a single step.
@@ -20,7 +23,8 @@ internal sealed class OutputFile : IDisposable
     public Stream Stream => _stream;
 
     /// <summary>The full path, past a symbolic link.</summary>
-    public static string Resolve(string path) => new FileInfo(path).LinkTarget is null ? Path.GetFullPath(path) : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName;
+    public static string Resolve(string path) =>
+        new FileInfo(path).LinkTarget is null ? Path.GetFullPath(path) : File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName;
 
     public void Commit()
     {

@@ -11,8 +11,12 @@ internal static class Summary
 {
     public static string Goal(Target target) => target.Task switch
     {
-        TaskKind.Binary => $"Binary classification of {Wording.Quote(target.Name)}, {Wording.Shorten(target.Classes[1])} against {Wording.Shorten(target.Classes[0])}",
-        TaskKind.Multiclass => $"Classification of {Wording.Quote(target.Name)} into {Wording.List(target.Classes.Select(Wording.Shorten), Target.MaxNumberedClasses)}",
+        TaskKind.Binary =>
+            $"Binary classification of {Wording.Quote(target.Name)}, " +
+            $"{Wording.Shorten(target.Classes[1])} against {Wording.Shorten(target.Classes[0])}",
+        TaskKind.Multiclass =>
+            $"Classification of {Wording.Quote(target.Name)} into " +
+            $"{Wording.List(target.Classes.Select(Wording.Shorten), Target.MaxNumberedClasses)}",
         _ => $"Regression of {Wording.Quote(target.Name)}{(Unit(target.Rule) is string unit ? $", in {unit}" : "")}",
     };
 
@@ -20,14 +24,23 @@ internal static class Summary
     public static string? Unit(ColumnRule? rule) => rule?.Kind == ColumnKind.Time ? "seconds" : rule?.Unit == "%" ? "per cent" : rule?.Unit;
 
     public static string Splits(Problem problem, Split[] splits) => splits is [Split only]
-        ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, {only.Test.Length:N0} held out"
+        ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, " +
+            $"{only.Test.Length:N0} held out"
         : $"{splits.Sum(split => split.Test.Length):N0} rows in {splits.Length} folds";
 
     public static string Model(Problem problem, Recipe recipe, TrainedModel model, bool onAllRows)
     {
-        string kind = recipe.Model switch { ModelKind.Linear => "linear", ModelKind.Sparse => "sparse and linear", ModelKind.Mlp => "an MLP", ModelKind.Cnn => "LeNet", _ => "a residual network" };
+        string kind = recipe.Model switch
+        {
+            ModelKind.Linear => "linear",
+            ModelKind.Sparse => "sparse and linear",
+            ModelKind.Mlp => "an MLP",
+            ModelKind.Cnn => "LeNet",
+            _ => "a residual network",
+        };
         string used = recipe.Model == ModelKind.Sparse && model.Fitted.Weights is float[][] weights
-            ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} of {Wording.Count(weights[0].Length, "feature")}."
+            ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} " +
+                $"of {Wording.Count(weights[0].Length, "feature")}."
             : "";
         string rows = onAllRows ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
         TrainingReport report = model.Fitted.Report;
@@ -39,8 +52,12 @@ internal static class Summary
     {
         SourceKind.LibSvm when problem.Rules.Indices is int[] kept =>
             $"'{Problem.Features}' (float[{kept.Length}], for the indices that training had, which Model.cs makes of a row)",
-        SourceKind.LibSvm => $"'{Problem.Features}' (float[{((VectorDataViewType)problem.Inputs[0].Type).Size}], where element 0 is the file's index {problem.Rules.FirstIndex})",
-        SourceKind.Pictures => $"'{Problem.Features}' (the pixels of a picture at {problem.Rules.PictureSize}x{problem.Rules.PictureSize}, which Model.cs makes of a file)",
+        SourceKind.LibSvm =>
+            $"'{Problem.Features}' (float[{((VectorDataViewType)problem.Inputs[0].Type).Size}], " +
+            $"where element 0 is the file's index {problem.Rules.FirstIndex})",
+        SourceKind.Pictures =>
+            $"'{Problem.Features}' (the pixels of a picture at {problem.Rules.PictureSize}x{problem.Rules.PictureSize}, " +
+            "which Model.cs makes of a file)",
         _ => string.Join("; ", problem.Inputs
             .GroupBy(input => input.Type switch
             {

@@ -12,7 +12,8 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
 
     private const int Shown = 10;
 
-    // A held-out label is doubted if the model gives another class this probability, or misses it by this many median errors. Chosen by hand.
+    // A held-out label is doubted if the model gives another class this probability, or misses it by this many median errors.
+    // Chosen by hand.
     private const double MinProbability = 0.9;
     private const double MaxMedianErrors = 8;
 
@@ -44,10 +45,13 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
             ? Math.Abs(outcomes.Labels[i] - outcomes.Predictions[i].Value)
             : outcomes.Predictions[i].Probabilities.Where((_, index) => index != outcomes.Labels[i]).Max();
         int[] worstFirst = [.. Enumerable.Range(0, measured.Rows.Length).OrderByDescending(Miss)];
-        double limit = problem.Target.Task == TaskKind.Regression ? MaxMedianErrors * Miss(worstFirst[worstFirst.Length / 2]) : MinProbability;
+        double limit = problem.Target.Task == TaskKind.Regression
+            ? MaxMedianErrors * Miss(worstFirst[worstFirst.Length / 2])
+            : MinProbability;
         return Describe(
             problem,
-            worstFirst.Where(i => Miss(i) > limit && outcomes.Labels[i] != outcomes.Predictions[i].Value).Select(i => (measured.Rows[i], outcomes.Predictions[i])),
+            worstFirst.Where(i => Miss(i) > limit && outcomes.Labels[i] != outcomes.Predictions[i].Value)
+                .Select(i => (measured.Rows[i], outcomes.Predictions[i])),
             "These are the held-out rows that the model contradicts most firmly.");
     }
 
@@ -57,7 +61,8 @@ internal sealed record SuspectLabels(string[] Header, string[][] Rows, string No
         string place = problem.Rules.Source == SourceKind.Pictures ? "Picture" : "Line";
         string[] Cells(int row, Prediction prediction) => target.Task == TaskKind.Regression
             ? [problem.Place(row), $"{target.Values[row]}", $"{prediction.Value:G6}"]
-            : [problem.Place(row), target.Classes[(int)target.Values[row]], target.Classes[(int)prediction.Value], $"{prediction.Probabilities[(int)prediction.Value]:0.0%}"];
+            : [problem.Place(row), target.Classes[(int)target.Values[row]], target.Classes[(int)prediction.Value],
+                $"{prediction.Probabilities[(int)prediction.Value]:0.0%}"];
         return new SuspectLabels(
             target.Task == TaskKind.Regression ? [place, "Label", "Predicted"] : [place, "Label", "Predicted", "Probability"],
             [.. suspects.Select(suspect => Cells(suspect.Row, suspect.Prediction))],

@@ -83,7 +83,8 @@ internal sealed class InputWatch(CleaningRules rules)
                 ? $"{CleaningRules.TrendStart.AddDays(Math.Min(value, (DateTime.MaxValue - CleaningRules.TrendStart).Days)):yyyy-MM-dd}"
                 : $"{value:G6}{(rule.Kind == ColumnKind.Time ? " s" : rule.Unit == "%" ? "%" : "")}";
             return $"Warning: {Wording.Quote(rule.Name)} lies far outside its usual range in training. Here it runs from " +
-                $"{Show(_low).TrimEnd('%')} to {Show(_high).TrimEnd('%')}, and there from {Show(rule.Range!.Low)} to {Show(rule.Range.High)}. " +
+                $"{Show(_low).TrimEnd('%')} to {Show(_high).TrimEnd('%')}, " +
+                $"and there from {Show(rule.Range!.Low)} to {Show(rule.Range.High)}. " +
                 (rule.Kind == ColumnKind.Date ? "Its trend may not hold so far." : "Check its units.");
         }
 

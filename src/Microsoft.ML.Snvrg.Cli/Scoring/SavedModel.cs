@@ -63,24 +63,30 @@ internal sealed class SavedModel
             ITransformer transformer = new MLContext().Model.Load(path, out DataViewSchema? input);
             return new SavedModel(transformer, input ?? throw new InvalidDataException("It was saved without its input schema."), rules);
         }
-        catch (Exception e) when (e is InvalidDataException or JsonException or KeyNotFoundException or FormatException or InvalidOperationException or EndOfStreamException)
+        catch (Exception e) when (e is InvalidDataException or JsonException or KeyNotFoundException or FormatException
+            or InvalidOperationException or EndOfStreamException)
         {
-            throw new InvalidDataException($"'{path}' is damaged, or is not a model that snvrg train wrote. The model comes first, and then the file. {e.Message}", e);
+            throw new InvalidDataException(
+                $"'{path}' is damaged, or is not a model that snvrg train wrote. The model comes first, and then the file. {e.Message}", e);
         }
     }
 
-    public Prediction[] Predict(ArrayColumn[] columns, int count) => Prediction.Read(_transformer.Transform(new ArrayDataView(columns, count)), Rules.Task);
+    public Prediction[] Predict(ArrayColumn[] columns, int count) =>
+        Prediction.Read(_transformer.Transform(new ArrayDataView(columns, count)), Rules.Task);
 
     /// <summary>The categories that the model knows in an input, or null if it is not a column of categories.</summary>
     public string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();
 
     // A later transform hides a column of keys behind another of the same name.
-    private IEnumerable<DataViewSchema.Column> Keys(string name) => _output.Where(column => column.Name == name && column.Type is KeyDataViewType);
+    private IEnumerable<DataViewSchema.Column> Keys(string name) =>
+        _output.Where(column => column.Name == name && column.Type is KeyDataViewType);
 
     private static string[]? KeyValues(DataViewSchema.Column column)
     {
         DataViewType? type = (column.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type as VectorDataViewType)?.ItemType;
-        return type is TextDataViewType ? KeyValues<ReadOnlyMemory<char>>(column) : type == NumberDataViewType.Single ? KeyValues<float>(column) : null;
+        return type is TextDataViewType
+            ? KeyValues<ReadOnlyMemory<char>>(column)
+            : type == NumberDataViewType.Single ? KeyValues<float>(column) : null;
     }
 
     private static string[] KeyValues<T>(DataViewSchema.Column column)
@@ -95,7 +101,8 @@ internal sealed class SavedModel
         DataViewType score = _output.GetColumnOrNull("Score")?.Type ?? throw new InvalidDataException("It writes no Score.");
         (TaskKind task, string[] classes) = score switch
         {
-            VectorDataViewType vector => (TaskKind.Multiclass, Keys("PredictedLabel").Select(KeyValues).LastOrDefault() ?? [.. Enumerable.Range(0, vector.Size).Select(index => $"{index}")]),
+            VectorDataViewType vector => (TaskKind.Multiclass, Keys("PredictedLabel").Select(KeyValues).LastOrDefault()
+                ?? [.. Enumerable.Range(0, vector.Size).Select(index => $"{index}")]),
             _ when _output.GetColumnOrNull("PredictedLabel")?.Type is BooleanDataViewType => (TaskKind.Binary, ["false", "true"]),
             _ => (TaskKind.Regression, Array.Empty<string>()),
         };
@@ -110,11 +117,15 @@ internal sealed class SavedModel
 
     private ColumnRule InferRule(DataViewSchema.Column column)
     {
-        string name = column.Name is Problem.Features + "Column" or Target.ColumnName + "Column" ? column.Name[..^"Column".Length] : column.Name;
+        string name = column.Name is Problem.Features + "Column" or Target.ColumnName + "Column"
+            ? column.Name[..^"Column".Length]
+            : column.Name;
         if (column.Type == NumberDataViewType.Single)
             return new ColumnRule(name, column.Name, ColumnKind.Number);
         if (column.Type is not TextDataViewType)
             throw new InvalidDataException($"Its input '{column.Name}' is neither a float nor text.");
-        return Categories(column.Name) is string[] categories ? new(name, column.Name, ColumnKind.Category, Categories: categories) : new(name, column.Name, ColumnKind.Text);
+        return Categories(column.Name) is string[] categories
+            ? new(name, column.Name, ColumnKind.Category, Categories: categories)
+            : new(name, column.Name, ColumnKind.Text);
     }
 }

@@ -38,7 +38,10 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         };
         return InputFile.Read(path, options, file => use(model.Rules.Source == SourceKind.Table
             ? TableScorer.Score(model, file.Rows(), labelled, options)
-            : new ScoredFile(["Line", "Label"], Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."), options))));
+            : new ScoredFile(
+                ["Line", "Label"],
+                Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."),
+                    options))));
     }
 
     private static IEnumerable<ScoredRow> Sparse(SavedModel model, TextFile text, ReadOptions options)
@@ -49,7 +52,8 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         {
             VBuffer<float>[] vectors = Array.ConvertAll(rows, row => row.ToVector(first, model.VectorWidth, model.Rules.Indices));
             unseen += rows.Zip(vectors).Count(pair => pair.Second.GetValues().Length < pair.First.Values.Length);
-            Prediction[] predictions = model.Predict([Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Input[0].Name }], rows.Length);
+            Prediction[] predictions = model.Predict(
+                [Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Input[0].Name }], rows.Length);
             foreach ((SparseRow row, Prediction prediction) in rows.Zip(predictions))
                 yield return new ScoredRow(row.Line, [$"{row.Line}", row.Label], row.Label, prediction);
         }
@@ -62,7 +66,10 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
     private static IEnumerable<PictureFile> ListPictures(string path, bool labelled, ReadOptions options)
     {
         if (!labelled)
-            return (File.Exists(path) ? [path] : PictureFolder.Pictures(path, options.Notice)).Select(file => new PictureFile(file, Class: "", IsTest: true));
+        {
+            return (File.Exists(path) ? [path] : PictureFolder.Pictures(path, options.Notice))
+                .Select(file => new PictureFile(file, Class: "", IsTest: true));
+        }
 
         PictureFile[] files = PictureFolder.List(path, options.Notice);
         return files.Any(file => file.IsTest) ? files.Where(file => file.IsTest) : files;
@@ -79,8 +86,10 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
             float[]?[] decoded = PictureProblem.Decode([.. batch.Select(file => file.Path)], Read, options);
             PictureFile[] whole = [.. batch.Where((_, i) => decoded[i] is not null)];
             ArrayColumn input = model.HasRules
-                ? Problem.Vectors([.. decoded.OfType<float[]>().Select(pixels => new VBuffer<float>(pixels.Length, pixels))], model.VectorWidth)
-                : new ArrayColumn<ReadOnlyMemory<char>>(SavedModel.ImagePath, TextDataViewType.Instance, [.. whole.Select(file => file.Path.AsMemory())]);
+                ? Problem.Vectors(
+                    [.. decoded.OfType<float[]>().Select(pixels => new VBuffer<float>(pixels.Length, pixels))], model.VectorWidth)
+                : new ArrayColumn<ReadOnlyMemory<char>>(
+                    SavedModel.ImagePath, TextDataViewType.Instance, [.. whole.Select(file => file.Path.AsMemory())]);
             foreach ((PictureFile file, Prediction prediction) in whole.Zip(model.Predict([input], whole.Length)))
                 yield return new ScoredRow(++count, [file.Path], file.Class, prediction);
         }

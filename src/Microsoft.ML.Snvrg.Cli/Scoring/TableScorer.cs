@@ -16,28 +16,46 @@ internal static class TableScorer
         CleaningRules rules = model.Rules;
         var table = new Table(source, options);
         int[] positions = Positions(rules, table);
-        int label = !labelled ? -1 : table.Find(options.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
+        int label = !labelled
+            ? -1
+            : table.Find(options.Label ?? throw new ArgumentException("This model does not record its label, so pass --label."));
         if (labelled && !table.HasHeader && table.Names.Length < rules.HeaderlessWidth)
-            throw new InvalidDataException($"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
-        ColumnRule[] adapted = Adapt(rules.Columns, [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position, table.StorageOf(position)))], source.Separator, options);
+        {
+            throw new InvalidDataException(
+                $"it has one column fewer than the {rules.HeaderlessWidth} of training, so it has no label to evaluate by.");
+        }
+
+        ColumnRule[] adapted = Adapt(
+            rules.Columns,
+            [.. positions.Select(position => Column.Of(table.Names[position], table.Sample, position, table.StorageOf(position)))],
+            source.Separator,
+            options);
         if (model.HasRules && options.UnderFirstRules && source.Separator is null)
         {
             options.Notice("This model is from an earlier snvrg, and reads a typed file's values as they are stored: 84% in a workbook " +
                 "as 0.84, and a moment in UTC. If it was trained on CSV, give it CSV or train it again.");
         }
 
-        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options)) { Separator = source.Separator, LabelStorage = table.StorageOf(label) };
+        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options))
+        {
+            Separator = source.Separator,
+            LabelStorage = table.StorageOf(label),
+        };
     }
 
     private static int[] Positions(CleaningRules rules, Table table)
     {
         // A name matches in any case and spacing, but never the column that another input names exactly.
         HashSet<string> exact = [.. rules.Columns.Select(rule => rule.Name).Append(rules.Label ?? "")];
-        int[] positions = Array.ConvertAll(rules.Columns, rule => table.IndexOf(rule.Name) is >= 0 and int found && (table.Names[found] == rule.Name || !exact.Contains(table.Names[found])) ? found : -1);
+        int[] positions = Array.ConvertAll(rules.Columns, rule => table.IndexOf(rule.Name) is >= 0 and int found
+            && (table.Names[found] == rule.Name || !exact.Contains(table.Names[found])) ? found : -1);
         if (rules.HeaderlessWidth is int width && (!table.HasHeader || positions.Contains(-1)))
         {
             if (table.Names.Length != width && table.Names.Length != width - 1)
-                throw new InvalidDataException($"it has {table.Names.Length} columns. The model knows its columns by position, and needs the {width} that it was trained on, with or without the label.");
+            {
+                throw new InvalidDataException($"it has {table.Names.Length} columns. " +
+                    $"The model knows its columns by position, and needs the {width} that it was trained on, with or without the label.");
+            }
 
             // Without its label, the columns after it stand one further left.
             string[] names = [.. Header.Names(null, width).Where(name => table.Names.Length == width || name != rules.Label)];
@@ -48,7 +66,8 @@ internal static class TableScorer
         return missing.Length == 0
             ? positions
             : throw new InvalidDataException($"it has no column {Wording.List(missing, 20)}, which the model needs. " +
-                (table.HasHeader ? $"Its columns are {Wording.List(table.Names.Select(Wording.Shorten), 20)}." : "No header was found: add one, or pass --header LINE."));
+                (table.HasHeader ? $"Its columns are {Wording.List(table.Names.Select(Wording.Shorten), 20)}." : "No header was found: " +
+                    "add one, or pass --header LINE."));
     }
 
     /// <summary>The rules of training, unless the first rows show that this file writes numbers or dates in the other way.</summary>
@@ -56,10 +75,14 @@ internal static class TableScorer
     {
         (ColumnRule Rule, Column Column)[] numeric = [.. rules.Zip(sample).Where(pair => pair.First.Kind == ColumnKind.Number)];
         var numbers = new NumberReader(numeric.Select(pair => pair.Column), separator, options);
-        DecimalMark? changed = numeric.Select(pair => numbers.ShownMark(pair.Column) is DecimalMark shown && pair.Rule.Mark is not null && shown != pair.Rule.Mark ? shown : (DecimalMark?)null)
+        DecimalMark? changed = numeric.Select(pair => numbers.ShownMark(pair.Column) is DecimalMark shown
+            && pair.Rule.Mark is not null && shown != pair.Rule.Mark ? shown : (DecimalMark?)null)
             .FirstOrDefault(mark => mark is not null);
         if (changed is not null && separator is not null)
-            options.Notice($"This file has a decimal {changed.ToString()!.ToLowerInvariant()}, unlike the one that the model was trained on, and was read so.");
+        {
+            options.Notice($"This file has a decimal {changed.ToString()!.ToLowerInvariant()}, " +
+                "unlike the one that the model was trained on, and was read so.");
+        }
 
         DateOrder? OrderOf(ColumnRule rule, Column column) => options.DateOrder ?? DateReader.ShownOrder(column) ?? rule.Order
             ?? (DateReader.Ambiguity(column) is string ambiguity ? throw new InvalidDataException(ambiguity + ".") : null);
@@ -72,7 +95,8 @@ internal static class TableScorer
         })];
     }
 
-    private static IEnumerable<ScoredRow> Rows(SavedModel model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
+    private static IEnumerable<ScoredRow> Rows(
+        SavedModel model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
     {
         CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule, model.Rules.Version));
         var unseen = new UnseenCategories(model);

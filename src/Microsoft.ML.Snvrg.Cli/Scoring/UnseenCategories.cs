@@ -4,13 +4,18 @@ using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Scoring;
 
-/// <summary>Counts the cells whose category the model has no weight for. It keeps a few examples, and no more however long the file.</summary>
+/// <summary>
+/// Counts the cells whose category the model has no weight for. It keeps a few examples, and no more however long the file.
+/// </summary>
 internal sealed class UnseenCategories(SavedModel model)
 {
     private const int Examples = 3;
 
-    private readonly Dictionary<string, Tally> _tallies = model.Rules.Columns.SelectMany(ModelColumn.Of).Where(column => column.Kind == ColumnKind.Category)
-        .ToDictionary(column => column.Name, column => new Tally(column.Part is null ? column.Rule.Name : column.Name, [.. model.Categories(column.Name) ?? [], ""]));
+    private readonly Dictionary<string,
+    Tally> _tallies = model.Rules.Columns.SelectMany(ModelColumn.Of).Where(column => column.Kind == ColumnKind.Category)
+        .ToDictionary(
+            column => column.Name,
+            column => new Tally(column.Part is null ? column.Rule.Name : column.Name, [.. model.Categories(column.Name) ?? [], ""]));
 
     public void Count(ArrayColumn[] inputs)
     {

@@ -35,10 +35,12 @@ public abstract class Workbench : IDisposable
         GC.SuppressFinalize(this);
     }
 
-    protected static void Write(string path, string header, int rows, Func<int, string> row) => File.WriteAllLines(path, Enumerable.Range(0, rows).Select(row).Prepend(header));
+    protected static void Write(string path, string header, int rows, Func<int, string> row) =>
+        File.WriteAllLines(path, Enumerable.Range(0, rows).Select(row).Prepend(header));
 
     /// <summary>A number from 0 to 1 that depends on nothing but its two arguments.</summary>
-    protected static double Noise(int row, int column = 0) => Math.Round(Math.Abs(Math.Sin((row * 12.9898) + (column * 78.233) + 1) * 43758.5453) % 1, 4);
+    protected static double Noise(int row, int column = 0) =>
+        Math.Round(Math.Abs(Math.Sin((row * 12.9898) + (column * 78.233) + 1) * 43758.5453) % 1, 4);
 
     protected static Result Try(string arguments)
     {
@@ -105,5 +107,6 @@ public abstract class Workbench : IDisposable
 
     /// <summary>The cells of the first printed row that starts with this one.</summary>
     protected static string[] PrintedRow(Result result, string first) =>
-        result.Output.Split('\n').Select(line => line.Split("   ", StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries)).First(cells => cells.FirstOrDefault() == first);
+        result.Output.Split('\n').Select(line => line.Split("   ", StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))
+            .First(cells => cells.FirstOrDefault() == first);
 }

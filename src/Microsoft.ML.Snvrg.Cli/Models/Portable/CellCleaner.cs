@@ -13,7 +13,8 @@ internal sealed class CellCleaner
     private const int MaxCodeLength = 2;
 
     private static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
-    private static readonly Regex Missing = new(@"\A( | \? | na | n/a | nan | nat | null | <na> | \\N | \#n/a | \#[a-z/0]+[!?] )\z", Syntax);
+    private static readonly Regex Missing = new(
+        @"\A( | \? | na | n/a | nan | nat | null | <na> | \\N | \#n/a | \#[a-z/0]+[!?] )\z", Syntax);
     private static readonly Regex NoValue =
         new(@"\A( [-+]?(inf|infinity|\u221e|nan) | none | missing | unknown | n\.a\. | \. | [-\u2013\u2014]+ )\z", Syntax);
 
@@ -77,7 +78,8 @@ internal sealed class CellCleaner
     public TimeSpan? Time(string? cell)
     {
         string text = Tidy(cell);
-        return TimeText.Time(text, _rule.ClockStart ?? ClockStart.Hours) ?? (IsGap(text) ? null : throw Refusal(text, "times such as 2:58:04"));
+        return TimeText.Time(text, _rule.ClockStart ?? ClockStart.Hours)
+            ?? (IsGap(text) ? null : throw Refusal(text, "times such as 2:58:04"));
     }
 
     /// <summary>The text, and for a category the spelling that training saw. It is empty if it is missing.</summary>
@@ -116,7 +118,9 @@ internal sealed class CellCleaner
     /// <summary>Whether the cell stands for a missing number or date. Among words, "None" or "-" may well be a category.</summary>
     public static bool IsMissingValue(string cell) => IsMissing(cell) || NoValue.IsMatch(cell);
 
-    /// <summary>What the spellings of one category have in common. They differ in case, in width or in spaces, or as 7 and 7.0 do.</summary>
+    /// <summary>
+    /// What the spellings of one category have in common. They differ in case, in width or in spaces, or as 7 and 7.0 do.
+    /// </summary>
     public static string Key(string category)
     {
         string key = Filler.Replace(category.Normalize(NormalizationForm.FormKC), "");

@@ -21,7 +21,9 @@ internal enum TimePart { Trend, Weekday, Month, Hour, Seconds }
 /// <summary>The least and the greatest of a column's values in training, and the median size of those that are not 0.</summary>
 internal sealed record ValueRange(float Low, float High, float Typical);
 
-/// <summary>How training read the file's column <c>Name</c> into the model's column <c>Input</c>. Null is what the file left open.</summary>
+/// <summary>
+/// How training read the file's column <c>Name</c> into the model's column <c>Input</c>. Null is what the file left open.
+/// </summary>
 internal sealed record ColumnRule(
     string Name,
     string Input,
@@ -52,7 +54,8 @@ internal sealed record ColumnRule(
 }
 
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
-internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
+internal sealed record CleaningRules(
+    int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
 {
     public const int CurrentVersion = 2;
     public const string EntryName = "snvrg/cleaning.json";
@@ -104,6 +107,7 @@ internal sealed record CleaningRules(int Version, SourceKind Source, TaskKind Ta
         int version = json.RootElement.GetProperty("version").GetInt32();
         return version <= CurrentVersion
             ? json.Deserialize<CleaningRules>(Json)
-            : throw new NotSupportedException($"The cleaning rules in '{modelPath}' have version {version}, and this code reads up to {CurrentVersion}. Use a later release of snvrg.");
+            : throw new NotSupportedException($"The cleaning rules in '{modelPath}' have version {version}, " +
+                $"and this code reads up to {CurrentVersion}. Use a later release of snvrg.");
     }
 }

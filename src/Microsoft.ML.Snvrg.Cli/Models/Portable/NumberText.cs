@@ -57,11 +57,14 @@ internal static class NumberText
         Match match = Numeral.Match(cell);
         if (!match.Success)
             return null;
-        double size = double.Parse(string.Concat(match.Groups["digits"].Value.Where(c => c is not (',' or ' ' or '\'' or '\u2019'))), Invariant);
+        double size = double.Parse(
+            string.Concat(match.Groups["digits"].Value.Where(c => c is not (',' or ' ' or '\'' or '\u2019'))), Invariant);
         return match.Groups["sign"].Value is "-" or "(" ? -size : size;
     }
 
-    /// <summary>A plain number, or one with a multiplier as in $4.3M, or with this unit. A bound such as &lt;0.5 or 4+ is its limit.</summary>
+    /// <summary>
+    /// A plain number, or one with a multiplier as in $4.3M, or with this unit. A bound such as &lt;0.5 or 4+ is its limit.
+    /// </summary>
     public static double? Qualified(string cell, DecimalMark mark, string? unit)
     {
         if (Plain(cell, mark) is double plain)

@@ -101,5 +101,6 @@ internal static class TimeText
         return new TimeSpan((long)Math.Round(seconds * TimeSpan.TicksPerSecond) * (Has("minus") ? -1 : 1));
     }
 
-    private static double Value(Match match, string name) => match.Groups[name].Success ? double.Parse(match.Groups[name].Value, Invariant) : 0;
+    private static double Value(Match match, string name) =>
+        match.Groups[name].Success ? double.Parse(match.Groups[name].Value, Invariant) : 0;
 }

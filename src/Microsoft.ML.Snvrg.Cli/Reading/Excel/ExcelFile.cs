@@ -26,7 +26,8 @@ internal static class ExcelFile
             candidates = [index];
         }
 
-        Survey[] filled = Guard(() => candidates.Select(index => new Survey(workbook, index, options)).Where(sheet => sheet.Rows > 0).ToArray());
+        Survey[] filled = Guard(
+            () => candidates.Select(index => new Survey(workbook, index, options)).Where(sheet => sheet.Rows > 0).ToArray());
         Survey chosen = filled.MaxBy(sheet => (sheets[sheet.Index].IsVisible, sheet.Rows))
             ?? throw new InvalidDataException("it has no rows of data.");
         if (filled.Length > 1)
@@ -82,14 +83,19 @@ internal static class ExcelFile
         if (isZip)
             RequireXlsx(file);
         file.Position = 0;
-        return Guard<IWorkbook>(() => isZip ? new XlsxWorkbook(file, options.UnderFirstRules) : new XlsWorkbook(file, options.UnderFirstRules));
+        return Guard<IWorkbook>(
+            () => isZip ? new XlsxWorkbook(file, options.UnderFirstRules) : new XlsWorkbook(file, options.UnderFirstRules));
     }
 
     private static void RequireXlsx(FileStream file)
     {
         using ZipArchive zip = Guard(() => new ZipArchive(file, ZipArchiveMode.Read, leaveOpen: true));
         if (Guard(() => zip.Entries.Sum(entry => (double)entry.Length)) > Limits.MaxWorkbookBytes)
-            throw new InvalidDataException($"it unpacks to more than the limit of {Limits.MaxWorkbookBytes:N0} bytes. Save the sheet as CSV.");
+        {
+            throw new InvalidDataException(
+                $"it unpacks to more than the limit of {Limits.MaxWorkbookBytes:N0} bytes. Save the sheet as CSV.");
+        }
+
         string? format = zip.GetEntry("xl/workbook.bin") is not null ? "a binary workbook (.xlsb)"
             : zip.GetEntry("content.xml") is not null ? "an OpenDocument file (.ods)"
             : null;

@@ -147,7 +147,8 @@ internal sealed class XlsxWorkbook : IWorkbook
     }
 
     private static XmlReader Open(OpenXmlPart part) =>
-        XmlReader.Create(part.GetStream(FileMode.Open, FileAccess.Read), new XmlReaderSettings { CloseInput = true, IgnoreComments = true });
+        XmlReader.Create(
+            part.GetStream(FileMode.Open, FileAccess.Read), new XmlReaderSettings { CloseInput = true, IgnoreComments = true });
 
     // A control character is written as in _x000D_.
     private static string Unescape(string text) => XmlConvert.DecodeName(text);

@@ -11,7 +11,8 @@ namespace Microsoft.ML.Snvrg.Cli.Reading;
 internal static class ArrowCells
 {
     public static bool IsText(IArrowType type) =>
-        type is StringType or LargeStringType or StringViewType || IsBytes(type) || (type is DictionaryType { ValueType: var values } && IsText(values));
+        type is StringType or LargeStringType or StringViewType || IsBytes(type)
+            || (type is DictionaryType { ValueType: var values } && IsText(values));
 
     /// <summary>Older writers store text so, without saying that it is text.</summary>
     public static bool IsBytes(IArrowType type) => type is BinaryType or LargeBinaryType or BinaryViewType;
@@ -61,7 +62,8 @@ internal static class ArrowCells
         });
     }
 
-    private static bool IsNumber(IArrowType type) => type is NumberType or Decimal32Type or Decimal64Type or Decimal128Type or Decimal256Type;
+    private static bool IsNumber(IArrowType type) =>
+        type is NumberType or Decimal32Type or Decimal64Type or Decimal128Type or Decimal256Type;
 
     private static object Number(IArrowArray array, int row) => array switch
     {

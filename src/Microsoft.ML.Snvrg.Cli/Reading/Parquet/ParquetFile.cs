@@ -69,10 +69,13 @@ internal sealed class ParquetFile : IDisposable
 
     public void Dispose() => _reader.Dispose();
 
-    /// <summary>The rows of some columns, given in the file's order. A fault is an InvalidDataException, whose message is the cause.</summary>
+    /// <summary>
+    /// The rows of some columns, given in the file's order. A fault is an InvalidDataException, whose message is the cause.
+    /// </summary>
     public IEnumerable<string[]> Rows(ParquetColumn[] columns)
     {
-        using IArrowArrayStream batches = Guard(() => _reader.GetRecordBatchReader(rowGroups: null, [.. columns.Select(column => column.Leaf)]));
+        using IArrowArrayStream batches = Guard(
+            () => _reader.GetRecordBatchReader(rowGroups: null, [.. columns.Select(column => column.Leaf)]));
         long count = 0;
         for (; Guard(() => NextBatch(batches)) is string[][] rows; count += rows.Length)
         {
