@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Benchmarks;
+using Microsoft.ML.Snvrg.Benchmarks.Defaults;
 using Microsoft.ML.Snvrg.Benchmarks.Gpu;
 using Microsoft.ML.Snvrg.Benchmarks.Large;
 using Microsoft.ML.Snvrg.Benchmarks.Linear;
@@ -17,6 +18,9 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     (Scaling.Name, "time and memory against width and rows", Scaling.Run),
     ("accuracy", "the linear trainers' defaults beside stock trainers, on clean and flipped labels [data sets]", LinearAccuracy.Run),
     ("suite", "the linear trainers' defaults on ordinary tables, beside a tuned linear model [tables]", LinearSuite.Run),
+    ("broad", "the defaults on 120 small tables, over a tuned linear model [network] [tables]", UnseenTables.RunBroad),
+    ("awkward", "the same on five tables that are hard to fit [network] [tables]", UnseenTables.RunAwkward),
+    ("invariance", "weights, copies and named settings that should change nothing [network]", UnseenTables.RunInvariance),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),

@@ -1,6 +1,7 @@
 using System.Text.RegularExpressions;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
@@ -59,13 +60,13 @@ public class NetworkEngineTests
     [SkippableFact]
     public void The_engines_agree_on_the_robust_losses()
     {
-        (LearningTask Task, LossFamily Loss)[] cases =
+        (LearningTask Task, Family Loss)[] cases =
         [
-            (LearningTask.Binary, LossFamily.Of(BinaryLoss.Sigmoid)),
-            (LearningTask.Multiclass, LossFamily.Of(MulticlassLoss.GeneralizedCrossEntropy)),
-            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Huber)),
-            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Cauchy)),
-            (LearningTask.Regression, LossFamily.Of(RegressionLoss.Tukey)),
+            (LearningTask.Binary, Classification.Of(BinaryLoss.Sigmoid)),
+            (LearningTask.Multiclass, Classification.Of(MulticlassLoss.GeneralizedCrossEntropy)),
+            (LearningTask.Regression, Gaussian.Of(RegressionLoss.Huber)),
+            (LearningTask.Regression, Gaussian.Of(RegressionLoss.Cauchy)),
+            (LearningTask.Regression, Gaussian.Of(RegressionLoss.Tukey)),
         ];
         foreach (var (task, loss) in cases)
         {
@@ -192,7 +193,7 @@ public class NetworkEngineTests
 
     private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
 
-    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, LossFamily loss = null)
+    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, Family loss = null)
     {
         using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = Twin(problem, architecture);

@@ -71,7 +71,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
             step.Take(x, estimate, firstMoment, secondMoment);
     }
 
-    public (double Loss, double Error) Validate(DeviceVector x, IExamples examples, Action poll)
+    public (double Loss, double Error) Validate(DeviceVector x, IExamples examples, Action poll, ScoreSink? sink = null)
     {
         using var scope = Backend.Enter();
         using var frozen = no_grad();
@@ -84,6 +84,9 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
             end = start + Math.Min(PieceRows, feed.Count - start);
             var piece = feed.Take(Batch.Whole(feed.Count), start, end);
             var outputs = _model.Predict(x, piece);
+            float[] lines = sink is null ? [] : outputs.contiguous().view(-1).Download<float>().ToArray();
+            for (int row = start, width = lines.Length / (end - start); row < end; row++)
+                sink?.Invoke(row, lines.AsSpan((row - start) * width, width));
             var losses = Losses(outputs, piece.Labels).mul(piece.Weights);
             var mistakes = Mistakes(outputs, piece.Labels).mul(piece.Weights);
             totals.Add(stack([losses, mistakes, piece.Weights]).sum(1, type: ScalarType.Float64));

@@ -19,6 +19,7 @@ internal sealed class ColumnScales
     // Derived: (mean absolute deviation)² / variance is 0.64 for a normal column and 0.54 for an exponential one, and 4s if a share s
     // of the values is a far sentinel. Over the share that differs from the median, it is above 1 for every column of two values.
     private const double MinConcentration = 0.25;
+    private const double MildConcentration = 0.5;
 
     // Chosen by hand: a common sentinel leaves less than this share of the variance within the two sides of the mean.
     private const double MaxVarianceWithinClusters = 0.01;
@@ -38,7 +39,10 @@ internal sealed class ColumnScales
     private const int MaxValues = 1 << 22;
 
     /// <summary>Collective.</summary>
-    public ColumnScales(TrainingSet data, Workspace workspace)
+    /// <param name="data">The rows.</param>
+    /// <param name="workspace">The run's resources.</param>
+    /// <param name="findsEveryTail">Whether <see cref="Bulks"/> covers tails that are too mild to clip, which takes longer.</param>
+    public ColumnScales(TrainingSet data, Workspace workspace, bool findsEveryTail = false)
     {
         Plain = ColumnStatistics.Measure(data, workspace);
         Mean = [.. Plain.Mean];
@@ -48,7 +52,9 @@ internal sealed class ColumnScales
         for (int j = 0; j < Scale.Length; j++)
             DropIfRoundingNoise(j);
 
-        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(j => Scale[j] > 0 && !IsFlag(j) && (Concentration(j) < MinConcentration * MaxShareOffMedian(j) || HasTwoClusters(j)))];
+        double concentration = findsEveryTail ? MildConcentration : MinConcentration;
+        bool IsSkewed(int j) => Scale[j] > 0 && !IsFlag(j) && (Concentration(j) < concentration * MaxShareOffMedian(j) || HasTwoClusters(j));
+        int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(IsSkewed)];
         var values = Gather(data, skewed, workspace);
         for (int k = 0; k < skewed.Length; k++)
             Clip(skewed[k], new WeightedValues([.. values[k]], workspace.Cluster), data.EffectiveRows);
@@ -69,6 +75,12 @@ internal sealed class ColumnScales
 
     /// <summary>The columns in which some values stand far apart from the rest.</summary>
     public List<FarColumn> Far { get; } = [];
+
+    /// <summary>The columns that were clipped, each with the distance from its median at which it was.</summary>
+    public List<FarColumn> Clipped { get; } = [];
+
+    /// <summary>The skewed columns, each with the centre and the spread of its ordinary values.</summary>
+    public List<(int Column, double Centre, double Spread)> Bulks { get; } = [];
 
     private double Concentration(int column) => Plain.Variance[column] / (Plain.Scale[column] * Plain.Scale[column]);
 
@@ -106,6 +118,7 @@ internal sealed class ColumnScales
         double median = values.Median();
         var distances = values.Distances(median);
         double spread = WeightedValues.PerMedianDeviation * distances.Median();
+        NoteBulk(column, values, median, spread);
         var gap = TailGap.Find(distances, spread, rows);
         bool hasFarValues = gap is { IsClear: true, TypicalDistance: >= MinFarDistance };
         if (Concentration(column) >= MinConcentration * distances.TotalWeight && !(hasFarValues && HasTwoClusters(column)))
@@ -124,8 +137,23 @@ internal sealed class ColumnScales
         Variance[column] = variance;
         Scale[column] = scale;
         BulkShare[column] = Math.Min(1, spread / scale);
+        Clipped.Add(new FarColumn(column, median, reach));
         if (hasFarValues)
             Far.Add(new FarColumn(column, median, gap!.Cutoff));
+    }
+
+    /// <summary>A value other than zero that most rows share is taken for a code, and the ordinary values are then the others.</summary>
+    private void NoteBulk(int column, WeightedValues values, double median, double spread)
+    {
+        if (median != 0 && values.Share(value => value == median) >= 0.5 && HasTwoClusters(column))
+        {
+            var others = values.Without(median);
+            median = others.Median();
+            spread = WeightedValues.PerMedianDeviation * others.Distances(median).Median();
+        }
+
+        if (spread > Math.Max(MinScale, ClipMultiple * RoundingNoise * Math.Abs(median)))
+            Bulks.Add((column, median, spread));
     }
 
     /// <summary>

@@ -35,6 +35,8 @@ internal readonly unsafe struct Row(float* record, int* everyColumn)
 
     private int Tag => ((int*)record)[2];
 
+    public float this[int column] => IsDense ? FirstValue[column] : Columns.BinarySearch(column) is var at and >= 0 ? FirstValue[at] : 0;
+
     /// <summary>Writes the row out in full, zeros included.</summary>
     public void CopyTo(Span<float> features)
     {

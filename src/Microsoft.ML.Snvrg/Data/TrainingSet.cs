@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Data;
 
 /// <summary>This rank's usable rows, all of positive weight, with totals over every rank.</summary>
@@ -23,12 +25,15 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
     public required double TotalWeight { get; set; }
 
     /// <summary>
-    /// How many rows the data counts as when a strength is chosen: the larger of Σ s and (Σ s)² / Σ s² over the weights s.
+    /// How many rows the objective counts as: the larger of Σ s and (Σ s)² / Σ s² over the weights s.
     /// So whole weights are repeated rows, and small ones lose none.
     /// </summary>
     public required double EffectiveRows { get; init; }
 
     public required RowPositions Positions { get; init; }
+
+    /// <summary>A hash of each row's group, if the user named a column of groups.</summary>
+    public IReadOnlyList<uint>? Groups { get; init; }
 
     /// <summary>This rank's part of <see cref="TotalWeight"/>, from 0 to 1.</summary>
     public required double Share { get; set; }
@@ -44,6 +49,23 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
 
     /// <summary>The only class that occurs, if there is just one.</summary>
     public int? OnlyClass => ClassesPresent == 1 ? Array.FindIndex(ClassWeights, weight => weight > 0) : null;
+
+    /// <summary>The labels that pass a test. Of very many it takes every so many.</summary>
+    public WeightedValues Labels(Workspace workspace, Func<float, bool>? keep = null)
+    {
+        const int MaxLabels = 1 << 22;
+        int stride = Simd.Blocks(Math.Max(1, rows.Count), MaxLabels);
+        var labels = new List<(float Label, float Weight)>();
+        rows.Scan(workspace.Poll, block =>
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                if ((block.FirstRow + i) % stride == 0 && keep?.Invoke(block[i].Label) != false)
+                    labels.Add((block[i].Label, block[i].Weight * stride));
+            }
+        });
+        return new WeightedValues([.. labels], workspace.Cluster);
+    }
 
     public void Dispose() => rows.Dispose();
 }

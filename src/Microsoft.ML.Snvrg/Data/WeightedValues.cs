@@ -30,6 +30,8 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
     public WeightedValues Distances(double centre) =>
         new([.. values.Where(item => item.Value != centre).Select(item => ((float)Math.Min(float.MaxValue, Math.Abs(item.Value - centre)), item.Weight))], cluster);
 
+    public WeightedValues Without(double value) => new(Array.FindAll(values, item => item.Value != value), cluster);
+
     public WeightedValues Clamp(double min, double max) => new(Array.ConvertAll(values, item => ((float)Math.Clamp(item.Value, min, max), item.Weight)), cluster);
 
     /// <summary>The weight, and the number of values, in each of some bins.</summary>

@@ -29,5 +29,14 @@ internal readonly record struct Layout(int Columns, int Outputs)
 
     public Span<float> Output(Span<float> vector, int output) => vector.Slice(output * Stride, Stride);
 
+    /// <summary>A new vector, whose scores are slope · score + bias.</summary>
+    public float[] Rescaled(float[] x, double slope, double[] biases)
+    {
+        float[] rescaled = x.Times(slope);
+        for (int output = 0; output < Outputs; output++)
+            Output(rescaled, output)[Bias] += (float)biases[output];
+        return rescaled;
+    }
+
     private int SliceStart(int slice) => (int)((long)(Stride / Simd.MaxLanes) * slice / Slices) * Simd.MaxLanes;
 }

@@ -13,6 +13,9 @@ namespace Microsoft.ML.Snvrg.Linear;
 /// <param name="Scale">Turns a weighted sum over these rows into this rank's part of the mean over all.</param>
 internal sealed record RowSample(ScoredRows Scored, float[]? Chances, double Scale)
 {
+    /// <summary>Where each row is among all of this rank's, or null if they are the same.</summary>
+    public int[]? Picked { get; init; }
+
     public RowStore Rows => Scored.Rows;
 
     public RowProducts Products => Scored.Products;

@@ -2,6 +2,7 @@ using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg;
 
@@ -60,14 +61,17 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
 
     internal abstract LearningTask Task { get; }
 
-    internal abstract LossFamily Family { get; }
+    internal abstract Family Family { get; }
 
     /// <summary>Whether the penalty gives exact zeros.</summary>
     internal bool HasSparsePenalty => Penalty is not (Penalty.None or Penalty.Saturating);
 
+    /// <summary>Whether L2 is searched for. Beside a sparse penalty it is not, since it would shrink the weights that are selected.</summary>
+    internal bool ChoosesL2 => L2Regularization is null && !HasSparsePenalty;
+
     internal virtual bool BalancesClasses => false;
 
-    internal virtual bool CalibratesScores => false;
+    internal virtual bool Calibrates => false;
 
     internal virtual float? GivenResidualScale => null;
 

@@ -30,7 +30,11 @@ internal interface INetworkEngine<TVector> : IEngine<TVector>
 
     /// <summary>
     /// The mean of f_i over other rows, as at prediction time, and the weighted share of them that is misclassified
-    /// (0 for regression). <paramref name="poll"/> is called every so often, and may throw.
+    /// (0 for regression). <paramref name="poll"/> is called every so often, and may throw. <paramref name="sink"/> gets
+    /// each row's outputs.
     /// </summary>
-    (double Loss, double Error) Validate(TVector x, IExamples examples, Action poll);
+    (double Loss, double Error) Validate(TVector x, IExamples examples, Action poll, ScoreSink? sink = null);
 }
+
+/// <summary>Takes one row's outputs, on any thread.</summary>
+internal delegate void ScoreSink(int row, ReadOnlySpan<float> outputs);

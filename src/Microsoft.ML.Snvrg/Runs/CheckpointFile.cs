@@ -16,7 +16,7 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
     // A flush cannot be cancelled, so none may have much to write: this is a sixth of a second at 100 MB/s. Chosen by hand.
     private const int MaxUnflushedBytes = 1 << 24;
 
-    private static readonly Envelope Envelope = new("SNVRGCKP", latestVersion: 2, "an SNVRG checkpoint");
+    private static readonly Envelope Envelope = new("SNVRGCKP", latestVersion: 3, "an SNVRG checkpoint");
 
     private bool _lastSaveFailed;
 

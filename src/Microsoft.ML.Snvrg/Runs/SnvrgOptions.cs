@@ -18,7 +18,13 @@ public abstract class SnvrgOptions
     /// <summary>The column of row weights, if any: a <see cref="float"/> of at least 0. A weight of 2 counts as two rows.</summary>
     public string? ExampleWeightColumnName { get; set; }
 
-    /// <summary>The most work to do, where a pass is as much as going through every row once. At least 1; null chooses it.</summary>
+    /// <summary>
+    /// A column whose value says which rows belong together, such as one patient's: text, a number, a key or a date. When the trainer
+    /// leaves rows out to make its choices, it leaves out whole groups, so the model suits new groups. Null is no groups.
+    /// </summary>
+    public string? GroupColumnName { get; set; }
+
+    /// <summary>A bound on all the work, the search for settings included. A pass is as much as going through every row once. At least 1; null chooses it.</summary>
     public int? MaximumNumberOfPasses { get; set; }
 
     /// <summary>How many rows each step looks at, and how many steps make an epoch. Null chooses it from the data, and is best unless you are studying the method.</summary>
@@ -98,6 +104,7 @@ public abstract class SnvrgOptions
         OptionRange.NotBlank(LabelColumnName, required: true);
         OptionRange.NotBlank(FeatureColumnName, required: true);
         OptionRange.NotBlank(ExampleWeightColumnName, required: false);
+        OptionRange.NotBlank(GroupColumnName, required: false);
         OptionRange.AtLeast(MaximumNumberOfPasses, 1);
         OptionRange.Positive(StepSize);
         OptionRange.Defined(Engine);

@@ -13,6 +13,12 @@ public sealed record TrainingReport
     /// <summary>The objective of the model returned.</summary>
     public double Objective { get; internal init; }
 
+    /// <summary>
+    /// The run's own estimate of the mean loss on new rows: the log-loss in nats for a classifier, and for a regression half the squared
+    /// error, or the robust loss that was minimised. It comes from the validation set if there is one. Null if no rows were left out.
+    /// </summary>
+    public double? LeftOutLoss { get; internal init; }
+
     /// <summary>The <see cref="EpochReport.Stationarity"/> of the model returned.</summary>
     public double? Stationarity { get; internal init; }
 
@@ -33,7 +39,7 @@ public sealed record TrainingReport
 
     /// <summary>
     /// The rows whose labels a linear model contradicts, worst first and at most 100,000: those that it would put in another class,
-    /// or that a regression's loss discounts. Each is a position in this process's training view, from 0, skipped rows included.
+    /// or that a regression discounts. A network lists only the last kind. Each is a position in this process's training view, from 0, skipped rows included.
     /// </summary>
     public IReadOnlyList<long> SuspectRows { get; internal init; } = [];
 

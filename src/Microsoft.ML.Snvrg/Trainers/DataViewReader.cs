@@ -13,6 +13,7 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
 {
     private readonly double[] _classWeights = new double[columns.Classes];
     private readonly RowPositions _positions = new();
+    private readonly List<uint>? _groups = columns.Group is null ? null : [];
     private double _weight;
     private double _squaredWeight;
     private long _seen;
@@ -62,6 +63,24 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         };
     }
 
+    /// <summary>A hash of the value's text, which is the same in every process.</summary>
+    private static Func<uint> GroupGetter(DataViewRow row, DataViewSchema.Column column) =>
+        new Func<DataViewRow, DataViewSchema.Column, Func<uint>>(HashGetter<int>).Method.GetGenericMethodDefinition()
+            .MakeGenericMethod(column.Type.RawType)
+            .CreateDelegate<Func<DataViewRow, DataViewSchema.Column, Func<uint>>>()(row, column);
+
+    private static Func<uint> HashGetter<T>(DataViewRow row, DataViewSchema.Column column)
+    {
+        var getter = row.GetGetter<T>(column);
+        T value = default!;
+        return () =>
+        {
+            getter(ref value);
+            string text = value is DateTime or DateTimeOffset ? Invariant($"{value:O}") : Invariant($"{value}");
+            return text.Aggregate(uint.MaxValue, (hash, letter) => BitOperations.Crc32C(hash, letter));
+        };
+    }
+
     private Func<float> LabelGetter(DataViewRow row)
     {
         switch (Type.GetTypeCode(columns.Label.Type.RawType))
@@ -85,7 +104,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Fill(RowStore rows, IDataView view)
     {
-        using var cursor = view.GetRowCursor(columns.Weight is { } weights ? [columns.Label, columns.Features, weights] : [columns.Label, columns.Features]);
+        using var cursor = view.GetRowCursor(new[] { columns.Label, columns.Features, columns.Weight, columns.Group }.OfType<DataViewSchema.Column>());
+        var getGroup = columns.Group is { } group ? GroupGetter(cursor, group) : null;
         var getFeatures = cursor.GetGetter<VBuffer<float>>(columns.Features);
         var getLabel = LabelGetter(cursor);
         var getWeight = columns.Weight is { } column ? FloatGetter(cursor, column) : null;
@@ -121,6 +141,7 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
 
                 if (_seen >= rows.Count)
                     _positions.Add(rows.Count - 1, _seen);
+                _groups?.Add(getGroup!());
                 _weight += weight;
                 _squaredWeight += (double)weight * weight;
                 if (_classWeights.Length > 0)
@@ -164,6 +185,7 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
             TotalWeight = weight,
             EffectiveRows = Math.Max(weight, weight * weight / squaredWeight),
             Positions = _positions,
+            Groups = _groups,
             Share = _weight / weight,
         };
     }

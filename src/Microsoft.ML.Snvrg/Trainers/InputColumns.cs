@@ -9,6 +9,8 @@ namespace Microsoft.ML.Snvrg.Trainers;
 /// <summary>The columns that a trainer reads. A complaint names the column, what was found and the fix.</summary>
 internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Label, DataViewSchema.Column Features, DataViewSchema.Column? Weight)
 {
+    public DataViewSchema.Column? Group { get; init; }
+
     public int Width => ((VectorDataViewType)Features.Type).Size;
 
     /// <summary>The number of classes, or 0 for regression.</summary>
@@ -36,6 +38,13 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
                 throw Mismatch("weight", weight, "a Single", ConvertTo(weight, "Single"));
         }
 
+        if (options.GroupColumnName is { } groupName)
+        {
+            var group = Find(inputSchema, "group", groupName, nameof(options.GroupColumnName));
+            if (group.Kind != VectorKind.Scalar || group.ItemType is not PrimitiveDataViewType)
+                throw Mismatch("group", group, "a single value", "Name a column of text, numbers, keys or dates");
+        }
+
         return TrainerSchema.WithScores(inputSchema, task, label);
     }
 
@@ -44,7 +53,10 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
     {
         OutputSchema(TrainerSchema.ShapeOf(schema), task, options);
         var columns = new InputColumns(
-            task, schema[options.LabelColumnName], schema[options.FeatureColumnName], options.ExampleWeightColumnName is { } weight ? schema[weight] : null);
+            task, schema[options.LabelColumnName], schema[options.FeatureColumnName], options.ExampleWeightColumnName is { } weight ? schema[weight] : null)
+        {
+            Group = options.GroupColumnName is { } group ? schema[group] : null,
+        };
         if (columns.Width > Limits.Width)
             throw Refusal($"The feature column '{columns.Features.Name}' has {columns.Width} slots, and the limit is {Limits.Width}. Hash the features into fewer.");
         if (columns.Label.Type is KeyDataViewType { Count: > Limits.Classes } key)
@@ -57,6 +69,7 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
     {
         // Held-out rows often carry no weights, and then count equally.
         var names = SnvrgOptions.Snapshot(options);
+        names.GroupColumnName = null;
         if (Weight is { } weight && schema.GetColumnOrNull(weight.Name) is null)
             names.ExampleWeightColumnName = null;
 

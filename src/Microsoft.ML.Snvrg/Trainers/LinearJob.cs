@@ -54,7 +54,7 @@ internal sealed class LinearJob : IJob<TrainedModels>
         if (!options.HasSparsePenalty || options.PenaltyStrength == 0)
             throw new InvalidOperationException("A path needs a penalty that gives exact zeros. Set Penalty to L1, Mcp, Scad or LogSum, and leave PenaltyStrength null or positive.");
 
-        var (points, best, _) = Run(context, options, input, validation, start: null, length);
+        var (points, best, _, _) = Run(context, options, input, validation, start: null, length);
         return new PenaltyPath<TTransformer>(
             [.. points.Select(point => new PathPoint<TTransformer>(wrap(point.Model, input.Schema), point.Strength, point.Model.FeaturesUsed, point.Criterion, point.Reason))],
             best);
@@ -82,7 +82,8 @@ internal sealed class LinearJob : IJob<TrainedModels>
         start ??= _start is null ? null : problem.Coordinates.FromModel(_start);
         var steps = new FitSteps(problem, solver, _options.PenaltyStrength, ProgressRange.Whole, problem.Validation);
         var fit = new LinearFit(problem, steps, _options.Family).Run(start);
-        return new TrainedModels([fit.ToScoredModel(problem)], Best: 0, fit);
+        var calibration = fit.Calibrate();
+        return new TrainedModels([new ScoredModel(fit.ToModel(calibration), fit.Used.Strength, fit.Solution.Reason)], Best: 0, fit, calibration);
     }
 
     private SubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint)

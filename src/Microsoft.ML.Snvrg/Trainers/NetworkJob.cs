@@ -3,12 +3,8 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear;
-using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Networks.Training;
-using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
@@ -22,8 +18,6 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private readonly ITorchPackage? _torch;
     private readonly TorchDevice _device;
     private readonly Shape? _image;
-    private readonly ImageAugmenter? _augmenter;
-    private readonly RobustLoss? _robustLoss;
 
     // Exactly one of these is set.
     private readonly Architecture? _architecture;
@@ -36,7 +30,6 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         _task = columns.Task;
         _torch = torch;
         _device = device;
-        _robustLoss = options.LossFamily.Name == UsualLoss ? null : new RobustLoss(options.LossFamily.Name, options.LossFamily.Loss);
         int outputs = _task == LearningTask.Multiclass ? columns.Classes : 1;
         if (Start is not null)
             CheckStart(Start, columns, outputs);
@@ -55,16 +48,11 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
             _architecture = new Architecture(network, columns.Width, outputs);
         }
 
-        if (options.Augmentation == Augmentation.None)
-            return;
-        if (_image is not { } image)
+        if (options.Augmentation != Augmentation.None && _image is null)
             throw InputColumns.Refusal($"Augmentation needs images, and the feature column '{columns.Features.Name}' is a plain vector. Start the network from Network.Input(channels, height, width), or give the column those three dimensions.");
-        _augmenter = new ImageAugmenter(image, options.Augmentation);
     }
 
     private NetworkModelParameters? Start => _options.InitialModel;
-
-    private string UsualLoss => LossFamily.LikelihoodOf(_task).Name;
 
     public static NetworkModelParameters Fit(Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
         new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device));
@@ -104,101 +92,28 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
 
     public (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
     {
-        var (model, report) = Train(run);
-        return (model, report.Loss.Length > 0 ? report : report with { Loss = UsualLoss });
-    }
-
-    private (NetworkModelParameters Model, TrainingReport Report) Train(TrainingRun run)
-    {
-        var data = run.Data;
         var workspace = run.Workspace;
-        var checkpoint = new NetworkCheckpoint { HasGpuDefaults = run.OnGpu };
-        if (data.OnlyClass is { } only)
-            return Constant(run, only, ScalingFor(run, checkpoint));
-
-        run.Resume(start: [], reader => checkpoint = NetworkCheckpoint.Read(reader, data.Width));
-        var scaling = checkpoint.Scaling ??= ScalingFor(run, checkpoint);
-        var balance = _options.BalancesClasses ? new ClassBalance(data) : null;
-        var sparse = _image is null && _architecture is { HasWideFirstLayer: true } ? new SparseScaling(scaling) : null;
-        var training = new ScaledExamples(data, scaling, balance, workspace) { SparseScaling = sparse };
-        var heldOut = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, balance, workspace) { SparseScaling = sparse };
-        var problem = new NetworkProblem(training, heldOut, scaling, IsWarmStart: Start is not null) { Augmenter = _augmenter };
-        if (_architecture is null)
-            return TrainModule(problem, run, checkpoint);
-        return _torch is null
-            ? TrainLayers(examples => new CpuNetworkEngine(_architecture, _task, examples, workspace.Team, workspace.Poll), problem, run, checkpoint)
-            : TrainLayers(examples => _torch.Network(_architecture, _task, examples, workspace, _device), problem, run, checkpoint);
-    }
-
-    private Scaling ScalingFor(TrainingRun run, NetworkCheckpoint checkpoint)
-    {
-        if (Start is not null)
-            return Start.Scaling;
-        var estimator = new ScalingEstimator(run.Data, _image, run.Workspace) { ExpectsWildLabels = _robustLoss is not null };
-        if (!_options.ScaleInputs)
-            return estimator.LabelOnly();
-        return checkpoint.HasVersion1Defaults ? estimator.Plain() : estimator.Robust(run.Warn);
-    }
-
-    private (NetworkModelParameters, TrainingReport) TrainModule(NetworkProblem problem, TrainingRun run, NetworkCheckpoint checkpoint)
-    {
-        using var engine = _torch!.Module(_module!, _task, problem.Training, StartSeed(run), run.Workspace, _device);
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, engine.Dimension, onGpu: checkpoint.HasGpuDefaults);
-        var (best, report) = Train(engine, problem, recipe, run, engine.Start, checkpoint);
-        engine.Buffers = best.Buffers;
-        var trained = _module! with { State = engine.Export(best.Parameters) };
-        return (new NetworkModelParameters(new ModuleModel(_task, trained, problem.Scaling), _torch), report);
-    }
-
-    private (NetworkModelParameters, TrainingReport) TrainLayers<TVector>(
-        Func<IExamples, INetworkEngine<TVector>> createEngine, NetworkProblem problem, TrainingRun run, NetworkCheckpoint checkpoint)
-        where TVector : class
-    {
-        var architecture = _architecture!;
-        var layers = checkpoint.HasVersion1Defaults ? null : architecture;
-        var recipe = Recipe.Choose(_options.Given, run.Data.TotalRows, architecture.ParameterCount, layers, problem.Training.Density, onGpu: checkpoint.HasGpuDefaults);
-        float[] start = Start?.BuiltIn!.Parameters.ToArray()
-            ?? Initialize(architecture, run, zeroOutputLayer: _task == LearningTask.Regression, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
-
-        bool isUntuned = _options.Given.AreNone && _robustLoss is null;
-        bool isUntunedTable = isUntuned && _image is null && Start is null && problem.Validation is null && !checkpoint.HasVersion1Defaults;
-        var differences = isUntunedTable && _options.ScaleInputs ? InputDifferences.Find(problem.Training, architecture, run) : null;
-        problem = problem with { Training = problem.Training with { Differences = differences } };
-        var (best, report) = isUntunedTable
-            ? new TableTraining<TVector>(createEngine, architecture, problem, _options, run, checkpoint).Solve(recipe, start)
-            : TrainOnce();
-        return (ModelOf(architecture, differences?.Fold(best.Parameters, architecture.Layers[0]) ?? best.Parameters, problem.Scaling), report);
-
-        (Candidate, TrainingReport) TrainOnce()
+        var work = new NetworkRun(_options, run, _image, readsSparseRows: _image is null && _architecture is { HasWideFirstLayer: true });
+        if (run.Data.OnlyClass is { } only)
+            return Constant(run, only, work);
+        if (_architecture is not { } layers)
         {
-            using var engine = createEngine(problem.Training);
-            return Train(engine, problem, recipe, run, start, checkpoint);
+            var (state, ofModule) = work.TrainModule(rows => _torch!.Module(_module!, _task, rows, work.StartSeed, workspace, _device));
+            return (new NetworkModelParameters(new ModuleModel(_task, _module! with { State = state }, work.Scaling), _torch!), ofModule);
         }
-    }
 
-    private (Candidate Best, TrainingReport Report) Train<TVector>(
-        INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
-        where TVector : class => _robustLoss is { } loss
-        ? new RobustTraining<TVector>(engine, problem, _options, run, checkpoint).Solve(loss, recipe, weightDecayIsGiven: _options.WeightDecay is not null, start)
-        : new NetworkSolver<TVector>(engine, problem, recipe, _options, run, start, checkpoint).Solve();
-
-    // The streams from 0 up are the ranks'.
-    private static ulong StartSeed(TrainingRun run) => SplitMix.Derive(run.Seed, -1);
-
-    /// <summary>Random parameters. With an output layer of zeros, a regression starts from the labels' mean and keeps to a constant label exactly.</summary>
-    private static float[] Initialize(Architecture architecture, TrainingRun run, bool zeroOutputLayer, double scale = 1)
-    {
-        float[] parameters = architecture.Initialize(StartSeed(run), scale);
-        if (zeroOutputLayer)
-            parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
-        return parameters;
+        var (parameters, report) = _torch is null
+            ? work.TrainLayers(layers, rows => new CpuNetworkEngine(layers, _task, rows, workspace.Team, workspace.Poll))
+            : work.TrainLayers(layers, rows => _torch.Network(layers, _task, rows, workspace, _device));
+        return (ModelOf(layers, parameters, work.Scaling), report);
     }
 
     /// <summary>A model that gives the only class the odds of Laplace's rule of succession. A module's place is taken by a bare output layer.</summary>
-    private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, Scaling scaling)
+    private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, NetworkRun work)
     {
         var architecture = _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
-        float[] parameters = Initialize(architecture, run, zeroOutputLayer: true);
+        float[] parameters = architecture.Initialize(work.StartSeed);
+        parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
         double odds = run.Data.TotalRows + 1.0;
         if (_task == LearningTask.Binary)
             parameters[^1] = (float)Math.Log(only == 1 ? odds : 1 / odds);
@@ -206,7 +121,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
             parameters[architecture.Layers[^1].BiasOffset + only] = (float)Math.Log(odds);
 
         var report = new TrainingReport { StopReason = StopReason.SingleClass, Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)) };
-        return (ModelOf(architecture, parameters, scaling), report);
+        return (ModelOf(architecture, parameters, work.Scaling), report with { Loss = _options.Family.Name });
     }
 
     private NetworkModelParameters ModelOf(Architecture architecture, float[] parameters, Scaling scaling) =>

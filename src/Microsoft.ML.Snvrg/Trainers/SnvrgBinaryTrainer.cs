@@ -4,6 +4,7 @@ using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 using BinaryModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Trainers.LinearBinaryModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
@@ -78,11 +79,13 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
 
         internal override LearningTask Task => LearningTask.Binary;
 
-        internal override LossFamily Family => LossFamily.Of(Loss);
+        internal override Family Family => Classification.Of(Loss);
 
         internal override IEnumerable<string> AtVersion1Defaults => Loss == BinaryLoss.Sigmoid ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override bool BalancesClasses => BalanceClasses;
+
+        internal override bool Calibrates => true;
 
         private protected override void Validate()
         {

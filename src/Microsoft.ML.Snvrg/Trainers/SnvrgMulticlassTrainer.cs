@@ -4,6 +4,7 @@ using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -69,8 +70,8 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
         public MulticlassLoss Loss { get; set; } = MulticlassLoss.Auto;
 
         /// <summary>
-        /// Whether to correct the probabilities after training with a loss that resists wrong labels, which leaves them too sure.
-        /// It multiplies all the weights by one factor, and changes no predicted label.
+        /// Whether to fit one factor and the biases after training, so that the probabilities come true as often as they say.
+        /// It applies unless the loss is <c>Softmax</c>, and may move a predicted label that was in doubt.
         /// </summary>
         public bool Calibrate { get; set; } = true;
 
@@ -83,13 +84,13 @@ public sealed class SnvrgMulticlassTrainer : ITrainerEstimator<MulticlassPredict
 
         internal override LearningTask Task => LearningTask.Multiclass;
 
-        internal override LossFamily Family => LossFamily.Of(Loss);
+        internal override Family Family => Classification.Of(Loss);
 
         internal override IEnumerable<string> AtVersion1Defaults => Loss == MulticlassLoss.GeneralizedCrossEntropy ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override bool BalancesClasses => BalanceClasses;
 
-        internal override bool CalibratesScores => Calibrate;
+        internal override bool Calibrates => Calibrate;
 
         private protected override void Validate()
         {

@@ -2,6 +2,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
@@ -59,7 +60,7 @@ public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredicti
     /// <summary>The settings of a <see cref="SnvrgNetworkBinaryTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Logistic</c>. <c>Sigmoid</c> resists wrong labels, but its probabilities are not calibrated.</summary>
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Logistic</c>. <c>Sigmoid</c> resists wrong labels.</summary>
         public BinaryLoss? Loss { get; set; }
 
         /// <summary>Whether the rows are reweighted so that every class counts equally, in training and in validation.</summary>
@@ -67,7 +68,7 @@ public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredicti
 
         internal override bool BalancesClasses => BalanceClasses;
 
-        internal override LossFamily LossFamily => LossFamily.Of(Loss ?? BinaryLoss.Auto);
+        internal override Family Family => Classification.Of(Loss ?? BinaryLoss.Auto);
 
         private protected override void Validate()
         {

@@ -1,6 +1,7 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg;
@@ -54,7 +55,7 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     internal virtual bool BalancesClasses => false;
 
     /// <summary>What the linear trainers make of the same <c>Loss</c>.</summary>
-    internal abstract LossFamily LossFamily { get; }
+    internal abstract Family Family { get; }
 
     internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay)
     {

@@ -2,6 +2,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -58,10 +59,10 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     /// <summary>The settings of a <see cref="SnvrgNetworkRegressionTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>. The others resist labels that are far off, and the trainer estimates how far that is.</summary>
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>, without the labels that stand far apart. The others resist labels that are far off, and the trainer estimates how far that is.</summary>
         public RegressionLoss? Loss { get; set; }
 
-        internal override LossFamily LossFamily => LossFamily.Of(Loss ?? RegressionLoss.Auto);
+        internal override Family Family => Gaussian.Of(Loss ?? RegressionLoss.Auto);
 
         private protected override void Validate()
         {

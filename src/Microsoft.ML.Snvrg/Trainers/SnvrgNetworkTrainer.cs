@@ -2,6 +2,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -58,7 +59,7 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     /// <summary>The settings of a <see cref="SnvrgNetworkTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Softmax</c>. <c>GeneralizedCrossEntropy</c> resists wrong labels, but its probabilities are not calibrated.</summary>
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Softmax</c>. <c>GeneralizedCrossEntropy</c> resists wrong labels.</summary>
         public MulticlassLoss? Loss { get; set; }
 
         /// <summary>Whether the rows are reweighted so that every class counts equally, in training and in validation.</summary>
@@ -66,7 +67,7 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
 
         internal override bool BalancesClasses => BalanceClasses;
 
-        internal override LossFamily LossFamily => LossFamily.Of(Loss ?? MulticlassLoss.Auto);
+        internal override Family Family => Classification.Of(Loss ?? MulticlassLoss.Auto);
 
         private protected override void Validate()
         {

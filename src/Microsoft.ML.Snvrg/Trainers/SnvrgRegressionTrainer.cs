@@ -4,6 +4,7 @@ using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
 
@@ -77,7 +78,7 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
 
         internal override LearningTask Task => LearningTask.Regression;
 
-        internal override LossFamily Family => LossFamily.Of(Loss);
+        internal override Family Family => Gaussian.Of(Loss);
 
         internal override IEnumerable<string> AtVersion1Defaults => Loss == RegressionLoss.Huber ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 

@@ -1,5 +1,4 @@
 using Microsoft.ML.Snvrg.Compute;
-using Microsoft.ML.Snvrg.Linear.Automatic;
 
 namespace Microsoft.ML.Snvrg.Tests.Compute;
 
@@ -57,12 +56,4 @@ public class ArithmeticTests
 
         Assert.Equal(result.Select((_, at) => at % Stride < rows && at / Stride < columns ? source[(at % Stride * Stride) + (at / Stride)] : 0), result);
     }
-
-    [Theory]
-    [InlineData(0.01)]
-    [InlineData(-0.7)]
-    [InlineData(3.3)]
-    [InlineData(-9)]
-    public void A_parabolic_search_finds_a_lopsided_minimum_or_its_bound(double least) =>
-        Assert.Equal(Math.Max(least, -5), ParabolicSearch.Minimize(x => Math.Exp(x - least) - x, step: 0.1, bound: 5, accuracy: 1e-3), 0.02);
 }

@@ -58,6 +58,7 @@ internal sealed class Subject(string name)
     {
         var options = Options(change);
         options.ExampleWeightColumnName = data.Weights is null ? null : "Weight";
+        options.GroupColumnName = data.Groups is null ? null : "Group";
         return Run.Watch(options, ml => Trainer(ml, options).Fit(data.View()), seed);
     }
 

@@ -1,5 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Tests.Linear;
 
@@ -52,7 +53,12 @@ public class HardInputTests
         for (int trial = 0; trial < 10; trial++)
         {
             var data = Regression(200 << (trial % 5), _ => Uniform is var x ? ([x, Normal, x > 0.8 ? 1 : 0], Label(x)) : default);
-            Assert.Equal(1, data.Scores(Quietly(new SnvrgRegressionTrainer.Options(), data)).Average() / data.Labels.Average(), 0.002);
+            var run = new SnvrgRegressionTrainer.Options().Fit(data);
+
+            // Under such noise a few hundred rows may not show that x matters.
+            Assert.Empty(run.Warnings.Except([Verdict.NoBetterThanConstant]));
+            Assert.Equal(StopReason.Converged, run.Report.StopReason);
+            Assert.Equal(1, data.Scores(run.Model).Average() / data.Labels.Average(), 0.002);
         }
     }
 
@@ -226,8 +232,8 @@ public class HardInputTests
         var years = Regression(300, _ => _random.Next(1990, 2021) is var year ? ([year, year * year], (0.1f * (year - 2005) * (year - 2005)) + Normal) : default);
         var late = Binary(5000, _ => (365 * Uniform, Uniform) is var (start, length) ? ([start, start + length], 12 * (length - 0.5f)) : default);
 
-        Assert.InRange(Rmse(times, Quietly(new SnvrgRegressionTrainer.Options(), times)), 0, 0.52);
-        Assert.InRange(Rmse(years, Quietly(new SnvrgRegressionTrainer.Options(), years)), 0, 1.1);
+        Assert.InRange(times.Loss(Quietly(new SnvrgRegressionTrainer.Options(), times)), 0, 0.52);
+        Assert.InRange(years.Loss(Quietly(new SnvrgRegressionTrainer.Options(), years)), 0, 1.1);
         Assert.InRange(late.Error(Quietly(new SnvrgBinaryTrainer.Options(), late)), 0, 0.13);
     }
 
@@ -333,11 +339,8 @@ public class HardInputTests
         Assert.Equal(PlainObjective.Loss("Logistic", weighted, run.Model.Parameters()), lastStage.Min(epoch => epoch.ValidationLoss).Value, 1e-5);
     }
 
-    private static Examples Regression(int count, Func<int, (float[] Features, float Label)> draw)
-    {
-        var rows = Enumerable.Range(0, count).Select(draw).ToArray();
-        return new(LearningTask.Regression, [.. rows.Select(row => row.Features)], [.. rows.Select(row => row.Label)]);
-    }
+    private static Examples Regression(int count, Func<int, (float[] Features, float Label)> draw) =>
+        Examples.Of(LearningTask.Regression, count, draw);
 
     /// <summary>The model of a fit that must converge without a warning.</summary>
     private static ITransformer Quietly(SnvrgLinearOptions options, Examples data)
@@ -349,8 +352,6 @@ public class HardInputTests
     }
 
     private static double Weight(ITransformer model) => model.Parameters()[0][0];
-
-    private static double Rmse(Examples data, ITransformer model) => Math.Sqrt(data.Scores(model).Zip(data.Labels, (score, label) => Math.Pow(score - label, 2)).Average());
 
     private Examples Binary(int count, Func<int, (float[] Features, float LogOdds)> draw)
     {

@@ -114,7 +114,8 @@ internal sealed class FakeTorch : ITorchPackage
 
         public (double Sum, long Count) TakeTrainingLoss() => cpu.TakeTrainingLoss();
 
-        public (double Loss, double Error) Validate(DeviceVector x, IExamples examples, Action poll) => cpu.Validate(Of(x), examples, poll);
+        public (double Loss, double Error) Validate(DeviceVector x, IExamples examples, Action poll, ScoreSink sink) =>
+            cpu.Validate(Of(x), examples, poll, sink);
 
         public void Read(DeviceVector source, Span<float> destination) => cpu.Read(Of(source), destination);
 

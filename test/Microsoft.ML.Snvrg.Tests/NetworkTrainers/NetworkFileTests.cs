@@ -20,32 +20,40 @@ public class NetworkFileTests
     public void The_saved_model_gives_its_scores() =>
         Assert.Equal(Pinned, new Fitted(new MLContext().Model.Load(Fixture("model.zip"), out _), null).Scores(Probes), Within(1e-5));
 
+    // Here and below, the expected scores are those that commit ef70e1d gives for the checkpoint's own weights.
+    // A run with no time left still makes one epoch, which moves them a little.
     [Fact]
-    public void The_saved_checkpoint_resumes()
+    public void The_saved_checkpoint_goes_on_from_its_weights()
     {
         using var file = new ScratchFile();
         File.Copy(Fixture("halfway.checkpoint"), file.Path);
+        var hurried = Options(file.Path);
+        hurried.TimeLimitInSeconds = 1e-9;
 
-        // Had it started afresh, this seed would lead elsewhere.
-        Assert.Equal(Pinned, Toy.Fit(Options(file.Path), Train, seed: 77).Scores(Probes), Within(1e-3));
+        float[] expected = [0.0039f, 0.0202f, 0.0536f, 0.9223f, 0.7165f, 0.1095f, 0.1613f, 0.0128f];
+        Assert.Equal(expected, Toy.Fit(hurried, Train, seed: 77).Scores(Probes), Within(0.04));
+        Assert.InRange(Toy.Fit(Options(file.Path), Train, seed: 78).Error(Train), 0, 0.1);
     }
 
     [Theory]
-    [InlineData("sentinel-v1.checkpoint", 0.40875244f, 0)]
-    [InlineData("sentinel-v2.checkpoint", 0.40218872f, 1)]
-    public void A_default_run_goes_on_under_the_scaling_and_defaults_that_it_began_with(string name, float pinned, int compressed)
+    [InlineData("sentinel-v1.checkpoint", new[] { 0.4241f, 0.0157f, -0.1685f, -0.0385f, -0.1559f, -0.2005f }, 0)]
+    [InlineData("sentinel-v2.checkpoint", new[] { 0.4284f, 0.0926f, -0.0120f, -0.0426f, -0.0784f, -0.1262f }, 1)]
+    public void A_default_run_goes_on_from_its_weights_under_the_scaling_that_it_began_with(string name, float[] expected, int compressed)
     {
         using var file = new ScratchFile();
         File.Copy(Fixture(name), file.Path);
         var rows = Toy.Quadrants(128);
         rows[5].Features[2] = 9999;
-        SnvrgNetworkRegressionTrainer.Options Defaults(double? seconds) => new() { Network = Network.Input().Dense(4).Tanh(), CheckpointPath = file.Path, TimeLimitInSeconds = seconds };
+        SnvrgNetworkRegressionTrainer.Options Defaults(double? seconds) =>
+            new() { Network = Network.Input().Dense(4).Tanh(), CheckpointPath = file.Path, TimeLimitInSeconds = seconds };
 
         // The first call saves the run again, in the latest version.
-        Assert.Equal(StopReason.TimeLimit, Toy.Fit(Defaults(1e-9), rows, seed: 77).Report.StopReason);
-        var fitted = Toy.Fit(Defaults(null), rows, seed: 78);
-        Assert.Equal(pinned, fitted.Scores(Probes)[0], 1e-3);
-        Assert.Equal(compressed, fitted.Model.Scaling.CompressedInputs.Length);
+        var resumed = Toy.Fit(Defaults(1e-9), rows, seed: 77);
+        var finished = Toy.Fit(Defaults(null), rows, seed: 78);
+
+        Assert.Equal(expected, resumed.Scores(rows[..6]), Within(0.02));
+        Assert.InRange(finished.Error(rows), 0, resumed.Error(rows));
+        Assert.Equal(compressed, finished.Model.Scaling.CompressedInputs.Length);
     }
 
     [Fact]

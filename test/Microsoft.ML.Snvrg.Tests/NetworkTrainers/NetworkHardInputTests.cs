@@ -190,7 +190,7 @@ public class NetworkHardInputTests
 
         // A positive is three times rarer in training, and the validation set has as many of each.
         double expected = fitted.Probabilities(validation).Zip(validation, (p, row) => row.Flag ? -3 * Math.Log(p) : -Math.Log(1 - p)).Average() / 2;
-        Assert.Equal(expected, fitted.Report.Epochs.Min(report => report.ValidationLoss.Value), 1e-4);
+        Assert.Equal(expected, fitted.Report.LeftOutLoss.Value, 1e-4);
     }
 
     private static ToyRow[] Draw(int count, Func<int, ToyRow> row) => [.. Enumerable.Range(0, count).Select(row)];

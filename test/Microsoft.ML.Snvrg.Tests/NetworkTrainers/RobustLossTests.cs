@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;
 
@@ -17,9 +18,9 @@ public class RobustLossTests
     {
         var (task, loss) = name switch
         {
-            "Sigmoid" => (LearningTask.Binary, LossFamily.Of(BinaryLoss.Sigmoid)),
-            "Cauchy" => (LearningTask.Regression, LossFamily.Of(RegressionLoss.Cauchy)),
-            _ => (LearningTask.Multiclass, LossFamily.Of(MulticlassLoss.GeneralizedCrossEntropy)),
+            "Sigmoid" => (LearningTask.Binary, (Family)Classification.Of(BinaryLoss.Sigmoid)),
+            "Cauchy" => (LearningTask.Regression, Gaussian.Of(RegressionLoss.Cauchy)),
+            _ => (LearningTask.Multiclass, Classification.Of(MulticlassLoss.GeneralizedCrossEntropy)),
         };
         var problem = new RandomProblem(1, rows: 9, Network.Input(1, 1, 3).Dense(4).Tanh(), task);
         double Formula(double[] x) => Enumerable.Range(0, problem.Count).Average(row =>
@@ -87,8 +88,10 @@ public class RobustLossTests
         var log = new List<string>();
         ml.Log += (_, message) => log.Add(message.RawMessage);
         var options = new SnvrgNetworkBinaryTrainer.Options { Network = Network.Input(), Loss = BinaryLoss.Sigmoid };
-        Toy.Trainer(ml, options).Fit(ml.View([.. Test.Select((row, i) => row with { Flag = i % 10 == 0 })]));
-        Assert.Contains(log, line => line.Contains("Set BalanceClasses"));
+
+        // A tenth of the rows at each point are true, so not even chance can link the label to the features.
+        Toy.Trainer(ml, options).Fit(ml.View([.. Enumerable.Range(0, 1000).Select(i => Test[i / 10] with { Flag = i % 10 == 0 })]));
+        Assert.Contains(log, line => line.Contains("no better than a constant"));
     }
 
     [Theory]

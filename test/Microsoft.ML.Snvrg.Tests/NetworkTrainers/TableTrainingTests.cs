@@ -1,5 +1,3 @@
-using System.Collections.Concurrent;
-using System.Globalization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Optimization;
 
@@ -12,10 +10,6 @@ public class TableTrainingTests
     private const int LongRunWidth = 20_000;
 
     private static readonly Network Small = Network.Mlp(8);
-
-    private static readonly Watcher FailInSecondStage = new(report => _ = report.Stage == 0 ? 0 : throw new OperationCanceledException());
-
-    private static readonly ConcurrentDictionary<(int Rows, int Width), Fitted> CoinFlipFits = [];
 
     [Fact]
     public void Noise_gets_a_strong_decay_and_is_not_learnt_and_a_clean_label_gets_a_weak_one()
@@ -34,13 +28,13 @@ public class TableTrainingTests
     }
 
     [Theory]
-    [InlineData(1000, 1100)]
-    [InlineData(LongRunRows, LongRunWidth)]
-    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width)
+    [InlineData(1000, 1100, true)]
+    [InlineData(LongRunRows, LongRunWidth, false)]
+    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width, bool hasTrials)
     {
         // The labels are coin flips, so no model has a log-loss below one bit.
-        var fitted = FitCoinFlips(rows, width);
-        Assert.InRange(fitted.Report.Epochs[^1].Stage, 1, 6);
+        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
+        Assert.Equal((hasTrials, 1), (fitted.Report.Epochs[^1].Stage > 0, fitted.Report.Epochs[^1].Completion));
         Assert.InRange(new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
     }
 
@@ -52,58 +46,20 @@ public class TableTrainingTests
     }
 
     [Fact]
-    public void A_long_run_that_memorises_a_dense_table_is_repeated()
-    {
-        // Rows × passes × parameters is 3.2·10¹⁰.
-        var random = new SplitMix(1);
-        ToyRow[] rows = [.. Enumerable.Range(0, 10_000).Select(i => new ToyRow { Features = [.. Enumerable.Range(0, 768).Select(_ => (float)random.NextDouble())], Flag = i % 2 == 0 })];
-        Assert.Throws<OperationCanceledException>(() => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = FailInSecondStage }, rows));
-    }
-
-    [Fact]
-    public void A_long_run_is_scored_at_its_best_temperature()
-    {
-        var (ml, log) = (new MLContext(1), new List<string>());
-        ml.Log += (_, message) => log.Add(message.RawMessage);
-        var options = new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2, Progress = FailInSecondStage };
-        Assert.Throws<OperationCanceledException>(() => Toy.Trainer(ml, options).Fit(ml.View(Words(LongRunRows, LongRunWidth, seed: 1))));
-
-        // A high temperature turns any model of coin flips into a guess.
-        string loss = log.Single(line => line.Contains("held-out loss", StringComparison.Ordinal)).Split(' ')[^1].TrimEnd('.');
-        Assert.Equal(Math.Log(2), double.Parse(loss, CultureInfo.InvariantCulture), 0.02);
-    }
-
-    [Fact]
-    public void A_long_run_that_does_not_overfit_is_not_repeated()
-    {
-        var rows = Words(LongRunRows, LongRunWidth, seed: 1);
-        foreach (var row in rows)
-            row.Features.AsSpan(0, 20).Fill(row.Flag ? 1 : 0);
-        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, rows);
-        Assert.Equal((0, 1), (fitted.Report.Epochs[^1].Stage, fitted.Report.Epochs[^1].Completion));
-        Assert.Equal(0, fitted.Error(rows));
-    }
-
-    [Fact]
-    public void A_long_run_that_is_broken_while_it_repeats_keeps_its_first_model_and_resumes_to_the_same_bits()
+    public void A_run_with_no_room_for_trials_resumes_to_the_same_bits()
     {
         using var file = new ScratchFile();
-        var rows = Words(LongRunRows, LongRunWidth, seed: 1);
-        SnvrgNetworkBinaryTrainer.Options Options() => new() { NumberOfThreads = 2, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
-        var unbroken = FitCoinFlips(LongRunRows, LongRunWidth);
-
-        var broken = Options();
-        broken.Progress = FailInSecondStage;
+        var rows = Toy.Noise(2000, seed: 1);
+        SnvrgNetworkBinaryTrainer.Options Options(string path) =>
+            new() { Network = Small, MaximumNumberOfPasses = 20, CheckpointPath = path, CheckpointIntervalInSeconds = 0 };
+        var broken = Options(file.Path);
+        broken.Progress = Watcher.FailAt(0.6);
         Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
 
-        var hurried = Options();
-        hurried.TimeLimitInSeconds = 1e-9;
-        var partial = Toy.Fit(hurried, rows);
-        Assert.Equal((StopReason.TimeLimit, 1), (partial.Report.StopReason, partial.Report.Epochs[^1].Stage));
-        Assert.InRange(partial.Error(rows), 0, 0.2);
+        var resumed = Toy.Fit(Options(file.Path), rows, seed: 99);
 
-        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 99).Bytes);
-        Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
+        Assert.Equal(0, resumed.Report.Epochs[^1].Stage);
+        Assert.Equal(Toy.Fit(Options(null), rows).Bytes, resumed.Bytes);
     }
 
     [Fact]
@@ -115,7 +71,7 @@ public class TableTrainingTests
     }
 
     [Fact]
-    public void Trials_are_stages_of_one_run_and_any_given_setting_turns_them_off()
+    public void Trials_are_stages_of_one_run_and_a_given_decay_leaves_one()
     {
         var rows = Toy.Quadrants(200);
         var report = Toy.Fit(Toy.Options("binary", Small), rows).Report;
@@ -124,7 +80,7 @@ public class TableTrainingTests
         Assert.Equal(1, report.Epochs[^1].Completion);
 
         var given = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Network = Small, WeightDecay = 0.25f }, rows).Report;
-        Assert.Equal((0, 0.25), (given.Epochs[^1].Stage, given.WeightDecay));
+        Assert.Equal((1, 0.25), (given.Epochs[^1].Stage, given.WeightDecay));
     }
 
     [Fact]
@@ -151,9 +107,6 @@ public class TableTrainingTests
         Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 99).Bytes);
         Assert.Equal(unbroken.Bytes, Toy.Fit(Options(), rows, seed: 98).Bytes);
     }
-
-    private static Fitted FitCoinFlips(int rows, int width) =>
-        CoinFlipFits.GetOrAdd((rows, width), _ => Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1)));
 
     /// <summary>Up to 50 words each, and labels that have nothing to do with them.</summary>
     private static ToyRow[] Words(int count, int width, ulong seed)

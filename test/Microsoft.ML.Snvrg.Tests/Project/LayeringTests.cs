@@ -13,7 +13,7 @@ public partial class LayeringTests
         ["Linear/Planning"], ["Linear/Solver"], ["Linear/Automatic"], ["Linear/Problem"], ["Linear/Sparse"],
         ["Linear", "Linear/Kernels", "Linear/Preconditioning", "Linear/Penalties"],
         ["Networks/Training"], ["Networks", "Networks/Kernels"], ["Networks/Model"],
-        ["Runs"], ["Losses"], ["Data"], ["Compute"], ["Optimization"],
+        ["Selection"], ["Runs"], ["Losses"], ["Data"], ["Compute"], ["Optimization"],
     ];
 
     private static readonly string Source = Path.Combine(RepositoryTests.Root, "src", "Microsoft.ML.Snvrg");

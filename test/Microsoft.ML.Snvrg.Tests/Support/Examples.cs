@@ -8,6 +8,8 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
 {
     public float[] Weights { get; init; }
 
+    public int[] Groups { get; init; }
+
     public int Classes { get; init; } = 3;
 
     public bool Sparse { get; init; }
@@ -24,6 +26,12 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         var random = new Random(seed);
         float[][] features = [.. Enumerable.Range(0, count).Select(_ => Enumerable.Range(0, width).Select(_ => Normal(random)).ToArray())];
         return new(task, features, [.. features.Select(x => LabelOf(task, (2 * x[0]) - (width > 1 ? x[1] : 0) + (noise * Normal(random))))]);
+    }
+
+    public static Examples Of(LearningTask task, int count, Func<int, (float[] Features, float Label)> draw)
+    {
+        var rows = Enumerable.Range(0, count).Select(draw).ToArray();
+        return new(task, [.. rows.Select(row => row.Features)], [.. rows.Select(row => row.Label)]);
     }
 
     public static float LabelOf(LearningTask task, float score) => task switch
@@ -67,6 +75,16 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         };
     }
 
+    /// <summary>Each row's probability of each class.</summary>
+    public float[][] Probabilities(ITransformer model) => Task == LearningTask.Binary
+        ? [.. model.Transform(View()).GetColumn<float>("Probability").Select(p => new[] { 1 - p, p })]
+        : [.. model.Transform(View()).GetColumn<float[]>("Score")];
+
+    /// <summary>The log-loss in nats or, for regression, the root of the mean squared error.</summary>
+    public double Loss(ITransformer model) => Task == LearningTask.Regression
+        ? Math.Sqrt(Scores(model).Zip(Labels, (score, label) => Math.Pow(score - label, 2)).Average())
+        : Probabilities(model).Zip(Labels, (p, label) => -Math.Log(Math.Max(1e-15, p[(int)label]))).Average();
+
     private IDataView View<TLabel>(Func<float, TLabel> label)
     {
         var schema = SchemaDefinition.Create(typeof(Example<TLabel>));
@@ -76,7 +94,7 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         IEnumerable<Example<TLabel>> Stream()
         {
             for (int i = 0; i < Count; i++)
-                yield return new() { Label = label(Labels[i]), Features = Vector(Features[i]), Weight = Weights?[i] ?? 1 };
+                yield return new() { Label = label(Labels[i]), Features = Vector(Features[i]), Weight = Weights?[i] ?? 1, Group = Groups?[i] ?? 0 };
         }
 
         return new MLContext().Data.LoadFromEnumerable(Stream(), schema);
@@ -97,5 +115,7 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         public VBuffer<float> Features { get; set; }
 
         public float Weight { get; set; }
+
+        public int Group { get; set; }
     }
 }

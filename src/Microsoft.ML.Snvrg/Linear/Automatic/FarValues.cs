@@ -1,6 +1,7 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Selection;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Automatic;
@@ -11,11 +12,11 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// </summary>
 internal static class FarValues
 {
-    // Chosen by hand: the other rows must want the weight moved by this many standard errors.
-    private const double MinStandardErrors = 4;
-
     // Chosen by hand: half a hundredth of a nat a row.
     private const double MaterialGain = 0.01;
+
+    // Chosen by hand: more different far values than this are a tail.
+    private const int MaxCodes = 3;
 
     /// <summary>Whether a user would notice the difference that these steps make.</summary>
     public static bool AreMaterial(List<BulkStep> steps) => steps.Sum(step => step.Gain) >= MaterialGain;
@@ -34,7 +35,7 @@ internal static class FarValues
         float[] gradient = problem.Sample.Moment<Plain>(slopes);
         float[] sums = problem.Sample.Moment<Plain>(curvatures);
         float[] squares = problem.Sample.Moment<Squared>(curvatures);
-        double dispersion = problem.Data.Task == LearningTask.Regression ? Math.Pow(analysis.SlopeSpread(x, objective.Loss), 2) : 1;
+        double dispersion = problem.Family.HasDispersion ? Math.Pow(analysis.SlopeSpread(x, objective.Loss), 2) : 1;
 
         var steps = new List<BulkStep>();
         float[] penaltySlopes = new float[layout.Stride];
@@ -49,13 +50,66 @@ internal static class FarValues
                 double curvature = squares[at] - (mean * sums[at]);
                 double slope = gradient[at] - (mean * gradient[bias]) + (objective.Regularizer.L2[column] * x[at]);
                 slope = Math.CopySign(Math.Max(0, Math.Abs(slope) - penaltySlopes[column]), slope);
-                double squaredErrors = problem.Data.EffectiveRows * slope * slope / (curvature * dispersion);
-                if (curvature > 0 && squaredErrors > MinStandardErrors * MinStandardErrors)
-                    steps.Add(new BulkStep(column, at, bias, -slope / curvature, mean, Gain: squaredErrors / problem.Data.EffectiveRows));
+                double squaredErrors = problem.Units.Count * slope * slope / (curvature * dispersion);
+                if (curvature > 0 && squaredErrors > RowLosses.Surely * RowLosses.Surely)
+                    steps.Add(new BulkStep(column, at, bias, -slope / curvature, mean, Gain: squaredErrors / problem.Units.Count));
             }
         }
 
         return steps;
+    }
+
+    /// <summary>
+    /// Whether the far values that hold these weights back are mere codes. If the labels of their rows lie off the average on the side
+    /// that the column points to, as a farm's price does, the values are real.
+    /// </summary>
+    public static bool AreCodes(LinearProblem problem, List<BulkStep> steps)
+    {
+        if (!AreMaterial(steps))
+            return false;
+
+        var (sample, step) = (problem.Sample, steps.MaxBy(step => step.Gain)!);
+        var far = problem.Coordinates.Far.First(far => far.Column == step.Column);
+        int Side(int row) =>
+            sample.Rows[row][far.Column] - far.Centre is var distance && Math.Abs(distance) > far.Reach ? Math.Sign(distance * step.Length) : 0;
+
+        var values = Enumerable.Range(0, sample.Rows.Count).Where(row => Side(row) != 0).Select(row => sample.Rows[row][far.Column]);
+        Span<double> kinds = [values.Distinct().Count()];
+        problem.Workspace.Cluster.Max(kinds);
+        if (kinds[0] > MaxCodes)
+            return false;
+
+        float[] slopes = sample.Derivatives(problem.Family.Likelihood.Loss(1), LossPart.Slope, problem.NullModel());
+        int output = step.Weight / problem.Layout.Stride;
+        return problem.Rows.StandardScore(row => -slopes[(row * problem.Rows.Lanes) + output] / sample.Scored.Weights[row], Side) < RowLosses.Surely;
+    }
+
+    /// <summary>Those of some long-tailed columns whose bulk clearly says something about the label that <paramref name="x"/> misses.</summary>
+    public static FarColumn[] Underused(LinearProblem problem, List<FarColumn> columns, LossFunction loss, float[] x)
+    {
+        var sample = problem.Sample;
+        int outputs = problem.Layout.Outputs;
+        float[] slopes = sample.Derivatives(loss, LossPart.Slope, x);
+        double[] sums = new double[2 * columns.Count * outputs];
+        problem.Workspace.Team.For(columns.Count, (k, _) =>
+        {
+            var (column, centre, reach) = columns[k];
+            for (int row = 0; row < sample.Rows.Count; row++)
+            {
+                var stored = sample.Rows[row];
+                double value = stored[column] - centre;
+                for (int output = 0; output < outputs && Math.Abs(value) <= reach; output++)
+                {
+                    double term = sample.Scale * value * slopes[(row * sample.Products.Lanes) + output];
+                    sums[2 * ((k * outputs) + output)] += term;
+                    sums[(2 * ((k * outputs) + output)) + 1] += term * term * problem.Multiples[row];
+                }
+            }
+        });
+
+        problem.Workspace.Cluster.Sum(sums);
+        bool IsClear(int at) => Math.Abs(sums[2 * at]) > RowLosses.Clearly * Math.Sqrt(sums[(2 * at) + 1]);
+        return [.. columns.Where((_, k) => Enumerable.Range(k * outputs, outputs).Any(IsClear))];
     }
 
     /// <summary>Takes all the steps, whatever they cost the far rows.</summary>
@@ -64,11 +118,10 @@ internal static class FarValues
     /// <summary>Takes those steps that lower the objective, as they do where the far rows agree with the others.</summary>
     public static float[] StepPast(LinearProblem problem, Objective objective, float[] x)
     {
-        double Value(float[] at) => problem.Analysis.MeanLoss(at, objective.Loss) + objective.Regularizer.Value(at);
         foreach (var step in HeldWeights(problem, objective, x))
         {
             float[] moved = step.From(x);
-            x = Value(moved) < Value(x) ? moved : x;
+            x = problem.Analysis.Objective(moved, objective) < problem.Analysis.Objective(x, objective) ? moved : x;
         }
 
         return x;

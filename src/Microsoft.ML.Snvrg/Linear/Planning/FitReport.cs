@@ -1,7 +1,7 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Selection;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
@@ -24,7 +24,7 @@ internal static class FitReport
     public static TrainingReport Of(TrainedModels trained, LinearProblem problem, ISubproblemSolver solver)
     {
         var options = problem.Options;
-        var (points, _, fit) = trained;
+        var (points, _, fit, calibration) = trained;
         fit = fit with { Solution = CheckFarValues(fit, problem) };
         WarnOfShortfall(fit.Solution, problem);
         int unfinished = points.Count(point => point.Reason == StopReason.PassLimit);
@@ -34,33 +34,44 @@ internal static class FitReport
 
         var suspects = new SuspectLabels(problem, fit);
         var label = problem.Coordinates.Label;
-        if (fit.Family.Cutoff is { } cutoff && suspects.Count > 0)
-        {
-            problem.Run.Warn(
-                Invariant($"Set aside {suspects.Count} of {problem.Data.TotalRows} rows, whose labels in '{options.LabelColumnName}' stand far apart: ")
-                + Invariant($"they are more than {cutoff * label.Scale:G3} from the model's prediction. ")
-                + "The report's SuspectRows lists them. If they are right and should count in the mean, set Loss to Squared.");
-        }
+        if (fit.Family.Cutoff * label.Scale is { } cutoff && suspects.Count > 0)
+            problem.Run.Warn(WildLabels.Warning(suspects.Count, problem.Data.TotalRows, options.LabelColumnName, cutoff, "the model's prediction"));
 
         return new TrainingReport
         {
             StopReason = points[^1].Reason == StopReason.TimeLimit ? StopReason.TimeLimit : fit.Solution.Reason,
             Objective = fit.Solution.Objective * label.LossUnit,
+            LeftOutLoss = LeftOutLoss(fit, calibration),
             Stationarity = fit.Solution.Stationarity,
             Passes = solver.Passes,
             Schedule = solver.Schedule,
             Loss = fit.Family.Name,
             LabelNoise = !options.Family.IsAutomatic ? null : fit.Family.Cutoff is null ? fit.Family.FlipRate : suspects.Share,
             SuspectRows = suspects.WorstFirst,
-            L2Regularization = fit.Hyperparameters.L2,
-            PenaltyStrength = options.Penalty == Penalty.None ? null : fit.Hyperparameters.Strength,
-            ResidualScale = fit.Family.HasScale ? fit.Hyperparameters.ResidualScale * label.Scale : null,
+            L2Regularization = fit.Used.L2,
+            PenaltyStrength = options.Penalty == Penalty.None ? null : fit.Used.Strength,
+            ResidualScale = fit.Family.HasScale ? fit.Used.ResidualScale * label.Scale : null,
         };
     }
 
     /// <summary>The warning for a model that gave up on the rows with far feature values.</summary>
     public static string FarRowsIgnored(LinearProblem problem, List<BulkStep> held) =>
         $"Some values in {Slot(problem, held)} stand far apart from the rest. The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
+
+    /// <summary>In the label's units. A run that had nothing to choose estimates it only if someone reads the report.</summary>
+    private static double? LeftOutLoss(FitResult fit, Calibration calibration)
+    {
+        var problem = fit.Problem;
+        Span<double> isWanted = [problem.Options is { L2Regularization: not null, OnCompleted: null, Family.IsAutomatic: false } ? 0 : 1];
+        problem.Workspace.Cluster.Max(isWanted);
+        if (isWanted[0] == 0 || fit.Solution.Reason is StopReason.SingleClass or StopReason.TimeLimit)
+            return null;
+        double[] nullScores = fit.Family.NullScores(problem.Data.ClassWeights);
+        var (loss, beatsConstant) = Verdict.Judge(calibration.Apply(fit.LeftOut()), fit.Family.Judge, fit.Used.ResidualScale, nullScores);
+        if (!beatsConstant && !fit.IgnoresFarRows)
+            problem.Run.Warn(Verdict.NoBetterThanConstant);
+        return loss * problem.Coordinates.Label.LossUnit;
+    }
 
     private static void WarnOfShortfall(Solution solution, LinearProblem problem)
     {
@@ -79,7 +90,7 @@ internal static class FitReport
         if (fit.Solution.Reason is not (StopReason.Converged or StopReason.Stalled))
             return fit.Solution;
 
-        var held = fit.HeldWeights(problem);
+        var held = fit.HeldWeights();
         if (FarValues.AreMaterial(held))
             problem.Run.Warn($"Some values in {Slot(problem, held)} stand far apart from the rest, and decide its weight against the other rows. {FarValueRemedy}");
 
@@ -92,7 +103,7 @@ internal static class FitReport
     {
         var scales = problem.Coordinates.Scales;
         var noticeable = new Lazy<double>(() =>
-            problem.Data.Task == LearningTask.Regression ? NoticeableShareOfError * problem.Analysis.Residuals(fit.X).ClippedDeviation() : NoticeableLogOdds);
+            problem.Wild is { } wild ? NoticeableShareOfError * wild.ResidualScale(problem.RowsAt(fit.X)) : NoticeableLogOdds);
         for (int column = 0; column < problem.Layout.Columns; column++)
         {
             double size = Math.Abs(scales.Mean[column]);

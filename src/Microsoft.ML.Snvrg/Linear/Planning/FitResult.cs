@@ -1,59 +1,73 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>A solution, with the loss and the hyperparameters that go with it.</summary>
-/// <param name="Solution">The solution.</param>
-/// <param name="Family">Its loss.</param>
-/// <param name="Hyperparameters">Those of its objective or, after a rough fit, the better ones that it suggests.</param>
-/// <param name="LeaveOneOut">How much it has memorised.</param>
-internal sealed record FitResult(Solution Solution, LossFamily Family, Hyperparameters Hyperparameters, Lazy<LeaveOneOut> LeaveOneOut)
+/// <summary>A solution, with the loss and the hyperparameters that it was solved under. Every method is collective.</summary>
+internal sealed record FitResult(LinearProblem Problem, Solution Solution, Family Family, Hyperparameters Used)
 {
+    private (ScoredLabels Rows, double EffectiveWeights)? _estimate;
+    private FlippedLabels? _calibrated;
+
+    /// <summary>Whether it gave up on rows with far feature values, and the user has been told that its scores for those are extreme.</summary>
+    public bool IgnoresFarRows { get; init; }
+
     public float[] X => Solution.X;
 
-    /// <summary>A result whose leave-one-out estimate is made at first use.</summary>
-    public static FitResult At(LinearProblem problem, LossFamily family, Solution solution, Hyperparameters chosen) =>
-        new(solution, family, chosen, new(() => new LeaveOneOut(problem, problem.Objectives.Create(family, chosen, convex: true), solution.X, solution.PreconditionerPoint)));
+    /// <summary>The training rows' scores, each as if it had been left out.</summary>
+    public ScoredLabels Estimate() =>
+        (_estimate ??= LeaveOneOut.Of(Problem, Problem.Objectives.Create(Family, Used, convex: true), X, Solution.PreconditionerPoint)).Rows;
 
-    /// <summary>Keeps no more than the solution's nonzeros, and returns what makes the result again.</summary>
-    public Func<FitResult> Pack(LinearProblem problem)
+    /// <summary>MacKay's (1992) update towards the L2 under which the labels are likeliest: n·Σ L2·w² is the effective number of weights.</summary>
+    public double L2ByEvidence()
     {
-        var (family, chosen, unpack) = (Family, Hyperparameters, X.Pack());
-        var (_, objective, stationarity, reason) = Solution;
-        return () => At(problem, family, new Solution(unpack(), objective, stationarity, reason), chosen);
+        Estimate();
+        float[] l2 = Problem.Objectives.Create(Family, Used, convex: true).Regularizer.L2;
+        double penalty = X.Select((weight, at) => (double)l2[at % l2.Length] * weight * weight).Sum();
+        double signal = 1 - (Family.FlipRate * Problem.Data.ClassesPresent / (Problem.Data.ClassesPresent - 1));
+        return Used.L2 * signal * _estimate!.Value.EffectiveWeights / (Problem.Units.Count * penalty);
     }
 
-    /// <summary>The weights that rows with far feature values hold back. Collective.</summary>
-    public List<BulkStep> HeldWeights(LinearProblem problem) => FarValues.HeldWeights(problem, problem.Objectives.Create(Family, Hyperparameters, convex: true), X);
+    /// <summary>A classifier's <see cref="Estimate"/>, calibrated with every label taken as right.</summary>
+    public FlippedLabels Calibrated() => _calibrated ??= FlippedLabels.At(Estimate(), Family.Likelihood, Calibration.None(Problem.Layout.Outputs));
 
-    /// <summary>What turns a classifier's scores into log-odds. A flipped loss gets no offset, so its probabilities agree with its predicted labels. Collective.</summary>
-    public Calibration Calibrate(LinearProblem problem) =>
-        Solution.Reason == StopReason.SingleClass ? Calibration.None
-        : Family.CountsErrors ? Calibration.OfErrorCounts(problem, X)
-        : Family.FlipRate > 0 ? new Calibration(LeaveOneOut.Value.Scores.Clean.Factor)
-        : Calibration.None;
+    /// <summary>The scores that the fit is judged by: those of the validation set, if there is one.</summary>
+    public ScoredLabels LeftOut() => Problem.Validation?.Sample(X) ?? Estimate();
 
-    /// <summary>The model of the features as they came. Collective.</summary>
-    public ScoredModel ToScoredModel(LinearProblem problem) => new(ToModel(problem), Hyperparameters.Strength, Solution.Reason);
+    /// <summary>The weights that rows with far feature values hold back.</summary>
+    public List<BulkStep> HeldWeights() => FarValues.HeldWeights(Problem, Problem.Objectives.Create(Family, Used, convex: true), X);
 
-    private LinearModel ToModel(LinearProblem problem)
+    /// <summary>What turns a classifier's scores into the log-odds of labels like the training ones. A likelihood's already are.</summary>
+    public Calibration Calibrate()
     {
-        if (problem.Data.Task == LearningTask.Binary)
-        {
-            var calibration = Calibrate(problem);
-            return problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Offset) };
-        }
+        bool isNeeded = Problem.Options.Calibrates && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2)) && Solution.Reason != StopReason.SingleClass;
+        if (!isNeeded)
+            return Calibration.None(Problem.Layout.Outputs);
+        var training = Problem.RowsAt(X);
+        var best = Family.CountsErrors || Problem.Validation is not null
+            ? Calibration.Fit(Problem.Validation?.Sample(X) ?? training, Family.Likelihood)
+            : Calibrated().Calibration;
+        return Family.FlipRate > 0 ? LabelKeeping.Calibrate(best, training, Family.Likelihood) : best.CentredOn(training, Family.Likelihood);
+    }
 
-        double factor = problem.Options.CalibratesScores ? Calibrate(problem).Slope : 1;
-        return problem.Coordinates.ToModel(X.Times(factor));
+    /// <summary>The model of the features as they came. A robust binary one keeps its scores if it can, with a calibrator beside them.</summary>
+    public LinearModel ToModel(Calibration calibration) => Problem.Layout.Outputs == 1 && !Family.IsLikelihood && (Family.CountsErrors || calibration.Biases[0] == 0)
+        ? Problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Biases[0]) }
+        : Problem.Coordinates.ToModel(Problem.Layout.Rescaled(X, calibration.Slope, calibration.Biases));
+
+    /// <summary>Keeps no more than the solution's nonzeros, and returns what makes the result again.</summary>
+    public Func<FitResult> Pack()
+    {
+        var ((problem, (_, objective, stationarity, reason), family, used), unpack) = (this, X.Pack());
+        return () => new(problem, new Solution(unpack(), objective, stationarity, reason), family, used);
     }
 }
 
 /// <summary>A model, its λ, how its fit ended and, on a path, the criterion that picks among models: the less, the better.</summary>
 internal sealed record ScoredModel(LinearModel Model, double Strength, StopReason Reason, double Criterion = 0);
 
-/// <summary>The models that were trained, which is one unless it was a path, with the position and the fit of the best.</summary>
-internal sealed record TrainedModels(List<ScoredModel> Points, int Best, FitResult BestFit);
+/// <summary>The models that were trained, which is one unless it was a path, with the position, fit and calibration of the best.</summary>
+internal sealed record TrainedModels(List<ScoredModel> Points, int Best, FitResult BestFit, Calibration Calibration);

@@ -1,147 +1,165 @@
-using Microsoft.ML.Snvrg.Data;
+using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
+using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>The solves that one model's fit is made of: rough ones to choose by, and a final one.</summary>
+/// <summary>The solves that one model's fit is made of: rough ones to choose by, and a final one. Every method is collective.</summary>
 /// <param name="problem">The problem.</param>
 /// <param name="solver">Solves each subproblem.</param>
 /// <param name="strength">λ, or null to choose it.</param>
 /// <param name="progress">The part of the run's progress that the fit spans.</param>
 /// <param name="validation">If given, it is scored after every epoch, and ends the final solve early.</param>
-internal sealed class FitSteps(LinearProblem problem, ISubproblemSolver solver, double? strength, ProgressRange progress, LinearValidation? validation)
+internal sealed class FitSteps(
+    LinearProblem problem, ISubproblemSolver solver, double? strength, ProgressRange progress, LinearValidation? validation)
 {
-    // Chosen by hand: the estimates settle in two to four rounds, and need only a rough solution.
-    private const int MaxRounds = 8;
+    /// <summary>Chosen by hand: an estimate settles in two to four rounds, and a search walks at most twice this far.</summary>
+    public const int MaxRounds = 8;
+
+    // Chosen by hand: rough solves end at this stationarity at the latest, and within this share of the budget.
     private const double RoughTolerance = 5e-4;
+    private const double RoughShare = 0.7;
 
-    // Chosen by hand: a stronger L2 that adds less than this share to the objective cannot move the solution enough to matter.
-    private const double NegligibleL2Share = 0.005;
+    // Chosen by hand: neighbouring strengths differ by a gradient about as long as L2's own, so a solve must get below this share of it.
+    private const double ShareOfPull = 0.2;
 
-    // Chosen by hand: the part of a fit's progress that is shown for its rough solves.
-    private const double RoughShare = 0.6;
-
-    // Chosen by hand: L2 is divided by this while the left-out scores are too timid by that factor, and each step lowers their loss by that share.
-    private const double RelaxationStep = 4;
-    private const double TimidFactor = 1.25;
-    private const double MinRelaxationGain = 0.02;
-
-    // Tuned on SMS, reuters and news20. A text's left-out scores are too pessimistic, so they count as overconfident only if they would
-    // fit the labels best when multiplied by less than this.
-    private const double OverconfidentFactor = 0.75;
-
-    // Chosen by hand: rough solves of a convex loss end within this share of the budget, and those of a nonconvex one within that.
-    private const double ConvexBudgetShare = 0.4;
-    private const double NonconvexBudgetShare = 0.7;
-
-    // Chosen by hand: on fewer rows and stored values than these, solving to the tolerance takes milliseconds, and the statistical error is poorly known.
-    private const int TinyRows = 1000;
-    private const int TinyValues = 100_000;
+    // Chosen by hand: on fewer stored values than this, solving to the tolerance takes milliseconds.
+    private const int TinyValues = 10_000;
 
     private readonly double _firstPass = solver.Passes;
     private int _roughSolves;
 
-    public AutomaticHyperparameters Automatic { get; } = new(problem, strength);
-
     /// <summary>On a path, what offers each solve a better start.</summary>
     public PathPredictor? Predictor { get; init; }
 
-    private bool StopsStatistically =>
-        problem.Options.GivenTolerance is null && (problem.Data.TotalRows >= TinyRows || problem.Data.TotalRows * problem.Data.ValuesPerRow >= TinyValues);
-
     private double ProgressSoFar => RoughShare * _roughSolves / (_roughSolves + 2);
 
-    public FitResult SolveFinally(LossFamily family, float[] start, Hyperparameters chosen)
+    /// <summary>Whether any hyperparameter of this loss is estimated from a fit.</summary>
+    public bool Chooses(Family family) =>
+        problem.Options.ChoosesL2 || problem.Objectives.Restrained.Count > 0 || (family.HasScale && problem.Options.GivenResidualScale is null) || (problem.Options.HasSparsePenalty && strength is null);
+
+    /// <summary>The hyperparameters that suit a point, with this L2 or else the first.</summary>
+    public Hyperparameters At(Family family, float[] x, double? l2 = null, Func<ScoredLabels>? leftOut = null)
     {
-        var objective = problem.Objectives.Create(family, chosen, convex: false);
-        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), problem.Options.Tolerance, PassLimit(1), progress.Part(ProgressSoFar, 1)) { IsFinal = true };
-        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Final), chosen);
+        double scale = family.HasScale ? problem.Wild!.ResidualScale(leftOut?.Invoke() ?? problem.RowsAt(x)) : 1;
+        scale = problem.Options.GivenResidualScale is null ? Hyperparameters.Snap(scale) : scale;
+        l2 ??= problem.Options.L2Regularization ?? Strengths.FirstL2(problem);
+        return new Hyperparameters(l2.Value, strength ?? Strengths.OfPenalty(problem, family.Loss((float)scale), x), (float)scale);
     }
 
-    /// <summary>The same solution, with the hyperparameters that it suggests.</summary>
-    public FitResult Reestimate(FitResult fit) => fit with { Hyperparameters = Automatic.Next(fit.Family, fit.X, fit.Hyperparameters, fit.LeaveOneOut) };
-
-    /// <summary>Solves roughly, again and again until the hyperparameters that are estimated from the solution stop changing.</summary>
-    /// <param name="family">The first loss.</param>
-    /// <param name="start">Where from.</param>
-    /// <param name="chosen">The first hyperparameters.</param>
-    /// <param name="refine">For a loss that is estimated too: the one that a fit suggests, and whether that has settled.</param>
-    public FitResult Settle(LossFamily family, float[] start, Hyperparameters chosen, Func<FitResult, (LossFamily Next, bool HasSettled)>? refine = null)
+    /// <summary>A rough fit under one loss, with every hyperparameter chosen.</summary>
+    public FitResult Choose(Family family, float[] start, double? l2 = null)
     {
-        for (int round = 1; ; round++)
+        var fit = SolveRoughly(family, start, At(family, start, l2));
+        var restrained = problem.Objectives.Restrained;
+        if (restrained.Count > 0 && FarValues.Underused(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X) is [_, ..] underused)
         {
-            var fit = Reestimate(SolveRoughly(family, start, chosen));
-            (family, bool lossHasSettled) = refine?.Invoke(fit) ?? (family, true);
-            if ((lossHasSettled && HasSettled(fit, chosen)) || round == MaxRounds || fit.Solution.IsOutOfBudget)
-                return fit with { Family = family };
-            start = fit.X;
-            chosen = fit.Hyperparameters;
+            restrained.RemoveAll(underused.Contains);
+            fit = SolveRoughly(family, fit.X, fit.Used);
         }
+
+        fit = Settle(fit);
+        return problem.Options.ChoosesL2 && !fit.Solution.IsOutOfBudget ? Settle(SearchL2(fit)) : fit;
     }
 
-    /// <summary>A rough fit of a convex loss, with the hyperparameters that suit it. A text takes its L2 from the evidence only if the first one overfits.</summary>
-    public FitResult FitConvex(LossFamily family, float[] start, Hyperparameters first)
+    /// <summary>Solves again until the residual scale and the λ that a solution suggests are those that it was solved under.</summary>
+    public FitResult Settle(FitResult fit)
     {
-        if (!(Automatic.ChoosesL2 && Automatic.ClassifiesText))
-            return RelaxL2(Settle(family, start, first));
-
-        var fit = SolveRoughly(family, start, first);
-        bool overfits = !fit.Solution.IsOutOfBudget && fit.LeaveOneOut.Value.Scores.Clean.Factor < OverconfidentFactor;
-        return RelaxL2(overfits ? Settle(family, fit.X, Reestimate(fit).Hyperparameters) : fit);
-    }
-
-    /// <summary>
-    /// Weakens a convex classifier's chosen L2 for as long as that clearly helps rows that are left out. The evidence asks for too
-    /// much where the classes can nearly be separated, since it judges an average of models and not the one that is returned.
-    /// It does not suit a nonconvex loss, whose left-out scores flatter a model that has memorised wrong labels.
-    /// </summary>
-    private FitResult RelaxL2(FitResult fit)
-    {
-        if (!Automatic.ChoosesL2 || problem.Data.Task == LearningTask.Regression)
-            return fit;
-
-        static double LeftOutLoss(FitResult of, double factor) => of.LeaveOneOut.Value.Scores.At(factor, flipRate: 0).Loss;
-        for (int step = 0; step < MaxRounds && !fit.Solution.IsOutOfBudget && !fit.LeaveOneOut.Value.IsNegligible; step++)
+        for (int round = 1; round < MaxRounds && !fit.Solution.IsOutOfBudget; round++)
         {
-            double loss = LeftOutLoss(fit, 1);
-            if (LeftOutLoss(fit, TimidFactor) >= loss)
+            var next = At(fit.Family, fit.X, fit.Used.L2, fit.Estimate);
+            if (next.IsCloseTo(fit.Used))
                 break;
-            var weaker = SolveRoughly(fit.Family, fit.X, fit.Hyperparameters with { L2 = fit.Hyperparameters.L2 / RelaxationStep });
-            if (!(LeftOutLoss(weaker, 1) < (1 - MinRelaxationGain) * loss))
-                break;
-            fit = weaker;
+
+            // The same belief about the weights asks for an L2 that follows the noise's variance.
+            double change = problem.Options.L2Regularization is null ? Math.Pow(next.ResidualScale / fit.Used.ResidualScale, 2) : 1;
+            fit = SolveRoughly(fit.Family, fit.X, next with { L2 = next.L2 * change });
         }
 
         return fit;
     }
 
     /// <summary>Solves roughly, with the L1 penalty in place of a nonconvex sparse one.</summary>
-    private FitResult SolveRoughly(LossFamily family, float[] start, Hyperparameters chosen)
+    public FitResult SolveRoughly(Family family, float[] start, Hyperparameters chosen)
     {
         double before = ProgressSoFar;
         _roughSolves++;
         var objective = problem.Objectives.Create(family, chosen, convex: true);
-        double tolerance = Math.Max(problem.Options.Tolerance, RoughTolerance * Math.Min(1, chosen.ResidualScale));
-        var subproblem = new Subproblem(objective, FarValues.StepPast(problem, objective, start), tolerance, PassLimit(family.Convex is null ? ConvexBudgetShare : NonconvexBudgetShare), progress.Part(before, ProgressSoFar));
-        return FitResult.At(problem, family, Solve(subproblem, StatisticalPrecision.Rough), chosen);
+        double tolerance = RoughTolerance * Math.Min(1, chosen.ResidualScale);
+        if (_roughSolves > 1 && problem.Options.ChoosesL2)
+            tolerance = Math.Min(tolerance, ShareOfPull * chosen.L2 * TensorPrimitives.Norm<float>(start));
+        tolerance = Math.Max(tolerance, problem.Options.Tolerance);
+        var subproblem = new Subproblem(objective, start, tolerance, PassLimit(RoughShare), progress.Part(before, ProgressSoFar));
+        var precision = problem.Options.GivenTolerance is null ? StatisticalPrecision.Rough : null;
+        return new FitResult(problem, Solve(subproblem with { Precision = precision }), family, chosen);
     }
 
-    /// <summary>Whether the hyperparameters that a fit suggests would give nearly the same solution as those it <paramref name="used"/>.</summary>
-    private bool HasSettled(FitResult fit, Hyperparameters used)
+    /// <param name="family">The loss.</param>
+    /// <param name="start">Where from.</param>
+    /// <param name="chosen">The hyperparameters.</param>
+    /// <param name="guess">Another start, which is taken if its objective is less.</param>
+    public FitResult SolveFinally(Family family, float[] start, Hyperparameters chosen, float[]? guess = null)
     {
-        var next = fit.Hyperparameters;
-        bool l2IsNegligible = next.L2 >= used.L2 && next.L2 / 2 * Automatic.SquaredLength(fit.X) < NegligibleL2Share * fit.Solution.Objective;
-        return next.IsCloseTo(l2IsNegligible ? used with { L2 = next.L2 } : used);
+        bool isPrecise = problem.Options.GivenTolerance is not null || problem.Data.TotalValues < TinyValues;
+        var objective = problem.Objectives.Create(family, chosen, convex: false);
+        if (guess is not null && problem.Analysis.Objective(guess, objective) < problem.Analysis.Objective(start, objective))
+            start = guess;
+        var subproblem = new Subproblem(objective, start, problem.Options.Tolerance, PassLimit(1), progress.Part(ProgressSoFar, 1))
+        {
+            IsFinal = true,
+            Precision = isPrecise ? null : StatisticalPrecision.Final,
+        };
+        return new FitResult(problem, Solve(subproblem), family, chosen);
     }
 
-    private Solution Solve(Subproblem subproblem, StatisticalPrecision precision) => solver.Solve(subproblem with
+    /// <summary>The same from a rough fit, whose left-out scores still hold if the objective is the same.</summary>
+    public FitResult Finish(FitResult rough, float[]? guess)
     {
-        Guess = Predictor?.Guess(subproblem.Start, subproblem.IsFinal),
-        Validation = validation,
-        Precision = StopsStatistically ? precision : null,
-    });
+        var fit = SolveFinally(rough.Family, rough.X, rough.Used, guess);
+        return problem.Options.HasSparsePenalty ? fit : rough with { Solution = fit.Solution };
+    }
+
+    private FitResult SearchL2(FitResult first)
+    {
+        var (family, scale) = (first.Family, first.Used.ResidualScale);
+        var tried = new Dictionary<int, (FitResult Fit, RowLosses Losses)>();
+        ScoredLabels LeftOut(FitResult fit) => problem is { HasAmpleRows: true, Validation: null } ? problem.RowsAt(fit.X) : fit.LeftOut();
+        RowLosses Judge(int step, FitResult fit)
+        {
+            var losses = (tried[step] = (fit, LeftOut(fit).Losses(family, scale))).Item2;
+            double loss = losses.Mean * problem.Coordinates.Label.LossUnit;
+            problem.Run.Inform(Invariant($"An L2 of {fit.Used.L2:G3} gives a left-out loss of {loss:G6}."));
+            return losses;
+        }
+
+        RowLosses? Try(int step)
+        {
+            // A simpler model can win back no more than this one has overfitted, and a freer one no more than it loses.
+            var (from, losses) = tried[step - Math.Sign(step)];
+            bool isPointless = step > 0
+                ? problem.Validation is null && problem.RowsAt(from.X).Losses(family, scale).Mean > (1 - Search.Negligible) * losses.Mean
+                : losses.Mean < problem.NegligibleObjective / 10;
+            if (isPointless || Math.Abs(step) > 2 * MaxRounds)
+                return null;
+
+            var fit = SolveRoughly(family, from.X, from.Used with { L2 = from.Used.L2 * Math.Pow(Search.Ratio, Math.Sign(step)) });
+            return fit.Solution.IsOutOfBudget ? null : Judge(step, fit);
+        }
+
+        return tried[Search.Walk(Judge(0, first), Search.LikelierWay(LeftOut(first), family, scale), Try)].Fit;
+    }
+
+    private Solution Solve(Subproblem subproblem)
+    {
+        float[] start = FarValues.StepPast(problem, subproblem.Objective, subproblem.Start);
+        float[]? guess = Predictor?.Guess(start, subproblem.IsFinal);
+        return solver.Solve(subproblem with { Start = start, Guess = guess, Validation = validation });
+    }
 
     private double PassLimit(double share) => _firstPass + (share * AutomaticSchedule.PassBudget(problem));
 }

@@ -2,6 +2,9 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
@@ -24,25 +27,29 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     /// <summary>The models, strongest penalty first.</summary>
     public TrainedModels Run(int length)
     {
-        var fits = Data.OnlyClass is null ? FitEach(ChooseLoss(length), length) : [Fit(problem.Options.Family, strength: 0, ProgressRange.Whole).Run(start: null)];
+        var fits = Data.OnlyClass is null ? FitEach(ChooseLoss(length), length) : [Fit(problem.Family, strength: 0, ProgressRange.Whole).Run(start: null)];
         var points = new List<ScoredModel>();
+        var calibrations = new List<Calibration>();
         var packed = new List<Func<FitResult>>();
         foreach (var fit in fits)
         {
-            points.Add(fit.ToScoredModel(problem) with { Criterion = problem.Validation is null ? InformationCriterion(fit) : 0 });
-            packed.Add(fit.Pack(problem));
+            var calibration = fit.Calibrate();
+            double criterion = problem.Validation is null ? InformationCriterion(fit, calibration) : 0;
+            points.Add(new ScoredModel(fit.ToModel(calibration), fit.Used.Strength, fit.Solution.Reason, criterion));
+            calibrations.Add(calibration);
+            packed.Add(fit.Pack());
         }
 
         if (problem.Validation is not null)
             points = [.. points.Zip(ValidationLosses(packed.Select(unpack => unpack())), (point, loss) => point with { Criterion = loss })];
         int best = points.Index().MinBy(point => point.Item.Criterion).Index;
-        return new TrainedModels(points, best, packed[best]());
+        return new TrainedModels(points, best, packed[best](), calibrations[best]);
     }
 
     /// <summary>An automatic loss is chosen once, at the default strength, so that the path's models compare.</summary>
-    private LossFamily ChooseLoss(int length)
+    private Family ChooseLoss(int length)
     {
-        var family = problem.Options.Family;
+        var family = problem.Family;
         if (!family.IsAutomatic)
             return family;
 
@@ -50,65 +57,55 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
         return chosen with { IsAutomatic = false };
     }
 
-    private LinearFit Fit(LossFamily family, double? strength, ProgressRange progress, PathPredictor? predictor = null) =>
+    private LinearFit Fit(Family family, double? strength, ProgressRange progress, PathPredictor? predictor = null) =>
         new(problem, new FitSteps(problem, solver, strength, progress, validation: null) { Predictor = predictor }, family, onPath: true);
 
-    private IEnumerable<FitResult> FitEach(LossFamily family, int length)
+    private IEnumerable<FitResult> FitEach(Family family, int length)
     {
         float[] x = problem.NullModel();
-        double first = AutomaticHyperparameters.StrengthOfEmptyModel(problem, family);
-        double last = problem.Options.PenaltyStrength ?? (first * (problem.Layout.Columns > Data.EffectiveRows ? WideRange : TallRange));
+        double first = Strengths.OfEmptyModel(problem, family);
+        double last = problem.Options.PenaltyStrength ?? (first * (problem.Layout.Columns > problem.Units.Count ? WideRange : TallRange));
         double ratio = Math.Pow(last / first, 1 / (length - 1.0));
         var predictor = new PathPredictor(ratio);
         for (int k = 0; k < length; k++)
         {
             double strength = last >= first ? last : first * Math.Pow(ratio, k);
             var fit = Fit(family, strength, ProgressRange.Whole.Part((double)k / length, (k + 1.0) / length), predictor);
-            var result = fit.From(x);
+            var result = fit.Run(x);
             yield return result;
             x = fit.ConvexSolution!;
             predictor.Add(x, result.X);
 
-            bool fitsNoise = problem.Options.PenaltyStrength is null && Nonzeros(x) > Math.Max(WeightsAlwaysAllowed, Data.EffectiveRows / MinRowsPerWeight);
+            bool fitsNoise = problem.Options.PenaltyStrength is null && Nonzeros(x) > Math.Max(WeightsAlwaysAllowed, problem.Units.Count / MinRowsPerWeight);
             if (last >= first || fitsNoise || result.Solution.Reason == StopReason.TimeLimit)
                 break;
         }
     }
 
     /// <summary>The extended Bayesian information criterion (Chen and Chen, 2008), which allows for how many models there were to choose from.</summary>
-    private double InformationCriterion(FitResult fit)
+    private double InformationCriterion(FitResult fit, Calibration calibration)
     {
-        double rows = Data.EffectiveRows;
+        double rows = problem.Units.Count;
         double candidates = Math.Max(1, (double)problem.Layout.Columns * problem.Layout.Outputs);
         int chosen = Nonzeros(fit.X);
         double logModels = Enumerable.Range(0, Math.Min(chosen, (int)(candidates / 2))).Sum(k => Math.Log((candidates - k) / (k + 1)));
-        return (rows * Deviance(fit)) + (chosen * Math.Log(Math.Max(2, rows))) + (2 * logModels);
+        return (rows * Deviance(fit, calibration)) + (chosen * Math.Log(Math.Max(2, rows))) + (2 * logModels);
     }
 
     /// <summary>Twice the mean negative log-likelihood, up to a constant.</summary>
-    private double Deviance(FitResult fit)
+    private double Deviance(FitResult fit, Calibration calibration)
     {
-        if (Data.Task != LearningTask.Regression)
-            return 2 * (fit.Family.CountsErrors ? fit.Calibrate(problem).CrossEntropy(problem, fit.X) : MeanLoss(fit));
-
-        bool isRobust = fit.Family.HasScale || fit.Family.Cutoff is not null;
-        double deviation = isRobust ? problem.Analysis.Residuals(fit.X).ClippedDeviation() : Math.Sqrt(2 * MeanLoss(fit));
-        return 2 * Math.Log(Math.Max(MinDeviation, deviation));
-    }
-
-    /// <summary>The objective less its regularizer, which spares a pass. A fit that ran out of time may have ended on another objective than its own.</summary>
-    private double MeanLoss(FitResult fit)
-    {
-        var objective = problem.Objectives.Create(fit.Family, fit.Hyperparameters, convex: false);
-        return fit.Solution.Reason == StopReason.TimeLimit
-            ? problem.Analysis.MeanLoss(fit.X, objective.Loss)
-            : Math.Max(0, fit.Solution.Objective - objective.Regularizer.Value(fit.X));
+        var (rows, family) = (problem.RowsAt(fit.X), fit.Family);
+        if (!family.HasDispersion)
+            return 2 * (family.CountsErrors ? calibration.Apply(rows).Losses(family.Judge).Mean : problem.Analysis.MeanLoss(fit.X, family.Loss(1)));
+        var residuals = rows.Collect(rows.Residual);
+        return 2 * Math.Log(Math.Max(MinDeviation, family.IsLikelihood ? residuals.Deviation(centre: 0) : residuals.ClippedDeviation()));
     }
 
     // One residual scale for all, or their losses would not compare.
     private double[] ValidationLosses(IEnumerable<FitResult> fits)
     {
-        var loss = fits.First().Family.Loss(fits.Min(fit => fit.Hyperparameters.ResidualScale));
+        var loss = fits.First().Family.Loss(fits.Min(fit => fit.Used.ResidualScale));
         return [.. fits.Select(fit => problem.Validation!.Score(fit.X, loss).Loss * problem.Coordinates.Label.LossUnit)];
     }
 

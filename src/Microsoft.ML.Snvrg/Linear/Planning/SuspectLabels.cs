@@ -17,10 +17,10 @@ internal sealed class SuspectLabels
     /// <summary>Collective.</summary>
     public SuspectLabels(LinearProblem problem, FitResult fit)
     {
-        double? maxResidual = fit.Family.Cutoff ?? (fit.Family.HasScale ? SuspectScales * fit.Hyperparameters.ResidualScale : null);
+        double? maxResidual = fit.Family.Cutoff ?? (fit.Family.HasScale ? SuspectScales * fit.Used.ResidualScale : null);
         bool setsAside = fit.Family.Cutoff is not null;
         bool reportIsRead = problem.Options.OnCompleted is not null;
-        if (!(setsAside || reportIsRead) || (problem.Data.Task == LearningTask.Regression && maxResidual is null))
+        if (!(setsAside || reportIsRead) || (fit.Family.HasDispersion && maxResidual is null))
             return;
 
         var rows = problem.Data.Rows;

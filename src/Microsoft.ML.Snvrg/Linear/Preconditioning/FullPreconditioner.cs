@@ -18,9 +18,6 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
     private readonly List<FactorRows> _grams = [];
     private readonly FactorRows[] _factors = [.. Enumerable.Range(0, layout.Outputs).Select(_ => FactorRows.Triangle(layout.Columns))];
 
-    // What the last build added to each matrix's diagonal.
-    private readonly float[] _added = new float[layout.Length];
-
     /// <summary>Computes each output's matrix, for any number of builds. Collective.</summary>
     public void Accumulate(ThinnedRows[] thinned)
     {
@@ -43,23 +40,8 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
     public OutputPreconditioner[] Build(float[] ridge)
     {
         var preconditioners = new OutputPreconditioner[layout.Outputs];
-        workspace.Team.For(layout.Outputs, (output, _) => preconditioners[output] = Invert(_grams[output], layout.Output(ridge, output), _factors[output], layout.Output(_added, output)));
+        workspace.Team.For(layout.Outputs, (output, _) => preconditioners[output] = Invert(_grams[output], layout.Output(ridge, output), _factors[output]));
         return preconditioners;
-    }
-
-    /// <summary>The trace of H·(H + D)⁻¹ = I − D·Wᵀ·W for the last build, where D is what was added to the diagonal and W is the inverse factor.</summary>
-    public double EffectiveWeights(int output)
-    {
-        var added = layout.Output(_added, output);
-        double trace = layout.Columns;
-        for (int k = 0; k < layout.Columns; k++)
-        {
-            var row = _factors[output][k];
-            for (int j = 0; j <= k; j++)
-                trace -= (double)added[j] * row[j] * row[j];
-        }
-
-        return Math.Max(0, trace);
     }
 
     /// <summary>How many parts to split each output's rows into. Several outputs already give the threads some to share.</summary>
@@ -70,7 +52,7 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
         return Workspace.PartsOf(parts / layout.Outputs);
     }
 
-    private OutputPreconditioner Invert(FactorRows gram, ReadOnlySpan<float> ridge, FactorRows factor, Span<float> added)
+    private OutputPreconditioner Invert(FactorRows gram, ReadOnlySpan<float> ridge, FactorRows factor)
     {
         float total = gram[layout.Bias][layout.Bias] + ridge[layout.Bias];
         float[] mean = new float[layout.Stride];
@@ -83,8 +65,7 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
             {
                 var row = factor[j];
                 TensorPrimitives.MultiplyAdd(mean.AsSpan(0, j + 1), -total * mean[j], gram[j][..(j + 1)], row);
-                added[j] = ridge[j] + (damping * (1 + (ExtraForRareColumn * rarity[j])) * gram[j][j]);
-                row[j] += added[j];
+                row[j] += ridge[j] + (damping * (1 + (ExtraForRareColumn * rarity[j])) * gram[j][j]);
             }
 
             if (Cholesky.TryInvertFactor(factor, layout.Columns, workspace.Poll))

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
@@ -23,13 +24,21 @@ internal sealed class OutputPreconditioner(float[] mean, float[] diagonal, float
     /// <summary>direction += Sign · Σ_k f_k (f_k · gradient).</summary>
     public void AddFactors(ReadOnlySpan<float> gradient, Span<float> direction) => factors.AddProjections(gradient, sign, direction);
 
-    /// <summary>What a whole step would gain if this were the exact inverse Hessian: half the squared Newton decrement.</summary>
-    public double PredictedDecrease(ReadOnlySpan<float> gradient, int bias)
+    /// <summary>Writes the Newton direction, as if this were the exact inverse Hessian.</summary>
+    public void Apply(ReadOnlySpan<float> gradient, int bias, Span<float> direction)
     {
-        float[] centred = new float[mean.Length], direction = new float[mean.Length];
+        float[] centred = new float[mean.Length];
         TensorPrimitives.MultiplyAdd(mean.AsSpan(0, bias), -gradient[bias], gradient[..bias], centred);
         TensorPrimitives.Multiply<float>(diagonal, centred, direction);
         AddFactors(centred, direction);
-        return (TensorPrimitives.Dot<float>(centred, direction) + ((double)inverseBiasCurvature * gradient[bias] * gradient[bias])) / 2;
+        direction[bias] = (inverseBiasCurvature * gradient[bias]) - TensorPrimitives.Dot<float>(mean, direction);
+    }
+
+    /// <summary>What a whole step along it would gain: half the squared Newton decrement.</summary>
+    public double PredictedDecrease(ReadOnlySpan<float> gradient, int bias)
+    {
+        float[] direction = new float[mean.Length];
+        Apply(gradient, bias, direction);
+        return DoubleSums.Dot(gradient, direction) / 2;
     }
 }

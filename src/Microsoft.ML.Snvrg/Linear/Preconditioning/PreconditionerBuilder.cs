@@ -74,19 +74,6 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         return _built.Value.Result;
     }
 
-    /// <summary>For each output, the trace of H·(H + ridge)⁻¹ for its centred Gauss-Newton matrix H, or null if the whole matrix is too costly. Collective.</summary>
-    public double[]? EffectiveWeights(float[] x, LossFunction loss, float[] ridge)
-    {
-        if (!FullIsAffordable())
-            return null;
-        AccumulateMatrices(CurvatureAt(x, loss));
-        float[] positive = new float[ridge.Length];
-        TensorPrimitives.Add(ridge, MinCurvature, positive);
-        Full.Build(positive);
-        _built = null;
-        return [.. Enumerable.Range(0, layout.Outputs).Select(Full.EffectiveWeights)];
-    }
-
     /// <summary>Weighs the rows by their leverage under the last preconditioner.</summary>
     public void Weigh(ImportancePool pool) => _curvature!.Weigh(pool);
 

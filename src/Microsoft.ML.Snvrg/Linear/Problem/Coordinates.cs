@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -18,17 +19,13 @@ internal sealed class Coordinates
     // Chosen by hand: the variance, in these coordinates, from which a column is not rare.
     private const float CommonVariance = 0.25f;
 
-    // Chosen by hand: a column's squared mean over its mean square is the share of rows that have it, if it is a flag. In text that averages far less than this.
-    private const double NegligibleShareOfMeans = 0.02;
-
-    private readonly double _shareOfMeans;
     private readonly int _width;
     private readonly double[] _shift;
     private readonly double[] _inverseScale;
     private readonly bool _mayExceedMaxValue;
 
     /// <summary>Measures the columns and drops the unused ones. Collective.</summary>
-    public Coordinates(TrainingSet data, Workspace workspace)
+    public Coordinates(TrainingSet data, Family family, Workspace workspace)
     {
         _width = data.Width;
         Used = UsedColumns.Compact(data, workspace);
@@ -50,10 +47,9 @@ internal sealed class Coordinates
             Variance[j] = (float)(Scales.Variance[j] * inverse * inverse);
 
             // A regression feels a column's extreme values in full. A classifier's loss is flat there, and feels the middle ones.
-            double felt = data.Task == LearningTask.Regression ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
+            double felt = family.HasDispersion ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
             FeltDeviation[j] = (float)Math.Min(MaxValue, felt);
-            GradientWeight[j] = (float)(1 / (data.Task == LearningTask.Regression ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
-            _shareOfMeans += Variance[j] > 0 ? Mean[j] * Mean[j] / (Variance[j] + (Mean[j] * Mean[j])) / Layout.Columns : 0;
+            GradientWeight[j] = (float)(1 / (family.HasDispersion ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
         }
     }
 
@@ -76,11 +72,10 @@ internal sealed class Coordinates
     public float[] GradientWeight { get; }
 
     /// <summary>The columns with values that stand far apart, in these coordinates.</summary>
-    public IEnumerable<FarColumn> Far =>
-        Scales.Far.Select(far => new FarColumn(far.Column, (far.Centre - _shift[far.Column]) * _inverseScale[far.Column], far.Reach * _inverseScale[far.Column]));
+    public IEnumerable<FarColumn> Far => Scales.Far.Select(InThese);
 
-    /// <summary>Whether nearly all the columns are rare, as words are, so that centring them would change little.</summary>
-    public bool AreMostlyRare => _shareOfMeans <= NegligibleShareOfMeans;
+    /// <summary>The columns with long tails, in these coordinates.</summary>
+    public IEnumerable<FarColumn> Clipped => Scales.Clipped.Select(InThese);
 
     public LabelScale Label { get; set; } = LabelScale.None;
 
@@ -196,4 +191,7 @@ internal sealed class Coordinates
 
         return x;
     }
+
+    private FarColumn InThese(FarColumn far) =>
+        new(far.Column, (far.Centre - _shift[far.Column]) * _inverseScale[far.Column], far.Reach * _inverseScale[far.Column]);
 }

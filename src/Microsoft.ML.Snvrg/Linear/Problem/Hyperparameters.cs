@@ -9,9 +9,8 @@ internal readonly record struct Hyperparameters(double L2, double Strength, floa
     // Chosen by hand: a grid whose points are 9% apart, which is well below the error of any estimate.
     private const int GridPointsPerDoubling = 8;
 
-    // Chosen by hand: the relative changes that are not worth another round. A model is far less sensitive to L2 than to the others.
-    private const double CloseL2 = 0.4;
-    private const double CloseOthers = 0.1;
+    // Chosen by hand: a relative change that is not worth another round.
+    private const double Close = 0.1;
 
     /// <summary>
     /// Rounds an estimate to a grid. It comes from a rough solution, and the objective should not depend on the accidents
@@ -19,8 +18,7 @@ internal readonly record struct Hyperparameters(double L2, double Strength, floa
     /// </summary>
     public static double Snap(double estimate) => Math.Pow(2, Math.Round(GridPointsPerDoubling * Math.Log2(estimate)) / GridPointsPerDoubling);
 
-    public bool IsCloseTo(Hyperparameters other) =>
-        Close(L2, other.L2, CloseL2) && Close(Strength, other.Strength, CloseOthers) && Close(ResidualScale, other.ResidualScale, CloseOthers);
+    public static bool AreClose(double left, double right) => Math.Abs(left - right) <= Close * Math.Max(left, right);
 
-    private static bool Close(double left, double right, double share) => Math.Abs(left - right) <= share * Math.Max(left, right);
+    public bool IsCloseTo(Hyperparameters other) => AreClose(Strength, other.Strength) && AreClose(ResidualScale, other.ResidualScale);
 }

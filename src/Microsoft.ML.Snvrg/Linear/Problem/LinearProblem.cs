@@ -1,22 +1,20 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
 /// <summary>A run's rows, rewritten in place into the solver's coordinates, and what every subproblem on them shares.</summary>
 internal sealed class LinearProblem : IDisposable
 {
-    // Chosen by hand: a class that never occurs gets a share too small to matter, in place of none.
-    private const double MinClassShare = 1e-9;
-
-    // Chosen by hand: labels whose spread is below this share of their size are constant. Others' spread is kept within single precision's reach.
-    private const double ConstantLabelBelow = 1e-9;
-    private const double MaxLabelScale = 1e15;
-
     // Chosen by hand.
     private const double NegligibleShareOfEntropy = 0.01;
+
+    // Derived: with so many rows of its rarest class for each column, a model overfits by at most a percent of its loss.
+    private const double AmpleRowsPerColumn = 50;
 
     /// <summary>Collective.</summary>
     public LinearProblem(TrainingRun run, SnvrgLinearOptions options)
@@ -24,17 +22,24 @@ internal sealed class LinearProblem : IDisposable
         using var phase = PhaseClock.Enter(Phase.Scaling);
         Run = run;
         Options = options;
+        Family = options.Family;
+        Units = new RowUnits(Data, Workspace);
         if (options.BalancesClasses)
             BalanceClasses();
 
-        Coordinates = new Coordinates(Data, Workspace);
+        Coordinates = new Coordinates(Data, Family, Workspace);
         Rarity = Coordinates.Rarity();
         Sample = RowSampler.RescaleAndDraw(Data, Coordinates, Workspace, run.Seed);
         try
         {
             Analysis = new SampleAnalysis(Sample, Layout, Data.ClassWeights.Length, Workspace);
-            if (Data.Task == LearningTask.Regression)
-                StandardizeLabels();
+            RescaleLabels(Family.ScaleOf(Analysis.Labels, robustly: Family.HasScale || Family.IsAutomatic));
+            int[] picked = Sample.Picked ?? [.. Enumerable.Range(0, Sample.Rows.Count)];
+            Multiples = Array.ConvertAll(picked, Units.MultipleOf);
+            (float, float, float) Read(int row) => (Sample.Scored.Labels[row], Sample.Scored.Weights[row], Multiples[row]);
+            Rows = ScoredLabels.Of(picked.Length, Layout.Outputs, Workspace.Cluster, Read) with { Groups = Units.Group(picked) };
+            Folds = Data.Groups is null ? null : Array.ConvertAll(picked, Units.FoldOf);
+            Wild = Family.HasDispersion ? new WildLabels(Rows, Coordinates.Label, options.GivenResidualScale) : null;
             Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Rarity, Workspace);
             Objectives = new ObjectiveFactory(options, Coordinates);
             Validation = run.Validation is null ? null : new LinearValidation(run.Validation, Coordinates, Workspace);
@@ -49,6 +54,23 @@ internal sealed class LinearProblem : IDisposable
     public TrainingRun Run { get; }
 
     public SnvrgLinearOptions Options { get; }
+
+    /// <summary>The loss that the options name.</summary>
+    public Family Family { get; }
+
+    public RowUnits Units { get; }
+
+    /// <summary>The sampled rows, with no scores.</summary>
+    public ScoredLabels Rows { get; }
+
+    /// <summary>The <see cref="RowUnits.MultipleOf"/> of each sampled row.</summary>
+    public float[] Multiples { get; }
+
+    /// <summary>The <see cref="RowUnits.FoldOf"/> of each sampled row, if the user gave groups.</summary>
+    public int[]? Folds { get; }
+
+    /// <summary>Judges the residuals, if the family has any.</summary>
+    public WildLabels? Wild { get; }
 
     public Coordinates Coordinates { get; }
 
@@ -71,6 +93,12 @@ internal sealed class LinearProblem : IDisposable
 
     public Layout Layout => Coordinates.Layout;
 
+    /// <summary>Whether the rows are too many to overfit, so that leaving one out hardly changes its score.</summary>
+    public bool HasAmpleRows =>
+        Data.Groups is null && Units.Count * RarestShare >= AmpleRowsPerColumn * (Layout.Columns + 1);
+
+    private double RarestShare => Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
+
     /// <summary>A classifier's objective below this is as good as zero. Without it, separable rows would be fitted for ever.</summary>
     public double NegligibleObjective =>
         NegligibleShareOfEntropy * Data.ClassWeights.Where(weight => weight > 0).Sum(weight => weight / Data.TotalWeight * Math.Log(Data.TotalWeight / weight));
@@ -79,19 +107,13 @@ internal sealed class LinearProblem : IDisposable
     public float[] NullModel()
     {
         float[] x = new float[Layout.Length];
-        double[] logShares = Array.ConvertAll(Data.ClassWeights, weight => Math.Log(Math.Max(MinClassShare, weight / Data.TotalWeight)));
-        for (int output = 0; output < Layout.Outputs; output++)
-        {
-            Layout.Output(x, output)[Layout.Bias] = Data.Task switch
-            {
-                LearningTask.Binary => (float)(logShares[1] - logShares[0]),
-                LearningTask.Multiclass => (float)logShares[output],
-                _ => 0,
-            };
-        }
-
+        foreach (var (output, score) in Family.NullScores(Data.ClassWeights).Index())
+            Layout.Output(x, output)[Layout.Bias] = (float)score;
         return x;
     }
+
+    /// <summary>The sampled rows with their scores at a point.</summary>
+    public ScoredLabels RowsAt(float[] x) => Rows with { Scores = [.. Sample.Scored.ScoresAt(x)] };
 
     public void Dispose()
     {
@@ -107,16 +129,13 @@ internal sealed class LinearProblem : IDisposable
             balance.Apply(validation, Workspace);
     }
 
-    private void StandardizeLabels()
+    private void RescaleLabels(LabelScale scale)
     {
-        var labels = Analysis.Labels();
-        bool robust = Options.Family.HasScale || Options.Family.IsAutomatic;
-        double centre = robust ? labels.Median() : labels.Mean();
-        double spread = robust ? labels.RobustDeviation(centre) : labels.Deviation(centre);
-        bool varies = spread > ConstantLabelBelow * Math.Abs(centre);
-        Coordinates.Label = new LabelScale(centre, varies ? Math.Clamp(spread, 1 / MaxLabelScale, MaxLabelScale) : 1);
-        foreach (var rows in new[] { Data.Rows, Sample.Rows }.Distinct())
-            rows.RewriteLabels(Coordinates.Label.ToSolver, Workspace);
+        if (scale == LabelScale.None)
+            return;
+        Coordinates.Label = scale;
+        foreach (var rows in new[] { Data.Rows, Sample.Rows, Run.Validation?.Rows }.OfType<RowStore>().Distinct())
+            rows.RewriteLabels(scale.ToSolver, Workspace);
         Sample.Scored.ReadLabels();
     }
 }

@@ -2,6 +2,7 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -17,8 +18,6 @@ internal sealed class LinearValidation
         _data = data;
         _coordinates = coordinates;
         _workspace = workspace;
-        if (data.Task == LearningTask.Regression)
-            data.Rows.RewriteLabels(coordinates.Label.ToSolver, workspace);
     }
 
     /// <summary>The mean loss in the solver's units and, for a classifier, the share that it gets wrong. Collective.</summary>
@@ -48,7 +47,23 @@ internal sealed class LinearValidation
 
         Span<double> totals = [sums.Sum(sum => sum.Loss), sums.Sum(sum => sum.Wrong)];
         _workspace.Cluster.Sum(totals);
-        return (totals[0] / _data.TotalWeight, _data.Task == LearningTask.Regression ? null : totals[1] / _data.TotalWeight);
+        return (totals[0] / _data.TotalWeight, _data.ClassWeights.Length == 0 ? null : totals[1] / _data.TotalWeight);
+    }
+
+    /// <summary>The scores of as many rows as a sample may hold, evenly spaced. Collective.</summary>
+    public ScoredLabels Sample(float[] x)
+    {
+        var model = _coordinates.ToModel(x);
+        int lanes = InterleavedMatrix.LanesFor(_data.Outputs), count = Math.Min(_data.Rows.Count, RowSampler.MaxRowsOf(lanes));
+        float[] scores = new float[Simd.Pad(count * lanes)];
+        var rows = ScoredLabels.Of(count, _data.Outputs, _workspace.Cluster, index =>
+        {
+            _workspace.Poll();
+            using var borrowed = _data.Rows.Borrow((int)((long)index * _data.Rows.Count / count));
+            Score(borrowed.Row, model, scores.AsSpan(index * lanes, _data.Outputs));
+            return (borrowed.Row.Label, borrowed.Row.Weight, 1);
+        });
+        return rows with { Scores = scores };
     }
 
     private void Score(Row row, LinearModel model, Span<float> scores)

@@ -1,4 +1,6 @@
+using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Penalties;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -16,6 +18,13 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     private const double ScadShape = 3.7;
 
     private float[]? _penaltyScales;
+
+    /// <summary>
+    /// The long-tailed columns whose L2 follows their whole spread, and not that of their bulk, so that a far value in a new row
+    /// does not give a wild score. At first they are all such columns, if L2 follows the columns' scales at all.
+    /// </summary>
+    public List<FarColumn> Restrained { get; } =
+        !options.HasSparsePenalty && (options.L2Regularization is null || options.ScaleStrengths) ? [.. coordinates.Clipped] : [];
 
     /// <summary>Whether the penalty applies to c_j·w_j, and not to w_j.</summary>
     public bool PenaltyIsScaled => options.PenaltyStrength is null || options.ScaleStrengths;
@@ -37,7 +46,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     /// <param name="family">The loss.</param>
     /// <param name="chosen">The strengths.</param>
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
-    public Objective Create(LossFamily family, Hyperparameters chosen, bool convex)
+    public Objective Create(Family family, Hyperparameters chosen, bool convex)
     {
         float[] l2 = L2OfEachColumn(chosen.L2);
         float[] scales = _penaltyScales ??= PenaltyScales();
@@ -53,7 +62,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
             Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, scales, factor),
             _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
         };
-        string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}");
+        string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained");
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }
 
@@ -61,7 +70,10 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     {
         const double Limit = MaxPenaltyScale * MaxPenaltyScale;
         bool isScaled = options.L2Regularization is null || options.ScaleStrengths;
-        return isScaled ? Uniform(l2, Limit) : PerColumn(inverseScale => l2 * inverseScale * inverseScale, Limit);
+        float[] each = isScaled ? Uniform(l2, Limit) : PerColumn(inverseScale => l2 * inverseScale * inverseScale, Limit);
+        foreach (var (column, _, _) in Restrained)
+            each[column] = (float)Math.Min(MaxPenaltyScale, l2 * coordinates.Scales.Plain.Variance[column] / coordinates.Scales.Variance[column]);
+        return each;
     }
 
     /// <summary>What turns each of the solver's weights into the one that the penalty applies to.</summary>

@@ -18,11 +18,14 @@ internal static class RowSampler
     public static int RowsInBudget(RowStore rows, Workspace workspace) =>
         (int)Math.Clamp(workspace.SampleBytes * (double)rows.Count / Math.Max(1, rows.Bytes), MinRows, int.MaxValue);
 
+    /// <summary>The most rows that a sample of any budget has, if each takes so many numbers.</summary>
+    public static int MaxRowsOf(double numbersPerRow) => (int)Math.Clamp(MaxNumbers / numbersPerRow, MinRows, MaxRows);
+
     public static RowSample RescaleAndDraw(TrainingSet data, Coordinates coordinates, Workspace workspace, ulong seed)
     {
         var rows = data.Rows;
         double numbersPerRow = data.ValuesPerRow + InterleavedMatrix.LanesFor(data.Outputs);
-        double wanted = Math.Min(RowsInBudget(rows, workspace), Math.Clamp(MaxNumbers / numbersPerRow, MinRows, MaxRows));
+        double wanted = Math.Min(RowsInBudget(rows, workspace), MaxRowsOf(numbersPerRow));
         double toMeanOne = rows.Count / (data.Share * data.TotalWeight);
         double sumToMean = data.Share / Math.Max(1, rows.Count);
         if (rows.Count <= wanted && !rows.IsSpilled)
@@ -50,13 +53,14 @@ internal static class RowSampler
         int[] picked = Array.ConvertAll(picks, pick => pick.Row);
         float[] chances = Array.ConvertAll(picks, pick => pick.Chance);
         Array.Sort(picked, chances);
-        return new RowSample(new ScoredRows(rows.Gather(picked, chances, workspace.Poll), coordinates.Layout, workspace), chances, sumToMean);
+        var scored = new ScoredRows(rows.Gather(picked, chances, workspace.Poll), coordinates.Layout, workspace);
+        return new RowSample(scored, chances, sumToMean) { Picked = picked };
     }
 
     /// <summary>How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn. Collective.</summary>
     private static Func<float, float> LabelRarity(TrainingSet data, Workspace workspace)
     {
-        if (data.Task != LearningTask.Regression)
+        if (data.ClassWeights.Length > 0)
         {
             float[] classRarity = Array.ConvertAll(data.ClassWeights, weight => (float)(data.TotalWeight / (data.ClassesPresent * weight)));
             return label => classRarity[float.ConvertToIntegerNative<int>(label)];

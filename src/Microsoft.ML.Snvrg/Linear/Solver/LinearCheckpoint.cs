@@ -22,7 +22,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
     /// <summary>The subproblem under way, if any, with its description.</summary>
     public (string Description, SubproblemState State)? Current { get; set; }
 
-    /// <summary>Where the run starts, if it goes on from a version 1 checkpoint.</summary>
+    /// <summary>Where the run starts, if it goes on from an earlier release's checkpoint.</summary>
     public float[]? Origin { get; private set; }
 
     /// <summary>The gradient evaluations so far, over all ranks.</summary>
@@ -51,7 +51,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
         }
     }
 
-    /// <summary>Refuses saved vectors that do not fit the problem, and brings those of a version 1 checkpoint into its coordinates.</summary>
+    /// <summary>Refuses saved vectors that do not fit the problem, and makes those of an earlier release's checkpoint mere starts.</summary>
     /// <param name="problem">The problem.</param>
     /// <param name="isPath">Whether the run fits many models. Each old solution then starts one subproblem; otherwise the newest starts the fit.</param>
     public void Adopt(LinearProblem problem, bool isPath)
@@ -59,7 +59,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
         int?[] lengths = [.. _saved.Select(saved => saved.X.Length), Current?.State.X.Length, Origin?.Length];
         if (lengths.Any(length => length is not null && length != problem.Layout.Length))
             throw new InvalidDataException($"The checkpoint '{problem.Options.CheckpointPath}' holds vectors of the wrong length. It was left as it is; delete it to start afresh.");
-        if (_version > 1)
+        if (_version > 2)
             return;
 
         List<StoredVector> old = [.. _saved.Select(saved => saved.X)];
@@ -67,10 +67,10 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             old.Add(vectors.Add(current.State.X));
         _saved.Clear();
         Current = null;
-        float[] Convert(StoredVector vector) => problem.Coordinates.FromVersion1(vectors.Read(vector));
+        float[] Convert(StoredVector vector) => _version == 1 ? problem.Coordinates.FromVersion1(vectors.Read(vector)) : vectors.Read(vector);
         if (!isPath)
         {
-            Origin = old is [.., var newest] ? Convert(newest) : null;
+            Origin = old is [.., var newest] ? Convert(newest) : Origin;
             return;
         }
 

@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Problem;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
@@ -69,7 +68,7 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
         double weights = objective.Regularizer.IsSmooth ? effectiveWeights : point.X.Length - point.X.AsSpan().Count(0f);
         double errorPerVariance = Math.Clamp(weights, 1, Math.Max(1, rows)) / (2 * rows);
         bool Within(double variance) => gap <= ErrorShare * errorPerVariance * variance && bound() <= errorPerVariance * variance;
-        if (problem.Data.Task != LearningTask.Regression)
+        if (!problem.Family.HasDispersion)
             return Within(1);
 
         // Wild labels inflate a robust loss, but not its slopes. Those take a pass, so the loss is tried first.

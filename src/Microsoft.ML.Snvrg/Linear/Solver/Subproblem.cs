@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Linear.Problem;
+using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
@@ -33,16 +34,6 @@ internal sealed record Solution(float[] X, double Objective, double Stationarity
     public float[] PreconditionerPoint { get; init; } = X;
 
     public bool IsOutOfBudget => Reason is StopReason.TimeLimit or StopReason.PassLimit;
-}
-
-/// <summary>A part of a run's progress, which goes from 0 to 1.</summary>
-internal readonly record struct ProgressRange(double From, double To)
-{
-    public static ProgressRange Whole => new(0, 1);
-
-    public double At(double share) => double.Lerp(From, To, share);
-
-    public ProgressRange Part(double from, double to) => new(At(from), At(to));
 }
 
 /// <summary>Minimises one objective after another, on whichever engine.</summary>

@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
 
@@ -78,7 +77,7 @@ internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem probl
         for (; ; isNew = true)
         {
             bool converged = HasConverged(subproblem, state, point, out var plan);
-            if (converged && subproblem is { IsFinal: true, Precision: not null } && problem.Data.Task == LearningTask.Regression)
+            if (converged && subproblem is { IsFinal: true, Precision: not null } && problem.Family.HasDispersion)
                 point = CentreResiduals(subproblem, state, point);
             if (isNew)
                 Report(subproblem, state, point, last.Step, last.Undone, converged);

@@ -107,11 +107,11 @@ internal sealed unsafe class BatchRunner
     }
 
     /// <summary>Scores all the examples, without dropout.</summary>
-    public LossTotals Validate(IExamples examples, AlignedBuffer x, Action poll)
+    public LossTotals Validate(IExamples examples, AlignedBuffer x, Action poll, ScoreSink? sink)
     {
         SetPoint(0, x, 0);
         LossTotals total = default;
-        _chunk = new Chunk { Examples = examples, Batch = Batch.Whole(examples.Count), Points = 1 };
+        _chunk = new Chunk { Examples = examples, Batch = Batch.Whole(examples.Count), Points = 1, Sink = sink };
         while (NextChunk())
         {
             poll();
@@ -204,6 +204,7 @@ internal sealed unsafe class BatchRunner
         {
             var (label, weight) = targets[i];
             var outputs = new Span<float>(memory.Values[^1][i], _network.Outputs);
+            _chunk.Sink?.Invoke(_chunk.First + first + i, outputs);
             double loss = OutputLoss.Evaluate(_task, Loss, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
             totals += new LossTotals(weight, weight * loss, !_chunk.Training && OutputLoss.IsMisclassified(_task, outputs, label) ? weight : 0);
         }
@@ -231,6 +232,7 @@ internal sealed unsafe class BatchRunner
     {
         public IExamples Examples;
         public Batch Batch;
+        public ScoreSink? Sink;
         public bool Training;
         public int Points;
         public int First;

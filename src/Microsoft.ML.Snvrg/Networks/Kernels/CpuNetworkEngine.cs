@@ -140,10 +140,10 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         return loss;
     }
 
-    public (double Loss, double Error) Validate(AlignedBuffer x, IExamples examples, Action poll)
+    public (double Loss, double Error) Validate(AlignedBuffer x, IExamples examples, Action poll, ScoreSink? sink = null)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, _network.Inputs);
-        var totals = _runner.Validate(examples, x, poll);
+        var totals = _runner.Validate(examples, x, poll, sink);
 
         // The kernels hold only pointers into this engine's buffers.
         GC.KeepAlive(this);

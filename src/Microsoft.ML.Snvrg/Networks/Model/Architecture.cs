@@ -39,6 +39,9 @@ internal sealed class Architecture
 
     public int Outputs => Layers[^1].Output.Channels;
 
+    /// <summary>In one row's forward pass.</summary>
+    public double Multiplications => Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels);
+
     public int ParameterCount => Layers[^1].End;
 
     /// <summary>Whether the first layer is dense, and has so many inputs that it should skip their zeros.</summary>

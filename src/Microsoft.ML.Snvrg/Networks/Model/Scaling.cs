@@ -21,6 +21,8 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
 
     public LabelScale Label => new(OutputOffset, OutputScale);
 
+    public Scaling With(LabelScale label) => this with { OutputOffset = (float)label.Centre, OutputScale = (float)label.Scale };
+
     public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
 
     public static float Compress(float scaled) => MathF.Asinh(Math.Clamp(scaled, -CompressionLimit, CompressionLimit));

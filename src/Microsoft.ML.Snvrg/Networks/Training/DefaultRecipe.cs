@@ -112,7 +112,7 @@ internal static class DefaultRecipe
 
     /// <summary>The multiplications in an epoch's gradients. A gradient takes three products of the forward pass's size.</summary>
     private static double GradientCost(Architecture architecture, Schedule schedule, long rows) =>
-        3 * architecture.Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels) * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
+        3 * architecture.Multiplications * schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
 
     /// <summary>
     /// A correction pays for each row twice, so the loops are as short as two levels allow, and most rows go into the base

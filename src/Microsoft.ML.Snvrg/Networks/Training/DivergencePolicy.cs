@@ -22,7 +22,7 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
     public static double LossLimit(double startingLoss, TrainingSet data)
     {
         // Regression labels have variance 1 here, and the loss is half the squared error.
-        double guessing = data.Task == LearningTask.Regression ? 0.5 : Math.Log(data.ClassWeights.Length);
+        double guessing = data.ClassWeights.Length == 0 ? 0.5 : Math.Log(data.ClassWeights.Length);
         return MaxLossRatio * Math.Max(startingLoss, guessing);
     }
 

@@ -21,8 +21,8 @@ internal sealed class InputDifferences
     private const double SmallRemainder = 1e-3;
     private const double RoundingRemainder = 1e-10;
 
-    // Chosen by hand: how many standard errors from zero a remainder's correlation with the label must be.
-    private const double MinStandardErrors = 5;
+    // Chosen by hand: a remainder's correlation with the label must be five standard errors from zero.
+    private const double MinSquare = 25;
 
     // For each replaced input, last first: the coefficients of a constant 1 and of the inputs up to it.
     private readonly List<(int Input, double[] Coefficients)> _remainders = [];
@@ -34,7 +34,7 @@ internal sealed class InputDifferences
             return null;
 
         double[][] moments = Moments(examples, architecture.Outputs, run.Workspace);
-        double rows = Math.Min(run.Data.TotalRows, MaxRows);
+        double rows = Math.Min(examples.TotalRows, MaxRows);
         var found = new InputDifferences();
 
         // Gram-Schmidt on a constant and then the inputs, with each vector held as its coefficients.
@@ -51,7 +51,7 @@ internal sealed class InputDifferences
 
             TensorPrimitives.Divide(remainder, Math.Sqrt(variance), remainder);
             basis.Add(remainder);
-            bool Predicts(int label) => rows * Math.Pow(TensorPrimitives.Dot<double>(remainder, moments[label]), 2) > MinStandardErrors * MinStandardErrors * Variance(moments, label);
+            bool Predicts(int label) => rows * Math.Pow(TensorPrimitives.Dot<double>(remainder, moments[label]), 2) > MinSquare * Variance(moments, label);
             if (variance < SmallRemainder * Variance(moments, column) && Enumerable.Range(examples.Width + 1, architecture.Outputs).Any(Predicts))
                 found._remainders.Insert(0, (column - 1, remainder[..(column + 1)]));
         }

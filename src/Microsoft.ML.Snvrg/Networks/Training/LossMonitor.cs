@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
@@ -12,23 +11,20 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
     private readonly ScaledExamples _probe = problem.Training.Sample(ProbeRows);
 
     /// <summary>Turns a loss in the network's units into one in the label's.</summary>
-    public double InLabelUnits(double loss) => loss * problem.Scaling.Label.LossUnit;
+    public double InLabelUnits(double loss) => loss * problem.Training.Scaling.Label.LossUnit;
 
     /// <summary>The training loss of the best constant prediction, in the label's units. It is known for the usual losses only.</summary>
     public double? ConstantLoss()
     {
         if (engine.Loss is not null)
             return null;
-        return run.Data.Task == LearningTask.Regression
+        return run.Data.ClassWeights.Length == 0
             ? InLabelUnits(problem.Training.LabelVariance / 2)
             : problem.Training.ClassShares.Where(share => share > 0).Sum(share => -share * Math.Log(share));
     }
 
     /// <summary>The loss on the same few training rows each time. The batches' own loss would jump whenever they met an outlier.</summary>
-    public double ProbeLoss(TVector x) => MeanLoss(x, _probe);
-
-    /// <summary>In the network's units.</summary>
-    public double MeanLoss(TVector x, ScaledExamples rows) => Evaluate(x, rows).Loss;
+    public double ProbeLoss(TVector x) => Evaluate(x, _probe).Loss;
 
     /// <summary>The loss in the label's units and a classifier's error rate, if there is a validation set.</summary>
     public (double Loss, double? Error)? Validate(TVector x)
@@ -36,7 +32,7 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
         if (problem.Validation is not { } rows)
             return null;
         var (loss, error) = run.OffTheClock(() => Evaluate(x, rows));
-        return (InLabelUnits(loss), run.Data.Task == LearningTask.Regression ? null : error);
+        return (InLabelUnits(loss), run.Data.ClassWeights.Length == 0 ? null : error);
     }
 
     /// <summary>Adds the losses that the batches have met since the last call to <see cref="SolverState.Losses"/>.</summary>
@@ -45,13 +41,13 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
         var (sum, count) = engine.TakeTrainingLoss();
 
         // An engine's weights average 1 on its own rank.
-        Span<double> totals = [count > 0 ? sum * problem.Training.Share / run.RowShare : 0, count];
+        Span<double> totals = [count > 0 ? sum * problem.Training.Share / problem.Training.RowShare : 0, count];
         run.Workspace.Cluster.Sum(totals);
         state.Losses = (state.Losses.Sum + totals[0], state.Losses.Count + totals[1]);
     }
 
     /// <summary>The loss in the network's units, and a classifier's error rate.</summary>
-    public (double Loss, double Error) Evaluate(TVector x, ScaledExamples rows)
+    private (double Loss, double Error) Evaluate(TVector x, ScaledExamples rows)
     {
         var (loss, error) = rows.Count > 0 ? engine.Validate(x, rows, run.Workspace.Poll) : default;
         Span<double> means = [rows.Share * loss, rows.Share * error];

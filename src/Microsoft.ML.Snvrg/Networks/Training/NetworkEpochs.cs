@@ -29,7 +29,7 @@ internal sealed class NetworkEpochs<TVector>
         _seed = SplitMix.Derive(run.Seed, Cluster.Rank);
         Stepper = new Stepper<TVector>(engine, recipe, ThrowIfOverdue);
         _oracle = new ClusterOracle<TVector>(engine, Stepper, run.Workspace, examples.Share);
-        _localSchedule = _oracle.Localize(recipe.Schedule, run.RowShare);
+        _localSchedule = _oracle.Localize(recipe.Schedule, examples.RowShare);
 
         // The streams from 0 up are the epochs'.
         _shuffled = new ShuffledOracle<TVector>(_oracle, _localSchedule, SplitMix.Derive(_seed, -1));

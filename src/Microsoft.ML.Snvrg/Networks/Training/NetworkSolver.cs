@@ -6,19 +6,31 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>What a network is trained on, whichever engine runs it.</summary>
 /// <param name="Training">This rank's training rows.</param>
-/// <param name="Validation">This rank's held-out rows, if there are any on any rank.</param>
-/// <param name="Scaling">The units of both.</param>
-/// <param name="IsWarmStart">Whether the first iterate is a trained model, and so may be the best one.</param>
-internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? Validation, Scaling Scaling, bool IsWarmStart)
+/// <param name="Validation">This rank's rows that are watched and not trained on, if there are any on any rank.</param>
+/// <param name="Image">The image that a row holds, if it is one.</param>
+internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? Validation, Shape? Image)
 {
+    /// <summary>Whether the first iterate is a trained model, and so may be the best one.</summary>
+    public bool IsWarmStart { get; init; }
+
+    /// <summary>Whether the watched rows are the run's own and not the user's, so that they neither end it nor show in its reports.</summary>
+    public bool IsHeldOut { get; init; }
+
     /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
     public ImageAugmenter? Augmenter { get; init; }
+
+    public NetworkProblem With(Func<ScaledExamples, ScaledExamples> change) =>
+        this with { Training = change(Training), Validation = Validation is null ? null : change(Validation) };
 }
 
 /// <summary>One of the trainings that a run consists of, as its reports show it.</summary>
-internal sealed record RunStage(int Number, double PassesBefore, double CompletionBefore, double CompletionAfter)
+internal sealed record RunStage(int Number, double PassesBefore, ProgressRange Progress);
+
+internal static class NetworkSolver
 {
-    public static RunStage Only { get; } = new(0, 0, 0, 1);
+    public static InvalidOperationException OtherNetwork(SnvrgOptions options) => new(
+        $"The checkpoint '{options.CheckpointPath}' comes from a network of another size or a run of another length. "
+        + "It was left as it is; delete it, or change CheckpointPath, to start afresh.");
 }
 
 /// <summary>
@@ -37,6 +49,7 @@ internal sealed class NetworkSolver<TVector>
     private readonly DivergencePolicy _divergence;
     private readonly SolverState _state;
     private readonly NetworkCheckpoint _checkpoint;
+    private readonly bool _isHeldOut;
 
     /// <summary>Readies a run from <paramref name="start"/>, or from where the checkpoint's solver left off. Collective.</summary>
     public NetworkSolver(INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, SnvrgOptions options, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
@@ -45,10 +58,11 @@ internal sealed class NetworkSolver<TVector>
         _recipe = recipe;
         _options = options;
         _run = run;
+        _isHeldOut = problem.IsHeldOut;
         engine.Augmenter = problem.Augmenter;
         _epochs = new NetworkEpochs<TVector>(engine, problem.Training, recipe, run);
         _monitor = new LossMonitor<TVector>(engine, problem, run);
-        _timetable = new Timetable(recipe, run.Data.TotalRows, _epochs.EvaluationsPerEpoch);
+        _timetable = new Timetable(recipe, problem.Training.TotalRows, _epochs.EvaluationsPerEpoch);
         _divergence = new DivergencePolicy(_timetable, options.StepSize);
 
         var first = new Snapshot([.. start]) { Buffers = [.. engine.Buffers] };
@@ -57,13 +71,13 @@ internal sealed class NetworkSolver<TVector>
     }
 
     /// <summary>Where this solver's work lies in the whole run.</summary>
-    public RunStage Stage { get; init; } = RunStage.Only;
+    public required RunStage Stage { get; init; }
 
     private double Passes => Stage.PassesBefore + _timetable.PassesAt(_state.Epoch);
 
     private Stepper<TVector> Stepper => _epochs.Stepper;
 
-    public (Candidate Model, TrainingReport Report) Solve()
+    public Trained Solve()
     {
         if (_timetable.PassesAt(1) > _recipe.Passes)
             _run.Warn(Invariant($"One epoch of the schedule costs {_timetable.PassesAt(1):F1} passes, which exceeds the budget of {_recipe.Passes}. Training runs that one epoch."));
@@ -76,17 +90,11 @@ internal sealed class NetworkSolver<TVector>
         if (_state.Stop is null)
             Check(report: true);
 
-        var model = _state.Best.Model ?? new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
-        if (_options.StepSize is { } stepSize && _state.Stop is not null && _monitor.ConstantLoss() is { } constant)
+        var last = new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
+        var model = _isHeldOut ? last : _state.Best.Model ?? last;
+        if (_options.StepSize is { } stepSize && _state.Stop is not null && Stage.Progress.To == 1 && _monitor.ConstantLoss() is { } constant)
             CollapseCheck.Run(stepSize, model.Objective, MinObjectiveUpTo(model), constant, _run.Warn);
-        return (model, new TrainingReport
-        {
-            StopReason = _state.Stop ?? StopReason.TimeLimit,
-            Objective = model.Objective,
-            Passes = Passes,
-            Schedule = _recipe.Schedule,
-            WeightDecay = _recipe.WeightDecay,
-        });
+        return new Trained(last, _state.Best.Model ?? last, Passes, _state.Stop ?? StopReason.TimeLimit);
     }
 
     private SolverState Begin(Snapshot first, bool isWarmStart)
@@ -114,11 +122,7 @@ internal sealed class NetworkSolver<TVector>
     {
         bool sameSize = saved.LastGood.Parameters.Length == first.Parameters.Length && saved.LastGood.Buffers.Length == first.Buffers.Length;
         if (!sameSize || saved.PlannedEpochs != _timetable.Epochs)
-        {
-            throw new InvalidOperationException(
-                $"The checkpoint '{_options.CheckpointPath}' comes from a network of another size or a run of another length. It was left as it is; delete it, or change CheckpointPath, to start afresh.");
-        }
-
+            throw NetworkSolver.OtherNetwork(_options);
         Stepper.Restore(saved.Current);
         return saved;
     }
@@ -191,9 +195,12 @@ internal sealed class NetworkSolver<TVector>
         _state.Objective = _monitor.InLabelUnits((float)(_state.Losses.Sum / _state.Losses.Count));
         _state.Losses = default;
         _state.Failures = 0;
-        var validation = _monitor.Validate(Stepper.X);
+
+        // A trial is judged at its end alone.
+        var validation = _isHeldOut && Stage.Progress.To < 1 ? null : _monitor.Validate(Stepper.X);
         if (validation is not null)
             KeepIfBest(validation.Value.Loss);
+        validation = _isHeldOut ? null : validation;
         _run.Report(Progress() with { ValidationLoss = validation?.Loss, ValidationError = validation?.Error });
     }
 
@@ -201,12 +208,12 @@ internal sealed class NetworkSolver<TVector>
     private void KeepIfBest(double loss)
     {
         _state.Best.Offer(loss, () => new Candidate([.. _state.LastGood.Parameters], _state.LastGood.Buffers, _state.Objective));
-        if (_state.Best.HasRunOutOf(_options.EarlyStoppingPatience ?? (int)Math.Min(_timetable.Patience, int.MaxValue)))
+        if (!_isHeldOut && _state.Best.HasRunOutOf(_options.EarlyStoppingPatience ?? (int)Math.Min(_timetable.Patience, int.MaxValue)))
             _state.Stop = StopReason.EarlyStopping;
     }
 
     private double MinObjectiveUpTo(Candidate model) =>
-        _run.Epochs.Select(report => report.Objective).TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
+        _run.Epochs.Where(report => report.Stage == Stage.Number).Select(report => report.Objective).TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
 
     private EpochReport Progress() => new()
     {
@@ -214,6 +221,6 @@ internal sealed class NetworkSolver<TVector>
         Objective = _state.Objective,
         StepSize = Stepper.StepSize,
         Stage = Stage.Number,
-        Completion = double.Lerp(Stage.CompletionBefore, Stage.CompletionAfter, (double)_state.Epoch / _timetable.Epochs),
+        Completion = Stage.Progress.At((double)_state.Epoch / _timetable.Epochs),
     };
 }

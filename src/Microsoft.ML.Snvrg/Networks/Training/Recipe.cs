@@ -9,7 +9,7 @@ internal sealed record GivenSettings(
     /// <summary>Whether the images are shifted or flipped.</summary>
     public bool Augments { get; init; }
 
-    /// <summary>Whether the user left everything to the default recipe.</summary>
+    /// <summary>Whether the user left everything to the default recipe, which decided how a version 2 checkpoint's run began.</summary>
     public bool AreNone => this == new GivenSettings(NetworkRecipe.Default, null, null, null, null, null, null, null);
 }
 

@@ -1,67 +1,35 @@
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>This rank's rows in the network's units. They are scaled as they are read, so the store is never rewritten.</summary>
-internal sealed record ScaledExamples : IExamples, ISparseExamples
+/// <summary>Some of this rank's rows in the network's units. They are scaled as they are read, so the store is never rewritten.</summary>
+/// <param name="Data">The rows as they came.</param>
+/// <param name="Scaling">Applies to the features and the label.</param>
+/// <param name="Balance">Reweights the classes, if it is given.</param>
+/// <param name="Workspace">The run's resources.</param>
+internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBalance? Balance, Workspace Workspace) : IExamples, ISparseExamples
 {
-    private readonly RowStore _rows;
-    private readonly Scaling _scaling;
-    private readonly ClassBalance? _balance;
-    private readonly double _meanWeight;
+    public int Count { get; private init; } = Data.Rows.Count;
 
-    /// <summary>Collective.</summary>
-    /// <param name="data">The rows as they came.</param>
-    /// <param name="scaling">Applies to the features and the label.</param>
-    /// <param name="balance">Reweights the classes, if it is given.</param>
-    /// <param name="workspace">The run's resources.</param>
-    public ScaledExamples(TrainingSet data, Scaling scaling, ClassBalance? balance, Workspace workspace)
-    {
-        _rows = data.Rows;
-        _scaling = scaling;
-        _balance = balance;
-        Count = _rows.Count;
-        Density = data.ValuesPerRow / data.Width;
+    public int Width => Data.Rows.Width;
 
-        double own = 0, labels = 0, squares = 0;
-        double[] classWeights = new double[data.ClassWeights.Length];
-        _rows.Scan(workspace.Poll, block =>
-        {
-            for (int i = 0; i < block.Count; i++)
-            {
-                double weight = Weigh(block[i].Label, block[i].Weight);
-                double label = scaling.Label.ToSolver(block[i].Label);
-                own += weight;
-                labels += weight * label;
-                squares += weight * label * label;
-                if (classWeights.Length > 0)
-                    classWeights[(int)block[i].Label] += weight;
-            }
-        });
+    /// <summary>This rank's part of the weight on all ranks. It and the next three are known once the rows are <see cref="Weighted"/>.</summary>
+    public double Share { get; private init; }
 
-        double[] totals = [own, labels, squares, .. classWeights];
-        workspace.Cluster.Sum(totals);
-        _meanWeight = own / Count;
-        Share = own / totals[0];
-        LabelVariance = Math.Max(0, (totals[2] / totals[0]) - Math.Pow(totals[1] / totals[0], 2));
-        ClassShares = [.. totals[3..].Select(weight => weight / totals[0])];
-    }
-
-    public int Count { get; private init; }
-
-    public int Width => _rows.Width;
-
-    /// <summary>This rank's part of the weight on all ranks.</summary>
-    public double Share { get; }
+    /// <summary>The rows on all ranks.</summary>
+    public long TotalRows { get; private init; }
 
     /// <summary>Of a regression's label over all ranks, in the network's units.</summary>
-    public double LabelVariance { get; }
+    public double LabelVariance { get; private init; }
 
     /// <summary>Each class's part of the weight on all ranks, after any balancing.</summary>
-    public double[] ClassShares { get; }
+    public double[] ClassShares { get; private init; } = [];
+
+    /// <summary>Which rows belong together, if these are training rows.</summary>
+    public RowUnits? Units { get; init; }
 
     /// <summary>Replaces some of the scaled inputs, if it is set.</summary>
     public InputDifferences? Differences { get; init; }
@@ -74,49 +42,89 @@ internal sealed record ScaledExamples : IExamples, ISparseExamples
     float[] ISparseExamples.Baseline => SparseScaling!.Baseline;
 
     /// <summary>Over all ranks, so that they choose the same kernel.</summary>
-    public double Density { get; }
+    public double Density => Data.ValuesPerRow / Data.Width;
 
-    /// <summary>Where a row lies in the store. A subset keeps the statistics of the whole.</summary>
+    /// <summary>This rank's part of them.</summary>
+    public double RowShare => (double)Count / TotalRows;
+
+    private double MeanWeight { get; init; } = 1;
+
     private Func<int, int> StoredRow { get; init; } = row => row;
+
+    /// <summary>What each stored row's weight is multiplied by, if by anything.</summary>
+    private float[]? Factors { get; init; }
+
+    /// <summary>The rows with their statistics, after each stored row's weight is multiplied by a factor. Zero drops it. Collective.</summary>
+    public ScaledExamples Weighted(Func<int, float>? factor = null)
+    {
+        float[]? factors = factor is null ? Factors : [.. Enumerable.Range(0, Data.Rows.Count).Select(row => factor(row) * (Factors?[row] ?? 1))];
+        int[]? kept = factors is null ? null : [.. Enumerable.Range(0, factors.Length).Where(row => factors[row] > 0)];
+        var rows = this with { Factors = factors, Count = kept?.Length ?? Count, StoredRow = row => kept?[row] ?? row };
+
+        // The weight, its products with the label and its square, and each class's weight.
+        double[] totals = new double[3 + Data.ClassWeights.Length];
+        Data.Rows.Scan(Workspace.Poll, block =>
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                double weight = rows.Weigh(block.FirstRow + i, block[i].Label, block[i].Weight), label = Scaling.Label.ToSolver(block[i].Label);
+                (totals[0], totals[1], totals[2]) = (totals[0] + weight, totals[1] + (weight * label), totals[2] + (weight * label * label));
+                if (Data.ClassWeights.Length > 0)
+                    totals[3 + (int)label] += weight;
+            }
+        });
+
+        double own = totals[0];
+        Span<double> count = [rows.Count];
+        Workspace.Cluster.Sum(totals);
+        Workspace.Cluster.Sum(count);
+        return rows with
+        {
+            MeanWeight = own / rows.Count,
+            TotalRows = (long)count[0],
+            Share = own / totals[0],
+            LabelVariance = Math.Max(0, (totals[2] / totals[0]) - Math.Pow(totals[1] / totals[0], 2)),
+            ClassShares = [.. totals[3..].Select(weight => weight / totals[0])],
+        };
+    }
 
     public (float Label, float Weight) Read(int row, Span<float> features)
     {
-        var (label, weight) = _rows.Read(StoredRow(row), features);
-        _scaling.ScaleInputs(features, features);
+        var (label, weight) = Data.Rows.Read(StoredRow(row), features);
+        Scaling.ScaleInputs(features, features);
         Differences?.Apply(features);
-        return Target(label, weight);
+        return Target(row, label, weight);
     }
 
     (float Label, float Weight) ISparseExamples.Read(int row, SparseRow features)
     {
-        using var borrowed = _rows.Borrow(StoredRow(row));
+        using var borrowed = Data.Rows.Borrow(StoredRow(row));
         var stored = borrowed.Row;
         SparseScaling!.ScaleInputs(stored.Values, stored.Columns, features);
-        return Target(stored.Label, stored.Weight);
+        return Target(row, stored.Label, stored.Weight);
     }
 
-    public void Prefetch(int row) => _rows.Prefetch(StoredRow(row));
+    public void Prefetch(int row) => Data.Rows.Prefetch(StoredRow(row));
 
-    /// <summary>At most <paramref name="count"/> of the rows, evenly spaced.</summary>
-    public ScaledExamples Sample(int count) => count >= Count ? this : Subset(count, row => (int)((long)row * Count / count));
+    /// <summary>At most <paramref name="count"/> of the rows, evenly spaced, with the statistics of the whole.</summary>
+    public ScaledExamples Sample(int count) =>
+        count >= Count ? this : this with { Count = count, StoredRow = row => StoredRow((int)((long)row * Count / count)) };
 
-    /// <summary>Holds out one row of every <paramref name="run"/> consecutive ones, at a random place, so that sorted rows are split evenly too.</summary>
-    public (ScaledExamples Kept, ScaledExamples HeldOut) Split(int run, ulong seed)
+    /// <summary>The rows' labels and weights, with scores of zero. Collective.</summary>
+    public ScoredLabels Labels()
     {
-        int runs = Count / run;
-        int HeldOutPlace(int index) => index < runs ? new SplitMix(SplitMix.Derive(seed, index)).NextBelow(run) : run;
-        int KeptRow(int row)
+        var rows = ScoredLabels.Of(Count, Data.Outputs, Workspace.Cluster, row =>
         {
-            var (index, place) = Math.DivRem(row, run - 1);
-            return (index * run) + place + (place >= HeldOutPlace(index) ? 1 : 0);
-        }
-
-        return (Subset(Count - runs, KeptRow), Subset(runs, index => (index * run) + HeldOutPlace(index)));
+            Workspace.Poll();
+            using var borrowed = Data.Rows.Borrow(StoredRow(row));
+            var (label, weight) = Target(row, borrowed.Row.Label, borrowed.Row.Weight);
+            return (label, (float)(weight * Share / Count), Units?.MultipleOf(StoredRow(row)) ?? 1);
+        });
+        return rows with { Scores = new float[Simd.Pad(Count * rows.Lanes)], Groups = Units?.Group(Enumerable.Range(0, Count).Select(StoredRow)) };
     }
 
-    private ScaledExamples Subset(int count, Func<int, int> rowOf) => this with { Count = count, StoredRow = row => StoredRow(rowOf(row)) };
+    private (float Label, float Weight) Target(int row, float label, float weight) =>
+        (Scaling.Label.ToSolver(label), (float)(Weigh(StoredRow(row), label, weight) / MeanWeight));
 
-    private (float Label, float Weight) Target(float label, float weight) => (_scaling.Label.ToSolver(label), (float)(Weigh(label, weight) / _meanWeight));
-
-    private double Weigh(float label, float weight) => _balance?.Weigh(label, weight) ?? weight;
+    private double Weigh(int stored, float label, float weight) => (Balance?.Weigh(label, weight) ?? weight) * (Factors?[stored] ?? 1);
 }

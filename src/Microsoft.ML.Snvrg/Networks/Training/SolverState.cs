@@ -93,9 +93,7 @@ internal sealed class SolverState
         if (Best.Model is not { } best)
             return;
 
-        writer.WriteArray<float>(best.Parameters);
-        writer.WriteArray<float>(best.Buffers);
-        writer.Write(best.Objective);
+        best.Write(writer);
         writer.Write(Best.Loss);
     }
 
@@ -107,4 +105,19 @@ internal sealed class SolverState
 }
 
 /// <summary>A model that a run may return, with its training loss.</summary>
-internal sealed record Candidate(float[] Parameters, float[] Buffers, double Objective);
+internal sealed record Candidate(float[] Parameters, float[] Buffers, double Objective)
+{
+    public static Candidate Read(StateReader reader)
+    {
+        var candidate = new Candidate(reader.ReadArray<float>(), reader.ReadArray<float>(), reader.Read<double>());
+        StateReader.Expect(candidate.Parameters.Concat(candidate.Buffers).All(float.IsFinite), "its iterates are malformed");
+        return candidate;
+    }
+
+    public void Write(StateWriter writer)
+    {
+        writer.WriteArray<float>(Parameters);
+        writer.WriteArray<float>(Buffers);
+        writer.Write(Objective);
+    }
+}

@@ -1,0 +1,52 @@
+using Microsoft.ML.Snvrg.Data;
+
+namespace Microsoft.ML.Snvrg.Losses;
+
+/// <summary>A loss, with all that choosing and solving need to know about its labels. Each kind of label has one subclass.</summary>
+/// <param name="Name">What the report calls it.</param>
+/// <param name="Loss">The loss for a residual scale, which only a robust regression uses.</param>
+internal abstract record Family(string Name, Func<float, LossFunction> Loss)
+{
+    /// <summary>If the loss is not convex, a convex one whose solution is a safe start.</summary>
+    public Family? Convex { get; init; }
+
+    /// <summary>Whether the loss uses the residual scale.</summary>
+    public bool HasScale { get; init; }
+
+    /// <summary>Whether it is a classifier's loss that is no likelihood: its scores are not log-odds, and it may give up on a class.</summary>
+    public bool CountsErrors { get; init; }
+
+    /// <summary>Whether the data may replace it by one that allows for wrong labels.</summary>
+    public bool IsAutomatic { get; init; }
+
+    /// <summary>The share of labels that it takes to be flipped.</summary>
+    public double FlipRate { get; init; }
+
+    /// <summary>The residual, in the solver's units, beyond which it sets rows aside, if it does.</summary>
+    public double? Cutoff { get; init; }
+
+    /// <summary>The plain negative log-likelihood of these labels.</summary>
+    public abstract Family Likelihood { get; }
+
+    /// <summary>The loss by which predictions for left-out rows are judged.</summary>
+    public abstract Family Judge { get; }
+
+    /// <summary>Whether the noise has a variance of its own, which the residuals show. A classifier's follows from its scores.</summary>
+    public abstract bool HasDispersion { get; }
+
+    /// <summary>The most that one left-out row can cost, so that a single wild score decides nothing.</summary>
+    public virtual float MaxRowLoss => float.MaxValue;
+
+    public bool IsLikelihood => Name == Likelihood.Name;
+
+    /// <summary>The best scores that use no feature, in the solver's units.</summary>
+    public abstract double[] NullScores(IReadOnlyList<double> classWeights);
+
+    /// <summary>The units that the labels are solved in. Collective.</summary>
+    /// <param name="labels">Collects the labels, if they are needed.</param>
+    /// <param name="robustly">Whether some may be wild.</param>
+    public virtual LabelScale ScaleOf(Func<WeightedValues> labels, bool robustly) => LabelScale.None;
+
+    protected static Func<float, LossFunction> Fixed<TLoss>(TLoss loss)
+        where TLoss : struct, ILoss => _ => LossFunction.Of(loss);
+}

@@ -1,0 +1,94 @@
+using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>Makes a run's trainings one after another, and scores their models. Every method is collective.</summary>
+/// <param name="createEngine">Makes an engine on some rows. One at a time is kept.</param>
+/// <param name="family">The loss.</param>
+/// <param name="options">The user's settings.</param>
+/// <param name="run">The run's resources.</param>
+/// <param name="checkpoint">Remembers the trainings.</param>
+internal sealed class Trainings<TVector>(
+    Func<IExamples, INetworkEngine<TVector>> createEngine, Family family, SnvrgOptions options, TrainingRun run, NetworkCheckpoint checkpoint)
+    : IDisposable
+    where TVector : class
+{
+    private (ScaledExamples Rows, INetworkEngine<TVector> Engine)? _current;
+    private int _count;
+
+    public double Passes { get; private set; } = checkpoint.Origin?.Passes ?? 0;
+
+    /// <summary>That of the last training, in the network's units.</summary>
+    public float ResidualScale { get; private set; } = 1;
+
+    public INetworkEngine<TVector> EngineOn(ScaledExamples rows)
+    {
+        if (!ReferenceEquals(_current?.Rows, rows))
+        {
+            Dispose();
+            _current = (rows, createEngine(rows));
+        }
+
+        return _current.Value.Engine;
+    }
+
+    /// <summary>
+    /// Trains one model. A bounded loss gives up on the rows that it gets wrong, and from random weights that can be a whole class.
+    /// So a robust loss spends the first half of its passes on a convex one, whose residuals also give it its scale.
+    /// </summary>
+    public Trained Train(NetworkProblem problem, Recipe recipe, Candidate start, ProgressRange progress)
+    {
+        EngineOn(problem.Training);
+        if (family.IsLikelihood)
+            return Stage(problem, recipe, start, family, progress);
+
+        int first = problem.IsWarmStart ? 0 : recipe.Passes / 2;
+        double share = (double)first / recipe.Passes;
+        ResidualScale = 1;
+        if (first > 0)
+        {
+            var convex = Stage(problem, recipe with { Passes = first }, start, family.Convex ?? family, progress.Part(0, share));
+            if (convex.Reason == StopReason.TimeLimit)
+                return convex;
+            start = convex.Last;
+        }
+
+        if (family.HasScale && Score(start, problem.Training) is var rows)
+            ResidualScale = (float)new WildLabels(rows, problem.Training.Scaling.Label, givenScale: null).ResidualScale(rows);
+        return Stage(problem, recipe with { Passes = recipe.Passes - first }, start, family, progress.Part(share, 1));
+    }
+
+    public ScoredLabels Score(Candidate model, ScaledExamples rows)
+    {
+        var (engine, sample) = (_current!.Value.Engine, rows.Sample(ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs)));
+        var (x, scored) = (engine.NewVector(), sample.Labels());
+        engine.Write(model.Parameters, x);
+        engine.Buffers = [.. model.Buffers];
+        engine.Validate(x, sample, run.Workspace.Poll, (row, scores) => scores.CopyTo(scored.Scores.AsSpan(row * scored.Lanes)));
+        return scored;
+    }
+
+    public void Dispose()
+    {
+        _current?.Engine.Dispose();
+        _current = null;
+    }
+
+    private Trained Stage(NetworkProblem problem, Recipe recipe, Candidate start, Family loss, ProgressRange progress)
+    {
+        var stage = new RunStage(_count++, Passes, progress);
+        var trained = checkpoint.Next(Invariant($"{loss.Name}, {recipe.Passes} passes, decay {recipe.WeightDecay}, to {progress.To}"), () =>
+        {
+            var engine = EngineOn(problem.Training);
+            engine.Loss = loss.IsLikelihood ? null : loss.Loss(ResidualScale);
+            engine.Buffers = [.. start.Buffers];
+            return new NetworkSolver<TVector>(engine, problem, recipe, options, run, start.Parameters, checkpoint) { Stage = stage }.Solve();
+        });
+        Passes = trained.Passes;
+        return trained;
+    }
+}

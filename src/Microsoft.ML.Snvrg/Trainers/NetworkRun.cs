@@ -1,0 +1,182 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Networks;
+using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Snvrg.Trainers;
+
+/// <summary>A network trainer's work once the rows are read: it scales them, finds a start, trains and reports. Every member is collective.</summary>
+internal sealed class NetworkRun
+{
+    private readonly SnvrgNetworkOptions _options;
+    private readonly TrainingRun _run;
+    private readonly Family _family;
+    private NetworkCheckpoint _checkpoint;
+    private NetworkProblem _problem;
+    private int[] _wildRows = [];
+
+    /// <param name="options">The user's settings.</param>
+    /// <param name="run">The run's resources.</param>
+    /// <param name="image">The image that a row holds, if it is one.</param>
+    /// <param name="readsSparseRows">Whether the first layer can.</param>
+    public NetworkRun(SnvrgNetworkOptions options, TrainingRun run, Shape? image, bool readsSparseRows)
+    {
+        (_options, _run, _family) = (options, run, options.Family);
+        var (data, workspace) = (run.Data, run.Workspace);
+        _checkpoint = new NetworkCheckpoint { HasGpuDefaults = run.OnGpu };
+        if (data.OnlyClass is null)
+            run.Resume(start: [], Restore);
+
+        var scaling = _checkpoint.Origin?.Scaling ?? options.InitialModel?.Scaling ?? EstimateScaling(image);
+        _checkpoint.Origin = _checkpoint.Origin is { } origin ? origin with { Scaling = scaling } : null;
+        var rows = new ScaledExamples(data, scaling, options.BalancesClasses ? new ClassBalance(data) : null, workspace)
+        {
+            SparseScaling = readsSparseRows ? new SparseScaling(scaling) : null,
+        };
+        var validation = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, rows.Balance, workspace) { SparseScaling = rows.SparseScaling };
+        _problem = new NetworkProblem((rows with { Units = new RowUnits(data, workspace) }).Weighted(), validation?.Weighted(), image)
+        {
+            IsWarmStart = options.InitialModel is not null || _checkpoint.Origin is not null,
+            Augmenter = options.Augmentation == Augmentation.None ? null : new ImageAugmenter(image!.Value, options.Augmentation),
+        };
+    }
+
+    public Scaling Scaling => _problem.Training.Scaling;
+
+    /// <summary>The seed of the first parameters. The streams from 0 up are the ranks'.</summary>
+    public ulong StartSeed => SplitMix.Derive(_run.Seed, -1);
+
+    /// <summary>A module's layers are unknown, so it is trained once and left as it is. Returns its exported state.</summary>
+    public (byte[] State, TrainingReport Report) TrainModule(Func<IExamples, IModuleEngine> createEngine)
+    {
+        using var trainings = new Trainings<Compute.DeviceVector>(createEngine, _family, _options, _run, _checkpoint);
+        var engine = (IModuleEngine)trainings.EngineOn(_problem.Training);
+        var recipe = Recipe.Choose(_options.Given, _run.Data.TotalRows, engine.Dimension, onGpu: _checkpoint.HasGpuDefaults);
+        var result = TrainAsGiven(trainings, recipe, StartFrom(new Candidate(engine.Start, [.. engine.Buffers], 0)));
+        engine.Buffers = result.Model.Buffers;
+        return (engine.Export(result.Model.Parameters), Report(result, trainings));
+    }
+
+    /// <summary>Returns the parameters.</summary>
+    public (float[] Parameters, TrainingReport Report) TrainLayers<TVector>(Architecture layers, Func<IExamples, INetworkEngine<TVector>> createEngine)
+        where TVector : class
+    {
+        using var trainings = new Trainings<TVector>(createEngine, _family, _options, _run, _checkpoint);
+        Recipe RecipeFor(int? passes) => Recipe.Choose(
+            _options.Given with { Passes = passes }, _problem.Training.TotalRows, layers.ParameterCount, layers, _problem.Training.Density, _checkpoint.HasGpuDefaults);
+
+        int? passes = _options.MaximumNumberOfPasses;
+        if (_options.Recipe == NetworkRecipe.Paper)
+        {
+            var plain = TrainAsGiven(trainings, RecipeFor(passes), Start(layers, RecipeFor(passes)));
+            return (plain.Model.Parameters, Report(plain, trainings));
+        }
+
+        _problem = _problem with { Training = _problem.Training.Weighted(_problem.Training.Units!.WithoutCopies()) };
+        var fit = new NetworkFit<TVector>(trainings, _family, layers.Layers[^1], _run);
+        var differences = UsesDifferences() ? InputDifferences.Find(_problem.Training, layers, _run) : null;
+        _problem = _problem.With(rows => rows with { Differences = differences });
+        if (_family is { IsAutomatic: true, HasDispersion: true })
+            passes -= SetAsideWildRows(trainings, fit, RecipeFor(passes), Start(layers, RecipeFor(passes)));
+
+        var usual = RecipeFor(null);
+        var budget = _problem is { IsWarmStart: true, Validation: null }
+            ? new SearchBudget(Trials: 0, passes)
+            : SearchBudget.Plan(usual.Passes, passes, _options.WeightDecay is not null, _problem.Training.TotalRows, layers);
+        var recipe = (budget.Trials > 0 ? usual : RecipeFor(passes)) with { FreeBiases = layers.Outputs };
+        if (_family.CountsErrors && _options.WeightDecay is null)
+            recipe = recipe with { WeightDecay = recipe.WeightDecay / Classification.Sharpening };
+        var result = fit.Run(_problem, recipe, budget, Start(layers, recipe));
+        return (differences?.Fold(result.Model.Parameters, layers.Layers[0]) ?? result.Model.Parameters, Report(result, trainings));
+    }
+
+    private void Restore(StateReader reader) => _checkpoint = reader.Version > 2
+        ? NetworkCheckpoint.Read(reader, _run.Data.Width)
+        : new NetworkCheckpoint { HasGpuDefaults = _run.OnGpu, Origin = EarlierRun.Migrate(reader, _run.Data.Width, _run.Epochs is [.., var last] ? last.Passes : 0) };
+
+    private Scaling EstimateScaling(Shape? image)
+    {
+        var label = _family.ScaleOf(() => _run.Data.Labels(_run.Workspace), robustly: _family.HasScale);
+        var estimator = new ScalingEstimator(_run.Data, image, _run.Workspace);
+        var inputs = !_options.ScaleInputs ? Scaling.None(_run.Data.Width)
+            : _checkpoint.Origin is not null ? estimator.Plain()
+            : estimator.Estimate(_family is { HasDispersion: true, HasScale: false } ? label : null, _run.Warn);
+        return inputs.With(label);
+    }
+
+    /// <summary>A starting model was trained without them, and an earlier release's run had them only if it was given nothing.</summary>
+    private bool UsesDifferences() => _options is { ScaleInputs: true, InitialModel: null } && _problem.Image is null
+        && (_checkpoint.Origin is not { } origin || (origin.MayHaveDifferences && _options.Given.AreNone && _family.IsLikelihood && _run.Validation is null));
+
+    /// <summary>A regression starts from the labels' mean, and a classifier from the classes' shares, which a rare one would be slow to reach.</summary>
+    private Candidate Start(Architecture layers, Recipe recipe)
+    {
+        float[] parameters = layers.Initialize(StartSeed, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
+        if (_family.HasDispersion)
+            parameters.AsSpan(layers.Layers[^1].WeightOffset).Clear();
+        if (_options.Recipe != NetworkRecipe.Paper)
+            Array.ConvertAll(_family.NullScores(_problem.Training.ClassShares), score => (float)score).CopyTo(parameters, layers.Layers[^1].BiasOffset);
+        return StartFrom(new Candidate(_options.InitialModel?.BuiltIn!.Parameters.ToArray() ?? parameters, Buffers: [], 0));
+    }
+
+    private Candidate StartFrom(Candidate usual)
+    {
+        var start = _checkpoint.Origin?.Weights ?? usual;
+        return start.Parameters.Length == usual.Parameters.Length && start.Buffers.Length == usual.Buffers.Length
+            ? start
+            : throw NetworkSolver.OtherNetwork(_options);
+    }
+
+    private NetworkResult TrainAsGiven<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
+        where TVector : class
+    {
+        var trained = trainings.Train(_problem, recipe, start, ProgressRange.Whole);
+        return new NetworkResult(trained.Best, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
+    }
+
+    /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>
+    private int SetAsideWildRows<TVector>(Trainings<TVector> trainings, NetworkFit<TVector> fit, Recipe recipe, Candidate start)
+        where TVector : class
+    {
+        int passes = (recipe.Passes + 2) / 4;
+        var robust = _family.ScaleOf(() => _run.Data.Labels(_run.Workspace), robustly: true);
+        if (passes == 0 || WildRows.Find(_problem.Training, robust) is not { } wild || fit.HoldOut(_problem, new SearchBudget(Trials: 1, passes)) is not { } part)
+            return 0;
+
+        var trained = trainings.Train(part, recipe with { Passes = passes }, start, new ProgressRange(0, 0));
+        var leftOut = trainings.Score(trained.Last, part.Validation!);
+        if (trained.Reason == StopReason.TimeLimit || WildLabels.AreExplained(leftOut, row => wild.Holds(Scaling.Label.ToLabel(leftOut.Labels[row]))))
+            return passes;
+
+        (var kept, _wildRows) = wild.SetAside(_problem.Training, _family, keepsUnits: _problem.IsWarmStart);
+        _problem = _problem.With(rows => (rows with { Scaling = kept.Scaling }).Weighted()) with { Training = kept };
+        _run.Warn(WildLabels.Warning((long)leftOut.Total(_wildRows.Length), _run.Data.TotalRows, _options.LabelColumnName, wild.Cutoff, "the median"));
+        return passes;
+    }
+
+    private TrainingReport Report<TVector>(NetworkResult result, Trainings<TVector> trainings)
+        where TVector : class
+    {
+        double[] nullScores = _family.NullScores(_problem.Training.ClassShares);
+        var (loss, beatsConstant) = result.LeftOut is { } rows ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores) : (0, true);
+        if (!beatsConstant && result.Reason != StopReason.TimeLimit)
+            _run.Warn(_options.StepSize is { } step ? CollapseCheck.NothingLearnt(step) : Verdict.NoBetterThanConstant);
+        return new TrainingReport
+        {
+            StopReason = result.Reason,
+            Objective = result.Model.Objective,
+            LeftOutLoss = result.LeftOut is null ? null : loss * Scaling.Label.LossUnit,
+            Passes = trainings.Passes,
+            Schedule = result.Recipe.Schedule,
+            WeightDecay = result.Recipe.WeightDecay,
+            Loss = _family.Name,
+            ResidualScale = _family.HasScale ? (double)trainings.ResidualScale * Scaling.OutputScale : null,
+            SuspectRows = Array.ConvertAll(_wildRows, row => _run.Data.Positions[row]),
+        };
+    }
+}

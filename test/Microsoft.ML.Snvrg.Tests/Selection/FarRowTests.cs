@@ -1,0 +1,64 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Tests.EveryTrainer;
+using Microsoft.ML.Snvrg.Tests.Linear;
+
+namespace Microsoft.ML.Snvrg.Tests.Selection;
+
+/// <summary>Rows that stand far apart are given up only if the features do not explain them.</summary>
+public class FarRowTests
+{
+    private readonly Random _random = new(1);
+
+    private float Normal => Examples.Normal(_random);
+
+    [Theory]
+    [InlineData("linear regression", 260)]
+    [InlineData("network regression", 110)]
+    public void Far_labels_that_the_features_foretell_are_kept(string name, double bound)
+    {
+        Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, _ =>
+        {
+            float[] x = [.. Enumerable.Range(0, 10).Select(_ => Normal)];
+            return (x, x[0] + x[1] + x[2] > MathF.Sqrt(3) ? 1000 + (50 * Normal) : 100 + (10 * Normal));
+        });
+
+        var run = new Subject(name).Fit(Draw(3000));
+
+        // The best line has 249, and a constant 331.
+        Assert.InRange(Draw(3000).Loss(run.Model), 0, bound);
+        Assert.Empty(run.Warnings);
+    }
+
+    [Fact]
+    public void Far_values_that_are_real_are_not_taken_for_codes()
+    {
+        // The price follows the logarithm of the lot, and one lot in thirty is a farm.
+        Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, i =>
+        {
+            float lot = (i % 30 == 0 ? 500_000 : 600) * MathF.Exp(0.4f * Normal), rooms = _random.Next(2, 8);
+            return ([lot, rooms], (60 * MathF.Log(lot)) + (20 * rooms) + (15 * Normal));
+        });
+        Examples train = Draw(1500), test = Draw(3000);
+
+        var run = new SnvrgRegressionTrainer.Options().Fit(train);
+
+        var plain = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, L2Regularization = 0 }.Fit(train);
+        Assert.InRange(test.Loss(run.Model) / test.Loss(plain.Model), 0, 1.02);
+    }
+
+    [Theory]
+    [InlineData("linear regression")]
+    [InlineData("network regression")]
+    public void One_wild_label_is_set_aside_and_named(string name)
+    {
+        var subject = new Subject(name);
+        var rows = subject.Draw(1400, noise: 0.3f);
+        rows.Labels[77] = 9999;
+
+        var run = subject.Fit(rows);
+
+        Assert.InRange(subject.Draw(2000, noise: 0.3f, seed: 1).Loss(run.Model), 0.28, 0.33);
+        Assert.Equal([77], run.Report.SuspectRows);
+        Assert.Contains("Set aside 1 of 1400 rows", Assert.Single(run.Warnings));
+    }
+}

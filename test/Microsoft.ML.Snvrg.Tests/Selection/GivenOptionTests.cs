@@ -1,0 +1,80 @@
+using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Training;
+using Microsoft.ML.Snvrg.Tests.EveryTrainer;
+using Microsoft.ML.Snvrg.Tests.Networks;
+
+namespace Microsoft.ML.Snvrg.Tests.Selection;
+
+/// <summary>A given option fixes its own value, and turns nothing else off.</summary>
+public class GivenOptionTests
+{
+    private static readonly Subject Binary = new("network binary");
+
+    // A network memorises these rows within a few passes. The best possible log-loss is 0.50, and a constant's 0.69.
+    private static readonly Examples Train = Binary.Draw(200, width: 20, noise: 2);
+    private static readonly Examples Test = Binary.Draw(2000, width: 20, noise: 2, seed: 1);
+
+    [Fact]
+    public void Naming_the_default_step_rule_changes_nothing() => Assert.Equal(
+        Test.Scores(Binary.Fit(Train).Model),
+        Test.Scores(Binary.Fit(Train, options => ((SnvrgNetworkOptions)options).StepRule = StepRule.AdamW).Model));
+
+    [Theory]
+    [InlineData(30)]
+    [InlineData(100)]
+    [InlineData(1000)]
+    public void A_budget_bounds_all_the_work_and_does_not_make_the_network_overfit(int passes)
+    {
+        var run = Binary.Fit(Train, options => options.MaximumNumberOfPasses = passes);
+
+        Assert.InRange(run.Report.Passes, 1, passes);
+        Assert.InRange(Test.Loss(run.Model), 0.48, 0.64);
+    }
+
+    [Fact]
+    public void A_given_decay_is_used_and_the_network_is_still_calibrated()
+    {
+        var run = Binary.Fit(Binary.Draw(600, width: 20, noise: 2), options => ((SnvrgNetworkOptions)options).WeightDecay = 0);
+
+        Assert.Equal(0, run.Report.WeightDecay);
+        Assert.InRange(Test.Loss(run.Model), 0.48, 0.67);
+    }
+
+    [Theory]
+    [InlineData(30)]
+    [InlineData(99)]
+    [InlineData(100)]
+    public void Few_rows_are_no_worse_than_a_constant(int rows) =>
+        Assert.InRange(Test.Loss(Binary.Fit(Train.Pick(Enumerable.Range(0, rows))).Model), 0.48, 0.72);
+
+    [Fact]
+    public void A_convolutional_network_that_memorises_its_pictures_is_no_surer_than_it_should_be()
+    {
+        var random = new Random(1);
+        Examples Noise(int count) => Examples.Of(
+            LearningTask.Multiclass, count, i => ([.. Enumerable.Range(0, 64).Select(_ => random.NextSingle())], i % 3));
+        var network = Network.Input(1, 8, 8).Convolution(8, 3).Relu().MaxPool(2).Dense(32).Relu();
+
+        var run = new Subject("network multiclass").Fit(Noise(150), options => ((SnvrgNetworkOptions)options).Network = network);
+
+        Assert.InRange(Noise(1000).Loss(run.Model) / Math.Log(3), 0.99, 1.05);
+    }
+
+    [Theory]
+    [InlineData(null, false, 1000, 6)]
+    [InlineData(null, true, 1000, 1)]
+    [InlineData(null, false, 100_000_000, 0)]
+    [InlineData(59, false, 1000, 0)]
+    [InlineData(100, false, 1000, 3)]
+    [InlineData(10_000, false, 1000, 6)]
+    public void The_search_shrinks_to_fit_the_budget(int? passes, bool decayIsGiven, long rows, int trials)
+    {
+        var layers = new RandomProblem(1, rows: 1, Network.Input(1, 1, 10).Dense(10), LearningTask.Binary).Architecture;
+
+        var budget = SearchBudget.Plan(usualPasses: 40, passes, decayIsGiven, rows, layers);
+
+        Assert.Equal(trials, budget.Trials);
+        int longer = budget.LongerTraining(usualPasses: 40, trials) ?? 0;
+        Assert.InRange((trials * SearchBudget.TrialPasses(40)) + Math.Max(40, longer + SearchBudget.TrialPasses(longer)), 0, passes ?? 160);
+    }
+}
