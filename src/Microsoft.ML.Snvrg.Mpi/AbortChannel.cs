@@ -102,7 +102,10 @@ internal sealed unsafe class AbortChannel : IDisposable
     // ML.NET's cursors wrap what went wrong in an exception that says only that something did.
     private string Describe(Exception cause)
     {
-        var text = new StringBuilder($"Rank {_session.Rank} {(cause is OperationCanceledException ? "was cancelled" : "failed")}, so training stopped on all ranks:");
+        var text =
+            new StringBuilder(
+                $"Rank {_session.Rank} {(cause is OperationCanceledException ? "was cancelled" : "failed")}, "
+                + "so training stopped on all ranks:");
         for (var error = cause; error is not null; error = error.InnerException)
         {
             if (!text.ToString().Contains(error.Message.TrimEnd('.'), StringComparison.Ordinal))

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Snvrg.Mpi;
 
-/// <summary>Native memory for MPI to work in. A collective cannot be withdrawn, so its memory must be able to outlive the caller's.</summary>
+/// <summary>
+/// Native memory for MPI to work in. A collective cannot be withdrawn, so its memory must be able to outlive the caller's.
+/// </summary>
 internal sealed unsafe class MessageBuffer : IDisposable
 {
     private void* _memory;

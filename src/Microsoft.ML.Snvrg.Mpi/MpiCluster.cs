@@ -16,8 +16,13 @@ public sealed class MpiCluster : Cluster, IDisposable
     private readonly Session? _session;
     private State _state;
 
-    /// <summary>Joins the job that <c>mpirun</c> or <c>srun --mpi=pmix</c> started. A process that was started alone is a cluster of one, and needs no MPI.</summary>
-    /// <exception cref="NotSupportedException">Open MPI is missing, or another MPI is in its place, or a plain <c>srun</c> started several tasks.</exception>
+    /// <summary>
+    /// Joins the job that <c>mpirun</c> or <c>srun --mpi=pmix</c> started. A process that was started alone is a cluster of one, and needs
+    /// no MPI.
+    /// </summary>
+    /// <exception cref="NotSupportedException">
+    /// Open MPI is missing, or another MPI is in its place, or a plain <c>srun</c> started several tasks.
+    /// </exception>
     /// <exception cref="InvalidOperationException">This process has joined its job before.</exception>
     public MpiCluster() => _session = Installation.IsLaunched(Environment.GetEnvironmentVariable) ? new Session() : null;
 
@@ -49,7 +54,9 @@ public sealed class MpiCluster : Cluster, IDisposable
         try
         {
             if (values.Contains(double.NaN))
-                throw new ArgumentException($"Value {values.IndexOf(double.NaN)} is NaN, which has no order. Give negative infinity for a value that is missing.", nameof(values));
+                throw new ArgumentException(
+                    $"Value {values.IndexOf(double.NaN)} is NaN, which has no order. Give negative infinity for a value that is missing.",
+                    nameof(values));
             run.Max(values);
         }
         catch (Exception error)
@@ -98,7 +105,8 @@ public sealed class MpiCluster : Cluster, IDisposable
         var found = Interlocked.CompareExchange(ref _state, state, State.Idle);
         ObjectDisposedException.ThrowIf(found == State.Disposed, this);
         if (found == State.Busy)
-            throw new InvalidOperationException("The cluster is in use by another call. Ranks match their calls by order, so make them one at a time.");
+            throw new InvalidOperationException(
+                "The cluster is in use by another call. Ranks match their calls by order, so make them one at a time.");
     }
 
     private void Exit() => Interlocked.Exchange(ref _state, State.Idle);

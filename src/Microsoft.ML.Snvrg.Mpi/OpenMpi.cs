@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Snvrg.Mpi;
 
-/// <summary>The MPI calls that are used. In Open MPI every handle is a pointer, and a predefined one is the address of an exported symbol.</summary>
+/// <summary>
+/// The MPI calls that are used. In Open MPI every handle is a pointer, and a predefined one is the address of an exported symbol.
+/// </summary>
 internal static unsafe partial class OpenMpi
 {
     public const int ThreadSerialized = 2;
@@ -58,8 +60,11 @@ internal static unsafe partial class OpenMpi
             return;
 
         byte* text = stackalloc byte[MaxErrorLength];
-        string reason = MPI_Error_string(result, text, out int length) == 0 ? Marshal.PtrToStringUTF8((nint)text, length) : $"error {result}";
-        throw new InvalidOperationException($"An MPI call failed ({reason}). Check the network, and that all ranks run the same build of the program.");
+        string reason = MPI_Error_string(result, text, out int length) == 0
+            ? Marshal.PtrToStringUTF8((nint)text, length)
+            : $"error {result}";
+        throw new InvalidOperationException(
+            $"An MPI call failed ({reason}). Check the network, and that all ranks run the same build of the program.");
     }
 
     [LibraryImport(Library)]
@@ -87,10 +92,12 @@ internal static unsafe partial class OpenMpi
     public static partial int MPI_Comm_free(ref nint communicator);
 
     [LibraryImport(Library)]
-    public static partial int MPI_Iallreduce(nint source, void* values, int count, nint type, nint operation, nint communicator, out nint request);
+    public static partial int MPI_Iallreduce(
+        nint source, void* values, int count, nint type, nint operation, nint communicator, out nint request);
 
     [LibraryImport(Library)]
-    public static partial int MPI_Iallgatherv(nint source, int count, nint sourceType, void* all, int* counts, int* offsets, nint type, nint communicator, out nint request);
+    public static partial int MPI_Iallgatherv(
+        nint source, int count, nint sourceType, void* all, int* counts, int* offsets, nint type, nint communicator, out nint request);
 
     [LibraryImport(Library)]
     public static partial int MPI_Isend(void* message, int count, nint type, int rank, int tag, nint communicator, out nint request);

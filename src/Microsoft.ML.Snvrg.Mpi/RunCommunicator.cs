@@ -34,7 +34,8 @@ internal sealed unsafe class RunCommunicator(Session session, nint communicator,
         double total = lengths.Sum();
         double header = 2.0 * Size * sizeof(int);
         if (header + total > int.MaxValue)
-            throw new NotSupportedException($"The ranks have {total:F0} bytes to exchange, and MPI carries at most 2 GB at once. Use fewer ranks or a smaller model.");
+            throw new NotSupportedException(
+                $"The ranks have {total:F0} bytes to exchange, and MPI carries at most 2 GB at once. Use fewer ranks or a smaller model.");
 
         // MPI may read the counts and offsets for as long as the call is pending, so they lie in the buffer too.
         int* counts = (int*)_buffer.Reserve<byte>((int)(header + total));
@@ -49,7 +50,8 @@ internal sealed unsafe class RunCommunicator(Session session, nint communicator,
 
         message.CopyTo(new Span<byte>(all + offsets[Rank], message.Length));
         if (total > 0)
-            Complete(MPI_Iallgatherv(InPlace, 0, OpenMpi.Byte, all, counts, offsets, OpenMpi.Byte, communicator, out _pending), message.Length);
+            Complete(
+                MPI_Iallgatherv(InPlace, 0, OpenMpi.Byte, all, counts, offsets, OpenMpi.Byte, communicator, out _pending), message.Length);
 
         byte[][] messages = new byte[Size][];
         for (int rank = 0; rank < Size; rank++)
@@ -85,7 +87,8 @@ internal sealed unsafe class RunCommunicator(Session session, nint communicator,
         T* first = _buffer.Reserve<T>(values.Length);
         var buffer = new Span<T>(first, values.Length);
         values.CopyTo(buffer);
-        Complete(MPI_Iallreduce(InPlace, first, values.Length, type, operation, communicator, out _pending), (long)values.Length * sizeof(T));
+        Complete(
+            MPI_Iallreduce(InPlace, first, values.Length, type, operation, communicator, out _pending), (long)values.Length * sizeof(T));
         buffer.CopyTo(values);
     }
 

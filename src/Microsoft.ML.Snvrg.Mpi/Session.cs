@@ -28,10 +28,13 @@ internal sealed unsafe class Session : IDisposable
         Load();
         Check(MPI_Initialized(out int initialized));
         if (initialized != 0)
-            throw new InvalidOperationException("MPI has already been started in this process, and can be started only once. Make one MpiCluster, and use it for every Fit.");
+            throw new InvalidOperationException(
+                "MPI has already been started in this process, and can be started only once. "
+                + "Make one MpiCluster, and use it for every Fit.");
         Check(MPI_Init_thread(0, 0, ThreadSerialized, out int provided));
         if (provided < ThreadSerialized)
-            throw new NotSupportedException("This Open MPI was built without support for threads (MPI_THREAD_SERIALIZED). Install one that has it.");
+            throw new NotSupportedException(
+                "This Open MPI was built without support for threads (MPI_THREAD_SERIALIZED). Install one that has it.");
 
         Check(MPI_Comm_set_errhandler(World, ErrorsReturn));
         Check(MPI_Comm_rank(World, out int rank));
@@ -152,10 +155,16 @@ internal sealed unsafe class Session : IDisposable
             return;
 
         if (leaver >= 0)
-            throw new ClusterException($"Rank {leaver:F0} disposed of its cluster while others called {Describe(highest)}. Its own output may say why. Every rank must make the same calls.");
+            throw new ClusterException(
+                $"Rank {leaver:F0} disposed of its cluster while others called {Describe(highest)}. Its own output may say why. "
+                + "Every rank must make the same calls.");
         if (highest != lowest)
-            throw new ClusterException($"The ranks are out of step: one called {Describe(lowest)}, and another {Describe(highest)}. Every rank must make the same calls in the same order.");
+            throw new ClusterException(
+                $"The ranks are out of step: one called {Describe(lowest)}, and another {Describe(highest)}. "
+                + "Every rank must make the same calls in the same order.");
         if (purpose == Training && processorsDiffer)
-            throw new ClusterException("The ranks' processors differ in architecture or vector width, so they would not compute the same model. Use machines of one kind, or set DOTNET_EnableAVX512=0 on all.");
+            throw new ClusterException(
+                "The ranks' processors differ in architecture or vector width, so they would not compute the same model. "
+                + "Use machines of one kind, or set DOTNET_EnableAVX512=0 on all.");
     }
 }

@@ -9,6 +9,8 @@ public interface ITorchModuleFactory
 {
     /// <summary>Makes a new module, which the caller owns along with every tensor made during the call.</summary>
     /// <param name="inputWidth">The features in a row. The module gets Float32 [batch, inputWidth], scaled by the trainer.</param>
-    /// <param name="outputs">The classes of a multiclass task, otherwise 1. The module returns raw scores, [batch, outputs], with no softmax or sigmoid.</param>
+    /// <param name="outputs">
+    /// The classes of a multiclass task, otherwise 1. The module returns raw scores, [batch, outputs], with no softmax or sigmoid.
+    /// </param>
     nn.Module<Tensor, Tensor> Create(int inputWidth, int outputs);
 }

@@ -20,12 +20,14 @@ public static class ModuleScoring
         OptionRange.AtLeast(batchSize, 1);
         return model switch
         {
-            IEnumerable<ITransformer> chain => chain.Aggregate(input, (rows, transformer) => transformer.TransformInBatches(rows, batchSize)),
+            IEnumerable<ITransformer> chain =>
+                chain.Aggregate(input, (rows, transformer) => transformer.TransformInBatches(rows, batchSize)),
             ISingleFeaturePredictionTransformer<object> predictor when NetworkOf(predictor.Model) is { Module: not null } network =>
                 new BatchScoredView(predictor, network, input, batchSize),
             _ => model.Transform(input),
         };
     }
 
-    private static NetworkModelParameters? NetworkOf(object model) => (model is CalibratedModelParametersBase calibrated ? calibrated.SubModel : model) as NetworkModelParameters;
+    private static NetworkModelParameters? NetworkOf(object model) =>
+        (model is CalibratedModelParametersBase calibrated ? calibrated.SubModel : model) as NetworkModelParameters;
 }

@@ -105,7 +105,9 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         }
     }
 
-    /// <summary>The gradient evaluations of all finished epochs over the number of rows, with both points of a correction counted.</summary>
+    /// <summary>
+    /// The gradient evaluations of all finished epochs over the number of rows, with both points of a correction counted.
+    /// </summary>
     public double Passes => (double)_evaluations / _engine.Count;
 
     /// <summary>Runs whole epochs from the module's present parameters until they have spent at least this many passes.</summary>

@@ -21,7 +21,8 @@ internal sealed class TorchEngines : ITorchPackage
     public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) =>
         Start(device, workspace, backend => new TorchLinearEngine(rows, layout, backend, workspace));
 
-    public INetworkEngine<DeviceVector> Network(Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
+    public INetworkEngine<DeviceVector> Network(
+        Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
         Start(device, workspace, backend =>
         {
             backend.Own(new KernelSettings());
@@ -29,7 +30,8 @@ internal sealed class TorchEngines : ITorchPackage
             return new TorchNetworkEngine(new LayerModel(architecture, rows, backend), task, rows, backend, workspace);
         });
 
-    public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
+    public IModuleEngine Module(
+        SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
     {
         var state = module.State.IsEmpty ? null : ModuleState.Read(module);
         return Start(device, workspace, backend =>
@@ -43,7 +45,8 @@ internal sealed class TorchEngines : ITorchPackage
 
     public IModuleScorer Scorer(SavedModule module) => new TorchModuleScorer(module);
 
-    private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) => LibTorch.Open(device.GpuDeviceId).Build(backend =>
+    private static T Start<T>(TorchDevice device, Workspace workspace, Func<Backend, T> build) =>
+        LibTorch.Open(device.GpuDeviceId).Build(backend =>
     {
         // Loading libtorch cannot be cancelled, and nor can the check of oneDNN that may come next.
         workspace.Poll();

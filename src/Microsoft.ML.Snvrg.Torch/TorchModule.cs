@@ -10,7 +10,9 @@ public static class TorchModule
     public static NetworkModule From<TFactory>()
         where TFactory : ITorchModuleFactory, new() =>
         typeof(TFactory).IsGenericType
-            ? throw new ArgumentException($"The factory {typeof(TFactory).Name} is generic, and a saved model names only plain types. Derive a type from it that is not.")
+            ? throw new ArgumentException(
+                $"The factory {typeof(TFactory).Name} is generic, and a saved model names only plain types. "
+                + "Derive a type from it that is not.")
             : new Declared(FactoryName.Of(typeof(TFactory)));
 
     private sealed class Declared(string factory) : NetworkModule

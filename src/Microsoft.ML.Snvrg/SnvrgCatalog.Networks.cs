@@ -19,12 +19,14 @@ public static partial class SnvrgCatalog
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
         int? maximumNumberOfPasses = null) =>
-        new(catalog, NetworkOptions<SnvrgNetworkTrainer.Options>(network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
+        new(catalog, NetworkOptions<SnvrgNetworkTrainer.Options>(
+            network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
 
     /// <summary>Makes a <see cref="SnvrgNetworkTrainer"/> with any settings.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
     /// <param name="options">The settings, which are checked and copied.</param>
-    public static SnvrgNetworkTrainer SnvrgNetwork(this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, SnvrgNetworkTrainer.Options options) =>
+    public static SnvrgNetworkTrainer SnvrgNetwork(
+        this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, SnvrgNetworkTrainer.Options options) =>
         new(catalog, options);
 
     /// <summary>Makes a <see cref="SnvrgNetworkBinaryTrainer"/>, which trains a neural network for binary classification.</summary>
@@ -41,12 +43,14 @@ public static partial class SnvrgCatalog
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
         int? maximumNumberOfPasses = null) =>
-        new(catalog, NetworkOptions<SnvrgNetworkBinaryTrainer.Options>(network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
+        new(catalog, NetworkOptions<SnvrgNetworkBinaryTrainer.Options>(
+            network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
 
     /// <summary>Makes a <see cref="SnvrgNetworkBinaryTrainer"/> with any settings.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
     /// <param name="options">The settings, which are checked and copied.</param>
-    public static SnvrgNetworkBinaryTrainer SnvrgNetwork(this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, SnvrgNetworkBinaryTrainer.Options options) =>
+    public static SnvrgNetworkBinaryTrainer SnvrgNetwork(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, SnvrgNetworkBinaryTrainer.Options options) =>
         new(catalog, options);
 
     /// <summary>Makes a <see cref="SnvrgNetworkRegressionTrainer"/>, which trains a neural network for regression.</summary>
@@ -63,15 +67,24 @@ public static partial class SnvrgCatalog
         string featureColumnName = "Features",
         string? exampleWeightColumnName = null,
         int? maximumNumberOfPasses = null) =>
-        new(catalog, NetworkOptions<SnvrgNetworkRegressionTrainer.Options>(network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
+        new(catalog, NetworkOptions<SnvrgNetworkRegressionTrainer.Options>(
+            network, labelColumnName, featureColumnName, exampleWeightColumnName, maximumNumberOfPasses));
 
     /// <summary>Makes a <see cref="SnvrgNetworkRegressionTrainer"/> with any settings.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
     /// <param name="options">The settings, which are checked and copied.</param>
-    public static SnvrgNetworkRegressionTrainer SnvrgNetwork(this RegressionCatalog.RegressionTrainers catalog, SnvrgNetworkRegressionTrainer.Options options) =>
+    public static SnvrgNetworkRegressionTrainer SnvrgNetwork(
+        this RegressionCatalog.RegressionTrainers catalog, SnvrgNetworkRegressionTrainer.Options options) =>
         new(catalog, options);
 
     private static TOptions NetworkOptions<TOptions>(Network? network, string label, string features, string? weight, int? passes)
         where TOptions : SnvrgNetworkOptions, new() =>
-        new() { Network = network, LabelColumnName = label, FeatureColumnName = features, ExampleWeightColumnName = weight, MaximumNumberOfPasses = passes };
+        new()
+        {
+            Network = network,
+            LabelColumnName = label,
+            FeatureColumnName = features,
+            ExampleWeightColumnName = weight,
+            MaximumNumberOfPasses = passes,
+        };
 }

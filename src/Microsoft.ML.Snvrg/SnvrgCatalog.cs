@@ -17,7 +17,9 @@ public static partial class SnvrgCatalog
     /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
     /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="l2Regularization">
+    /// The cost of large weights, which guards against overfitting, or null to choose it from the data.
+    /// </param>
     /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgBinaryTrainer Snvrg(
         this BinaryClassificationTrainers catalog,
@@ -58,7 +60,9 @@ public static partial class SnvrgCatalog
     /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
     /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="l2Regularization">
+    /// The cost of large weights, which guards against overfitting, or null to choose it from the data.
+    /// </param>
     /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgMulticlassTrainer Snvrg(
         this MulticlassClassificationTrainers catalog,
@@ -99,7 +103,9 @@ public static partial class SnvrgCatalog
     /// <param name="loss">How a wrong prediction is counted, or null for the default.</param>
     /// <param name="penalty">A second cost on each weight, which can switch features off, or null for the default.</param>
     /// <param name="penaltyStrength">The penalty's strength, or null to choose it from the data.</param>
-    /// <param name="l2Regularization">The cost of large weights, which guards against overfitting, or null to choose it from the data.</param>
+    /// <param name="l2Regularization">
+    /// The cost of large weights, which guards against overfitting, or null to choose it from the data.
+    /// </param>
     /// <param name="maximumNumberOfPasses">The most work to do, in passes through the rows, or null to choose it.</param>
     public static SnvrgRegressionTrainer Snvrg(
         this RegressionTrainers catalog,

@@ -22,7 +22,9 @@ internal static class Bench
 
     /// <summary>From the data folder, or else where Debian's dataset-fashion-mnist puts it.</summary>
     public static ImageSet FashionMnist() =>
-        Idx.ReadFolder(Path.Combine(Data.Folder, "fashion-mnist") is var own && Directory.Exists(own) ? own : "/usr/share/datasets/fashion-mnist");
+        Idx.ReadFolder(Path.Combine(Data.Folder, "fashion-mnist") is var own && Directory.Exists(own)
+            ? own
+            : "/usr/share/datasets/fashion-mnist");
 
     /// <summary>A view whose rows are already in ML.NET's cache.</summary>
     public static IDataView Cached(IDataView view)
@@ -43,7 +45,9 @@ internal static class Bench
         return (result, Stopwatch.GetElapsedTime(start).TotalSeconds);
     }
 
-    /// <summary>The median of repeated measurements, after others have warmed the JIT. One that takes long is taken thrice, or once.</summary>
+    /// <summary>
+    /// The median of repeated measurements, after others have warmed the JIT. One that takes long is taken thrice, or once.
+    /// </summary>
     public static double Warm(Func<double> measureSeconds)
     {
         GC.Collect();
@@ -63,7 +67,9 @@ internal static class Bench
 
     public static double Median(IEnumerable<double> values) => values.Order().ToArray() is var sorted ? sorted[sorted.Length / 2] : 0;
 
-    /// <summary>The least count that passes, to within a twentieth, or null if none does before <paramref name="giveUp"/> says so.</summary>
+    /// <summary>
+    /// The least count that passes, to within a twentieth, or null if none does before <paramref name="giveUp"/> says so.
+    /// </summary>
     public static int? Least(int first, Func<int, bool> passes, Func<bool> giveUp)
     {
         int failed = 0, passed = first;
@@ -107,7 +113,9 @@ internal static class Bench
     private static void WarmUp(Func<double> work)
     {
         Stopwatch clock = Stopwatch.StartNew(), idle = Stopwatch.StartNew();
-        for (int calls = 1; clock.Elapsed.TotalSeconds < MaxWarmUpSeconds && (calls < CallsToOptimize || idle.Elapsed.TotalSeconds < SecondsOfIdleJit); calls++)
+        for (int calls = 1;
+            clock.Elapsed.TotalSeconds < MaxWarmUpSeconds && (calls < CallsToOptimize || idle.Elapsed.TotalSeconds < SecondsOfIdleJit);
+            calls++)
         {
             long compiled = JitInfo.GetCompiledMethodCount();
             work();

@@ -26,26 +26,44 @@ internal static class ModelHashes
     {
         Bench.Header("Trainer", "Dense, Cpu", "Sparse, Cpu", "Dense, Torch", "Sparse, Torch");
         foreach (var loss in Enum.GetValues<BinaryLoss>())
-            Row($"binary, {loss}", Label.Binary, (ml, engine) => ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { Engine = engine, Loss = loss }));
+            Row($"binary, {loss}", Label.Binary, (ml, engine) =>
+                ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { Engine = engine, Loss = loss }));
         foreach (var loss in Enum.GetValues<MulticlassLoss>())
-            Row($"multiclass, {loss}", Label.Multiclass, (ml, engine) => ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { Engine = engine, Loss = loss }));
+            Row($"multiclass, {loss}", Label.Multiclass, (ml, engine) =>
+                ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { Engine = engine, Loss = loss }));
         foreach (var loss in Enum.GetValues<RegressionLoss>())
-            Row($"regression, {loss}", Label.Regression, (ml, engine) => ml.Regression.Trainers.Snvrg(new SnvrgRegressionTrainer.Options { Engine = engine, Loss = loss }));
+            Row($"regression, {loss}", Label.Regression, (ml, engine) =>
+                ml.Regression.Trainers.Snvrg(new SnvrgRegressionTrainer.Options { Engine = engine, Loss = loss }));
         foreach (var penalty in Enum.GetValues<Penalty>())
-            Row($"binary, {penalty}, balanced", Label.Binary, (ml, engine) => ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { Engine = engine, Penalty = penalty, BalanceClasses = true }));
+            Row($"binary, {penalty}, balanced", Label.Binary, (ml, engine) =>
+                ml.BinaryClassification.Trainers.Snvrg(
+                    new SnvrgBinaryTrainer.Options { Engine = engine, Penalty = penalty, BalanceClasses = true }));
 
         foreach (var rule in Enum.GetValues<StepRule>())
-            Row($"network, multiclass, {rule}", Label.Multiclass, (ml, engine) => ml.MulticlassClassification.Trainers.SnvrgNetwork(Short(new SnvrgNetworkTrainer.Options { StepRule = rule }, engine)));
-        Row("network, binary, balanced", Label.Binary, (ml, engine) => ml.BinaryClassification.Trainers.SnvrgNetwork(Short(new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = true }, engine)));
-        Row("network, regression", Label.Regression, (ml, engine) => ml.Regression.Trainers.SnvrgNetwork(Short(new SnvrgNetworkRegressionTrainer.Options(), engine)));
-        Row("LeNet", Label.Multiclass, (ml, engine) => ml.MulticlassClassification.Trainers.SnvrgNetwork(Short(new SnvrgNetworkTrainer.Options { Network = Network.LeNet(1, 28, 28) }, engine)), width: 28 * 28);
+            Row($"network, multiclass, {rule}", Label.Multiclass, (ml, engine) =>
+                ml.MulticlassClassification.Trainers.SnvrgNetwork(Short(new SnvrgNetworkTrainer.Options { StepRule = rule }, engine)));
+        Row("network, binary, balanced", Label.Binary, (ml, engine) =>
+            ml.BinaryClassification.Trainers.SnvrgNetwork(Short(new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = true }, engine)));
+        Row("network, regression", Label.Regression, (ml, engine) =>
+            ml.Regression.Trainers.SnvrgNetwork(Short(new SnvrgNetworkRegressionTrainer.Options(), engine)));
+        Row(
+            "LeNet",
+            Label.Multiclass,
+            (ml, engine) =>
+                ml.MulticlassClassification.Trainers.SnvrgNetwork(
+                    Short(new SnvrgNetworkTrainer.Options { Network = Network.LeNet(1, 28, 28) }, engine)),
+            width: 28 * 28);
 
         Bench.Header("With a validation set", "Dense", "Sparse");
         Validated("binary", Label.Binary, (ml, train, test) => ml.BinaryClassification.Trainers.Snvrg().Fit(train, test));
-        Validated("multiclass path", Label.Multiclass, (ml, train, test) => ml.MulticlassClassification.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(train, test, 5).Best.Model);
-        Validated("binary path, unused", Label.Binary, (ml, train, _) => ml.BinaryClassification.Trainers.Snvrg(penalty: Penalty.Scad).FitPath(train, null, 5).Best.Model);
-        Validated("regression path, unused", Label.Regression, (ml, train, _) => ml.Regression.Trainers.Snvrg(penalty: Penalty.L1).FitPath(train, null, 5).Best.Model);
-        Validated("network", Label.Multiclass, (ml, train, test) => ml.MulticlassClassification.Trainers.SnvrgNetwork(maximumNumberOfPasses: 12).Fit(train, test));
+        Validated("multiclass path", Label.Multiclass, (ml, train, test) =>
+            ml.MulticlassClassification.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(train, test, 5).Best.Model);
+        Validated("binary path, unused", Label.Binary, (ml, train, _) =>
+            ml.BinaryClassification.Trainers.Snvrg(penalty: Penalty.Scad).FitPath(train, null, 5).Best.Model);
+        Validated("regression path, unused", Label.Regression, (ml, train, _) =>
+            ml.Regression.Trainers.Snvrg(penalty: Penalty.L1).FitPath(train, null, 5).Best.Model);
+        Validated("network", Label.Multiclass, (ml, train, test) =>
+            ml.MulticlassClassification.Trainers.SnvrgNetwork(maximumNumberOfPasses: 12).Fit(train, test));
     }
 
     private static TOptions Short<TOptions>(TOptions options, Engine engine)
@@ -104,7 +122,9 @@ internal static class ModelHashes
     private static string Hash(IDataView scored)
     {
         string column = scored.Schema.GetColumnOrNull("Probability") is null ? "Score" : "Probability";
-        float[] scores = scored.Schema[column].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>(column).SelectMany(row => row)] : [.. scored.GetColumn<float>(column)];
+        float[] scores = scored.Schema[column].Type is VectorDataViewType
+            ? [.. scored.GetColumn<float[]>(column).SelectMany(row => row)]
+            : [.. scored.GetColumn<float>(column)];
         return Convert.ToHexString(SHA256.HashData(MemoryMarshal.AsBytes(scores.AsSpan())), 0, 4);
     }
 }

@@ -24,7 +24,10 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),
-    ("networks", "LeNet's default test error beside tuned minibatches, and the Torch engine's [mnist, fashion, cifar, torch]", NetworkAccuracy.Run),
+    (
+        "networks",
+        "LeNet's default test error beside tuned minibatches, and the Torch engine's [mnist, fashion, cifar, torch]",
+        NetworkAccuracy.Run),
     ("nesting", "networks under K = 0 to 2 at equal passes [stationary, error]", Nesting.Run),
     ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
@@ -45,7 +48,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
 
 if (args.Length == 0 || Array.Find(tables, table => table.Name == args[0]).Run is not { } run)
 {
-    Console.WriteLine($"Usage: {KnownData.EnvironmentVariable}=FOLDER dotnet run -c Release --project test/Microsoft.ML.Snvrg.Benchmarks -- TABLE\n");
+    Console.WriteLine(
+        $"Usage: {KnownData.EnvironmentVariable}=FOLDER dotnet run -c Release --project test/Microsoft.ML.Snvrg.Benchmarks -- TABLE\n");
     Array.ForEach(tables, table => Console.WriteLine($"  {table.Name,-12} {table.About}"));
     return args is [] or ["--help" or "-h"] ? 0 : 2;
 }

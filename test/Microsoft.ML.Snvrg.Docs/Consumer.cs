@@ -18,7 +18,8 @@ foreach (var engine in new[] { Engine.Cpu, Engine.Torch })
     ITransformer[] models =
     [
         ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { Engine = engine, Cluster = cluster }).Fit(data),
-        ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { Engine = engine, MaximumNumberOfPasses = 20 }).Fit(data),
+        ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { Engine = engine, MaximumNumberOfPasses = 20 })
+            .Fit(data),
     ];
     double worst = models.Select(SaveAndLoad).Min(model => ml.BinaryClassification.Evaluate(model.Transform(data)).Accuracy);
     Console.WriteLine($"{engine}, on Microsoft.ML {version}: accuracy {worst:P1} or better");

@@ -27,7 +27,12 @@ internal static class NetworksSnippets
     {
         #region Compare
         var paper = new SnvrgNetworkTrainer.Options { Network = network, Recipe = NetworkRecipe.Paper };
-        var scsg = new SnvrgNetworkTrainer.Options { Network = network, Recipe = NetworkRecipe.Paper, Schedule = Schedule.Geometric(512, 8, levels: 1) };
+        var scsg = new SnvrgNetworkTrainer.Options
+        {
+            Network = network,
+            Recipe = NetworkRecipe.Paper,
+            Schedule = Schedule.Geometric(512, 8, levels: 1),
+        };
         var minibatch = new SnvrgNetworkTrainer.Options { Network = network, Schedule = new Schedule(baseBatchSize: 64) };
         #endregion
     }
@@ -35,7 +40,11 @@ internal static class NetworksSnippets
     public static void Photographs()
     {
         #region Photographs
-        var photographs = new SnvrgNetworkTrainer.Options { Network = Network.ResNet(channels: 3, height: 32, width: 32), Augmentation = Augmentation.ShiftsAndFlips };
+        var photographs = new SnvrgNetworkTrainer.Options
+        {
+            Network = Network.ResNet(channels: 3, height: 32, width: 32),
+            Augmentation = Augmentation.ShiftsAndFlips,
+        };
         #endregion
     }
 

@@ -37,7 +37,8 @@ public sealed class ClusterTests
 
     [SkippableTheory]
     [MemberData(nameof(Fits))]
-    public void Ranks_get_the_model_of_one_process(string name, int ranks) => Scenario.AssertMatchesOneProcess(name, Mpirun.SharedJob("synthetic", ranks)[name]);
+    public void Ranks_get_the_model_of_one_process(string name, int ranks) =>
+        Scenario.AssertMatchesOneProcess(name, Mpirun.SharedJob("synthetic", ranks)[name]);
 
     [SkippableFact]
     public void Two_ranks_train_LeNet_to_the_accuracy_of_one_process()
@@ -50,7 +51,8 @@ public sealed class ClusterTests
 
     [SkippableTheory]
     [MemberData(nameof(Mishaps))]
-    public void Trouble_on_one_rank_fails_all_with_the_cause(string name, int ranks) => Mishap.All[name].AssertAllFailed(Mpirun.SharedJob("synthetic", ranks)[name]);
+    public void Trouble_on_one_rank_fails_all_with_the_cause(string name, int ranks) =>
+        Mishap.All[name].AssertAllFailed(Mpirun.SharedJob("synthetic", ranks)[name]);
 
     [SkippableTheory]
     [MemberData(nameof(Rules))]
@@ -61,7 +63,8 @@ public sealed class ClusterTests
     [InlineData(2)]
     [InlineData(4)]
     public void A_rank_that_never_calls_Fit_fails_the_others(int ranks) =>
-        Assert.All(Mpirun.SharedJob("synthetic", ranks)["last rank leaves"][..^1], rank => Assert.Contains($"Rank {ranks - 1} disposed of its cluster", rank.Error, StringComparison.Ordinal));
+        Assert.All(Mpirun.SharedJob("synthetic", ranks)["last rank leaves"][..^1], rank =>
+            Assert.Contains($"Rank {ranks - 1} disposed of its cluster", rank.Error, StringComparison.Ordinal));
 
     [SkippableFact]
     public void After_a_rank_is_killed_the_job_resumes_to_the_same_model()
@@ -79,5 +82,6 @@ public sealed class ClusterTests
         Assert.InRange(resumed.PassesAtFirstReport, 2, resumed.Passes - 1);
     }
 
-    private static IEnumerable<object[]> OnTwoAndFourRanks(IEnumerable<string> names) => names.SelectMany(_ => new[] { 2, 4 }, (name, ranks) => new object[] { name, ranks });
+    private static IEnumerable<object[]> OnTwoAndFourRanks(IEnumerable<string> names) =>
+        names.SelectMany(_ => new[] { 2, 4 }, (name, ranks) => new object[] { name, ranks });
 }

@@ -25,7 +25,9 @@ internal static class Mpirun
     {
         foreach (string tool in new[] { "mpirun", "timeout" })
         {
-            bool found = Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Any(folder => File.Exists(Path.Combine(folder, tool)));
+            bool found = Environment.GetEnvironmentVariable("PATH")
+                .Split(Path.PathSeparator)
+                .Any(folder => File.Exists(Path.Combine(folder, tool)));
             Skip.IfNot(found, $"There is no {tool} on the PATH. These tests need Open MPI (openmpi-bin) and GNU coreutils.");
         }
 
@@ -37,7 +39,8 @@ internal static class Mpirun
     {
         var exit = Run(ranks, Dotnet, typeof(RankProgram).Assembly.Location, job, folder);
         var files = Enumerable.Range(0, ranks).Select(rank => RankProgram.ResultFile(folder, job, rank)).Where(File.Exists);
-        return new JobResult(exit, [.. files.Select(file => JsonSerializer.Deserialize<Dictionary<string, Outcome>>(File.ReadAllText(file)))]);
+        return new JobResult(
+            exit, [.. files.Select(file => JsonSerializer.Deserialize<Dictionary<string, Outcome>>(File.ReadAllText(file)))]);
     }
 
     /// <summary>Runs a job once for all the tests that look at its results, since starting ranks costs more than most fits.</summary>
@@ -50,7 +53,13 @@ internal static class Mpirun
     public static Exit Execute(params string[] command)
     {
         // mpirun gives its ranks a terminal, to which .NET would send control codes.
-        var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true, Environment = { ["TERM"] = "dumb" } };
+        var start = new ProcessStartInfo(command[0], command[1..])
+        {
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+            Environment = { ["TERM"] = "dumb" },
+        };
         using var process = Process.Start(start);
         process.StandardInput.Close();
         var errors = process.StandardError.ReadToEndAsync();

@@ -19,7 +19,8 @@ public sealed class SampleTests : IDisposable
     public void Two_ranks_print_the_optimum_of_covtype()
     {
         Skip.If(KnownData.FromEnvironment() is null, $"{KnownData.EnvironmentVariable} is not set.");
-        var exit = Mpirun.Run(2, [.. Sample, "--data", Path.Combine(KnownData.FromEnvironment().Folder, "tables", "covtype.csv.gz"), "--threads", "1"]);
+        var exit = Mpirun.Run(
+            2, [.. Sample, "--data", Path.Combine(KnownData.FromEnvironment().Folder, "tables", "covtype.csv.gz"), "--threads", "1"]);
 
         Assert.Equal(ClusterTests.CovtypeOptimum, Objective(exit), 1e-7);
     }
@@ -28,8 +29,10 @@ public sealed class SampleTests : IDisposable
     public void More_ranks_than_rows_print_what_one_process_does()
     {
         // Only the third row holds the second column's largest magnitude, and the last column is all zeros.
-        string[] arguments = [.. Sample, "--data", Write("y,a,b,c\r\n1,2,1,0\r\n\r\n0,-1,3,0\r\n0,1,-500,0\r\n"), "--l2", "0.05", "--checkpoint"];
-        Mpirun.Exit together = Mpirun.Run(4, [.. arguments, _folder.File("four")]), alone = Mpirun.Execute([.. arguments, _folder.File("one")]);
+        string[] arguments =
+            [.. Sample, "--data", Write("y,a,b,c\r\n1,2,1,0\r\n\r\n0,-1,3,0\r\n0,1,-500,0\r\n"), "--l2", "0.05", "--checkpoint"];
+        Mpirun.Exit together = Mpirun.Run(4, [.. arguments, _folder.File("four")]),
+            alone = Mpirun.Execute([.. arguments, _folder.File("one")]);
 
         Assert.Equal(Objective(alone), Objective(together), 1e-6);
         Assert.Equal(alone.Output.Length, together.Output.Length);
@@ -47,7 +50,8 @@ public sealed class SampleTests : IDisposable
     }
 
     [SkippableFact]
-    public void Ranks_print_the_help_once() => Assert.Single(Mpirun.Run(2, [.. Sample, "--help"]).Output, line => line.Contains("--checkpoint", StringComparison.Ordinal));
+    public void Ranks_print_the_help_once() =>
+        Assert.Single(Mpirun.Run(2, [.. Sample, "--help"]).Output, line => line.Contains("--checkpoint", StringComparison.Ordinal));
 
     [Theory]
     [InlineData("", "first line must name")]

@@ -56,5 +56,7 @@ public class DatasetTests
     }
 
     private static Dataset Labelled(int count, Func<int, float> label) => new(
-        [.. Enumerable.Range(0, count).Select(row => new VBuffer<float>(1, [row]))], [.. Enumerable.Range(0, count).Select(label)], width: 1);
+        [.. Enumerable.Range(0, count).Select(row => new VBuffer<float>(1, [row]))],
+        [.. Enumerable.Range(0, count).Select(label)],
+        width: 1);
 }

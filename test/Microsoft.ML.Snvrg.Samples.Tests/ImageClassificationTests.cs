@@ -15,7 +15,8 @@ public sealed class ImageClassificationTests : IDisposable
         Drawings.Write(Path.Combine(_folder.Path, "bars", "test"), 3, SKColors.Black, SKColors.Empty);
         Drawings.CutShort(Path.Combine(_folder.Path, "bars", "train", "flat", "0.png"));
 
-        (int exitCode, string output, string error) = Sample.Run("ImageClassification", "--images bars --size 16 --passes 100 --out .", _folder.Path);
+        (int exitCode, string output, string error) = Sample.Run(
+            "ImageClassification", "--images bars --size 16 --passes 100 --out .", _folder.Path);
 
         Assert.True(exitCode == 0, error);
         Assert.Contains("0.png', which is damaged", error);

@@ -65,7 +65,8 @@ public sealed class RecipeTests : IDisposable
             await app.StartAsync();
             using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = new Uri(app.Urls.Single()) };
             async Task<bool> Leaves(string plan, int months) =>
-                (await (await client.PostAsJsonAsync("/churn", new { plan, months, monthlyBill = 95, supportCalls = 2 })).Content.ReadFromJsonAsync<Churn>()).PredictedLabel;
+                (await (await client.PostAsJsonAsync("/churn", new { plan, months, monthlyBill = 95, supportCalls = 2 })).Content
+                    .ReadFromJsonAsync<Churn>()).PredictedLabel;
             bool[] answers = await Task.WhenAll(Leaves("monthly", 3), Leaves("two-year", 60));
             Assert.Equal([true, false], answers);
         }
@@ -75,20 +76,23 @@ public sealed class RecipeTests : IDisposable
     public void Text()
     {
         var ml = new MLContext(1);
-        IDataView messages = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 40).Select(i => new { Text = i % 2 == 0 ? $"win a prize {i}" : $"lunch at {i}", Label = i % 2 == 0 }));
+        IDataView messages = ml.Data.LoadFromEnumerable(
+            Enumerable.Range(0, 40).Select(i => new { Text = i % 2 == 0 ? $"win a prize {i}" : $"lunch at {i}", Label = i % 2 == 0 }));
 
         var model = ml.Transforms.Text.FeaturizeText("Features", "Text")
             .Append(ml.BinaryClassification.Trainers.Snvrg())
             .Fit(messages);
 
-        Assert.Equal([true, false], model.Transform(ml.Data.LoadFromEnumerable([new { Text = "a prize" }, new { Text = "lunch" }])).GetColumn<bool>("PredictedLabel"));
+        Assert.Equal([true, false], model.Transform(ml.Data.LoadFromEnumerable([new { Text = "a prize" }, new { Text = "lunch" }]))
+            .GetColumn<bool>("PredictedLabel"));
     }
 
     [Fact]
     public void Several_classes_and_numbers()
     {
         var ml = new MLContext(1);
-        IDataView train = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 60).Select(i => new { X = (float)i, Species = $"s{i / 20}", Price = 3f * i }));
+        IDataView train =
+            ml.Data.LoadFromEnumerable(Enumerable.Range(0, 60).Select(i => new { X = (float)i, Species = $"s{i / 20}", Price = 3f * i }));
         train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
 
         var classifier = ml.Transforms.Conversion.MapValueToKey("Label", "Species")
@@ -124,7 +128,8 @@ public sealed class RecipeTests : IDisposable
     public void Wrong_labels()
     {
         var ml = new MLContext(1);
-        IDataView train = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 400).Select(i => new { X = (i % 2) + (i / 1000f), Label = i % 2 == 1 != (i % 100 == 7) }));
+        IDataView train = ml.Data.LoadFromEnumerable(
+            Enumerable.Range(0, 400).Select(i => new { X = (i % 2) + (i / 1000f), Label = i % 2 == 1 != (i % 100 == 7) }));
         train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
 
         TrainingReport? report = null;
@@ -141,7 +146,8 @@ public sealed class RecipeTests : IDisposable
     public void Warnings_and_progress()
     {
         var ml = new MLContext(1);
-        IDataView train = ml.Data.LoadFromEnumerable(Enumerable.Range(0, 50).Select(i => new { X = i == 3 ? float.NaN : i, Label = i % 3 == 0 }));
+        IDataView train =
+            ml.Data.LoadFromEnumerable(Enumerable.Range(0, 50).Select(i => new { X = i == 3 ? float.NaN : i, Label = i % 3 == 0 }));
         train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
         CancellationToken cancellation = default;
 
@@ -193,22 +199,29 @@ public sealed class RecipeTests : IDisposable
             ml.Model.ConvertToOnnx(model, data, file, "Probability");
 
         using var session = new InferenceSession("churn.onnx");
-        NamedOnnxValue Cell<T>(string column, T value) => NamedOnnxValue.CreateFromTensor(column, new DenseTensor<T>(new[] { value }, [1, 1]));
+        NamedOnnxValue Cell<T>(string column, T value) =>
+            NamedOnnxValue.CreateFromTensor(column, new DenseTensor<T>(new[] { value }, [1, 1]));
         using var results = session.Run([Cell("Plan", "monthly"), Cell("Months", 30f), Cell("MonthlyBill", 60f), Cell("SupportCalls", 1f)]);
         float probability = results.Single(result => result.Name == "Probability.output").AsEnumerable<float>().Single();
 
         using var engine = ml.Model.CreatePredictionEngine<Customer, Churn>(model);
-        Assert.Equal(engine.Predict(new Customer { Plan = "monthly", Months = 30, MonthlyBill = 60, SupportCalls = 1 }).Probability, probability, 1e-5);
+        Assert.Equal(
+            engine.Predict(new Customer { Plan = "monthly", Months = 30, MonthlyBill = 60, SupportCalls = 1 }).Probability,
+            probability,
+            1e-5);
     }
 
     private static IDataView Load(MLContext ml) =>
-        ml.Data.LoadFromTextFile<Customer>(Customers, new TextLoader.Options { Separators = [','], HasHeader = true, MissingRealsAsNaNs = true });
+        ml.Data.LoadFromTextFile<Customer>(
+            Customers, new TextLoader.Options { Separators = [','], HasHeader = true, MissingRealsAsNaNs = true });
 
-    private static EstimatorChain<ColumnConcatenatingTransformer> Features(MLContext ml) => ml.Transforms.Categorical.OneHotEncoding("PlanFeatures", "Plan")
+    private static EstimatorChain<ColumnConcatenatingTransformer> Features(MLContext ml) =>
+        ml.Transforms.Categorical.OneHotEncoding("PlanFeatures", "Plan")
         .Append(ml.Transforms.ReplaceMissingValues("MonthlyBill", replacementMode: MissingValueReplacingEstimator.ReplacementMode.Mean))
         .Append(ml.Transforms.Concatenate("Features", "PlanFeatures", "Months", "MonthlyBill", "SupportCalls"));
 
-    private static IDataView Train(MLContext ml) => Features(ml).Append(ml.Transforms.CopyColumns("Label", "Churned")).Fit(Load(ml)).Transform(Load(ml));
+    private static IDataView Train(MLContext ml) =>
+        Features(ml).Append(ml.Transforms.CopyColumns("Label", "Churned")).Fit(Load(ml)).Transform(Load(ml));
 
     private sealed class Customer
     {

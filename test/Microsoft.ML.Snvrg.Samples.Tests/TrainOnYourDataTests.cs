@@ -72,7 +72,8 @@ public sealed class TrainOnYourDataTests : IDisposable
         Assert.Contains("--label", output);
     }
 
-    private void WriteItems(Func<Item, string> label) => _folder.Write("items.csv", "size,colour,Score\n" + string.Concat(Enumerable.Range(0, 300)
+    private void WriteItems(Func<Item, string> label) =>
+        _folder.Write("items.csv", "size,colour,Score\n" + string.Concat(Enumerable.Range(0, 300)
         .Select(i => new Item { Size = i * 37 % 101, Colour = i % 2 == 0 ? "red" : "green" })
         .Select(item => string.Create(CultureInfo.InvariantCulture, $"{item.Size},{item.Colour},{label(item)}\n"))));
 

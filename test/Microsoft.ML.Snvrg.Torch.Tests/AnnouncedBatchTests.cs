@@ -106,7 +106,8 @@ public class AnnouncedBatchTests
 
         public void Gradient(in Batch batch, object x, object estimate) => Used.Add(Describe(batch));
 
-        public void Correct(in Batch batch, object x, object reference, object coarse, float damping, object estimate) => Used.Add(Describe(batch));
+        public void Correct(in Batch batch, object x, object reference, object coarse, float damping, object estimate) =>
+            Used.Add(Describe(batch));
 
         public object NewVector() => new();
 
@@ -126,6 +127,7 @@ public class AnnouncedBatchTests
         {
         }
 
-        private static string Describe(Batch batch) => $"{batch.Level} {batch.Noise} {batch.Count}: {string.Join(' ', batch.Rows.ToArray())}";
+        private static string Describe(Batch batch) =>
+            $"{batch.Level} {batch.Noise} {batch.Count}: {string.Join(' ', batch.Rows.ToArray())}";
     }
 }

@@ -103,13 +103,17 @@ public class BatchScoringTests
 
     [Fact]
     public void A_batch_size_below_one_is_refused() =>
-        Assert.Contains("batchSize", Assert.Throws<ArgumentOutOfRangeException>(() => FitPipeline().TransformInBatches(Rows(1), batchSize: 0)).Message);
+        Assert.Contains(
+            "batchSize", Assert.Throws<ArgumentOutOfRangeException>(() => FitPipeline().TransformInBatches(Rows(1), batchSize: 0)).Message);
 
     private static string[] Describe(DataViewSchema schema) =>
-        [.. schema.Select(column => $"{column.Name} {column.Type} {string.Join(' ', column.Annotations.Schema.Select(annotation => annotation.Name))}")];
+        [.. schema.Select(column =>
+            $"{column.Name} {column.Type} {string.Join(' ', column.Annotations.Schema.Select(annotation => annotation.Name))}")];
 
     private static float[] Scores(IDataView scored) =>
-        scored.Schema["Score"].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)] : [.. scored.GetColumn<float>("Score")];
+        scored.Schema["Score"].Type is VectorDataViewType
+            ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)]
+            : [.. scored.GetColumn<float>("Score")];
 
     private static string[] Cells(IDataView view, params string[] columns) =>
     [
@@ -118,7 +122,8 @@ public class BatchScoringTests
     ];
 
     private IDataView Rows(int count, int missingAt = -1) => _ml.Data.LoadFromEnumerable(
-        Enumerable.Range(0, count).Select(i => new Row { Name = $"row {i}", Kind = i % 7 < 3 ? "low" : "high", X = i % 7, Y = i == missingAt ? float.NaN : i % 5 }));
+        Enumerable.Range(0, count).Select(i =>
+            new Row { Name = $"row {i}", Kind = i % 7 < 3 ? "low" : "high", X = i % 7, Y = i == missingAt ? float.NaN : i % 5 }));
 
     private TransformerChain<TransformerChain<KeyToValueMappingTransformer>> FitPipeline()
     {
@@ -128,10 +133,16 @@ public class BatchScoringTests
                 _calls.Add(scores.size(0));
             return scores;
         }));
-        var options = new SnvrgNetworkTrainer.Options { Module = TorchModule.From<Scripted>(), MaximumNumberOfPasses = 5, NumberOfThreads = 1 };
+        var options = new SnvrgNetworkTrainer.Options
+        {
+            Module = TorchModule.From<Scripted>(),
+            MaximumNumberOfPasses = 5,
+            NumberOfThreads = 1,
+        };
         return _ml.Transforms.Concatenate("Features", "X", "Y")
             .Append(_ml.Transforms.Conversion.MapValueToKey("Label", "Kind"))
-            .Append(_ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Append(_ml.Transforms.Conversion.MapKeyToValue("Answer", "PredictedLabel")))
+            .Append(_ml.MulticlassClassification.Trainers.SnvrgNetwork(options)
+                .Append(_ml.Transforms.Conversion.MapKeyToValue("Answer", "PredictedLabel")))
             .Fit(Rows(100));
     }
 

@@ -28,7 +28,8 @@ public class ClusterTests
             using var engine = Rig.Engines.Network(_problem.Architecture, _problem.Task, _problem, workspace, default);
             var oracle = new ClusterOracle<DeviceVector>(engine, new Sgd(engine, 0.1 * (1 + (1e-6 * cluster.Rank))), workspace, 1.0 / 3);
             var x = engine.Vector(start);
-            new Epoch<DeviceVector>(oracle).Run(x, oracle.Localize(Schedule.Geometric(16, 2, levels), 1.0 / 3, stepAlone), oracle, (ulong)cluster.Rank);
+            new Epoch<DeviceVector>(oracle).Run(
+                x, oracle.Localize(Schedule.Geometric(16, 2, levels), 1.0 / 3, stepAlone), oracle, (ulong)cluster.Rank);
             return engine.Values(x);
         });
 
@@ -42,7 +43,8 @@ public class ClusterTests
         var saved = Scripted.Saved(_problem.Width, _problem.Architecture.Outputs, (width, outputs) => new Awkward(width, outputs));
         byte[][] states = ThreadCluster.RunAll(3, cluster =>
         {
-            using var engine = Rig.Engines.Module(saved, _problem.Task, _problem, seed: (ulong)cluster.Rank, Rig.Workspace() with { Cluster = cluster }, default);
+            using var engine = Rig.Engines.Module(
+                saved, _problem.Task, _problem, seed: (ulong)cluster.Rank, Rig.Workspace() with { Cluster = cluster }, default);
             return engine.Export(engine.Start);
         });
 
@@ -54,6 +56,7 @@ public class ClusterTests
         private readonly DeviceVector _first = engine.NewVector();
         private readonly DeviceVector _second = engine.NewVector();
 
-        public void Step(DeviceVector x, DeviceVector estimate) => engine.Step(x, estimate, _first, _second, StepRule.Sgd.Next(stepSize, 0, 0));
+        public void Step(DeviceVector x, DeviceVector estimate) =>
+            engine.Step(x, estimate, _first, _second, StepRule.Sgd.Next(stepSize, 0, 0));
     }
 }

@@ -18,7 +18,8 @@ public class DeviceTests
     public void An_absent_device_is_an_error_unless_the_context_allows_the_cpu()
     {
         var ml = new MLContext(1) { GpuDeviceId = AbsentDevice, FallbackToCpu = false };
-        var error = Assert.Throws<InvalidOperationException>(() => Fits.Fit(ml, "binary", Fits.Data(), options => options.Engine = Engine.Auto));
+        var error = Assert.Throws<InvalidOperationException>(() =>
+            Fits.Fit(ml, "binary", Fits.Data(), options => options.Engine = Engine.Auto));
         Assert.Contains("GpuDeviceId is 99", error.Message);
         Assert.Contains("FallbackToCpu", error.Message);
     }
@@ -35,14 +36,20 @@ public class DeviceTests
         ml.Log += (_, line) => log.Add(line);
         Fits.Fit(ml, kind, Fits.Data(), options => (options.Engine, options.OnCompleted) = (asked, report => engine = report.Engine));
         Assert.Equal(expected, engine);
-        var warning = Assert.Single(log, line => line.Kind == ChannelMessageKind.Warning && line.Message.Contains("falls back to the CPU", StringComparison.Ordinal));
+        var warning = Assert.Single(log, line =>
+            line.Kind == ChannelMessageKind.Warning && line.Message.Contains("falls back to the CPU", StringComparison.Ordinal));
         Assert.DoesNotContain("set MLContext.FallbackToCpu", warning.Message);
     }
 
     [Theory]
-    [InlineData("libtorch_cpu.so: cannot open shared object file", "libtorch.so: cannot open shared object file", "Add the package TorchSharp-cpu")]
-    [InlineData(null, "LibTorchSharp.so: cannot open shared object file\nlibstdc++.so.6: version `GLIBCXX_3.4.32' not found", "SnvrgPatchLibTorchSharp=true")]
-    [InlineData(null, "libstdc++.so.6: version `GLIBCXX_3.4.32' not found\nlibstdc++.so.6: version `GLIBCXX_3.4.30' not found", "cannot help")]
+    [InlineData(
+        "libtorch_cpu.so: cannot open shared object file", "libtorch.so: cannot open shared object file", "Add the package TorchSharp-cpu")]
+    [InlineData(
+        null,
+        "LibTorchSharp.so: cannot open shared object file\nlibstdc++.so.6: version `GLIBCXX_3.4.32' not found",
+        "SnvrgPatchLibTorchSharp=true")]
+    [InlineData(
+        null, "libstdc++.so.6: version `GLIBCXX_3.4.32' not found\nlibstdc++.so.6: version `GLIBCXX_3.4.30' not found", "cannot help")]
     [InlineData(null, "libc.so.6: version `GLIBC_2.34' not found", "cannot help")]
     [InlineData("libm.so.6: version `GLIBC_2.27' not found", "libtorch.so: cannot open shared object file", "needs glibc 2.34")]
     [InlineData(null, "libLibTorchSharp.so: undefined symbol: _ZN2at4_ops", "undefined symbol")]
@@ -97,7 +104,8 @@ public class DeviceTests
         backends.cuda.matmul.allow_tf32 = allowed;
         try
         {
-            Fits.Fit(new MLContext(1), "network", Fits.Data(), options => options.Progress = new OnEpoch(_ => during.Add(backends.cudnn.allow_tf32)));
+            Fits.Fit(new MLContext(1), "network", Fits.Data(), options =>
+                options.Progress = new OnEpoch(_ => during.Add(backends.cudnn.allow_tf32)));
             Assert.Equal([allowed], during);
             Assert.True(backends.cudnn.allow_tf32);
         }
@@ -115,7 +123,8 @@ public class DeviceTests
     public void Linear_gradients_read_nothing_from_the_device(string loss)
     {
         using var problem = new LinearCase(loss, rows: 100, columns: 13, sparse: false);
-        using var engine = new Backend(META).Build(backend => new TorchLinearEngine(problem.Rows, problem.Layout, backend, Rig.Workspace(budget: 0)));
+        using var engine = new Backend(META).Build(backend =>
+            new TorchLinearEngine(problem.Rows, problem.Layout, backend, Rig.Workspace(budget: 0)));
         engine.SetObjective(problem.Loss, problem.DrawRegularizer("l1"));
         RunBlind(engine);
     }
@@ -125,7 +134,8 @@ public class DeviceTests
     {
         var problem = new RandomProblem(1, rows: 100, Network.Input().Dense(5).Tanh().Dropout(0.5f));
         var rows = new ExampleRows(problem);
-        using var engine = new Backend(META).Build(backend => new TorchNetworkEngine(new LayerModel(problem.Architecture, rows, backend), problem.Task, rows, backend, Rig.Workspace(budget: 0)));
+        using var engine = new Backend(META).Build(backend => new TorchNetworkEngine(
+            new LayerModel(problem.Architecture, rows, backend), problem.Task, rows, backend, Rig.Workspace(budget: 0)));
         RunBlind(engine);
     }
 

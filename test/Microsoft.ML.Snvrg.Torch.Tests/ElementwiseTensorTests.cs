@@ -22,7 +22,9 @@ public class ElementwiseTensorTests
             // The sum has a shape even if the formula came to a constant.
             var actual = (result + new ElementwiseTensor(zeros(x.Length))).Tensor.Download<float>();
             for (int i = 0; i < x.Length; i++)
-                Assert.True(Math.Abs(expected[i] - actual[i]) <= 1e-4 * (1 + Math.Abs(expected[i])), $"Seed {seed}: {actual[i]}, not {expected[i]}.");
+                Assert.True(
+                    Math.Abs(expected[i] - actual[i]) <= 1e-4 * (1 + Math.Abs(expected[i])),
+                    $"Seed {seed}: {actual[i]}, not {expected[i]}.");
         }
     }
 
@@ -42,7 +44,8 @@ public class ElementwiseTensorTests
     {
         var random = new Random(seed);
         List<T> values = [x, y];
-        T Operand() => random.Next(3) == 0 ? Constants[random.Next(Constants.Length)] : values[^random.Next(1, Math.Min(4, values.Count + 1))];
+        T Operand() =>
+            random.Next(3) == 0 ? Constants[random.Next(Constants.Length)] : values[^random.Next(1, Math.Min(4, values.Count + 1))];
         for (int step = 0; step < 7; step++)
         {
             values.Add(random.Next(10) switch

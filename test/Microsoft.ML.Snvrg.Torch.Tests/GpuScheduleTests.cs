@@ -18,7 +18,8 @@ public class GpuScheduleTests
     public void A_default_linear_fit_converges_to_the_model_of_the_Cpu_engine_on_larger_batches(string kind, bool sparse)
     {
         var data = Fits.Data(rows: 20_000, width: sparse ? 3_000 : 6, sparse, regression: kind == "regression");
-        void Penalize(SnvrgOptions options) => (((SnvrgLinearOptions)options).L2Regularization, ((SnvrgLinearOptions)options).Tolerance) = (0.003f, 1e-5f);
+        void Penalize(SnvrgOptions options) =>
+            (((SnvrgLinearOptions)options).L2Regularization, ((SnvrgLinearOptions)options).Tolerance) = (0.003f, 1e-5f);
 
         var cpu = Fit(null, kind, data, Penalize);
         var gpu = Fit(StandIn, kind, data, Penalize);
@@ -32,7 +33,8 @@ public class GpuScheduleTests
     public void A_network_learns_as_well_in_far_fewer_steps()
     {
         var data = Fits.Data(rows: 12_000);
-        static double Steps(TrainingReport report) => report.Passes * 12_000 / report.Schedule.EvaluationsPerEpoch(12_000) * report.Schedule.StepsPerEpoch;
+        static double Steps(TrainingReport report) =>
+            report.Passes * 12_000 / report.Schedule.EvaluationsPerEpoch(12_000) * report.Schedule.StepsPerEpoch;
 
         var cpu = Fit(null, "network", data);
         var gpu = Fit(StandIn, "network", data);
@@ -47,7 +49,8 @@ public class GpuScheduleTests
     public void A_given_step_keeps_the_schedule_that_it_was_tuned_for(string kind)
     {
         var data = Fits.Data(rows: 12_000);
-        string Schedule(int? device) => Fit(device, kind, data, options => (options.StepSize, options.MaximumNumberOfPasses) = (0.01f, 2)).Report.Schedule.ToString();
+        string Schedule(int? device) =>
+            Fit(device, kind, data, options => (options.StepSize, options.MaximumNumberOfPasses) = (0.01f, 2)).Report.Schedule.ToString();
         Assert.Equal(Schedule(null), Schedule(StandIn));
     }
 
@@ -65,7 +68,8 @@ public class GpuScheduleTests
         Assert.Equal(begun.Report.Schedule.ToString(), ended.Report.Schedule.ToString());
     }
 
-    private static (float[] Scores, TrainingReport Report) Fit(int? device, string kind, Samples.Datasets.Dataset data, Action<SnvrgOptions> configure = null)
+    private static (float[] Scores, TrainingReport Report) Fit(
+        int? device, string kind, Samples.Datasets.Dataset data, Action<SnvrgOptions> configure = null)
     {
         TrainingReport report = null;
         var fitted = Fits.Fit(new MLContext(1) { GpuDeviceId = device }, kind, data, options =>

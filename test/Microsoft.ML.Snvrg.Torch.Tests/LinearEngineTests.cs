@@ -48,9 +48,15 @@ public class LinearEngineTests
             using var problem = new LinearCase(loss, rows: 5, columns: 31, sparse: false);
             using var ours = Rig.Engines.Linear(problem.Rows, problem.Layout, Rig.Workspace(), Rig.Device(device));
             using var twin = new CpuLinearEngine(problem.Rows, problem.Layout, Rig.Workspace());
-            foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" } from k in new[] { "full", "diagonal", "low rank" } select (p, k))
+            foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" } from k in new[]
             {
-                var (regularizer, preconditioners, x, estimate) = (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());
+                "full",
+                "diagonal",
+                "low rank",
+            } select (p, k))
+            {
+                var (regularizer, preconditioners, x, estimate) =
+                    (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());
                 float[] Step<T>(ILinearEngine<T> engine)
                 {
                     var (point, direction) = (engine.Vector(x), engine.Vector(estimate));
@@ -102,7 +108,8 @@ public class LinearEngineTests
     public void Spilled_rows_are_scanned_and_batches_come_from_the_pool(bool sparse)
     {
         int columns = sparse ? 301 : 13;
-        using LinearCase spilled = new("softmax", 20_000, columns, sparse, residentBytes: 300_000), pool = new("softmax", 90, columns, sparse);
+        using LinearCase spilled = new("softmax", 20_000, columns, sparse, residentBytes: 300_000),
+            pool = new("softmax", 90, columns, sparse);
         using var ours = Rig.Engines.Linear(spilled.Rows, spilled.Layout, Rig.Workspace(), default);
         using var twin = new CpuLinearEngine(spilled.Rows, spilled.Layout, Rig.Workspace());
         float[] x = spilled.DrawPoint();
@@ -149,7 +156,8 @@ public class LinearEngineTests
     private static void Compare(string device, string loss, int rows, int columns, bool sparse, bool resident)
     {
         using var problem = new LinearCase(loss, rows, columns, sparse);
-        using var ours = (TorchLinearEngine)Rig.Engines.Linear(problem.Rows, problem.Layout, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
+        using var ours = (TorchLinearEngine)Rig.Engines.Linear(
+            problem.Rows, problem.Layout, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = new CpuLinearEngine(problem.Rows, problem.Layout, Rig.Workspace());
         Assert.Equal((sparse, resident), (ours.Rows.IsSparse, ours.Rows.IsResident));
 
@@ -160,7 +168,8 @@ public class LinearEngineTests
         foreach (var batch in new[] { Rig.Draw(rows, 1), Rig.Draw(rows, rows * 5 / 6), Batch.Whole(rows) })
         {
             Rig.AssertClose(twin.GradientAt(batch, x), ours.GradientAt(batch, x), 5e-5, loss);
-            Rig.AssertClose(twin.CorrectionAt(batch, x, reference, coarse, 0.6f), ours.CorrectionAt(batch, x, reference, coarse, 0.6f), 5e-5, loss);
+            Rig.AssertClose(
+                twin.CorrectionAt(batch, x, reference, coarse, 0.6f), ours.CorrectionAt(batch, x, reference, coarse, 0.6f), 5e-5, loss);
         }
     }
 }

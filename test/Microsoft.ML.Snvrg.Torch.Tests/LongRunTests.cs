@@ -64,7 +64,8 @@ public class LongRunTests
         for (int exchange = 1; failuresWithAnEngine < 3; exchange++)
         {
             var cluster = new FailingCluster(exchange, () => failuresWithAnEngine += get_num_threads() == 3 ? 1 : 0);
-            Assert.Throws<TimeoutException>(() => Fits.Fit(new MLContext(1), kind, Fits.Data(), options => (options.Cluster, options.NumberOfThreads) = (cluster, 3)));
+            Assert.Throws<TimeoutException>(() =>
+                Fits.Fit(new MLContext(1), kind, Fits.Data(), options => (options.Cluster, options.NumberOfThreads) = (cluster, 3)));
             Assert.Equal(before, (Tensor.TotalCount, Settings(), KernelSettings.Current));
         }
     }
@@ -143,12 +144,18 @@ public class LongRunTests
             configure?.Invoke(options);
         });
 
-    private static long Baseline(string kind) => (kind == "module" ? Rig.Miscount(() => new NormalizedMlp().Create(1, 1)) : 0) + Rig.LiveTensors();
+    private static long Baseline(string kind) =>
+        (kind == "module" ? Rig.Miscount(() => new NormalizedMlp().Create(1, 1)) : 0) + Rig.LiveTensors();
 
     private static (int Threads, int NewThreads, bool Grad, bool Inference, string Generator) Settings()
     {
         using var state = random.get_rng_state();
-        return (get_num_threads(), OnNewThread(get_num_threads)(), is_grad_enabled(), is_inference_mode_enabled(), Convert.ToHexString(state.bytes));
+        return (
+            get_num_threads(),
+            OnNewThread(get_num_threads)(),
+            is_grad_enabled(),
+            is_inference_mode_enabled(),
+            Convert.ToHexString(state.bytes));
     }
 
     private static Func<T> OnNewThread<T>(Func<T> work)

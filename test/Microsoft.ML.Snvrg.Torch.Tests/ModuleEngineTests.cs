@@ -32,14 +32,24 @@ public class ModuleEngineTests
     [InlineData(24, 8, 1)]
     public void Convolutions_of_any_width_have_the_right_gradients_and_scores(int first, int second, int kernel)
     {
-        var problem = new RandomProblem(1, rows: 24, Network.Input(2, 7, 8).Convolution(first, 3).Tanh().Convolution(second, kernel).Tanh());
+        var problem = new RandomProblem(
+            1, rows: 24, Network.Input(2, 7, 8).Convolution(first, 3).Tanh().Convolution(second, kernel).Tanh());
         int values = problem.Architecture.Layers[^1].FanIn;
         var saved = Scripted.Saved(problem.Width, problem.Architecture.Outputs, (_, outputs) => nn.Sequential(
-            nn.Unflatten(1, [2, 7, 8]), nn.Conv2d(2, first, 3), nn.Tanh(), nn.Conv2d(first, second, kernel), nn.Tanh(), nn.Flatten(), nn.Linear(values, outputs)));
+            nn.Unflatten(1, [2, 7, 8]),
+            nn.Conv2d(2, first, 3),
+            nn.Tanh(),
+            nn.Conv2d(first, second, kernel),
+            nn.Tanh(),
+            nn.Flatten(),
+            nn.Linear(values, outputs)));
         using var ours = Rig.Engines.Module(saved, problem.Task, problem, seed: 5, Rig.Workspace(), default);
         using var twin = new CpuNetworkEngine(problem.Architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
         float[] x = problem.DrawPoint(), reference = problem.DrawPoint(), coarse = new float[x.Length], scores = new float[saved.Outputs];
-        Rig.AssertClose(twin.CorrectionAt(Batch.Whole(24), x, reference, coarse, 0.5f), ours.CorrectionAt(Batch.Whole(24), x, reference, coarse, 0.5f), 1e-4);
+        Rig.AssertClose(
+            twin.CorrectionAt(Batch.Whole(24), x, reference, coarse, 0.5f),
+            ours.CorrectionAt(Batch.Whole(24), x, reference, coarse, 0.5f),
+            1e-4);
 
         var scorer = Rig.Engines.Scorer(saved with { State = ours.Export(x) });
         double loss = problem.Features.Select((features, row) =>
@@ -122,7 +132,9 @@ public class ModuleEngineTests
         using var engine = Start((width, outputs) => new Awkward(width, outputs));
         Assert.Equal((3 * 3) + (4 * 4) + (5 * _problem.Architecture.Outputs), engine.Dimension);
         float[] gradient = engine.GradientAt(Batch.Whole(24), engine.Start);
-        double LossAt(int j, float shift) => engine.Validate(engine.Vector([.. engine.Start.Select((value, i) => i == j ? value + shift : value)]), _problem, () => { }).Loss;
+        double LossAt(int j, float shift) =>
+            engine.Validate(
+                engine.Vector([.. engine.Start.Select((value, i) => i == j ? value + shift : value)]), _problem, () => { }).Loss;
         Rig.AssertClose([.. gradient.Select((_, j) => (float)((LossAt(j, 0.01f) - LossAt(j, -0.01f)) / 0.02))], gradient, 2e-3);
         Assert.Equal(new float[9], gradient[..9]);
     }
@@ -135,7 +147,12 @@ public class ModuleEngineTests
         using var engine = Rig.Engines.Module(saved, _problem.Task, _problem, seed: 5, Rig.Workspace(), default);
         float[] frozen = [.. module.Frozen.weight.data<float>()], tied = [.. module.First.weight.data<float>()];
         var x = engine.Vector(engine.Start);
-        engine.Step(x, engine.Vector(engine.GradientAt(_batch, engine.Start)), engine.NewVector(), engine.NewVector(), StepRule.AdamW.Next(0.1, 1, 0));
+        engine.Step(
+            x,
+            engine.Vector(engine.GradientAt(_batch, engine.Start)),
+            engine.NewVector(),
+            engine.NewVector(),
+            StepRule.AdamW.Next(0.1, 1, 0));
 
         Rig.Engines.Scorer(saved with { State = engine.Export(engine.Values(x)) });
         Assert.Equal(frozen, module.Frozen.weight.data<float>());
@@ -197,10 +214,17 @@ public class ModuleEngineTests
     {
         using var engine = Start((width, outputs) => nn.Sequential(new Unregistered(nn.Linear(width, 3), []), nn.Linear(3, outputs)));
         Assert.Equal((3 * (_problem.Width + 1)) + (4 * _problem.Architecture.Outputs), engine.Dimension);
-        var error = Assert.Throws<ArgumentException>(() => Start((width, outputs) => new Unregistered(nn.Linear(width, 3), [nn.Linear(3, outputs)])));
+        var error = Assert.Throws<ArgumentException>(() =>
+            Start((width, outputs) => new Unregistered(nn.Linear(width, 3), [nn.Linear(3, outputs)])));
         Assert.Contains("'_rest' of Unregistered holds parameters that are not registered", error.Message);
     }
 
     private IModuleEngine Start(Func<int, int, nn.Module<Tensor, Tensor>> create, string device = "cpu") =>
-        Rig.Engines.Module(Scripted.Saved(_problem.Width, _problem.Architecture.Outputs, create), _problem.Task, _problem, seed: 5, Rig.Workspace(), Rig.Device(device));
+        Rig.Engines.Module(
+            Scripted.Saved(_problem.Width, _problem.Architecture.Outputs, create),
+            _problem.Task,
+            _problem,
+            seed: 5,
+            Rig.Workspace(),
+            Rig.Device(device));
 }

@@ -129,7 +129,8 @@ public sealed class ModuleKernelTests : IDisposable
         var saved = Scripted.Saved(_problem.Width, _problem.Architecture.Outputs, (width, outputs) =>
         {
             made++;
-            return new Ending(width, outputs, scores => bothInside.SignalAndWait(TimeSpan.FromMinutes(1)) ? scores : throw new TimeoutException());
+            return new Ending(width, outputs, scores =>
+                bothInside.SignalAndWait(TimeSpan.FromMinutes(1)) ? scores : throw new TimeoutException());
         });
         using var engine = Rig.Engines.Module(saved, _problem.Task, _problem, seed: 5, Rig.Workspace(), default);
         var scorer = Rig.Engines.Scorer(saved with { State = engine.Export(engine.Start) });
@@ -173,9 +174,12 @@ public sealed class ModuleKernelTests : IDisposable
 
         var rows = _problem.Features.Select((features, row) => _problem.Read(row, features)).ToArray();
         var scores = module.call(tensor(_problem.Features.SelectMany(row => row).ToArray(), [Rows, _problem.Width]).@double());
-        var losses = nn.functional.cross_entropy(scores, tensor(Array.ConvertAll(rows, row => (long)row.Label)), reduction: nn.Reduction.None);
+        var losses = nn.functional.cross_entropy(
+            scores, tensor(Array.ConvertAll(rows, row => (long)row.Label)), reduction: nn.Reduction.None);
         losses.mul(tensor(Array.ConvertAll(rows, row => row.Weight))).mean().backward();
-        return ([.. module.parameters().SelectMany(parameter => parameter.grad.@float().data<float>().ToArray())], [.. scores[0].@float().data<float>()]);
+        return (
+            [.. module.parameters().SelectMany(parameter => parameter.grad.@float().data<float>().ToArray())],
+            [.. scores[0].@float().data<float>()]);
     }
 
     private sealed class Recurrent : nn.Module<Tensor, Tensor>

@@ -64,7 +64,8 @@ public sealed class ModuleOptimizerTests : IDisposable
         Rig.Device(device);
         var (features, targets) = (_features.to(device), _targets.to(device));
         using var module = nn.Linear(4, 1, hasBias: false, new Device(device));
-        using var optimizer = new SnvrgModuleOptimizer(module, Rows, rows => nn.functional.mse_loss(module.call(features[rows]), targets[rows]))
+        using var optimizer = new SnvrgModuleOptimizer(module, Rows, rows =>
+            nn.functional.mse_loss(module.call(features[rows]), targets[rows]))
         {
             Schedule = new Schedule(Schedule.AllRows, [3, 4], [32, 8]),
             Damping = 1,
@@ -106,12 +107,14 @@ public sealed class ModuleOptimizerTests : IDisposable
         Assert.Throws<ArgumentOutOfRangeException>("WeightDecay", () => optimizer.WeightDecay = -1);
         Assert.Throws<ArgumentOutOfRangeException>("passes", () => optimizer.Train(0));
         Assert.Throws<ArgumentOutOfRangeException>("rowCount", () => new SnvrgModuleOptimizer(module, 0, Loss(module)));
-        Assert.Contains("shape [128, 1], but must return one number", Assert.Throws<InvalidOperationException>(() => optimizer.Train()).Message);
+        Assert.Contains(
+            "shape [128, 1], but must return one number", Assert.Throws<InvalidOperationException>(() => optimizer.Train()).Message);
     }
 
     public void Dispose() => _scope.Dispose();
 
     private static float[] Parameters(nn.Module module) => [.. module.parameters().SelectMany(parameter => parameter.cpu().data<float>())];
 
-    private Func<Tensor, Tensor> Loss(nn.Module<Tensor, Tensor> module) => rows => nn.functional.mse_loss(module.call(_features[rows]), _targets[rows]);
+    private Func<Tensor, Tensor> Loss(nn.Module<Tensor, Tensor> module) => rows =>
+        nn.functional.mse_loss(module.call(_features[rows]), _targets[rows]);
 }

@@ -1,6 +1,5 @@
 using System.Text.RegularExpressions;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Kernels;
@@ -31,13 +30,20 @@ public class NetworkEngineTests
 
             // Each engine draws its own masks, so dropout is compared apart.
             var network = new Network(Regex.Replace(problem.Architecture.Network.Definition, @"Dropout\([0-9.]+\)", "Dropout(0)"));
-            Compare(problem, new Architecture(network, problem.Width, problem.Architecture.Outputs), device, resident: seed % 2 == 0, tolerance);
+            Compare(
+                problem,
+                new Architecture(network, problem.Width, problem.Architecture.Outputs),
+                device,
+                resident: seed % 2 == 0,
+                tolerance);
         }
     }
 
     [SkippableTheory]
     [InlineData("Input(3,5,7) GroupNorm(3) Convolution(6,3,1,1) GroupNorm(2) Gelu() GlobalAveragePool()")]
-    [InlineData("Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) Convolution(20,1,1,0) Residual(5)")]
+    [InlineData(
+        "Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) "
+        + "Convolution(20,1,1,0) Residual(5)")]
     [InlineData("Input(1,6,6) Convolution(3,1,1,0) Convolution(3,3,1,1) Tanh() Residual(1) Residual(3) GroupNorm(1) Relu() MaxPool(2,2)")]
     [InlineData("Input(2,4,4) Convolution(4,1,1,0) Relu() MaxPool(2,2) Convolution(4,3,1,2) Residual(2) Dense(5)")]
     [InlineData("Input(3,4,9) GlobalAveragePool() Dense(19) Dense(7) Gelu() Dense(19) Residual(3) Tanh() Dense(19) Residual(1)")]
@@ -89,14 +95,17 @@ public class NetworkEngineTests
     [InlineData(false)]
     public void Wide_rows_of_mostly_zeros_stay_sparse_and_the_engines_agree_on_them(bool resident)
     {
-        RandomProblem Table(double density) => new RandomProblem(1, rows: 23, Network.Input(1, 1, 1500).Dense(9).Tanh()).MakeSparse(density);
+        RandomProblem Table(double density) =>
+            new RandomProblem(1, rows: 23, Network.Input(1, 1, 1500).Dense(9).Tanh()).MakeSparse(density);
         Assert.False(ExampleRows.For(Table(0.01), () => { }).IsSparse);
 
         // Three columns have an entry in every row.
         var problem = Table(0.003);
         var rows = ExampleRows.For(problem, () => { });
         Assert.True(rows.IsSparse);
-        Assert.Equal(problem.Features.Sum(features => features.Index().Count(entry => entry.Item != 0 || entry.Index is 0 or 100 or 1499)), rows.Entries);
+        Assert.Equal(
+            problem.Features.Sum(features => features.Index().Count(entry => entry.Item != 0 || entry.Index is 0 or 100 or 1499)),
+            rows.Entries);
         foreach (string device in Devices)
             Compare(problem, problem.Architecture, device, resident, 2e-4);
 
@@ -117,7 +126,8 @@ public class NetworkEngineTests
     [InlineData("cuda")]
     public void Two_points_in_one_pass_get_the_dropout_masks_of_two_passes(string device)
     {
-        var problem = new RandomProblem(2, rows: 16, Network.Input(2, 5, 5).Dropout(0.2f).Convolution(3, 3).Dropout(0.3f).Dense(20).Dropout(0.5f).Tanh());
+        var problem = new RandomProblem(
+            2, rows: 16, Network.Input(2, 5, 5).Dropout(0.2f).Convolution(3, 3).Dropout(0.3f).Dense(20).Dropout(0.5f).Tanh());
         float[] x = problem.DrawPoint(), reference = problem.DrawPoint(), coarse = problem.Draw(x.Length, 0.01f);
         float[] Correction(string name)
         {
@@ -143,7 +153,8 @@ public class NetworkEngineTests
     [InlineData("cuda")]
     public void The_engines_agree_on_every_step_rule(string device)
     {
-        var problem = new RandomProblem(1, rows: 2, Network.Input(2, 6, 6).Convolution(3, 3).Relu().MaxPool(2).GroupNorm(1).Dense(40).Dense(9));
+        var problem = new RandomProblem(
+            1, rows: 2, Network.Input(2, 6, 6).Convolution(3, 3).Relu().MaxPool(2).GroupNorm(1).Dense(40).Dense(9));
         float[] start = problem.DrawPoint();
         float[][] estimates = [problem.DrawPoint(), problem.DrawPoint(), problem.DrawPoint()];
         float[] Run<T>(INetworkEngine<T> engine, StepRule rule)
@@ -151,7 +162,12 @@ public class NetworkEngineTests
             using var owner = engine;
             var (x, first, second) = (engine.Vector(start), engine.NewVector(), engine.NewVector());
             for (int step = 0; step < estimates.Length; step++)
-                engine.Step(x, engine.Vector(estimates[step]), first, second, rule.Next(0.05, 0.3, step) with { FreeBiases = step % 2 * problem.Architecture.Outputs });
+                engine.Step(
+                    x,
+                    engine.Vector(estimates[step]),
+                    first,
+                    second,
+                    rule.Next(0.05, 0.3, step) with { FreeBiases = step % 2 * problem.Architecture.Outputs });
             return engine.Values(x);
         }
 
@@ -191,11 +207,20 @@ public class NetworkEngineTests
         Assert.Equal(1 / 3.0 / 50, masks.mean([0]).var().item<float>(), 5e-4);
     }
 
-    private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) => new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
+    private static CpuNetworkEngine Twin(RandomProblem problem, Architecture architecture) =>
+        new(architecture, problem.Task, problem, Rig.Workspace().Team, () => { });
 
-    private static void Compare(RandomProblem problem, Architecture architecture, string device, bool resident, double tolerance, ImageAugmenter augmenter = null, Family loss = null)
+    private static void Compare(
+        RandomProblem problem,
+        Architecture architecture,
+        string device,
+        bool resident,
+        double tolerance,
+        ImageAugmenter augmenter = null,
+        Family loss = null)
     {
-        using var ours = (TorchNetworkEngine)Rig.Engines.Network(architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
+        using var ours = (TorchNetworkEngine)Rig.Engines.Network(
+            architecture, problem.Task, problem, Rig.Workspace(resident ? 1L << 32 : 0), Rig.Device(device));
         using var twin = Twin(problem, architecture);
         ours.Loss = twin.Loss = loss?.Loss(0.4f);
         ours.Augmenter = twin.Augmenter = augmenter;
@@ -205,7 +230,8 @@ public class NetworkEngineTests
         float[] x = problem.DrawPoint(), reference = problem.DrawPoint(), coarse = problem.Draw(x.Length, 0.01f);
         Batch whole = Batch.Whole(problem.Count), some = Rig.Draw(problem.Count, problem.Count / 2);
         Rig.AssertClose(twin.GradientAt(whole, x), ours.GradientAt(whole, x), tolerance, what);
-        Rig.AssertClose(twin.CorrectionAt(some, x, reference, coarse, 0.6f), ours.CorrectionAt(some, x, reference, coarse, 0.6f), tolerance, what);
+        Rig.AssertClose(
+            twin.CorrectionAt(some, x, reference, coarse, 0.6f), ours.CorrectionAt(some, x, reference, coarse, 0.6f), tolerance, what);
 
         var (expected, actual) = (twin.TakeTrainingLoss(), ours.TakeTrainingLoss());
         Assert.Equal(expected.Count, actual.Count);

@@ -8,15 +8,20 @@ public class SavedModuleFileTests
 {
     private readonly MLContext _ml = new(1);
 
-    // Made by arithmetic alone, so that a checkpoint's hash of them holds on any runtime. The 9999 has its column compressed, which needs version 2.
+    // Made by arithmetic alone, so that a checkpoint's hash of them holds on any runtime. The 9999 has its column compressed, which needs
+    // version 2.
     private IDataView Rows => _ml.Data.LoadFromEnumerable(
-        Enumerable.Range(0, 200).Select(i => new Row { Features = [i % 7, i * i % 11, i == 3 ? 9999 : i % 3], Label = (2 * (i % 7)) - (i * i % 11) > 2 }));
+        Enumerable.Range(0, 200).Select(i =>
+            new Row { Features = [i % 7, i * i % 11, i == 3 ? 9999 : i % 3], Label = (2 * (i % 7)) - (i * i % 11) > 2 }));
 
     [Fact]
     public void A_model_of_version_2_scores_as_it_did()
     {
         var model = _ml.Model.Load(Fixture("module-v2.zip"), out _);
-        Rig.AssertClose([-1.6219516f, -0.93073624f, -1.3288254f, -2.5380855f, 0.88546115f], [.. model.Transform(Rows).GetColumn<float>("Score").Take(5)], 1e-5);
+        Rig.AssertClose(
+            [-1.6219516f, -0.93073624f, -1.3288254f, -2.5380855f, 0.88546115f],
+            [.. model.Transform(Rows).GetColumn<float>("Score").Take(5)],
+            1e-5);
     }
 
     [Theory]

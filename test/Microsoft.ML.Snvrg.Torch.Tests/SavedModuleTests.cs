@@ -38,7 +38,10 @@ public class SavedModuleTests
     {
         var ml = new MLContext();
         var model = ml.Model.Load(Path.Combine(AppContext.BaseDirectory, "Fixtures", "module-v1.zip"), out _);
-        Rig.AssertClose([0.8768537f, 0.12147906f, 0.0016671789f, 0.98383695f, 0.016142542f, 2.0488373E-05f], (model, Fits.Data().Take(2).ToMulticlass(ml)).Scores(), 1e-5);
+        Rig.AssertClose(
+            [0.8768537f, 0.12147906f, 0.0016671789f, 0.98383695f, 0.016142542f, 2.0488373E-05f],
+            (model, Fits.Data().Take(2).ToMulticlass(ml)).Scores(),
+            1e-5);
     }
 
     [Fact]
@@ -94,13 +97,16 @@ public class SavedModuleTests
 
     [Fact]
     public void Sizes_that_the_state_does_not_bear_out_never_reach_the_factory() =>
-        Assert.Contains("another number of features", Refusal(Scripted.Saved(1 << 24, 2, (_, _) => throw new InvalidOperationException()) with { State = _saved.State }));
+        Assert.Contains(
+            "another number of features",
+            Refusal(Scripted.Saved(1 << 24, 2, (_, _) => throw new InvalidOperationException()) with { State = _saved.State }));
 
     [Fact]
     public void A_factory_that_has_changed_is_told_how()
     {
         var wider = Scripted.Saved(3, 2, (width, outputs) => new NormalizedMlp().Create(width + 1, outputs));
-        Assert.Contains("'0.weight' is Float32 [12, 3] in the state and Float32 [12, 4] in the module", Refusal(wider with { State = _saved.State }));
+        Assert.Contains(
+            "'0.weight' is Float32 [12, 3] in the state and Float32 [12, 4] in the module", Refusal(wider with { State = _saved.State }));
         Assert.Contains("the module has no '1.weight'", Refusal(_saved with { Factory = TorchModule.From<PlainMlp>().Factory }));
     }
 

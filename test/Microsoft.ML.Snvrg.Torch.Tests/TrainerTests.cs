@@ -51,7 +51,8 @@ public class TrainerTests
             TrainingReport report = null;
             Fits.Fit(new MLContext(1), kind, data, options =>
             {
-                (options.MemoryBudgetInBytes, options.MaximumNumberOfPasses, options.OnCompleted) = (budget, kind == "network" ? 2 : null, completed => report = completed);
+                (options.MemoryBudgetInBytes, options.MaximumNumberOfPasses, options.OnCompleted) =
+                    (budget, kind == "network" ? 2 : null, completed => report = completed);
 
                 // A chosen strength would come from a sample under the small budget, and give another objective.
                 (options as SnvrgLinearOptions)?.L2Regularization = 1e-4f;
@@ -70,7 +71,9 @@ public class TrainerTests
     [InlineData("regression module")]
     public void A_short_fit_on_the_lazy_device_matches_one_on_the_cpu(string kind)
     {
-        float[] Scores(string device) => Fits.Fit(new MLContext(1) { GpuDeviceId = Rig.Device(device).GpuDeviceId }, kind, Fits.Data(100, regression: kind != "network"), options =>
+        float[] Scores(string device) =>
+            Fits.Fit(new MLContext(1) { GpuDeviceId = Rig.Device(device).GpuDeviceId }, kind, Fits.Data(
+                100, regression: kind != "network"), options =>
         {
             options.MaximumNumberOfPasses = 3;
             options.Schedule = Schedule.Geometric(32, 2);
@@ -107,10 +110,12 @@ public class TrainerTests
     public void A_module_goes_on_from_an_earlier_model()
     {
         var ml = new MLContext(1);
-        (ITransformer Model, IDataView) Fit(NetworkModelParameters start, float stepSize) => Fits.Fit(ml, "regression module", Fits.Data(regression: true), options =>
+        (ITransformer Model, IDataView) Fit(NetworkModelParameters start, float stepSize) =>
+            Fits.Fit(ml, "regression module", Fits.Data(regression: true), options =>
             (((SnvrgNetworkOptions)options).InitialModel, options.StepSize, options.MaximumNumberOfPasses) = (start, stepSize, 10));
 
         var first = Fit(start: null, 0.02f);
-        Rig.AssertClose(first.Scores(), Fit(((ISingleFeaturePredictionTransformer<NetworkModelParameters>)first.Model).Model, 1e-7f).Scores(), 1e-4);
+        Rig.AssertClose(
+            first.Scores(), Fit(((ISingleFeaturePredictionTransformer<NetworkModelParameters>)first.Model).Model, 1e-7f).Scores(), 1e-4);
     }
 }

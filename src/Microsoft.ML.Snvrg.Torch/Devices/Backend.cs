@@ -2,7 +2,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Torch.Devices;
 
-/// <summary>A device, and the owner of all that a run keeps on it. Every other tensor dies with the <see cref="Scope"/> that it was made in.</summary>
+/// <summary>
+/// A device, and the owner of all that a run keeps on it. Every other tensor dies with the <see cref="Scope"/> that it was made in.
+/// </summary>
 /// <param name="device">Where the tensors are.</param>
 /// <param name="isGpu">Whether to work as suits a GPU. It is set for a stand-in too: see <see cref="LibTorch.StandIns"/>.</param>
 internal sealed class Backend(Device device, bool isGpu = false) : IDisposable

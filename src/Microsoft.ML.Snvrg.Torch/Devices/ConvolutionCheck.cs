@@ -4,7 +4,8 @@ namespace Microsoft.ML.Snvrg.Torch.Devices;
 
 /// <summary>
 /// Finds out whether libtorch's Float32 convolutions are right on this processor. Those of libtorch 2.10, which come from oneDNN,
-/// were wrong on an AMD EPYC at channel counts that it pads to a block of 8 or 16. Float64 never goes through oneDNN, so it is the reference.
+/// were wrong on an AMD EPYC at channel counts that it pads to a block of 8 or 16. Float64 never goes through oneDNN, so it is the
+/// reference.
 /// </summary>
 internal static class ConvolutionCheck
 {
@@ -17,7 +18,9 @@ internal static class ConvolutionCheck
     private const int Side = 4;
     private const int KernelSize = 3;
 
-    /// <summary>The kinds that were wrong, each at the counts that were: 17 and 20 channels in outputs, and 14 filters in the inputs' gradient.</summary>
+    /// <summary>
+    /// The kinds that were wrong, each at the counts that were: 17 and 20 channels in outputs, and 14 filters in the inputs' gradient.
+    /// </summary>
     private static readonly Case[] Cases =
     [
         new(Dimensions: 1, Channels: 20, Filters: 20),
@@ -29,7 +32,8 @@ internal static class ConvolutionCheck
 
     /// <summary>Whether every case gives the right outputs and gradients, under libtorch's present settings.</summary>
     /// <param name="convolve">The convolution to check, if not libtorch's own.</param>
-    public static bool Passes(Func<Case, Tensor, Tensor, Tensor>? convolve = null) => Array.TrueForAll(Cases, @case => IsRight(@case, convolve ?? Convolve));
+    public static bool Passes(Func<Case, Tensor, Tensor, Tensor>? convolve = null) =>
+        Array.TrueForAll(Cases, @case => IsRight(@case, convolve ?? Convolve));
 
     public static Tensor Convolve(Case @case, Tensor inputs, Tensor weights) => @case switch
     {

@@ -3,14 +3,18 @@ using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Snvrg.Torch.Devices;
 
-/// <summary>How much room a GPU has for rows. It allocates nothing to find out, since libtorch would keep the allocation in its cache.</summary>
+/// <summary>
+/// How much room a GPU has for rows. It allocates nothing to find out, since libtorch would keep the allocation in its cache.
+/// </summary>
 /// <param name="freeBytes">Asks the driver.</param>
 internal sealed unsafe class DeviceMemory(Func<long> freeBytes)
 {
     /// <summary>What the rows must leave free for activations and for the libraries' workspaces. Chosen by hand.</summary>
     private const long Headroom = 1L << 30;
 
-    /// <summary>Counted for a linear run of two levels, which holds more than a network's: 9 in the solver, 5 in the step and up to 10 temporaries.</summary>
+    /// <summary>
+    /// Counted for a linear run of two levels, which holds more than a network's: 9 in the solver, 5 in the step and up to 10 temporaries.
+    /// </summary>
     private const int VectorsPerRun = 24;
 
     private static readonly ConcurrentDictionary<int, DeviceMemory> CudaDevices = new();
@@ -43,7 +47,9 @@ internal sealed unsafe class DeviceMemory(Func<long> freeBytes)
             _cachedBytes += bytes;
     }
 
-    /// <summary>The free bytes, from the driver's own library, whose name is the same for every version of CUDA. 0 if it does not say.</summary>
+    /// <summary>
+    /// The free bytes, from the driver's own library, whose name is the same for every version of CUDA. 0 if it does not say.
+    /// </summary>
     private static long AskCudaDriver(int index)
     {
         if (!NativeLibrary.TryLoad(OperatingSystem.IsWindows() ? "nvcuda.dll" : "libcuda.so.1", out nint driver))

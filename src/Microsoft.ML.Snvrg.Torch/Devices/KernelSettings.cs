@@ -27,7 +27,8 @@ internal sealed class KernelSettings : IDisposable
             if (s_holders == 0)
             {
                 s_original = Current;
-                Current = (OneDnn: s_original.OneDnn && (OneDnnIsRight ??= ConvolutionCheck.Passes()), Nnpack: false, Tf32: s_original.Tf32 && backends.cuda.matmul.allow_tf32);
+                Current = (OneDnn: s_original.OneDnn && (OneDnnIsRight ??= ConvolutionCheck.Passes()), Nnpack: false, Tf32: s_original.Tf32
+                    && backends.cuda.matmul.allow_tf32);
             }
 
             s_holders++;
@@ -55,7 +56,9 @@ internal sealed class KernelSettings : IDisposable
         }
     }
 
-    /// <summary>A switch of libtorch's <c>at::Context</c> that TorchSharp does not wrap, reached through its exported C++ methods.</summary>
+    /// <summary>
+    /// A switch of libtorch's <c>at::Context</c> that TorchSharp does not wrap, reached through its exported C++ methods.
+    /// </summary>
     private sealed unsafe class ContextFlag
     {
         private readonly nint _context;
@@ -65,12 +68,14 @@ internal sealed class KernelSettings : IDisposable
         private ContextFlag(string name)
         {
             nint library = NativeLibrary.Load("torch_cpu", typeof(torch).Assembly, searchPath: null);
-            nint Export(string itanium, string microsoft) => NativeLibrary.GetExport(library, OperatingSystem.IsWindows() ? microsoft : itanium);
+            nint Export(string itanium, string microsoft) =>
+                NativeLibrary.GetExport(library, OperatingSystem.IsWindows() ? microsoft : itanium);
             string getter = "userEnabled" + name;
             string setter = "setUserEnabled" + name;
             _context = ((delegate* unmanaged<nint>)Export("_ZN2at13globalContextEv", "?globalContext@at@@YAAEAVContext@1@XZ"))();
             _get = (delegate* unmanaged<nint, byte>)Export($"_ZNK2at7Context{getter.Length}{getter}Ev", $"?{getter}@Context@at@@QEBA_NXZ");
-            _set = (delegate* unmanaged<nint, byte, void>)Export($"_ZN2at7Context{setter.Length}{setter}Eb", $"?{setter}@Context@at@@QEAAX_N@Z");
+            _set = (delegate* unmanaged<nint, byte, void>)Export(
+                $"_ZN2at7Context{setter.Length}{setter}Eb", $"?{setter}@Context@at@@QEAAX_N@Z");
         }
 
         public static ContextFlag OneDnn => field ??= new("Mkldnn");

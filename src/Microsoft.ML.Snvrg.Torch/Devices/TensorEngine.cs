@@ -21,7 +21,8 @@ internal abstract class TensorEngine(Backend backend, int dimension) : IEngine<D
 
     public abstract void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate);
 
-    public abstract void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate);
+    public abstract void Correct(
+        in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate);
 
     public DeviceVector NewVector()
     {

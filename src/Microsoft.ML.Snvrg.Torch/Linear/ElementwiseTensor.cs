@@ -73,7 +73,8 @@ internal readonly struct ElementwiseTensor : IElementwise<ElementwiseTensor>
         return Scaled(x.IsConstant ? y.Unscaled.reciprocal() : x.Unscaled.div(y.Unscaled), x._factor / y._factor);
     }
 
-    public static ElementwiseTensor Abs(ElementwiseTensor x) => x.IsConstant ? Constant(Math.Abs(x._factor)) : Scaled(x.Unscaled.abs(), Math.Abs(x._factor));
+    public static ElementwiseTensor Abs(ElementwiseTensor x) =>
+        x.IsConstant ? Constant(Math.Abs(x._factor)) : Scaled(x.Unscaled.abs(), Math.Abs(x._factor));
 
     public static ElementwiseTensor Min(ElementwiseTensor x, ElementwiseTensor y) => -Max(-x, -y);
 
@@ -89,13 +90,15 @@ internal readonly struct ElementwiseTensor : IElementwise<ElementwiseTensor>
 
     public static ElementwiseTensor LogP1(ElementwiseTensor x) => x.IsConstant ? Constant(double.LogP1(x._factor)) : new(x.Tensor.log1p());
 
-    public static ElementwiseTensor Sigmoid(ElementwiseTensor x) => x.IsConstant ? Constant(1 / (1 + Math.Exp(-x._factor))) : new(x.Tensor.sigmoid());
+    public static ElementwiseTensor Sigmoid(ElementwiseTensor x) =>
+        x.IsConstant ? Constant(1 / (1 + Math.Exp(-x._factor))) : new(x.Tensor.sigmoid());
 
     private static ElementwiseTensor Constant(double value) => new(null, value, 0);
 
     private static ElementwiseTensor Scaled(Tensor tensor, double factor) => new ElementwiseTensor(tensor).Times(factor);
 
-    private ElementwiseTensor Plus(double term) => IsConstant ? Constant(_factor + term) : new(_source, _factor, _offset + (term / _factor));
+    private ElementwiseTensor Plus(double term) =>
+        IsConstant ? Constant(_factor + term) : new(_source, _factor, _offset + (term / _factor));
 
     private ElementwiseTensor Times(double multiplier)
     {

@@ -42,7 +42,8 @@ internal sealed class LinearRows : HostRows
 
     public override int EntriesOf(int row) => IsSparse ? RowAt(row).Count + 1 : Width;
 
-    public override void Scan(Action poll, Action<HostRows> visit) => _store.Scan(poll, block => visit(new LinearRows(_store, _layout, block)));
+    public override void Scan(Action poll, Action<HostRows> visit) =>
+        _store.Scan(poll, block => visit(new LinearRows(_store, _layout, block)));
 
     public override RowPiece Pack(in Batch batch, int start, int end)
     {

@@ -5,7 +5,9 @@ using Microsoft.ML.Snvrg.Torch.Devices;
 
 namespace Microsoft.ML.Snvrg.Torch.Linear;
 
-/// <summary>The step that <see cref="ILinearEngine{TVector}"/> spells out, for all outputs at once. Vectors are [outputs, stride].</summary>
+/// <summary>
+/// The step that <see cref="ILinearEngine{TVector}"/> spells out, for all outputs at once. Vectors are [outputs, stride].
+/// </summary>
 internal sealed class TensorStep(Layout layout, Backend backend)
 {
     private readonly Tensor _l2 = backend.Own(backend.Zeros(ScalarType.Float32, layout.Stride));

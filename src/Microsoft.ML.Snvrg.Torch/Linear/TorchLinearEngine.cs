@@ -100,7 +100,8 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         });
     }
 
-    public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
+    public override void Correct(
+        in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
     {
         using var scope = Backend.Enter();
         var models = cat([AsMatrix(x), AsMatrix(reference)]);
@@ -118,7 +119,10 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
 
     private Tensor AsMatrix(DeviceVector vector) => Values(vector).view(_layout.Outputs, _layout.Stride);
 
-    /// <summary>The weighted loss's slopes with respect to the scores, [points, outputs, rows], over a factor. Adds the loss itself to <paramref name="total"/>.</summary>
+    /// <summary>
+    /// The weighted loss's slopes with respect to the scores, [points, outputs, rows], over a factor. Adds the loss itself to
+    /// <paramref name="total"/>.
+    /// </summary>
     private (Tensor Slopes, double Factor) Slopes(RowPiece piece, Tensor scores, Tensor? total = null)
     {
         scores = scores.view(-1, _layout.Outputs, scores.size(1));

@@ -6,7 +6,8 @@ using Microsoft.ML.Snvrg.Torch.Rows;
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>A module's finite sum where the user keeps the rows, and computes the mean loss of those asked for.</summary>
-internal sealed class CallbackEngine(FlatModule module, int count, Func<Tensor, Tensor> meanLoss, Backend backend, Action poll) : AutogradEngine(module, backend, poll)
+internal sealed class CallbackEngine(FlatModule module, int count, Func<Tensor, Tensor> meanLoss, Backend backend, Action poll)
+    : AutogradEngine(module, backend, poll)
 {
     private readonly RowIndices _indices = backend.Own(new RowIndices(backend));
 
@@ -26,9 +27,12 @@ internal sealed class CallbackEngine(FlatModule module, int count, Func<Tensor, 
             // A copy, since the callback may dispose it and the other point needs the same rows.
             var loss = meanLoss(rows.clone());
             if (loss is null || loss.IsInvalid)
-                throw new InvalidOperationException("The loss callback returned a null or disposed tensor. It needs no dispose scope of its own.");
+                throw new InvalidOperationException(
+                    "The loss callback returned a null or disposed tensor. It needs no dispose scope of its own.");
             if (loss.NumberOfElements != 1)
-                throw new InvalidOperationException($"The loss callback returned a tensor of shape [{string.Join(", ", loss.shape)}], but must return one number: the mean loss over the rows.");
+                throw new InvalidOperationException(
+                    $"The loss callback returned a tensor of shape [{string.Join(", ", loss.shape)}], but must return one number: "
+                    + "the mean loss over the rows.");
             return loss.sum().Times(end - start);
         };
     }

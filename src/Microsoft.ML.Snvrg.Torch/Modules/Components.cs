@@ -40,7 +40,10 @@ internal static class Components
             for (var type = holder.GetType(); type.Assembly != typeof(nn.Module).Assembly; type = type.BaseType!)
             {
                 if (Array.Find(type.GetFields(OwnFields), field => Hides(field.GetValue(holder))) is { } field)
-                    throw new ArgumentException($"The field '{field.Name}' of {type.Name} holds parameters that are not registered, so they would be neither trained nor saved. Call RegisterComponents() at the end of the constructor, and keep lists of modules in an nn.ModuleList.");
+                    throw new ArgumentException(
+                        $"The field '{field.Name}' of {type.Name} holds parameters that are not registered, "
+                        + "so they would be neither trained nor saved. "
+                        + "Call RegisterComponents() at the end of the constructor, and keep lists of modules in an nn.ModuleList.");
             }
         }
     }

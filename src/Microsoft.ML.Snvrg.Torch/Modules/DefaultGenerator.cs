@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
-/// <summary>A user's module draws from the process's one generator. This seeds it for one run at a time, and restores its state afterwards.</summary>
+/// <summary>
+/// A user's module draws from the process's one generator. This seeds it for one run at a time, and restores its state afterwards.
+/// </summary>
 internal static class DefaultGenerator
 {
     private static readonly Lock Gate = new();

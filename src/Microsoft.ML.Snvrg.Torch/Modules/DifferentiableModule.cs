@@ -21,7 +21,8 @@ internal sealed class DifferentiableModule : INetworkModel
     {
         long bytes = ModuleState.SizeOf(user.Module);
         if (bytes > ModuleLimits.StateBytes)
-            throw new ArgumentException(FormattableString.Invariant($"The module's parameters and buffers take {bytes} bytes, and a saved model holds at most {ModuleLimits.StateBytes}."));
+            throw new ArgumentException(FormattableString.Invariant(
+                $"The module's parameters and buffers take {bytes} bytes, and a saved model holds at most {ModuleLimits.StateBytes}."));
         user.MoveTo(backend.Device);
         _user = user;
         _backend = backend;
@@ -49,7 +50,9 @@ internal sealed class DifferentiableModule : INetworkModel
         get
         {
             using var scope = Backend.Enter();
-            return _statistics.Length == 0 ? [] : cat(Array.ConvertAll(_statistics, buffer => buffer.reshape(-1).@float())).Download<float>().ToArray();
+            return _statistics.Length == 0
+                ? []
+                : cat(Array.ConvertAll(_statistics, buffer => buffer.reshape(-1).@float())).Download<float>().ToArray();
         }
 
         set

@@ -22,7 +22,8 @@ internal sealed class FlatModule : IDifferentiable
     {
         _device = backend.Device;
         _trainable = TrainableParameters(module);
-        var recurrent = module.modules().Prepend(module).Where(TryFlattenRecurrent).SelectMany(layer => layer.parameters()).Select(parameter => parameter.Handle).ToHashSet();
+        var recurrent = module.modules().Prepend(module).Where(TryFlattenRecurrent).SelectMany(layer => layer.parameters())
+            .Select(parameter => parameter.Handle).ToHashSet();
         using var frozen = no_grad();
         _parameters = backend.Own(Gather(_trainable, (parameter, slot) =>
         {
@@ -59,14 +60,18 @@ internal sealed class FlatModule : IDifferentiable
         foreach (var (name, parameter) in trainable)
         {
             if (parameter.dtype != ScalarType.Float32)
-                throw new ArgumentException($"The module's parameter '{name}' is {parameter.dtype}, but those to be trained must be Float32.");
+                throw new ArgumentException(
+                    $"The module's parameter '{name}' is {parameter.dtype}, but those to be trained must be Float32.");
             if ((parameter.device_type, parameter.device_index) != (first.device_type, first.device_index))
-                throw new ArgumentException($"The module's parameter '{name}' is on {parameter.device} and '{firstName}' on {first.device}. Put them on one device.");
+                throw new ArgumentException(
+                    $"The module's parameter '{name}' is on {parameter.device} and '{firstName}' on {first.device}. "
+                    + "Put them on one device.");
         }
 
         long count = trainable.Sum(named => named.parameter.NumberOfElements);
         if (count > ModuleLimits.Parameters)
-            throw new ArgumentException(FormattableString.Invariant($"The module has {count} parameters to train, and the limit is {ModuleLimits.Parameters}."));
+            throw new ArgumentException(
+                FormattableString.Invariant($"The module has {count} parameters to train, and the limit is {ModuleLimits.Parameters}."));
         return [.. trainable.Select(named => named.parameter)];
     }
 
@@ -92,7 +97,8 @@ internal sealed class FlatModule : IDifferentiable
         {
             var value = DefaultGenerator.Seeded(noise, _device, loss);
             if (!value.requires_grad)
-                throw new InvalidOperationException("The loss depends on none of the module's trainable parameters. Look for a detach() or no_grad() on the way to it.");
+                throw new InvalidOperationException(
+                    "The loss depends on none of the module's trainable parameters. Look for a detach() or no_grad() on the way to it.");
             return (value.detach(), Backward.Gradient(value, _trainable));
         }
         finally

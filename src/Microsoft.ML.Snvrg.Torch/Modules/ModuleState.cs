@@ -37,11 +37,16 @@ internal sealed class ModuleState
         try
         {
             var reader = Envelope.Open(saved.State);
-            StateReader.Expect((reader.Read<int>(), reader.Read<int>()) == (saved.Width, saved.Outputs), "it is for another number of features or outputs");
+            StateReader.Expect(
+                (reader.Read<int>(), reader.Read<int>()) == (saved.Width, saved.Outputs),
+                "it is for another number of features or outputs");
 
             var state = new ModuleState();
             for (int count = reader.ReadCount(); count > 0; count--)
-                StateReader.Expect(state._entries.TryAdd(reader.ReadText(), new Entry(reader.Read<int>(), reader.ReadArray<long>(), reader.ReadArray<byte>())), "a name occurs twice");
+                StateReader.Expect(
+                    state._entries.TryAdd(
+                        reader.ReadText(),
+                        new Entry(reader.Read<int>(), reader.ReadArray<long>(), reader.ReadArray<byte>())), "a name occurs twice");
             return state;
         }
         catch (InvalidDataException error)
@@ -56,8 +61,11 @@ internal sealed class ModuleState
     /// <summary>Copies the state into a module. Every size is the module's own: the file's are only compared with them.</summary>
     public void LoadInto(nn.Module module)
     {
-        static InvalidDataException Misfit(string how) => new($"The saved state does not fit the module that its factory now makes: {how}. Use the factory as it was when the model was trained.");
-        static string Describe(int type, long[] shape) => $"{(type is >= 0 and <= sbyte.MaxValue ? (ScalarType)type : "unknown")} [{string.Join(", ", shape.Take(8))}]";
+        static InvalidDataException Misfit(string how) =>
+            new($"The saved state does not fit the module that its factory now makes: {how}. "
+                + "Use the factory as it was when the model was trained.");
+        static string Describe(int type, long[] shape) =>
+            $"{(type is >= 0 and <= sbyte.MaxValue ? (ScalarType)type : "unknown")} [{string.Join(", ", shape.Take(8))}]";
 
         var tensors = TensorsOf(module);
         if (_entries.Keys.Except(tensors.Select(named => named.Name)).FirstOrDefault() is { } extra)
@@ -68,8 +76,11 @@ internal sealed class ModuleState
         {
             if (!_entries.TryGetValue(name, out var entry))
                 throw Misfit($"the state has no '{name}'");
-            if (entry.Type != (int)tensor.dtype || !entry.Shape.SequenceEqual(tensor.shape) || entry.Values.Length != tensor.NumberOfElements * tensor.ElementSize)
-                throw Misfit($"'{name}' is {Describe(entry.Type, entry.Shape)} in the state and {Describe((int)tensor.dtype, tensor.shape)} in the module");
+            if (entry.Type != (int)tensor.dtype || !entry.Shape.SequenceEqual(tensor.shape)
+                || entry.Values.Length != tensor.NumberOfElements * tensor.ElementSize)
+                throw Misfit(
+                    $"'{name}' is {Describe(entry.Type, entry.Shape)} in the state and {Describe((int)tensor.dtype, tensor.shape)} "
+                    + "in the module");
 
             using var host = Backend.HostTensor(tensor.dtype, tensor.NumberOfElements);
             entry.Values.CopyTo(host.bytes);
@@ -79,7 +90,10 @@ internal sealed class ModuleState
     }
 
     private static List<(string Name, Tensor Tensor)> TensorsOf(nn.Module module) =>
-        [.. module.named_parameters().Select(named => (named.name, (Tensor)named.parameter)).Concat(module.named_buffers()).DistinctBy(named => named.Item1)];
+        [.. module.named_parameters()
+            .Select(named => (named.name, (Tensor)named.parameter))
+            .Concat(module.named_buffers())
+            .DistinctBy(named => named.Item1)];
 
     private sealed record Entry(int Type, long[] Shape, byte[] Values);
 }

@@ -8,7 +8,8 @@ using Microsoft.ML.Snvrg.Torch.Networks;
 namespace Microsoft.ML.Snvrg.Torch.Modules;
 
 /// <summary>The Torch engine for networks, on a user's module.</summary>
-internal sealed class TorchModuleEngine(DifferentiableModule model, LearningTask task, IExamples examples, Backend backend, Workspace workspace)
+internal sealed class TorchModuleEngine(
+    DifferentiableModule model, LearningTask task, IExamples examples, Backend backend, Workspace workspace)
     : TorchNetworkEngine(model, task, new ExampleRows(examples), backend, workspace), IModuleEngine
 {
     public float[] Start { get; } = model.Parameters.Download<float>().ToArray();

@@ -45,10 +45,14 @@ internal sealed class UserModule
 
     public void MoveTo(Device device)
     {
-        bool IsElsewhere(Tensor tensor) => tensor.device_type != device.type || (device.type == DeviceType.CUDA && tensor.device_index != device.index);
+        bool IsElsewhere(Tensor tensor) =>
+            tensor.device_type != device.type || (device.type == DeviceType.CUDA && tensor.device_index != device.index);
         var holdings = Module.modules().Prepend(Module).Distinct().SelectMany(holder => holder.named_parameters(recurse: false));
-        if (holdings.GroupBy(named => named.parameter.Handle).FirstOrDefault(holders => holders.Count() > 1 && IsElsewhere(holders.First().parameter)) is { } tie)
-            throw new InvalidOperationException($"The module's parameter '{tie.First().name}' is tied to another, and TorchSharp cannot move a tie to {device}. In the factory, move the module there before tying, or use one submodule twice.");
+        if (holdings.GroupBy(named => named.parameter.Handle)
+            .FirstOrDefault(holders => holders.Count() > 1 && IsElsewhere(holders.First().parameter)) is { } tie)
+            throw new InvalidOperationException(
+                $"The module's parameter '{tie.First().name}' is tied to another, and TorchSharp cannot move a tie to {device}. "
+                + "In the factory, move the module there before tying, or use one submodule twice.");
         if (Module.parameters().Concat(Module.buffers()).Any(IsElsewhere))
             Module.to(device);
     }
@@ -61,12 +65,17 @@ internal sealed class UserModule
         // A copy, since a module is free to work in place.
         var outputs = Module.call(features.clone());
         if (outputs is null || outputs.IsInvalid)
-            throw new InvalidOperationException($"The module from '{_saved.Factory}' returned a null or disposed tensor. Leave a dispose scope with MoveToOuterDisposeScope().");
+            throw new InvalidOperationException(
+                $"The module from '{_saved.Factory}' returned a null or disposed tensor. "
+                + "Leave a dispose scope with MoveToOuterDisposeScope().");
         long[] shape = outputs.shape;
-        if (outputs.dtype == ScalarType.Float32 && (shape.SequenceEqual([rows, _saved.Outputs]) || (_saved.Outputs == 1 && shape.SequenceEqual([rows]))))
+        if (outputs.dtype == ScalarType.Float32
+            && (shape.SequenceEqual([rows, _saved.Outputs]) || (_saved.Outputs == 1 && shape.SequenceEqual([rows]))))
             return shape.Length == 1 ? outputs.unsqueeze(1) : outputs;
-        throw new InvalidOperationException(Invariant(
-            $"Given [{rows}, {Width}] features, the module from '{_saved.Factory}' returned {outputs.dtype} [{string.Join(", ", shape)}], but must return Float32 [{rows}, {_saved.Outputs}]: one raw score for each row and output."));
+        throw new InvalidOperationException(
+            Invariant($"Given [{rows}, {Width}] features, the module from '{_saved.Factory}' ")
+            + Invariant($"returned {outputs.dtype} [{string.Join(", ", shape)}], ")
+            + Invariant($"but must return Float32 [{rows}, {_saved.Outputs}]: one raw score for each row and output."));
     }
 
     public byte[] Save() => ModuleState.Write(Module, _saved.Width, _saved.Outputs);

@@ -17,9 +17,11 @@ internal abstract class AutogradEngine(IDifferentiable model, Backend backend, A
     /// <summary>The most rows that go through the model at once.</summary>
     protected abstract int PieceRows { get; }
 
-    public override void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate) => Sum(batch, x, reference: null, damping: 0, estimate);
+    public override void Gradient(in Batch batch, DeviceVector x, DeviceVector estimate) =>
+        Sum(batch, x, reference: null, damping: 0, estimate);
 
-    public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
+    public override void Correct(
+        in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
     {
         Sum(batch, x, damping == 0 ? null : reference, damping, estimate);
         Values(estimate).Add(Values(coarse), damping);

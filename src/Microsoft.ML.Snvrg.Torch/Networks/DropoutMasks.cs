@@ -22,7 +22,9 @@ internal sealed class DropoutMasks
         _keys = backend.Own(backend.Upload(host));
     }
 
-    /// <summary>Zeroes each value with probability <paramref name="rate"/>, and divides the rest by 1 − rate. The points in a row share a mask.</summary>
+    /// <summary>
+    /// Zeroes each value with probability <paramref name="rate"/>, and divides the rest by 1 − rate. The points in a row share a mask.
+    /// </summary>
     public Tensor Apply(Tensor values, float rate, ulong seed, int points = 1)
     {
         using Scalar multiplier = (int)seed | 1;

@@ -14,7 +14,10 @@ namespace Microsoft.ML.Snvrg.Torch.Networks;
 /// <param name="poll">Called before each row of a count of the entries. It may throw.</param>
 internal sealed class ExampleRows(IExamples examples, ISparseExamples? sparse = null, Action? poll = null) : HostRows
 {
-    /// <summary>Rows are sparse beyond this many values for each entry. Tuned on a CPU with 20,000 features and 128 units, where the dense product was faster at 128.</summary>
+    /// <summary>
+    /// Rows are sparse beyond this many values for each entry. Tuned on a CPU with 20,000 features and 128 units, where the dense product
+    /// was faster at 128.
+    /// </summary>
     private const int MinValuesPerEntry = 256;
 
     public override int Count => examples.Count;
@@ -35,11 +38,13 @@ internal sealed class ExampleRows(IExamples examples, ISparseExamples? sparse = 
     private int[] Lengths => field ??= CountEntries();
 
     /// <summary>The rows as built-in layers read them: sparse if they have that form and are nearly all zeros.</summary>
-    public static ExampleRows For(IExamples examples, Action poll) => new(examples, examples.Sparse is { Density: < 1.0 / MinValuesPerEntry } sparse ? sparse : null, poll);
+    public static ExampleRows For(IExamples examples, Action poll) =>
+        new(examples, examples.Sparse is { Density: < 1.0 / MinValuesPerEntry } sparse ? sparse : null, poll);
 
     public override int EntriesOf(int row) => IsSparse ? Lengths[row] : Width;
 
-    public override RowPiece Pack(in Batch batch, int start, int end) => IsSparse ? PackSparse(batch, start, end) : PackDense(batch, start, end);
+    public override RowPiece Pack(in Batch batch, int start, int end) =>
+        IsSparse ? PackSparse(batch, start, end) : PackDense(batch, start, end);
 
     private int[] CountEntries()
     {

@@ -12,7 +12,9 @@ internal interface INetworkModel : IDifferentiable
     /// <inheritdoc cref="Snvrg.Networks.INetworkEngine{TVector}.Buffers"/>
     float[] Buffers { get; set; }
 
-    /// <summary>Runs the model as in training. It belongs inside <see cref="IDifferentiable.Differentiate"/>, which sets the point.</summary>
+    /// <summary>
+    /// Runs the model as in training. It belongs inside <see cref="IDifferentiable.Differentiate"/>, which sets the point.
+    /// </summary>
     Tensor Forward(RowPiece rows);
 
     /// <summary>Runs the model as at prediction time.</summary>

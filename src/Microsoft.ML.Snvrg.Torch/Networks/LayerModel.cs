@@ -37,9 +37,11 @@ internal sealed class LayerModel : INetworkModel
         _parameters = [.. _layers.Where(layer => layer.FanIn > 0).SelectMany(ParametersOf)];
         Dimension = architecture.ParameterCount;
         MuonLayers = Muon.Layers(architecture);
-        PieceRows = (int)Math.Max(1, (long)LayersPerPiece * backend.PieceValues / (InputValuesPerRow(rows) + _layers.Sum(layer => layer.Output.Size)));
+        PieceRows = (int)Math.Max(
+            1, (long)LayersPerPiece * backend.PieceValues / (InputValuesPerRow(rows) + _layers.Sum(layer => layer.Output.Size)));
         _baseline = rows.Baseline is { } baseline ? backend.Own(backend.Upload(baseline)) : null;
-        _masks = new DropoutMasks((long)Math.Min(rows.Count, PieceRows) * _layers.Max(layer => layer.Layer is DropoutLayer ? layer.Input.Size : 0), backend);
+        _masks = new DropoutMasks(
+            (long)Math.Min(rows.Count, PieceRows) * _layers.Max(layer => layer.Layer is DropoutLayer ? layer.Input.Size : 0), backend);
 
         // Pooling first gives the same values and gradients, and leaves fewer values to rectify.
         for (int i = 0; i + 1 < _layers.Length; i++)
@@ -74,10 +76,12 @@ internal sealed class LayerModel : INetworkModel
     /// <param name="rows">At most half of <see cref="PieceRows"/>.</param>
     /// <param name="noise">Decides the dropout masks, which the points share.</param>
     /// <param name="losses">Turns the outputs, [2 · rows, outputs] with the first point's first, into the two losses.</param>
-    public (Tensor Losses, Tensor Gradients) DifferentiatePair(DeviceVector first, DeviceVector second, RowPiece rows, ulong noise, Func<Tensor, Tensor> losses)
+    public (Tensor Losses, Tensor Gradients) DifferentiatePair(
+        DeviceVector first, DeviceVector second, RowPiece rows, ulong noise, Func<Tensor, Tensor> losses)
     {
         Tensor[] points = [TensorEngine.Values(first), TensorEngine.Values(second)];
-        var interleaved = cat([.. _parameters.SelectMany(parameter => points.Select(point => point.narrow(0, parameter.Offset, parameter.Count)))]);
+        var interleaved =
+            cat([.. _parameters.SelectMany(parameter => points.Select(point => point.narrow(0, parameter.Offset, parameter.Count)))]);
         var leaves = Leaves(interleaved, points.Length);
         var outputs = Run(rows, leaves, points.Length, noise).reshape(rows.Count, points.Length, -1);
         var values = losses(outputs.transpose(0, 1).flatten(0, 1));
@@ -88,14 +92,19 @@ internal sealed class LayerModel : INetworkModel
 
     public Tensor Predict(DeviceVector point, RowPiece rows) => Run(rows, ParametersAt(point), points: 1, noise: null);
 
-    /// <summary>A layer's weights and then its biases. A shape leaves out the first dimension, which is the output channels of all points.</summary>
+    /// <summary>
+    /// A layer's weights and then its biases. A shape leaves out the first dimension, which is the output channels of all points.
+    /// </summary>
     private static (int Offset, int Count, long[] Shape)[] ParametersOf(PlacedLayer layer) =>
     [
-        (layer.WeightOffset, layer.WeightCount, layer.Layer is ConvolutionLayer c ? [layer.Input.Channels, c.KernelSize, c.KernelSize] : [layer.FanIn]),
+        (layer.WeightOffset, layer.WeightCount, layer.Layer is ConvolutionLayer c
+            ? [layer.Input.Channels, c.KernelSize, c.KernelSize]
+            : [layer.FanIn]),
         (layer.BiasOffset, layer.BiasCount, []),
     ];
 
-    private static Tensor AsImages(Tensor values, Shape shape) => values.ndim == 4 ? values : values.reshape(values.size(0), -1, shape.Height, shape.Width);
+    private static Tensor AsImages(Tensor values, Shape shape) =>
+        values.ndim == 4 ? values : values.reshape(values.size(0), -1, shape.Height, shape.Width);
 
     private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases, int points) =>
         nn.functional.conv2d(images, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding], groups: points);
@@ -117,9 +126,12 @@ internal sealed class LayerModel : INetworkModel
     }
 
     /// <summary>A dense layer on sparse rows. Their shared baseline acts as a second bias.</summary>
-    private Tensor SparseDense(RowPiece rows, Tensor weights, Tensor biases) => rows.Score(weights).t().Plus(biases.Plus(weights.mv(_baseline!)));
+    private Tensor SparseDense(RowPiece rows, Tensor weights, Tensor biases) =>
+        rows.Score(weights).t().Plus(biases.Plus(weights.mv(_baseline!)));
 
-    /// <summary>The values that a row takes before the first layer's output. A sparse row takes a product for each entry and unit.</summary>
+    /// <summary>
+    /// The values that a row takes before the first layer's output. A sparse row takes a product for each entry and unit.
+    /// </summary>
     private long InputValuesPerRow(ExampleRows rows) => rows.IsSparse
         ? Math.Max(rows.Entries / Math.Max(1, rows.Count), rows.MaxEntries / MaxPieceSkew) * _layers[0].Output.Size
         : rows.Width;
@@ -135,7 +147,8 @@ internal sealed class LayerModel : INetworkModel
             var input = _layers[i].Input;
             values = _layers[i].Layer switch
             {
-                ConvolutionLayer convolution => Convolve(convolution, AsImages(values, input), parameters[next++], parameters[next++], points),
+                ConvolutionLayer convolution =>
+                    Convolve(convolution, AsImages(values, input), parameters[next++], parameters[next++], points),
                 DenseLayer when isSparse && i == 0 => SparseDense(rows, parameters[next++], parameters[next++]),
                 DenseLayer => Dense(values.flatten(1), parameters[next++], parameters[next++], points),
                 MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), pool.Size, pool.Stride),
@@ -155,9 +168,14 @@ internal sealed class LayerModel : INetworkModel
     }
 
     private Tensor[] ParametersAt(DeviceVector point) =>
-        _views.TryGetValue(point, out var views) ? views : _views[point] = Array.ConvertAll(Leaves(TensorEngine.Values(point), points: 1), _backend.Own);
+        _views.TryGetValue(point, out var views)
+            ? views
+            : _views[point] = Array.ConvertAll(Leaves(TensorEngine.Values(point), points: 1), _backend.Own);
 
-    /// <summary>Each trainable layer's weights and then its biases, as autograd leaves that share the memory of <paramref name="values"/>.</summary>
+    /// <summary>
+    /// Each trainable layer's weights and then its biases, as autograd leaves that share the memory of <paramref name="values"/>.
+    /// </summary>
     private Tensor[] Leaves(Tensor values, int points) => Array.ConvertAll(
-        _parameters, parameter => values.narrow(0, points * parameter.Offset, points * parameter.Count).view([-1, .. parameter.Shape]).detach().requires_grad_());
+        _parameters, parameter =>
+            values.narrow(0, points * parameter.Offset, points * parameter.Count).view([-1, .. parameter.Shape]).detach().requires_grad_());
 }

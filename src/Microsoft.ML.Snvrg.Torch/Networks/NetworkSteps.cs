@@ -9,7 +9,8 @@ namespace Microsoft.ML.Snvrg.Torch.Networks;
 /// <summary>A <see cref="NetworkStep"/> as a few kernels on flat tensors, however many layers there are.</summary>
 internal static class NetworkSteps
 {
-    public static void Take(this NetworkStep step, DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment)
+    public static void Take(
+        this NetworkStep step, DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment)
     {
         using var scope = Backend.Enter();
         var gradient = step.L2 == 0 ? Values(estimate) : Values(estimate).Plus(Values(x), step.L2);
@@ -26,7 +27,13 @@ internal static class NetworkSteps
     }
 
     /// <summary>As <see cref="Take"/>, but the weights of <paramref name="layers"/> take a <see cref="Muon"/> step.</summary>
-    public static void TakeWithMuon(this NetworkStep step, PlacedLayer[] layers, DeviceVector x, DeviceVector estimate, DeviceVector firstMoment, DeviceVector secondMoment)
+    public static void TakeWithMuon(
+        this NetworkStep step,
+        PlacedLayer[] layers,
+        DeviceVector x,
+        DeviceVector estimate,
+        DeviceVector firstMoment,
+        DeviceVector secondMoment)
     {
         static Tensor Matrix(Tensor vector, PlacedLayer layer)
         {
@@ -39,7 +46,8 @@ internal static class NetworkSteps
         step.Take(x, estimate, firstMoment, secondMoment);
         var lookAhead = Values(firstMoment).Times(step.FirstDecay).Add(Values(estimate), step.FirstWeight);
         foreach (var layer in layers)
-            Matrix(Values(x), layer).copy_(Matrix(shrunk, layer).Plus(Orthogonalize(Matrix(lookAhead, layer)), -step.MatrixRate * Muon.StepScale(layer)));
+            Matrix(Values(x), layer)
+                .copy_(Matrix(shrunk, layer).Plus(Orthogonalize(Matrix(lookAhead, layer)), -step.MatrixRate * Muon.StepScale(layer)));
     }
 
     private static Tensor Orthogonalize(Tensor x)

@@ -45,8 +45,11 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
 
     public override void Announce(Span<Batch> batches) => Examples.Announce(batches);
 
-    /// <summary>On a GPU, built-in layers take both points in one pass if the batch leaves room for it. A module holds one point at a time.</summary>
-    public override void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
+    /// <summary>
+    /// On a GPU, built-in layers take both points in one pass if the batch leaves room for it. A module holds one point at a time.
+    /// </summary>
+    public override void Correct(
+        in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate)
     {
         if (!Backend.IsGpu || _model is not LayerModel layers || damping == 0 || batch.Count > PieceRows / 2)
         {

@@ -40,7 +40,8 @@ internal sealed class ResidentRows : IDisposable
     {
         Tensor? OfRows(Tensor? all) => all?.narrow(0, start, end - start);
         Tensor? OfEntries(Tensor? all) => all?.narrow(0, StartOf(start), StartOf(end) - StartOf(start));
-        return new RowPiece(OfRows(_all.Labels)!, OfRows(_all.Weights)!, OfEntries(_all.Values)!, OfEntries(_all.Columns), OfRows(_all.Lengths));
+        return new RowPiece(
+            OfRows(_all.Labels)!, OfRows(_all.Weights)!, OfEntries(_all.Values)!, OfEntries(_all.Columns), OfRows(_all.Lengths));
     }
 
     /// <inheritdoc cref="IGradientOracle{TVector}.Announce"/>
@@ -60,7 +61,10 @@ internal sealed class ResidentRows : IDisposable
         var lengths = _all.Lengths!.index_select(0, index);
         var rowOfEntry = RowPiece.ExpandLengths(lengths, entries);
         var sources = lines[1].index_select(0, rowOfEntry).add_(Tensors.Sequence(firstEntry, entries, _backend.Device), Tensors.One);
-        return new RowPiece(labels, weights, _all.Values.index_select(0, sources), _all.Columns!.index_select(0, sources), lengths) { RowOfEntry = rowOfEntry };
+        return new RowPiece(labels, weights, _all.Values.index_select(0, sources), _all.Columns!.index_select(0, sources), lengths)
+        {
+            RowOfEntry = rowOfEntry,
+        };
     }
 
     public void Dispose()

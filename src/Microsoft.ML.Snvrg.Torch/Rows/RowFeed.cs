@@ -5,7 +5,9 @@ using Microsoft.ML.Snvrg.Torch.Devices;
 
 namespace Microsoft.ML.Snvrg.Torch.Rows;
 
-/// <summary>Hands out rows on the device, for every model: from a resident copy if there is one, and otherwise uploaded as they are needed.</summary>
+/// <summary>
+/// Hands out rows on the device, for every model: from a resident copy if there is one, and otherwise uploaded as they are needed.
+/// </summary>
 /// <param name="rows">The rows.</param>
 /// <param name="backend">The device.</param>
 /// <param name="poll">Called before each piece of a visit. It may throw.</param>

@@ -33,7 +33,9 @@ internal sealed class RowIndices(Backend backend, long[]? sparseStarts = null) :
         _announced = backend.Upload(host).DetachFromDisposeScope();
     }
 
-    /// <summary>The row numbers and the shifts, [lines, rows], of a part of a batch that is not whole, and the number k of the part's first entry.</summary>
+    /// <summary>
+    /// The row numbers and the shifts, [lines, rows], of a part of a batch that is not whole, and the number k of the part's first entry.
+    /// </summary>
     public (Tensor Lines, long FirstEntry) Of(in Batch batch, int start, int end)
     {
         if (batch.Offset is { } offset)

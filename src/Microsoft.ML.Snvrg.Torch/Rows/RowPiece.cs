@@ -50,7 +50,9 @@ internal sealed class RowPiece(Tensor labels, Tensor weights, Tensor values, Ten
         Tensors.Sequence(0, lengths.NumberOfElements, lengths.device).repeat_interleave(lengths, dim: 0, output_size: entries);
 
     public RowPiece Map(Func<Tensor, Tensor> map) =>
-        columns is null ? new(map(labels), map(weights), map(values)) : new(map(labels), map(weights), map(values), map(columns), map(lengths!));
+        columns is null
+            ? new(map(labels), map(weights), map(values))
+            : new(map(labels), map(weights), map(values), map(columns), map(lengths!));
 
     public RowPiece InDouble() => new(labels.@double(), weights.@double(), values.@double(), columns, lengths);
 }

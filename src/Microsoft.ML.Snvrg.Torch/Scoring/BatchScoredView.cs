@@ -17,7 +17,8 @@ internal sealed class BatchScoredView : IDataView
     private readonly DataViewSchema.Column _features;
     private readonly int _batchSize;
 
-    public BatchScoredView(ISingleFeaturePredictionTransformer<object> predictor, NetworkModelParameters network, IDataView input, int batchSize)
+    public BatchScoredView(
+        ISingleFeaturePredictionTransformer<object> predictor, NetworkModelParameters network, IDataView input, int batchSize)
     {
         _network = network;
         _input = input;
@@ -51,7 +52,8 @@ internal sealed class BatchScoredView : IDataView
     }
 
     /// <summary>One cursor, since libtorch spreads a batch over the cores itself.</summary>
-    public DataViewRowCursor[] GetRowCursorSet(IEnumerable<DataViewSchema.Column> columnsNeeded, int n, Random? rand = null) => [GetRowCursor(columnsNeeded, rand)];
+    public DataViewRowCursor[] GetRowCursorSet(IEnumerable<DataViewSchema.Column> columnsNeeded, int n, Random? rand = null) =>
+        [GetRowCursor(columnsNeeded, rand)];
 
     private sealed class Cursor(ReadAheadCursor input, DataViewRow output, ScoredBatch batch) : DataViewRowCursor
     {

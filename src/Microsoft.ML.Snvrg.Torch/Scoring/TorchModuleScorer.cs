@@ -10,7 +10,8 @@ namespace Microsoft.ML.Snvrg.Torch.Scoring;
 /// calls that overlap each get a copy, up to one for each core. ML.NET does not dispose a model, so its tensors go when
 /// it is collected.
 /// </summary>
-[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A semaphore whose wait handle is never asked for holds nothing to free.")]
+[System.Diagnostics.CodeAnalysis.SuppressMessage(
+    "Design", "CA1001", Justification = "A semaphore whose wait handle is never asked for holds nothing to free.")]
 internal sealed class TorchModuleScorer : IModuleScorer
 {
     private readonly SavedModule _saved;

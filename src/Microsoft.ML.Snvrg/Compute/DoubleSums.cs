@@ -7,7 +7,9 @@ namespace Microsoft.ML.Snvrg.Compute;
 /// <summary>Arithmetic on floats that is carried out in double precision, four lanes at a time.</summary>
 internal static unsafe class DoubleSums
 {
-    /// <summary>The lanes of a register, and the sums that <see cref="AddValues"/> and <see cref="AddDeviation"/> keep for a column.</summary>
+    /// <summary>
+    /// The lanes of a register, and the sums that <see cref="AddValues"/> and <see cref="AddDeviation"/> keep for a column.
+    /// </summary>
     public const int Lanes = 4;
 
     /// <summary>The dot product of two spans whose length is padded with <see cref="Simd.Pad"/>.</summary>
@@ -38,7 +40,9 @@ internal static unsafe class DoubleSums
             sums[j] += weight * values[j];
     }
 
-    /// <summary>For each value, adds to its column's four sums: the weighted value, the weight, 1, and the value's distance from 1.</summary>
+    /// <summary>
+    /// For each value, adds to its column's four sums: the weighted value, the weight, 1, and the value's distance from 1.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static void AddValues(double* sums, float* values, int* columns, int count, double weight)
     {
@@ -51,7 +55,10 @@ internal static unsafe class DoubleSums
         }
     }
 
-    /// <summary>Adds the weight times each of: the squared deviation, the absolute deviation, whether the value is not zero, and whether it exceeds the mean.</summary>
+    /// <summary>
+    /// Adds the weight times each of: the squared deviation, the absolute deviation, whether the value is not zero, and whether it exceeds
+    /// the mean.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static void AddDeviation(double* sums, float value, double mean, double weight)
     {
@@ -59,11 +66,14 @@ internal static unsafe class DoubleSums
         var deviations = values - Vector128.Create(mean);
         var sizes = Vector128.Abs(deviations);
         var weights = Vector128.Create(weight);
-        var flags = Vector128.GreaterThan(Vector128.ConditionalSelect(Vector128.Create(-1L, 0).AsDouble(), Vector128.Abs(values), deviations), Vector128<double>.Zero);
+        var flags = Vector128.GreaterThan(
+            Vector128.ConditionalSelect(Vector128.Create(-1L, 0).AsDouble(), Vector128.Abs(values), deviations), Vector128<double>.Zero);
         Add(sums, Vector256.Create(weights * sizes * sizes.WithElement(1, 1), weights & flags));
     }
 
-    /// <summary><see cref="AddDeviation"/> for four neighbouring columns. Each of the four sums is a register, with a lane for each column.</summary>
+    /// <summary>
+    /// <see cref="AddDeviation"/> for four neighbouring columns. Each of the four sums is a register, with a lane for each column.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static void AddDeviations(double* sums, float* values, double* means, double weight)
     {
@@ -88,7 +98,9 @@ internal static unsafe class DoubleSums
             values[j] = ShiftAndScale(values[j], shifts[j], factors[j]);
     }
 
-    /// <summary>(value − shift) · factor. It converts whole registers, since a scalar conversion waits for the last one that used its register.</summary>
+    /// <summary>
+    /// (value − shift) · factor. It converts whole registers, since a scalar conversion waits for the last one that used its register.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     public static float ShiftAndScale(float value, double shift, double factor)
     {

@@ -59,7 +59,8 @@ internal unsafe struct Simd128(Vector128<float> value) : ISimd<Simd128>
     public static Simd128 Except(Simd128 value, Simd128 mask) => new(Vector128.AndNot(value._value, mask._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd128 Select(Simd128 mask, Simd128 set, Simd128 clear) => new(Vector128.ConditionalSelect(mask._value, set._value, clear._value));
+    public static Simd128 Select(Simd128 mask, Simd128 set, Simd128 clear) =>
+        new(Vector128.ConditionalSelect(mask._value, set._value, clear._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd128 ZeroWhereLess(Simd128 value, Simd128 left, Simd128 right) =>
@@ -81,10 +82,12 @@ internal unsafe struct Simd128(Vector128<float> value) : ISimd<Simd128>
     public static Simd128 AddIntegers(Simd128 left, Simd128 right) => new((left._value.AsUInt32() + right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd128 MultiplyIntegers(Simd128 left, Simd128 right) => new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
+    public static Simd128 MultiplyIntegers(Simd128 left, Simd128 right) =>
+        new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd128 LessUnsigned(Simd128 left, Simd128 right) => new(Vector128.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
+    public static Simd128 LessUnsigned(Simd128 left, Simd128 right) =>
+        new(Vector128.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd128 IsZeroInteger(Simd128 value) => new(Vector128.IsZero(value._value.AsUInt32()).AsSingle());

@@ -102,7 +102,9 @@ internal unsafe partial struct Simd256 : IElementwise<Simd256>
         (Vector256.Load(sums + (Lanes / 2)) + Vector256.WidenUpper(_value)).Store(sums + (Lanes / 2));
     }
 
-    /// <summary>For a positive, normal x = 2^k · m with m within √2 of 1: k · ln 2 + 2 · artanh((m − 1) / (m + 1)), by that function's series.</summary>
+    /// <summary>
+    /// For a positive, normal x = 2^k · m with m within √2 of 1: k · ln 2 + 2 · artanh((m − 1) / (m + 1)), by that function's series.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static Simd256 Log(Simd256 x)
     {

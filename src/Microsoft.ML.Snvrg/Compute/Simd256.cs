@@ -59,7 +59,8 @@ internal unsafe partial struct Simd256(Vector256<float> value) : ISimd<Simd256>
     public static Simd256 Except(Simd256 value, Simd256 mask) => new(Vector256.AndNot(value._value, mask._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd256 Select(Simd256 mask, Simd256 set, Simd256 clear) => new(Vector256.ConditionalSelect(mask._value, set._value, clear._value));
+    public static Simd256 Select(Simd256 mask, Simd256 set, Simd256 clear) =>
+        new(Vector256.ConditionalSelect(mask._value, set._value, clear._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd256 ZeroWhereLess(Simd256 value, Simd256 left, Simd256 right) =>
@@ -81,10 +82,12 @@ internal unsafe partial struct Simd256(Vector256<float> value) : ISimd<Simd256>
     public static Simd256 AddIntegers(Simd256 left, Simd256 right) => new((left._value.AsUInt32() + right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd256 MultiplyIntegers(Simd256 left, Simd256 right) => new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
+    public static Simd256 MultiplyIntegers(Simd256 left, Simd256 right) =>
+        new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd256 LessUnsigned(Simd256 left, Simd256 right) => new(Vector256.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
+    public static Simd256 LessUnsigned(Simd256 left, Simd256 right) =>
+        new(Vector256.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd256 IsZeroInteger(Simd256 value) => new(Vector256.IsZero(value._value.AsUInt32()).AsSingle());

@@ -59,7 +59,8 @@ internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     public static Simd512 Except(Simd512 value, Simd512 mask) => new(Vector512.AndNot(value._value, mask._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd512 Select(Simd512 mask, Simd512 set, Simd512 clear) => new(Vector512.ConditionalSelect(mask._value, set._value, clear._value));
+    public static Simd512 Select(Simd512 mask, Simd512 set, Simd512 clear) =>
+        new(Vector512.ConditionalSelect(mask._value, set._value, clear._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd512 ZeroWhereLess(Simd512 value, Simd512 left, Simd512 right) =>
@@ -81,10 +82,12 @@ internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
     public static Simd512 AddIntegers(Simd512 left, Simd512 right) => new((left._value.AsUInt32() + right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd512 MultiplyIntegers(Simd512 left, Simd512 right) => new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
+    public static Simd512 MultiplyIntegers(Simd512 left, Simd512 right) =>
+        new((left._value.AsUInt32() * right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd512 LessUnsigned(Simd512 left, Simd512 right) => new(Vector512.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
+    public static Simd512 LessUnsigned(Simd512 left, Simd512 right) =>
+        new(Vector512.LessThan(left._value.AsUInt32(), right._value.AsUInt32()).AsSingle());
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Simd512 IsZeroInteger(Simd512 value) => new(Vector512.IsZero(value._value.AsUInt32()).AsSingle());
@@ -108,7 +111,8 @@ internal unsafe struct Simd512(Vector512<float> value) : ISimd<Simd512>
 
     /// <summary>x·y + z, fused where the processor can.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static Simd512 MultiplyAdd(Simd512 x, float y, Simd512 z) => new(Vector512.MultiplyAddEstimate(x._value, Vector512.Create(y), z._value));
+    public static Simd512 MultiplyAdd(Simd512 x, float y, Simd512 z) =>
+        new(Vector512.MultiplyAddEstimate(x._value, Vector512.Create(y), z._value));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void AddProduct(Simd512 left, Simd512 right) => _value = Vector512.MultiplyAddEstimate(left._value, right._value, _value);

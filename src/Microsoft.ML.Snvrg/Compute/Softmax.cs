@@ -10,7 +10,9 @@ internal static class Softmax
     /// <param name="line">A score for each class. Any padding after them lets whole registers be used, and is set to zero.</param>
     /// <param name="classes">The number of classes.</param>
     /// <param name="label">The class whose log-probability is wanted. It is exact even where the probability counts as zero.</param>
-    /// <param name="minLogOdds">A class whose log-odds against the likeliest are below this gets a probability of zero, and so never a denormal one.</param>
+    /// <param name="minLogOdds">
+    /// A class whose log-odds against the likeliest are below this gets a probability of zero, and so never a denormal one.
+    /// </param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double Apply(Span<float> line, int classes, int label, float minLogOdds = float.NegativeInfinity)
     {

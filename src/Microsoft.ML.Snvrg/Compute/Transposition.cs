@@ -20,7 +20,11 @@ internal static unsafe class Transposition
         for (int row = 0; row < blockRows; row += Block)
         {
             for (int column = 0; column < blockColumns; column += Block)
-                CopyBlock(source + (row * sourceStride) + column, sourceStride, destination + (column * destinationStride) + row, destinationStride);
+                CopyBlock(
+                    source + (row * sourceStride) + column,
+                    sourceStride,
+                    destination + (column * destinationStride) + row,
+                    destinationStride);
         }
 
         for (int row = blockColumns == columns ? blockRows : 0; row < rows; row++)

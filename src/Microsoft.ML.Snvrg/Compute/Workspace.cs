@@ -20,7 +20,9 @@ internal sealed record Workspace(WorkerTeam Team, ICluster Cluster, Action Poll,
     /// <summary>The budget's share for the training rows themselves.</summary>
     public long ResidentBytes => MemoryBudget / 2;
 
-    /// <summary>The budget's share for each of: validation rows, the preconditioner's sample, and an epoch's draw from spilled rows.</summary>
+    /// <summary>
+    /// The budget's share for each of: validation rows, the preconditioner's sample, and an epoch's draw from spilled rows.
+    /// </summary>
     public long SampleBytes => MemoryBudget / 6;
 
     /// <summary>

@@ -18,7 +18,8 @@ internal sealed unsafe class BlockMemory : IDisposable
     {
         if (_slabs.Count == 0 || _used + words > _slabs[^1].Array.Length)
         {
-            float[] slab = ArrayPool<float>.Shared.Rent(Math.Max(words, _slabs.Count == 0 ? 0 : Math.Min(MaxSlabWords / 2, _slabs[^1].Array.Length) * 2));
+            float[] slab = ArrayPool<float>.Shared.Rent(
+                Math.Max(words, _slabs.Count == 0 ? 0 : Math.Min(MaxSlabWords / 2, _slabs[^1].Array.Length) * 2));
             _slabs.Add((slab, slab.AsMemory().Pin()));
             _used = 0;
         }

@@ -2,7 +2,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>Reweights rows so that every class that occurs in a reference set weighs the same there, and that set's total is unchanged.</summary>
+/// <summary>
+/// Reweights rows so that every class that occurs in a reference set weighs the same there, and that set's total is unchanged.
+/// </summary>
 internal sealed class ClassBalance
 {
     private readonly double[] _factors;

@@ -27,7 +27,8 @@ internal sealed class ColumnScales
     // Derived: values that spread by less differ by a few units in the last place of single precision at most.
     private const double MaxSpreadOfFlag = 1e-12;
 
-    // Chosen by hand: a long tail is clipped at this multiple of this quantile of the distances from the median, or 13 standard deviations of a normal column.
+    // Chosen by hand: a long tail is clipped at this multiple of this quantile of the distances from the median, or 13 standard deviations
+    // of a normal column.
     private const double ClipQuantile = 0.9;
     private const double ClipMultiple = 8;
 
@@ -53,7 +54,8 @@ internal sealed class ColumnScales
             DropIfRoundingNoise(j);
 
         double concentration = findsEveryTail ? MildConcentration : MinConcentration;
-        bool IsSkewed(int j) => Scale[j] > 0 && !IsFlag(j) && (Concentration(j) < concentration * MaxShareOffMedian(j) || HasTwoClusters(j));
+        bool IsSkewed(int j) =>
+            Scale[j] > 0 && !IsFlag(j) && (Concentration(j) < concentration * MaxShareOffMedian(j) || HasTwoClusters(j));
         int[] skewed = [.. Enumerable.Range(0, Scale.Length).Where(IsSkewed)];
         var values = Gather(data, skewed, workspace);
         for (int k = 0; k < skewed.Length; k++)
@@ -70,7 +72,10 @@ internal sealed class ColumnScales
     /// <summary>The variance over the mean absolute deviation, or zero for a constant column.</summary>
     public double[] Scale { get; }
 
-    /// <summary>The scale of a long-tailed column's middle values, as a share of <see cref="Scale"/>. A classifier's threshold may lie among them. Otherwise 1.</summary>
+    /// <summary>
+    /// The scale of a long-tailed column's middle values, as a share of <see cref="Scale"/>. A classifier's threshold may lie among them.
+    /// Otherwise 1.
+    /// </summary>
     public double[] BulkShare { get; }
 
     /// <summary>The columns in which some values stand far apart from the rest.</summary>
@@ -97,7 +102,9 @@ internal sealed class ColumnScales
     /// <summary>Whether the column has one value besides zero, and so nothing to clip.</summary>
     private bool IsFlag(int column) => SpreadOfNonzeros(column) < MaxSpreadOfFlag;
 
-    /// <summary>Whether the values form two tight clusters, as with a common sentinel. A column whose nonzeros are all much alike is a mere flag.</summary>
+    /// <summary>
+    /// Whether the values form two tight clusters, as with a common sentinel. A column whose nonzeros are all much alike is a mere flag.
+    /// </summary>
     private bool HasTwoClusters(int column)
     {
         double above = Plain.ShareAboveMean[column];
@@ -172,7 +179,8 @@ internal sealed class ColumnScales
         {
             int j = columns[k];
             double chance = Math.Min(1, wanted / (Plain.NonzeroShare[j] * data.TotalRows));
-            samplers[j] = new ColumnSampler(gathered[k], chance, Plain.Mean[j], wanted / (Plain.Variance[j] * data.TotalRows), data.TotalWeight);
+            samplers[j] = new ColumnSampler(
+                gathered[k], chance, Plain.Mean[j], wanted / (Plain.Variance[j] * data.TotalRows), data.TotalWeight);
             if (workspace.Cluster.Rank == 0)
                 gathered[k].Add((0, (float)(1 - Plain.NonzeroShare[j])));
         }
@@ -194,7 +202,9 @@ internal sealed class ColumnScales
         }
     }
 
-    /// <summary>Keeps a value with a given chance, or with one that follows its squared distance from the mean if that is greater.</summary>
+    /// <summary>
+    /// Keeps a value with a given chance, or with one that follows its squared distance from the mean if that is greater.
+    /// </summary>
     private sealed class ColumnSampler(List<(float, float)> kept, double chance, double mean, double chancePerSquare, double totalWeight)
     {
         // Cited: multiples of the golden ratio spread evenly, whatever period the rows have (Knuth's multiplicative hashing).
@@ -209,5 +219,8 @@ internal sealed class ColumnScales
     }
 }
 
-/// <summary>A column whose values beyond <paramref name="Reach"/> of <paramref name="Centre"/> stand far apart from the rest, as a code for "missing" does.</summary>
+/// <summary>
+/// A column whose values beyond <paramref name="Reach"/> of <paramref name="Centre"/> stand far apart from the rest, as a code for
+/// "missing" does.
+/// </summary>
 internal readonly record struct FarColumn(int Column, double Centre, double Reach);

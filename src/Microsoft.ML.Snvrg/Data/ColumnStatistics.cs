@@ -52,7 +52,8 @@ internal sealed class ColumnStatistics
             statistics.IsAlwaysStored[j] = values[j].Count == data.TotalRows;
         }
 
-        double[] sums = DeviationsOfOnes(values, statistics.Mean) ?? Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
+        double[] sums = DeviationsOfOnes(values, statistics.Mean)
+            ?? Accumulate(data.Rows, workspace, () => new DeviationSums(statistics.Mean));
         var deviations = MemoryMarshal.Cast<double, DeviationTotals>(sums);
         for (int j = 0; j < width; j++)
         {

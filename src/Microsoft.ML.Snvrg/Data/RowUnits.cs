@@ -6,7 +6,9 @@ using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>The pieces of evidence that the rows amount to. The rows of one unit are left out together, whichever ranks hold them.</summary>
+/// <summary>
+/// The pieces of evidence that the rows amount to. The rows of one unit are left out together, whichever ranks hold them.
+/// </summary>
 /// <remarks>
 /// A unit is one of the user's groups, or else a row with all its weight and all its copies. But repeats are separate evidence where
 /// equal features come with different labels, or where the columns can make few different rows. A weight then counts as so many units.
@@ -60,7 +62,9 @@ internal sealed class RowUnits
     /// <summary>Whether the user gave the groups, so that a unit's rows may differ.</summary>
     private bool AreGroups { get; }
 
-    /// <summary>Some of this rank's rows by their group, as positions in <paramref name="rows"/>. Null if the user gave no groups.</summary>
+    /// <summary>
+    /// Some of this rank's rows by their group, as positions in <paramref name="rows"/>. Null if the user gave no groups.
+    /// </summary>
     public int[][]? Group(IEnumerable<int> rows) =>
         AreGroups ? [.. rows.Index().GroupBy(row => _unitOf[row.Item], row => row.Index).Select(group => group.ToArray())] : null;
 

@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>Checks a sparse vector's indices. The kernels index without bounds checks, and VBuffer does not check what it is given.</summary>
+/// <summary>
+/// Checks a sparse vector's indices. The kernels index without bounds checks, and VBuffer does not check what it is given.
+/// </summary>
 internal static class SparseColumns
 {
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -20,5 +22,6 @@ internal static class SparseColumns
     }
 
     /// <summary>For an error message.</summary>
-    public static string Rule(int width) => FormattableString.Invariant($"a sparse vector's indices must ascend and lie between 0 and {width - 1}");
+    public static string Rule(int width) =>
+        FormattableString.Invariant($"a sparse vector's indices must ascend and lie between 0 and {width - 1}");
 }

@@ -56,7 +56,8 @@ internal sealed class SpillFile(SafeFileHandle handle, string directory) : IDisp
     public void Dispose() => handle.Dispose();
 
     private static IOException CannotWrite(string directory, Exception cause) => new(
-        $"The training rows exceed the memory budget, and could not be written to a temporary file in '{directory}': {cause.Message.TrimEnd('.')}. " +
+        $"The training rows exceed the memory budget, and could not be written to a temporary file in '{directory}': "
+        + $"{cause.Message.TrimEnd('.')}. " +
         "Free some disk space, set MLContext.TempFilePath to a folder on a larger disk, or raise MemoryBudgetInBytes.",
         cause);
 }

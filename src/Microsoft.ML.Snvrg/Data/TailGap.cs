@@ -4,7 +4,8 @@ namespace Microsoft.ML.Snvrg.Data;
 /// <remarks>
 /// In a normal, exponential, log-normal or Pareto tail, the share of values that get twice as far again never rises with the distance.
 /// A gap contradicts that in one of two ways. A few values lie further beyond the cutoff than the two doublings before it allow.
-/// Or many do, and some doubling of the distance out there holds more of them than the first. The evidence is the larger log-likelihood ratio.
+/// Or many do, and some doubling of the distance out there holds more of them than the first. The evidence is the larger log-likelihood
+/// ratio.
 /// </remarks>
 /// <param name="Cutoff">The distance from the centre at which the bulk ends.</param>
 /// <param name="TypicalDistance">The geometric mean of the distances beyond it, in spreads of the bulk.</param>
@@ -18,7 +19,8 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     private const double AbsurdDistance = 1000;
     private const double ClearEvidenceIfAbsurd = 3;
 
-    // Chosen by hand: the bulk holds at least two thirds of the values and reaches at least four spreads, and what stands apart is well beyond its end.
+    // Chosen by hand: the bulk holds at least two thirds of the values and reaches at least four spreads, and what stands apart is well
+    // beyond its end.
     private const double MaxShareApart = 1 / 3.0;
     private const double MinExcess = 2.5;
 
@@ -68,7 +70,8 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     {
         // A bulk with no tail at all ends before the last two doublings, so the rate is also taken all the way from the median.
         double lately = Math.Log(beyond[bin - BinsLookedBack] / beyond[bin]) * BinsPerDoubling / BinsLookedBack;
-        double sinceMedian = Math.Log(beyond[0] / 2 / beyond[bin]) / (((bin - 1.0) / BinsPerDoubling) + Math.Log2(WeightedValues.PerMedianDeviation));
+        double sinceMedian =
+            Math.Log(beyond[0] / 2 / beyond[bin]) / (((bin - 1.0) / BinsPerDoubling) + Math.Log2(WeightedValues.PerMedianDeviation));
         double overExpected = meanExcess * Math.Max(lately, sinceMedian);
         return overExpected > 1 ? beyond[bin] * (overExpected - 1 - Math.Log(overExpected)) : 0;
     }

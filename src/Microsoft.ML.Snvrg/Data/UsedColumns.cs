@@ -68,7 +68,8 @@ internal sealed class UsedColumns
     private static void Mark(RowStore rows, Workspace workspace, ulong[] bits)
     {
         ulong[]?[] marks = new ulong[workspace.Team.Size][];
-        rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, worker, block) => Mark(block, marks[worker] ??= new ulong[bits.Length]));
+        rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, worker, block) =>
+            Mark(block, marks[worker] ??= new ulong[bits.Length]));
         foreach (ulong[] some in marks.OfType<ulong[]>())
             TensorPrimitives.BitwiseOr<ulong>(bits, some, bits);
     }

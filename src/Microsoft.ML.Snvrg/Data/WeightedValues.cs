@@ -2,7 +2,10 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Data;
 
-/// <summary>Labels, residuals or a column's values that the ranks hold between them, and estimates of their centre and spread. Every method is collective.</summary>
+/// <summary>
+/// Labels, residuals or a column's values that the ranks hold between them, and estimates of their centre and spread. Every method is
+/// collective.
+/// </summary>
 internal sealed class WeightedValues((float Value, float Weight)[] values, ICluster cluster)
 {
     // Derived: a normal variable's standard deviation over the median of its size.
@@ -28,11 +31,13 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
 
     /// <summary>The distances from <paramref name="centre"/> of the values that differ from it.</summary>
     public WeightedValues Distances(double centre) =>
-        new([.. values.Where(item => item.Value != centre).Select(item => ((float)Math.Min(float.MaxValue, Math.Abs(item.Value - centre)), item.Weight))], cluster);
+        new([.. values.Where(item => item.Value != centre)
+            .Select(item => ((float)Math.Min(float.MaxValue, Math.Abs(item.Value - centre)), item.Weight))], cluster);
 
     public WeightedValues Without(double value) => new(Array.FindAll(values, item => item.Value != value), cluster);
 
-    public WeightedValues Clamp(double min, double max) => new(Array.ConvertAll(values, item => ((float)Math.Clamp(item.Value, min, max), item.Weight)), cluster);
+    public WeightedValues Clamp(double min, double max) =>
+        new(Array.ConvertAll(values, item => ((float)Math.Clamp(item.Value, min, max), item.Weight)), cluster);
 
     /// <summary>The weight, and the number of values, in each of some bins.</summary>
     public (double[] Weights, double[] Counts) Histogram(int bins, Func<double, int> binOf)
@@ -63,20 +68,26 @@ internal sealed class WeightedValues((float Value, float Weight)[] values, IClus
         for (int round = 0; round < Widenings; round++)
         {
             bool Near(double value) => Math.Abs(value - centre) <= Reach * spread;
-            spread = Math.Max(spread, Math.Sqrt(Sum(value => Near(value) ? (value - centre) * (value - centre) : 0) / Sum(value => Near(value) ? 1 : 0)));
+            spread = Math.Max(
+                spread, Math.Sqrt(Sum(value => Near(value) ? (value - centre) * (value - centre) : 0) / Sum(value => Near(value) ? 1 : 0)));
         }
 
         return spread;
     }
 
-    /// <summary>The root mean square with wild values clipped. Unlike <see cref="RobustDeviation"/>, it answers to a small gain in fit.</summary>
+    /// <summary>
+    /// The root mean square with wild values clipped. Unlike <see cref="RobustDeviation"/>, it answers to a small gain in fit.
+    /// </summary>
     public double ClippedDeviation()
     {
         double bound = Reach * RobustDeviation(centre: 0);
         return Math.Sqrt(Sum(value => Math.Min(value * value, bound * bound)) / Sum(_ => 1));
     }
 
-    /// <summary>The lower quantile, found a byte of its sort key at a time from histograms, which add up over the ranks where sorted lists would not.</summary>
+    /// <summary>
+    /// The lower quantile, found a byte of its sort key at a time from histograms, which add up over the ranks where sorted lists would
+    /// not.
+    /// </summary>
     public float Quantile(double share)
     {
         static uint Key(uint bits) => bits >> 31 == 1 ? ~bits : bits | (1u << 31);

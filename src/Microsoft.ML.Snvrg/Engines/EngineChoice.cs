@@ -27,7 +27,9 @@ internal static class EngineChoice
         catch (InvalidOperationException error) when (device.FallbackToCpu)
         {
             // Only the GPU called for libtorch, and on a CPU the Cpu engine is much the faster.
-            warn($"{error.Message.Replace(FallbackAdvice, "", StringComparison.Ordinal)} Training falls back to the CPU, on the Cpu engine.");
+            warn(
+                $"{error.Message.Replace(FallbackAdvice, "", StringComparison.Ordinal)} Training falls back to the CPU, "
+                + "on the Cpu engine.");
             return null;
         }
     }

@@ -16,7 +16,8 @@ internal interface ITorchPackage
 
     ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device);
 
-    INetworkEngine<DeviceVector> Network(Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device);
+    INetworkEngine<DeviceVector> Network(
+        Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device);
 
     /// <summary>An engine for a user's module.</summary>
     /// <param name="module">Says how to make the module and, unless its state is empty, what to load into it.</param>

@@ -11,5 +11,6 @@ internal static class TorchPackage
         Type.GetType($"{Name}.TorchEngines, {Name}") is { } type
             ? (ITorchPackage)Activator.CreateInstance(type)!
             : throw new InvalidOperationException(
-                $"{neededBy} needs the package {Name}, and a libtorch package such as TorchSharp-cpu or TorchSharp-cuda-linux. Add both to the program.");
+                $"{neededBy} needs the package {Name}, and a libtorch package such as TorchSharp-cpu or TorchSharp-cuda-linux. "
+                + "Add both to the program.");
 }

@@ -11,7 +11,8 @@ using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
 
-[assembly: LoadableClass(typeof(NetworkModelParameters), null, typeof(SignatureLoadModel), "SNVRG network", NetworkModelParameters.LoaderSignature)]
+[assembly: LoadableClass(
+    typeof(NetworkModelParameters), null, typeof(SignatureLoadModel), "SNVRG network", NetworkModelParameters.LoaderSignature)]
 
 namespace Microsoft.ML.Snvrg;
 
@@ -19,7 +20,8 @@ namespace Microsoft.ML.Snvrg;
 /// A trained network with the scaling of its inputs. It is immutable, and any number of threads may score with it.
 /// One made of built-in layers needs only this package, whichever engine trained it.
 /// </summary>
-public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredictorProducing<VBuffer<float>>, IValueMapper, ICanSaveModel, ISingleCanSaveOnnx
+public sealed class NetworkModelParameters
+    : IPredictorProducing<float>, IPredictorProducing<VBuffer<float>>, IValueMapper, ICanSaveModel, ISingleCanSaveOnnx
 {
     internal const string LoaderSignature = "SnvrgNetwork";
 
@@ -77,10 +79,12 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
 
     DataViewType IValueMapper.InputType => new VectorDataViewType(NumberDataViewType.Single, Width);
 
-    DataViewType IValueMapper.OutputType => Task == LearningTask.Multiclass ? new VectorDataViewType(NumberDataViewType.Single, Outputs) : NumberDataViewType.Single;
+    DataViewType IValueMapper.OutputType =>
+        Task == LearningTask.Multiclass ? new VectorDataViewType(NumberDataViewType.Single, Outputs) : NumberDataViewType.Single;
 
     // The assembly is named without its version, so that an older release gets as far as the format's own version check.
-    private static VersionInfo VersionInfo => new("SNVRGNET", Version, Version, Version, typeof(NetworkModelParameters).Assembly.GetName().Name, LoaderSignature);
+    private static VersionInfo VersionInfo =>
+        new("SNVRGNET", Version, Version, Version, typeof(NetworkModelParameters).Assembly.GetName().Name, LoaderSignature);
 
     /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
     ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
@@ -88,7 +92,9 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
         var builtIn = _compiled?.Value.CreateScorer();
         RowScorer scoreDense = builtIn is null ? new ModuleScorer(ScorerOfModule, Scaling).Score : builtIn.Score;
         float[]? expanded = null;
-        Delegate mapper = Task == LearningTask.Multiclass ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses) : new ValueMapper<VBuffer<float>, float>(MapNumber);
+        Delegate mapper = Task == LearningTask.Multiclass
+            ? new ValueMapper<VBuffer<float>, VBuffer<float>>(MapClasses)
+            : new ValueMapper<VBuffer<float>, float>(MapNumber);
         return (ValueMapper<TSrc, TDst>)mapper;
 
         void MapNumber(in VBuffer<float> features, ref float result) => Score(features, new Span<float>(ref result));
@@ -104,7 +110,8 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
         void Score(in VBuffer<float> features, Span<float> scores)
         {
             if (features.Length != Width)
-                throw new ArgumentException(FormattableString.Invariant($"The network reads {Width} features, but the row has {features.Length}."));
+                throw new ArgumentException(
+                    FormattableString.Invariant($"The network reads {Width} features, but the row has {features.Length}."));
             if (features.IsDense)
             {
                 scoreDense(features.GetValues(), scores);
@@ -133,7 +140,8 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
     bool ISingleCanSaveOnnx.SaveAsOnnx(OnnxContext ctx, string[] outputNames, string featureColumn)
     {
         var model = BuiltIn ?? throw new NotSupportedException(
-            "A TorchSharp module cannot be converted to ONNX. Describe the layers with Network instead, or save the model with Model.Save.");
+            "A TorchSharp module cannot be converted to ONNX. "
+            + "Describe the layers with Network instead, or save the model with Model.Save.");
         new NetworkOnnxWriter(ctx, model).Write(featureColumn, outputNames);
         return true;
     }
@@ -142,7 +150,8 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
 
     /// <summary>A binary model with ML.NET's own calibrator. Its score is the log-odds, so that is the plain sigmoid.</summary>
     internal CalibratedModelParametersBase<NetworkModelParameters, PlattCalibrator> WithProbability(Context context) =>
-        new ValueMapperCalibratedModelParameters<NetworkModelParameters, PlattCalibrator>(context.Host, this, new PlattCalibrator(context.Host, slope: -1, offset: 0));
+        new ValueMapperCalibratedModelParameters<NetworkModelParameters, PlattCalibrator>(
+            context.Host, this, new PlattCalibrator(context.Host, slope: -1, offset: 0));
 
     /// <summary>ML.NET's loader finds this by its name and parameters.</summary>
     internal static NetworkModelParameters Create(IHostEnvironment env, ModelLoadContext ctx)
@@ -151,7 +160,8 @@ public sealed class NetworkModelParameters : IPredictorProducing<float>, IPredic
         if (ReadEntry(ctx, NetworkEntry) is { } network)
             return new NetworkModelParameters(NetworkFormat.FromBytes(network));
 
-        var module = ModuleModel.FromBytes(ReadEntry(ctx, ModuleEntry) ?? throw new InvalidDataException("The saved model is damaged: its network is missing."));
+        var module = ModuleModel.FromBytes(ReadEntry(ctx, ModuleEntry)
+            ?? throw new InvalidDataException("The saved model is damaged: its network is missing."));
         var model = new NetworkModelParameters(module, TorchPackage.Load("A model that holds a TorchSharp module"));
 
         // A module that cannot be rebuilt is better found now than at the first prediction.

@@ -77,7 +77,11 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         switch (placed.Layer)
         {
             case ConvolutionLayer(var filters, var size, var stride, var padding):
-                SetWindow(Add("Conv", [Floats(weights, filters, placed.Input.Channels, size, size), Floats(biases, filters)]), size, stride, padding);
+                SetWindow(
+                    Add("Conv", [Floats(weights, filters, placed.Input.Channels, size, size), Floats(biases, filters)]),
+                    size,
+                    stride,
+                    padding);
                 break;
             case PoolLayer pool:
                 SetWindow(Add(pool is MaxPoolLayer ? "MaxPool" : "AveragePool", []), pool.Size, pool.Stride, padding: 0);
@@ -126,7 +130,8 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
     private void AddGroupNorm(int groups, Shape shape, ReadOnlySpan<float> scales, ReadOnlySpan<float> biases)
     {
         Add("Reshape", [Integers(-1, groups, shape.Size / groups)]);
-        Add("InstanceNormalization", [Floats([.. Enumerable.Repeat(1f, groups)], groups), Floats(new float[groups], groups)]).AddAttribute("epsilon", GroupNormLayer.Epsilon);
+        Add("InstanceNormalization", [Floats([.. Enumerable.Repeat(1f, groups)], groups), Floats(new float[groups], groups)]).AddAttribute(
+            "epsilon", GroupNormLayer.Epsilon);
         Add("Reshape", [Integers(-1, shape.Channels, shape.Height, shape.Width)]);
         Add("Mul", [Floats(scales, shape.Channels, 1, 1)]);
         Add("Add", [Floats(biases, shape.Channels, 1, 1)]);

@@ -20,13 +20,21 @@ internal static class StockLinearModels
     {
         int classes = model.Biases.Length;
         if (classes > 1)
-            return new(context.Host, [.. model.Biases.Select((_, output) => Weights(model, output))], model.Biases, classes, model.Width, classNames);
+            return new(
+                context.Host,
+                [.. model.Biases.Select((_, output) => Weights(model, output))],
+                model.Biases,
+                classes,
+                model.Width,
+                classNames);
 
         // Only the constructor that takes all parameters as one vector accepts a single class, whose probability is 1 whatever they are.
-        return new(context.Host, new VBuffer<float>(1 + model.Width, count: 0, values: null, indices: null), classes, model.Width, classNames);
+        return new(
+            context.Host, new VBuffer<float>(1 + model.Width, count: 0, values: null, indices: null), classes, model.Width, classNames);
     }
 
-    public static LinearRegressionModelParameters Regression(Context context, LinearModel model) => new(context.Host, Weights(model, 0), model.Biases[0]);
+    public static LinearRegressionModelParameters Regression(Context context, LinearModel model) =>
+        new(context.Host, Weights(model, 0), model.Biases[0]);
 
     public static LinearModel? Read(LinearModelParameters? model) => model is null ? null : Dense([[.. model.Weights]], [model.Bias]);
 
@@ -39,7 +47,8 @@ internal static class StockLinearModels
         return Dense([.. weights.Take(classes).Select(output => output.DenseValues().ToArray())], [.. model.GetBiases()]);
     }
 
-    private static LinearModel Dense(float[][] weights, float[] biases) => new(weights[0].Length, [.. Enumerable.Range(0, weights[0].Length)], weights, biases);
+    private static LinearModel Dense(float[][] weights, float[] biases) =>
+        new(weights[0].Length, [.. Enumerable.Range(0, weights[0].Length)], weights, biases);
 
     private static VBuffer<float> Weights(LinearModel model, int output) => model.Columns.Length == model.Width
         ? new(model.Width, model.Weights[output])

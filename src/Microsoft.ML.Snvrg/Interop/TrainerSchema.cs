@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Interop;
 internal static class TrainerSchema
 {
     /// <summary>The trainers scale, calibrate and keep the rows themselves, so they ask ML.NET for none of that.</summary>
-    public static TrainerInfo Info { get; } = new(normalization: false, calibration: false, caching: false, supportValid: true, supportIncrementalTrain: true);
+    public static TrainerInfo Info { get; } = new(
+        normalization: false, calibration: false, caching: false, supportValid: true, supportIncrementalTrain: true);
 
     public static SchemaShape ShapeOf(DataViewSchema schema) => SchemaShape.Create(schema);
 
@@ -20,13 +21,25 @@ internal static class TrainerSchema
             LearningTask.Binary =>
             [
                 Scalar(DefaultColumnNames.Score, NumberDataViewType.Single, plain),
-                Scalar(DefaultColumnNames.Probability, NumberDataViewType.Single, AnnotationUtils.GetTrainerOutputAnnotation(isNormalized: true)),
+                Scalar(
+                    DefaultColumnNames.Probability,
+                    NumberDataViewType.Single,
+                    AnnotationUtils.GetTrainerOutputAnnotation(isNormalized: true)),
                 Scalar(DefaultColumnNames.PredictedLabel, BooleanDataViewType.Instance, plain),
             ],
             LearningTask.Multiclass =>
             [
-                new(DefaultColumnNames.Score, VectorKind.Vector, NumberDataViewType.Single, false, new(AnnotationUtils.AnnotationsForMulticlassScoreColumn(label))),
-                Scalar(DefaultColumnNames.PredictedLabel, NumberDataViewType.UInt32, label.Annotations.Where(IsKeyValues).Concat(plain), isKey: true),
+                new(
+                    DefaultColumnNames.Score,
+                    VectorKind.Vector,
+                    NumberDataViewType.Single,
+                    false,
+                    new(AnnotationUtils.AnnotationsForMulticlassScoreColumn(label))),
+                Scalar(
+                    DefaultColumnNames.PredictedLabel,
+                    NumberDataViewType.UInt32,
+                    label.Annotations.Where(IsKeyValues).Concat(plain),
+                    isKey: true),
             ],
             _ => [Scalar(DefaultColumnNames.Score, NumberDataViewType.Single, plain)],
         };
@@ -35,6 +48,7 @@ internal static class TrainerSchema
 
     private static bool IsKeyValues(SchemaShape.Column annotation) => annotation.Name == AnnotationUtils.Kinds.KeyValues;
 
-    private static SchemaShape.Column Scalar(string name, DataViewType type, IEnumerable<SchemaShape.Column> annotations, bool isKey = false) =>
+    private static SchemaShape.Column Scalar(
+        string name, DataViewType type, IEnumerable<SchemaShape.Column> annotations, bool isKey = false) =>
         new(name, VectorKind.Scalar, type, isKey, new SchemaShape(annotations));
 }

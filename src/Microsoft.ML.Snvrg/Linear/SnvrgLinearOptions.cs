@@ -1,7 +1,6 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg;
@@ -11,8 +10,8 @@ namespace Microsoft.ML.Snvrg;
 /// Σ s_i·loss_i / Σ s_i + (L2/2)·‖w‖² + Σ penalty(w_j), where s_i is a row's weight. The bias costs nothing.
 /// </summary>
 /// <remarks>
-/// The size of a weight depends on its column's units. A strength that is left null allows for that, so the default model does not depend on units.
-/// A strength that you give does not, as in ML.NET's own trainers, unless you set <see cref="ScaleStrengths"/>.
+/// The size of a weight depends on its column's units. A strength that is left null allows for that, so the default model does not depend
+/// on units. A strength that you give does not, as in ML.NET's own trainers, unless you set <see cref="ScaleStrengths"/>.
 /// </remarks>
 public abstract class SnvrgLinearOptions : SnvrgOptions
 {
@@ -25,18 +24,29 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     [Choice(Penalty.None, Penalty.Saturating, Penalty.L1, Penalty.Mcp, Penalty.Scad, Penalty.LogSum)]
     public Penalty Penalty { get; set; }
 
-    /// <summary>How much the penalty counts (λ). More gives smaller weights, or fewer features. At least 0; null chooses it from the data.</summary>
+    /// <summary>
+    /// How much the penalty counts (λ). More gives smaller weights, or fewer features. At least 0; null chooses it from the data.
+    /// </summary>
     [Range(1e-7f, 1e-1f, 1e-4f, logBase: true)]
     public float? PenaltyStrength { get; set; }
 
-    /// <summary>Sets how large a weight must be before the penalty eases off (its α, γ or θ). Above 0, but above 1 for MCP and above 2 for SCAD; null is the usual value.</summary>
+    /// <summary>
+    /// Sets how large a weight must be before the penalty eases off (its α, γ or θ). Above 0, but above 1 for MCP and above 2 for SCAD;
+    /// null is the usual value.
+    /// </summary>
     public float? PenaltyShape { get; set; }
 
-    /// <summary>The cost of large weights, measured against the average loss as in ML.NET's SDCA trainers. More guards against overfitting. At least 0; null chooses it from the data.</summary>
+    /// <summary>
+    /// The cost of large weights, measured against the average loss as in ML.NET's SDCA trainers. More guards against overfitting. At least
+    /// 0; null chooses it from the data.
+    /// </summary>
     [Range(1e-7f, 1e-1f, 1e-4f, logBase: true)]
     public float? L2Regularization { get; set; }
 
-    /// <summary>Whether the <see cref="L2Regularization"/> and <see cref="PenaltyStrength"/> that you give treat all columns alike, whatever their units, as if the features had been normalised.</summary>
+    /// <summary>
+    /// Whether the <see cref="L2Regularization"/> and <see cref="PenaltyStrength"/> that you give treat all columns alike, whatever their
+    /// units, as if the features had been normalised.
+    /// </summary>
     [BooleanChoice(true)]
     public bool ScaleStrengths { get; set; }
 
@@ -66,7 +76,9 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     /// <summary>Whether the penalty gives exact zeros.</summary>
     internal bool HasSparsePenalty => Penalty is not (Penalty.None or Penalty.Saturating);
 
-    /// <summary>Whether L2 is searched for. Beside a sparse penalty it is not, since it would shrink the weights that are selected.</summary>
+    /// <summary>
+    /// Whether L2 is searched for. Beside a sparse penalty it is not, since it would shrink the weights that are selected.
+    /// </summary>
     internal bool ChoosesL2 => L2Regularization is null && !HasSparsePenalty;
 
     internal virtual bool BalancesClasses => false;

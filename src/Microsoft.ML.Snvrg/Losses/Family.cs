@@ -13,7 +13,9 @@ internal abstract record Family(string Name, Func<float, LossFunction> Loss)
     /// <summary>Whether the loss uses the residual scale.</summary>
     public bool HasScale { get; init; }
 
-    /// <summary>Whether it is a classifier's loss that is no likelihood: its scores are not log-odds, and it may give up on a class.</summary>
+    /// <summary>
+    /// Whether it is a classifier's loss that is no likelihood: its scores are not log-odds, and it may give up on a class.
+    /// </summary>
     public bool CountsErrors { get; init; }
 
     /// <summary>Whether the data may replace it by one that allows for wrong labels.</summary>

@@ -32,7 +32,9 @@ internal sealed record Gaussian(string Name, Func<float, LossFunction> Loss) : F
         _ => throw new ArgumentOutOfRangeException(nameof(loss)),
     };
 
-    /// <summary>The squared loss, without the rows whose residuals are well beyond <paramref name="cutoff"/>, in the solver's units.</summary>
+    /// <summary>
+    /// The squared loss, without the rows whose residuals are well beyond <paramref name="cutoff"/>, in the solver's units.
+    /// </summary>
     public static Gaussian Trimmed(double cutoff, LabelScale label) =>
         new(Invariant($"Squared, with residuals beyond {cutoff * label.Scale:G3} set aside"), Fixed(new TrimmedLoss((float)cutoff)))
         {

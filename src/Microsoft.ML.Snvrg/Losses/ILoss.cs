@@ -15,7 +15,9 @@ internal interface ILoss
     T Slope<T>(T score, T label)
         where T : struct, IElementwise<T>;
 
-    /// <summary>A stand-in for the second derivative that is never negative and seldom too small. It shapes the preconditioner alone.</summary>
+    /// <summary>
+    /// A stand-in for the second derivative that is never negative and seldom too small. It shapes the preconditioner alone.
+    /// </summary>
     T Curvature<T>(T score, T label)
         where T : struct, IElementwise<T>;
 }

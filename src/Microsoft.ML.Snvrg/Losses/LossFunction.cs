@@ -3,7 +3,10 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Losses;
 
-/// <summary>A loss chosen at run time. One virtual call covers many rows, and the loss itself is inlined into the loop. Two of the same loss are equal.</summary>
+/// <summary>
+/// A loss chosen at run time. One virtual call covers many rows, and the loss itself is inlined into the loop. Two of the same loss are
+/// equal.
+/// </summary>
 internal abstract class LossFunction : ILoss
 {
     /// <summary>Whether it is the squared loss, whose slope has no bound and whose curvature is the same everywhere.</summary>

@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>Random changes to a network's training images. Each use of a row draws them anew; validation and prediction see the image as it is.</summary>
+/// <summary>
+/// Random changes to a network's training images. Each use of a row draws them anew; validation and prediction see the image as it is.
+/// </summary>
 [Flags]
 public enum Augmentation
 {

@@ -11,7 +11,9 @@ namespace Microsoft.ML.Snvrg.Networks;
 /// </summary>
 internal sealed class ImageAugmenter(Shape shape, Augmentation augmentation)
 {
-    /// <summary>A side over its longest shift. Chosen by hand: two pixels of CIFAR-10's 32, half the usual, since our runs are short.</summary>
+    /// <summary>
+    /// A side over its longest shift. Chosen by hand: two pixels of CIFAR-10's 32, half the usual, since our runs are short.
+    /// </summary>
     private const int SidePerShift = 16;
 
     public Shape Shape => shape;

@@ -18,7 +18,8 @@ internal static class Muon
     /// The third is then scaled by 0.85, about where Jordan and others (2024) leave singular values, so that their steps carry over.
     /// With LeNet on Fashion-MNIST, these three train as well as four of their iterations.
     /// </summary>
-    public static readonly ImmutableArray<Polynomial> Polynomials = [new(8.2186f, -23.7200f, 17.2185f), new(3.8833f, -2.8411f, 0.5331f), new(2.6918f, -1.9819f, 0.4057f)];
+    public static readonly ImmutableArray<Polynomial> Polynomials =
+        [new(8.2186f, -23.7200f, 17.2185f), new(3.8833f, -2.8411f, 0.5331f), new(2.6918f, -1.9819f, 0.4057f)];
 
     /// <summary>
     /// Multiplies the random weights that a run starts from. The step does not depend on their size, and smaller ones are forgotten
@@ -26,17 +27,24 @@ internal static class Muon
     /// </summary>
     public const double StartScale = 0.5;
 
-    /// <summary>Added to the divisor, so that a layer with no gradient stays where it is. Derived: its square is still a normal float.</summary>
+    /// <summary>
+    /// Added to the divisor, so that a layer with no gradient stays where it is. Derived: its square is still a normal float.
+    /// </summary>
     public const float MinNorm = 1e-15f;
 
-    /// <summary>Cited: with moves of this root mean square, AdamW's step sizes and weight decays carry over (Liu and others, 2025).</summary>
+    /// <summary>
+    /// Cited: with moves of this root mean square, AdamW's step sizes and weight decays carry over (Liu and others, 2025).
+    /// </summary>
     private const double MoveSize = 0.2;
 
-    /// <summary>A layer with fewer inputs than this has larger weights, and moves further in proportion. Tuned with LeNet on Fashion-MNIST.</summary>
+    /// <summary>
+    /// A layer with fewer inputs than this has larger weights, and moves further in proportion. Tuned with LeNet on Fashion-MNIST.
+    /// </summary>
     private const double SmallFanIn = 150;
 
     /// <summary>The convolutions and dense layers, but for the output layer.</summary>
-    public static PlacedLayer[] Layers(Architecture architecture) => [.. architecture.Layers[..^1].Where(placed => placed.Layer is ConvolutionLayer or DenseLayer)];
+    public static PlacedLayer[] Layers(Architecture architecture) =>
+        [.. architecture.Layers[..^1].Where(placed => placed.Layer is ConvolutionLayer or DenseLayer)];
 
     /// <summary>The multiplications in one layer's step.</summary>
     public static double Cost(PlacedLayer layer)

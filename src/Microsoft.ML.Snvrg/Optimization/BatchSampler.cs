@@ -25,7 +25,10 @@ internal sealed class BatchSampler
         _nextAhead = 0;
     }
 
-    /// <summary>Draws the batches of an epoch, or its first ones if it is very long. <see cref="Draw"/> then hands them out, so the epoch is the same.</summary>
+    /// <summary>
+    /// Draws the batches of an epoch, or its first ones if it is very long. <see cref="Draw"/> then hands them out, so the epoch is the
+    /// same.
+    /// </summary>
     public Span<Batch> DrawAhead(int count, Schedule schedule, bool withBaseBatch)
     {
         int offset = 0;

@@ -10,7 +10,9 @@ internal interface IGradientOracle<TVector>
     /// <summary>Whether it gains from <see cref="Announce"/>, as an engine does that sends row numbers to a device.</summary>
     bool WantsBatchesAhead => false;
 
-    /// <summary>Is told an epoch's batches, or its first ones, before the epoch. It may replace their rows, and is then given the replacements.</summary>
+    /// <summary>
+    /// Is told an epoch's batches, or its first ones, before the epoch. It may replace their rows, and is then given the replacements.
+    /// </summary>
     void Announce(Span<Batch> batches)
     {
     }

@@ -31,9 +31,11 @@ public sealed class Schedule
         int[] batches = [.. batchSizes ?? []];
         ArgumentOutOfRangeException.ThrowIfLessThan(baseBatchSize, 1);
         if (loops.Length != batches.Length || loops.Length > MaxLevels)
-            throw new ArgumentException($"Give one loop length and one batch size for each level, and at most {MaxLevels} levels.", nameof(batchSizes));
+            throw new ArgumentException(
+                $"Give one loop length and one batch size for each level, and at most {MaxLevels} levels.", nameof(batchSizes));
         if (loops.Any(length => length < 1) || loops.Aggregate(1.0, (steps, length) => steps * length) > int.MaxValue)
-            throw new ArgumentOutOfRangeException(nameof(loopLengths), "Every loop length must be at least 1, and their product below 2^31.");
+            throw new ArgumentOutOfRangeException(
+                nameof(loopLengths), "Every loop length must be at least 1, and their product below 2^31.");
         if (batches.Any(size => size < 1))
             throw new ArgumentOutOfRangeException(nameof(batchSizes), "Every batch size must be at least 1.");
 
@@ -137,7 +139,8 @@ public sealed class Schedule
     /// <inheritdoc/>
     public override string ToString() => Levels == 0
         ? $"B = {Describe(BaseBatchSize)}"
-        : $"B = {Describe(BaseBatchSize)}, T = ({string.Join(", ", LoopLengths)}), B_l = ({string.Join(", ", BatchSizes.Select(Describe))})";
+        : $"B = {Describe(BaseBatchSize)}, T = ({string.Join(", ", LoopLengths)}), "
+            + $"B_l = ({string.Join(", ", BatchSizes.Select(Describe))})";
 
     /// <summary>The batch size at a level, where level 0 is the base batch.</summary>
     internal int BatchSize(int level) => _batchSizes[level];

@@ -29,13 +29,16 @@ public sealed record SnvrgOptimizer
     public int Stages { get; init => field = (int)Positive(value, nameof(Stages)); } = 1;
 
     /// <summary>The iterate that a stage puts out.</summary>
-    public OutputIterate Output { get; init => field = Enum.IsDefined(value) ? value : throw new ArgumentOutOfRangeException(nameof(Output)); }
+    public OutputIterate Output { get; init =>
+        field = Enum.IsDefined(value) ? value : throw new ArgumentOutOfRangeException(nameof(Output)); }
 
     /// <summary>Heavy-ball momentum, from 0 up to but not including 1. The paper's method has none.</summary>
     public double Momentum
     {
         get;
-        init => field = value is >= 0 and < 1 ? value : throw new ArgumentOutOfRangeException(nameof(Momentum), value, "Momentum must be at least 0 and below 1.");
+        init => field = value is >= 0 and < 1
+            ? value
+            : throw new ArgumentOutOfRangeException(nameof(Momentum), value, "Momentum must be at least 0 and below 1.");
     }
 
     /// <summary>Decides every batch and the drawn iterate.</summary>
@@ -61,7 +64,8 @@ public sealed record SnvrgOptimizer
     /// <param name="initialGap">A bound on F(x₀) − F* (Δ).</param>
     /// <param name="accuracy">The gap to reach (ε).</param>
     /// <param name="dominance">A constant with F − F* ≤ τ‖∇F‖² everywhere (τ); 1/(2λ) if F is λ-strongly convex.</param>
-    public static SnvrgOptimizer ForGradientDominated(int count, double smoothness, double variance, double initialGap, double accuracy, double dominance)
+    public static SnvrgOptimizer ForGradientDominated(
+        int count, double smoothness, double variance, double initialGap, double accuracy, double dominance)
     {
         int batch = BaseBatch(count, variance, 4 * C * Positive(dominance) / Positive(accuracy));
         int stages = (int)Math.Max(1, Math.Ceiling(Math.Log2(2 * Positive(initialGap) / accuracy)));
@@ -75,7 +79,10 @@ public sealed record SnvrgOptimizer
     /// <param name="cancellationToken">Checked before every step.</param>
     /// <exception cref="ArithmeticException">The iterates left the finite numbers: the step is too large.</exception>
     public OptimizerResult Minimize(
-        IFiniteSum sum, ReadOnlySpan<double> start, Func<OptimizerResult, bool>? afterEpoch = null, CancellationToken cancellationToken = default)
+        IFiniteSum sum,
+        ReadOnlySpan<double> start,
+        Func<OptimizerResult, bool>? afterEpoch = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(sum);
         if (sum.Count < 1)
@@ -96,7 +103,8 @@ public sealed record SnvrgOptimizer
             {
                 evaluations += epoch.Run(x, Schedule, rule, SplitMix.Derive((ulong)Seed, epochs++));
                 if (!TensorPrimitives.IsFiniteAll<double>(x))
-                    throw new ArithmeticException($"The iterates diverged in epoch {epochs}. Lower {nameof(StepSize)}, and check that every gradient is finite.");
+                    throw new ArithmeticException(
+                        $"The iterates diverged in epoch {epochs}. Lower {nameof(StepSize)}, and check that every gradient is finite.");
                 double value = RankingValue(sum, x);
                 if (value < best)
                 {
@@ -131,7 +139,9 @@ public sealed record SnvrgOptimizer
     };
 
     private static double Positive(double value, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        value > 0 && double.IsFinite(value) ? value : throw new ArgumentOutOfRangeException(name, value, $"{name} must be positive and finite.");
+        value > 0 && double.IsFinite(value)
+            ? value
+            : throw new ArgumentOutOfRangeException(name, value, $"{name} must be positive and finite.");
 
     /// <summary>F(x) if the best iterate is wanted and F(x) is a number. Otherwise infinity, which is never the best.</summary>
     private double RankingValue(IFiniteSum sum, double[] x)
@@ -144,7 +154,8 @@ public sealed record SnvrgOptimizer
     /// The step, and a reservoir of the iterates that it leaves. Epochs are equally long, so one uniform draw over a
     /// stage is the paper's uniform draw among the epochs' uniform draws.
     /// </summary>
-    private sealed class HeavyBall(SnvrgOptimizer settings, double[] drawn, ulong seed, CancellationToken cancellationToken) : IStepRule<double[]>
+    private sealed class HeavyBall(SnvrgOptimizer settings, double[] drawn, ulong seed, CancellationToken cancellationToken)
+        : IStepRule<double[]>
     {
         private readonly double[] _velocity = new double[drawn.Length];
         private SplitMix _random = new(seed);

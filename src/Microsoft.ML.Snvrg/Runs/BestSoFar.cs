@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Runs;
 
-/// <summary>The model with the least validation loss so far, and how long ago it was found, which early stopping compares with its patience.</summary>
+/// <summary>
+/// The model with the least validation loss so far, and how long ago it was found, which early stopping compares with its patience.
+/// </summary>
 internal sealed class BestSoFar<TModel>
     where TModel : class
 {

@@ -7,7 +7,8 @@ namespace Microsoft.ML.Snvrg.Runs;
 /// The file of a checkpoint, which docs/formats.md describes. The state inside is the same on every rank, so rank 0
 /// alone touches the file. It is written and read in chunks, so it may be of any length and is never in memory whole.
 /// </summary>
-internal sealed class CheckpointFile(string path, SnvrgOptions options, string settings, byte[] dataHash, Workspace workspace, Action<string> warn)
+internal sealed class CheckpointFile(
+    string path, SnvrgOptions options, string settings, byte[] dataHash, Workspace workspace, Action<string> warn)
 {
     // The wait for a file that another program holds doubles each time, to 1.3 s in all. Chosen by hand.
     private const int MaxRetries = 7;
@@ -24,7 +25,9 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
 
     private ICluster Cluster => workspace.Cluster;
 
-    /// <summary>Hands the saved state to <paramref name="restore"/> if there is a file, and refuses a path that cannot be written. Collective.</summary>
+    /// <summary>
+    /// Hands the saved state to <paramref name="restore"/> if there is a file, and refuses a path that cannot be written. Collective.
+    /// </summary>
     public bool TryLoad(Action<StateReader> restore)
     {
         bool found;
@@ -34,7 +37,8 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
         }
         catch (Exception error) when (error is InvalidDataException or JsonException or EndOfStreamException)
         {
-            throw new InvalidDataException($"The checkpoint '{path}' cannot be read: {Reason(error)}. It was left as it is; delete it to start afresh.", error);
+            throw new InvalidDataException(
+                $"The checkpoint '{path}' cannot be read: {Reason(error)}. It was left as it is; delete it to start afresh.", error);
         }
 
         if (Cluster.Rank == 0)
@@ -59,7 +63,9 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
         catch (Exception error) when (IsFileError(error))
         {
             if (!_lastSaveFailed)
-                warn($"The checkpoint '{path}' cannot be written: {Reason(error)}. Training goes on and will try again. An earlier checkpoint there is left as it is.");
+                warn(
+                    $"The checkpoint '{path}' cannot be written: {Reason(error)}. Training goes on and will try again. "
+                    + "An earlier checkpoint there is left as it is.");
             _lastSaveFailed = true;
         }
     }
@@ -92,7 +98,8 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
 
         // Every rank reads the same things in the same order, so all ask for the next chunk together.
         var reader = new StateReader(() => Cluster.Exchange(ReadChunk(file))[0], (long)header[1], (int)header[0]);
-        if (RunIdentity.FirstDifference(settings, RunIdentity.Migrate(reader.ReadText(), reader.Version, settings, options)) is { } difference)
+        if (RunIdentity.FirstDifference(
+            settings, RunIdentity.Migrate(reader.ReadText(), reader.Version, settings, options)) is { } difference)
             throw Foreign($"other settings: {difference.Name} was {difference.Theirs}, and is now {difference.Ours}");
         if (!reader.ReadArray<byte>().AsSpan().SequenceEqual(dataHash))
             throw Foreign("other data: the training rows, their order, the validation set or the starting model differ");
@@ -121,7 +128,9 @@ internal sealed class CheckpointFile(string path, SnvrgOptions options, string s
         }
         catch (Exception error) when (IsFileError(error))
         {
-            throw new IOException($"The checkpoint '{path}' cannot be written: {Reason(error)}. Set CheckpointPath to a file in a folder that this program may write to.", error);
+            throw new IOException(
+                $"The checkpoint '{path}' cannot be written: {Reason(error)}. "
+                + "Set CheckpointPath to a file in a folder that this program may write to.", error);
         }
     }
 

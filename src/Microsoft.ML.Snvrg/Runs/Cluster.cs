@@ -15,6 +15,8 @@ public abstract class Cluster
     /// <summary>The number of processes.</summary>
     public abstract int Size { get; }
 
-    /// <summary>Opens a communicator for one run. Collective. <paramref name="poll"/> throws if the run is cancelled while it waits.</summary>
+    /// <summary>
+    /// Opens a communicator for one run. Collective. <paramref name="poll"/> throws if the run is cancelled while it waits.
+    /// </summary>
     internal abstract ICluster Join(Action poll);
 }

@@ -89,7 +89,8 @@ internal sealed class Envelope(string signature, int latestVersion, string conte
         StateReader.Expect(version >= 1, "its format version is impossible, so it is damaged");
         StateReader.Expect(
             version <= latestVersion,
-            Invariant($"it has format version {version}, and this release reads up to version {latestVersion}. A newer Microsoft.ML.Snvrg may read it"));
+            Invariant($"it has format version {version}, and this release reads up to version {latestVersion}. ")
+            + "A newer Microsoft.ML.Snvrg may read it");
         return version;
     }
 }

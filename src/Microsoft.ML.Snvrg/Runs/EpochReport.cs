@@ -1,8 +1,8 @@
 namespace Microsoft.ML.Snvrg;
 
 /// <summary>
-/// The state of a run at one moment. A linear trainer reports whenever it has measured the model on all the rows, which by default is once an
-/// epoch. A network's epochs are tiny, so it reports about once a pass.
+/// The state of a run at one moment. A linear trainer reports whenever it has measured the model on all the rows, which by default is once
+/// an epoch. A network's epochs are tiny, so it reports about once a pass.
 /// </summary>
 public sealed record EpochReport
 {
@@ -19,7 +19,10 @@ public sealed record EpochReport
     /// <summary>The work so far, over all stages, where a pass is as much as going through every row once.</summary>
     public double Passes { get; internal init; }
 
-    /// <summary>What training makes small. For a linear model, the mean loss plus L2 and the penalty. For a network, the mean loss over the batches since the last report.</summary>
+    /// <summary>
+    /// What training makes small. For a linear model, the mean loss plus L2 and the penalty. For a network, the mean loss over the batches
+    /// since the last report.
+    /// </summary>
     public double Objective { get; internal init; }
 
     /// <summary>
@@ -37,7 +40,9 @@ public sealed record EpochReport
     /// <summary>The learning rate that led here (η).</summary>
     public double StepSize { get; internal init; }
 
-    /// <summary>Whether the work since the last report made things worse and was undone. The other values are then those from before it.</summary>
+    /// <summary>
+    /// Whether the work since the last report made things worse and was undone. The other values are then those from before it.
+    /// </summary>
     public bool Undone { get; internal init; }
 
     /// <summary>The time since the call to <c>Fit</c>, less the time spent scoring the validation set.</summary>

@@ -19,11 +19,16 @@ internal static class OptionRange
         where T : struct, Enum => Require(Enum.IsDefined(value), value, $"one of {string.Join(", ", Enum.GetNames<T>())}", name);
 
     public static void NotBlank(string? value, bool required, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        Require(value is null ? !required : !string.IsNullOrWhiteSpace(value), $"'{value}'", required ? "a name that is not blank" : "null or not blank", name);
+        Require(
+            value is null ? !required : !string.IsNullOrWhiteSpace(value),
+            $"'{value}'",
+            required ? "a name that is not blank" : "null or not blank",
+            name);
 
     public static void Require(bool holds, object? value, string range, string name)
     {
         if (!holds)
-            throw new ArgumentOutOfRangeException(name, Invariant($"The option {name} is {(value is double number ? (float)number : value)}, but must be {range}."));
+            throw new ArgumentOutOfRangeException(
+                name, Invariant($"The option {name} is {(value is double number ? (float)number : value)}, but must be {range}."));
     }
 }

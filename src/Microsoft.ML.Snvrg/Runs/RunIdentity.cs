@@ -79,7 +79,8 @@ internal static class RunIdentity
 
         return null;
 
-        static string Show(Dictionary<string, JsonElement> settings, string name) => settings.TryGetValue(name, out var value) ? value.ToString() : "the default";
+        static string Show(Dictionary<string, JsonElement> settings, string name) =>
+            settings.TryGetValue(name, out var value) ? value.ToString() : "the default";
     }
 
     /// <summary>A hash of every rank's rows and starting point. The rows must not have been rescaled yet.</summary>
@@ -95,5 +96,6 @@ internal static class RunIdentity
         return hash.GetHashAndReset();
     }
 
-    private static Dictionary<string, JsonElement> Parse(string json) => JsonSerializer.Deserialize<Dictionary<string, JsonElement>>(json) ?? [];
+    private static Dictionary<string, JsonElement> Parse(string json) =>
+        JsonSerializer.Deserialize<Dictionary<string, JsonElement>>(json) ?? [];
 }

@@ -24,13 +24,21 @@ public abstract class SnvrgOptions
     /// </summary>
     public string? GroupColumnName { get; set; }
 
-    /// <summary>A bound on all the work, the search for settings included. A pass is as much as going through every row once. At least 1; null chooses it.</summary>
+    /// <summary>
+    /// A bound on all the work, the search for settings included. A pass is as much as going through every row once. At least 1; null
+    /// chooses it.
+    /// </summary>
     public int? MaximumNumberOfPasses { get; set; }
 
-    /// <summary>How many rows each step looks at, and how many steps make an epoch. Null chooses it from the data, and is best unless you are studying the method.</summary>
+    /// <summary>
+    /// How many rows each step looks at, and how many steps make an epoch. Null chooses it from the data, and is best unless you are
+    /// studying the method.
+    /// </summary>
     public Schedule? Schedule { get; set; }
 
-    /// <summary>The learning rate (η). Null chooses it, and lowers it if the model gets worse. One that you give is never lowered for that.</summary>
+    /// <summary>
+    /// The learning rate (η). Null chooses it, and lowers it if the model gets worse. One that you give is never lowered for that.
+    /// </summary>
     public float? StepSize { get; set; }
 
     /// <summary>What does the arithmetic: managed code, or TorchSharp, which can use a GPU.</summary>
@@ -57,10 +65,14 @@ public abstract class SnvrgOptions
     /// <summary>The least time between two checkpoints. At least 0.</summary>
     public double CheckpointIntervalInSeconds { get; set; } = 30;
 
-    /// <summary>Training stops once this many reports in a row bring no better loss on <see cref="ValidationSet"/>. At least 1; null chooses it.</summary>
+    /// <summary>
+    /// Training stops once this many reports in a row bring no better loss on <see cref="ValidationSet"/>. At least 1; null chooses it.
+    /// </summary>
     public int? EarlyStoppingPatience { get; set; }
 
-    /// <summary>Whether warnings also go to standard error. They always go to <see cref="MLContext.Log"/> and <see cref="TrainingReport.Warnings"/>.</summary>
+    /// <summary>
+    /// Whether warnings also go to standard error. They always go to <see cref="MLContext.Log"/> and <see cref="TrainingReport.Warnings"/>.
+    /// </summary>
     public bool PrintWarnings { get; set; } = true;
 
     /// <summary>Held-out rows with the same label, feature and weight columns. The run returns the model that does best on them.</summary>
@@ -79,14 +91,18 @@ public abstract class SnvrgOptions
     [JsonIgnore]
     public Action<TrainingReport>? OnCompleted { get; set; }
 
-    /// <summary>The processes to train with. Each calls <c>Fit</c> on its own rows with the same settings, and all get the same model.</summary>
+    /// <summary>
+    /// The processes to train with. Each calls <c>Fit</c> on its own rows with the same settings, and all get the same model.
+    /// </summary>
     [JsonIgnore]
     public Cluster? Cluster { get; set; }
 
     /// <summary>Whether the model is a user's module, which only the Torch engine can run.</summary>
     internal virtual bool HasModule => false;
 
-    /// <summary>The names of the options that are set to what was their default when checkpoints had version 1, and so are not listed in one.</summary>
+    /// <summary>
+    /// The names of the options that are set to what was their default when checkpoints had version 1, and so are not listed in one.
+    /// </summary>
     internal virtual IEnumerable<string> AtVersion1Defaults => [];
 
     /// <summary>A checked copy, which later changes to the original do not reach.</summary>

@@ -15,7 +15,9 @@ public enum StopReason
     /// <summary>The validation set stopped improving.</summary>
     EarlyStopping = 3,
 
-    /// <summary>No step improves the model any more, though the tolerance was not reached. Usually a <see cref="float"/> is too coarse for it.</summary>
+    /// <summary>
+    /// No step improves the model any more, though the tolerance was not reached. Usually a <see cref="float"/> is too coarse for it.
+    /// </summary>
     Stalled = 4,
 
     /// <summary>Only one class occurs, so the model is a constant.</summary>

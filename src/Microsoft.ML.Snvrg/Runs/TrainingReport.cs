@@ -39,7 +39,8 @@ public sealed record TrainingReport
 
     /// <summary>
     /// The rows whose labels a linear model contradicts, worst first and at most 100,000: those that it would put in another class,
-    /// or that a regression discounts. A network lists only the last kind. Each is a position in this process's training view, from 0, skipped rows included.
+    /// or that a regression discounts. A network lists only the last kind. Each is a position in this process's training view, from 0,
+    /// skipped rows included.
     /// </summary>
     public IReadOnlyList<long> SuspectRows { get; internal init; } = [];
 

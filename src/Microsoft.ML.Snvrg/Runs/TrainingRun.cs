@@ -50,7 +50,8 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
         if (options.CheckpointPath is null)
             return false;
 
-        _checkpoint = new CheckpointFile(options.CheckpointPath, options, DescribeSettings(), RunIdentity.Data(Data, Validation, start, workspace), workspace, Warn);
+        _checkpoint = new CheckpointFile(
+            options.CheckpointPath, options, DescribeSettings(), RunIdentity.Data(Data, Validation, start, workspace), workspace, Warn);
         return _checkpoint.TryLoad(reader =>
         {
             Seed = reader.Read<ulong>();
@@ -114,7 +115,10 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
         writer.Write(report.Undone ? 1 : 0);
         writer.Write(report.Elapsed.Ticks);
         foreach (double? value in (ReadOnlySpan<double?>)
-            [report.Passes, report.Objective, report.Stationarity, report.ValidationLoss, report.ValidationError, report.StepSize, report.Completion])
+            [
+                report.Passes, report.Objective, report.Stationarity, report.ValidationLoss, report.ValidationError, report.StepSize,
+                report.Completion,
+            ])
         {
             writer.Write(value ?? double.NaN);
         }

@@ -88,7 +88,8 @@ internal sealed class VectorStore(string folder, Action poll, Action<string> war
         catch (IOException error)
         {
             _fileHasFailed = true;
-            warn($"The weights that the checkpoint needs cannot be kept in a temporary file in '{folder}': {error.GetBaseException().Message.TrimEnd('.')}. "
+            warn($"The weights that the checkpoint needs cannot be kept in a temporary file in '{folder}': "
+                + $"{error.GetBaseException().Message.TrimEnd('.')}. "
                 + "They stay in memory, beyond MemoryBudgetInBytes. To avoid that, set MLContext.TempFilePath to a folder with room.");
             return null;
         }

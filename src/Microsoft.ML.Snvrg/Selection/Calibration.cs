@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Selection;
 /// <summary>Turns a model's scores into slope · score + bias, which are as sure as new rows bear out. Every method is collective.</summary>
 internal sealed record Calibration(double Slope, double[] Biases)
 {
-    // Tuned on the broad tables: the pull of the slope towards 1, and of the biases towards 0, in rows. It keeps few rows from deciding much.
+    // Tuned on the broad tables: the pull of the slope towards 1, and of the biases towards 0, in rows. It keeps few rows from deciding
+    // much.
     private const double SlopePrior = 4;
     private const double BiasPrior = 0.05;
 
@@ -27,7 +28,9 @@ internal sealed record Calibration(double Slope, double[] Biases)
     /// <summary>The same, starting from this one.</summary>
     public Calibration FittedTo(ScoredLabels leftOut, Family family) => Improve(leftOut, family, movesSlope: true);
 
-    /// <summary>The same slope, with the biases that make the mean prediction right. All the training rows tell that better than a few.</summary>
+    /// <summary>
+    /// The same slope, with the biases that make the mean prediction right. All the training rows tell that better than a few.
+    /// </summary>
     public Calibration CentredOn(ScoredLabels training, Family family) => Improve(training, family, movesSlope: false);
 
     public ScoredLabels Apply(ScoredLabels rows) => rows.Rescaled(Slope, Biases);
@@ -40,7 +43,9 @@ internal sealed record Calibration(double Slope, double[] Biases)
         return [gradient, curvature, mixed, DoubleSums.Dot(slopes, scores), DoubleSums.Dot(curvatures, scores)];
     }
 
-    /// <summary>Each row counts as a cross-entropy of some weight. Its scores are measured from their mean, since only their differences count.</summary>
+    /// <summary>
+    /// Each row counts as a cross-entropy of some weight. Its scores are measured from their mean, since only their differences count.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double[] ThroughSoftmax(ScoredLabels rows, float[] probabilities, float[] weights)
     {
@@ -51,7 +56,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
         double[] labelled = new double[classes];
         for (int row = 0; row < rows.Count; row++)
         {
-            Span<Simd256> p = Simd256.Cast(probabilities.AsSpan(row * lanes, lanes)), s = Simd256.Cast(rows.Scores.AsSpan(row * lanes, lanes));
+            Span<Simd256> p = Simd256.Cast(probabilities.AsSpan(row * lanes, lanes)),
+                s = Simd256.Cast(rows.Scores.AsSpan(row * lanes, lanes));
             Simd256 products = 0, variance = 0;
             for (int j = 0; j < width; j++)
                 products.AddProduct(p[j], s[j]);
@@ -71,7 +77,14 @@ internal sealed record Calibration(double Slope, double[] Biases)
 
         IEnumerable<double> Each(Func<int, double> of) => Enumerable.Range(0, classes).Select(of);
         double coupling = classes / (classes - 1.0);
-        return [.. Each(c => sums[c] - labelled[c]), .. Each(c => coupling * sums[lanes + c]), .. Each(c => sums[(2 * lanes) + c]), gradient, curvature];
+        return
+        [
+            .. Each(c => sums[c] - labelled[c]),
+            .. Each(c => coupling * sums[lanes + c]),
+            .. Each(c => sums[(2 * lanes) + c]),
+            gradient,
+            curvature,
+        ];
     }
 
     /// <summary>Newton's method, with halving. A bias stays as it is while its gradient is within its <paramref name="slack"/>.</summary>
@@ -84,7 +97,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
         for (int tries = 0; tries < MaxTries && length * gain * evidence > MinGain; tries++)
         {
             var trial = new Calibration(
-                Math.Max(MinSlope, best.Slope - (length * step.Slope)), [.. best.Biases.Zip(step.Biases, (bias, move) => bias - (length * move))]);
+                Math.Max(MinSlope, best.Slope - (length * step.Slope)),
+                [.. best.Biases.Zip(step.Biases, (bias, move) => bias - (length * move))]);
             var next = trial.NewtonStep(rows, family, evidence, movesSlope, slack);
             length /= 2;
             if (next.Loss < loss)
@@ -95,7 +109,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
     }
 
     /// <summary>The biases are taken as independent of each other, so that a step costs no more than the scores do.</summary>
-    private (double Loss, Calibration Step, double Gain) NewtonStep(ScoredLabels rows, Family family, double evidence, bool movesSlope, double[]? slack)
+    private (double Loss, Calibration Step, double Gain) NewtonStep(
+        ScoredLabels rows, Family family, double evidence, bool movesSlope, double[]? slack)
     {
         int outputs = Biases.Length;
         var (losses, sums) = Derivatives(rows, family);
@@ -103,18 +118,22 @@ internal sealed record Calibration(double Slope, double[] Biases)
         // The slope's distance from 1 is bounded on both sides, so that enough rows can take it anywhere.
         double unit = Math.Max(1, (Slope + 1) / 2), distance = (Slope - 1) / unit, rate = 1 / (unit * unit);
         double loss = losses.Mean + (((SlopePrior * distance * distance) + (BiasPrior * Biases.Sum(bias => bias * bias))) / (2 * evidence));
-        double[] gradients = [.. Biases.Select((bias, c) => sums[c] - Math.Clamp(sums[c], -slack?[c] ?? 0, slack?[c] ?? 0) + (BiasPrior * bias / evidence))];
+        double[] gradients =
+            [.. Biases.Select((bias, c) => sums[c] - Math.Clamp(sums[c], -slack?[c] ?? 0, slack?[c] ?? 0) + (BiasPrior * bias / evidence))];
         double[] curvatures = [.. sums[outputs..(2 * outputs)].Select(curvature => curvature + (BiasPrior / evidence))];
         double[] mixed = sums[(2 * outputs)..^2];
 
-        double gradient = sums[^2] + (SlopePrior * distance * rate / evidence) - mixed.Select((m, c) => m * gradients[c] / curvatures[c]).Sum();
+        double gradient = sums[^2] + (SlopePrior * distance * rate / evidence)
+            - mixed.Select((m, c) => m * gradients[c] / curvatures[c]).Sum();
         double curvature = Math.Abs(sums[^1] - mixed.Select((m, c) => m * m / curvatures[c]).Sum()) + (SlopePrior * rate * rate / evidence);
         double slope = movesSlope ? Math.Min(gradient / curvature, Slope - MinSlope) : 0;
         double[] biases = [.. gradients.Select((own, c) => (own - (mixed[c] * slope)) / curvatures[c])];
         return (loss, new Calibration(slope, biases), (slope * gradient) + gradients.Select((own, c) => own * own / curvatures[c]).Sum());
     }
 
-    /// <summary>The biases' gradients, their curvatures, and their mixed ones with the slope; then the slope's gradient and curvature.</summary>
+    /// <summary>
+    /// The biases' gradients, their curvatures, and their mixed ones with the slope; then the slope's gradient and curvature.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (RowLosses Losses, double[] Sums) Derivatives(ScoredLabels rows, Family family)
     {

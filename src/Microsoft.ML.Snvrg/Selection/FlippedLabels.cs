@@ -17,7 +17,9 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
     private const double FirstRatio = 4;
     private const double LastRatio = 1.05;
 
-    /// <summary>The rate that makes the labels likeliest. It rises by a ratio while that helps, and then moves by the ratio's roots.</summary>
+    /// <summary>
+    /// The rate that makes the labels likeliest. It rises by a ratio while that helps, and then moves by the ratio's roots.
+    /// </summary>
     /// <param name="leftOut">The scores.</param>
     /// <param name="family">The labels' kind.</param>
     /// <param name="classes">The number of classes that occur.</param>
@@ -28,7 +30,9 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
         bool Improves(double ratio)
         {
             double rate = best.Family.FlipRate * ratio;
-            var next = rate < MaxShareOfChance * (classes - 1) / classes ? At(leftOut, family.Flipped(rate, classes), best.Calibration) : best;
+            var next = rate < MaxShareOfChance * (classes - 1) / classes
+                ? At(leftOut, family.Flipped(rate, classes), best.Calibration)
+                : best;
             (bool improves, best) = next.Losses.Mean < best.Losses.Mean ? (true, next) : (false, best);
             return improves;
         }

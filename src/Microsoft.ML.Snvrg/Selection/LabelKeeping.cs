@@ -16,7 +16,9 @@ internal static class LabelKeeping
     private const double Ratio = 1.12;
     private const int Steps = 16;
 
-    /// <summary>Of the slopes with the least biases that they need, the one with the least sum of its loss and the labels it moves. Collective.</summary>
+    /// <summary>
+    /// Of the slopes with the least biases that they need, the one with the least sum of its loss and the labels it moves. Collective.
+    /// </summary>
     /// <param name="best">The calibration with the least loss.</param>
     /// <param name="training">The training rows, with the model's scores.</param>
     /// <param name="likelihood">Their plain loss.</param>
@@ -45,7 +47,9 @@ internal static class LabelKeeping
     private static int[] Predictions(ScoredLabels rows) =>
     [
         .. Enumerable.Range(0, rows.Count).Select(row =>
-            rows.Outputs == 1 ? (rows.Scores[row] > 0 ? 1 : 0) : TensorPrimitives.IndexOfMax<float>(rows.Scores.AsSpan(row * rows.Lanes, rows.Outputs))),
+            rows.Outputs == 1
+                ? (rows.Scores[row] > 0 ? 1 : 0)
+                : TensorPrimitives.IndexOfMax<float>(rows.Scores.AsSpan(row * rows.Lanes, rows.Outputs))),
     ];
 
     /// <summary>The share of each class's predictions that are lost, averaged over the classes so that a rare one counts too.</summary>

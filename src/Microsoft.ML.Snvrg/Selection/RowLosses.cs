@@ -15,7 +15,9 @@ internal sealed class RowLosses(ScoredLabels rows, float[] values)
 
     public double Mean { get; } = rows.Mean(values);
 
-    /// <summary>By how many standard errors this is less than <paramref name="other"/>, on the same rows. Units are taken as independent.</summary>
+    /// <summary>
+    /// By how many standard errors this is less than <paramref name="other"/>, on the same rows. Units are taken as independent.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double LeadOver(RowLosses other)
     {

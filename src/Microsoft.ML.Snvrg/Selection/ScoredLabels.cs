@@ -108,7 +108,9 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     public WeightedValues Collect(Func<int, float> value, Func<int, bool>? keep = null) =>
         new([.. Enumerable.Range(0, Count).Where(keep ?? (_ => true)).Select(row => (value(row), Shares[row]))], Cluster);
 
-    /// <summary>By how many standard errors some rows' values lie off the mean, each towards its <paramref name="side"/>: 1, −1, or 0 for the rest.</summary>
+    /// <summary>
+    /// By how many standard errors some rows' values lie off the mean, each towards its <paramref name="side"/>: 1, −1, or 0 for the rest.
+    /// </summary>
     public double StandardScore(Func<int, float> value, Func<int, int> side)
     {
         var values = Collect(value);

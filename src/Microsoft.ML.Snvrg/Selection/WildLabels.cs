@@ -34,22 +34,27 @@ internal sealed class WildLabels
         _givenScale = givenScale / scale.Scale;
     }
 
-    /// <summary>Whether a model of all the rows foresees the far ones, by scoring them towards their labels. They are then no errors.</summary>
+    /// <summary>
+    /// Whether a model of all the rows foresees the far ones, by scoring them towards their labels. They are then no errors.
+    /// </summary>
     /// <param name="leftOut">That model's left-out scores.</param>
     /// <param name="isFar">Whether a row stands apart.</param>
     public static bool AreExplained(ScoredLabels leftOut, Func<int, bool> isFar)
     {
         double median = leftOut.Collect(row => leftOut.Labels[row]).Median();
-        return leftOut.StandardScore(row => leftOut.Scores[row], row => isFar(row) ? Math.Sign(leftOut.Labels[row] - median) : 0) > RowLosses.Surely;
+        return leftOut.StandardScore(row => leftOut.Scores[row], row => isFar(row) ? Math.Sign(leftOut.Labels[row] - median) : 0)
+            > RowLosses.Surely;
     }
 
     public static string Warning(long count, long rows, string column, double distance, string from) =>
-        Invariant($"Set aside {count} of {rows} rows, whose labels in '{column}' stand far apart: they are more than {distance:G3} from {from}. ")
+        Invariant(
+            $"Set aside {count} of {rows} rows, whose labels in '{column}' stand far apart: they are more than {distance:G3} from {from}. ")
         + "The report's SuspectRows lists them. If they are right and should count in the mean, set Loss to Squared.";
 
     /// <summary>The size of an ordinary residual.</summary>
     public double ResidualScale(ScoredLabels rows) =>
-        _givenScale ?? Math.Max(MinResidualScale, rows.Collect(rows.Residual, row => rows.Labels[row] != _common).RobustDeviation(centre: 0));
+        _givenScale
+            ?? Math.Max(MinResidualScale, rows.Collect(rows.Residual, row => rows.Labels[row] != _common).RobustDeviation(centre: 0));
 
     /// <summary>The likeliest gap in the residuals, however weak, with a cutoff that keeps the rows of an ordinary zero.</summary>
     public TailGap? Gap(ScoredLabels rows)

@@ -104,7 +104,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Fill(RowStore rows, IDataView view)
     {
-        using var cursor = view.GetRowCursor(new[] { columns.Label, columns.Features, columns.Weight, columns.Group }.OfType<DataViewSchema.Column>());
+        using var cursor =
+            view.GetRowCursor(new[] { columns.Label, columns.Features, columns.Weight, columns.Group }.OfType<DataViewSchema.Column>());
         var getGroup = columns.Group is { } group ? GroupGetter(cursor, group) : null;
         var getFeatures = cursor.GetGetter<VBuffer<float>>(columns.Features);
         var getLabel = LabelGetter(cursor);
@@ -170,7 +171,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         {
             throw new InvalidOperationException(
                 seen == 0 ? $"The {role} set has no rows. Check the file and any filter before the trainer."
-                : skipped == 0 ? $"All {seen} weights in column '{columns.Weight?.Name}' of the {role} set are zero. At least one row needs a positive weight."
+                : skipped == 0 ? $"All {seen} weights in column '{columns.Weight?.Name}' of the {role} set are zero. "
+                    + "At least one row needs a positive weight."
                 : $"The {role} set has no usable row among its {seen}: {Causes(withoutLabel, notFinite)}");
         }
 
@@ -196,7 +198,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         string labelRemedy = columns.Task == LearningTask.Multiclass
             ? $" A label that MapValueToKey did not see when it was fitted counts as missing: fit it on rows of every class{KnownLabels()}."
             : " Give those rows a label, or filter them out.";
-        return $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', and {notFinite} with NaN or infinity in '{columns.Features.Name}'."
+        return $"{withoutLabel} with a missing or infinite label in '{columns.Label.Name}', "
+            + $"and {notFinite} with NaN or infinity in '{columns.Features.Name}'."
             + (withoutLabel > 0 ? labelRemedy : "")
             + (notFinite > 0 ? " Transforms.ReplaceMissingValues can fill in missing features." : "");
     }

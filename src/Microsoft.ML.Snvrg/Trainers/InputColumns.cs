@@ -7,7 +7,8 @@ using static Microsoft.ML.SchemaShape.Column;
 namespace Microsoft.ML.Snvrg.Trainers;
 
 /// <summary>The columns that a trainer reads. A complaint names the column, what was found and the fix.</summary>
-internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Label, DataViewSchema.Column Features, DataViewSchema.Column? Weight)
+internal sealed record InputColumns(
+    LearningTask Task, DataViewSchema.Column Label, DataViewSchema.Column Features, DataViewSchema.Column? Weight)
 {
     public DataViewSchema.Column? Group { get; init; }
 
@@ -53,14 +54,21 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
     {
         OutputSchema(TrainerSchema.ShapeOf(schema), task, options);
         var columns = new InputColumns(
-            task, schema[options.LabelColumnName], schema[options.FeatureColumnName], options.ExampleWeightColumnName is { } weight ? schema[weight] : null)
+            task,
+            schema[options.LabelColumnName],
+            schema[options.FeatureColumnName],
+            options.ExampleWeightColumnName is { } weight ? schema[weight] : null)
         {
             Group = options.GroupColumnName is { } group ? schema[group] : null,
         };
         if (columns.Width > Limits.Width)
-            throw Refusal($"The feature column '{columns.Features.Name}' has {columns.Width} slots, and the limit is {Limits.Width}. Hash the features into fewer.");
+            throw Refusal(
+                $"The feature column '{columns.Features.Name}' has {columns.Width} slots, and the limit is {Limits.Width}. "
+                + "Hash the features into fewer.");
         if (columns.Label.Type is KeyDataViewType { Count: > Limits.Classes } key)
-            throw Refusal($"The label column '{columns.Label.Name}' has {key.Count} key values, and the limit is {Limits.Classes} classes. Make the key with MapValueToKey, which counts only values that occur.");
+            throw Refusal(
+                $"The label column '{columns.Label.Name}' has {key.Count} key values, and the limit is {Limits.Classes} classes. "
+                + "Make the key with MapValueToKey, which counts only values that occur.");
         return columns;
     }
 
@@ -80,14 +88,18 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
         }
         catch (ArgumentOutOfRangeException error)
         {
-            throw new ArgumentException($"The validation set must have been through the same transforms as the training set. {error.Message}", error);
+            throw new ArgumentException(
+                $"The validation set must have been through the same transforms as the training set. {error.Message}", error);
         }
 
         const string Remedy = "Transform both with the same fitted pipeline.";
         if (columns.Width != Width)
-            throw new ArgumentException($"The column '{columns.Features.Name}' has {columns.Width} slots in the validation set and {Width} in the training set. {Remedy}");
+            throw new ArgumentException(
+                $"The column '{columns.Features.Name}' has {columns.Width} slots in the validation set and {Width} in the training "
+                + $"set. {Remedy}");
         if (columns.Classes != Classes || (columns.ClassNames() is { } ours && ClassNames() is { } theirs && !ours.SequenceEqual(theirs)))
-            throw new ArgumentException($"The key values of '{columns.Label.Name}' differ between the validation set and the training set. {Remedy}");
+            throw new ArgumentException(
+                $"The key values of '{columns.Label.Name}' differ between the validation set and the training set. {Remedy}");
         return columns;
     }
 
@@ -151,7 +163,9 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
     private static void CheckLabel(SchemaShape.Column label, LearningTask task)
     {
         if (task == LearningTask.Binary && !IsScalar(label, BooleanDataViewType.Instance))
-            throw Mismatch("label", label, "a Boolean", label.ItemType is NumberDataViewType && !label.IsKey ? ConvertTo(label, "Boolean") : "Map its two values to true and false with Transforms.Conversion.MapValue");
+            throw Mismatch("label", label, "a Boolean", label.ItemType is NumberDataViewType && !label.IsKey
+                ? ConvertTo(label, "Boolean")
+                : "Map its two values to true and false with Transforms.Conversion.MapValue");
         if (task == LearningTask.Multiclass && (label.Kind != VectorKind.Scalar || !label.IsKey))
             throw Mismatch("label", label, "a key", $"Add Transforms.Conversion.MapValueToKey(\"{label.Name}\") before the trainer");
         if (task == LearningTask.Regression && !IsScalar(label, NumberDataViewType.Single))
@@ -165,7 +179,8 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
             { IsKey: true } => $"Encode it with Transforms.Conversion.MapKeyToVector(\"{features.Name}\")",
             { ItemType: TextDataViewType } => "Encode it with Transforms.Text.FeaturizeText or Transforms.Categorical.OneHotEncoding",
             { ItemType: not PrimitiveDataViewType } => "Turn it into numbers first; for images, use Transforms.ExtractPixels",
-            { Kind: VectorKind.VariableVector } => "Give it a fixed length, with [VectorType(length)] on its property or with a SchemaDefinition",
+            { Kind: VectorKind.VariableVector } =>
+                "Give it a fixed length, with [VectorType(length)] on its property or with a SchemaDefinition",
             _ when features.ItemType != NumberDataViewType.Single => ConvertTo(features, "Single"),
             { Kind: VectorKind.Scalar } => $"Make it a vector with Transforms.Concatenate(\"{features.Name}\", \"{features.Name}\")",
             _ => null,
@@ -174,7 +189,8 @@ internal sealed record InputColumns(LearningTask Task, DataViewSchema.Column Lab
             throw Mismatch("feature", features, "a vector of Single of known size", fix);
     }
 
-    private static bool IsScalar(SchemaShape.Column column, DataViewType type) => column.Kind == VectorKind.Scalar && !column.IsKey && column.ItemType == type;
+    private static bool IsScalar(SchemaShape.Column column, DataViewType type) =>
+        column.Kind == VectorKind.Scalar && !column.IsKey && column.ItemType == type;
 
     private static string ConvertTo(SchemaShape.Column column, string kind) =>
         $"Convert it with Transforms.Conversion.ConvertType(\"{column.Name}\", outputKind: DataKind.{kind})";

@@ -25,7 +25,8 @@ internal sealed class LinearJob : IJob<TrainedModels>
     private readonly ITorchPackage? _torch;
     private readonly TorchDevice _device;
 
-    private LinearJob(SnvrgLinearOptions options, InputColumns columns, LinearModel? start, int pathLength, ITorchPackage? torch, TorchDevice device)
+    private LinearJob(
+        SnvrgLinearOptions options, InputColumns columns, LinearModel? start, int pathLength, ITorchPackage? torch, TorchDevice device)
     {
         _options = options;
         _columns = columns;
@@ -38,25 +39,36 @@ internal sealed class LinearJob : IJob<TrainedModels>
 
     public IEnumerable<(string Name, string Value)> Facts =>
     [
-        ("the starting model", _start is null ? "absent" : Invariant($"given (its parameters sum to {_start.Parameters.Sum(value => (double)value)})")),
+        ("the starting model", _start is null
+            ? "absent"
+            : Invariant($"given (its parameters sum to {_start.Parameters.Sum(value => (double)value)})")),
         ("the length of the path", Invariant($"{_pathLength}")),
     ];
 
     /// <summary>Trains one model.</summary>
-    public static LinearModel Fit(Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start) =>
+    public static LinearModel Fit(
+        Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start) =>
         Run(context, options, input, validation, start, pathLength: 0).Points[0].Model;
 
     /// <summary>Trains a path of models, and makes a transformer of each with <paramref name="wrap"/>.</summary>
     public static PenaltyPath<TTransformer> FitPath<TTransformer>(
-        Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, int length, Func<LinearModel, DataViewSchema, TTransformer> wrap)
+        Context context,
+        SnvrgLinearOptions options,
+        IDataView input,
+        IDataView? validation,
+        int length,
+        Func<LinearModel, DataViewSchema, TTransformer> wrap)
     {
         OptionRange.Between(length, 2, MaxPathLength);
         if (!options.HasSparsePenalty || options.PenaltyStrength == 0)
-            throw new InvalidOperationException("A path needs a penalty that gives exact zeros. Set Penalty to L1, Mcp, Scad or LogSum, and leave PenaltyStrength null or positive.");
+            throw new InvalidOperationException(
+                "A path needs a penalty that gives exact zeros. "
+                + "Set Penalty to L1, Mcp, Scad or LogSum, and leave PenaltyStrength null or positive.");
 
         var (points, best, _, _) = Run(context, options, input, validation, start: null, length);
         return new PenaltyPath<TTransformer>(
-            [.. points.Select(point => new PathPoint<TTransformer>(wrap(point.Model, input.Schema), point.Strength, point.Model.FeaturesUsed, point.Criterion, point.Reason))],
+            [.. points.Select(point => new PathPoint<TTransformer>(
+                wrap(point.Model, input.Schema), point.Strength, point.Model.FeaturesUsed, point.Criterion, point.Reason))],
             best);
     }
 
@@ -74,8 +86,10 @@ internal sealed class LinearJob : IJob<TrainedModels>
         return (trained, report);
     }
 
-    private static TrainedModels Run(Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
-        new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch) => new LinearJob(options, columns, start, pathLength, torch, context.Device));
+    private static TrainedModels Run(
+        Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
+        new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch) =>
+            new LinearJob(options, columns, start, pathLength, torch, context.Device));
 
     private TrainedModels FitOne(LinearProblem problem, ISubproblemSolver solver, float[]? start)
     {
@@ -83,7 +97,8 @@ internal sealed class LinearJob : IJob<TrainedModels>
         var steps = new FitSteps(problem, solver, _options.PenaltyStrength, ProgressRange.Whole, problem.Validation);
         var fit = new LinearFit(problem, steps, _options.Family).Run(start);
         var calibration = fit.Calibrate();
-        return new TrainedModels([new ScoredModel(fit.ToModel(calibration), fit.Used.Strength, fit.Solution.Reason)], Best: 0, fit, calibration);
+        return new TrainedModels(
+            [new ScoredModel(fit.ToModel(calibration), fit.Used.Strength, fit.Solution.Reason)], Best: 0, fit, calibration);
     }
 
     private SubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint)
@@ -96,20 +111,25 @@ internal sealed class LinearJob : IJob<TrainedModels>
     {
         if (_torch is not null)
             return DenseEpochRunner<DeviceVector>.On(_torch.Linear(problem.Data.Rows, problem.Layout, problem.Workspace, _device), problem);
-        return SparseSchedule.Applies(problem) ? new SparseEpochRunner(problem) : DenseEpochRunner<float[]>.On(new CpuLinearEngine(problem.Data.Rows, problem.Layout, problem.Workspace), problem);
+        return SparseSchedule.Applies(problem)
+            ? new SparseEpochRunner(problem)
+            : DenseEpochRunner<float[]>.On(new CpuLinearEngine(problem.Data.Rows, problem.Layout, problem.Workspace), problem);
     }
 
     private void CheckSizes()
     {
         int width = _columns.Width, outputs = _columns.Outputs;
         if ((width + 1L) * outputs > Limits.LinearParameters)
-            throw InputColumns.Refusal($"The {width} slots of '{_columns.Features.Name}' times {outputs} classes exceed the limit of {Limits.LinearParameters} weights. Hash the features into fewer slots.");
+            throw InputColumns.Refusal(
+                $"The {width} slots of '{_columns.Features.Name}' times {outputs} classes exceed the limit of {Limits.LinearParameters} "
+                + "weights. Hash the features into fewer slots.");
         if (_start is null)
             return;
         if (_start.Width != width || _start.Biases.Length != outputs)
         {
             throw new ArgumentException(
-                $"The starting model has {_start.Width} features and {_start.Biases.Length} scores, but this data needs {width} (column '{_columns.Features.Name}') and {outputs}. Start from a model of the same pipeline.");
+                $"The starting model has {_start.Width} features and {_start.Biases.Length} scores, but this data needs {width} (column "
+                + $"'{_columns.Features.Name}') and {outputs}. Start from a model of the same pipeline.");
         }
 
         if (!_start.Parameters.All(float.IsFinite))

@@ -34,7 +34,9 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         if (Start is not null)
             CheckStart(Start, columns, outputs);
 
-        _image = ((VectorDataViewType)columns.Features.Type).Dimensions is [var channels, var height, var width] ? new Shape(channels, height, width) : null;
+        _image = ((VectorDataViewType)columns.Features.Type).Dimensions is [var channels, var height, var width]
+            ? new Shape(channels, height, width)
+            : null;
         if (options.HasModule)
         {
             _module = Start?.Module!.Module ?? new SavedModule(options.Module!.Factory, columns.Width, outputs, State: default);
@@ -49,13 +51,17 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         }
 
         if (options.Augmentation != Augmentation.None && _image is null)
-            throw InputColumns.Refusal($"Augmentation needs images, and the feature column '{columns.Features.Name}' is a plain vector. Start the network from Network.Input(channels, height, width), or give the column those three dimensions.");
+            throw InputColumns.Refusal(
+                $"Augmentation needs images, and the feature column '{columns.Features.Name}' is a plain vector. "
+                + "Start the network from Network.Input(channels, height, width), or give the column those three dimensions.");
     }
 
     private NetworkModelParameters? Start => _options.InitialModel;
 
-    public static NetworkModelParameters Fit(Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
-        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) => new NetworkJob(options, columns, torch, context.Device));
+    public static NetworkModelParameters Fit(
+        Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
+        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) =>
+            new NetworkJob(options, columns, torch, context.Device));
 
     public IEnumerable<(string Name, string Value)> Facts =>
     [
@@ -75,9 +81,13 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         string wanted = $"but the network reads images of {expected} (channels, rows, columns)";
         if (expected.Size != columns.Width)
-            throw InputColumns.Refusal(Invariant($"The feature column '{columns.Features.Name}' has {columns.Width} values, {wanted}, which is {expected.Size}. Resize the images or change the network's input."));
+            throw InputColumns.Refusal(
+                Invariant($"The feature column '{columns.Features.Name}' has {columns.Width} values, {wanted}, which is {expected.Size}. ")
+                + "Resize the images or change the network's input.");
         if (_image is { } found && !LongSides(found).SequenceEqual(LongSides(expected)))
-            throw InputColumns.Refusal($"The feature column '{columns.Features.Name}' is {found}, {wanted}. Leave interleavePixelColors off in ExtractPixels, or change the network's input.");
+            throw InputColumns.Refusal(
+                $"The feature column '{columns.Features.Name}' is {found}, {wanted}. "
+                + "Leave interleavePixelColors off in ExtractPixels, or change the network's input.");
     }
 
     private void CheckStart(NetworkModelParameters start, InputColumns columns, int outputs)
@@ -87,7 +97,11 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         CheckMatch($"the length of '{columns.Features.Name}'", start.Width, columns.Width, SamePipeline);
         CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);
         if ((_options.Network?.Definition ?? _options.Module?.Factory) is { } layers)
-            CheckMatch("the network", start.Network?.Definition ?? start.Module!.Module.Factory, layers, "Leave Network and Module null to take the model's.");
+            CheckMatch(
+                "the network",
+                start.Network?.Definition ?? start.Module!.Module.Factory,
+                layers,
+                "Leave Network and Module null to take the model's.");
     }
 
     public (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
@@ -108,7 +122,9 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         return (ModelOf(layers, parameters, work.Scaling), report);
     }
 
-    /// <summary>A model that gives the only class the odds of Laplace's rule of succession. A module's place is taken by a bare output layer.</summary>
+    /// <summary>
+    /// A model that gives the only class the odds of Laplace's rule of succession. A module's place is taken by a bare output layer.
+    /// </summary>
     private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, NetworkRun work)
     {
         var architecture = _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
@@ -120,7 +136,11 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         else
             parameters[architecture.Layers[^1].BiasOffset + only] = (float)Math.Log(odds);
 
-        var report = new TrainingReport { StopReason = StopReason.SingleClass, Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)) };
+        var report = new TrainingReport
+        {
+            StopReason = StopReason.SingleClass,
+            Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)),
+        };
         return (ModelOf(architecture, parameters, work.Scaling), report with { Loss = _options.Family.Name });
     }
 

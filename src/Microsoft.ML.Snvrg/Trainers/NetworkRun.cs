@@ -6,11 +6,12 @@ using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Selection;
-using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Trainers;
 
-/// <summary>A network trainer's work once the rows are read: it scales them, finds a start, trains and reports. Every member is collective.</summary>
+/// <summary>
+/// A network trainer's work once the rows are read: it scales them, finds a start, trains and reports. Every member is collective.
+/// </summary>
 internal sealed class NetworkRun
 {
     private readonly SnvrgNetworkOptions _options;
@@ -38,7 +39,9 @@ internal sealed class NetworkRun
         {
             SparseScaling = readsSparseRows ? new SparseScaling(scaling) : null,
         };
-        var validation = run.Validation is null ? null : new ScaledExamples(run.Validation, scaling, rows.Balance, workspace) { SparseScaling = rows.SparseScaling };
+        var validation = run.Validation is null
+            ? null
+            : new ScaledExamples(run.Validation, scaling, rows.Balance, workspace) { SparseScaling = rows.SparseScaling };
         _problem = new NetworkProblem((rows with { Units = new RowUnits(data, workspace) }).Weighted(), validation?.Weighted(), image)
         {
             IsWarmStart = options.InitialModel is not null || _checkpoint.Origin is not null,
@@ -63,12 +66,18 @@ internal sealed class NetworkRun
     }
 
     /// <summary>Returns the parameters.</summary>
-    public (float[] Parameters, TrainingReport Report) TrainLayers<TVector>(Architecture layers, Func<IExamples, INetworkEngine<TVector>> createEngine)
+    public (float[] Parameters, TrainingReport Report) TrainLayers<TVector>(
+        Architecture layers, Func<IExamples, INetworkEngine<TVector>> createEngine)
         where TVector : class
     {
         using var trainings = new Trainings<TVector>(createEngine, _family, _options, _run, _checkpoint);
         Recipe RecipeFor(int? passes) => Recipe.Choose(
-            _options.Given with { Passes = passes }, _problem.Training.TotalRows, layers.ParameterCount, layers, _problem.Training.Density, _checkpoint.HasGpuDefaults);
+            _options.Given with { Passes = passes },
+            _problem.Training.TotalRows,
+            layers.ParameterCount,
+            layers,
+            _problem.Training.Density,
+            _checkpoint.HasGpuDefaults);
 
         int? passes = _options.MaximumNumberOfPasses;
         if (_options.Recipe == NetworkRecipe.Paper)
@@ -97,7 +106,11 @@ internal sealed class NetworkRun
 
     private void Restore(StateReader reader) => _checkpoint = reader.Version > 2
         ? NetworkCheckpoint.Read(reader, _run.Data.Width)
-        : new NetworkCheckpoint { HasGpuDefaults = _run.OnGpu, Origin = EarlierRun.Migrate(reader, _run.Data.Width, _run.Epochs is [.., var last] ? last.Passes : 0) };
+        : new NetworkCheckpoint
+        {
+            HasGpuDefaults = _run.OnGpu,
+            Origin = EarlierRun.Migrate(reader, _run.Data.Width, _run.Epochs is [.., var last] ? last.Passes : 0),
+        };
 
     private Scaling EstimateScaling(Shape? image)
     {
@@ -111,16 +124,20 @@ internal sealed class NetworkRun
 
     /// <summary>A starting model was trained without them, and an earlier release's run had them only if it was given nothing.</summary>
     private bool UsesDifferences() => _options is { ScaleInputs: true, InitialModel: null } && _problem.Image is null
-        && (_checkpoint.Origin is not { } origin || (origin.MayHaveDifferences && _options.Given.AreNone && _family.IsLikelihood && _run.Validation is null));
+        && (_checkpoint.Origin is not { } origin
+            || (origin.MayHaveDifferences && _options.Given.AreNone && _family.IsLikelihood && _run.Validation is null));
 
-    /// <summary>A regression starts from the labels' mean, and a classifier from the classes' shares, which a rare one would be slow to reach.</summary>
+    /// <summary>
+    /// A regression starts from the labels' mean, and a classifier from the classes' shares, which a rare one would be slow to reach.
+    /// </summary>
     private Candidate Start(Architecture layers, Recipe recipe)
     {
         float[] parameters = layers.Initialize(StartSeed, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
         if (_family.HasDispersion)
             parameters.AsSpan(layers.Layers[^1].WeightOffset).Clear();
         if (_options.Recipe != NetworkRecipe.Paper)
-            Array.ConvertAll(_family.NullScores(_problem.Training.ClassShares), score => (float)score).CopyTo(parameters, layers.Layers[^1].BiasOffset);
+            Array.ConvertAll(_family.NullScores(_problem.Training.ClassShares), score => (float)score).CopyTo(
+                parameters, layers.Layers[^1].BiasOffset);
         return StartFrom(new Candidate(_options.InitialModel?.BuiltIn!.Parameters.ToArray() ?? parameters, Buffers: [], 0));
     }
 
@@ -136,7 +153,8 @@ internal sealed class NetworkRun
         where TVector : class
     {
         var trained = trainings.Train(_problem, recipe, start, ProgressRange.Whole);
-        return new NetworkResult(trained.Best, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
+        return new NetworkResult(
+            trained.Best, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
     }
 
     /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>
@@ -145,17 +163,20 @@ internal sealed class NetworkRun
     {
         int passes = (recipe.Passes + 2) / 4;
         var robust = _family.ScaleOf(() => _run.Data.Labels(_run.Workspace), robustly: true);
-        if (passes == 0 || WildRows.Find(_problem.Training, robust) is not { } wild || fit.HoldOut(_problem, new SearchBudget(Trials: 1, passes)) is not { } part)
+        if (passes == 0 || WildRows.Find(_problem.Training, robust) is not { } wild
+            || fit.HoldOut(_problem, new SearchBudget(Trials: 1, passes)) is not { } part)
             return 0;
 
         var trained = trainings.Train(part, recipe with { Passes = passes }, start, new ProgressRange(0, 0));
         var leftOut = trainings.Score(trained.Last, part.Validation!);
-        if (trained.Reason == StopReason.TimeLimit || WildLabels.AreExplained(leftOut, row => wild.Holds(Scaling.Label.ToLabel(leftOut.Labels[row]))))
+        if (trained.Reason == StopReason.TimeLimit
+            || WildLabels.AreExplained(leftOut, row => wild.Holds(Scaling.Label.ToLabel(leftOut.Labels[row]))))
             return passes;
 
         (var kept, _wildRows) = wild.SetAside(_problem.Training, _family, keepsUnits: _problem.IsWarmStart);
         _problem = _problem.With(rows => (rows with { Scaling = kept.Scaling }).Weighted()) with { Training = kept };
-        _run.Warn(WildLabels.Warning((long)leftOut.Total(_wildRows.Length), _run.Data.TotalRows, _options.LabelColumnName, wild.Cutoff, "the median"));
+        _run.Warn(WildLabels.Warning(
+            (long)leftOut.Total(_wildRows.Length), _run.Data.TotalRows, _options.LabelColumnName, wild.Cutoff, "the median"));
         return passes;
     }
 
@@ -163,7 +184,9 @@ internal sealed class NetworkRun
         where TVector : class
     {
         double[] nullScores = _family.NullScores(_problem.Training.ClassShares);
-        var (loss, beatsConstant) = result.LeftOut is { } rows ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores) : (0, true);
+        var (loss, beatsConstant) = result.LeftOut is { } rows
+            ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores)
+            : (0, true);
         if (!beatsConstant && result.Reason != StopReason.TimeLimit)
             _run.Warn(_options.StepSize is { } step ? CollapseCheck.NothingLearnt(step) : Verdict.NoBetterThanConstant);
         return new TrainingReport

@@ -33,7 +33,9 @@ public sealed class PathPoint<TTransformer>
     /// <summary>The model.</summary>
     public TTransformer Model { get; }
 
-    /// <summary>Its λ. Unless the options gave a strength, it applies to scaled weights (see <see cref="SnvrgLinearOptions.ScaleStrengths"/>).</summary>
+    /// <summary>
+    /// Its λ. Unless the options gave a strength, it applies to scaled weights (see <see cref="SnvrgLinearOptions.ScaleStrengths"/>).
+    /// </summary>
     public double PenaltyStrength { get; }
 
     /// <summary>The number of features with a weight that is not zero.</summary>

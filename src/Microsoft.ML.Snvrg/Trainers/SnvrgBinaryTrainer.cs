@@ -7,15 +7,18 @@ using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
-using BinaryModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Trainers.LinearBinaryModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
+using BinaryModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<
+    Microsoft.ML.Trainers.LinearBinaryModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
 
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>Trains a linear binary classifier with SNVRG, by default with a loss that allows for as many wrong labels as the data shows.</summary>
+/// <summary>
+/// Trains a linear binary classifier with SNVRG, by default with a loss that allows for as many wrong labels as the data shows.
+/// </summary>
 /// <remarks>
-/// It reads a <see cref="bool"/> label and a vector of <see cref="float"/>, and adds <c>Score</c>, <c>Probability</c> and <c>PredictedLabel</c>.
-/// <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and the model
-/// is one of ML.NET's own, so it loads without this package.
+/// It reads a <see cref="bool"/> label and a vector of <see cref="float"/>, and adds <c>Score</c>, <c>Probability</c> and
+/// <c>PredictedLabel</c>. <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and
+/// the model is one of ML.NET's own, so it loads without this package.
 /// </remarks>
 public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTransformer<BinaryModel>, BinaryModel>
 {
@@ -49,15 +52,23 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     /// <param name="trainData">The training data.</param>
     /// <param name="validationData">Held-out rows, or null for those of the options.</param>
     /// <param name="modelParameters">The model to start from, or null for that of the options.</param>
-    public BinaryPredictionTransformer<BinaryModel> Fit(IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
-        Wrap(LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)), trainData.Schema);
+    public BinaryPredictionTransformer<BinaryModel> Fit(
+        IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
+        Wrap(
+            LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)),
+            trainData.Schema);
 
     /// <summary>Trains a sparse model at each of a falling series of strengths, and picks the best.</summary>
     /// <param name="trainData">The training data.</param>
-    /// <param name="validationData">Held-out rows to pick by, or null for those of the options. Without any, an information criterion picks.</param>
+    /// <param name="validationData">
+    /// Held-out rows to pick by, or null for those of the options. Without any, an information criterion picks.
+    /// </param>
     /// <param name="length">The most models to train, from 2 to 1000. Each has the whole budget of passes.</param>
-    /// <remarks>The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.</remarks>
-    public PenaltyPath<BinaryPredictionTransformer<BinaryModel>> FitPath(IDataView trainData, IDataView? validationData = null, int length = 20) =>
+    /// <remarks>
+    /// The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.
+    /// </remarks>
+    public PenaltyPath<BinaryPredictionTransformer<BinaryModel>> FitPath(
+        IDataView trainData, IDataView? validationData = null, int length = 20) =>
         LinearJob.FitPath(_context, _options, trainData, validationData, length, Wrap);
 
     private BinaryPredictionTransformer<BinaryModel> Wrap(LinearModel model, DataViewSchema schema) =>
@@ -70,7 +81,9 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
         [Choice(BinaryLoss.Sigmoid, BinaryLoss.Logistic, BinaryLoss.Auto)]
         public BinaryLoss Loss { get; set; } = BinaryLoss.Auto;
 
-        /// <summary>Whether to reweight the rows so that every class counts the same. Probabilities are then as if the classes were equally common.</summary>
+        /// <summary>
+        /// Whether to reweight the rows so that every class counts the same. Probabilities are then as if the classes were equally common.
+        /// </summary>
         public bool BalanceClasses { get; set; }
 
         /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
@@ -81,7 +94,8 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
 
         internal override Family Family => Classification.Of(Loss);
 
-        internal override IEnumerable<string> AtVersion1Defaults => Loss == BinaryLoss.Sigmoid ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
+        internal override IEnumerable<string> AtVersion1Defaults =>
+            Loss == BinaryLoss.Sigmoid ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override bool BalancesClasses => BalanceClasses;
 

@@ -1,11 +1,11 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
-using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
+using CalibratedNetwork = Microsoft.ML.Calibrators.CalibratedModelParametersBase<
+    Microsoft.ML.Snvrg.NetworkModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
 
 namespace Microsoft.ML.Snvrg;
 
@@ -31,7 +31,9 @@ public sealed class SnvrgNetworkBinaryTrainer : ITrainerEstimator<BinaryPredicti
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;
 
-    /// <summary>Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.</summary>
+    /// <summary>
+    /// Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.
+    /// </summary>
     /// <param name="inputSchema">The columns that the trainer will be given.</param>
     public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, LearningTask.Binary, _options);
 

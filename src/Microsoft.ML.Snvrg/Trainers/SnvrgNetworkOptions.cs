@@ -1,6 +1,5 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks.Training;
 
@@ -13,7 +12,9 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     {
     }
 
-    /// <summary>The layers before the output layer. Null is those of <see cref="InitialModel"/>, or else <see cref="Network.Mlp"/>.</summary>
+    /// <summary>
+    /// The layers before the output layer. Null is those of <see cref="InitialModel"/>, or else <see cref="Network.Mlp"/>.
+    /// </summary>
     public Network? Network { get; set; }
 
     /// <summary>A TorchSharp module to train instead of a <see cref="Network"/>.</summary>
@@ -33,21 +34,28 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     /// <summary>How the learning rate falls over the run. Null is the recipe's.</summary>
     public StepDecay? StepDecay { get; set; }
 
-    /// <summary>How far SNVRG corrects a small batch's gradient with a larger batch's (α), from 0 for not at all to 1 for the paper's method. Null is the recipe's.</summary>
+    /// <summary>
+    /// How far SNVRG corrects a small batch's gradient with a larger batch's (α), from 0 for not at all to 1 for the paper's method. Null
+    /// is the recipe's.
+    /// </summary>
     [Range(0.1f, 0.9f, init: 0.7f)]
     public float? Damping { get; set; }
 
     /// <summary>
-    /// The pull of every parameter towards zero (λ), which guards against overfitting. At least 0. AdamW multiplies the parameters by 1 − ηλ at each step;
-    /// the other rules add λ times them to the gradient. Null is the recipe's.
+    /// The pull of every parameter towards zero (λ), which guards against overfitting. At least 0. AdamW multiplies the parameters by 1 −
+    /// ηλ at each step; the other rules add λ times them to the gradient. Null is the recipe's.
     /// </summary>
     [Range(1e-3f, 3f, init: 0.1f, logBase: true)]
     public float? WeightDecay { get; set; }
 
-    /// <summary>Whether the features are centred and scaled, by channel for images and otherwise by column. The model keeps the scaling.</summary>
+    /// <summary>
+    /// Whether the features are centred and scaled, by channel for images and otherwise by column. The model keeps the scaling.
+    /// </summary>
     public bool ScaleInputs { get; set; } = true;
 
-    /// <summary>Random changes to the training images, which make a network overfit less. None by default, since a mirrored digit is another digit.</summary>
+    /// <summary>
+    /// Random changes to the training images, which make a network overfit less. None by default, since a mirrored digit is another digit.
+    /// </summary>
     public Augmentation Augmentation { get; set; }
 
     internal override bool HasModule => Module is not null || InitialModel?.Module is not null;
@@ -79,7 +87,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
         OptionRange.Defined(StepRule.GetValueOrDefault(), nameof(StepRule));
         OptionRange.Defined(StepDecay.GetValueOrDefault(), nameof(StepDecay));
         OptionRange.Defined(Augmentation);
-        OptionRange.Require(StepRule != Snvrg.StepRule.Muon || !HasModule, StepRule, "another rule for a TorchSharp module", nameof(StepRule));
+        OptionRange.Require(
+            StepRule != Snvrg.StepRule.Muon || !HasModule, StepRule, "another rule for a TorchSharp module", nameof(StepRule));
         OptionRange.Between(Damping, 0, 1);
         OptionRange.AtLeast(WeightDecay, 0);
         OptionRange.Require(Network is null || Module is null, Network, $"null when {nameof(Module)} is set", nameof(Network));

@@ -1,7 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
@@ -16,7 +15,8 @@ namespace Microsoft.ML.Snvrg;
 /// </para>
 /// <para>By default it minimises the weighted mean of (score − label)² / 2, in standard deviations of the label, under weight decay.</para>
 /// </remarks>
-public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<RegressionPredictionTransformer<NetworkModelParameters>, NetworkModelParameters>
+public sealed class SnvrgNetworkRegressionTrainer
+    : ITrainerEstimator<RegressionPredictionTransformer<NetworkModelParameters>, NetworkModelParameters>
 {
     private readonly Context _context;
     private readonly Options _options;
@@ -30,9 +30,12 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;
 
-    /// <summary>Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.</summary>
+    /// <summary>
+    /// Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.
+    /// </summary>
     /// <param name="inputSchema">The columns that the trainer will be given.</param>
-    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, LearningTask.Regression, _options);
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) =>
+        InputColumns.OutputSchema(inputSchema, LearningTask.Regression, _options);
 
     /// <summary>Trains a model.</summary>
     /// <param name="input">The training rows.</param>
@@ -50,7 +53,8 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     public RegressionPredictionTransformer<NetworkModelParameters> Fit(IDataView trainData, NetworkModelParameters modelParameters) =>
         Train(trainData, validation: null, _options.StartingFrom(modelParameters));
 
-    private RegressionPredictionTransformer<NetworkModelParameters> Train(IDataView input, IDataView? validation, SnvrgNetworkOptions options)
+    private RegressionPredictionTransformer<NetworkModelParameters> Train(
+        IDataView input, IDataView? validation, SnvrgNetworkOptions options)
     {
         var model = NetworkJob.Fit(_context, LearningTask.Regression, options, input, validation);
         return StockTransformers.Regression(_context, model, input.Schema, options);
@@ -59,7 +63,10 @@ public sealed class SnvrgNetworkRegressionTrainer : ITrainerEstimator<Regression
     /// <summary>The settings of a <see cref="SnvrgNetworkRegressionTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Squared</c>, without the labels that stand far apart. The others resist labels that are far off, and the trainer estimates how far that is.</summary>
+        /// <summary>
+        /// The loss. Null and <c>Auto</c> are <c>Squared</c>, without the labels that stand far apart. The others resist labels that are
+        /// far off, and the trainer estimates how far that is.
+        /// </summary>
         public RegressionLoss? Loss { get; set; }
 
         internal override Family Family => Gaussian.Of(Loss ?? RegressionLoss.Auto);

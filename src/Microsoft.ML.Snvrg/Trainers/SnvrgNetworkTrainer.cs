@@ -1,7 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Trainers;
 using Microsoft.ML.Trainers;
@@ -30,9 +29,12 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     /// <inheritdoc/>
     public TrainerInfo Info => TrainerSchema.Info;
 
-    /// <summary>Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.</summary>
+    /// <summary>
+    /// Checks the input columns and adds the output columns. A shape has no sizes, so <c>Fit</c> checks those, before it reads a row.
+    /// </summary>
     /// <param name="inputSchema">The columns that the trainer will be given.</param>
-    public SchemaShape GetOutputSchema(SchemaShape inputSchema) => InputColumns.OutputSchema(inputSchema, LearningTask.Multiclass, _options);
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema) =>
+        InputColumns.OutputSchema(inputSchema, LearningTask.Multiclass, _options);
 
     /// <summary>Trains a model.</summary>
     /// <param name="input">The training rows.</param>
@@ -50,7 +52,8 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     public MulticlassPredictionTransformer<NetworkModelParameters> Fit(IDataView trainData, NetworkModelParameters modelParameters) =>
         Train(trainData, validation: null, _options.StartingFrom(modelParameters));
 
-    private MulticlassPredictionTransformer<NetworkModelParameters> Train(IDataView input, IDataView? validation, SnvrgNetworkOptions options)
+    private MulticlassPredictionTransformer<NetworkModelParameters> Train(
+        IDataView input, IDataView? validation, SnvrgNetworkOptions options)
     {
         var model = NetworkJob.Fit(_context, LearningTask.Multiclass, options, input, validation);
         return StockTransformers.Multiclass(_context, model, input.Schema, options);

@@ -16,7 +16,8 @@ namespace Microsoft.ML.Snvrg;
 /// <see cref="SnvrgLinearOptions"/> gives the objective. The features need no normaliser and the data no cache, and the model
 /// is one of ML.NET's own, so it loads without this package.
 /// </remarks>
-public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredictionTransformer<LinearRegressionModelParameters>, LinearRegressionModelParameters>
+public sealed class SnvrgRegressionTrainer
+    : ITrainerEstimator<RegressionPredictionTransformer<LinearRegressionModelParameters>, LinearRegressionModelParameters>
 {
     private readonly Context _context;
     private readonly Options _options;
@@ -41,22 +42,31 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
     /// <summary>Trains from an earlier model.</summary>
     /// <param name="trainData">The training data.</param>
     /// <param name="modelParameters">The model to start from.</param>
-    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(IDataView trainData, LinearModelParameters modelParameters) =>
+    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(
+        IDataView trainData, LinearModelParameters modelParameters) =>
         Fit(trainData, null, modelParameters ?? throw new ArgumentNullException(nameof(modelParameters)));
 
     /// <summary>Trains with early stopping, from an earlier model, or both.</summary>
     /// <param name="trainData">The training data.</param>
     /// <param name="validationData">Held-out rows, or null for those of the options.</param>
     /// <param name="modelParameters">The model to start from, or null for that of the options.</param>
-    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
-        Wrap(LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)), trainData.Schema);
+    public RegressionPredictionTransformer<LinearRegressionModelParameters> Fit(
+        IDataView trainData, IDataView? validationData, LinearModelParameters? modelParameters = null) =>
+        Wrap(
+            LinearJob.Fit(_context, _options, trainData, validationData, StockLinearModels.Read(modelParameters ?? _options.InitialModel)),
+            trainData.Schema);
 
     /// <summary>Trains a sparse model at each of a falling series of strengths, and picks the best.</summary>
     /// <param name="trainData">The training data.</param>
-    /// <param name="validationData">Held-out rows to pick by, or null for those of the options. Without any, an information criterion picks.</param>
+    /// <param name="validationData">
+    /// Held-out rows to pick by, or null for those of the options. Without any, an information criterion picks.
+    /// </param>
     /// <param name="length">The most models to train, from 2 to 1000. Each has the whole budget of passes.</param>
-    /// <remarks>The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.</remarks>
-    public PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> FitPath(IDataView trainData, IDataView? validationData = null, int length = 20) =>
+    /// <remarks>
+    /// The path starts where no feature is used, and ends at <see cref="SnvrgLinearOptions.PenaltyStrength"/> if that is given.
+    /// </remarks>
+    public PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> FitPath(
+        IDataView trainData, IDataView? validationData = null, int length = 20) =>
         LinearJob.FitPath(_context, _options, trainData, validationData, length, Wrap);
 
     private RegressionPredictionTransformer<LinearRegressionModelParameters> Wrap(LinearModel model, DataViewSchema schema) =>
@@ -69,7 +79,10 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
         [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey, RegressionLoss.Auto)]
         public RegressionLoss Loss { get; set; } = RegressionLoss.Auto;
 
-        /// <summary>How far off an ordinary prediction is (σ), in the label's units. Every loss but <c>Squared</c> distrusts labels that are many times further off. Positive; null estimates it.</summary>
+        /// <summary>
+        /// How far off an ordinary prediction is (σ), in the label's units. Every loss but <c>Squared</c> distrusts labels that are many
+        /// times further off. Positive; null estimates it.
+        /// </summary>
         public float? ResidualScale { get; set; }
 
         /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
@@ -80,7 +93,8 @@ public sealed class SnvrgRegressionTrainer : ITrainerEstimator<RegressionPredict
 
         internal override Family Family => Gaussian.Of(Loss);
 
-        internal override IEnumerable<string> AtVersion1Defaults => Loss == RegressionLoss.Huber ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
+        internal override IEnumerable<string> AtVersion1Defaults =>
+            Loss == RegressionLoss.Huber ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
 
         internal override float? GivenResidualScale => ResidualScale;
 

@@ -22,7 +22,8 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
         using var cluster = options.Cluster?.Join(Poll) ?? SingleProcess.Instance;
         using var team = new WorkerTeam(options.NumberOfThreads ?? Environment.ProcessorCount);
         using var channel = context.Host.Start("Training");
-        var workspace = new Workspace(team, cluster, Poll, options.MemoryBudgetInBytes ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2);
+        var workspace = new Workspace(
+            team, cluster, Poll, options.MemoryBudgetInBytes ?? GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2);
         var warnings = new WarningLog(message => Context.Warn(channel, message), print: options.PrintWarnings && cluster.Rank == 0);
         try
         {
@@ -34,12 +35,16 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             var engine = torch is null ? Engine.Cpu : Engine.Torch;
             var job = prepare(columns, torch);
             string Settings() => RunIdentity.Settings(options, [.. columns.Facts(), .. Facts(cluster, validation), .. job.Facts]);
-            ulong seed = cluster.Size > 1 ? new RankAgreement(context.Seed, options.CheckpointPath is not null, engine, Settings()).Reach(cluster) : context.Seed;
+            ulong seed = cluster.Size > 1
+                ? new RankAgreement(context.Seed, options.CheckpointPath is not null, engine, Settings()).Reach(cluster)
+                : context.Seed;
 
-            using var data = new DataViewReader(columns, "training", workspace).Read(input, workspace.ResidentBytes, context.TemporaryFolder, warnings.Add);
+            using var data = new DataViewReader(columns, "training", workspace).Read(
+                input, workspace.ResidentBytes, context.TemporaryFolder, warnings.Add);
             using var heldOut = validation is null
                 ? null
-                : new DataViewReader(validationColumns!, "validation", workspace).Read(validation, workspace.SampleBytes, context.TemporaryFolder, warnings.Add);
+                : new DataViewReader(validationColumns!, "validation", workspace).Read(
+                    validation, workspace.SampleBytes, context.TemporaryFolder, warnings.Add);
             if (data.OnlyClass is not null)
                 warnings.Add($"Only one class occurs in the label column '{columns.Label.Name}', so the model predicts it for every row.");
 
@@ -88,7 +93,9 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
         };
         if (report.StopReason == StopReason.TimeLimit)
             run.Warn(Invariant($"Training reached its time limit after {report.Passes:F1} passes, and returns the best model so far."));
-        run.Inform(Invariant($"Training ended ({report.StopReason}) after {report.Passes:F1} passes over {report.RowsUsed} rows on the {report.Engine} engine."));
+        run.Inform(
+            Invariant($"Training ended ({report.StopReason}) after {report.Passes:F1} passes over {report.RowsUsed} rows on the ")
+            + Invariant($"{report.Engine} engine."));
         options.OnCompleted?.Invoke(report with { Warnings = warnings.All });
     }
 }

@@ -39,7 +39,8 @@ internal static class UnseenTables
             ("1,000 passes", plain with { ChangeOptions = options => options.MaximumNumberOfPasses = GenerousPasses }),
         ];
         if (plain.IsNetwork)
-            changes.Add(("AdamW, named", plain with { ChangeOptions = options => ((SnvrgNetworkOptions)options).StepRule = StepRule.AdamW }));
+            changes.Add(
+                ("AdamW, named", plain with { ChangeOptions = options => ((SnvrgNetworkOptions)options).StepRule = StepRule.AdamW }));
 
         Bench.Header(["Log-loss over the plain fit's", "Plain", .. changes.Select(change => change.Name), "Mean probability over share"]);
         foreach (var table in PublicTable.In("suite", ["binary", "multiclass"]).OrderBy(table => table.Data.Count).Take(SmallTables))

@@ -4,7 +4,9 @@ using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Gpu;
 
-/// <summary>What a GPU's large batches cost in accuracy. The Cpu engine is given the settings that a GPU would choose, since it runs them soonest.</summary>
+/// <summary>
+/// What a GPU's large batches cost in accuracy. The Cpu engine is given the settings that a GPU would choose, since it runs them soonest.
+/// </summary>
 internal static class GpuDefaults
 {
     private const int Classes = 10;
@@ -21,7 +23,8 @@ internal static class GpuDefaults
     {
         network ??= task.Network;
         var layers = new Architecture(network, task.Images.Channels * task.Images.Height * task.Images.Width, Classes);
-        var recipe = Recipe.Choose(new SnvrgNetworkTrainer.Options().Given, task.Images.Train.Count, layers.ParameterCount, layers, onGpu: true);
+        var recipe = Recipe.Choose(
+            new SnvrgNetworkTrainer.Options().Given, task.Images.Train.Count, layers.ParameterCount, layers, onGpu: true);
         double cpu = task.Fit(seed: 0, options => options.Network = network).Error;
         double gpu = task.Fit(seed: 0, options =>
         {

@@ -12,8 +12,8 @@ internal static unsafe class OperationCounter
 {
     // Views, allocations, and calls that only pass their work on to others, which are then counted.
     private static readonly HashSet<string> Free = [.. """
-        alias as_strided chunk detach detach_ expand expand_as flatten lift_fresh narrow permute reshape _reshape_alias resize_ select set_ slice
-        split split_with_sizes squeeze t transpose unbind unflatten _unsafe_view unsqueeze view view_as
+        alias as_strided chunk detach detach_ expand expand_as flatten lift_fresh narrow permute reshape _reshape_alias resize_
+        select set_ slice split split_with_sizes squeeze t transpose unbind unflatten _unsafe_view unsqueeze view view_as
         empty empty_like empty_strided new_empty new_empty_strided result_type resolve_conj resolve_neg is_nonzero item
         to _to_copy contiguous clone zeros zeros_like ones ones_like new_zeros linear matmul cross_entropy_loss nll_loss_nd
         binary_cross_entropy_with_logits binary_cross_entropy_with_logits_backward mse_loss slice_backward select_backward
@@ -29,7 +29,8 @@ internal static unsafe class OperationCounter
     {
         torch.InitializeDeviceType(DeviceType.CPU);
         nint library = NativeLibrary.Load("torch_cpu", typeof(torch).Assembly, searchPath: null);
-        var add = (delegate* unmanaged<Callback, ulong>)NativeLibrary.GetExport(library, "_ZN2at22addThreadLocalCallbackENS_22RecordFunctionCallbackE");
+        var add = (delegate* unmanaged<Callback, ulong>)NativeLibrary.GetExport(
+            library, "_ZN2at22addThreadLocalCallbackENS_22RecordFunctionCallbackE");
         var remove = (delegate* unmanaged<ulong, void>)NativeLibrary.GetExport(library, "_ZN2at14removeCallbackEm");
         s_name = (delegate* unmanaged<nint, byte*>)NativeLibrary.GetExport(library, "_ZNK2at14RecordFunction4nameEv");
         s_counts = [];

@@ -63,7 +63,11 @@ internal static class Operations
     private static void Network(string name, ImageSet images, Func<int, int, int, Network> network, int passes, int seed)
     {
         var ml = new MLContext(seed) { GpuDeviceId = StandIn };
-        var options = new SnvrgNetworkTrainer.Options { Network = network(images.Channels, images.Height, images.Width), MaximumNumberOfPasses = passes };
+        var options = new SnvrgNetworkTrainer.Options
+        {
+            Network = network(images.Channels, images.Height, images.Width),
+            MaximumNumberOfPasses = passes,
+        };
         Count(
             name,
             options,

@@ -3,7 +3,9 @@ using Microsoft.ML.Data;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Large;
 
-/// <summary>How long a CNN of 4 million parameters takes to stop, when it is cancelled at moments all through a short run with checkpoints.</summary>
+/// <summary>
+/// How long a CNN of 4 million parameters takes to stop, when it is cancelled at moments all through a short run with checkpoints.
+/// </summary>
 internal static class Cancelling
 {
     private const int Moments = 25;
@@ -16,16 +18,23 @@ internal static class Cancelling
     {
         var random = new Random(0);
         const int Rows = 64, Width = 3 * 32 * 32;
-        var images = Enumerable.Range(0, Rows).Select(_ => new VBuffer<float>(Width, [.. Enumerable.Range(0, Width).Select(_ => random.NextSingle())]));
+        var images = Enumerable.Range(0, Rows).Select(_ =>
+            new VBuffer<float>(Width, [.. Enumerable.Range(0, Width).Select(_ => random.NextSingle())]));
         var data = new Dataset([.. images], [.. Enumerable.Range(0, Rows).Select(row => row % 10f)], Width).ToMulticlass(new MLContext());
 
         Bench.Header("ms from Cancel to the exception", "Moments", "Median", "Longest", "Longest was at, ms");
         foreach (var engine in new[] { Engine.Cpu, Engine.Torch })
         {
             // The moments thin out, since the phases of the set-up are the short ones. The first run also meets the JIT.
-            var waits = Enumerable.Range(0, Moments).Select(i => 0.1 + (0.01 * i * i)).Select(at => (At: at, Wait: Cancel(data, engine, at))).Where(run => run.Wait >= 0).ToArray();
+            var waits = Enumerable.Range(0, Moments).Select(i => 0.1 + (0.01 * i * i))
+                .Select(at => (At: at, Wait: Cancel(data, engine, at))).Where(run => run.Wait >= 0).ToArray();
             var longest = waits.MaxBy(run => run.Wait);
-            Bench.Row($"{engine}", $"{waits.Length}", Bench.Milliseconds(Bench.Median(waits.Select(run => run.Wait))), Bench.Milliseconds(longest.Wait), Bench.Milliseconds(longest.At));
+            Bench.Row(
+                $"{engine}",
+                $"{waits.Length}",
+                Bench.Milliseconds(Bench.Median(waits.Select(run => run.Wait))),
+                Bench.Milliseconds(longest.Wait),
+                Bench.Milliseconds(longest.At));
         }
     }
 

@@ -4,7 +4,9 @@ using System.Text.Json;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Large;
 
-/// <summary>Two ranks against one, each with one thread, and what they send. It starts this program again under mpirun, on this machine alone.</summary>
+/// <summary>
+/// Two ranks against one, each with one thread, and what they send. It starts this program again under mpirun, on this machine alone.
+/// </summary>
 internal static class ClusterBenchmark
 {
     public const string Name = "cluster";
@@ -36,14 +38,17 @@ internal static class ClusterBenchmark
         {
             Bench.Row(
                 alone.Task, $"{alone.Seconds:F2}", $"{together.Seconds:F2}", $"{alone.Seconds / together.Seconds:F2}×",
-                $"{alone.Passes:F1}, {together.Passes:F1}", $"{together.Messages / together.Passes:N0}", $"{together.Bytes / together.Passes:N0}");
+                $"{alone.Passes:F1}, {together.Passes:F1}",
+                $"{together.Messages / together.Passes:N0}",
+                $"{together.Bytes / together.Passes:N0}");
         }
     }
 
     private static void RunRank(int repeats, string resultFile)
     {
         using var cluster = new MpiCluster();
-        Measurement[] results = [Covtype(cluster, Bench.Data.Covtype().ScaleColumns(), repeats), .. LeNet(cluster, Bench.Data.Mnist(), repeats)];
+        Measurement[] results =
+            [Covtype(cluster, Bench.Data.Covtype().ScaleColumns(), repeats), .. LeNet(cluster, Bench.Data.Mnist(), repeats)];
         if (cluster.Rank == 0)
             File.WriteAllText(resultFile, JsonSerializer.Serialize(results));
     }
@@ -71,7 +76,9 @@ internal static class ClusterBenchmark
 
         Dataset ours = all.Where(row => row % cluster.Size == cluster.Rank);
         IDataView Repeat(int copies) => new Dataset(
-            [.. Enumerable.Repeat(ours.Rows, copies).SelectMany(rows => rows)], [.. Enumerable.Repeat(ours.Labels, copies).SelectMany(labels => labels)], all.Width).ToBinary(ml);
+            [.. Enumerable.Repeat(ours.Rows, copies).SelectMany(rows => rows)],
+            [.. Enumerable.Repeat(ours.Labels, copies).SelectMany(labels => labels)],
+            all.Width).ToBinary(ml);
 
         TrainingReport Fit(IDataView rows)
         {

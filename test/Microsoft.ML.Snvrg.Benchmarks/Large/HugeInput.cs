@@ -21,9 +21,21 @@ internal static class HugeInput
         }
 
         TrainingReport report = null;
-        var options = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Tolerance = 1e-4f, NumberOfThreads = Bench.Threads, OnCompleted = done => report = done };
+        var options = new SnvrgBinaryTrainer.Options
+        {
+            Loss = BinaryLoss.Logistic,
+            Tolerance = 1e-4f,
+            NumberOfThreads = Bench.Threads,
+            OnCompleted = done => report = done,
+        };
         var model = new MLContext(0).BinaryClassification.Trainers.Snvrg(options).Fit(Streams.View(Width, Generate)).Model.SubModel;
         Bench.Header("Values", "Seconds", "Ended", "Spilled", "The weight that is 4", "Largest of those that are 0");
-        Bench.Row($"{report.RowsUsed * Width:N0}", $"{report.Elapsed.TotalSeconds:F0}", $"{report.StopReason}", $"{report.SpilledToDisk}", $"{model.Weights[^1]:F3}", $"{model.Weights.SkipLast(1).Max(Math.Abs):F3}");
+        Bench.Row(
+            $"{report.RowsUsed * Width:N0}",
+            $"{report.Elapsed.TotalSeconds:F0}",
+            $"{report.StopReason}",
+            $"{report.SpilledToDisk}",
+            $"{model.Weights[^1]:F3}",
+            $"{model.Weights.SkipLast(1).Max(Math.Abs):F3}");
     }
 }

@@ -36,13 +36,24 @@ internal static class OutOfCore
             }
 
             float tolerance = new SnvrgBinaryTrainer.Options().Tolerance;
-            Bench.Header($"covtype {Copies} times over, {4e-6 * Copies * Rows * Width:N0} MB as floats", "Seconds", "Gap", "Peak resident MB", "Spilled");
+            Bench.Header(
+                $"covtype {Copies} times over, {4e-6 * Copies * Rows * Width:N0} MB as floats",
+                "Seconds",
+                "Gap",
+                "Peak resident MB",
+                "Spilled");
             Child("SNVRG, in memory", problem, capped: false, "snvrg", file, $"{tolerance}");
             Child($"SNVRG, capped at {Cap >> 20} MiB", problem, capped: true, "snvrg", file, $"{tolerance}");
 
             // Repeating the rows changes neither the objective nor the iterates of L-BFGS, so one copy tells how many it needs.
             if (args is not ["no-peer"])
-                Child($"L-BFGS streaming, capped at {Cap >> 20} MiB", problem, capped: true, "lbfgs", file, $"{LinearSpeed.LbfgsIterations(problem)}");
+                Child(
+                    $"L-BFGS streaming, capped at {Cap >> 20} MiB",
+                    problem,
+                    capped: true,
+                    "lbfgs",
+                    file,
+                    $"{LinearSpeed.LbfgsIterations(problem)}");
         }
         finally
         {
@@ -52,12 +63,20 @@ internal static class OutOfCore
 
     private static void Child(string name, LogisticProblem problem, bool capped, params string[] args)
     {
-        var start = new ProcessStartInfo("prlimit", [$"--data={(capped ? Cap : "unlimited")}", Bench.Executable, "out-of-core", .. args]) { RedirectStandardOutput = true };
+        var start = new ProcessStartInfo("prlimit", [$"--data={(capped ? Cap : "unlimited")}", Bench.Executable, "out-of-core", .. args])
+        {
+            RedirectStandardOutput = true,
+        };
         if (capped)
             start.Environment["DOTNET_GCHeapHardLimit"] = $"{Cap * 3 / 4:X}";
         using var child = Process.Start(start);
         var result = JsonSerializer.Deserialize<Result>(child.StandardOutput.ReadToEnd());
-        Bench.Row(name, $"{result.Seconds:F2}", $"{problem.GapOf(result.Weights, result.Bias):0.0e0}", $"{result.PeakBytes / 1e6:N0}", result.Spilled ? "yes" : "no");
+        Bench.Row(
+            name,
+            $"{result.Seconds:F2}",
+            $"{problem.GapOf(result.Weights, result.Bias):0.0e0}",
+            $"{result.PeakBytes / 1e6:N0}",
+            result.Spilled ? "yes" : "no");
     }
 
     private static Result Train(string trainer, string path, float setting)
@@ -68,7 +87,8 @@ internal static class OutOfCore
             for (int copy = 0; copy < Copies; copy++)
             {
                 using var stream = File.OpenRead(path);
-                for (int floats; (floats = stream.ReadAtLeast(MemoryMarshal.AsBytes(block.AsSpan()), 4 * block.Length, throwOnEndOfStream: false) / 4) > 0;)
+                for (int floats; (floats =
+                    stream.ReadAtLeast(MemoryMarshal.AsBytes(block.AsSpan()), 4 * block.Length, throwOnEndOfStream: false) / 4) > 0;)
                 {
                     for (int at = 0; at < floats; at += Width + 1)
                     {

@@ -23,7 +23,8 @@ internal static class DefaultSpeed
 
     public static void RunText(string[] filters)
     {
-        (string Name, Func<(Dataset Train, Dataset Test)> Read)[] sets = [("news20", () => TextData.News20(0)), ("reuters", Bench.Data.Reuters), ("SMS", () => TextData.Sms(0))];
+        (string Name, Func<(Dataset Train, Dataset Test)> Read)[] sets =
+            [("news20", () => TextData.News20(0)), ("reuters", Bench.Data.Reuters), ("SMS", () => TextData.Sms(0))];
         Bench.Header("ms (test error %) for a default classifier", "SNVRG", "SDCA", "L-BFGS", "Faster peer / SNVRG");
         foreach (var (name, read) in sets.Where(set => filters.Length == 0 || filters.Any(set.Name.Contains)))
         {
@@ -49,7 +50,8 @@ internal static class DefaultSpeed
             .Select(file => (Name: Path.GetFileName(file).Split('-', '.')[1], Data: NumericCsv.Read(file)))
             .Where(table => table.Data.Count >= MinRows);
 
-    public static IDataView CachedView(Dataset data) => Bench.Cached(IsBinary(data) ? data.ToBinary(new MLContext()) : data.ToMulticlass(new MLContext()));
+    public static IDataView CachedView(Dataset data) =>
+        Bench.Cached(IsBinary(data) ? data.ToBinary(new MLContext()) : data.ToMulticlass(new MLContext()));
 
     public static IEstimator<ITransformer> Ours(Dataset data, int threads = Bench.Threads) => IsBinary(data)
         ? new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = threads })

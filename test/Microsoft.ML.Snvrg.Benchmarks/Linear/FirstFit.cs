@@ -22,7 +22,8 @@ internal static class FirstFit
         {
             var data = Sets[set]();
             var view = DefaultSpeed.CachedView(data);
-            Console.WriteLine(Bench.Time(() => (trainer == "snvrg" ? DefaultSpeed.Ours(data) : DefaultSpeed.Lbfgs(data)).Fit(view)).Seconds);
+            Console.WriteLine(
+                Bench.Time(() => (trainer == "snvrg" ? DefaultSpeed.Ours(data) : DefaultSpeed.Lbfgs(data)).Fit(view)).Seconds);
             return;
         }
 
@@ -34,5 +35,6 @@ internal static class FirstFit
         }
     }
 
-    private static double InNewProcesses(string set, string trainer) => Bench.Median(Enumerable.Range(0, Processes).Select(_ => Bench.InNewProcess(Name, set, trainer)));
+    private static double InNewProcesses(string set, string trainer) =>
+        Bench.Median(Enumerable.Range(0, Processes).Select(_ => Bench.InNewProcess(Name, set, trainer)));
 }

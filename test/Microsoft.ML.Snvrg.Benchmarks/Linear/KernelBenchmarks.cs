@@ -20,7 +20,8 @@ public class KernelBenchmarks
 
     public static void Run() => BenchmarkRunner.Run(
         [typeof(KernelBenchmarks), typeof(ElementwiseBenchmarks)],
-        DefaultConfig.Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance)).WithOptions(ConfigOptions.DisableOptimizationsValidator));
+        DefaultConfig.Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance))
+            .WithOptions(ConfigOptions.DisableOptimizationsValidator));
 
     [GlobalSetup]
     public void Setup()

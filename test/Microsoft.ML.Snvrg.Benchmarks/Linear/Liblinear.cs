@@ -84,5 +84,12 @@ internal sealed unsafe partial class Liblinear
     private readonly record struct Problem(int Rows, int Features, nint Labels, nint Nodes, double Bias);
 
     private readonly record struct Parameter(
-        int Solver, double Tolerance, double C, int ClassWeightCount = 0, nint WeightedClasses = 0, nint ClassWeights = 0, double P = 0, nint Start = 0);
+        int Solver,
+        double Tolerance,
+        double C,
+        int ClassWeightCount = 0,
+        nint WeightedClasses = 0,
+        nint ClassWeights = 0,
+        double P = 0,
+        nint Start = 0);
 }

@@ -1,6 +1,8 @@
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
-/// <summary>Default options on raw features, beside a named bounded loss and a stock trainer that is given a normaliser. Means over the splits.</summary>
+/// <summary>
+/// Default options on raw features, beside a named bounded loss and a stock trainer that is given a normaliser. Means over the splits.
+/// </summary>
 internal static class LinearAccuracy
 {
     private const double FlipRate = 0.2;
@@ -33,10 +35,18 @@ internal static class LinearAccuracy
         string[] alsoFlipped = ["Spambase", "MNIST 4 against 9", "MNIST, 10,000 rows", "reuters", "SMS", "a9a"];
         bool Wanted(string name) => filters.Length == 0 || filters.Any(name.Contains);
 
-        Bench.Header("Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance");
+        Bench.Header(
+            "Test error % / log-loss / AUC", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance");
         foreach (var one in clean.Where(one => Wanted(one.Name)))
             Classify(one, flipped: false, isNamed: filters.Length > 0);
-        Bench.Header("A fifth of the training labels flipped", "Default", "Its `LabelNoise`", "Sigmoid or GCE", "L-BFGS, min-max", "L-BFGS, mean-variance", "Flipped among the top suspects");
+        Bench.Header(
+            "A fifth of the training labels flipped",
+            "Default",
+            "Its `LabelNoise`",
+            "Sigmoid or GCE",
+            "L-BFGS, min-max",
+            "L-BFGS, mean-variance",
+            "Flipped among the top suspects");
         foreach (var one in clean.Where(one => alsoFlipped.Contains(one.Name) && Wanted(one.Name)))
             Classify(one, flipped: true, isNamed: filters.Length > 0);
 
@@ -82,14 +92,21 @@ internal static class LinearAccuracy
             var ours = Judge(binary
                 ? ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { OnCompleted = done => report = done })
                 : ml.MulticlassClassification.Trainers.Snvrg(new SnvrgMulticlassTrainer.Options { OnCompleted = done => report = done }));
-            var bounded = Judge(binary ? ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid) : ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy));
+            var bounded = Judge(binary
+                ? ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Sigmoid)
+                : ml.MulticlassClassification.Trainers.Snvrg(loss: MulticlassLoss.GeneralizedCrossEntropy));
             Quality Stock(IEstimator<ITransformer> normalizer) => Judge(normalizer.Append<ITransformer>(
-                binary ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression() : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
+                binary
+                    ? ml.BinaryClassification.Trainers.LbfgsLogisticRegression()
+                    : ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy()));
             var minMax = Stock(ml.Transforms.NormalizeMinMax("Features"));
             var meanVariance = centres ? Stock(ml.Transforms.NormalizeMeanVariance("Features")) : null;
 
             // As many suspects as there are flipped labels, which is a harder test than any shorter part of the list.
-            double found = report.SuspectRows.Take((int)(FlipRate * train.Count)).Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0).DefaultIfEmpty().Average();
+            double found = report.SuspectRows.Take((int)(FlipRate * train.Count))
+                .Select(row => train.Labels[row] != right.Labels[row] ? 1.0 : 0)
+                .DefaultIfEmpty()
+                .Average();
             return (Ours: ours, Bounded: bounded, MinMax: minMax, MeanVariance: meanVariance, report.LabelNoise, Found: found);
         }).ToArray();
 
@@ -105,14 +122,16 @@ internal static class LinearAccuracy
         Bench.Row(flipped ? [.. cells, $"{100 * results.Average(result => result.Found):F0}%"] : cells);
     }
 
-    private static void Regress(string name, Dataset data, Func<Dataset, int, Dataset> spoil) => Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
+    private static void Regress(string name, Dataset data, Func<Dataset, int, Dataset> spoil) =>
+        Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
     {
         double error = Enumerable.Range(0, Splits).Average(seed =>
         {
             var ml = new MLContext(seed);
             var (train, test) = data.Split(0.7, seed);
             var trainer = ml.Regression.Trainers.Snvrg(new SnvrgRegressionTrainer.Options { Loss = loss, PrintWarnings = false });
-            return ml.Regression.Evaluate(trainer.Fit(spoil(train, seed).ToRegression(ml)).Transform(test.ToRegression(ml))).RootMeanSquaredError;
+            return ml.Regression.Evaluate(trainer.Fit(spoil(train, seed).ToRegression(ml))
+                .Transform(test.ToRegression(ml))).RootMeanSquaredError;
         });
         return $"{error:F3}";
     })]);

@@ -11,23 +11,35 @@ internal static class LinearSpeed
 
     public static void Run(string[] names)
     {
-        Bench.Header("ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "newton-cholesky", "Fastest peer / SNVRG", "One cursor pass", "Default options");
+        Bench.Header(
+            "ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "newton-cholesky", "Fastest peer / SNVRG", "One cursor pass",
+            "Default options");
         foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
         {
             double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
             int iterations = LbfgsIterations(problem);
-            double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads => Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
-            double cutOff = 2 * lbfgs, sdca = Sdca(problem, cutOff), liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
+            double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads =>
+                Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
+            double cutOff = 2 * lbfgs,
+                sdca = Sdca(problem, cutOff),
+                liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
             double newton = NewtonCholesky(problem);
             double fastest = new[] { lbfgs, sdca, liblinear, newton }.Aggregate(double.MinNumber);
-            double byDefault = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads }).Fit(problem.View); });
-            string Show(double seconds) => double.IsNaN(seconds) ? "not run" : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}" : Bench.Milliseconds(seconds);
-            Bench.Row(problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), Show(newton), $"{fastest / ours:F1}×", Show(Bench.Warm(() => ReadAll(problem.View))), Show(byDefault));
+            double byDefault = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers
+                .Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
+                .Fit(problem.View); });
+            string Show(double seconds) => double.IsNaN(seconds) ? "not run"
+                : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}"
+                : Bench.Milliseconds(seconds);
+            Bench.Row(
+                problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), Show(newton), $"{fastest / ours:F1}×",
+                Show(Bench.Warm(() => ReadAll(problem.View))), Show(byDefault));
         }
     }
 
     public static int LbfgsIterations(LogisticProblem problem) =>
-        Bench.Least(20, iterations => Lbfgs(problem.View, iterations, Bench.Threads) is var model && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => false).Value;
+        Bench.Least(20, iterations => Lbfgs(problem.View, iterations, Bench.Threads) is var model
+            && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => false).Value;
 
     /// <summary>Its L2 is against the summed loss. With one thread it streams the view, and with more it keeps a copy.</summary>
     public static LinearBinaryModelParameters Lbfgs(IDataView view, int iterations, int threads, float l2 = 1) =>
@@ -56,14 +68,21 @@ internal static class LinearSpeed
     }
 
     private static double NewtonCholesky(LogisticProblem problem) =>
-        problem.Data.Width <= MaxNewtonWidth && ScriptPeer.Run(ScriptPeer.Python, "newton_cholesky.py", problem.Data, problem.Optimum, LogisticProblem.Gap) is [[double seconds]] ? seconds : double.NaN;
+        problem.Data.Width <= MaxNewtonWidth
+            && ScriptPeer.Run(
+                ScriptPeer.Python,
+                "newton_cholesky.py",
+                problem.Data,
+                problem.Optimum,
+                LogisticProblem.Gap) is [[double seconds]] ? seconds : double.NaN;
 
     private static double Sdca(LogisticProblem problem, double cutOff)
     {
         double last = 0;
         LinearBinaryModelParameters Fit(int iterations)
         {
-            var trainer = new MLContext(0).BinaryClassification.Trainers.SdcaLogisticRegression(new SdcaLogisticRegressionBinaryTrainer.Options
+            var trainer = new MLContext(0).BinaryClassification.Trainers
+                .SdcaLogisticRegression(new SdcaLogisticRegressionBinaryTrainer.Options
             {
                 L1Regularization = 0,
                 L2Regularization = problem.L2,
@@ -77,7 +96,10 @@ internal static class LinearSpeed
         }
 
         Bench.Warm(() => { Fit(1); });
-        int? least = Bench.Least(2, iterations => Fit(iterations) is var model && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => last > cutOff);
+        int? least = Bench.Least(
+            2,
+            iterations => Fit(iterations) is var model && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap,
+            () => last > cutOff);
         return least is null ? double.PositiveInfinity : Bench.Warm(() => { Fit(least.Value); });
     }
 

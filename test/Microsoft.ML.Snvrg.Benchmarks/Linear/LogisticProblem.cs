@@ -83,7 +83,8 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
         return Bench.Warm(() => Fit(Bench.Seeds[turn++ % Bench.Seeds.Length], tolerance, schedule, reports: false).Seconds);
     }
 
-    public (Microsoft.ML.Trainers.LinearBinaryModelParameters Model, TrainingReport Report, double Seconds) Fit(int seed, float tolerance, Schedule schedule = null, bool reports = true)
+    public (Microsoft.ML.Trainers.LinearBinaryModelParameters Model, TrainingReport Report, double Seconds) Fit(
+        int seed, float tolerance, Schedule schedule = null, bool reports = true)
     {
         TrainingReport report = null;
         var options = Options(tolerance);

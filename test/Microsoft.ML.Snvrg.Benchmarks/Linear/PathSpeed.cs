@@ -14,8 +14,10 @@ internal static class PathSpeed
 
     public static void Run(string[] filters)
     {
-        Bench.Header("ms for a path", "Models", "Features in the last", "Lasso", "glmnet", "Ratio", "MCP / lasso", "Worst objective over glmnet's");
-        foreach (var (name, rows, width, range) in new[] { ("wide", 1000, 10_000, 0.01), ("tall", 20_000, 500, 0.001) }.Where(shape => filters.Length == 0 || filters.Contains(shape.Item1)))
+        Bench.Header(
+            "ms for a path", "Models", "Features in the last", "Lasso", "glmnet", "Ratio", "MCP / lasso", "Worst objective over glmnet's");
+        foreach (var (name, rows, width, range) in new[] { ("wide", 1000, 10_000, 0.01), ("tall", 20_000, 500, 0.001) }.Where(shape =>
+            filters.Length == 0 || filters.Contains(shape.Item1)))
         {
             var data = Correlated(rows, width);
             var view = Bench.Cached(data.ToRegression(new MLContext()));
@@ -37,14 +39,18 @@ internal static class PathSpeed
             for (int j = 0; j < width; j++)
                 row[j] = (float)(j == 0 ? Normal() : (Correlation * row[j - 1]) + (Math.Sqrt(1 - (Correlation * Correlation)) * Normal()));
             features[i] = new VBuffer<float>(width, row);
-            labels[i] = (float)(Normal() + Enumerable.Range(0, TrueWeights).Sum(k => (k % 2 == 0 ? 1 : -1) * row[k * (width / TrueWeights)]));
+            labels[i] =
+                (float)(Normal() + Enumerable.Range(0, TrueWeights).Sum(k => (k % 2 == 0 ? 1 : -1) * row[k * (width / TrueWeights)]));
         }
 
         return new Dataset(features, labels, width);
     }
 
-    /// <summary>With a last strength, the objective is exactly glmnet's. Without one, everything but the penalty is left to the trainer.</summary>
-    public static PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> Fit(IDataView view, Penalty penalty, float? lastStrength, int threads = Bench.Threads)
+    /// <summary>
+    /// With a last strength, the objective is exactly glmnet's. Without one, everything but the penalty is left to the trainer.
+    /// </summary>
+    public static PenaltyPath<RegressionPredictionTransformer<LinearRegressionModelParameters>> Fit(
+        IDataView view, Penalty penalty, float? lastStrength, int threads = Bench.Threads)
     {
         var options = new SnvrgRegressionTrainer.Options { Penalty = penalty, NumberOfThreads = threads };
         if (lastStrength is null)
@@ -70,14 +76,23 @@ internal static class PathSpeed
             peer = [Bench.Milliseconds(seconds), $"{seconds / lasso:F1}×", $"{worst:F4}"];
         }
 
-        Bench.Row(name, $"{points.Count}", $"{points[^1].FeaturesUsed}", Bench.Milliseconds(lasso), peer[0], peer[1], $"{mcp / lasso:F1}×", peer[2]);
+        Bench.Row(
+            name,
+            $"{points.Count}",
+            $"{points[^1].FeaturesUsed}",
+            Bench.Milliseconds(lasso),
+            peer[0],
+            peer[1],
+            $"{mcp / lasso:F1}×",
+            peer[2]);
         return strengths[0];
     }
 
     private static double Objective(Dataset data, LinearRegressionModelParameters model, double strength)
     {
         float[] weights = [.. model.Weights];
-        double squares = Enumerable.Range(0, data.Count).Average(i => Math.Pow(LogisticProblem.Dot(data.Rows[i], weights) + model.Bias - data.Labels[i], 2));
+        double squares = Enumerable.Range(0, data.Count).Average(i =>
+            Math.Pow(LogisticProblem.Dot(data.Rows[i], weights) + model.Bias - data.Labels[i], 2));
         return (squares / 2) + (strength * weights.Sum(weight => Math.Abs((double)weight)));
     }
 }

@@ -2,7 +2,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
-/// <summary>Where a fit's time goes on one thread, into how many parts each phase is split, and what more cores could make of those.</summary>
+/// <summary>
+/// Where a fit's time goes on one thread, into how many parts each phase is split, and what more cores could make of those.
+/// </summary>
 internal static class Phases
 {
     // Assumed: what it takes to hand a job to other threads.
@@ -23,7 +25,13 @@ internal static class Phases
             ("wide path", () => Path(PathSpeed.Correlated(1000, 10_000))),
             ("tall path", () => Path(PathSpeed.Correlated(20_000, 500))),
         ];
-        Bench.Header(["% of the time (parts)", "ms", .. Enum.GetNames<Phase>(), "Measured on 2 cores", .. Cores.Select(cores => $"Computed for {cores}")]);
+        Bench.Header([
+            "% of the time (parts)",
+            "ms",
+            .. Enum.GetNames<Phase>(),
+            "Measured on 2 cores",
+            .. Cores.Select(cores => $"Computed for {cores}"),
+        ]);
         foreach (var (name, prepare) in fits.Where(fit => filters.Length == 0 || filters.Any(fit.Name.Contains)))
             Show(name, prepare());
     }
@@ -41,8 +49,15 @@ internal static class Phases
 
         var median = clocks.OrderBy(clock => clock.Seconds.Sum()).ElementAt(clocks.Count / 2);
         double total = median.Seconds.Sum();
-        var shares = Enum.GetValues<Phase>().Select(phase => median.Seconds[(int)phase] == 0 ? "" : $"{100 * median.Seconds[(int)phase] / total:F0} ({TypicalParts(median, phase)})");
-        Bench.Row([name, Bench.Milliseconds(total), .. shares, $"{total / onTwo:F1}×", .. Cores.Select(cores => $"{total / SecondsOn(cores, median):F1}×")]);
+        var shares = Enum.GetValues<Phase>().Select(phase =>
+            median.Seconds[(int)phase] == 0 ? "" : $"{100 * median.Seconds[(int)phase] / total:F0} ({TypicalParts(median, phase)})");
+        Bench.Row([
+            name,
+            Bench.Milliseconds(total),
+            .. shares,
+            $"{total / onTwo:F1}×",
+            .. Cores.Select(cores => $"{total / SecondsOn(cores, median):F1}×"),
+        ]);
     }
 
     private static Action<int> Default(Dataset data)
@@ -73,5 +88,6 @@ internal static class Phases
 
     /// <summary>Takes a job's parts as equal, and memory as fast enough for all the cores.</summary>
     private static double SecondsOn(int cores, PhaseClock clock) =>
-        clock.Seconds.Sum() + clock.Jobs.Sum(job => HandoverSeconds + (job.Seconds * ((Math.Ceiling((double)job.Parts / cores) / job.Parts) - 1)));
+        clock.Seconds.Sum() + clock.Jobs.Sum(job =>
+            HandoverSeconds + (job.Seconds * ((Math.Ceiling((double)job.Parts / cores) / job.Parts) - 1)));
 }

@@ -32,7 +32,8 @@ internal sealed record Quality(double Error, double LogLoss, double Auc)
         probabilities.Zip(labels, (row, label) => -Math.Log(Math.Max(MinProbability, row[label]))).Average(),
         probabilities[0].Length == 2 ? AreaUnderCurve(probabilities.Select(row => row[1]).Zip(labels)) : double.NaN);
 
-    public static Quality Mean(IReadOnlyCollection<Quality> all) => new(all.Average(one => one.Error), all.Average(one => one.LogLoss), all.Average(one => one.Auc));
+    public static Quality Mean(IReadOnlyCollection<Quality> all) =>
+        new(all.Average(one => one.Error), all.Average(one => one.LogLoss), all.Average(one => one.Auc));
 
     public override string ToString() => $"{Error:F2} / {LogLoss:F3}" + (double.IsNaN(Auc) ? "" : $" / {Auc:F3}");
 

@@ -23,19 +23,30 @@ internal static class Scaling
         long nonzeros = covtype.Data.Rows.Sum(row => (long)row.Items().Count(item => item.Value != 0));
         Bench.Header("MB", "Rows as dense floats", "Rows as index and value pairs", "Growth of the process during Fit");
         foreach (var (name, copies) in new[] { ("covtype", 1), ("covtype ten times over", 10) })
-            Bench.Row(name, $"{4e-6 * copies * covtype.Data.Count * covtype.Data.Width:N0}", $"{8e-6 * copies * nonzeros:N0}", $"{1e-6 * Bench.InNewProcess(Name, $"{copies}"):N0}");
+            Bench.Row(
+                name,
+                $"{4e-6 * copies * covtype.Data.Count * covtype.Data.Width:N0}",
+                $"{8e-6 * copies * nonzeros:N0}",
+                $"{1e-6 * Bench.InNewProcess(Name, $"{copies}"):N0}");
 
         Bench.Header("ms to a gap of 1e-4", "As it is", "Changed", "Ratio");
         var reuters = LogisticProblem.Load("reuters");
         int stretch = Wide / reuters.Data.Width;
-        VBuffer<float> Spread(VBuffer<float> row) => new(Wide, row.GetValues().Length, row.GetValues().ToArray(), [.. row.Items().Select(item => item.Key * stretch)]);
-        Compare("reuters over 2^20 columns", reuters, new("wide", new Dataset([.. reuters.Data.Rows.Select(Spread)], reuters.Data.Labels, Wide), reuters.Optimum));
+        VBuffer<float> Spread(VBuffer<float> row) =>
+            new(Wide, row.GetValues().Length, row.GetValues().ToArray(), [.. row.Items().Select(item => item.Key * stretch)]);
+        Compare(
+            "reuters over 2^20 columns",
+            reuters,
+            new("wide", new Dataset([.. reuters.Data.Rows.Select(Spread)], reuters.Data.Labels, Wide), reuters.Optimum));
         Compare("a9a ten times over", a9a, Tenfold(a9a));
         Compare("covtype ten times over", covtype, Tenfold(covtype));
     }
 
     private static LogisticProblem Tenfold(LogisticProblem problem) =>
-        new(problem.Name, new Dataset([.. Repeat(problem.Data.Rows)], [.. Repeat(problem.Data.Labels)], problem.Data.Width), problem.Optimum) { L2 = problem.L2 };
+        new(
+            problem.Name,
+            new Dataset([.. Repeat(problem.Data.Rows)], [.. Repeat(problem.Data.Labels)], problem.Data.Width),
+            problem.Optimum) { L2 = problem.L2 };
 
     private static IEnumerable<T> Repeat<T>(T[] items) => Enumerable.Repeat(items, 10).SelectMany(copy => copy);
 

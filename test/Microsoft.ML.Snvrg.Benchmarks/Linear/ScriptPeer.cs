@@ -5,7 +5,9 @@ using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
-/// <summary>A peer in another language. Its script reads the rows from a file, times its solver alone, and prints lines of numbers.</summary>
+/// <summary>
+/// A peer in another language. Its script reads the rows from a file, times its solver alone, and prints lines of numbers.
+/// </summary>
 internal static class ScriptPeer
 {
     /// <summary>Debian's own Python, which sees python3-sklearn.</summary>
@@ -13,7 +15,9 @@ internal static class ScriptPeer
 
     /// <summary>The script's lines, or null if its language or its library is not installed.</summary>
     /// <param name="interpreter">What runs the script.</param>
-    /// <param name="script">Its name. It gets a file of floats, a label and the features for each row, then the width, then the arguments.</param>
+    /// <param name="script">
+    /// Its name. It gets a file of floats, a label and the features for each row, then the width, then the arguments.
+    /// </param>
     /// <param name="data">The rows.</param>
     /// <param name="arguments">More numbers for the script.</param>
     public static double[][] Run(string interpreter, string script, Dataset data, params IEnumerable<double> arguments)
@@ -23,7 +27,9 @@ internal static class ScriptPeer
         {
             Write(data, file);
             string[] numbers = [.. arguments.Prepend(data.Width).Select(number => number.ToString(CultureInfo.InvariantCulture))];
-            var start = new ProcessStartInfo(interpreter, [Path.Combine(AppContext.BaseDirectory, "Linear", "Scripts", script), file, .. numbers]) { RedirectStandardOutput = true };
+            var start = new ProcessStartInfo(
+                interpreter,
+                [Path.Combine(AppContext.BaseDirectory, "Linear", "Scripts", script), file, .. numbers]) { RedirectStandardOutput = true };
             start.Environment["OPENBLAS_NUM_THREADS"] = $"{Bench.Threads}";
             using var process = Process.Start(start);
             string[] lines = process.StandardOutput.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries);
@@ -40,7 +46,8 @@ internal static class ScriptPeer
         }
     }
 
-    private static double[] Numbers(string line) => Array.ConvertAll(line.Split(' ', StringSplitOptions.RemoveEmptyEntries), cell => double.Parse(cell, CultureInfo.InvariantCulture));
+    private static double[] Numbers(string line) =>
+        Array.ConvertAll(line.Split(' ', StringSplitOptions.RemoveEmptyEntries), cell => double.Parse(cell, CultureInfo.InvariantCulture));
 
     private static void Write(Dataset data, string file)
     {

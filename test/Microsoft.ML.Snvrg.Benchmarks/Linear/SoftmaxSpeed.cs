@@ -10,11 +10,27 @@ internal static class SoftmaxSpeed
     {
         var data = Bench.Data.Mnist().Train.ScaleColumns([.. Enumerable.Repeat(255f, 784)]);
         var view = Bench.Cached(data.ToMulticlass(new MLContext()));
-        (MaximumEntropyModelParameters Model, double Seconds) Ours(float tolerance) => Bench.Time(() => new MLContext(0).MulticlassClassification.Trainers.Snvrg(
-            new SnvrgMulticlassTrainer.Options { Loss = MulticlassLoss.Softmax, Penalty = Penalty.None, L2Regularization = 1f / data.Count, Tolerance = tolerance, NumberOfThreads = Bench.Threads })
+        (MaximumEntropyModelParameters Model, double Seconds) Ours(float tolerance) =>
+            Bench.Time(() => new MLContext(0).MulticlassClassification.Trainers.Snvrg(
+            new SnvrgMulticlassTrainer.Options
+            {
+                Loss = MulticlassLoss.Softmax,
+                Penalty = Penalty.None,
+                L2Regularization = 1f / data.Count,
+                Tolerance = tolerance,
+                NumberOfThreads = Bench.Threads,
+            })
             .Fit(view).Model);
-        (MaximumEntropyModelParameters Model, double Seconds) Theirs(int iterations) => Bench.Time(() => new MLContext(0).MulticlassClassification.Trainers.LbfgsMaximumEntropy(
-            new LbfgsMaximumEntropyMulticlassTrainer.Options { L1Regularization = 0, L2Regularization = 1, OptimizationTolerance = 1e-12f, MaximumNumberOfIterations = iterations, NumberOfThreads = Bench.Threads })
+        (MaximumEntropyModelParameters Model, double Seconds) Theirs(int iterations) =>
+            Bench.Time(() => new MLContext(0).MulticlassClassification.Trainers.LbfgsMaximumEntropy(
+            new LbfgsMaximumEntropyMulticlassTrainer.Options
+            {
+                L1Regularization = 0,
+                L2Regularization = 1,
+                OptimizationTolerance = 1e-12f,
+                MaximumNumberOfIterations = iterations,
+                NumberOfThreads = Bench.Threads,
+            })
             .Fit(view).Model);
 
         double optimum = Objective(data, Ours(1e-6f).Model);
@@ -35,7 +51,12 @@ internal static class SoftmaxSpeed
             () => false).Value;
 
         Bench.Header("ms to a gap of 1e-3", "Optimum", "SNVRG", "LbfgsMaximumEntropy", "Ratio");
-        Bench.Row("MNIST softmax", $"{optimum:F6}", Bench.Milliseconds(ours), $"{Bench.Milliseconds(theirs)} ({iterations} iterations)", $"{theirs / ours:F1}×");
+        Bench.Row(
+            "MNIST softmax",
+            $"{optimum:F6}",
+            Bench.Milliseconds(ours),
+            $"{Bench.Milliseconds(theirs)} ({iterations} iterations)",
+            $"{theirs / ours:F1}×");
     }
 
     private static double Objective(Dataset data, MaximumEntropyModelParameters model)

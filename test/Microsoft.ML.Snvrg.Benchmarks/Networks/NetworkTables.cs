@@ -24,14 +24,25 @@ internal static class NetworkTables
         {
             var data = NumericCsv.Read(Path.Combine(folder, table.Key + ".csv.gz"));
             bool regression = table.Key.StartsWith("regression", StringComparison.Ordinal);
-            var peers = table.ToDictionary(cells => cells[1], cells => double.Parse(cells[regression ? 2 : 3], CultureInfo.InvariantCulture));
+            var peers = table.ToDictionary(cells => cells[1], cells =>
+                double.Parse(cells[regression ? 2 : 3], CultureInfo.InvariantCulture));
             double ours = Bench.Median(Bench.Seeds.Select(seed => OutOfFold(data, regression, seed)));
             ratios.Add((ours / peers["tuned-linear"], ours / peers.Values.Min()));
-            Bench.Row(table.Key[(table.Key.IndexOf('-') + 1)..], $"{data.Count:N0}", ours < 1000 ? $"{ours:G4}" : $"{Math.Round(ours / 10) * 10:N0}", $"{ratios[^1].Linear:F3}", $"{ratios[^1].Better:F3}");
+            Bench.Row(
+                table.Key[(table.Key.IndexOf('-') + 1)..],
+                $"{data.Count:N0}",
+                ours < 1000 ? $"{ours:G4}" : $"{Math.Round(ours / 10) * 10:N0}",
+                $"{ratios[^1].Linear:F3}",
+                $"{ratios[^1].Better:F3}");
         }
 
         double GeometricMean(IEnumerable<double> values) => Math.Exp(values.Average(Math.Log));
-        Bench.Row("Geometric mean", "", "", $"{GeometricMean(ratios.Select(ratio => ratio.Linear)):F3}", $"{GeometricMean(ratios.Select(ratio => ratio.Better)):F3}");
+        Bench.Row(
+            "Geometric mean",
+            "",
+            "",
+            $"{GeometricMean(ratios.Select(ratio => ratio.Linear)):F3}",
+            $"{GeometricMean(ratios.Select(ratio => ratio.Better)):F3}");
     }
 
     public static void RunText()
@@ -61,7 +72,8 @@ internal static class NetworkTables
         }
     }
 
-    private static (double Error, double Seconds, double SecondsPerPrediction) FitText(Message[] messages, int seed, Action<SnvrgNetworkBinaryTrainer.Options> change)
+    private static (double Error, double Seconds, double SecondsPerPrediction) FitText(
+        Message[] messages, int seed, Action<SnvrgNetworkBinaryTrainer.Options> change)
     {
         var ml = new MLContext(seed);
         var split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages), testFraction: 0.3, seed: seed);
@@ -93,19 +105,25 @@ internal static class NetworkTables
     {
         if (regression)
         {
-            var fitted = ml.Regression.Trainers.SnvrgNetwork(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 1 }).Fit(train.ToRegression(ml));
+            var fitted = ml.Regression.Trainers.SnvrgNetwork(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 1 })
+                .Fit(train.ToRegression(ml));
             return ml.Regression.Evaluate(fitted.Transform(test.ToRegression(ml))).MeanSquaredError;
         }
 
         if (train.Classes.Count > 2)
         {
-            var fitted = ml.MulticlassClassification.Trainers.SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = 1 }).Fit(train.ToMulticlass(ml));
+            var fitted = ml.MulticlassClassification.Trainers.SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = 1 })
+                .Fit(train.ToMulticlass(ml));
             return ml.MulticlassClassification.Evaluate(fitted.Transform(test.ToMulticlass(ml))).LogLoss;
         }
 
         // From the log-odds, since a float probability rounds to 1.
-        var model = ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 1 }).Fit(train.ToBinary(ml));
-        return model.Transform(test.ToBinary(ml)).GetColumn<float>("Score").Zip(test.Labels, (score, label) => Math.Log(1 + Math.Exp(label > 0 ? -score : score))).Average();
+        var model = ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 1 })
+            .Fit(train.ToBinary(ml));
+        return model.Transform(test.ToBinary(ml))
+            .GetColumn<float>("Score")
+            .Zip(test.Labels, (score, label) => Math.Log(1 + Math.Exp(label > 0 ? -score : score)))
+            .Average();
     }
 
     private sealed class Message

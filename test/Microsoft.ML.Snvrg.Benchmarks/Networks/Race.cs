@@ -40,17 +40,23 @@ internal static class Race
                 (theirs, settings) = (result, $"batch {batch}, rate {rate}");
         }
 
-        Bench.Row($"{target:P1} on {task.Name}", $"{ours.Seconds:F2} ({ours.Passes} passes)", $"{theirs.Seconds:F2} ({theirs.Passes} passes, {settings})", $"{theirs.Seconds / ours.Seconds:F1}×");
+        Bench.Row(
+            $"{target:P1} on {task.Name}",
+            $"{ours.Seconds:F2} ({ours.Passes} passes)",
+            $"{theirs.Seconds:F2} ({theirs.Passes} passes, {settings})",
+            $"{theirs.Seconds / ours.Seconds:F1}×");
     }
 
-    private static (double Seconds, int Passes) Soonest(double target, int leastPasses, double toBeat, Func<int, int, (double Error, double Seconds)> fit)
+    private static (double Seconds, int Passes) Soonest(
+        double target, int leastPasses, double toBeat, Func<int, int, (double Error, double Seconds)> fit)
     {
         double secondsPerPass = 0;
         foreach (int passes in Budgets.Where(passes => passes >= leastPasses).TakeWhile(passes => passes * secondsPerPass < toBeat))
         {
             // Two seeds that agree decide the median of three, and one that is far off decides it in practice.
             var runs = new List<(double Error, double Seconds)> { fit(passes, 0) };
-            while (runs[0].Error < 1.05 * target + 0.001 && runs.Count(run => run.Error <= target) < 2 && runs.Count(run => run.Error > target) < 2)
+            while (runs[0].Error < 1.05 * target + 0.001 && runs.Count(run => run.Error <= target) < 2
+                && runs.Count(run => run.Error > target) < 2)
                 runs.Add(fit(passes, runs.Count));
             secondsPerPass = runs.Min(run => run.Seconds) / passes;
             if (runs.Count(run => run.Error <= target) == 2)

@@ -8,7 +8,9 @@ using static TorchSharp.torch;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Networks;
 
-/// <summary>ResNet's gradients on both sides with the same threads. TorchSharp has oneDNN, and the best of two layouts and four batches.</summary>
+/// <summary>
+/// ResNet's gradients on both sides with the same threads. TorchSharp has oneDNN, and the best of two layouts and four batches.
+/// </summary>
 internal static class ResNetSpeed
 {
     private const int Rows = 512;
@@ -18,7 +20,8 @@ internal static class ResNetSpeed
     {
         var cifar = Bench.Data.Cifar10Subset();
         using var peer = new TorchLeNet(cifar with { Train = cifar.Train.Take(Rows), Test = cifar.Test.Take(1) });
-        var examples = new ScaledRows([.. peer.Train.Images.data<float>()], [.. peer.Train.Labels.data<long>().Select(label => (float)label)]);
+        var examples = new ScaledRows(
+            [.. peer.Train.Images.data<float>()], [.. peer.Train.Labels.data<long>().Select(label => (float)label)]);
         var architecture = new Architecture(Network.ResNet(3, 32, 32), examples.Width, Classes);
         float[] start = architecture.Initialize(seed: 0);
         using var team = new WorkerTeam(Bench.Threads);
@@ -27,10 +30,12 @@ internal static class ResNetSpeed
         engine.Write(start, x);
 
         // Two operations for each multiplication of the plain algorithm, in three passes. The first layer's input needs no delta.
-        double[] products = [.. architecture.Layers.Where(layer => layer.Layer is ConvolutionLayer or DenseLayer).Select(layer => (double)layer.WeightCount * layer.Output.Pixels)];
+        double[] products = [.. architecture.Layers.Where(layer => layer.Layer is ConvolutionLayer or DenseLayer).Select(layer =>
+            (double)layer.WeightCount * layer.Output.Pixels)];
         double flops = 2 * ((3 * products.Sum()) - products[0]);
         double peak = PeakFlops(team);
-        Bench.Header("ResNet", "Batch", "Gradients a second", "GFLOPS, counted as for direct convolution", $"Share of the peak of {peak / 1e9:F0}");
+        Bench.Header(
+            "ResNet", "Batch", "Gradients a second", "GFLOPS, counted as for direct convolution", $"Share of the peak of {peak / 1e9:F0}");
         double Report(string name, int batch, double seconds)
         {
             double rate = batch / seconds;
@@ -38,7 +43,8 @@ internal static class ResNetSpeed
             return rate;
         }
 
-        double ours = ((int[])[32, 256]).Min(batch => Report("Cpu engine", batch, Bench.Warm(() => engine.Gradient(Batch.Whole(batch), x, gradient))));
+        double ours = ((int[])[32, 256]).Min(batch =>
+            Report("Cpu engine", batch, Bench.Warm(() => engine.Gradient(Batch.Whole(batch), x, gradient))));
         engine.TakeTrainingLoss();
         engine.Gradient(Batch.Whole(Rows), x, gradient);
         double loss = engine.TakeTrainingLoss().Sum / Rows;
@@ -53,7 +59,11 @@ internal static class ResNetSpeed
                 throw new InvalidDataException("The two sides' losses differ, so they do not compute the same network.");
 
             var (batch, seconds) = ((int[])[16, 32, 64, 256])
-                .Select(size => (Batch: size, Seconds: Bench.Warm(() => { network.Gradient(images.narrow(0, 0, size), peer.Train.Labels.narrow(0, 0, size)); })))
+                .Select(size =>
+                    (Batch: size, Seconds: Bench.Warm(() =>
+                    {
+                        network.Gradient(images.narrow(0, 0, size), peer.Train.Labels.narrow(0, 0, size));
+                    })))
                 .MinBy(trial => trial.Seconds / trial.Batch);
             theirs = Math.Max(theirs, Report($"TorchSharp, channels {(channelsLast ? "last" : "first")}", batch, seconds));
         }
@@ -105,14 +115,17 @@ internal static class ResNetSpeed
         {
             _architecture = architecture;
             _channelsLast = channelsLast;
-            _parameters = [.. architecture.Layers.Select(layer => layer.FanIn == 0 ? default : (Weights(layer).detach().requires_grad_(), tensor(parameters[layer.BiasOffset..layer.End]).requires_grad_()))];
+            _parameters = [.. architecture.Layers.Select(layer => layer.FanIn == 0
+                ? default
+                : (Weights(layer).detach().requires_grad_(), tensor(parameters[layer.BiasOffset..layer.End]).requires_grad_()))];
 
             Tensor Weights(PlacedLayer layer)
             {
                 var flat = tensor(parameters[layer.WeightOffset..layer.BiasOffset]);
                 return layer.Layer switch
                 {
-                    ConvolutionLayer convolution => InLayout(flat.view(convolution.Filters, -1, convolution.KernelSize, convolution.KernelSize)),
+                    ConvolutionLayer convolution =>
+                        InLayout(flat.view(convolution.Filters, -1, convolution.KernelSize, convolution.KernelSize)),
                     DenseLayer dense => flat.view(dense.Units, -1),
                     _ => flat,
                 };
@@ -132,7 +145,8 @@ internal static class ResNetSpeed
                 var x = values[^1];
                 values.Add(placed.Layer switch
                 {
-                    ConvolutionLayer layer => nn.functional.conv2d(x, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding]),
+                    ConvolutionLayer layer =>
+                        nn.functional.conv2d(x, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding]),
                     MaxPoolLayer layer => nn.functional.max_pool2d(x, layer.Size, layer.Stride),
                     GroupNormLayer layer => nn.functional.group_norm(x, layer.Groups, weights, biases),
                     ReluLayer => x.relu_(),
@@ -144,7 +158,8 @@ internal static class ResNetSpeed
             }
 
             var loss = nn.functional.cross_entropy(values[^1], labels);
-            autograd.grad([loss], [.. _parameters.Where(pair => pair.Weights is not null).SelectMany(pair => (Tensor[])[pair.Weights, pair.Biases])]);
+            autograd.grad(
+                [loss], [.. _parameters.Where(pair => pair.Weights is not null).SelectMany(pair => (Tensor[])[pair.Weights, pair.Biases])]);
             return loss.item<float>();
         }
     }

@@ -18,7 +18,8 @@ internal static class Throughput
     public static void Run()
     {
         LeNetTask[] tasks = [Small("MNIST", Bench.Data.Mnist()), Small("CIFAR-10", Bench.Data.Cifar10Subset())];
-        Bench.Header("µs a gradient", "Cpu engine", "TorchSharp autograd", "Autograd / Cpu engine", "Torch engine", "Torch engine / autograd");
+        Bench.Header(
+            "µs a gradient", "Cpu engine", "TorchSharp autograd", "Autograd / Cpu engine", "Torch engine", "Torch engine / autograd");
         foreach (var task in tasks)
             Gradients(task);
 
@@ -41,7 +42,8 @@ internal static class Throughput
         double Seconds(int seed, int threads) => mnist.Fit(seed, options => options.NumberOfThreads = threads).Seconds;
     }
 
-    private static LeNetTask Small(string name, ImageSet images) => new(name, images with { Train = images.Train.Take(Rows), Test = images.Test.Take(100) });
+    private static LeNetTask Small(string name, ImageSet images) =>
+        new(name, images with { Train = images.Train.Take(Rows), Test = images.Test.Take(100) });
 
     private static void Gradients(LeNetTask task)
     {
@@ -59,14 +61,22 @@ internal static class Throughput
                 using var scope = NewDisposeScope();
                 var rows = randint(Rows, [batch]);
                 model.zero_grad();
-                nn.functional.cross_entropy(model.call(peer.Train.Images.index_select(0, rows)), peer.Train.Labels.index_select(0, rows)).backward();
+                nn.functional.cross_entropy(model.call(peer.Train.Images.index_select(0, rows)), peer.Train.Labels.index_select(0, rows))
+                    .backward();
             });
             double ours = PerExample(batch, cpu, architecture);
 
             // Made only now, since the peer would lose oneDNN for as long as it lived.
-            using var viaTorch = TorchPackage.Load("This benchmark").Network(architecture, LearningTask.Multiclass, examples, workspace, default);
+            using var viaTorch = TorchPackage.Load("This benchmark").Network(
+                architecture, LearningTask.Multiclass, examples, workspace, default);
             double engine = PerExample(batch, viaTorch, architecture);
-            Bench.Row($"{task.Name}, batch {batch}", $"{ours:F1}", $"{autograd:F0}", $"{autograd / ours:F1}×", $"{engine:F0}", $"{engine / autograd:F2}×");
+            Bench.Row(
+                $"{task.Name}, batch {batch}",
+                $"{ours:F1}",
+                $"{autograd:F0}",
+                $"{autograd / ours:F1}×",
+                $"{engine:F0}",
+                $"{engine / autograd:F2}×");
         }
     }
 
@@ -77,7 +87,8 @@ internal static class Throughput
         var ml = new MLContext();
         var schema = SchemaDefinition.Create(typeof(Image));
         schema[nameof(Image.Features)].ColumnType = new VectorDataViewType(NumberDataViewType.Single, task.Images.Train.Width);
-        using var engine = ml.Model.CreatePredictionEngine<Image, Prediction>(task.Fit(0, options => options.MaximumNumberOfPasses = 1).Model, inputSchemaDefinition: schema);
+        using var engine = ml.Model.CreatePredictionEngine<Image, Prediction>(
+            task.Fit(0, options => options.MaximumNumberOfPasses = 1).Model, inputSchemaDefinition: schema);
         var (image, prediction) = (new Image { Features = [.. task.Images.Train.Rows[0].DenseValues()] }, new Prediction());
         double ours = PerExample(1, () => engine.Predict(image, ref prediction));
 

@@ -29,7 +29,12 @@ internal sealed class TorchLeNet : IDisposable
         return nn.Sequential(
             nn.Conv2d(_images.Channels, 6, 5), nn.MaxPool2d(2), nn.ReLU(inplace: true),
             nn.Conv2d(6, 16, 5), nn.MaxPool2d(2), nn.ReLU(inplace: true),
-            nn.Flatten(), nn.Linear(16 * side * side, 120), nn.ReLU(inplace: true), nn.Linear(120, 84), nn.ReLU(inplace: true), nn.Linear(84, 10));
+            nn.Flatten(),
+            nn.Linear(16 * side * side, 120),
+            nn.ReLU(inplace: true),
+            nn.Linear(120, 84),
+            nn.ReLU(inplace: true),
+            nn.Linear(84, 10));
     }
 
     /// <summary>AdamW over shuffled passes, with a short warm-up and cosine decay. Scoring the test set is not timed.</summary>
@@ -48,9 +53,11 @@ internal sealed class TorchLeNet : IDisposable
                 {
                     using var stepScope = NewDisposeScope();
                     var rows = order.narrow(0, start, batch);
-                    optimizer.ParamGroups.First().LearningRate = rate * Math.Min(1, (step + 1) / (0.05 * steps)) * (1 + Math.Cos(Math.PI * step / steps)) / 2;
+                    optimizer.ParamGroups.First().LearningRate =
+                        rate * Math.Min(1, (step + 1) / (0.05 * steps)) * (1 + Math.Cos(Math.PI * step / steps)) / 2;
                     optimizer.zero_grad();
-                    nn.functional.cross_entropy(model.call(Train.Images.index_select(0, rows)), Train.Labels.index_select(0, rows)).backward();
+                    nn.functional.cross_entropy(model.call(Train.Images.index_select(0, rows)), Train.Labels.index_select(0, rows))
+                        .backward();
                     optimizer.step();
                 }
             }
@@ -69,6 +76,8 @@ internal sealed class TorchLeNet : IDisposable
         float[] pixels = new float[data.Count * data.Width];
         for (int i = 0; i < data.Count; i++)
             data.Rows[i].CopyTo(pixels.AsSpan(i * data.Width, data.Width));
-        return (tensor(pixels, [data.Count, _images.Channels, _images.Height, _images.Width]), tensor(Array.ConvertAll(data.Labels, label => (long)label)));
+        return (
+            tensor(pixels, [data.Count, _images.Channels, _images.Height, _images.Width]),
+            tensor(Array.ConvertAll(data.Labels, label => (long)label)));
     }
 }

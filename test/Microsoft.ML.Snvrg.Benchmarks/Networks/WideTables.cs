@@ -38,12 +38,15 @@ internal static class WideTables
     }
 
     private static IEstimator<ITransformer> Mlp(Dataset data) => data.Classes.Count == 2
-        ? new MLContext(0).BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
-        : new MLContext(0).MulticlassClassification.Trainers.SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = Bench.Threads });
+        ? new MLContext(0).BinaryClassification.Trainers
+            .SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
+        : new MLContext(0).MulticlassClassification.Trainers
+            .SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = Bench.Threads });
 
     private static (Dataset, Dataset) Trimmed((Dataset Train, Dataset Test) data, int rows) => (data.Train.Take(rows), data.Test);
 
-    private static (Dataset, Dataset) Flipped((Dataset Train, Dataset Test) data, double share) => (data.Train.FlipLabels(share), data.Test);
+    private static (Dataset, Dataset) Flipped((Dataset Train, Dataset Test) data, double share) =>
+        (data.Train.FlipLabels(share), data.Test);
 
     /// <summary>Uniform features, and labels drawn from a logistic model of them.</summary>
     private static (Dataset, Dataset) MadeUp(int rows, int width)
@@ -58,7 +61,8 @@ internal static class WideTables
         {
             VBuffer<float>[] features = [.. Enumerable.Range(0, count).Select(_ => new VBuffer<float>(width, Standardized()))];
             double LogOdds(VBuffer<float> row) => LogOddsDeviation * TensorPrimitives.Dot(row.GetValues(), weights) / Math.Sqrt(width);
-            return new Dataset(features, Array.ConvertAll(features, row => random.NextDouble() < 1 / (1 + Math.Exp(-LogOdds(row))) ? 1f : 0), width);
+            return new Dataset(
+                features, Array.ConvertAll(features, row => random.NextDouble() < 1 / (1 + Math.Exp(-LogOdds(row))) ? 1f : 0), width);
         }
     }
 }

@@ -23,7 +23,8 @@ internal static class Protocol
 
     public static IEnumerable<string> Names => All.Keys;
 
-    public static IEnumerable<(string, Func<Outcome>)> Steps(MpiCluster cluster, string folder) => All.Select(step => (step.Key, (Func<Outcome>)(() =>
+    public static IEnumerable<(string, Func<Outcome>)> Steps(MpiCluster cluster, string folder) =>
+        All.Select(step => (step.Key, (Func<Outcome>)(() =>
     {
         step.Value(cluster, folder);
         return new Outcome();
@@ -48,7 +49,8 @@ internal static class Protocol
             for (int i = 0; i < length; i++)
             {
                 double sum = all.Sum(rank => (double)rank[i]);
-                Assert.True(Math.Abs(singles[i] - sum) < 1e-5 && Math.Abs(doubles[i] - sum) < 1e-12 && largest[i] == all.Max(rank => rank[i]));
+                Assert.True(Math.Abs(singles[i] - sum) < 1e-5 && Math.Abs(doubles[i] - sum) < 1e-12
+                    && largest[i] == all.Max(rank => rank[i]));
             }
 
             byte[] bits = [.. singles.SelectMany(BitConverter.GetBytes)];
@@ -165,7 +167,10 @@ internal static class Protocol
     private static void Misuse(MpiCluster cluster)
     {
         Assert.Contains("only once", Assert.Throws<InvalidOperationException>(() => new MpiCluster()).Message, StringComparison.Ordinal);
-        Assert.Contains("is NaN", Assert.ThrowsAny<Exception>(() => cluster.Max([cluster.Rank == 1 ? double.NaN : 0])).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "is NaN",
+            Assert.ThrowsAny<Exception>(() => cluster.Max([cluster.Rank == 1 ? double.NaN : 0])).Message,
+            StringComparison.Ordinal);
         using var line = Join(cluster);
         Assert.Contains("in use", Assert.Throws<InvalidOperationException>(() => Join(cluster)).Message, StringComparison.Ordinal);
         Assert.Throws<InvalidOperationException>(cluster.Dispose);
@@ -179,5 +184,6 @@ internal static class Protocol
             Assert.StartsWith("Rank 0 was cancelled", Assert.ThrowsAny<InvalidOperationException>(wait).Message, StringComparison.Ordinal);
     }
 
-    private static void AwaitFile(string path) => Assert.True(SpinWait.SpinUntil(() => File.Exists(path), TimeSpan.FromMinutes(1)), "Rank 0 is still waiting.");
+    private static void AwaitFile(string path) =>
+        Assert.True(SpinWait.SpinUntil(() => File.Exists(path), TimeSpan.FromMinutes(1)), "Rank 0 is still waiting.");
 }

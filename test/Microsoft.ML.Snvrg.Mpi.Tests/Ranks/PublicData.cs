@@ -44,7 +44,10 @@ internal static class PublicData
         }).Fit(Shard(images.Train, Sharding.Even, cluster).ToMulticlass(ml));
 
         IDataView test = images.Test.ToMulticlass(ml);
-        return Outcome.Of(model, report, test) with { Accuracy = ml.MulticlassClassification.Evaluate(model.Transform(test)).MicroAccuracy };
+        return Outcome.Of(model, report, test) with
+        {
+            Accuracy = ml.MulticlassClassification.Evaluate(model.Transform(test)).MicroAccuracy,
+        };
     }
 
     private static Dataset LoadCovtype(string folder)
@@ -86,7 +89,13 @@ internal static class PublicData
 
         double objective = (loss + (weights.Sum(weight => (double)weight * weight) / 2)) / data.Count;
         Assert.Equal(objective, report.Objective, 1e-7);
-        return new Outcome { Objective = objective, Passes = report.Passes, StopReason = report.StopReason, Scores = [linear.Bias, .. weights] };
+        return new Outcome
+        {
+            Objective = objective,
+            Passes = report.Passes,
+            StopReason = report.StopReason,
+            Scores = [linear.Bias, .. weights],
+        };
     }
 
     private static Dataset Shard(Dataset data, Sharding sharding, Cluster cluster)

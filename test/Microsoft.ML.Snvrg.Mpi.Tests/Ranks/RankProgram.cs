@@ -3,7 +3,9 @@ using System.Text.Json;
 
 namespace Microsoft.ML.Snvrg.Mpi.Tests.Ranks;
 
-/// <summary>What mpirun starts. Each rank runs a job's steps in turn on one cluster, and leaves their outcomes in a file for the tests to judge.</summary>
+/// <summary>
+/// What mpirun starts. Each rank runs a job's steps in turn on one cluster, and leaves their outcomes in a file for the tests to judge.
+/// </summary>
 internal static class RankProgram
 {
     public static string ResultFile(string folder, string job, int rank) => Path.Combine(folder, $"{job}-{rank}.json");
@@ -22,7 +24,11 @@ internal static class RankProgram
             "synthetic" => Synthetic(cluster, folder),
             "covtype" => PublicData.Covtype(cluster, folder),
             "killed" => [("killed", () => Checkpointed(cluster, folder, kill: cluster.Rank == 1))],
-            "resumed" => [("resumed", () => Checkpointed(cluster, folder, kill: false)), ("unbroken", () => Scenario.All["sigmoid"].Run(cluster, Sharding.Unequal))],
+            "resumed" =>
+            [
+                ("resumed", () => Checkpointed(cluster, folder, kill: false)),
+                ("unbroken", () => Scenario.All["sigmoid"].Run(cluster, Sharding.Unequal)),
+            ],
             _ => throw new ArgumentException($"There is no job '{job}'."),
         };
 
@@ -43,7 +49,8 @@ internal static class RankProgram
             yield return (name, () => Scenario.All[name].Run(cluster, sharding));
         if (cluster.Size == 2)
             yield return ("lenet", () => PublicData.LeNet(cluster));
-        yield return ("last rank leaves", () => cluster.Rank == cluster.Size - 1 ? new Outcome() : Scenario.All["logistic"].Run(cluster, Sharding.Even));
+        yield return ("last rank leaves", () =>
+            cluster.Rank == cluster.Size - 1 ? new Outcome() : Scenario.All["logistic"].Run(cluster, Sharding.Even));
     }
 
     private static Outcome Checkpointed(MpiCluster cluster, string folder, bool kill)

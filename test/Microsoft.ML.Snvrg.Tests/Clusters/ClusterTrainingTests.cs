@@ -5,9 +5,11 @@ public sealed class ClusterTrainingTests
 {
     private static readonly Scenario Network = new(
         () => Table.Dense(4),
-        () => new SnvrgNetworkTrainer.Options { Network = Snvrg.Network.Input().Dense(16).Relu().Dropout(0.1f), MaximumNumberOfPasses = 20 });
+        () =>
+            new SnvrgNetworkTrainer.Options { Network = Snvrg.Network.Input().Dense(16).Relu().Dropout(0.1f), MaximumNumberOfPasses = 20 });
 
-    public static IEnumerable<object[]> Fits => Scenario.All.Keys.SelectMany(_ => Enum.GetValues<Sharding>(), (name, sharding) => new object[] { name, sharding });
+    public static IEnumerable<object[]> Fits =>
+        Scenario.All.Keys.SelectMany(_ => Enum.GetValues<Sharding>(), (name, sharding) => new object[] { name, sharding });
 
     public static TheoryData<string> Mishaps => [.. Mishap.All.Keys];
 
@@ -47,19 +49,22 @@ public sealed class ClusterTrainingTests
     public void Ranks_end_with_one_network_under_any_schedule(int[] loops, int[] batches)
     {
         var schedule = new Schedule(64, loops, batches);
-        var together = Outcome.Shared(ThreadCluster.Run(3, cluster => Network.Run(cluster, Sharding.FirstEmpty, options => options.Schedule = schedule)));
+        var together = Outcome.Shared(
+            ThreadCluster.Run(3, cluster => Network.Run(cluster, Sharding.FirstEmpty, options => options.Schedule = schedule)));
 
         Assert.InRange(together.Objective, 0, 0.7 * Math.Log(4));
     }
 
     [Theory]
     [MemberData(nameof(Mishaps))]
-    public void Trouble_on_one_rank_fails_all_with_the_cause(string name) => Mishap.All[name].AssertAllFailed(ThreadCluster.Run(3, Mishap.All[name].Run));
+    public void Trouble_on_one_rank_fails_all_with_the_cause(string name) =>
+        Mishap.All[name].AssertAllFailed(ThreadCluster.Run(3, Mishap.All[name].Run));
 
     [Fact]
     public void One_rank_out_of_time_stops_all()
     {
-        var ranks = ThreadCluster.Run(3, cluster => Scenario.All["sigmoid"].Run(cluster, Sharding.Even, options => options.TimeLimitInSeconds = cluster.Rank == 1 ? 1e-9 : null));
+        var ranks = ThreadCluster.Run(3, cluster =>
+            Scenario.All["sigmoid"].Run(cluster, Sharding.Even, options => options.TimeLimitInSeconds = cluster.Rank == 1 ? 1e-9 : null));
 
         Assert.Equal(StopReason.TimeLimit, Outcome.Shared(ranks).StopReason);
     }
@@ -71,11 +76,14 @@ public sealed class ClusterTrainingTests
     {
         var scenario = network ? Network : Scenario.All["sigmoid"];
         string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
-        Outcome[] Run(IProgress<EpochReport> progress) => ThreadCluster.Run(3, cluster => scenario.Run(cluster, Sharding.SortedByLabel, options =>
-            (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = (path, 0, cluster.Rank == 1 ? progress : null)));
+        Outcome[] Run(IProgress<EpochReport> progress) =>
+            ThreadCluster.Run(3, cluster => scenario.Run(cluster, Sharding.SortedByLabel, options =>
+            (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) =
+                (path, 0, cluster.Rank == 1 ? progress : null)));
         try
         {
-            Assert.All(Run(new AfterEpoch(() => throw new IOException("Lost."))), rank => Assert.Contains("Lost.", rank.Error, StringComparison.Ordinal));
+            Assert.All(Run(new AfterEpoch(() => throw new IOException("Lost."))), rank =>
+                Assert.Contains("Lost.", rank.Error, StringComparison.Ordinal));
             Assert.True(File.Exists(path));
 
             var unbroken = ThreadCluster.Run(3, cluster => scenario.Run(cluster, Sharding.SortedByLabel));

@@ -4,7 +4,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Tests.Clusters;
 
-/// <summary>Ranks as threads, for one Fit. Where MPI would hang or mix up data, it fails: all ranks must make the same calls with the same lengths.</summary>
+/// <summary>
+/// Ranks as threads, for one Fit. Where MPI would hang or mix up data, it fails: all ranks must make the same calls with the same lengths.
+/// </summary>
 internal sealed class ThreadCluster : Cluster, ICluster
 {
     private readonly Meeting _meeting;
@@ -25,7 +27,8 @@ internal sealed class ThreadCluster : Cluster, ICluster
     public static T[] RunAll<T>(int size, Func<ThreadCluster, T> rank)
     {
         var meeting = new Meeting(size);
-        var ranks = Enumerable.Range(0, size).Select(number => Task.Factory.StartNew(() => rank(new ThreadCluster(meeting, number)), TaskCreationOptions.LongRunning));
+        var ranks = Enumerable.Range(0, size).Select(number =>
+            Task.Factory.StartNew(() => rank(new ThreadCluster(meeting, number)), TaskCreationOptions.LongRunning));
         return Task.WhenAll(ranks).WaitAsync(TimeSpan.FromMinutes(5)).GetAwaiter().GetResult();
     }
 

@@ -27,7 +27,8 @@ public class ArithmeticTests
         const int Rows = 11;
         var random = new Random(classes);
         int lanes = Simd.Pad(classes);
-        float[][] scores = [.. Enumerable.Range(0, Rows).Select(row => Enumerable.Range(0, classes).Select(_ => (row * row * Examples.Normal(random)) - 50).ToArray())];
+        float[][] scores = [.. Enumerable.Range(0, Rows).Select(row =>
+            Enumerable.Range(0, classes).Select(_ => (row * row * Examples.Normal(random)) - 50).ToArray())];
         float[] lines = [.. scores.SelectMany(line => line.Concat(new float[lanes - classes]))];
         float[] labels = [.. scores.Select(_ => (float)random.Next(classes))], logs = new float[Simd.Pad(Rows)];
 
@@ -37,7 +38,8 @@ public class ArithmeticTests
         {
             double top = scores[row].Max(), logTotal = top + Math.Log(scores[row].Sum(score => Math.Exp(score - top)));
             Assert.Equal(scores[row][(int)labels[row]] - logTotal, logs[row], 1e-4);
-            Assert.All(Enumerable.Range(0, lanes), c => Assert.Equal(c < classes ? Math.Exp(scores[row][c] - logTotal) : 0, lines[(row * lanes) + c], 1e-6));
+            Assert.All(Enumerable.Range(0, lanes), c =>
+                Assert.Equal(c < classes ? Math.Exp(scores[row][c] - logTotal) : 0, lines[(row * lanes) + c], 1e-6));
         }
     }
 
@@ -54,6 +56,8 @@ public class ArithmeticTests
         fixed (float* from = source, to = result)
             Transposition.Copy(from, Stride, to, Stride, rows, columns);
 
-        Assert.Equal(result.Select((_, at) => at % Stride < rows && at / Stride < columns ? source[(at % Stride * Stride) + (at / Stride)] : 0), result);
+        Assert.Equal(
+            result.Select((_, at) => at % Stride < rows && at / Stride < columns ? source[(at % Stride * Stride) + (at / Stride)] : 0),
+            result);
     }
 }

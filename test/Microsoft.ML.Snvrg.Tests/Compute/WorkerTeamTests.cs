@@ -20,7 +20,8 @@ public class WorkerTeamTests
     {
         int attempts = 0;
 #pragma warning disable CA2201 // It is what the runtime throws when the system refuses a thread.
-        using var team = new WorkerTeam(5, new CoreBudget(8), thread => (attempts++ < allowed ? thread : throw new OutOfMemoryException()).Start());
+        using var team = new WorkerTeam(5, new CoreBudget(8), thread =>
+            (attempts++ < allowed ? thread : throw new OutOfMemoryException()).Start());
 #pragma warning restore CA2201
 
         for (int job = 0; job < 3; job++)

@@ -11,7 +11,8 @@ public class AwkwardDataTests
         ["one feature"] = subject => subject.Draw(width: 1),
         ["constant, duplicated and all-zero columns"] = subject => subject.Draw().Map(x => [7, x[0], x[0], 0, x[1], x[1]]),
         ["perfectly separable"] = subject => subject.Draw(noise: 0),
-        ["sorted by label"] = subject => subject.Draw() is var data ? data.Pick(Enumerable.Range(0, data.Count).OrderBy(i => data.Labels[i])) : null,
+        ["sorted by label"] = subject =>
+            subject.Draw() is var data ? data.Pick(Enumerable.Range(0, data.Count).OrderBy(i => data.Labels[i])) : null,
         ["a key value that never occurs"] = subject => subject.Draw() with { Classes = 5 },
         ["1e9 beside 1e-6"] = subject => subject.Draw().Map(x => [1e9f + (1e5f * x[0]), 1e-6f * x[1]]),
         ["rows with no feature"] = subject => subject.Draw() is var data
@@ -24,7 +25,8 @@ public class AwkwardDataTests
             : null,
     };
 
-    public static IEnumerable<object[]> Everything => Subject.Names.SelectMany(name => Cases.Keys.Select(shape => new object[] { name, shape }));
+    public static IEnumerable<object[]> Everything =>
+        Subject.Names.SelectMany(name => Cases.Keys.Select(shape => new object[] { name, shape }));
 
     [Theory, EachTrainer]
     public void The_defaults_predict_new_rows(string name)
@@ -79,7 +81,9 @@ public class AwkwardDataTests
         var ml = new MLContext(0) { TempFilePath = Directory.CreateDirectory(scratch.Path).FullName };
         var data = subject.Draw().View();
         IEnumerable<string> Left() => Directory.EnumerateFiles(scratch.Path).Concat(
-            OperatingSystem.IsLinux() ? Directory.GetFiles("/proc/self/fd").Select(Target).Where(target => target.Contains(scratch.Path)) : []);
+            OperatingSystem.IsLinux()
+                ? Directory.GetFiles("/proc/self/fd").Select(Target).Where(target => target.Contains(scratch.Path))
+                : []);
         int whileRunning = 0;
 
         subject.Trainer(ml, options =>
@@ -87,7 +91,8 @@ public class AwkwardDataTests
             Spilling(options).MaximumNumberOfPasses = subject.IsLinear ? null : 2;
             options.Progress = new Watcher(_ => whileRunning = Left().Count());
         }).Fit(data);
-        Assert.Throws<OperationCanceledException>(() => subject.Trainer(ml, options => Spilling(options).Progress = Watcher.FailAt(0)).Fit(data));
+        Assert.Throws<OperationCanceledException>(() =>
+            subject.Trainer(ml, options => Spilling(options).Progress = Watcher.FailAt(0)).Fit(data));
 
         Assert.Equal(OperatingSystem.IsMacOS() ? 0 : 1, whileRunning);
         Assert.Empty(Left());

@@ -32,7 +32,9 @@ public class BadInputTests
         if (subject.Task == LearningTask.Binary)
             Refused(options => options.LabelColumnName = "Regression", "'Regression' is Single", "DataKind.Boolean");
         else
-            Refused(options => options.LabelColumnName = "Text", "'Text' is String", subject.Task == LearningTask.Multiclass ? "MapValueToKey" : "DataKind.Single");
+            Refused(options => options.LabelColumnName = "Text", "'Text' is String", subject.Task == LearningTask.Multiclass
+                ? "MapValueToKey"
+                : "DataKind.Single");
     }
 
     [Theory, EachTrainer]
@@ -43,7 +45,8 @@ public class BadInputTests
         bool labelCanBeMissing = subject.Task != LearningTask.Binary;
         var dirty = clean with
         {
-            Features = [[0, float.NaN, 0, 0], .. clean.Features, [1, 1, 1, float.NegativeInfinity], [1, 1, labelCanBeMissing ? 1 : float.NaN, 1]],
+            Features =
+                [[0, float.NaN, 0, 0], .. clean.Features, [1, 1, 1, float.NegativeInfinity], [1, 1, labelCanBeMissing ? 1 : float.NaN, 1]],
             Labels = [0, .. clean.Labels, 1, labelCanBeMissing ? float.NaN : 1],
         };
 
@@ -111,7 +114,8 @@ public class BadInputTests
         };
         foreach (var property in subject.Options().GetType().GetProperties().Where(property => bad.ContainsKey(property.Name)))
         {
-            var error = Assert.Throws<ArgumentOutOfRangeException>(() => subject.Trainer(change: options => property.SetValue(options, bad[property.Name])));
+            var error = Assert.Throws<ArgumentOutOfRangeException>(() =>
+                subject.Trainer(change: options => property.SetValue(options, bad[property.Name])));
             Assert.Matches($"option {property.Name} is .*, but must be ", error.Message);
         }
     }
@@ -135,7 +139,9 @@ public class BadInputTests
         try
         {
             Assert.Equal(expected, data.Scores(subject.Fit(data, Checkpointed).Model));
-            Assert.Contains("-0.5", Assert.Throws<ArgumentOutOfRangeException>(() => subject.Trainer(change: settings => settings.StepSize = -0.5f)).Message);
+            Assert.Contains(
+                "-0.5",
+                Assert.Throws<ArgumentOutOfRangeException>(() => subject.Trainer(change: settings => settings.StepSize = -0.5f)).Message);
         }
         finally
         {
@@ -147,7 +153,9 @@ public class BadInputTests
     public void A_fixed_step_that_diverges_is_named_in_the_error(string name)
     {
         var subject = new Subject(name);
-        Assert.Contains("StepSize", Assert.Throws<InvalidOperationException>(() => subject.Fit(subject.Draw(), options => options.StepSize = 1e30f)).Message);
+        Assert.Contains(
+            "StepSize",
+            Assert.Throws<InvalidOperationException>(() => subject.Fit(subject.Draw(), options => options.StepSize = 1e30f)).Message);
     }
 
     [Theory, EachTrainer]
@@ -156,7 +164,8 @@ public class BadInputTests
         var subject = new Subject(name);
         var schema = SchemaDefinition.Create(typeof(Columns));
         schema["Features"].ColumnType = new VectorDataViewType(NumberDataViewType.Single, int.MaxValue - 1);
-        var unreadable = new MLContext().Data.LoadFromEnumerable(Enumerable.Range(0, 1).Select<int, Columns>(_ => throw new IOException()), schema);
+        var unreadable = new MLContext().Data.LoadFromEnumerable(
+            Enumerable.Range(0, 1).Select<int, Columns>(_ => throw new IOException()), schema);
         var trainer = subject.Trainer(change: options => options.LabelColumnName = subject.Task.ToString());
 
         Assert.Contains("the limit is", Assert.Throws<ArgumentOutOfRangeException>(() => trainer.Fit(unreadable)).Message);

@@ -10,7 +10,8 @@ internal static class ChildProcess
     public static Process Start(string program, string[] args)
     {
         // A program that was published with its runtime, as eng/emulated-tests does, starts without dotnet.
-        bool selfContained = Path.GetDirectoryName(typeof(object).Assembly.Location) == Path.GetDirectoryName(typeof(ChildProcess).Assembly.Location);
+        bool selfContained =
+            Path.GetDirectoryName(typeof(object).Assembly.Location) == Path.GetDirectoryName(typeof(ChildProcess).Assembly.Location);
         string[] command = selfContained
             ? [Path.ChangeExtension(program, OperatingSystem.IsWindows() ? "exe" : null), .. args]
             : [Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", program, .. args];

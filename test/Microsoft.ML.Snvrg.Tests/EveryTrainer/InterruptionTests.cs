@@ -20,7 +20,9 @@ public class InterruptionTests
             int reports = 0;
 
             // AutoML cancels a trial through this internal method.
-            Action cancel = byContext ? () => typeof(MLContext).GetMethod("CancelExecution", BindingFlags.Instance | BindingFlags.NonPublic).Invoke(ml, null) : source.Cancel;
+            Action cancel = byContext
+                ? () => typeof(MLContext).GetMethod("CancelExecution", BindingFlags.Instance | BindingFlags.NonPublic).Invoke(ml, null)
+                : source.Cancel;
             var trainer = subject.Trainer(ml, options =>
             {
                 Subject.Endless(options);
@@ -61,7 +63,8 @@ public class InterruptionTests
         for (; resumed is null; breaks++)
         {
             int reports = 0;
-            var error = Record.Exception(() => resumed = FitWithCheckpoints(subject, file.Path, new Watcher(_ => reports = reports == 3 ? throw new TimeoutException() : reports + 1)));
+            var error = Record.Exception(() => resumed = FitWithCheckpoints(
+                subject, file.Path, new Watcher(_ => reports = reports == 3 ? throw new TimeoutException() : reports + 1)));
             Assert.True(error is null or TimeoutException && breaks < 100, error?.ToString());
         }
 
@@ -100,8 +103,14 @@ public class InterruptionTests
         subject.Fit(subject.Draw(), options => options.CheckpointPath = file.Path);
         byte[] saved = File.ReadAllBytes(file.Path);
 
-        Assert.Contains("other data", Assert.Throws<InvalidOperationException>(() => subject.Fit(subject.Draw(seed: 1), options => options.CheckpointPath = file.Path)).Message);
-        Assert.Contains("StepSize", Assert.Throws<InvalidOperationException>(() => subject.Fit(subject.Draw(), options => (options.CheckpointPath, options.StepSize) = (file.Path, 0.1f))).Message);
+        Assert.Contains(
+            "other data",
+            Assert.Throws<InvalidOperationException>(() =>
+                subject.Fit(subject.Draw(seed: 1), options => options.CheckpointPath = file.Path)).Message);
+        Assert.Contains(
+            "StepSize",
+            Assert.Throws<InvalidOperationException>(() =>
+                subject.Fit(subject.Draw(), options => (options.CheckpointPath, options.StepSize) = (file.Path, 0.1f))).Message);
         Assert.Equal(saved, File.ReadAllBytes(file.Path));
     }
 

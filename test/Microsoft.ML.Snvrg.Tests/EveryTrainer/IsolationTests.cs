@@ -27,7 +27,9 @@ public class IsolationTests
         Skip.If(Subject.OnTorch, "libtorch splits its sums by the number of threads.");
         var subject = new Subject(name);
         var data = subject.Draw(count: 8000, width: 30, noise: 1);
-        float[] Scores(int threads) => data.Scores(subject.Fit(data, options => (options.NumberOfThreads, options.MaximumNumberOfPasses) = (threads, subject.IsLinear ? 20 : 1)).Model);
+        float[] Scores(int threads) =>
+            data.Scores(subject.Fit(
+                data, options => (options.NumberOfThreads, options.MaximumNumberOfPasses) = (threads, subject.IsLinear ? 20 : 1)).Model);
 
         float[] expected = Scores(1);
         Assert.Equal(expected, Scores(2));
@@ -35,12 +37,14 @@ public class IsolationTests
     }
 
     [Fact]
-    public void Fit_needs_neither_the_thread_pool_nor_the_synchronization_context() => Assert.Equal("6", ChildProcess.Start("starved").Finish().Trim());
+    public void Fit_needs_neither_the_thread_pool_nor_the_synchronization_context() =>
+        Assert.Equal("6", ChildProcess.Start("starved").Finish().Trim());
 
     [Fact]
     public void A_hundred_fits_leave_no_memory_or_thread_behind()
     {
-        long[] growth = [.. ChildProcess.Start("repeated").Finish().Split(' ').Select(number => long.Parse(number, CultureInfo.InvariantCulture))];
+        long[] growth =
+            [.. ChildProcess.Start("repeated").Finish().Split(' ').Select(number => long.Parse(number, CultureInfo.InvariantCulture))];
 
         // Each fit holds over a megabyte of rows, and starts two threads.
         Assert.InRange(growth[0], long.MinValue, 40 << 20);

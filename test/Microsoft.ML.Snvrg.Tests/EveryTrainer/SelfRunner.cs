@@ -46,7 +46,9 @@ internal sealed class SelfRunner : Xunit.LongLivedMarshalByRefObject, IMessageSi
                 break;
             case IFailureInformation failure:
                 _errors++;
-                Console.WriteLine($"FAIL  {(failure as ITestMessage)?.Test.DisplayName}\n{string.Join('\n', failure.Messages)}\n{failure.StackTraces[0]}");
+                Console.WriteLine(
+                    $"FAIL  {(failure as ITestMessage)?.Test.DisplayName}\n"
+                    + $"{string.Join('\n', failure.Messages)}\n{failure.StackTraces[0]}");
                 break;
             case ITestClassFinished done:
                 Console.WriteLine($"ran   {done.TestClass.Class.Name}: {done.TestsRun} in {done.ExecutionTime:F0} s");

@@ -6,7 +6,8 @@ namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
 /// <summary>One of the six trainers on the engine under test, with its default options.</summary>
 internal sealed class Subject(string name)
 {
-    public static readonly string[] Names = ["linear binary", "linear multiclass", "linear regression", "network binary", "network multiclass", "network regression"];
+    public static readonly string[] Names =
+        ["linear binary", "linear multiclass", "linear regression", "network binary", "network multiclass", "network regression"];
 
     /// <summary>A step on libtorch costs many of the Cpu engine's, so a network there gets only this many passes.</summary>
     private const int TorchPasses = 20;
@@ -32,7 +33,8 @@ internal sealed class Subject(string name)
         _ => ml.Regression.Trainers.SnvrgNetwork((SnvrgNetworkRegressionTrainer.Options)options),
     };
 
-    public Examples Draw(int count = 150, int width = 4, float noise = 0.2f, int seed = 0) => Examples.Draw(Task, count, width, noise, seed);
+    public Examples Draw(int count = 150, int width = 4, float noise = 0.2f, int seed = 0) =>
+        Examples.Draw(Task, count, width, noise, seed);
 
     public SnvrgOptions Options(Action<SnvrgOptions> change = null)
     {
@@ -52,7 +54,8 @@ internal sealed class Subject(string name)
         return options;
     }
 
-    public IEstimator<ITransformer> Trainer(MLContext ml = null, Action<SnvrgOptions> change = null) => Trainer(ml ?? new MLContext(0), Options(change));
+    public IEstimator<ITransformer> Trainer(MLContext ml = null, Action<SnvrgOptions> change = null) =>
+        Trainer(ml ?? new MLContext(0), Options(change));
 
     public Run<ITransformer> Fit(Examples data, Action<SnvrgOptions> change = null, int seed = 0)
     {
@@ -77,5 +80,6 @@ internal sealed class Subject(string name)
 /// <summary>Runs a theory for each of the six trainers.</summary>
 internal sealed class EachTrainerAttribute : Xunit.Sdk.DataAttribute
 {
-    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) => Subject.Names.Select(name => new object[] { name });
+    public override IEnumerable<object[]> GetData(System.Reflection.MethodInfo testMethod) =>
+        Subject.Names.Select(name => new object[] { name });
 }

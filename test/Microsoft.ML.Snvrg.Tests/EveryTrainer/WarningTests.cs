@@ -32,6 +32,8 @@ public class WarningTests
         }
 
         Assert.Collection(report.Warnings, first => Assert.Contains("Skipped", first), second => Assert.Contains("Only one class", second));
-        Assert.Equal(print ? string.Concat(report.Warnings.Select(warning => $"SNVRG warning: {warning}{Environment.NewLine}")) : "", printed.ToString());
+        Assert.Equal(
+            print ? string.Concat(report.Warnings.Select(warning => $"SNVRG warning: {warning}{Environment.NewLine}")) : "",
+            printed.ToString());
     }
 }

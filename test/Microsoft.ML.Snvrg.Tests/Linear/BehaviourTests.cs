@@ -35,7 +35,8 @@ public class BehaviourTests
     {
         var (data, given) = (Noisy(loss), Defaults(loss));
         var first = Defaults(loss).Fit(data);
-        (given.L2Regularization, given.PenaltyStrength, given.ScaleStrengths) = ((float)first.Report.L2Regularization, (float?)first.Report.PenaltyStrength, true);
+        (given.L2Regularization, given.PenaltyStrength, given.ScaleStrengths) =
+            ((float)first.Report.L2Regularization, (float?)first.Report.PenaltyStrength, true);
 
         Fits.Close(data.Scores(first.Model), data.Scores(given.Fit(data).Model), 0.01);
         Assert.Equal(2, first.Report.Schedule.Levels);
@@ -47,7 +48,9 @@ public class BehaviourTests
         var (data, warm) = (Noisy(loss), Defaults(loss));
         var cold = Defaults(loss).Fit(data);
         object model = ((IPredictionTransformer<object>)cold.Model).Model;
-        warm.GetType().GetProperty("InitialModel").SetValue(warm, model is Calibrators.CalibratedModelParametersBase calibrated ? calibrated.SubModel : model);
+        warm.GetType()
+            .GetProperty("InitialModel")
+            .SetValue(warm, model is Calibrators.CalibratedModelParametersBase calibrated ? calibrated.SubModel : model);
 
         var again = warm.Fit(data);
 
@@ -81,21 +84,28 @@ public class BehaviourTests
     [Fact]
     public void An_epoch_that_makes_things_worse_is_undone()
     {
-        var run = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, L2Regularization = 0.01f, Schedule = new Schedule(2), MaximumNumberOfPasses = 60 }.Fit(Noisy("Logistic"));
+        var run = new SnvrgBinaryTrainer.Options { Loss =
+            BinaryLoss.Logistic, L2Regularization = 0.01f, Schedule = new Schedule(2), MaximumNumberOfPasses = 60 }.Fit(Noisy("Logistic"));
 
         Assert.Contains(run.Report.Epochs, epoch => epoch.Undone);
-        Assert.All(run.Report.Epochs.Zip(run.Report.Epochs.Skip(1)), pair => Assert.InRange(pair.Second.Objective, 0, pair.First.Objective + 1e-7));
+        Assert.All(run.Report.Epochs.Zip(run.Report.Epochs.Skip(1)), pair =>
+            Assert.InRange(pair.Second.Objective, 0, pair.First.Objective + 1e-7));
     }
 
     [Fact]
     public void A_validation_set_stops_the_run_early_and_picks_the_model()
     {
-        Examples train = Examples.Draw(LearningTask.Binary, 80, width: 60, noise: 2), validation = Examples.Draw(LearningTask.Binary, 400, width: 60, noise: 2, seed: 1);
+        Examples train = Examples.Draw(LearningTask.Binary, 80, width: 60, noise: 2),
+            validation = Examples.Draw(LearningTask.Binary, 400, width: 60, noise: 2, seed: 1);
 
-        var run = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 0, ValidationSet = validation.View() }.Fit(train);
+        var run = new SnvrgBinaryTrainer.Options { Loss =
+            BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 0, ValidationSet = validation.View() }.Fit(train);
 
         Assert.Equal(StopReason.EarlyStopping, run.Report.StopReason);
-        Assert.Equal(run.Report.Epochs.Min(epoch => epoch.ValidationLoss).Value, PlainObjective.Loss("Logistic", validation, run.Model.Parameters()), 1e-5);
+        Assert.Equal(
+            run.Report.Epochs.Min(epoch => epoch.ValidationLoss).Value,
+            PlainObjective.Loss("Logistic", validation, run.Model.Parameters()),
+            1e-5);
     }
 
     [Fact]
@@ -103,7 +113,10 @@ public class BehaviourTests
     {
         var data = Unbalanced(share: 1.5f);
         float positives = data.Labels.Sum();
-        var weighted = data with { Weights = [.. data.Labels.Select(label => data.Count / 2f / (label > 0 ? positives : data.Count - positives))] };
+        var weighted = data with
+        {
+            Weights = [.. data.Labels.Select(label => data.Count / 2f / (label > 0 ? positives : data.Count - positives))],
+        };
 
         Fits.Close(
             data.Scores(new SnvrgBinaryTrainer.Options { Tolerance = 1e-6f }.Fit(weighted).Model),
@@ -115,9 +128,11 @@ public class BehaviourTests
     public void The_sigmoid_loss_never_ends_as_a_constant_classifier()
     {
         var data = Unbalanced(share: 2);
-        static int Positives(Examples data, Run<ITransformer> run) => run.Model.Transform(data.View()).GetColumn<bool>("PredictedLabel").Count(positive => positive);
+        static int Positives(Examples data, Run<ITransformer> run) =>
+            run.Model.Transform(data.View()).GetColumn<bool>("PredictedLabel").Count(positive => positive);
 
-        var (usual, trapped) = (new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }.Fit(data), new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid, L2Regularization = 0.005f }.Fit(data));
+        var (usual, trapped) = (new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }
+            .Fit(data), new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid, L2Regularization = 0.005f }.Fit(data));
 
         Assert.Empty(usual.Warnings);
         Assert.InRange(Positives(data, usual), 0.7 * data.Labels.Sum(), 1.3 * data.Labels.Sum());
@@ -132,10 +147,13 @@ public class BehaviourTests
     {
         var (data, truth) = Planted.Value;
         (int[] Support, double Error) Judge(ITransformer model) => model.Parameters()[0][..^1] is var w
-            ? ([.. Enumerable.Range(0, w.Length).Where(j => w[j] != 0)], Math.Sqrt(w.Zip(truth, (ours, theirs) => Math.Pow(ours - theirs, 2)).Sum()))
+            ? (
+                [.. Enumerable.Range(0, w.Length).Where(j => w[j] != 0)],
+                Math.Sqrt(w.Zip(truth, (ours, theirs) => Math.Pow(ours - theirs, 2)).Sum()))
             : default;
 
-        var (nonconvex, lasso) = (Judge(new SnvrgRegressionTrainer.Options { Penalty = penalty }.Fit(data).Model), Judge(PlantedLasso.Value));
+        var (nonconvex, lasso) =
+            (Judge(new SnvrgRegressionTrainer.Options { Penalty = penalty }.Fit(data).Model), Judge(PlantedLasso.Value));
 
         Assert.Equal(Enumerable.Range(0, 20).Select(k => 250 * k), nonconvex.Support);
         Assert.InRange(nonconvex.Error, 0, lasso.Error / 2);
@@ -154,12 +172,16 @@ public class BehaviourTests
             Assert.Equal(0, path.Points[0].FeaturesUsed);
             Assert.InRange(path.Points[^1].FeaturesUsed, 10, 30);
             Assert.InRange(path.Best.FeaturesUsed, 2, validated ? 8 : 2);
-            Assert.Equal(path.Points.Select(point => point.PenaltyStrength).OrderDescending(), path.Points.Select(point => point.PenaltyStrength));
+            Assert.Equal(
+                path.Points.Select(point => point.PenaltyStrength).OrderDescending(), path.Points.Select(point => point.PenaltyStrength));
         }
 
-        Check(ml.Regression.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(Draw(LearningTask.Regression, 0), HeldOut(LearningTask.Regression)));
-        Check(ml.BinaryClassification.Trainers.Snvrg(penalty: Penalty.Scad).FitPath(Draw(LearningTask.Binary, 0), HeldOut(LearningTask.Binary)));
-        Check(ml.MulticlassClassification.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(Draw(LearningTask.Multiclass, 0), HeldOut(LearningTask.Multiclass)));
+        Check(
+            ml.Regression.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(Draw(LearningTask.Regression, 0), HeldOut(LearningTask.Regression)));
+        Check(ml.BinaryClassification.Trainers.Snvrg(penalty: Penalty.Scad).FitPath(
+            Draw(LearningTask.Binary, 0), HeldOut(LearningTask.Binary)));
+        Check(ml.MulticlassClassification.Trainers.Snvrg(penalty: Penalty.Mcp).FitPath(
+            Draw(LearningTask.Multiclass, 0), HeldOut(LearningTask.Multiclass)));
         Assert.Throws<InvalidOperationException>(() => ml.Regression.Trainers.Snvrg().FitPath(Draw(LearningTask.Regression, 0)));
     }
 
@@ -167,7 +189,8 @@ public class BehaviourTests
     public void Wide_correlated_columns_converge_under_the_low_rank_preconditioner()
     {
         var random = new Random(1);
-        var data = Examples.Draw(LearningTask.Regression, 300, width: 5).Map(x => [.. Enumerable.Range(0, 2500).Select(j => x[j % 5] + (0.3f * Examples.Normal(random)))]);
+        var data = Examples.Draw(LearningTask.Regression, 300, width: 5).Map(x =>
+            [.. Enumerable.Range(0, 2500).Select(j => x[j % 5] + (0.3f * Examples.Normal(random)))]);
 
         var run = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, MaximumNumberOfPasses = 200 }.Fit(data);
 
@@ -177,17 +200,22 @@ public class BehaviourTests
     private static Lazy<(Examples Data, float[] Truth)> Planted { get; } = new(() =>
     {
         var random = new Random(1);
-        float[] truth = [.. Enumerable.Range(0, 5000).Select(j => j % 250 == 0 ? (j % 500 == 0 ? 1 : -1) * (0.5f + random.NextSingle()) : 0)];
+        float[] truth =
+            [.. Enumerable.Range(0, 5000).Select(j => j % 250 == 0 ? (j % 500 == 0 ? 1 : -1) * (0.5f + random.NextSingle()) : 0)];
         var data = Examples.Draw(LearningTask.Regression, 2000, truth.Length);
-        return (data with { Labels = [.. data.Features.Select(x => x.Zip(truth, (value, weight) => value * weight).Sum() + Examples.Normal(random))] }, truth);
+        return (data with { Labels =
+            [.. data.Features.Select(x => x.Zip(truth, (value, weight) => value * weight).Sum() + Examples.Normal(random))] }, truth);
     });
 
-    private static Lazy<ITransformer> PlantedLasso { get; } = new(() => new SnvrgRegressionTrainer.Options { Penalty = Penalty.L1 }.Fit(Planted.Value.Data).Model);
+    private static Lazy<ITransformer> PlantedLasso { get; } = new(() =>
+        new SnvrgRegressionTrainer.Options { Penalty = Penalty.L1 }.Fit(Planted.Value.Data).Model);
 
     private static Examples Noisy(string loss) => Examples.Draw(PlainObjective.OptionsFor(loss).Task, 400, noise: 1.5f);
 
     private static Examples Unbalanced(float share) =>
-        Examples.Draw(LearningTask.Regression, 3000, noise: 0.5f) is var data ? data with { Task = LearningTask.Binary, Labels = [.. data.Labels.Select(score => score > 2.3f * share ? 1f : 0)] } : null;
+        Examples.Draw(LearningTask.Regression, 3000, noise: 0.5f) is var data
+            ? data with { Task = LearningTask.Binary, Labels = [.. data.Labels.Select(score => score > 2.3f * share ? 1f : 0)] }
+            : null;
 
     private static SnvrgLinearOptions Defaults(string loss)
     {

@@ -109,7 +109,8 @@ public sealed class CheckpointMemoryTests : IDisposable
         return vectors;
     }
 
-    private LinearCheckpoint Open(string folder, bool keepsSolutions = true) => new(new VectorStore(folder, () => { }, _warnings.Add), keepsSolutions);
+    private LinearCheckpoint Open(string folder, bool keepsSolutions = true) =>
+        new(new VectorStore(folder, () => { }, _warnings.Add), keepsSolutions);
 
     private LinearCheckpoint Resume(LinearCheckpoint broken, int length)
     {

@@ -36,7 +36,9 @@ public sealed class CheckpointTests : IDisposable
 
         Assert.InRange(reports, 1, resumed.Report.Epochs.Count - 3);
         Assert.Equal(1, resumed.Report.Objective / unbroken.Fit(Rows).Report.Objective, 3e-3);
-        Assert.Contains("Loss was the default, and is now Logistic", Assert.Throws<InvalidOperationException>(() => Resume(VersionOne, loss: BinaryLoss.Logistic)).Message);
+        Assert.Contains(
+            "Loss was the default, and is now Logistic",
+            Assert.Throws<InvalidOperationException>(() => Resume(VersionOne, loss: BinaryLoss.Logistic)).Message);
     }
 
     [Theory]
@@ -48,7 +50,8 @@ public sealed class CheckpointTests : IDisposable
         var reports = new List<EpochReport>();
         File.WriteAllBytes(_file.Path, Fixture(name));
 
-        var run = new SnvrgRegressionTrainer.Options { Loss = loss, L2Regularization = 1e-3f, ResidualScale = 1, CheckpointPath = _file.Path, Progress = new Watcher(reports.Add) }.Fit(Numbers);
+        var run = new SnvrgRegressionTrainer.Options { Loss = loss, L2Regularization =
+            1e-3f, ResidualScale = 1, CheckpointPath = _file.Path, Progress = new Watcher(reports.Add) }.Fit(Numbers);
 
         Assert.True(run.Report.Epochs.Count > reports.Count);
         // The optima of the Huber and squared losses are 0.914 and 1.000, and a start from scratch is above 50.
@@ -59,7 +62,8 @@ public sealed class CheckpointTests : IDisposable
     public void A_saved_solution_of_another_subproblem_is_only_a_start()
     {
         // Under a small budget the hyperparameters come from a sample, and so may differ.
-        static SnvrgBinaryTrainer.Options Budget(long? bytes, string path) => new() { Loss = BinaryLoss.Logistic, Tolerance = 1e-5f, MemoryBudgetInBytes = bytes, CheckpointPath = path };
+        static SnvrgBinaryTrainer.Options Budget(long? bytes, string path) =>
+            new() { Loss = BinaryLoss.Logistic, Tolerance = 1e-5f, MemoryBudgetInBytes = bytes, CheckpointPath = path };
         var data = Enumerable.Range(0, 10).Select(seed => Examples.Draw(LearningTask.Binary, 4000, width: 400, noise: 3, seed))
             .First(rows => Budget(1, null).Fit(rows).Report.L2Regularization != Budget(null, null).Fit(rows).Report.L2Regularization);
         var first = Budget(1, _file.Path).Fit(data);
@@ -100,7 +104,8 @@ public sealed class CheckpointTests : IDisposable
         {
             byte[] forged = Mutated(random);
             SHA256.HashData(forged.AsSpan(..^32), forged.AsSpan(^32));
-            var error = Record.Exception(() => Assert.All(Resume(forged).Model.Parameters()[0], weight => Assert.True(double.IsFinite(weight))));
+            var error = Record.Exception(() =>
+                Assert.All(Resume(forged).Model.Parameters()[0], weight => Assert.True(double.IsFinite(weight))));
             Assert.True(error is null or InvalidDataException or InvalidOperationException, error?.ToString());
         }
     }
@@ -115,9 +120,17 @@ public sealed class CheckpointTests : IDisposable
 
     public void Dispose() => _file.Dispose();
 
-    private static SnvrgBinaryTrainer.Options Options() => new() { L2Regularization = 1e-3f, PenaltyStrength = 1e-3f, MaximumNumberOfPasses = 300, ValidationSet = Rows.View(), EarlyStoppingPatience = 99 };
+    private static SnvrgBinaryTrainer.Options Options() => new()
+    {
+        L2Regularization = 1e-3f,
+        PenaltyStrength = 1e-3f,
+        MaximumNumberOfPasses = 300,
+        ValidationSet = Rows.View(),
+        EarlyStoppingPatience = 99,
+    };
 
-    private static byte[] Fixture(string name) => File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "Linear", "Fixtures", name + ".checkpoint"));
+    private static byte[] Fixture(string name) =>
+        File.ReadAllBytes(Path.Combine(AppContext.BaseDirectory, "Linear", "Fixtures", name + ".checkpoint"));
 
     private static byte[] Mutated(Random random)
     {

@@ -26,11 +26,14 @@ public class ConvexPropertyTests
             (options.Penalty, options.L2Regularization, options.PrintWarnings) = (Penalty.None, MathF.Pow(10, -random.Next(2, 7)), false);
 
             // Repeats leave the objective as it is, and make the rows so many that the run may stop within its statistical error.
-            var run = options.Fit(seed % 2 == 0 ? data : data.Pick(Enumerable.Range(0, data.Count * (1 + (1000 / data.Count))).Select(i => i % data.Count)));
+            var run = options.Fit(seed % 2 == 0
+                ? data
+                : data.Pick(Enumerable.Range(0, data.Count * (1 + (1000 / data.Count))).Select(i => i % data.Count)));
 
             double l2 = options.L2Regularization.Value;
             double least = PlainSolver.Minimize(loss, data, l2).Objective;
-            double gap = (PlainSolver.Objective(loss, data, l2, run.Model.Parameters()) - least) / (least + (task == LearningTask.Regression ? 0 : NegligibleLogLoss));
+            double gap = (PlainSolver.Objective(loss, data, l2, run.Model.Parameters()) - least)
+                / (least + (task == LearningTask.Regression ? 0 : NegligibleLogLoss));
             if (run.Report.StopReason is not (StopReason.Converged or StopReason.SingleClass))
                 Assert.NotEmpty(run.Warnings);
             if (run.Report.StopReason == StopReason.Converged && !(gap <= MaxGap))
@@ -64,9 +67,12 @@ public class ConvexPropertyTests
             });
         }
 
-        float noise = MathF.Pow(10, random.Next(-2, 1)), shift = random.Next(3) == 0 ? 1.5f * MathF.Sqrt(width) : 0, labelUnit = MathF.Pow(10, random.Next(0, 4));
+        float noise = MathF.Pow(10, random.Next(-2, 1)),
+            shift = random.Next(3) == 0 ? 1.5f * MathF.Sqrt(width) : 0,
+            labelUnit = MathF.Pow(10, random.Next(0, 4));
         int shape = random.Next(4);
-        float Label(float score, int i) => task != LearningTask.Regression ? Examples.LabelOf(task, score - shift) : labelUnit * shape switch
+        float Label(float score, int i) =>
+            task != LearningTask.Regression ? Examples.LabelOf(task, score - shift) : labelUnit * shape switch
         {
             0 => score,
             1 => MathF.Exp(score),

@@ -13,7 +13,8 @@ internal static class Fits
         return options.Fit(data.View());
     }
 
-    public static Run<ITransformer> Fit(this SnvrgLinearOptions options, IDataView data, int seed = 0) => Run.Watch(options, ml => Subject.Trainer(ml, options).Fit(data), seed);
+    public static Run<ITransformer> Fit(this SnvrgLinearOptions options, IDataView data, int seed = 0) =>
+        Run.Watch(options, ml => Subject.Trainer(ml, options).Fit(data), seed);
 
     /// <summary>For each output, its weights and then its bias.</summary>
     public static double[][] Parameters(this ITransformer model)

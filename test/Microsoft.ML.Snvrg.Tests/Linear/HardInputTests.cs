@@ -9,7 +9,8 @@ public class HardInputTests
 {
     private Random _random = new(0);
 
-    public static IEnumerable<object[]> RobustLosses => new[] { RegressionLoss.Auto, RegressionLoss.Huber }.SelectMany(loss => Enumerable.Range(0, 3).Select(seed => new object[] { loss, seed }));
+    public static IEnumerable<object[]> RobustLosses => new[] { RegressionLoss.Auto, RegressionLoss.Huber }.SelectMany(loss =>
+        Enumerable.Range(0, 3).Select(seed => new object[] { loss, seed }));
 
     private float Normal => Examples.Normal(_random);
 
@@ -19,7 +20,8 @@ public class HardInputTests
     public void A_rare_column_with_a_huge_effect_gets_its_weight(RegressionLoss loss, int seed)
     {
         _random = new(seed);
-        var levels = Regression(500, i => ([.. Enumerable.Range(0, 50).Select(level => level == i % 50 ? 1f : 0)], (i % 50 == 0 ? 2000 : 10 + (i % 50)) + Normal));
+        var levels = Regression(500, i =>
+            ([.. Enumerable.Range(0, 50).Select(level => level == i % 50 ? 1f : 0)], (i % 50 == 0 ? 2000 : 10 + (i % 50)) + Normal));
         var flag = Regression(1000, i => ([i < 10 ? 1 : 0], (i < 10 ? 10_000 : 0) + Normal));
         var tail = Regression(2000, _ => MathF.Exp(3 * Normal) is var x ? ([x], (3 * x) + Normal) : default);
 
@@ -100,7 +102,8 @@ public class HardInputTests
     [InlineData(9999, 1, 0, true)]
     public void A_sentinel_does_not_silence_its_column(float sentinel, int rows, int? label, bool sparse)
     {
-        var clean = Binary(1000, _ => (sparse && Uniform < 0.7 ? 0 : Normal, Normal) is var (x, z) ? ([x, z, .. new float[8]], (3 * x) + (0.5f * z)) : default) with { Sparse = sparse };
+        var clean = Binary(1000, _ => (sparse && Uniform < 0.7 ? 0 : Normal, Normal) is var (x, z) ? (
+            [x, z, .. new float[8]], (3 * x) + (0.5f * z)) : default) with { Sparse = sparse };
         var spoilt = clean with
         {
             Features = [.. clean.Features.Select((x, i) => i < rows ? [sentinel, .. x[1..]] : x)],
@@ -130,7 +133,8 @@ public class HardInputTests
     public void One_extreme_value_is_seen_beside_a_bulk_that_has_no_tail()
     {
         var flag = Regression(2000, i => (Uniform < 0.4 ? 1 : 0) is var x ? ([i == 0 ? 9999 : x], (4 * x) + (0.5f * Normal)) : default);
-        var claims = Regression(2000, i => Uniform is var x ? ([x], i == 0 ? 999_999 : Uniform < 0.3 * x ? 100 + (10 * Normal) : 0) : default);
+        var claims = Regression(2000, i =>
+            Uniform is var x ? ([x], i == 0 ? 999_999 : Uniform < 0.3 * x ? 100 + (10 * Normal) : 0) : default);
 
         Assert.Equal(4, Weight(new SnvrgRegressionTrainer.Options().Fit(flag).Model), 0.1);
         Assert.Equal(claims.Labels[1..].Average(), claims.Scores(new SnvrgRegressionTrainer.Options().Fit(claims).Model).Average(), 0.1);
@@ -181,16 +185,21 @@ public class HardInputTests
     {
         var numbers = Examples.Draw(LearningTask.Regression, 1000, noise: 0.3f);
         var wild = numbers with { Labels = [.. numbers.Labels.Select((label, i) => i % 20 == 0 ? 500 : label)] };
-        var start = ((RegressionPredictionTransformer<ML.Trainers.LinearRegressionModelParameters>)new SnvrgRegressionTrainer.Options().Fit(wild).Model).Model;
+        var start = ((RegressionPredictionTransformer<ML.Trainers.LinearRegressionModelParameters>)new SnvrgRegressionTrainer.Options()
+            .Fit(wild).Model).Model;
 
-        Assert.InRange(numbers.Error(new SnvrgRegressionTrainer.Options { InitialModel = start, MaximumNumberOfPasses = passes }.Fit(wild).Model), 0, 0.025);
+        Assert.InRange(
+            numbers.Error(new SnvrgRegressionTrainer.Options { InitialModel = start, MaximumNumberOfPasses = passes }.Fit(wild).Model),
+            0,
+            0.025);
     }
 
     [Fact]
     public void A_convex_loss_that_a_sentinel_holds_back_says_so()
     {
         var data = Binary(1000, i => Normal is var x && i > 0 ? ([Normal, x], 3 * x) : ([0, 9999], -99));
-        Assert.Contains(new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic }.Fit(data).Warnings, warning => warning.Contains("slot 1 of 'Features' stand far apart"));
+        Assert.Contains(new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic }.Fit(data).Warnings, warning =>
+            warning.Contains("slot 1 of 'Features' stand far apart"));
     }
 
     [Fact]
@@ -210,7 +219,8 @@ public class HardInputTests
 
         var logistic = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 1e-3f };
         Assert.Equal(PlainSolver.Minimize("Logistic", sentinel, l2: 1e-3).Model[0][0], Weight(Quietly(logistic, sentinel)), 0.03);
-        Assert.Equal(1e6, Weight(Quietly(new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber, ResidualScale = 1 }, steep)), 1.0);
+        Assert.Equal(
+            1e6, Weight(Quietly(new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber, ResidualScale = 1 }, steep)), 1.0);
     }
 
     [Theory]
@@ -222,15 +232,19 @@ public class HardInputTests
         var data = Binary(200_000, i => ([Normal + (i < 20 ? 2 : 0), Normal, Normal, Normal, Normal], i < 20 ? 99 : -99));
         double Auc(float[] scores) => scores[..20].Average(positive => scores.Count(score => score < positive)) / scores.Length;
 
-        Assert.InRange(Auc(data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), data))), Auc([.. data.Features.Select(x => x[0])]) - 0.01, 1);
+        Assert.InRange(
+            Auc(data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), data))), Auc([.. data.Features.Select(x => x[0])]) - 0.01, 1);
     }
 
     [Fact]
     public void A_signal_in_the_difference_of_nearly_equal_columns_is_found()
     {
-        var times = Regression(5000, _ => (365 * Uniform, Uniform) is var (start, length) ? ([start, start + length], (24 * length) + (0.5f * Normal)) : default);
-        var years = Regression(300, _ => _random.Next(1990, 2021) is var year ? ([year, year * year], (0.1f * (year - 2005) * (year - 2005)) + Normal) : default);
-        var late = Binary(5000, _ => (365 * Uniform, Uniform) is var (start, length) ? ([start, start + length], 12 * (length - 0.5f)) : default);
+        var times = Regression(5000, _ =>
+            (365 * Uniform, Uniform) is var (start, length) ? ([start, start + length], (24 * length) + (0.5f * Normal)) : default);
+        var years = Regression(300, _ =>
+            _random.Next(1990, 2021) is var year ? ([year, year * year], (0.1f * (year - 2005) * (year - 2005)) + Normal) : default);
+        var late = Binary(5000, _ =>
+            (365 * Uniform, Uniform) is var (start, length) ? ([start, start + length], 12 * (length - 0.5f)) : default);
 
         Assert.InRange(times.Loss(Quietly(new SnvrgRegressionTrainer.Options(), times)), 0, 0.52);
         Assert.InRange(years.Loss(Quietly(new SnvrgRegressionTrainer.Options(), years)), 0, 1.1);
@@ -240,7 +254,8 @@ public class HardInputTests
     [Fact]
     public void Rounding_noise_and_denormal_values_are_no_signal()
     {
-        var data = Regression(500, i => Normal is var x ? ([i % 5 == 0 ? 0.99999994f : 1, x, i == 7 ? 1e-42f : 0], (2 * x) + (0.3f * Normal)) : default);
+        var data = Regression(500, i =>
+            Normal is var x ? ([i % 5 == 0 ? 0.99999994f : 1, x, i == 7 ? 1e-42f : 0], (2 * x) + (0.3f * Normal)) : default);
 
         var model = Quietly(new SnvrgRegressionTrainer.Options(), data);
 
@@ -250,21 +265,27 @@ public class HardInputTests
     [Fact]
     public void Without_wrong_labels_the_default_is_logistic_regression()
     {
-        var data = Binary(10_000, _ => Enumerable.Range(0, 10).Select(_ => Normal).ToArray() is var x ? (x, -4 + (0.6f * (x[0] + x[1] - x[2]))) : default);
+        var data = Binary(10_000, _ =>
+            Enumerable.Range(0, 10).Select(_ => Normal).ToArray() is var x ? (x, -4 + (0.6f * (x[0] + x[1] - x[2]))) : default);
 
         var run = new SnvrgBinaryTrainer.Options().Fit(data);
 
         Assert.Equal(("Logistic", 0.0), (run.Report.Loss, run.Report.LabelNoise.Value));
-        Assert.All(run.Model.Parameters()[0].Zip(PlainSolver.Minimize("Logistic", data, l2: 0).Model[0]), pair => Assert.Equal(pair.Second, pair.First, 0.1));
+        Assert.All(run.Model.Parameters()[0].Zip(PlainSolver.Minimize("Logistic", data, l2: 0).Model[0]), pair =>
+            Assert.Equal(pair.Second, pair.First, 0.1));
     }
 
     [Fact]
     public void Weights_that_are_all_small_give_the_model_of_no_weights()
     {
-        var data = Binary(500, _ => Enumerable.Range(0, 50).Select(_ => Normal).ToArray() is var x ? (x, (2 * x[0]) - x[1] + x[2] - 1) : default);
+        var data = Binary(500, _ =>
+            Enumerable.Range(0, 50).Select(_ => Normal).ToArray() is var x ? (x, (2 * x[0]) - x[1] + x[2] - 1) : default);
         var light = data with { Weights = [.. data.Labels.Select(_ => 0.1f)] };
 
-        Fits.Close(data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), data)), data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), light)), 0.01);
+        Fits.Close(
+            data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), data)),
+            data.Scores(Quietly(new SnvrgBinaryTrainer.Options(), light)),
+            0.01);
     }
 
     [Theory]
@@ -272,8 +293,10 @@ public class HardInputTests
     [InlineData(200)]
     public void A_timestamp_too_coarse_for_single_precision_gets_a_warning(int seconds)
     {
-        var data = Regression(2000, _ => (float)(1.7e9 + (seconds * Uniform)) is var t ? ([Normal, t], (float)((t - 1.7e9) / 36) + (0.5f * Normal)) : default);
-        Assert.Contains(new SnvrgRegressionTrainer.Options().Fit(data).Warnings, warning => warning.Contains("slot 1") && warning.Contains("Centre that feature"));
+        var data = Regression(2000, _ =>
+            (float)(1.7e9 + (seconds * Uniform)) is var t ? ([Normal, t], (float)((t - 1.7e9) / 36) + (0.5f * Normal)) : default);
+        Assert.Contains(new SnvrgRegressionTrainer.Options().Fit(data).Warnings, warning =>
+            warning.Contains("slot 1") && warning.Contains("Centre that feature"));
     }
 
     [Fact]
@@ -305,7 +328,14 @@ public class HardInputTests
         var data = Regression(100, _ => (Normal, Normal) is var (x, z) ? ([x, z, Normal], 3000 * (x + (0.3f * z) + Normal)) : default);
         var first = new SnvrgRegressionTrainer.Options { Penalty = penalty, Tolerance = 1e-5f }.Fit(data);
 
-        var given = new SnvrgRegressionTrainer.Options { Penalty = penalty, Tolerance = 1e-5f, PenaltyStrength = (float)first.Report.PenaltyStrength, L2Regularization = (float)first.Report.L2Regularization, ScaleStrengths = true };
+        var given = new SnvrgRegressionTrainer.Options
+        {
+            Penalty = penalty,
+            Tolerance = 1e-5f,
+            PenaltyStrength = (float)first.Report.PenaltyStrength,
+            L2Regularization = (float)first.Report.L2Regularization,
+            ScaleStrengths = true,
+        };
 
         Fits.Close(data.Scores(first.Model), data.Scores(given.Fit(data).Model), 1);
     }
@@ -321,22 +351,31 @@ public class HardInputTests
                 Features = [.. data.Features.Select((x, i) => i == 0 ? [x[0], x[1], 4, 4] : x)],
                 Labels = [.. data.Labels.Select((label, i) => i < 3 ? 3 : label)],
             };
-            Assert.Equal("GeneralizedCrossEntropy", new SnvrgMulticlassTrainer.Options { Loss = MulticlassLoss.GeneralizedCrossEntropy, L2Regularization = 2e-3f }.Fit(data).Report.Loss);
+            Assert.Equal(
+                "GeneralizedCrossEntropy",
+                new SnvrgMulticlassTrainer.Options { Loss = MulticlassLoss.GeneralizedCrossEntropy, L2Regularization = 2e-3f }
+                    .Fit(data).Report.Loss);
         }
     }
 
     [Fact]
     public void Balancing_weighs_the_validation_set_by_the_counts_of_the_training_set()
     {
-        Examples train = Binary(400, _ => Normal is var x ? ([x], x - 2) : default), validation = Binary(400, _ => Normal is var x ? ([x], x) : default);
+        Examples train = Binary(400, _ => Normal is var x ? ([x], x - 2) : default),
+            validation = Binary(400, _ => Normal is var x ? ([x], x) : default);
         float positives = train.Labels.Sum();
-        var weighted = validation with { Weights = [.. validation.Labels.Select(label => 1 / (label > 0 ? positives : train.Count - positives))] };
+        var weighted = validation with
+        {
+            Weights = [.. validation.Labels.Select(label => 1 / (label > 0 ? positives : train.Count - positives))],
+        };
 
-        var run = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, BalanceClasses = true, ValidationSet = validation.View() }.Fit(train);
+        var run = new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, BalanceClasses = true, ValidationSet = validation.View() }
+            .Fit(train);
 
         var lastStage = run.Report.Epochs.Where(epoch => epoch.Stage == run.Report.Epochs[^1].Stage);
         Assert.True(lastStage.Count() < run.Report.Epochs.Count(epoch => epoch.ValidationLoss is not null));
-        Assert.Equal(PlainObjective.Loss("Logistic", weighted, run.Model.Parameters()), lastStage.Min(epoch => epoch.ValidationLoss).Value, 1e-5);
+        Assert.Equal(
+            PlainObjective.Loss("Logistic", weighted, run.Model.Parameters()), lastStage.Min(epoch => epoch.ValidationLoss).Value, 1e-5);
     }
 
     private static Examples Regression(int count, Func<int, (float[] Features, float Label)> draw) =>
@@ -356,7 +395,11 @@ public class HardInputTests
     private Examples Binary(int count, Func<int, (float[] Features, float LogOdds)> draw)
     {
         var rows = Regression(count, draw);
-        return rows with { Task = LearningTask.Binary, Labels = [.. rows.Labels.Select(logOdds => Uniform < 1 / (1 + Math.Exp(-logOdds)) ? 1f : 0)] };
+        return rows with
+        {
+            Task = LearningTask.Binary,
+            Labels = [.. rows.Labels.Select(logOdds => Uniform < 1 / (1 + Math.Exp(-logOdds)) ? 1f : 0)],
+        };
     }
 
     private sealed class Named

@@ -17,14 +17,20 @@ public sealed class ObjectiveTests : IDisposable
 
     public static TheoryData<string> Losses => [.. PlainObjective.Losses];
 
-    public static IEnumerable<object[]> Objectives => PlainObjective.Losses.SelectMany(loss => Enum.GetValues<Penalty>().Select(penalty => new object[] { loss, penalty }));
+    public static IEnumerable<object[]> Objectives =>
+        PlainObjective.Losses.SelectMany(loss => Enum.GetValues<Penalty>().Select(penalty => new object[] { loss, penalty }));
 
     [Theory, MemberData(nameof(Losses))]
     public void The_gradient_and_the_correction_agree_with_finite_differences(string loss)
     {
         var (data, layout, engine) = Engine(loss);
-        float[] x = RandomPoint(layout, seed: 1), reference = RandomPoint(layout, seed: 2), coarse = RandomPoint(layout, seed: 3), actual = new float[layout.Length];
-        double[][] Model(float[] point) => [.. Enumerable.Range(0, layout.Outputs).Select(output => point.Skip(output * layout.Stride).Take(Width + 1).Select(value => (double)value).ToArray())];
+        float[] x = RandomPoint(layout, seed: 1),
+            reference = RandomPoint(layout, seed: 2),
+            coarse = RandomPoint(layout, seed: 3),
+            actual = new float[layout.Length];
+        double[][] Model(float[] point) =>
+            [.. Enumerable.Range(0, layout.Outputs).Select(output =>
+                point.Skip(output * layout.Stride).Take(Width + 1).Select(value => (double)value).ToArray())];
         double MeanLoss(Examples rows, double[][] model) => PlainObjective.Loss(loss, rows, model) * rows.Weights.Average();
         float[] Differences(Examples rows, float[] point) => [.. Enumerable.Range(0, layout.Length).Select(at => at % layout.Stride > Width
             ? 0
@@ -43,7 +49,8 @@ public sealed class ObjectiveTests : IDisposable
     public void The_model_is_a_stationary_point_of_the_documented_objective_in_the_features_own_units(string loss, Penalty penalty)
     {
         var (task, options) = PlainObjective.OptionsFor(loss);
-        var data = Examples.Draw(task, 120, width: 6, noise: 1).Map(x => [3 * x[0] + 2, x[1] / 2, x[2], x[3] + x[0], x[4] / 5, x[5] > 1 ? 1 : 0]);
+        var data = Examples.Draw(task, 120, width: 6, noise: 1).Map(x =>
+            [3 * x[0] + 2, x[1] / 2, x[2], x[3] + x[0], x[4] / 5, x[5] > 1 ? 1 : 0]);
         data = data with { Weights = [.. data.Labels.Select((_, i) => 0.5f + i % 3)] };
         (options.Penalty, options.PenaltyStrength, options.L2Regularization, options.Tolerance) = (penalty, 0.01f, 0.002f, 2e-6f);
 
@@ -63,7 +70,9 @@ public sealed class ObjectiveTests : IDisposable
     public void An_epoch_allocates_nothing(string loss)
     {
         var (_, layout, engine) = Engine(loss);
-        engine.Precondition([.. Enumerable.Repeat(new OutputPreconditioner(new float[layout.Stride], new float[layout.Stride], 1, FactorRows.Triangle(Width), 1), layout.Outputs)]);
+        engine.Precondition([.. Enumerable.Repeat(
+            new OutputPreconditioner(new float[layout.Stride], new float[layout.Stride], 1, FactorRows.Triangle(Width), 1),
+            layout.Outputs)]);
         var (epoch, schedule, x) = (new Epoch<float[]>(engine), Schedule.Geometric(64, 4), engine.NewVector());
         epoch.Run(x, schedule, engine, seed: 0);
 
@@ -89,7 +98,8 @@ public sealed class ObjectiveTests : IDisposable
 
         for (int j = 0; j < order; j++)
         {
-            float[] column = [.. Enumerable.Range(0, Simd.Pad(order)).Select(i => i < order ? Entry(i, j) : 0)], solved = new float[column.Length];
+            float[] column = [.. Enumerable.Range(0, Simd.Pad(order)).Select(i => i < order ? Entry(i, j) : 0)],
+                solved = new float[column.Length];
             factor.AddProjections(column, 1, solved);
             Fits.Close(solved.Select((_, i) => i == j ? 1f : 0), solved, 1e-4);
         }
@@ -102,14 +112,20 @@ public sealed class ObjectiveTests : IDisposable
     }
 
     private static float[] RandomPoint(Layout layout, int seed) =>
-        new Random(seed) is var random ? [.. Enumerable.Range(0, layout.Length).Select(at => at % layout.Stride > Width ? 0 : 0.3f * Examples.Normal(random))] : null;
+        new Random(seed) is var random
+            ? [.. Enumerable.Range(0, layout.Length).Select(at => at % layout.Stride > Width ? 0 : 0.3f * Examples.Normal(random))]
+            : null;
 
     /// <summary>Weighted rows, of which half are stored dense and half sparse.</summary>
     private (Examples Data, Layout Layout, CpuLinearEngine Engine) Engine(string loss)
     {
         var (task, options) = PlainObjective.OptionsFor(loss);
         var data = Examples.Draw(task, 75, Width);
-        data = data with { Features = [.. data.Features.Select((x, i) => x.Select(value => i % 2 == 0 || value > 1 ? value : 0).ToArray())], Weights = [.. data.Labels.Select((_, i) => 0.5f + i % 3)] };
+        data = data with
+        {
+            Features = [.. data.Features.Select((x, i) => x.Select(value => i % 2 == 0 || value > 1 ? value : 0).ToArray())],
+            Weights = [.. data.Labels.Select((_, i) => 0.5f + i % 3)],
+        };
         var packer = new RowPacker(_rows);
         for (int i = 0; i < data.Count; i++)
             Assert.True(packer.TryAdd(data.Labels[i], data.Weights[i], data.Features[i], []));
@@ -117,7 +133,9 @@ public sealed class ObjectiveTests : IDisposable
 
         var layout = new Layout(Width, task == LearningTask.Multiclass ? 3 : 1);
         var engine = new CpuLinearEngine(_rows, layout, new Workspace(_team, SingleProcess.Instance, () => { }, long.MaxValue));
-        engine.SetObjective(options.Family.Loss(PlainObjective.ResidualScale), Regularizer.Of(new L1Penalty(0), new float[layout.Stride], new float[layout.Stride], 1));
+        engine.SetObjective(
+            options.Family.Loss(PlainObjective.ResidualScale),
+            Regularizer.Of(new L1Penalty(0), new float[layout.Stride], new float[layout.Stride], 1));
         return (data, layout, engine);
     }
 }

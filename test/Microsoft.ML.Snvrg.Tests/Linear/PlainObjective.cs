@@ -7,20 +7,28 @@ internal static class PlainObjective
 {
     public const float ResidualScale = 0.7f;
 
-    public static readonly string[] Losses = ["Sigmoid", "Logistic", "Softmax", "GeneralizedCrossEntropy", "Squared", "Huber", "Cauchy", "Tukey"];
+    public static readonly string[] Losses =
+        ["Sigmoid", "Logistic", "Softmax", "GeneralizedCrossEntropy", "Squared", "Huber", "Cauchy", "Tukey"];
 
     public static (LearningTask Task, SnvrgLinearOptions Options) OptionsFor(string loss) =>
         Enum.TryParse<BinaryLoss>(loss, out var binary) ? (LearningTask.Binary, new SnvrgBinaryTrainer.Options { Loss = binary })
-        : Enum.TryParse<MulticlassLoss>(loss, out var multiclass) ? (LearningTask.Multiclass, new SnvrgMulticlassTrainer.Options { Loss = multiclass, Calibrate = false })
-        : (LearningTask.Regression, new SnvrgRegressionTrainer.Options { Loss = Enum.Parse<RegressionLoss>(loss), ResidualScale = ResidualScale });
+        : Enum.TryParse<MulticlassLoss>(loss, out var multiclass) ? (
+            LearningTask.Multiclass, new SnvrgMulticlassTrainer.Options { Loss = multiclass, Calibrate = false })
+        : (LearningTask.Regression, new SnvrgRegressionTrainer.Options
+        {
+            Loss = Enum.Parse<RegressionLoss>(loss),
+            ResidualScale = ResidualScale,
+        });
 
     /// <summary>The weighted mean loss of a model that has, for each output, its weights and then its bias.</summary>
     public static double Loss(string loss, Examples data, double[][] model) =>
-        Enumerable.Range(0, data.Count).Sum(i => (data.Weights?[i] ?? 1) * Loss(loss, [.. model.Select(w => Score(w, data.Features[i]))], data.Labels[i]))
+        Enumerable.Range(0, data.Count).Sum(i =>
+            (data.Weights?[i] ?? 1) * Loss(loss, [.. model.Select(w => Score(w, data.Features[i]))], data.Labels[i]))
         / (data.Weights?.Sum(weight => (double)weight) ?? data.Count);
 
     public static double Value(string loss, SnvrgLinearOptions options, Examples data, double[][] model) =>
-        Loss(loss, data, model) + model.SelectMany(w => w[..^1]).Sum(w => (options.L2Regularization.Value / 2.0 * w * w) + Cost(options.Penalty, options.PenaltyStrength.Value, Math.Abs(w)));
+        Loss(loss, data, model) + model.SelectMany(w => w[..^1]).Sum(w =>
+            (options.L2Regularization.Value / 2.0 * w * w) + Cost(options.Penalty, options.PenaltyStrength.Value, Math.Abs(w)));
 
     /// <summary>The one-sided difference quotient of a function along one parameter.</summary>
     public static double Slope(Func<double[][], double> function, double[][] model, int output, int index, double step)
@@ -61,7 +69,9 @@ internal static class PlainObjective
         Penalty.Saturating => lambda * w * w / (1 + w * w),
         Penalty.L1 => lambda * w,
         Penalty.Mcp => w <= 3 * lambda ? lambda * w - w * w / 6 : 1.5 * lambda * lambda,
-        Penalty.Scad => w <= lambda ? lambda * w : w <= 3.7 * lambda ? (7.4 * lambda * w - w * w - lambda * lambda) / 5.4 : 2.35 * lambda * lambda,
+        Penalty.Scad => w <= lambda ? lambda * w
+            : w <= 3.7 * lambda ? (7.4 * lambda * w - w * w - lambda * lambda) / 5.4
+            : 2.35 * lambda * lambda,
         Penalty.LogSum => lambda * Math.Log(1 + w),
         _ => 0,
     };

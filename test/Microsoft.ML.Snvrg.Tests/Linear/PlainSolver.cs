@@ -22,7 +22,8 @@ internal static class PlainSolver
             for (int i = 0; i < data.Count; i++)
             {
                 double[] z = [.. data.Features[i].Select(value => (double)value), 1];
-                var (slope, curvature) = Derivatives(loss, [.. Model(x).Select(w => w.Zip(z, (weight, value) => weight * value).Sum())], data.Labels[i]);
+                var (slope, curvature) = Derivatives(
+                    loss, [.. Model(x).Select(w => w.Zip(z, (weight, value) => weight * value).Sum())], data.Labels[i]);
                 double share = (data.Weights?[i] ?? 1) / total;
                 for (int a = 0; a < x.Count; a++)
                 {
@@ -60,7 +61,8 @@ internal static class PlainSolver
             "Squared" => ([residual], (_, _) => 1),
             "Huber" => ([Math.Clamp(residual, -width, width)], (_, _) => width / Math.Max(width, Math.Abs(residual))),
             "Logistic" => ([p - label], (_, _) => p * (1 - p)),
-            _ => ([.. probabilities.Select((own, c) => own - (c == label ? 1 : 0))], (c, d) => probabilities[c] * ((c == d ? 1 : 0) - probabilities[d])),
+            _ => ([.. probabilities.Select((own, c) => own - (c == label ? 1 : 0))], (c, d) =>
+                probabilities[c] * ((c == d ? 1 : 0) - probabilities[d])),
         };
     }
 }

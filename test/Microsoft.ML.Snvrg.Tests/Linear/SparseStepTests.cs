@@ -25,7 +25,10 @@ public class SparseStepTests
     {
         const float Step = 0.1f;
         var data = WideRows.LikeText(LearningTask.Binary, count: 90, width: 200);
-        var schedule = new Schedule(Schedule.AllRows, [.. Enumerable.Repeat(3, levels - 1), innermostLoop], [.. Enumerable.Range(0, levels).Select(level => 70 >> (2 * level))]);
+        var schedule = new Schedule(
+            Schedule.AllRows,
+            [.. Enumerable.Repeat(3, levels - 1), innermostLoop],
+            [.. Enumerable.Range(0, levels).Select(level => 70 >> (2 * level))]);
         using var team = new WorkerTeam(1);
         using var rows = new RowStore(data.Width);
         var packer = new RowPacker(rows);
@@ -33,12 +36,15 @@ public class SparseStepTests
         rows.Seal();
 
         var (layout, workspace) = (new Layout(data.Width, 1), new Workspace(team, SingleProcess.Instance, () => { }, long.MaxValue));
-        var (scored, loss, random) = (new ScoredRows(rows, layout, workspace), PlainObjective.OptionsFor("Logistic").Options.Family.Loss(1), new Random(0));
-        float[] start = [.. Enumerable.Range(0, layout.Length).Select(j => j > data.Width ? 0 : Examples.Normal(random))], slopes = scored.Products.NewLines();
+        var (scored, loss, random) =
+            (new ScoredRows(rows, layout, workspace), PlainObjective.OptionsFor("Logistic").Options.Family.Loss(1), new Random(0));
+        float[] start = [.. Enumerable.Range(0, layout.Length).Select(j => j > data.Width ? 0 : Examples.Normal(random))],
+            slopes = scored.Products.NewLines();
         scored.Differentiate(loss, Snvrg.Losses.LossPart.Slope, start, slopes);
         float[] gradient = scored.Products.Moment<RowKernels.Plain>(slopes, 1.0 / data.Count);
         var builder = new SparsePreconditionerBuilder(scored, layout, workspace);
-        var preconditioner = builder.Build(start, loss, Regularizer.Of(new SaturatingPenalty(0, 0), new float[layout.Stride], new float[layout.Stride], 0), (_, _) => 1);
+        var preconditioner = builder.Build(
+            start, loss, Regularizer.Of(new SaturatingPenalty(0, 0), new float[layout.Stride], new float[layout.Stride], 0), (_, _) => 1);
         var pool = new ImportancePool(data.Count);
         pool.Weigh(builder.RowCurvatures(start, loss), preconditioner.RowGains);
 
@@ -60,7 +66,8 @@ public class SparseStepTests
     [Fact]
     public void The_pool_s_terms_average_to_the_rows_mean()
     {
-        float[] curvatures = [.. Enumerable.Range(0, 50).Select(i => i % 7 == 0 ? 0 : 0.01f * i)], gains = [.. Enumerable.Range(0, 50).Select(i => 1f + (i * i % 31))];
+        float[] curvatures = [.. Enumerable.Range(0, 50).Select(i => i % 7 == 0 ? 0 : 0.01f * i)],
+            gains = [.. Enumerable.Range(0, 50).Select(i => 1f + (i * i % 31))];
         var pool = new ImportancePool(50);
         pool.Weigh(curvatures, gains);
         double[] shares = new double[50];
@@ -79,7 +86,8 @@ public class SparseStepTests
         (Schedule Schedule, double Objective) Fit(Schedule schedule)
         {
             var options = PlainObjective.OptionsFor(loss).Options;
-            (options.Penalty, options.PenaltyStrength, options.L2Regularization, options.Tolerance, options.Schedule) = (Penalty.Saturating, 1e-5f, 2e-4f, 1e-5f, schedule);
+            (options.Penalty, options.PenaltyStrength, options.L2Regularization, options.Tolerance, options.Schedule) =
+                (Penalty.Saturating, 1e-5f, 2e-4f, 1e-5f, schedule);
             var run = options.Fit(data);
             Assert.Equal(StopReason.Converged, run.Report.StopReason);
             return (run.Report.Schedule, PlainObjective.Value(loss, options, data, run.Model.Parameters()));
@@ -92,7 +100,8 @@ public class SparseStepTests
     }
 
     /// <summary>The same estimate and step for the logistic loss, on whole vectors in double precision.</summary>
-    private sealed class PlainSteps(Examples data, ImportancePool pool, SparsePreconditioner preconditioner, Schedule schedule, double step) : IGradientOracle<double[]>, IStepRule<double[]>
+    private sealed class PlainSteps(Examples data, ImportancePool pool, SparsePreconditioner preconditioner, Schedule schedule, double step)
+        : IGradientOracle<double[]>, IStepRule<double[]>
     {
         public int Count => pool.Count;
 
@@ -137,7 +146,11 @@ public class SparseStepTests
         private double[] Precondition(double[] g)
         {
             double[] move = [.. g[..^1].Select((slope, j) => preconditioner.Diagonal[j] * (slope - (preconditioner.Mean[j] * g[^1])))];
-            return [.. move, (preconditioner.InverseBiasCurvature * g[^1]) - move.Select((value, j) => value * preconditioner.Mean[j]).Sum()];
+            return
+            [
+                .. move,
+                (preconditioner.InverseBiasCurvature * g[^1]) - move.Select((value, j) => value * preconditioner.Mean[j]).Sum(),
+            ];
         }
     }
 }

@@ -23,13 +23,17 @@ public class WideFitTests
         double[][] model = options.Fit(data).Model.Parameters();
 
         Assert.Contains(model, weights => weights[1] != 0);
-        foreach (var (output, index) in model.SelectMany((w, output) => w.Select((_, index) => (output, index))).Where(at => at.output == model.Length - 1))
-            Assert.All([1e-7, -1e-7], step => Assert.InRange(PlainObjective.Slope(at => PlainObjective.Value(loss, options, data, at), model, output, index, step), -1e-4, 1));
+        foreach (var (output, index) in model.SelectMany((w, output) => w.Select((_, index) => (output, index))).Where(at =>
+            at.output == model.Length - 1))
+            Assert.All([1e-7, -1e-7], step => Assert.InRange(
+                PlainObjective.Slope(at => PlainObjective.Value(loss, options, data, at), model, output, index, step), -1e-4, 1));
     }
 
     [Theory, MemberData(nameof(Cases))]
     public void The_model_does_not_depend_on_the_threads(string loss, Penalty penalty) =>
-        Assert.Equal(Fit(loss, penalty, options => options.NumberOfThreads = 1).Model.Parameters(), Fit(loss, penalty, options => options.NumberOfThreads = 5).Model.Parameters());
+        Assert.Equal(
+            Fit(loss, penalty, options => options.NumberOfThreads = 1).Model.Parameters(),
+            Fit(loss, penalty, options => options.NumberOfThreads = 5).Model.Parameters());
 
     [Theory, MemberData(nameof(Cases))]
     public void A_run_that_breaks_off_again_and_again_ends_with_the_same_model(string loss, Penalty penalty)
@@ -43,7 +47,8 @@ public class WideFitTests
         {
             int reports = 0;
             var watcher = new Watcher(_ => reports = reports == reportsPerTry ? throw new TimeoutException() : reports + 1);
-            var error = Record.Exception(() => resumed = Fit(loss, penalty, options => (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = (file.Path, 0, watcher)));
+            var error = Record.Exception(() => resumed = Fit(loss, penalty, options =>
+                (options.CheckpointPath, options.CheckpointIntervalInSeconds, options.Progress) = (file.Path, 0, watcher)));
             Assert.True(error is null or TimeoutException && breaks < 30, error?.ToString());
         }
 
@@ -78,10 +83,19 @@ public class WideFitTests
     {
         using var file = new ScratchFile();
         var data = WideRows.WithHiddenColumn(Data.LearningTask.Regression);
-        data = data with { Labels = [.. data.Labels.Zip(Examples.Draw(data.Task, data.Count, seed: 1).Features, (label, noise) => label + noise[0])] };
+        data = data with
+        {
+            Labels = [.. data.Labels.Zip(Examples.Draw(data.Task, data.Count, seed: 1).Features, (label, noise) => label + noise[0])],
+        };
         double[][] Path(string checkpoint, Watcher watcher, out double[] best)
         {
-            var options = new SnvrgRegressionTrainer.Options { Penalty = penalty, CheckpointPath = checkpoint, CheckpointIntervalInSeconds = 0, Progress = watcher };
+            var options = new SnvrgRegressionTrainer.Options
+            {
+                Penalty = penalty,
+                CheckpointPath = checkpoint,
+                CheckpointIntervalInSeconds = 0,
+                Progress = watcher,
+            };
             var path = new MLContext(0).Regression.Trainers.Snvrg(options).FitPath(data.View());
             best = path.Best.Model.Parameters()[0][..^1];
             return [.. path.Points.Select(point => point.Model.Parameters()[0])];
@@ -101,14 +115,24 @@ public class WideFitTests
 
         // Each model is a lasso and then an MCP fit, so stage 6 is a lasso.
         var stall = new Watcher(report => Thread.Sleep(report is { Stage: 6, StepSize: 0 } ? 3000 : 0));
-        var options = new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Squared, Penalty = Penalty.Mcp, TimeLimitInSeconds = 3, Progress = stall, PrintWarnings = false };
+        var options = new SnvrgRegressionTrainer.Options
+        {
+            Loss = RegressionLoss.Squared,
+            Penalty = Penalty.Mcp,
+            TimeLimitInSeconds = 3,
+            Progress = stall,
+            PrintWarnings = false,
+        };
         var points = new MLContext(0).Regression.Trainers.Snvrg(options).FitPath(data.View()).Points;
 
         Assert.Equal(StopReason.TimeLimit, points[^1].StopReason);
         Assert.All(points, point =>
         {
             double logModels = Enumerable.Range(0, point.FeaturesUsed).Sum(k => Math.Log((20.0 - k) / (k + 1)));
-            Assert.Equal((data.Count * Math.Log(data.Error(point.Model))) + (point.FeaturesUsed * Math.Log(data.Count)) + (2 * logModels), point.Criterion, 5.0);
+            Assert.Equal(
+                (data.Count * Math.Log(data.Error(point.Model))) + (point.FeaturesUsed * Math.Log(data.Count)) + (2 * logModels),
+                point.Criterion,
+                5.0);
         });
     }
 
@@ -117,7 +141,8 @@ public class WideFitTests
     {
         var data = WideRows.LikeText(Data.LearningTask.Binary, count: 20_000, width: 150) with { Weights = null };
         data = data with { Labels = [.. data.Features.Zip(data.Labels, (x, label) => x[^1] + x[^2] + x[^3] > 0 ? label : 0)] };
-        SnvrgBinaryTrainer.Options Options() => new() { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, PenaltyStrength = 0, L2Regularization = 1e-5f, Tolerance = 1e-5f };
+        SnvrgBinaryTrainer.Options Options() =>
+            new() { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, PenaltyStrength = 0, L2Regularization = 1e-5f, Tolerance = 1e-5f };
         var weighed = Options().Fit(data);
 
         // A schedule that is given draws its rows uniformly.
@@ -125,7 +150,11 @@ public class WideFitTests
         options.Schedule = weighed.Report.Schedule;
         var uniform = options.Fit(data);
 
-        Assert.Equal(1, PlainObjective.Value("Logistic", options, data, weighed.Model.Parameters()) / PlainObjective.Value("Logistic", options, data, uniform.Model.Parameters()), 1e-4);
+        Assert.Equal(
+            1,
+            PlainObjective.Value("Logistic", options, data, weighed.Model.Parameters()) / PlainObjective.Value(
+                "Logistic", options, data, uniform.Model.Parameters()),
+            1e-4);
         Assert.InRange(weighed.Report.Passes / uniform.Report.Passes, 0, 0.6);
     }
 
@@ -135,7 +164,10 @@ public class WideFitTests
         var ones = WideRows.LikeText(Data.LearningTask.Binary, width: 100).Map(x => [.. x.Select(value => value > 0 ? 1f : 0)]);
         var twos = ones.Map(x => [.. x.Select(value => 2 * value)]);
 
-        Fits.Close(ones.Scores(new SnvrgBinaryTrainer.Options().Fit(ones).Model), twos.Scores(new SnvrgBinaryTrainer.Options().Fit(twos).Model), 1e-3);
+        Fits.Close(
+            ones.Scores(new SnvrgBinaryTrainer.Options().Fit(ones).Model),
+            twos.Scores(new SnvrgBinaryTrainer.Options().Fit(twos).Model),
+            1e-3);
     }
 
     private static Run<ITransformer> Fit(string loss, Penalty penalty, Action<SnvrgLinearOptions> change)

@@ -17,7 +17,8 @@ internal static class WideRows
         }
 
         float[][] rows = [.. Enumerable.Range(0, count).Select(_ => Row())];
-        float Label(float[] row) => Examples.LabelOf(task, row.Select((value, j) => j % 3 == 0 ? 2 * value : -value).Sum() + Examples.Normal(random));
+        float Label(float[] row) =>
+            Examples.LabelOf(task, row.Select((value, j) => j % 3 == 0 ? 2 * value : -value).Sum() + Examples.Normal(random));
         return new(task, rows, [.. rows.Select(Label)]) { Sparse = true, Weights = [.. rows.Select((_, i) => 0.5f + (i % 3))] };
     }
 

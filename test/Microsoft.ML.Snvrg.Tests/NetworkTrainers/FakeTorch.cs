@@ -24,7 +24,8 @@ internal sealed class FakeTorch : ITorchPackage
     /// <summary>The step, counted over undone ones too, that turns the iterate and the buffers to NaN.</summary>
     public long RuinedStep { get; init; } = -1;
 
-    public static float[] BuffersOf(Fitted fitted) => MemoryMarshal.Cast<byte, float>(fitted.Model.Module.Module.State.Span)[^2..].ToArray();
+    public static float[] BuffersOf(Fitted fitted) =>
+        MemoryMarshal.Cast<byte, float>(fitted.Model.Module.Module.State.Span)[^2..].ToArray();
 
     public Fitted Fit(SnvrgNetworkRegressionTrainer.Options options, ToyRow[] rows)
     {
@@ -37,15 +38,23 @@ internal sealed class FakeTorch : ITorchPackage
         var hosting = SnvrgOptions.Snapshot(options);
         (hosting.Module, hosting.InitialModel) = (null, null);
         var view = ml.View(rows, 3);
-        var model = new TrainerCore(context, LearningTask.Regression, hosting).Fit(view, null, (columns, _) => new NetworkJob(options, columns, this, default));
+        var model = new TrainerCore(context, LearningTask.Regression, hosting).Fit(view, null, (columns, _) =>
+            new NetworkJob(options, columns, this, default));
         return new Fitted(StockTransformers.Regression(context, model, view.Schema, options), report);
     }
 
-    public IModuleEngine Module(SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
+    public IModuleEngine Module(
+        SavedModule module, LearningTask task, IExamples examples, ulong seed, Workspace workspace, TorchDevice device)
     {
         var architecture = ArchitectureOf(module);
-        float[] state = module.State.IsEmpty ? [.. architecture.Initialize(seed), 0, 0] : MemoryMarshal.Cast<byte, float>(module.State.Span).ToArray();
-        return new ModuleEngine(new CpuNetworkEngine(architecture, task, examples, workspace.Team, workspace.Poll), RuinedStep) { Start = state[..^2], Buffers = state[^2..] };
+        float[] state = module.State.IsEmpty
+            ? [.. architecture.Initialize(seed), 0, 0]
+            : MemoryMarshal.Cast<byte, float>(module.State.Span).ToArray();
+        return new ModuleEngine(new CpuNetworkEngine(architecture, task, examples, workspace.Team, workspace.Poll), RuinedStep)
+        {
+            Start = state[..^2],
+            Buffers = state[^2..],
+        };
     }
 
     public IModuleScorer Scorer(SavedModule module)
@@ -56,9 +65,11 @@ internal sealed class FakeTorch : ITorchPackage
 
     public string Absence(int? gpuDeviceId) => throw new NotSupportedException();
 
-    public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) => throw new NotSupportedException();
+    public ILinearEngine<DeviceVector> Linear(RowStore rows, Layout layout, Workspace workspace, TorchDevice device) =>
+        throw new NotSupportedException();
 
-    public INetworkEngine<DeviceVector> Network(Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
+    public INetworkEngine<DeviceVector> Network(
+        Architecture architecture, LearningTask task, IExamples examples, Workspace workspace, TorchDevice device) =>
         throw new NotSupportedException();
 
     private static Architecture ArchitectureOf(SavedModule module) => new(new Network(module.Factory), module.Width, module.Outputs);
@@ -70,7 +81,8 @@ internal sealed class FakeTorch : ITorchPackage
 
     private sealed class Scoring(NetworkModel model) : IModuleScorer
     {
-        public void Score(ReadOnlySpan<float> features, Span<float> outputs) => new CompiledModel(model).CreateScorer().Score(features, outputs);
+        public void Score(ReadOnlySpan<float> features, Span<float> outputs) =>
+            new CompiledModel(model).CreateScorer().Score(features, outputs);
     }
 
     private sealed class Wrapped(AlignedBuffer buffer) : DeviceVector
@@ -109,7 +121,8 @@ internal sealed class FakeTorch : ITorchPackage
             cpu.Gradient(batch, Of(x), Of(estimate));
         }
 
-        public void Correct(in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate) =>
+        public void Correct(
+            in Batch batch, DeviceVector x, DeviceVector reference, DeviceVector coarse, float damping, DeviceVector estimate) =>
             cpu.Correct(batch, Of(x), Of(reference), Of(coarse), damping, Of(estimate));
 
         public (double Sum, long Count) TakeTrainingLoss() => cpu.TakeTrainingLoss();

@@ -18,7 +18,9 @@ internal sealed record Fitted(ITransformer Transformer, TrainingReport Report)
 
     public float[] Scores(ToyRow[] rows) => Toy.Scores(Apply(rows));
 
-    /// <summary>The share that a classifier gets wrong, or the share of the variance that a regression leaves, by ML.NET's evaluators.</summary>
+    /// <summary>
+    /// The share that a classifier gets wrong, or the share of the variance that a regression leaves, by ML.NET's evaluators.
+    /// </summary>
     public double Error(ToyRow[] rows)
     {
         var ml = new MLContext();

@@ -2,7 +2,8 @@ namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
 public class ModuleTrainingTests
 {
-    private static readonly ToyRow[] Train = [.. Toy.Quadrants(1000).Map((value, _) => (100 * value) + 5).Select(row => row with { Number = (10 * row.Number) + 3 })];
+    private static readonly ToyRow[] Train =
+        [.. Toy.Quadrants(1000).Map((value, _) => (100 * value) + 5).Select(row => row with { Number = (10 * row.Number) + 3 })];
     private static readonly Network Layers = Network.Mlp(24);
 
     internal static SnvrgNetworkRegressionTrainer.Options Options() =>
@@ -74,7 +75,9 @@ public class ModuleTrainingTests
     public void Converting_a_module_to_ONNX_is_an_error_that_says_so()
     {
         var (ml, fitted) = (new MLContext(), new FakeTorch().Fit(Options(), Train));
-        Assert.Contains("TorchSharp module", Assert.Throws<NotSupportedException>(() => ml.Model.ConvertToOnnx(fitted.Transformer, ml.View(Train), Stream.Null)).Message);
+        Assert.Contains(
+            "TorchSharp module",
+            Assert.Throws<NotSupportedException>(() => ml.Model.ConvertToOnnx(fitted.Transformer, ml.View(Train), Stream.Null)).Message);
     }
 
     [Fact]
@@ -83,7 +86,9 @@ public class ModuleTrainingTests
         var ml = new MLContext();
         using var file = new MemoryStream();
         ml.Model.Save(new FakeTorch().Fit(Options(), Train).Transformer, null, file);
-        Assert.Contains("needs the package Microsoft.ML.Snvrg.Torch", Assert.ThrowsAny<Exception>(() => ml.Model.Load(file, out _)).GetBaseException().Message);
+        Assert.Contains(
+            "needs the package Microsoft.ML.Snvrg.Torch",
+            Assert.ThrowsAny<Exception>(() => ml.Model.Load(file, out _)).GetBaseException().Message);
     }
 
     // An epoch of Geometric(32, 2) is 4 steps and 96 evaluations.

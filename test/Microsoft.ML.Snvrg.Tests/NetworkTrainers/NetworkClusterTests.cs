@@ -31,7 +31,8 @@ public class NetworkClusterTests
                 Cluster = cluster,
                 OnCompleted = made => report = made,
             };
-            var model = ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(ml.View(Shards[cluster.Rank], 3), ml.View(cluster.Rank == 1 ? Test : [], 3));
+            var model = ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(
+                ml.View(Shards[cluster.Rank], 3), ml.View(cluster.Rank == 1 ? Test : [], 3));
             return (Fitted: new Fitted(model, report), cluster.ClockChecks);
         });
 
@@ -55,7 +56,14 @@ public class NetworkClusterTests
         {
             var ml = new MLContext(cluster.Rank);
             ToyRow[] rows = cluster.Rank == 2 ? [.. Shards[2], new ToyRow { Features = [9999, 0, 0] }] : Shards[cluster.Rank];
-            var options = new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(24), Loss = loss, StepRule = rule, NumberOfThreads = 1, Cluster = cluster };
+            var options = new SnvrgNetworkRegressionTrainer.Options
+            {
+                Network = Network.Mlp(24),
+                Loss = loss,
+                StepRule = rule,
+                NumberOfThreads = 1,
+                Cluster = cluster,
+            };
             return new Fitted(Toy.Trainer(ml, options).Fit(ml.View(rows, 3)), null);
         });
 

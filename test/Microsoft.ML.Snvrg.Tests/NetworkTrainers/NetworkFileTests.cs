@@ -12,9 +12,11 @@ public class NetworkFileTests
     private static readonly ToyRow[] Probes = Train[..2];
 
     // What the run of Options() scored when it was left unbroken. Other processors round differently.
-    private static readonly float[] Pinned = [0.0023585486f, 0.016444985f, 0.04067594f, 0.9405205f, 0.7786105f, 0.07989895f, 0.13301033f, 0.008480181f];
+    private static readonly float[] Pinned =
+        [0.0023585486f, 0.016444985f, 0.04067594f, 0.9405205f, 0.7786105f, 0.07989895f, 0.13301033f, 0.008480181f];
 
-    private static readonly ModuleModel Module = new(LearningTask.Multiclass, new SavedModule("A.B, C", 2, 3, new byte[] { 1, 2, 3 }), new Scaling([1, 2], [3, 4], 0, 1));
+    private static readonly ModuleModel Module = new(
+        LearningTask.Multiclass, new SavedModule("A.B, C", 2, 3, new byte[] { 1, 2, 3 }), new Scaling([1, 2], [3, 4], 0, 1));
 
     [Fact]
     public void The_saved_model_gives_its_scores() =>
@@ -66,7 +68,8 @@ public class NetworkFileTests
         for (int trial = 0; trial < 150; trial++)
         {
             File.WriteAllBytes(file.Path, Mutate(original, state, random));
-            var error = Record.Exception(() => Assert.All(Toy.Fit(Options(file.Path), Train).Model.BuiltIn.Parameters.ToArray(), value => Assert.True(float.IsFinite(value))));
+            var error = Record.Exception(() => Assert.All(Toy.Fit(Options(file.Path), Train).Model.BuiltIn.Parameters.ToArray(), value =>
+                Assert.True(float.IsFinite(value))));
             Assert.True(error is null or InvalidDataException or InvalidOperationException, $"Trial {trial}: {error}");
             refused += error is null ? 0 : 1;
         }
@@ -80,7 +83,9 @@ public class NetworkFileTests
         var copy = ModuleModel.FromBytes(Module.ToBytes());
         Assert.Equal((LearningTask.Multiclass, "A.B, C", 2, 3), (copy.Task, copy.Module.Factory, copy.Module.Width, copy.Module.Outputs));
         Assert.Equal([1, 2, 3], copy.Module.State.ToArray());
-        Assert.Equal([1, 2, 3, 4, 0, 1], [.. copy.Scaling.InputOffsets, .. copy.Scaling.InputScales, copy.Scaling.OutputOffset, copy.Scaling.OutputScale]);
+        Assert.Equal(
+            [1, 2, 3, 4, 0, 1],
+            [.. copy.Scaling.InputOffsets, .. copy.Scaling.InputScales, copy.Scaling.OutputOffset, copy.Scaling.OutputScale]);
     }
 
     [Fact]
@@ -145,7 +150,9 @@ public class NetworkFileTests
 
     private static Func<float, float, bool> Within(double tolerance) => (expected, actual) => Math.Abs(expected - actual) <= tolerance;
 
-    /// <summary>Cuts or overwrites a part of the file from <paramref name="first"/> on, and mends the checksum so that the reader goes further.</summary>
+    /// <summary>
+    /// Cuts or overwrites a part of the file from <paramref name="first"/> on, and mends the checksum so that the reader goes further.
+    /// </summary>
     private static byte[] Mutate(byte[] file, int first, Random random)
     {
         byte[] body = file[..^SHA256.HashSizeInBytes];

@@ -44,7 +44,8 @@ public class NetworkHardInputTests
     {
         float[] Times() => 365 * _random.NextSingle() is var start ? [Normal(), start, start + _random.NextSingle()] : null;
         var times = Label(Draw(5000, _ => new ToyRow { Features = Times() }), x => (24 * (x[2] - x[1])) + (0.5f * Normal()));
-        var years = Label(Draw(300, i => new ToyRow { Features = [1990 + (i % 31), MathF.Pow(1990 + (i % 31), 2)] }), x => (0.1f * MathF.Pow(x[0] - 2005, 2)) + Normal());
+        var years = Label(Draw(300, i => new ToyRow { Features = [1990 + (i % 31), MathF.Pow(1990 + (i % 31), 2)] }), x =>
+            (0.1f * MathF.Pow(x[0] - 2005, 2)) + Normal());
         ToyRow[] late = [.. times.Select(row => row with { Flag = row.Number > 12 })];
 
         Assert.InRange(Rmse(Fit("regression", times), times), 0, 0.55);
@@ -66,7 +67,11 @@ public class NetworkHardInputTests
     [Fact]
     public void Ordinary_columns_and_sparse_ones_are_not_compressed()
     {
-        var rows = Draw(3000, i => new ToyRow { Features = [Normal(), i % 500 == 0 ? 1 : 0, i % 20 == 0 ? 0.1f + (0.001f * Normal()) : 0, _random.Next(7)], Flag = i % 2 == 0 });
+        var rows = Draw(3000, i => new ToyRow
+        {
+            Features = [Normal(), i % 500 == 0 ? 1 : 0, i % 20 == 0 ? 0.1f + (0.001f * Normal()) : 0, _random.Next(7)],
+            Flag = i % 2 == 0,
+        });
         Assert.Empty(Toy.Fit(Toy.Options("binary", passes: 1), rows).Model.Scaling.CompressedInputs);
     }
 
@@ -83,7 +88,11 @@ public class NetworkHardInputTests
     [Fact]
     public void A_rare_level_with_a_far_label_is_fitted()
     {
-        var rows = Draw(500, i => new ToyRow { Features = [.. Enumerable.Range(0, 50).Select(level => level == i % 50 ? 1f : 0)], Number = (i % 50 == 0 ? 2000 : 10 + (i % 50)) + Normal() });
+        var rows = Draw(500, i => new ToyRow
+        {
+            Features = [.. Enumerable.Range(0, 50).Select(level => level == i % 50 ? 1f : 0)],
+            Number = (i % 50 == 0 ? 2000 : 10 + (i % 50)) + Normal(),
+        });
         Assert.Equal(2000, Fit("regression", rows, sparse: true).Scores(rows)[0], 40.0);
     }
 
@@ -110,7 +119,8 @@ public class NetworkHardInputTests
     [InlineData(0, 1e-42f, 1, true)]
     public void Rounding_noise_is_not_a_feature(float usual, float other, float later, bool sparse)
     {
-        var rows = Label(Draw(500, i => new ToyRow { Features = [Normal(), i % 5 == 0 ? other : usual] }), x => (2 * x[0]) + (0.3f * Normal()));
+        var rows = Label(Draw(500, i => new ToyRow { Features = [Normal(), i % 5 == 0 ? other : usual] }), x =>
+            (2 * x[0]) + (0.3f * Normal()));
         var warnings = new List<string>();
         Assert.Equal(2, At(Fit("regression", rows, sparse, warnings: warnings), 1, later), 0.15);
         Assert.Contains("slots [1]", Assert.Single(warnings));
@@ -119,7 +129,8 @@ public class NetworkHardInputTests
     [Fact]
     public void A_large_offset_costs_nothing()
     {
-        var rows = Label(Draw(2000, _ => new ToyRow { Features = [(float)(1.7e9 + (3600 * _random.NextDouble()))] }), x => (float)((x[0] - 1.7e9) / 36) + (0.5f * Normal()));
+        var rows = Label(Draw(2000, _ => new ToyRow { Features = [(float)(1.7e9 + (3600 * _random.NextDouble()))] }), x =>
+            (float)((x[0] - 1.7e9) / 36) + (0.5f * Normal()));
         Assert.InRange(Rmse(Fit("regression", rows), rows), 0.45, 0.56);
     }
 
@@ -127,7 +138,11 @@ public class NetworkHardInputTests
     public void Rare_positives_are_ranked()
     {
         ToyRow[] Rows(int count, int oneIn) =>
-            Draw(count, i => new ToyRow { Features = [Normal() + (i % oneIn == 0 ? 2 : 0), Normal(), Normal(), Normal(), Normal()], Flag = i % oneIn == 0 });
+            Draw(count, i => new ToyRow
+            {
+                Features = [Normal() + (i % oneIn == 0 ? 2 : 0), Normal(), Normal(), Normal(), Normal()],
+                Flag = i % oneIn == 0,
+            });
         var scored = Fit("binary", Rows(200_000, oneIn: 10_000)).Apply(Rows(4000, oneIn: 2));
 
         // The best possible is 0.921.
@@ -140,7 +155,9 @@ public class NetworkHardInputTests
     public void Equal_weights_of_any_size_change_nothing(float weight)
     {
         var rows = Logistic(300);
-        var weighted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { ExampleWeightColumnName = "Weight" }, [.. rows.Select(row => row with { Weight = weight })]);
+        var weighted = Toy.Fit(
+            new SnvrgNetworkBinaryTrainer.Options { ExampleWeightColumnName = "Weight" },
+            [.. rows.Select(row => row with { Weight = weight })]);
         Assert.Equal(Fit("binary", rows).Scores(rows), weighted.Scores(rows));
     }
 
@@ -151,7 +168,8 @@ public class NetworkHardInputTests
     [InlineData(1)]
     public void A_given_step_fits_or_is_named_as_the_cause(float step)
     {
-        var rows = Label(Draw(2000, _ => new ToyRow { Features = [Normal(), Normal(), Normal(), Normal()] }), x => (2 * x[0]) - x[1] + x[2] + (0.3f * Normal()));
+        var rows = Label(Draw(2000, _ => new ToyRow { Features = [Normal(), Normal(), Normal(), Normal()] }), x =>
+            (2 * x[0]) - x[1] + x[2] + (0.3f * Normal()));
         var warnings = new List<string>();
         double rmse = double.NaN;
         var error = Record.Exception(() => rmse = Rmse(Fit("regression", rows, step: step, warnings: warnings), rows));
@@ -175,7 +193,8 @@ public class NetworkHardInputTests
     {
         var ml = new MLContext(1);
         var view = ml.View([.. Toy.Quadrants(20).Select(row => row with { Number = 7 })]);
-        var pipeline = ml.Transforms.Conversion.MapValueToKey("Label", "Number").Append(ml.MulticlassClassification.Trainers.SnvrgNetwork());
+        var pipeline = ml.Transforms.Conversion.MapValueToKey("Label", "Number")
+            .Append(ml.MulticlassClassification.Trainers.SnvrgNetwork());
         var scored = pipeline.Fit(view).Transform(view);
         Assert.All(scored.GetColumn<uint>("PredictedLabel"), key => Assert.Equal(1u, key));
         Assert.All(scored.GetColumn<float[]>("Score"), score => Assert.Equal([1], score));
@@ -186,20 +205,25 @@ public class NetworkHardInputTests
     {
         var training = Draw(400, i => new ToyRow { Features = [Normal() + (i % 4 == 0 ? 1 : 0)], Flag = i % 4 == 0 });
         var validation = Draw(100, i => new ToyRow { Features = [Normal()], Flag = i % 2 == 0 });
-        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = true, ValidationSet = new MLContext().View(validation) }, training);
+        var fitted = Toy.Fit(
+            new SnvrgNetworkBinaryTrainer.Options { BalanceClasses = true, ValidationSet = new MLContext().View(validation) }, training);
 
         // A positive is three times rarer in training, and the validation set has as many of each.
-        double expected = fitted.Probabilities(validation).Zip(validation, (p, row) => row.Flag ? -3 * Math.Log(p) : -Math.Log(1 - p)).Average() / 2;
+        double expected = fitted.Probabilities(validation)
+            .Zip(validation, (p, row) => row.Flag ? -3 * Math.Log(p) : -Math.Log(1 - p))
+            .Average() / 2;
         Assert.Equal(expected, fitted.Report.LeftOutLoss.Value, 1e-4);
     }
 
     private static ToyRow[] Draw(int count, Func<int, ToyRow> row) => [.. Enumerable.Range(0, count).Select(row)];
 
-    private static ToyRow[] Label(ToyRow[] rows, Func<float[], float> label) => [.. rows.Select(row => row with { Number = label(row.Features) })];
+    private static ToyRow[] Label(ToyRow[] rows, Func<float[], float> label) =>
+        [.. rows.Select(row => row with { Number = label(row.Features) })];
 
     private static float At(Fitted fitted, params float[] features) => fitted.Scores([new ToyRow { Features = features }])[0];
 
-    private static double Rmse(Fitted fitted, ToyRow[] rows) => Math.Sqrt(fitted.Scores(rows).Zip(rows, (score, row) => Math.Pow(score - row.Number, 2)).Average());
+    private static double Rmse(Fitted fitted, ToyRow[] rows) =>
+        Math.Sqrt(fitted.Scores(rows).Zip(rows, (score, row) => Math.Pow(score - row.Number, 2)).Average());
 
     private static Fitted Fit(string task, ToyRow[] rows, bool sparse = false, float? step = null, List<string> warnings = null)
     {
@@ -215,5 +239,6 @@ public class NetworkHardInputTests
 
     /// <summary>A normal feature x, and a label that is true with probability sigmoid(3x).</summary>
     private ToyRow[] Logistic(int count) =>
-        [.. Draw(count, _ => new ToyRow { Features = [Normal()] }).Select(row => row with { Flag = _random.NextDouble() < 1 / (1 + Math.Exp(-3 * row.Features[0])) })];
+        [.. Draw(count, _ => new ToyRow { Features = [Normal()] }).Select(row =>
+            row with { Flag = _random.NextDouble() < 1 / (1 + Math.Exp(-3 * row.Features[0])) })];
 }

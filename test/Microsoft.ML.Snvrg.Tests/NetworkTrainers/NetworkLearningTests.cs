@@ -17,7 +17,8 @@ public class NetworkLearningTests
         var fitted = Toy.Fit(Toy.Options(task), Train);
         Assert.InRange(fitted.Error(Test), 0, 0.05);
         Assert.Equal(Network.Mlp(), fitted.Model.Network);
-        Assert.Equal((StopReason.PassLimit, Engine.Cpu, 2), (fitted.Report.StopReason, fitted.Report.Engine, fitted.Report.Schedule.Levels));
+        Assert.Equal(
+            (StopReason.PassLimit, Engine.Cpu, 2), (fitted.Report.StopReason, fitted.Report.Engine, fitted.Report.Schedule.Levels));
         Assert.All(fitted.Report.Schedule.LoopLengths, length => Assert.True(length > 1));
     }
 
@@ -39,7 +40,8 @@ public class NetworkLearningTests
     [InlineData(1000, 1e8f)]
     public void Pixels_may_lie_in_any_range(float scale, float offset)
     {
-        ToyRow[] Images(int seed) => Toy.Bars(200, channels: 3, side: 6, seed).Map((pixel, j) => j < 72 ? (pixel * scale) + offset : offset);
+        ToyRow[] Images(int seed) =>
+            Toy.Bars(200, channels: 3, side: 6, seed).Map((pixel, j) => j < 72 ? (pixel * scale) + offset : offset);
         var network = Network.Input(3, 6, 6).Convolution(8, 3, padding: 1).Relu().MaxPool(6);
         var fitted = Toy.Fit(Toy.Options("multiclass", network, passes: 40), Images(1));
         Assert.InRange(fitted.Error(Images(2)), 0, 0.05);
@@ -54,7 +56,8 @@ public class NetworkLearningTests
     [Fact]
     public void Columns_may_be_huge_tiny_or_constant()
     {
-        static ToyRow[] Distort(ToyRow[] rows) => rows.Map((value, j) => j switch { 0 => 1e9f + (1e5f * value), 1 => 1e-6f * value, _ => 7 });
+        static ToyRow[] Distort(ToyRow[] rows) =>
+            rows.Map((value, j) => j switch { 0 => 1e9f + (1e5f * value), 1 => 1e-6f * value, _ => 7 });
         var fitted = Toy.Fit(Toy.Options("binary", Small), Distort(Train));
         Assert.InRange(fitted.Error(Distort(Test)), 0, 0.06);
         Assert.Equal(fitted.Scores(Distort(Test)), fitted.Scores(Distort(Test).Map((value, j) => j == 2 ? -1e6f : value)));
@@ -63,7 +66,8 @@ public class NetworkLearningTests
     [Fact]
     public void Scaling_can_be_switched_off()
     {
-        var scaling = Toy.Fit(new SnvrgNetworkTrainer.Options { Network = Small, ScaleInputs = false, MaximumNumberOfPasses = 1 }, Train).Model.Scaling;
+        var scaling = Toy.Fit(
+            new SnvrgNetworkTrainer.Options { Network = Small, ScaleInputs = false, MaximumNumberOfPasses = 1 }, Train).Model.Scaling;
         Assert.Equal([0, 0, 0, 1, 1, 1], scaling.InputOffsets.Concat(scaling.InputScales));
     }
 
@@ -85,7 +89,8 @@ public class NetworkLearningTests
 
     [Fact]
     public void A_constant_regression_label_is_predicted_exactly() =>
-        Assert.All(Toy.Fit(Toy.Options("regression", Small, 3), [.. Train.Select(row => row with { Number = 0.1f })]).Scores(Test), score => Assert.Equal(0.1f, score));
+        Assert.All(Toy.Fit(Toy.Options("regression", Small, 3), [.. Train.Select(row => row with { Number = 0.1f })]).Scores(Test), score =>
+            Assert.Equal(0.1f, score));
 
     [Theory]
     [InlineData(1, false, 0.25)]
@@ -93,8 +98,14 @@ public class NetworkLearningTests
     [InlineData(9, true, 0.5)]
     public void Weights_and_balancing_set_the_probability(float weight, bool balance, double expected)
     {
-        ToyRow[] rows = [.. Enumerable.Range(0, 2000).Select(i => new ToyRow { Features = [1], Flag = i % 4 == 0, Weight = i % 4 == 0 ? weight : 1 })];
-        var options = new SnvrgNetworkBinaryTrainer.Options { Network = Network.Input(), ExampleWeightColumnName = "Weight", BalanceClasses = balance };
+        ToyRow[] rows =
+            [.. Enumerable.Range(0, 2000).Select(i => new ToyRow { Features = [1], Flag = i % 4 == 0, Weight = i % 4 == 0 ? weight : 1 })];
+        var options = new SnvrgNetworkBinaryTrainer.Options
+        {
+            Network = Network.Input(),
+            ExampleWeightColumnName = "Weight",
+            BalanceClasses = balance,
+        };
         Assert.Equal(expected, Toy.Fit(options, rows).Probabilities(rows)[0], 0.02);
     }
 
@@ -104,7 +115,8 @@ public class NetworkLearningTests
     [InlineData("regression")]
     public void Two_rows_are_enough(string task)
     {
-        ToyRow[] rows = [new() { Features = [3], Key = 1, Flag = true, Number = 5 }, new() { Features = [4], Key = 3, Flag = false, Number = 6 }];
+        ToyRow[] rows =
+            [new() { Features = [3], Key = 1, Flag = true, Number = 5 }, new() { Features = [4], Key = 3, Flag = false, Number = 6 }];
         Assert.InRange(Toy.Fit(Toy.Options(task), rows).Error(rows), 0, 0.01);
     }
 
@@ -150,7 +162,12 @@ public class NetworkLearningTests
     public void A_starting_model_that_nothing_improves_on_is_returned()
     {
         var first = Toy.Fit(Toy.Options("multiclass", Small), Train);
-        var options = new SnvrgNetworkTrainer.Options { InitialModel = first.Model, ValidationSet = new MLContext().View(Test), MaximumNumberOfPasses = 10 };
+        var options = new SnvrgNetworkTrainer.Options
+        {
+            InitialModel = first.Model,
+            ValidationSet = new MLContext().View(Test),
+            MaximumNumberOfPasses = 10,
+        };
         Assert.Equal(first.Bytes, Toy.Fit(options, Toy.Noise(600, seed: 3)).Bytes);
     }
 
@@ -162,6 +179,9 @@ public class NetworkLearningTests
     {
         var options = Toy.Options(task, Network.Mlp(units));
         options.InitialModel = Toy.Fit(Toy.Options("multiclass", Small, 1), Train).Model;
-        Assert.Contains(expected, Assert.Throws<ArgumentException>(() => Toy.Fit(options, [.. Train.Select(row => row with { Features = row.Features[..width] })])).Message);
+        Assert.Contains(
+            expected,
+            Assert.Throws<ArgumentException>(() =>
+                Toy.Fit(options, [.. Train.Select(row => row with { Features = row.Features[..width] })])).Message);
     }
 }

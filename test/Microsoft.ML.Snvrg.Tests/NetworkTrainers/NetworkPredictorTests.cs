@@ -53,7 +53,8 @@ public class NetworkPredictorTests
     [Fact]
     public void A_sparse_row_scores_as_its_dense_form_and_a_missing_feature_as_NaN()
     {
-        using var engine = new MLContext().Model.CreatePredictionEngine<Input, Output>(Toy.Fit(Toy.Options("multiclass", Small, passes: 5), Train).Transformer);
+        using var engine = new MLContext().Model
+            .CreatePredictionEngine<Input, Output>(Toy.Fit(Toy.Options("multiclass", Small, passes: 5), Train).Transformer);
         float[] Score(VBuffer<float> features) => [.. engine.Predict(new Input { Features = features }).Score.DenseValues()];
         Assert.Equal(Score(new(3, [0.5f, 0, 2])), Score(new(3, 2, [0.5f, 2], [0, 2])));
         Assert.Equal(Score(new(3, [0, 1, 0])), Score(new(3, 1, [1], [1])));
@@ -65,15 +66,18 @@ public class NetworkPredictorTests
     public void The_probability_is_the_sigmoid_of_the_score()
     {
         var fitted = Toy.Fit(Toy.Options("binary", Small, passes: 20), Train);
-        Assert.All(fitted.Scores(Train).Zip(fitted.Probabilities(Train)), pair => Assert.Equal(1 / (1 + Math.Exp(-pair.First)), pair.Second, 1e-6));
+        Assert.All(fitted.Scores(Train).Zip(fitted.Probabilities(Train)), pair =>
+            Assert.Equal(1 / (1 + Math.Exp(-pair.First)), pair.Second, 1e-6));
     }
 
     [Fact]
     public void Key_values_carry_through_to_the_prediction_and_the_slot_names()
     {
         var ml = new MLContext(1);
-        var data = ml.Data.LoadFromEnumerable(Train.Select(row => new Named { X = row.Features[0], Y = row.Features[1], Name = row.Flag ? "odd" : "even" }));
-        var scored = ml.Transforms.Conversion.MapValueToKey("Label", "Name", keyOrdinality: Transforms.ValueToKeyMappingEstimator.KeyOrdinality.ByValue)
+        var data = ml.Data.LoadFromEnumerable(
+            Train.Select(row => new Named { X = row.Features[0], Y = row.Features[1], Name = row.Flag ? "odd" : "even" }));
+        var scored = ml.Transforms.Conversion.MapValueToKey(
+            "Label", "Name", keyOrdinality: Transforms.ValueToKeyMappingEstimator.KeyOrdinality.ByValue)
             .Append(ml.Transforms.Concatenate("Features", "X", "Y"))
             .Append(ml.MulticlassClassification.Trainers.SnvrgNetwork(Small))
             .Append(ml.Transforms.Conversion.MapKeyToValue("PredictedLabel"))
@@ -82,7 +86,10 @@ public class NetworkPredictorTests
         VBuffer<ReadOnlyMemory<char>> slots = default;
         scored.Schema["Score"].GetSlotNames(ref slots);
         Assert.Equal(["even", "odd"], slots.DenseValues().Select(name => name.ToString()));
-        Assert.InRange(scored.GetColumn<string>("PredictedLabel").Zip(scored.GetColumn<string>("Name")).Count(pair => pair.First != pair.Second), 0, 20);
+        Assert.InRange(
+            scored.GetColumn<string>("PredictedLabel").Zip(scored.GetColumn<string>("Name")).Count(pair => pair.First != pair.Second),
+            0,
+            20);
     }
 
     [Fact]
@@ -95,7 +102,8 @@ public class NetworkPredictorTests
         var regression = ml.Regression.Trainers.SnvrgNetwork(Small, "Number").Fit(data);
         double[][] changes =
         [
-            [.. ml.MulticlassClassification.PermutationFeatureImportance(multiclass, data, "Key").Select(change => change.MicroAccuracy.Mean)],
+            [.. ml.MulticlassClassification.PermutationFeatureImportance(multiclass, data, "Key").Select(change =>
+                change.MicroAccuracy.Mean)],
             [.. ml.BinaryClassification.PermutationFeatureImportance(binary, data, "Flag").Select(change => change.Accuracy.Mean)],
             [.. ml.Regression.PermutationFeatureImportance(regression, data, "Number").Select(change => change.RSquared.Mean)],
         ];
@@ -107,7 +115,8 @@ public class NetworkPredictorTests
     {
         var ml = new MLContext(1);
         var data = ml.View([.. Train.Where(row => row.Key != 2)]);
-        var model = ml.MulticlassClassification.Trainers.OneVersusAll(ml.BinaryClassification.Trainers.SnvrgNetwork(Small, "Key"), "Key").Fit(data);
+        var model = ml.MulticlassClassification.Trainers.OneVersusAll(ml.BinaryClassification.Trainers.SnvrgNetwork(Small, "Key"), "Key")
+            .Fit(data);
         using var file = new MemoryStream();
         ml.Model.Save(model, data.Schema, file);
         Assert.InRange(ml.MulticlassClassification.Evaluate(ml.Model.Load(file, out _).Transform(data), "Key").MicroAccuracy, 0.95, 1);
@@ -122,7 +131,8 @@ public class NetworkPredictorTests
     public void ONNX_Runtime_gives_the_same_scores(string task, bool image)
     {
         var network = image
-            ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh().AveragePool(2).Dropout(0.2f)
+            ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh()
+                .AveragePool(2).Dropout(0.2f)
                 .Convolution(6, 1).Convolution(6, 3, padding: 1).GroupNorm(2).Gelu().Residual(3).GlobalAveragePool().Dense(9).Relu()
             : Network.Mlp(7, 6).Dense(6).Gelu().Residual(2);
         var (ml, rows) = (new MLContext(1), Toy.Bars(60, channels: 2, side: 13).Map((pixel, j) => (pixel * (j < 169 ? 255 : 3)) - 20));
@@ -134,9 +144,11 @@ public class NetworkPredictorTests
         Assert.Contains(200, new Fitted(model, null).Model.Scaling.CompressedInputs);
 
         using var file = new MemoryStream();
-        ml.Model.ConvertToOnnx(model, data, file, [.. scored.Schema.Select(column => column.Name).Intersect(["Score", "Probability", "PredictedLabel"])]);
+        ml.Model.ConvertToOnnx(
+            model, data, file, [.. scored.Schema.Select(column => column.Name).Intersect(["Score", "Probability", "PredictedLabel"])]);
         using var session = new InferenceSession(file.ToArray());
-        var features = new DenseTensor<float>(rows.SelectMany(row => row.Features).ToArray(), [rows.Length, .. session.InputMetadata["Features"].Dimensions[1..]]);
+        var features = new DenseTensor<float>(
+            rows.SelectMany(row => row.Features).ToArray(), [rows.Length, .. session.InputMetadata["Features"].Dimensions[1..]]);
         using var results = session.Run([NamedOnnxValue.CreateFromTensor("Features", features)]);
         T[] Column<T>(string name) => [.. results.Single(result => result.Name == name + ".output").AsEnumerable<T>()];
         static bool Close(float ours, float theirs) => Math.Abs(ours - theirs) <= 1e-4;

@@ -23,7 +23,8 @@ public class NetworkRunTests
     public void Reports_come_once_a_pass_or_less_often_on_tiny_data()
     {
         List<EpochReport> seen = [];
-        var report = Toy.Fit(new SnvrgNetworkTrainer.Options { Network = Small, MaximumNumberOfPasses = 6, Progress = new Watcher(seen.Add) }, Train).Report;
+        var report = Toy.Fit(
+            new SnvrgNetworkTrainer.Options { Network = Small, MaximumNumberOfPasses = 6, Progress = new Watcher(seen.Add) }, Train).Report;
         Assert.Equal(report.Epochs, seen);
         Assert.Equal([1, 2, 3, 4, 5, 6], seen.Select(epoch => Math.Round(epoch.Passes)));
         Assert.Equal((1, report.Objective), (seen[^1].Completion, seen[^1].Objective));
@@ -34,8 +35,13 @@ public class NetworkRunTests
     [Fact]
     public void The_papers_recipe_is_its_settings_and_each_can_be_overridden()
     {
-        var plain = Recipe.Choose(new SnvrgNetworkTrainer.Options { Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 45 }.Given, rows: 3000, parameters: 100);
-        Assert.Equal(new Recipe(plain.Schedule, 45, StepRule.Sgd, 0.999f, 0.01, StepDecay.Tenfold, Damping: 1, WeightDecay: 0, Shuffles: false), plain);
+        var plain = Recipe.Choose(
+            new SnvrgNetworkTrainer.Options { Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 45 }.Given,
+            rows: 3000,
+            parameters: 100);
+        Assert.Equal(
+            new Recipe(plain.Schedule, 45, StepRule.Sgd, 0.999f, 0.01, StepDecay.Tenfold, Damping: 1, WeightDecay: 0, Shuffles: false),
+            plain);
         Assert.Equal(Schedule.Geometric(512, 8).ToString(), plain.Schedule.ToString());
 
         var options = new SnvrgNetworkTrainer.Options
@@ -49,16 +55,21 @@ public class NetworkRunTests
             Damping = 0.25f,
             WeightDecay = 2,
         };
-        Assert.Equal(new Recipe(options.Schedule, 3, StepRule.Adam, 0.999f, 0.5, StepDecay.None, 0.25f, 2, Shuffles: false), Recipe.Choose(options.Given, rows: 3000, parameters: 100));
+        Assert.Equal(
+            new Recipe(options.Schedule, 3, StepRule.Adam, 0.999f, 0.5, StepDecay.None, 0.25f, 2, Shuffles: false),
+            Recipe.Choose(options.Given, rows: 3000, parameters: 100));
     }
 
     [Fact]
     public void The_papers_step_falls_tenfold_every_twenty_passes_with_both_points_counted()
     {
         // An epoch of (512, 8) costs 2,304 evaluations, which is one pass over these rows.
-        var report = Toy.Fit(new SnvrgNetworkTrainer.Options { Network = Small, Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 42 }, Train[..2304]).Report;
+        var report = Toy.Fit(
+            new SnvrgNetworkTrainer.Options { Network = Small, Recipe = NetworkRecipe.Paper, MaximumNumberOfPasses = 42 },
+            Train[..2304]).Report;
         Assert.Equal(Enumerable.Range(1, 42).Select(pass => (double)pass), report.Epochs.Select(epoch => epoch.Passes));
-        Assert.All(report.Epochs, epoch => Assert.Equal(epoch.Passes <= 20 ? 1e-2 : epoch.Passes <= 40 ? 1e-3 : 1e-4, epoch.StepSize, 1e-12));
+        Assert.All(report.Epochs, epoch =>
+            Assert.Equal(epoch.Passes <= 20 ? 1e-2 : epoch.Passes <= 40 ? 1e-3 : 1e-4, epoch.StepSize, 1e-12));
     }
 
     [Theory]
@@ -72,7 +83,9 @@ public class NetworkRunTests
         var problem = new RandomProblem(seed: 4, rows: 12, Network.Input().Dense(5).Tanh(), LearningTask.Binary);
         var start = new NetworkModel(problem.Task, problem.Architecture, problem.DrawPoint(), Scaling.None(problem.Width));
         ToyRow[] rows = [.. problem.Features.Select((features, i) =>
-            problem.Read(i, new float[problem.Width]) is var (label, weight) ? new ToyRow { Features = features, Flag = label > 0, Weight = weight } : null)];
+            problem.Read(i, new float[problem.Width]) is var (label, weight)
+                ? new ToyRow { Features = features, Flag = label > 0, Weight = weight }
+                : null)];
         var options = new SnvrgNetworkBinaryTrainer.Options
         {
             InitialModel = new NetworkModelParameters(start),
@@ -95,7 +108,8 @@ public class NetworkRunTests
                 double g = (gradient[j] / rows.Average(row => row.Weight)) + (rule == StepRule.AdamW ? 0 : Decay * x[j]);
                 (m[j], s[j]) = ((0.9 * m[j]) + g, (0.999 * s[j]) + (0.001 * g * g));
                 double adam = 0.1 * m[j] / (1 - Math.Pow(0.9, t)) / (Math.Sqrt(s[j] / (1 - Math.Pow(0.999, t))) + 1e-8);
-                x[j] -= Step * rule switch { StepRule.Sgd => g, StepRule.Momentum => m[j], StepRule.Adam => adam, _ => adam + (Decay * x[j]) };
+                x[j] -= Step * rule switch { StepRule.Sgd =>
+                    g, StepRule.Momentum => m[j], StepRule.Adam => adam, _ => adam + (Decay * x[j]) };
             }
         }
 
@@ -107,11 +121,19 @@ public class NetworkRunTests
     {
         var ml = new MLContext(1);
         TrainingReport report = null;
-        var options = new SnvrgNetworkTrainer.Options { LabelColumnName = "Key", WeightDecay = 0, EarlyStoppingPatience = 3, MaximumNumberOfPasses = 2000, OnCompleted = made => report = made };
+        var options = new SnvrgNetworkTrainer.Options
+        {
+            LabelColumnName = "Key",
+            WeightDecay = 0,
+            EarlyStoppingPatience = 3,
+            MaximumNumberOfPasses = 2000,
+            OnCompleted = made => report = made,
+        };
         var heldOut = ml.View(Toy.Noise(300, seed: 2));
         var model = ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(ml.View(Toy.Noise(100, seed: 1)), heldOut);
 
-        var (best, metrics) = (report.Epochs.Where(epoch => epoch.Stage == report.Epochs[^1].Stage).MinBy(epoch => epoch.ValidationLoss), ml.MulticlassClassification.Evaluate(model.Transform(heldOut), "Key"));
+        var (best, metrics) = (report.Epochs.Where(epoch => epoch.Stage == report.Epochs[^1].Stage)
+            .MinBy(epoch => epoch.ValidationLoss), ml.MulticlassClassification.Evaluate(model.Transform(heldOut), "Key"));
         Assert.Equal(StopReason.EarlyStopping, report.StopReason);
         Assert.Same(report.Epochs[^4], best);
         Assert.Equal(best.Objective, report.Objective);
@@ -143,8 +165,10 @@ public class NetworkRunTests
     public void Divergence_is_undone_with_a_shorter_step()
     {
         // Unscaled features this large make the default SGD step thousands of times too long.
-        ToyRow[] rows = [.. Train.Select(row => row with { Number = row.Features[0] - row.Features[1] }).ToArray().Map((value, _) => 500 * value)];
-        var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { Network = Network.Input(), ScaleInputs = false, StepRule = StepRule.Sgd }, rows);
+        ToyRow[] rows =
+            [.. Train.Select(row => row with { Number = row.Features[0] - row.Features[1] }).ToArray().Map((value, _) => 500 * value)];
+        var fitted = Toy.Fit(
+            new SnvrgNetworkRegressionTrainer.Options { Network = Network.Input(), ScaleInputs = false, StepRule = StepRule.Sgd }, rows);
         Assert.Contains(fitted.Report.Epochs, epoch => epoch.Undone);
         Assert.All(fitted.Report.Epochs, epoch => Assert.True(double.IsFinite(epoch.Objective)));
         Assert.InRange(fitted.Error(rows), 0, 0.01);
@@ -156,7 +180,13 @@ public class NetworkRunTests
     [InlineData(StepRule.AdamW, 50)]
     public void A_given_step_that_diverges_is_an_error_that_says_so(StepRule rule, int passes)
     {
-        var options = new SnvrgNetworkRegressionTrainer.Options { Network = Small, StepRule = rule, StepSize = 1000, MaximumNumberOfPasses = passes };
+        var options = new SnvrgNetworkRegressionTrainer.Options
+        {
+            Network = Small,
+            StepRule = rule,
+            StepSize = 1000,
+            MaximumNumberOfPasses = passes,
+        };
         Assert.Contains("StepSize of 1000", Assert.Throws<InvalidOperationException>(() => Toy.Fit(options, Train[..100])).Message);
     }
 
@@ -164,7 +194,9 @@ public class NetworkRunTests
     public void Features_that_overflow_the_network_are_an_error_that_names_the_column()
     {
         var options = new SnvrgNetworkTrainer.Options { ScaleInputs = false };
-        Assert.Contains("'Features'", Assert.Throws<InvalidOperationException>(() => Toy.Fit(options, Train.Map((value, _) => MathF.Sign(value) * 3e38f))).Message);
+        Assert.Contains(
+            "'Features'",
+            Assert.Throws<InvalidOperationException>(() => Toy.Fit(options, Train.Map((value, _) => MathF.Sign(value) * 3e38f))).Message);
     }
 
     [Theory]
@@ -200,7 +232,8 @@ public class NetworkRunTests
 
         public void Gradient(in Batch batch, object x, object estimate) => Batches.Add(batch.Rows.ToArray());
 
-        public void Correct(in Batch batch, object x, object reference, object coarse, float damping, object estimate) => Gradient(batch, x, estimate);
+        public void Correct(in Batch batch, object x, object reference, object coarse, float damping, object estimate) =>
+            Gradient(batch, x, estimate);
 
         public void Copy(object source, object destination)
         {

@@ -1,5 +1,4 @@
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Tests.Networks;
@@ -39,7 +38,10 @@ public class RobustLossTests
         rig.Engine.Loss = loss.Loss(0.5f);
         float[] point = problem.DrawPoint();
         double Moved(int i, double step) => Formula([.. point.Select((value, j) => j == i ? value + step : value)]);
-        EngineRig.AssertClose(problem.Architecture, [.. point.Select((_, i) => (Moved(i, 1e-6) - Moved(i, -1e-6)) / 2e-6)], rig.Gradient(Batch.Whole(problem.Count), point));
+        EngineRig.AssertClose(
+            problem.Architecture,
+            [.. point.Select((_, i) => (Moved(i, 1e-6) - Moved(i, -1e-6)) / 2e-6)],
+            rig.Gradient(Batch.Whole(problem.Count), point));
         Assert.Equal(Formula(EngineRig.Widen(point)), rig.Engine.Validate(rig.Vector(point), problem, () => { }).Loss, 1e-5);
     }
 
@@ -52,7 +54,8 @@ public class RobustLossTests
     {
         // Uniform noise of standard deviation 0.058, and a tenth of the labels far off.
         var random = new Random(3);
-        ToyRow[] rows = [.. Toy.Quadrants(1500).Select((row, i) => row with { Number = i % 10 == 0 ? wild * random.NextSingle() : row.Number + (0.2f * (random.NextSingle() - 0.5f)) })];
+        ToyRow[] rows = [.. Toy.Quadrants(1500).Select((row, i) =>
+            row with { Number = i % 10 == 0 ? wild * random.NextSingle() : row.Number + (0.2f * (random.NextSingle() - 0.5f)) })];
         var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { Loss = loss }, rows);
         Assert.InRange(fitted.Error(Test), 0, 0.02);
         Assert.InRange(fitted.Report.ResidualScale.Value, 0.05, 0.12);
@@ -65,7 +68,8 @@ public class RobustLossTests
     public void A_bounded_loss_errs_less_on_wrong_labels_than_the_usual_one(string task)
     {
         var random = new Random(3);
-        ToyRow[] rows = [.. Toy.Quadrants(2000).Select(row => random.Next(4) > 0 ? row : row with { Flag = !row.Flag, Key = (row.Key + (uint)random.Next(1, 4)) % 4 })];
+        ToyRow[] rows = [.. Toy.Quadrants(2000).Select(row =>
+            random.Next(4) > 0 ? row : row with { Flag = !row.Flag, Key = (row.Key + (uint)random.Next(1, 4)) % 4 })];
         SnvrgNetworkOptions robust = task == "binary"
             ? new SnvrgNetworkBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }
             : new SnvrgNetworkTrainer.Options { Loss = MulticlassLoss.GeneralizedCrossEntropy };
@@ -75,10 +79,14 @@ public class RobustLossTests
     [Fact]
     public void A_bounded_loss_does_not_give_up_on_a_small_class()
     {
-        static ToyRow[] Corner(ToyRow[] rows) => [.. rows.Select(row => row with { Flag = row.Features[0] > 0.6f && row.Features[1] > 0.6f })];
+        static ToyRow[] Corner(ToyRow[] rows) =>
+            [.. rows.Select(row => row with { Flag = row.Features[0] > 0.6f && row.Features[1] > 0.6f })];
 
         // Always saying false errs on 4%.
-        Assert.InRange(Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }, Corner(Toy.Quadrants(1000))).Error(Corner(Test)), 0, 0.015);
+        Assert.InRange(
+            Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = BinaryLoss.Sigmoid }, Corner(Toy.Quadrants(1000))).Error(Corner(Test)),
+            0,
+            0.015);
     }
 
     [Fact]
@@ -102,7 +110,14 @@ public class RobustLossTests
         using var file = new ScratchFile();
         var rows = Toy.Quadrants(2100);
         static SnvrgNetworkRegressionTrainer.Options Options(string path) =>
-            new() { Network = Network.Mlp(8), Loss = RegressionLoss.Tukey, MaximumNumberOfPasses = 12, CheckpointPath = path, CheckpointIntervalInSeconds = 0 };
+            new()
+            {
+                Network = Network.Mlp(8),
+                Loss = RegressionLoss.Tukey,
+                MaximumNumberOfPasses = 12,
+                CheckpointPath = path,
+                CheckpointIntervalInSeconds = 0,
+            };
         var broken = Options(file.Path);
         broken.Progress = Watcher.FailAt(completion);
         Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
@@ -116,5 +131,7 @@ public class RobustLossTests
     [InlineData(BinaryLoss.Logistic)]
     [InlineData(BinaryLoss.Auto)]
     public void Naming_the_usual_loss_changes_nothing(BinaryLoss loss) =>
-        Assert.Equal(Toy.Fit(Toy.Options("binary"), Test[..150]).Bytes, Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = loss }, Test[..150]).Bytes);
+        Assert.Equal(
+            Toy.Fit(Toy.Options("binary"), Test[..150]).Bytes,
+            Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Loss = loss }, Test[..150]).Bytes);
 }

@@ -17,7 +17,8 @@ public class TableTrainingTests
         static ToyRow[] Wide(int seed)
         {
             var random = new Random(seed);
-            return [.. Enumerable.Range(0, 1500).Select(_ => new ToyRow { Features = [.. Enumerable.Range(0, 60).Select(_ => (float)random.Next(2))], Flag = random.Next(5) == 0 })];
+            return [.. Enumerable.Range(0, 1500).Select(_ =>
+                new ToyRow { Features = [.. Enumerable.Range(0, 60).Select(_ => (float)random.Next(2))], Flag = random.Next(5) == 0 })];
         }
 
         var noisy = Toy.Fit(Toy.Options("binary"), Wide(1));
@@ -35,7 +36,8 @@ public class TableTrainingTests
         // The labels are coin flips, so no model has a log-loss below one bit.
         var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
         Assert.Equal((hasTrials, 1), (fitted.Report.Epochs[^1].Stage > 0, fitted.Report.Epochs[^1].Completion));
-        Assert.InRange(new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
+        Assert.InRange(
+            new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
     }
 
     [Fact]
@@ -88,7 +90,8 @@ public class TableTrainingTests
     {
         using var file = new ScratchFile();
         var rows = Toy.Quadrants(200);
-        SnvrgNetworkBinaryTrainer.Options Options() => new() { Network = Small, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
+        SnvrgNetworkBinaryTrainer.Options Options() =>
+            new() { Network = Small, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
         var unbroken = Toy.Fit(Toy.Options("binary", Small), rows);
         foreach (double completion in (double[])[0.2, 0.26, 0.9])
         {

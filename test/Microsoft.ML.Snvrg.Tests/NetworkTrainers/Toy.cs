@@ -35,12 +35,14 @@ internal static class Toy
     public static ToyRow[] Noise(int count, int seed) =>
         [.. Quadrants(count, seed).Zip(Quadrants(count, seed + 1000), (row, other) => row with { Features = other.Features })];
 
-    public static ToyRow[] Map(this ToyRow[] rows, Func<float, int, float> feature) => [.. rows.Select(row => row with { Features = [.. row.Features.Select(feature)] })];
+    public static ToyRow[] Map(this ToyRow[] rows, Func<float, int, float> feature) =>
+        [.. rows.Select(row => row with { Features = [.. row.Features.Select(feature)] })];
 
     public static IDataView View(this MLContext ml, ToyRow[] rows, params int[] shape)
     {
         var schema = SchemaDefinition.Create(typeof(ToyRow));
-        schema[nameof(ToyRow.Features)].ColumnType = new VectorDataViewType(NumberDataViewType.Single, shape.Length > 0 ? shape : [rows[0].Features.Length]);
+        schema[nameof(ToyRow.Features)].ColumnType = new VectorDataViewType(
+            NumberDataViewType.Single, shape.Length > 0 ? shape : [rows[0].Features.Length]);
         return ml.Data.LoadFromEnumerable(rows, schema);
     }
 
@@ -55,7 +57,8 @@ internal static class Toy
 
         var schema = SchemaDefinition.Create(typeof(SparseRow));
         schema[nameof(SparseRow.Features)].ColumnType = new VectorDataViewType(NumberDataViewType.Single, rows[0].Features.Length);
-        return ml.Data.LoadFromEnumerable(rows.Select(row => new SparseRow { Features = Sparse(row.Features), Flag = row.Flag, Number = row.Number }), schema);
+        return ml.Data.LoadFromEnumerable(
+            rows.Select(row => new SparseRow { Features = Sparse(row.Features), Flag = row.Flag, Number = row.Number }), schema);
     }
 
     /// <summary>Trains in a new context with a fixed seed, on the label that suits the options.</summary>
@@ -70,7 +73,9 @@ internal static class Toy
 
     public static IEstimator<ITransformer> Trainer(MLContext ml, SnvrgNetworkOptions options)
     {
-        options.LabelColumnName = options is SnvrgNetworkTrainer.Options ? "Key" : options is SnvrgNetworkBinaryTrainer.Options ? "Flag" : "Number";
+        options.LabelColumnName = options is SnvrgNetworkTrainer.Options ? "Key"
+            : options is SnvrgNetworkBinaryTrainer.Options ? "Flag"
+            : "Number";
         return options switch
         {
             SnvrgNetworkTrainer.Options multiclass => ml.MulticlassClassification.Trainers.SnvrgNetwork(multiclass),
@@ -93,7 +98,9 @@ internal static class Toy
 
     /// <summary>Every score of every row, in order.</summary>
     public static float[] Scores(IDataView scored) =>
-        scored.Schema["Score"].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)] : [.. scored.GetColumn<float>("Score")];
+        scored.Schema["Score"].Type is VectorDataViewType
+            ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)]
+            : [.. scored.GetColumn<float>("Score")];
 
     private sealed class SparseRow
     {

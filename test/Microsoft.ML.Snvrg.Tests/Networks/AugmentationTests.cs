@@ -56,5 +56,8 @@ public class AugmentationTests
 
     [Fact]
     public void A_plain_vector_is_refused() =>
-        Assert.Contains("Augmentation needs images", Assert.ThrowsAny<ArgumentException>(() => Toy.Fit(new SnvrgNetworkTrainer.Options { Augmentation = Augmentation.Shifts }, Toy.Quadrants(9))).Message);
+        Assert.Contains(
+            "Augmentation needs images",
+            Assert.ThrowsAny<ArgumentException>(() =>
+                Toy.Fit(new SnvrgNetworkTrainer.Options { Augmentation = Augmentation.Shifts }, Toy.Quadrants(9))).Message);
 }

@@ -9,7 +9,8 @@ namespace Microsoft.ML.Snvrg.Tests.Networks;
 
 public class CpuNetworkEngineTests
 {
-    private static readonly NetworkStep AdamW = new(Rate: 0.002f, Shrink: 0.999f, L2: 0, FirstDecay: 0.9f, FirstWeight: 0.1f, Adaptive: true, SecondDecay: 0.99f, Epsilon: 1e-8f);
+    private static readonly NetworkStep AdamW = new(
+        Rate: 0.002f, Shrink: 0.999f, L2: 0, FirstDecay: 0.9f, FirstWeight: 0.1f, Adaptive: true, SecondDecay: 0.99f, Epsilon: 1e-8f);
 
     [Theory]
     [InlineData(4, false, 0f)]
@@ -19,9 +20,13 @@ public class CpuNetworkEngineTests
     public void A_step_follows_its_formula(int lanes, bool adaptive, float epsilon)
     {
         var problem = new RandomProblem(1, rows: 1, Network.LeNet(1, 20, 20));
-        var step = new NetworkStep(Rate: 0.1f, Shrink: 0.98f, L2: 0.03f, FirstDecay: 0.8f, FirstWeight: 0.3f, adaptive, SecondDecay: 0.95f, epsilon);
+        var step = new NetworkStep(
+            Rate: 0.1f, Shrink: 0.98f, L2: 0.03f, FirstDecay: 0.8f, FirstWeight: 0.3f, adaptive, SecondDecay: 0.95f, epsilon);
         int count = problem.Architecture.ParameterCount;
-        float[] x = problem.Draw(count, 1), g = problem.Draw(count, 1), m = problem.Draw(count, 1), s = [.. problem.Draw(count, 1).Select(value => 1.1f + value)];
+        float[] x = problem.Draw(count, 1),
+            g = problem.Draw(count, 1),
+            m = problem.Draw(count, 1),
+            s = [.. problem.Draw(count, 1).Select(value => 1.1f + value)];
         using var rig = new EngineRig(problem, threads: 2, lanes);
         AlignedBuffer point = rig.Vector(x), estimate = rig.Vector(g), first = rig.Vector(m), second = rig.Vector(s);
 
@@ -48,7 +53,12 @@ public class CpuNetworkEngineTests
         AlignedBuffer[] vectors = [rig.Vector(ones), rig.Vector(ones), rig.Vector(ones)];
         for (int i = 0; i < 200; i++)
         {
-            rig.Engine.Step(vectors[0], rig.Engine.NewVector(), vectors[1], vectors[2], AdamW with { Shrink = 0.5f, FirstDecay = 0.5f, SecondDecay = 0.5f, L2 = 1e-20f });
+            rig.Engine.Step(
+                vectors[0],
+                rig.Engine.NewVector(),
+                vectors[1],
+                vectors[2],
+                AdamW with { Shrink = 0.5f, FirstDecay = 0.5f, SecondDecay = 0.5f, L2 = 1e-20f });
             Assert.DoesNotContain(vectors.SelectMany(rig.Host), float.IsSubnormal);
         }
 
@@ -56,9 +66,12 @@ public class CpuNetworkEngineTests
     }
 
     [Theory]
-    [InlineData("Input(1,16,16) Convolution(6,5,1,0) Relu() MaxPool(2,2) Convolution(16,3,1,1) Relu() MaxPool(2,2) Dense(120) Relu() Dropout(0.2) Dense(84) Relu()")]
+    [InlineData(
+        "Input(1,16,16) Convolution(6,5,1,0) Relu() MaxPool(2,2) Convolution(16,3,1,1) Relu() MaxPool(2,2) Dense(120) Relu() Dropout(0.2) "
+        + "Dense(84) Relu()")]
     [InlineData("Input(3,9,11) Convolution(40,3,2,1) Tanh() Dropout(0.1) Convolution(37,3,1,1) AveragePool(2,1) Dense(9)")]
-    [InlineData("Input(3,6,6) Convolution(32,3,1,1) MaxPool(2,2) GroupNorm(4) Relu() Convolution(32,3,1,1) GroupNorm(4) Relu() Residual(3)")]
+    [InlineData(
+        "Input(3,6,6) Convolution(32,3,1,1) MaxPool(2,2) GroupNorm(4) Relu() Convolution(32,3,1,1) GroupNorm(4) Relu() Residual(3)")]
     [InlineData("Input() Dense(301) Relu() Dense(77) Tanh()")]
     public void Training_gives_the_same_bits_on_any_number_of_threads(string definition)
     {
@@ -71,7 +84,8 @@ public class CpuNetworkEngineTests
             var (epoch, rule) = (new Epoch<AlignedBuffer>(rig.Engine) { Damping = 0.5f }, new AdamWRule(rig.Engine));
             for (ulong seed = 0; seed < 2; seed++)
                 epoch.Run(x, Nested(150, 71, 5), rule, seed);
-            return ([.. rig.Host(x).Select(BitConverter.SingleToInt32Bits)], rig.Engine.TakeTrainingLoss(), rig.Engine.Validate(x, problem, () => { }));
+            return ([.. rig.Host(x).Select(BitConverter.SingleToInt32Bits)], rig.Engine.TakeTrainingLoss(), rig.Engine.Validate(
+                x, problem, () => { }));
         }
 
         var alone = Train(1);
@@ -90,11 +104,14 @@ public class CpuNetworkEngineTests
     public void An_epoch_allocates_nothing(int threads, bool isResNetWithMuon)
     {
         var network = isResNetWithMuon
-            ? Network.Input(3, 8, 8).Convolution(32, 3, padding: 1).MaxPool(2).GroupNorm(4).Relu().Convolution(32, 3, padding: 1).Residual(1)
-            : Network.Input(3, 16, 16).Convolution(6, 3, padding: 1).Relu().MaxPool(2).Convolution(9, 2).Tanh().AveragePool(2).MaxPool(2, 1).Dropout(0.2f).Dense(200).Relu();
+            ? Network.Input(3, 8, 8).Convolution(32, 3, padding: 1).MaxPool(2).GroupNorm(4).Relu().Convolution(32, 3, padding: 1)
+                .Residual(1)
+            : Network.Input(3, 16, 16).Convolution(6, 3, padding: 1).Relu().MaxPool(2).Convolution(9, 2).Tanh().AveragePool(2).MaxPool(2, 1)
+                .Dropout(0.2f).Dense(200).Relu();
         using var rig = new EngineRig(new RandomProblem(1, rows: 200, network), threads);
         var x = rig.Vector(new RandomProblem(1, rows: 1, network).DrawPoint());
-        var (epoch, rule, schedule) = (new Epoch<AlignedBuffer>(rig.Engine), new AdamWRule(rig.Engine, matrixRate: isResNetWithMuon ? 0.002f : 0), Nested(150, 33, 1));
+        var (epoch, rule, schedule) = (
+            new Epoch<AlignedBuffer>(rig.Engine), new AdamWRule(rig.Engine, matrixRate: isResNetWithMuon ? 0.002f : 0), Nested(150, 33, 1));
 
         // The least of several, since the first builds the epoch's vectors and the runtime allocates when it recompiles.
         long least = long.MaxValue;
@@ -173,6 +190,7 @@ public class CpuNetworkEngineTests
         private readonly AlignedBuffer _first = engine.NewVector();
         private readonly AlignedBuffer _second = engine.NewVector();
 
-        public void Step(AlignedBuffer x, AlignedBuffer estimate) => engine.Step(x, estimate, _first, _second, AdamW with { MatrixRate = matrixRate });
+        public void Step(AlignedBuffer x, AlignedBuffer estimate) =>
+            engine.Step(x, estimate, _first, _second, AdamW with { MatrixRate = matrixRate });
     }
 }

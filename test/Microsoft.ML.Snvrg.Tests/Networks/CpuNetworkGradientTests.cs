@@ -36,7 +36,8 @@ public class CpuNetworkGradientTests
 
     [Theory]
     [MemberData(nameof(Seeds))]
-    public void Random_networks_agree_with_the_reference_at_every_width(int seed) => AssertGradient(new RandomProblem(seed, rows: 4 + (seed % 17)));
+    public void Random_networks_agree_with_the_reference_at_every_width(int seed) =>
+        AssertGradient(new RandomProblem(seed, rows: 4 + (seed % 17)));
 
     [Theory]
     [InlineData(1, 28)]
@@ -52,11 +53,14 @@ public class CpuNetworkGradientTests
     [InlineData("Input(40,6,6) Convolution(33,1,1,0) Tanh() Convolution(5,3,1,1) Relu() MaxPool(2,2) Convolution(2,3,7,0)")]
     [InlineData("Input(3,9,9) Dropout(0.1) Tanh() AveragePool(9,9) Dense(300) Relu() Dense(1) Dense(130)")]
     [InlineData("Input(2,26,23) Convolution(17,3,1,1) Tanh() Convolution(9,2,1,1) Relu() MaxPool(2,2)")]
-    public void Extreme_shapes_agree_with_the_reference(string definition) => AssertGradient(new RandomProblem(4, rows: 9, new Network(definition)));
+    public void Extreme_shapes_agree_with_the_reference(string definition) =>
+        AssertGradient(new RandomProblem(4, rows: 9, new Network(definition)));
 
     [Theory]
     [InlineData("Input(3,5,7) GroupNorm(3) Convolution(6,3,1,1) GroupNorm(2) Gelu() GlobalAveragePool()")]
-    [InlineData("Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) Convolution(20,1,1,0) Residual(5)")]
+    [InlineData(
+        "Input(2,6,5) Convolution(20,3,1,1) Gelu() Convolution(20,3,1,1) GroupNorm(5) Relu() Residual(3) "
+        + "Convolution(20,1,1,0) Residual(5)")]
     [InlineData("Input(1,6,6) Convolution(3,1,1,0) Convolution(3,3,1,1) Tanh() Residual(1) Residual(3) GroupNorm(1) Relu() MaxPool(2,2)")]
     [InlineData("Input(2,4,4) Convolution(4,1,1,0) Relu() MaxPool(2,2) Convolution(4,3,1,2) Residual(2) Dense(5)")]
     [InlineData("Input(3,4,9) GlobalAveragePool() Dense(19) Dense(7) Gelu() Dense(19) Residual(3) Tanh() Dense(19) Residual(1)")]
@@ -75,7 +79,8 @@ public class CpuNetworkGradientTests
     public void Winograd_convolutions_agree_with_the_reference(string definition, int rows)
     {
         var problem = new RandomProblem(4, rows, new Network(definition));
-        Assert.Contains(new CompiledNetwork(problem.Architecture, lanes: 4, forBatches: true).Kernels, kernel => kernel is WinogradConvolution<Simd128>);
+        Assert.Contains(new CompiledNetwork(problem.Architecture, lanes: 4, forBatches: true).Kernels, kernel =>
+            kernel is WinogradConvolution<Simd128>);
         AssertGradient(problem);
         AssertCorrection(problem, damping: 0.5f);
     }
@@ -91,7 +96,8 @@ public class CpuNetworkGradientTests
 
     [Fact]
     public void A_correction_of_many_chunks_agrees_with_the_reference() =>
-        AssertCorrection(new RandomProblem(2, rows: 333, Network.Input(1, 4, 5).Convolution(2, 2).Dropout(0.5f).Dense(7).Tanh()), damping: 0.5f);
+        AssertCorrection(
+            new RandomProblem(2, rows: 333, Network.Input(1, 4, 5).Convolution(2, 2).Dropout(0.5f).Dense(7).Tanh()), damping: 0.5f);
 
     [Theory]
     [InlineData("Input(1,8,8) Convolution(3,3,1,1) Relu() MaxPool(2,2) Convolution(16,2,1,0) Relu()")]

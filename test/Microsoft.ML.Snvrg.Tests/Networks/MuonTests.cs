@@ -20,7 +20,8 @@ public class MuonTests
         var layer = problem.Architecture.Layers[0];
         double[,] left = Reflection(problem.Draw(layer.BiasCount, 1)), right = Reflection(problem.Draw(layer.FanIn, 1));
         double[] singular = [.. Enumerable.Range(1, Math.Min(layer.BiasCount, layer.FanIn)).Select(k => 1.0 / k)];
-        double Entry(double[] values, int i) => values.Select((value, k) => left[i / layer.FanIn, k] * value * right[i % layer.FanIn, k]).Sum();
+        double Entry(double[] values, int i) =>
+            values.Select((value, k) => left[i / layer.FanIn, k] * value * right[i % layer.FanIn, k]).Sum();
 
         double norm = Math.Pow(singular.Sum(value => Math.Pow(value, 4)), 0.25);
         double[] mapped = [.. singular.Select(value => Map(value / norm))];
@@ -56,7 +57,9 @@ public class MuonTests
         // The iterations magnify whatever rounding leaves in the other directions some hundred times.
         var problem = new RandomProblem(1, rows: 1, Network.Input(1, 10, 30).Dense(130));
         var layer = problem.Architecture.Layers[0];
-        float[] left = problem.Draw(layer.BiasCount, 1), right = problem.Draw(layer.FanIn, 1), gradient = new float[problem.Architecture.ParameterCount];
+        float[] left = problem.Draw(layer.BiasCount, 1),
+            right = problem.Draw(layer.FanIn, 1),
+            gradient = new float[problem.Architecture.ParameterCount];
         for (int i = 0; i < layer.WeightCount; i++)
             gradient[i] = left[i / layer.FanIn] * right[i % layer.FanIn];
 
@@ -73,7 +76,8 @@ public class MuonTests
         using var rig = new EngineRig(problem);
         float[] start = problem.DrawPoint();
         var x = rig.Vector(start);
-        rig.Engine.Step(x, rig.Engine.NewVector(), rig.Engine.NewVector(), rig.Engine.NewVector(), StepRule.Muon.Next(0.5, 1, stepsTaken: 0));
+        rig.Engine.Step(
+            x, rig.Engine.NewVector(), rig.Engine.NewVector(), rig.Engine.NewVector(), StepRule.Muon.Next(0.5, 1, stepsTaken: 0));
         Assert.Equal(start.Select(value => value / 2), rig.Host(x));
     }
 

@@ -49,7 +49,9 @@ public class NetworkFormatTests
             var model = ModelFor(problem);
             var loaded = NetworkFormat.FromBytes(NetworkFormat.ToBytes(model));
             Assert.Equal((model.Task, model.Architecture.Network), (loaded.Task, loaded.Architecture.Network));
-            Assert.Equal(Score(new CompiledModel(model).CreateScorer(), model, problem.Features[0]), Score(new CompiledModel(loaded).CreateScorer(), loaded, problem.Features[0]));
+            Assert.Equal(
+                Score(new CompiledModel(model).CreateScorer(), model, problem.Features[0]),
+                Score(new CompiledModel(loaded).CreateScorer(), loaded, problem.Features[0]));
         }
     }
 

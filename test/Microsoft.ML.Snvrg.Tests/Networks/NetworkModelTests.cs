@@ -71,13 +71,21 @@ public class NetworkModelTests
 
         Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1, float.NaN], Scaling.None(1)));
         Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, line, [1], Scaling.None(1)));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Regression, line, [1, 2], new Scaling([0], [1], 0, float.PositiveInfinity)));
-        Assert.Throws<ArgumentException>(() => new NetworkModel(LearningTask.Binary, new Architecture(Network.Input(), 1, 2), [1, 2, 3, 4], Scaling.None(1)));
-        Assert.Throws<ArgumentException>(() => new CompiledModel(new NetworkModel(LearningTask.Binary, line, [1, 2], Scaling.None(1))).CreateScorer().Score([1, 2], new float[1]));
+        Assert.Throws<ArgumentException>(() =>
+            new NetworkModel(LearningTask.Regression, line, [1, 2], new Scaling([0], [1], 0, float.PositiveInfinity)));
+        Assert.Throws<ArgumentException>(() =>
+            new NetworkModel(LearningTask.Binary, new Architecture(Network.Input(), 1, 2), [1, 2, 3, 4], Scaling.None(1)));
+        Assert.Throws<ArgumentException>(() => new CompiledModel(new NetworkModel(LearningTask.Binary, line, [1, 2], Scaling.None(1)))
+            .CreateScorer()
+            .Score([1, 2], new float[1]));
     }
 
     internal static NetworkModel ModelFor(RandomProblem problem) =>
-        new(problem.Task, problem.Architecture, problem.DrawPoint(), new Scaling(problem.Draw(problem.Width, 1), problem.Draw(problem.Width, 1), OutputOffset: 10, OutputScale: 2));
+        new(
+            problem.Task,
+            problem.Architecture,
+            problem.DrawPoint(),
+            new Scaling(problem.Draw(problem.Width, 1), problem.Draw(problem.Width, 1), OutputOffset: 10, OutputScale: 2));
 
     internal static float[] Score(NetworkScorer scorer, NetworkModel model, float[] row)
     {

@@ -7,7 +7,8 @@ namespace Microsoft.ML.Snvrg.Tests.Networks;
 public class NetworkTests
 {
     private static readonly Network EveryLayer =
-        Network.Input(3, 20, 30).Convolution(7, 3, stride: 2, padding: 1).Relu().MaxPool(2).AveragePool(3, stride: 1).Tanh().Dropout(0.1f).Dense(9);
+        Network.Input(3, 20, 30).Convolution(7, 3, stride: 2, padding: 1).Relu().MaxPool(2).AveragePool(3, stride: 1).Tanh().Dropout(0.1f)
+            .Dense(9);
 
     [Theory]
     [InlineData(1, 28, 44_426)]
@@ -20,9 +21,12 @@ public class NetworkTests
     {
         var layers = new Architecture(EveryLayer, 1800, 4).Layers;
 
-        Shape[] shapes = [new(7, 10, 15), new(7, 10, 15), new(7, 5, 7), new(7, 3, 5), new(7, 3, 5), new(7, 3, 5), new(9, 1, 1), new(4, 1, 1)];
+        Shape[] shapes =
+            [new(7, 10, 15), new(7, 10, 15), new(7, 5, 7), new(7, 3, 5), new(7, 3, 5), new(7, 3, 5), new(9, 1, 1), new(4, 1, 1)];
         Assert.Equal(shapes, layers.Select(layer => layer.Output));
-        Assert.Equal([(0, 189), (196, 1141), (1150, 1186)], layers.Where(layer => layer.FanIn > 0).Select(layer => (layer.WeightOffset, layer.BiasOffset)));
+        Assert.Equal(
+            [(0, 189), (196, 1141), (1150, 1186)],
+            layers.Where(layer => layer.FanIn > 0).Select(layer => (layer.WeightOffset, layer.BiasOffset)));
     }
 
     [Fact]
@@ -50,7 +54,9 @@ public class NetworkTests
             Assert.Equal(settings, JsonSerializer.Deserialize<Settings>(JsonSerializer.Serialize(settings)));
 
             // AutoML's Parameter.FromObject keeps the public properties that have a setter, and AsType reads them back as JSON.
-            var swept = typeof(Network).GetProperties().Where(property => property.CanWrite).ToDictionary(property => property.Name, property => property.GetValue(settings.Network));
+            var swept = typeof(Network).GetProperties()
+                .Where(property => property.CanWrite)
+                .ToDictionary(property => property.Name, property => property.GetValue(settings.Network));
             Assert.Equal(settings.Network, JsonSerializer.Deserialize<Network>(JsonSerializer.Serialize(swept)));
         }
         finally
@@ -84,7 +90,8 @@ public class NetworkTests
     [Fact]
     public void What_does_not_fit_the_data_or_the_limits_is_refused()
     {
-        static void Refused(string reason, Func<object> make) => Assert.Contains(reason, Assert.ThrowsAny<ArgumentException>(make).Message, StringComparison.Ordinal);
+        static void Refused(string reason, Func<object> make) =>
+            Assert.Contains(reason, Assert.ThrowsAny<ArgumentException>(make).Message, StringComparison.Ordinal);
 
         Refused("1 x 28 x 28 = 784 values, but a row has 3072", () => new Architecture(Network.LeNet(1, 28, 28), 3072, 10));
         Refused("parameters", () => new Architecture(Network.Mlp(), 1_000_000, 2));

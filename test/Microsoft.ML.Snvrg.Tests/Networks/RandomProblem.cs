@@ -17,7 +17,8 @@ internal sealed class RandomProblem : IExamples, ISparseExamples
         _random = new Random(seed);
         Task = task ?? (LearningTask)(seed % 3);
         network ??= DrawNetwork();
-        Architecture = new Architecture(network, network.InputShape?.Size ?? _random.Next(1, 70), Task == LearningTask.Multiclass ? _random.Next(2, 20) : 1);
+        Architecture = new Architecture(
+            network, network.InputShape?.Size ?? _random.Next(1, 70), Task == LearningTask.Multiclass ? _random.Next(2, 20) : 1);
         Features = [.. Enumerable.Range(0, rows).Select(_ => Draw(Width, 1))];
         _targets = [.. Features.Select(_ => (DrawLabel(), 0.25f + (1.5f * _random.NextSingle())))];
     }
@@ -67,7 +68,10 @@ internal sealed class RandomProblem : IExamples, ISparseExamples
                 features[column] *= row == 1 || (row != 2 && _random.NextDouble() < density) ? 1 : 0;
         }
 
-        Scaling = new Scaling(Draw(Width, 0.3f), Draw(Width, 2), OutputOffset: 0, OutputScale: 1) { CompressedInputs = [.. Enumerable.Range(0, Width / 7).Select(i => 7 * i)] };
+        Scaling = new Scaling(Draw(Width, 0.3f), Draw(Width, 2), OutputOffset: 0, OutputScale: 1)
+        {
+            CompressedInputs = [.. Enumerable.Range(0, Width / 7).Select(i => 7 * i)],
+        };
         foreach (int column in new[] { 0, 100, Width - 1 })
             (Scaling.InputOffsets[column], Scaling.InputScales[column]) = (column == 0 ? 100 : 5, 1);
         _sparseScaling = new SparseScaling(Scaling);
@@ -97,7 +101,8 @@ internal sealed class RandomProblem : IExamples, ISparseExamples
     {
         if (_random.Next(5) > 0)
         {
-            int size = _random.Next(1, Math.Min(5, Side(network)) + 1), filters = _random.Next(2) == 0 ? _random.Next(1, 8) : _random.Next(8, 36);
+            int size = _random.Next(1, Math.Min(5, Side(network)) + 1),
+                filters = _random.Next(2) == 0 ? _random.Next(1, 8) : _random.Next(8, 36);
             network = network.Convolution(filters, size, Math.Max(1, _random.Next(-2, 4)), _random.Next(2) * _random.Next(size));
         }
 

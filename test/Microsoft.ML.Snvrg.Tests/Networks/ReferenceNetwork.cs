@@ -82,7 +82,8 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
             inputs.Add(input);
             nodes = placed.Layer switch
             {
-                ResidualLayer layer => [.. input.Zip(inputs[index - layer.Length], (a, b) => Node(_values[a] + _values[b], (a, 1), (b, 1)))],
+                ResidualLayer layer =>
+                    [.. input.Zip(inputs[index - layer.Length], (a, b) => Node(_values[a] + _values[b], (a, 1), (b, 1)))],
                 GroupNormLayer layer => [.. input.Chunk(input.Length / layer.Groups).SelectMany(Standardize).Select((node, i) =>
                     Affine(placed.BiasOffset + (i / placed.Input.Pixels), placed.WeightOffset + (i / placed.Input.Pixels), [node]))],
                 GlobalAveragePoolLayer => [.. input.Chunk(placed.Input.Pixels).Select(Mean)],
@@ -102,7 +103,8 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
             case DenseLayer:
                 return Affine(placed.BiasOffset + channel, weights, input);
             case ConvolutionLayer layer:
-                return Affine(placed.BiasOffset + channel, weights, Squares(0, placed.Input.Channels, layer.KernelSize, layer.Stride, layer.Padding));
+                return Affine(
+                    placed.BiasOffset + channel, weights, Squares(0, placed.Input.Channels, layer.KernelSize, layer.Stride, layer.Padding));
             case MaxPoolLayer layer:
                 return Largest(Squares(channel, 1, layer.Size, layer.Stride, 0));
             case AveragePoolLayer layer:
@@ -149,7 +151,8 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
         int[] centred = [.. nodes.Select(node => Node(_values[node] - _values[mean], (node, 1), (mean, -1)))];
         int variance = Mean([.. centred.Select(node => Node(_values[node] * _values[node], (node, 2 * _values[node])))]);
         double inverse = 1 / Math.Sqrt(_values[variance] + 1e-5);
-        return [.. centred.Select(node => Node(_values[node] * inverse, (node, inverse), (variance, -0.5 * _values[node] * Math.Pow(inverse, 3))))];
+        return [.. centred.Select(node =>
+            Node(_values[node] * inverse, (node, inverse), (variance, -0.5 * _values[node] * Math.Pow(inverse, 3))))];
     }
 
     private int Affine(int bias, int weights, int[] inputs)

@@ -63,7 +63,8 @@ public class SparseInputTests
         foreach (var (row, features) in problem.Features.Index())
         {
             problem.Read(row, scaled);
-            double[] expected = new ReferenceNetwork(problem.Architecture, problem.Task).Outputs(EngineRig.Widen(model.Parameters.ToArray()), scaled);
+            double[] expected = new ReferenceNetwork(problem.Architecture, problem.Task).Outputs(
+                EngineRig.Widen(model.Parameters.ToArray()), scaled);
             float[] fromDense = NetworkModelTests.Score(scorer, model, features);
             Assert.All(fromDense, (score, i) => Assert.Equal(expected[i], score, 1e-4));
 
@@ -84,7 +85,8 @@ public class SparseInputTests
         // Column 7 is compressed.
         var problem = Problem(width: 1024, units: 4, rows: 1, density: 0.02);
         problem.Scaling.InputScales[9] = 2;
-        var scorer = new CompiledModel(new NetworkModel(problem.Task, problem.Architecture, problem.DrawPoint(), problem.Scaling)).CreateScorer();
+        var scorer = new CompiledModel(new NetworkModel(problem.Task, problem.Architecture, problem.DrawPoint(), problem.Scaling))
+            .CreateScorer();
         float[] scores = new float[problem.Architecture.Outputs];
 
         Assert.True(scorer.TryScoreSparse([feature], [column], scores));
@@ -128,7 +130,13 @@ public class SparseInputTests
         {
             var ml = new MLContext(1);
             var view = sparse ? ml.SparseView(rows) : ml.View(rows);
-            var options = new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(8), LabelColumnName = "Flag", MaximumNumberOfPasses = 2, MemoryBudgetInBytes = budget };
+            var options = new SnvrgNetworkBinaryTrainer.Options
+            {
+                Network = Network.Mlp(8),
+                LabelColumnName = "Flag",
+                MaximumNumberOfPasses = 2,
+                MemoryBudgetInBytes = budget,
+            };
             return Toy.Scores(ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(view, view).Transform(view));
         }
 
@@ -148,8 +156,10 @@ public class SparseInputTests
         var ml = new MLContext(1);
         var options = Toy.Options("binary", Network.Mlp(2), passes: 1);
         var model = Toy.Trainer(ml, options).Fit(ml.View(Messages(1, 50, width: 1100)));
-        var scored = model.Transform(ml.Data.LoadFromEnumerable([new WideRow { Features = new VBuffer<float>(1100, 2, [1, 1], [first, second]) }]));
-        Assert.Contains("indices must ascend and lie between 0 and 1099", Assert.Throws<ArgumentException>(() => Toy.Scores(scored)).Message);
+        var scored =
+            model.Transform(ml.Data.LoadFromEnumerable([new WideRow { Features = new VBuffer<float>(1100, 2, [1, 1], [first, second]) }]));
+        Assert.Contains(
+            "indices must ascend and lie between 0 and 1099", Assert.Throws<ArgumentException>(() => Toy.Scores(scored)).Message);
     }
 
     private static RandomProblem Problem(int width, int units, int rows, double density) =>

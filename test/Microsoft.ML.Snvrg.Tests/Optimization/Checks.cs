@@ -24,6 +24,7 @@ internal static class Checks
         int[] counts = [.. draws.CountBy(draw => draw).Select(pair => pair.Value)];
         Assert.Equal(outcomes, counts.Length);
         double expected = counts.Average();
-        Assert.InRange(counts.Sum(count => Math.Pow(count - expected, 2) / expected), 0, outcomes - 1 + (5 * Math.Sqrt(2 * (outcomes - 1))));
+        Assert.InRange(
+            counts.Sum(count => Math.Pow(count - expected, 2) / expected), 0, outcomes - 1 + (5 * Math.Sqrt(2 * (outcomes - 1))));
     }
 }

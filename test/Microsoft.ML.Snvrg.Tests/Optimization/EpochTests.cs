@@ -15,7 +15,8 @@ public sealed class EpochTests
             var (schedule, n, m, seed) = example;
             var sum = new Waves(n, seed);
             var recorder = new Recorder(sum);
-            var result = new SnvrgOptimizer { Schedule = schedule, StepSize = 1 / (10 * m), Epochs = 3, Seed = seed }.Minimize(recorder, Waves.Start);
+            var result = new SnvrgOptimizer { Schedule = schedule, StepSize = 1 / (10 * m), Epochs = 3, Seed = seed }.Minimize(
+                recorder, Waves.Start);
             Assert.Equal(recorder.Calls.Count, result.GradientEvaluations);
             Assert.Equal(recorder.Calls.Count, 3 * schedule.EvaluationsPerEpoch(n));
 
@@ -38,7 +39,8 @@ public sealed class EpochTests
             for (int s = 0; s < 3; s++)
             {
                 expected.AddRange(PaperAlgorithm.OneEpoch(
-                    expected[^1], sum, levels, m, [0, .. schedule.LoopLengths], [0, .. schedule.BatchSizes], schedule.BaseBatchSize, Replay).Skip(1));
+                    expected[^1], sum, levels, m, [0, .. schedule.LoopLengths], [0, .. schedule.BatchSizes], schedule.BaseBatchSize, Replay)
+                        .Skip(1));
             }
 
             actual.Add(result.Point.ToArray());
@@ -52,7 +54,8 @@ public sealed class EpochTests
     public void With_every_batch_at_n_it_is_gradient_descent(int levels)
     {
         var sum = new Waves(11);
-        var schedule = new Schedule(11, [.. Enumerable.Range(0, levels).Select(l => 2 + (l % 2))], [.. Enumerable.Repeat(Schedule.AllRows, levels)]);
+        var schedule = new Schedule(
+            11, [.. Enumerable.Range(0, levels).Select(l => 2 + (l % 2))], [.. Enumerable.Repeat(Schedule.AllRows, levels)]);
         double[] x = Waves.Start;
         for (int t = 0; t < 2 * schedule.StepsPerEpoch; t++)
             x = PaperAlgorithm.Minus(x, PaperAlgorithm.FullGradient(sum, x), 0.1);
@@ -98,7 +101,8 @@ public sealed class EpochTests
     {
         var sum = new Ramp(100);
         double[] x = [0];
-        long evaluations = new Epoch<double[]>(new FiniteSumOracle(sum, 1)).Run(x, new Schedule(50, [3], [4]), new UnitStep(), seed: 0, baseGradient: [10]);
+        long evaluations = new Epoch<double[]>(new FiniteSumOracle(sum, 1)).Run(
+            x, new Schedule(50, [3], [4]), new UnitStep(), seed: 0, baseGradient: [10]);
 
         Assert.Equal((16, 16, -30), (evaluations, sum.Calls, x[0]));
     }
@@ -107,21 +111,24 @@ public sealed class EpochTests
     public void Damping_scales_what_the_coarser_estimate_adds_to_the_batchs_own_gradient()
     {
         double[] x = [0];
-        new Epoch<double[]>(new FiniteSumOracle(new Ramp(100), 1)) { Damping = 0.5f }.Run(x, new Schedule(50, [2, 2], [4, 2]), new UnitStep(), seed: 0, baseGradient: [9]);
+        new Epoch<double[]>(new FiniteSumOracle(new Ramp(100), 1)) { Damping = 0.5f }.Run(
+            x, new Schedule(50, [2, 2], [4, 2]), new UnitStep(), seed: 0, baseGradient: [9]);
 
         // Every batch's gradient is 1, so the estimates are 9, then 1 + (9 − 1)/2 twice, then 1 + (5 − 1)/2.
         Assert.Equal(-(9 + 5 + 5 + 3), x[0]);
     }
 
     private static Gen<Schedule> Schedules(int levels) =>
-        Gen.Select(Gen.Int[1, 24], Gen.Int[1, 4].Array[levels], Gen.Int[1, 12].Array[levels], (size, loops, batches) => new Schedule(size, loops, batches));
+        Gen.Select(Gen.Int[1, 24], Gen.Int[1, 4].Array[levels], Gen.Int[1, 12].Array[levels], (size, loops, batches) =>
+            new Schedule(size, loops, batches));
 
     /// <summary>Each epoch's batches, as bit sets.</summary>
     private static int[][] Batches(Schedule schedule, int n, int epochs, int[] sizes)
     {
         var recorder = new Recorder(new Ramp(n));
         new SnvrgOptimizer { Schedule = schedule, StepSize = 1, Epochs = epochs }.Minimize(recorder, [0]);
-        return [.. Enumerable.Range(0, epochs).Select(_ => Array.ConvertAll(sizes, size => recorder.TakeBatch(size).Terms.Aggregate(0, (set, term) => set | (1 << term))))];
+        return [.. Enumerable.Range(0, epochs).Select(_ =>
+            Array.ConvertAll(sizes, size => recorder.TakeBatch(size).Terms.Aggregate(0, (set, term) => set | (1 << term))))];
     }
 
     private sealed class UnitStep : IStepRule<double[]>

@@ -8,7 +8,10 @@ public sealed class ScheduleTests
 
     // Every small size, then both sides of each change in K, and steps of 5% up to the largest.
     private static IEnumerable<int> BaseBatchSizes =>
-        [.. Enumerable.Range(1, 1100), 65_535, 65_536, 65_537, int.MaxValue, .. Enumerable.Range(140, 300).Select(i => (int)Math.Pow(1.05, i))];
+        [
+            .. Enumerable.Range(1, 1100), 65_535, 65_536, 65_537, int.MaxValue,
+            .. Enumerable.Range(140, 300).Select(i => (int)Math.Pow(1.05, i)),
+        ];
 
     [Fact]
     public void The_theorems_schedule_for_256_has_the_worked_values() =>
@@ -19,7 +22,8 @@ public sealed class ScheduleTests
         AssertWorked(Schedule.Geometric(512, 8), loops: [8, 8], batches: [64, 8], steps: 64, evaluations: 2304);
 
     [Fact]
-    public void A_geometric_batch_is_rounded_down_but_never_to_zero() => Assert.Equal([12, 1, 1], Schedule.Geometric(100, 8, levels: 3).BatchSizes);
+    public void A_geometric_batch_is_rounded_down_but_never_to_zero() =>
+        Assert.Equal([12, 1, 1], Schedule.Geometric(100, 8, levels: 3).BatchSizes);
 
     [Fact]
     public void A_batch_costs_no_more_than_the_whole_sum() =>
@@ -37,7 +41,9 @@ public sealed class ScheduleTests
         var schedule = Schedule.FromTheory(b);
 
         Assert.Equal(Enumerable.Range(1, k).Select(l => l == 1 ? 2 : Tower(l - 2)), schedule.LoopLengths);
-        Assert.Equal(Enumerable.Range(1, k).Select(l => (int)(l == 1 ? Math.Pow(6, k) * b : Math.Pow(6, k - l + 1) * b / Tower(l - 1))), schedule.BatchSizes);
+        Assert.Equal(
+            Enumerable.Range(1, k).Select(l => (int)(l == 1 ? Math.Pow(6, k) * b : Math.Pow(6, k - l + 1) * b / Tower(l - 1))),
+            schedule.BatchSizes);
     }
 
     [Fact]
@@ -78,13 +84,16 @@ public sealed class ScheduleTests
     {
         // SearchSpace<T> ships only with AutoML. It keeps the public properties that have a setter, and reads them back as JSON.
         var schedule = Example(levels);
-        var kept = typeof(Schedule).GetProperties().Where(property => property.CanWrite).ToDictionary(property => property.Name, property => property.GetValue(schedule));
+        var kept = typeof(Schedule).GetProperties()
+            .Where(property => property.CanWrite)
+            .ToDictionary(property => property.Name, property => property.GetValue(schedule));
         AssertSame(schedule, JsonSerializer.Deserialize<Schedule>(JsonSerializer.Serialize(kept)));
     }
 
     [Fact]
     public void Json_is_checked_like_any_other_input() =>
-        Assert.Throws<ArgumentOutOfRangeException>(() => JsonSerializer.Deserialize<Schedule>("""{ "BaseBatchSize": 8, "LoopLengths": [0], "BatchSizes": [1] }"""));
+        Assert.Throws<ArgumentOutOfRangeException>(() =>
+            JsonSerializer.Deserialize<Schedule>("""{ "BaseBatchSize": 8, "LoopLengths": [0], "BatchSizes": [1] }"""));
 
     [Fact]
     public void A_schedule_keeps_its_own_copy_of_the_lists()
@@ -116,7 +125,8 @@ public sealed class ScheduleTests
     private static Schedule Example(int levels) => Schedule.Geometric(Schedule.AllRows, 5, levels);
 
     private static double LemmaBatch(Schedule schedule, int l) =>
-        Math.Pow(6, schedule.Levels - l + 1) * Math.Pow(schedule.LoopLengths.Skip(l - 1).Aggregate(1.0, (product, length) => product * length), 2);
+        Math.Pow(6, schedule.Levels - l + 1) * Math.Pow(
+            schedule.LoopLengths.Skip(l - 1).Aggregate(1.0, (product, length) => product * length), 2);
 
     private static void AssertSame(Schedule expected, Schedule actual) =>
         Assert.Equal((expected.ToString(), expected.EvaluationsPerEpoch(1000)), (actual.ToString(), actual.EvaluationsPerEpoch(1000)));

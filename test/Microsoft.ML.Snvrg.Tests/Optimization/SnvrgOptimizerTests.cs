@@ -30,7 +30,8 @@ public sealed class SnvrgOptimizerTests
 
     [Fact]
     public void An_objective_that_is_not_a_number_is_never_the_best() =>
-        Assert.Equal(-8, Output(Walk with { Output = OutputIterate.Best }, new Ramp(5) { Objective = x => x is 0 or -12 ? double.NaN : x }));
+        Assert.Equal(
+            -8, Output(Walk with { Output = OutputIterate.Best }, new Ramp(5) { Objective = x => x is 0 or -12 ? double.NaN : x }));
 
     [Fact]
     public void The_objective_is_computed_only_to_find_the_best()
@@ -84,7 +85,9 @@ public sealed class SnvrgOptimizerTests
             return state.Epochs < 2;
         });
 
-        Assert.Equal([(-4, 1, 8), (-8, 2, 16), (-8, 2, 16)], seen.Append(result).Select(state => (state.Point.Span[0], state.Epochs, state.GradientEvaluations)));
+        Assert.Equal(
+            [(-4, 1, 8), (-8, 2, 16), (-8, 2, 16)],
+            seen.Append(result).Select(state => (state.Point.Span[0], state.Epochs, state.GradientEvaluations)));
     }
 
     [Fact]

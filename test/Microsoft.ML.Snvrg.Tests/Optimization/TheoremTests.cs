@@ -14,14 +14,16 @@ public sealed class TheoremTests
     [InlineData(49, double.PositiveInfinity, 49, 13_715)]
     [InlineData(49, 0, 1, 96_000)]
     public void The_settings_for_a_stationary_point_are_the_theorems(int n, double variance, int batch, long epochs) =>
-        AssertSettings(SnvrgOptimizer.ForStationaryPoint(n, smoothness: 2, variance, initialGap: 10, accuracy: 0.5), batch, epochs, stages: 1);
+        AssertSettings(
+            SnvrgOptimizer.ForStationaryPoint(n, smoothness: 2, variance, initialGap: 10, accuracy: 0.5), batch, epochs, stages: 1);
 
     [Theory]
     [InlineData(1_000_000, 10, 57_600, 40, 6)] // B = 2400 · 4 · 3 / 0.5, S = 1200 · 4 · 2 / 240 and U = ⌈log 40⌉.
     [InlineData(49, 8, 49, 1372, 5)]
     [InlineData(49, 0.01, 49, 1372, 1)]
     public void The_settings_for_a_gradient_dominated_sum_are_the_theorems(int n, double gap, int batch, long epochs, int stages) =>
-        AssertSettings(SnvrgOptimizer.ForGradientDominated(n, smoothness: 2, variance: 3, gap, accuracy: 0.5, dominance: 4), batch, epochs, stages);
+        AssertSettings(
+            SnvrgOptimizer.ForGradientDominated(n, smoothness: 2, variance: 3, gap, accuracy: 0.5, dominance: 4), batch, epochs, stages);
 
     [Theory]
     [InlineData(256, 256, 2)]
@@ -74,13 +76,15 @@ public sealed class TheoremTests
     public void Snvrg_pl_reaches_the_gap_that_it_was_set_up_for()
     {
         const double Accuracy = 0.5, Start = 3, Dominance = 3;
-        Assert.All(Enumerable.Range(1, 1000).Select(i => i / 100.0), x => Assert.True(Ripple.F(x) <= Dominance * Math.Pow(Ripple.Slope(x), 2)));
+        Assert.All(Enumerable.Range(1, 1000).Select(i => i / 100.0), x =>
+            Assert.True(Ripple.F(x) <= Dominance * Math.Pow(Ripple.Slope(x), 2)));
         var optimizer = SnvrgOptimizer.ForGradientDominated(16, Ripple.Smoothness, Ripple.Variance, Ripple.F(Start), Accuracy, Dominance);
 
         Assert.InRange(Outputs(optimizer, Start).Average(Ripple.F), 0, Accuracy);
     }
 
-    private static SnvrgOptimizer Lemma(int batch) => new() { Schedule = Schedule.FromTheory(batch), StepSize = 1 / (10 * 6 * Ripple.Smoothness) };
+    private static SnvrgOptimizer Lemma(int batch) =>
+        new() { Schedule = Schedule.FromTheory(batch), StepSize = 1 / (10 * 6 * Ripple.Smoothness) };
 
     private static IEnumerable<double> Outputs(SnvrgOptimizer optimizer, double start) =>
         Enumerable.Range(0, 2).Select(seed => (optimizer with { Seed = seed }).Minimize(new Ripple(16), [start]).Point.Span[0]);
@@ -99,13 +103,17 @@ public sealed class TheoremTests
             return (Gradient: Math.Pow(Ripple.Slope(drawn), 2), Fall: Ripple.F(start) - Ripple.F(last));
         }).ToArray();
 
-        return (runs.Average(run => run.Gradient), C * Ripple.Smoothness / (steps ?? Math.Sqrt(optimizer.Schedule.BaseBatchSize)) * runs.Average(run => run.Fall));
+        return (
+            runs.Average(run => run.Gradient),
+            C * Ripple.Smoothness / (steps ?? Math.Sqrt(optimizer.Schedule.BaseBatchSize)) * runs.Average(run => run.Fall));
     }
 
     private static void AssertSettings(SnvrgOptimizer optimizer, int batch, long epochs, int stages)
     {
         Assert.Equal(Schedule.FromTheory(batch).ToString(), optimizer.Schedule.ToString());
-        Assert.Equal((1.0 / 120, epochs, stages, OutputIterate.Drawn, 0), (optimizer.StepSize, optimizer.Epochs, optimizer.Stages, optimizer.Output, optimizer.Momentum));
+        Assert.Equal(
+            (1.0 / 120, epochs, stages, OutputIterate.Drawn, 0),
+            (optimizer.StepSize, optimizer.Epochs, optimizer.Stages, optimizer.Output, optimizer.Momentum));
     }
 
     /// <summary>f_i(x) = x² + 3 sin² x ± 6 sin(x + 1), with each sign on half of the terms. F is nonconvex, |F″| ≤ 8 and F* = 0.</summary>

@@ -3,7 +3,10 @@ using Mono.Cecil;
 
 namespace Microsoft.ML.Snvrg.Tests.Project;
 
-/// <summary>Holds the compiled code to the order of folders in docs/architecture.md. Public types share one namespace, so using lines would not tell.</summary>
+/// <summary>
+/// Holds the compiled code to the order of folders in docs/architecture.md. Public types share one namespace, so using lines would not
+/// tell.
+/// </summary>
 public partial class LayeringTests
 {
     // From the top down. Folders on one line may refer to each other.
@@ -23,15 +26,21 @@ public partial class LayeringTests
     {
         using var module = ModuleDefinition.ReadModule(typeof(Schedule).Assembly.Location);
         var folders = FoldersOfTypes();
-        int? LayerOf(TypeReference type) => type.Scope == module && folders.TryGetValue(Key(type), out string folder) ? Layer(folder) : null;
+        int? LayerOf(TypeReference type) =>
+            type.Scope == module && folders.TryGetValue(Key(type), out string folder) ? Layer(folder) : null;
 
         var references = module.GetTypes()
             .SelectMany(type => References(type).SelectMany(Parts).Select(used => (From: type, To: used)))
             .Where(pair => LayerOf(pair.From) is not null && LayerOf(pair.To) is not null)
             .ToArray();
 
-        Assert.Contains(references, pair => Key(pair.From).EndsWith(".SnvrgOptions", StringComparison.Ordinal) && pair.To.Name == nameof(Schedule));
-        Assert.Equal("", string.Join('\n', references.Where(pair => LayerOf(pair.To) < LayerOf(pair.From)).Select(pair => $"{Key(pair.From)} uses {Key(pair.To)}").Distinct()));
+        Assert.Contains(references, pair =>
+            Key(pair.From).EndsWith(".SnvrgOptions", StringComparison.Ordinal) && pair.To.Name == nameof(Schedule));
+        Assert.Equal(
+            "",
+            string.Join('\n', references.Where(pair => LayerOf(pair.To) < LayerOf(pair.From))
+                .Select(pair => $"{Key(pair.From)} uses {Key(pair.To)}")
+                .Distinct()));
     }
 
     /// <summary>A folder that is not listed belongs with its parent, and one at the top must be listed.</summary>
@@ -57,7 +66,8 @@ public partial class LayeringTests
     }
 
     /// <summary>The full name of the outermost type, without its count of type parameters.</summary>
-    private static string Key(TypeReference type) => type.DeclaringType is { } outer ? Key(outer) : $"{type.Namespace}.{type.Name.Split('`')[0]}";
+    private static string Key(TypeReference type) =>
+        type.DeclaringType is { } outer ? Key(outer) : $"{type.Namespace}.{type.Name.Split('`')[0]}";
 
     private static IEnumerable<TypeReference> References(TypeDefinition type) =>
     [
@@ -65,8 +75,11 @@ public partial class LayeringTests
         .. type.Interfaces.Select(implemented => implemented.InterfaceType),
         .. type.Fields.Select(field => field.FieldType),
         .. type.Methods.SelectMany(Signature),
-        .. type.Methods.Where(method => method.HasBody).SelectMany(method => method.Body.Variables.Select(variable => variable.VariableType)),
-        .. type.Methods.Where(method => method.HasBody).SelectMany(method => method.Body.Instructions).SelectMany(instruction => instruction.Operand switch
+        .. type.Methods.Where(method => method.HasBody).SelectMany(method =>
+            method.Body.Variables.Select(variable => variable.VariableType)),
+        .. type.Methods.Where(method => method.HasBody)
+            .SelectMany(method => method.Body.Instructions)
+            .SelectMany(instruction => instruction.Operand switch
         {
             TypeReference used => [used],
             FieldReference field => [field.DeclaringType, field.FieldType],
@@ -76,7 +89,12 @@ public partial class LayeringTests
     ];
 
     private static IEnumerable<TypeReference> Signature(MethodReference method) =>
-        [method.DeclaringType, method.ReturnType, .. method.Parameters.Select(parameter => parameter.ParameterType), .. (method as GenericInstanceMethod)?.GenericArguments ?? []];
+        [
+            method.DeclaringType,
+            method.ReturnType,
+            .. method.Parameters.Select(parameter => parameter.ParameterType),
+            .. (method as GenericInstanceMethod)?.GenericArguments ?? [],
+        ];
 
     /// <summary>The named types within an array, pointer or generic type.</summary>
     private static IEnumerable<TypeReference> Parts(TypeReference type) => type switch

@@ -24,8 +24,11 @@ public class MLNetTests
 
         var scored = trainer.Fit(prepared).Transform(prepared).Schema;
 
-        static string Describe(SchemaShape shape) => string.Join(";", shape.Select(column => $"{column.Name} {column.Kind} {column.ItemType} {column.IsKey}").Order());
-        Assert.Equal(Describe(Interop.TrainerSchema.ShapeOf(scored)), Describe(trainer.GetOutputSchema(Interop.TrainerSchema.ShapeOf(prepared.Schema))));
+        static string Describe(SchemaShape shape) =>
+            string.Join(";", shape.Select(column => $"{column.Name} {column.Kind} {column.ItemType} {column.IsKey}").Order());
+        Assert.Equal(
+            Describe(Interop.TrainerSchema.ShapeOf(scored)),
+            Describe(trainer.GetOutputSchema(Interop.TrainerSchema.ShapeOf(prepared.Schema))));
         Assert.True(scored["Features"].HasSlotNames());
         if (subject.Task == LearningTask.Multiclass)
         {
@@ -46,7 +49,8 @@ public class MLNetTests
         var quality = subject.Task switch
         {
             LearningTask.Binary => _ml.BinaryClassification.CrossValidate(data, pipeline, 3).Select(fold => fold.Metrics.Accuracy),
-            LearningTask.Multiclass => _ml.MulticlassClassification.CrossValidate(data, pipeline, 3).Select(fold => fold.Metrics.MicroAccuracy),
+            LearningTask.Multiclass =>
+                _ml.MulticlassClassification.CrossValidate(data, pipeline, 3).Select(fold => fold.Metrics.MicroAccuracy),
             _ => _ml.Regression.CrossValidate(data, pipeline, 3).Select(fold => fold.Metrics.RSquared),
         };
 
@@ -59,14 +63,17 @@ public class MLNetTests
         var (subject, data, model) = Trained(name);
         float[] expected = data.Scores(model);
 
-        Assert.Equal(expected, subject.Task == LearningTask.Multiclass ? Predict<float[]>(model, data).SelectMany(row => row) : Predict<float>(model, data));
+        Assert.Equal(
+            expected,
+            subject.Task == LearningTask.Multiclass ? Predict<float[]>(model, data).SelectMany(row => row) : Predict<float>(model, data));
 
         using var file = new MemoryStream();
         _ml.Model.ConvertToOnnx(model, data.View(), file, "Score");
         using var session = new InferenceSession(file.ToArray());
         var features = new DenseTensor<float>(data.Features.SelectMany(row => row).ToArray(), [data.Count, data.Width]);
         using var results = session.Run([NamedOnnxValue.CreateFromTensor("Features", features)]);
-        Assert.Equal(expected, results.Single(result => result.Name == "Score.output").AsEnumerable<float>(), (ours, theirs) => Math.Abs(ours - theirs) < 1e-4);
+        Assert.Equal(expected, results.Single(result => result.Name == "Score.output").AsEnumerable<float>(), (ours, theirs) =>
+            Math.Abs(ours - theirs) < 1e-4);
     }
 
     [Theory, EachTrainer]
@@ -77,8 +84,10 @@ public class MLNetTests
 
         var harm = subject.Task switch
         {
-            LearningTask.Binary => _ml.BinaryClassification.PermutationFeatureImportance(predictor, view).Select(slot => slot.Accuracy.Mean),
-            LearningTask.Multiclass => _ml.MulticlassClassification.PermutationFeatureImportance(predictor, view).Select(slot => slot.MicroAccuracy.Mean),
+            LearningTask.Binary =>
+                _ml.BinaryClassification.PermutationFeatureImportance(predictor, view).Select(slot => slot.Accuracy.Mean),
+            LearningTask.Multiclass =>
+                _ml.MulticlassClassification.PermutationFeatureImportance(predictor, view).Select(slot => slot.MicroAccuracy.Mean),
             _ => _ml.Regression.PermutationFeatureImportance(predictor, view).Select(slot => slot.RSquared.Mean),
         };
 
@@ -107,7 +116,8 @@ public class MLNetTests
         var trainers = _ml.MulticlassClassification.Trainers;
 
         Assert.InRange(data.Error(trainers.OneVersusAll(_ml.BinaryClassification.Trainers.Snvrg()).Fit(data.View())), 0, 0.15);
-        Assert.InRange(data.Error(trainers.OneVersusAll(_ml.BinaryClassification.Trainers.SnvrgNetwork(Network.Mlp(16))).Fit(data.View())), 0, 0.15);
+        Assert.InRange(
+            data.Error(trainers.OneVersusAll(_ml.BinaryClassification.Trainers.SnvrgNetwork(Network.Mlp(16))).Fit(data.View())), 0, 0.15);
     }
 
     [Theory]
@@ -146,7 +156,8 @@ public class MLNetTests
     [Fact]
     public void A_tolerance_is_in_the_JSON_only_if_it_was_assigned()
     {
-        static string Again(SnvrgBinaryTrainer.Options options) => JsonSerializer.Serialize(JsonSerializer.Deserialize<SnvrgBinaryTrainer.Options>(JsonSerializer.Serialize(options)));
+        static string Again(SnvrgBinaryTrainer.Options options) =>
+            JsonSerializer.Serialize(JsonSerializer.Deserialize<SnvrgBinaryTrainer.Options>(JsonSerializer.Serialize(options)));
 
         Assert.Equal(1e-5f, new SnvrgBinaryTrainer.Options().Tolerance);
         Assert.DoesNotContain("Tolerance", Again(new()));
@@ -163,15 +174,22 @@ public class MLNetTests
             (network.Network, network.MaximumNumberOfPasses) = (Network.Mlp(16), 20);
         var copy = (SnvrgOptions)JsonSerializer.Deserialize(JsonSerializer.Serialize(options, options.GetType()), options.GetType());
         var data = subject.Draw();
-        Assert.Equal(data.Scores(Subject.Trainer(new MLContext(0), options).Fit(data.View())), data.Scores(Subject.Trainer(new MLContext(0), copy).Fit(data.View())));
+        Assert.Equal(
+            data.Scores(Subject.Trainer(new MLContext(0), options).Fit(data.View())),
+            data.Scores(Subject.Trainer(new MLContext(0), copy).Fit(data.View())));
 
-        static IEnumerable<object> Values(PropertyInfo property) => property.CustomAttributes.SelectMany(attribute => attribute.AttributeType.Name switch
+        static IEnumerable<object> Values(PropertyInfo property) =>
+            property.CustomAttributes.SelectMany(attribute => attribute.AttributeType.Name switch
         {
             "RangeAttribute" => attribute.ConstructorArguments.Take(2).Select(bound => bound.Value),
-            "ChoiceAttribute" => ((IEnumerable<CustomAttributeTypedArgument>)attribute.ConstructorArguments[0].Value).Select(choice => Enum.ToObject(choice.ArgumentType, choice.Value)),
+            "ChoiceAttribute" => ((IEnumerable<CustomAttributeTypedArgument>)attribute.ConstructorArguments[0].Value).Select(choice =>
+                Enum.ToObject(choice.ArgumentType, choice.Value)),
             _ => [],
         });
-        var searchable = options.GetType().GetProperties().SelectMany(property => Values(property).Select(value => (property, value))).ToArray();
+        var searchable = options.GetType()
+            .GetProperties()
+            .SelectMany(property => Values(property).Select(value => (property, value)))
+            .ToArray();
         Assert.NotEmpty(searchable);
 
         // The end of a range may regularise too much. A constant errs on about half of the rows, and leaves all the variance.
@@ -187,7 +205,8 @@ public class MLNetTests
         TrainingReport report = null;
         _ml.Log += (_, entry) => lines.Add(entry.Message);
 
-        _ml.BinaryClassification.Trainers.Snvrg(new SnvrgBinaryTrainer.Options { Progress = new Watcher(seen.Add), OnCompleted = done => report = done })
+        _ml.BinaryClassification.Trainers.Snvrg(
+            new SnvrgBinaryTrainer.Options { Progress = new Watcher(seen.Add), OnCompleted = done => report = done })
             .Fit(Examples.Draw(LearningTask.Binary, 200).View());
 
         Assert.Equal(seen, report.Epochs);
@@ -201,7 +220,9 @@ public class MLNetTests
     {
         var trainer = _ml.BinaryClassification.Trainers.Snvrg();
         _ml.GpuDeviceId = 0;
-        Assert.Contains("Microsoft.ML.Snvrg.Torch", Assert.Throws<InvalidOperationException>(() => trainer.Fit(Examples.Draw(LearningTask.Binary, 10).View())).Message);
+        Assert.Contains(
+            "Microsoft.ML.Snvrg.Torch",
+            Assert.Throws<InvalidOperationException>(() => trainer.Fit(Examples.Draw(LearningTask.Binary, 10).View())).Message);
     }
 
     [Theory, EachTrainer]
@@ -225,7 +246,8 @@ public class MLNetTests
     [Fact]
     public void A_logistic_model_has_the_plain_sigmoid_for_its_calibrator()
     {
-        PlattCalibrator calibrator = _ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Logistic).Fit(Examples.Draw(LearningTask.Binary, 50).View()).Model.Calibrator;
+        PlattCalibrator calibrator = _ml.BinaryClassification.Trainers.Snvrg(loss: BinaryLoss.Logistic)
+            .Fit(Examples.Draw(LearningTask.Binary, 50).View()).Model.Calibrator;
         Assert.Equal((-1, 0), (calibrator.Slope, calibrator.Offset));
     }
 
@@ -239,7 +261,8 @@ public class MLNetTests
     {
         string[] verdicts = ["poor", "fair", "fine"], filler = ["film", "plot", "cast", "score", "ending"];
         var random = new Random(0);
-        var reviews = Enumerable.Range(0, 240).Select(i => new Review($"a {verdicts[i % 3]} {filler[random.Next(5)]} and {filler[random.Next(5)]}", verdicts[i % 3], i % 3 == 2, i % 3));
+        var reviews = Enumerable.Range(0, 240).Select(i =>
+            new Review($"a {verdicts[i % 3]} {filler[random.Next(5)]} and {filler[random.Next(5)]}", verdicts[i % 3], i % 3 == 2, i % 3));
         return (_ml.Data.LoadFromEnumerable(reviews.ToArray()), subject.Task switch
         {
             LearningTask.Binary => _ml.Transforms.CopyColumns("Label", nameof(Review.Liked)),

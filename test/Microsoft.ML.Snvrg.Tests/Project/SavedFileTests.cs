@@ -53,13 +53,15 @@ public sealed class SavedFileTests
     public void Write_the_next_archive()
     {
         string path = Environment.GetEnvironmentVariable("SNVRG_NEW_ARCHIVE");
-        Skip.If(path is null, "Set SNVRG_NEW_ARCHIVE to the full path of the next Project/Fixtures/saved-N.zip, when a format has changed.");
+        Skip.If(
+            path is null, "Set SNVRG_NEW_ARCHIVE to the full path of the next Project/Fixtures/saved-N.zip, when a format has changed.");
         SavedFiles.Write(path);
         using var archive = ZipFile.OpenRead(path);
         Assert.Equal(3 * SavedFiles.Fits.Count, archive.Entries.Count);
     }
 
-    private static ITransformer Load(string archive, string name) => new MLContext().Model.Load(new MemoryStream(Read(archive, $"{name}.model")), out _);
+    private static ITransformer Load(string archive, string name) =>
+        new MLContext().Model.Load(new MemoryStream(Read(archive, $"{name}.model")), out _);
 
     private static byte[] Read(string archive, string entry)
     {

@@ -29,27 +29,34 @@ internal static class SavedFiles
         ["network regression"] = () => new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8) },
         ["network images"] = () => new SnvrgNetworkTrainer.Options
         {
-            Network = Network.Input(1, Side, Side).Convolution(4, 3, padding: 1).Relu().MaxPool(2).Convolution(4, 2).Tanh().AveragePool(2).Dropout(0.1f).Dense(8).Relu(),
+            Network = Network.Input(1, Side, Side).Convolution(4, 3, padding: 1).Relu().MaxPool(2).Convolution(4, 2).Tanh().AveragePool(2)
+                .Dropout(0.1f).Dense(8).Relu(),
         },
 
         // Since archive 2.
-        ["network regression tukey"] = () => new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8), Loss = RegressionLoss.Tukey },
+        ["network regression tukey"] = () =>
+            new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8), Loss = RegressionLoss.Tukey },
         ["network residual"] = () => new SnvrgNetworkTrainer.Options
         {
-            Network = Network.Input(1, Side, Side).Convolution(4, 3).Convolution(4, 3, padding: 1).GroupNorm(2).Gelu().Residual(3).GlobalAveragePool(),
+            Network = Network.Input(1, Side, Side).Convolution(4, 3).Convolution(4, 3, padding: 1).GroupNorm(2).Gelu().Residual(3)
+                .GlobalAveragePool(),
             StepRule = StepRule.Muon,
             Augmentation = Augmentation.ShiftsAndFlips,
         },
     };
 
-    /// <summary>Made by whole-number arithmetic, so that a checkpoint's hash of them holds on any runtime. One label in ten is wrong.</summary>
+    /// <summary>
+    /// Made by whole-number arithmetic, so that a checkpoint's hash of them holds on any runtime. One label in ten is wrong.
+    /// </summary>
     public static Examples RowsFor(string name)
     {
         var task = name.Contains("binary", StringComparison.Ordinal) ? LearningTask.Binary
             : name.Contains("regression", StringComparison.Ordinal) ? LearningTask.Regression : LearningTask.Multiclass;
         int width = name is "network images" or "network residual" ? Side * Side : 5;
-        float[][] features = [.. Enumerable.Range(0, 240).Select(i => Enumerable.Range(0, width).Select(j => (i % 9) - 4f + (((((i * 31) + (j * 17)) * (i + j + 3) % 23) - 11) / 8f)).ToArray())];
-        return new Examples(task, features, [.. features.Select((row, i) => Examples.LabelOf(task, (row[0] + row[1]) * (i % 10 == 3 ? -0.5f : 0.5f)))]);
+        float[][] features = [.. Enumerable.Range(0, 240).Select(i =>
+            Enumerable.Range(0, width).Select(j => (i % 9) - 4f + (((((i * 31) + (j * 17)) * (i + j + 3) % 23) - 11) / 8f)).ToArray())];
+        return new Examples(
+            task, features, [.. features.Select((row, i) => Examples.LabelOf(task, (row[0] + row[1]) * (i % 10 == 3 ? -0.5f : 0.5f)))]);
     }
 
     public static Run<ITransformer> Fit(string name, string checkpointPath = null, Watcher watcher = null)
@@ -76,7 +83,8 @@ internal static class SavedFiles
 
             File.Delete(file.Path);
             int reports = 0;
-            Assert.Throws<TimeoutException>(() => Fit(name, file.Path, new Watcher(_ => reports = reports == ReportsBeforeBreak ? throw new TimeoutException() : reports + 1)));
+            Assert.Throws<TimeoutException>(() => Fit(
+                name, file.Path, new Watcher(_ => reports = reports == ReportsBeforeBreak ? throw new TimeoutException() : reports + 1)));
             archive.CreateEntryFromFile(file.Path, $"{name}.checkpoint");
         }
     }

@@ -13,7 +13,9 @@ public class RowStoreTests
         {
             var (width, count, resident, seed) = sample;
             var random = new Random(seed);
-            float[][] rows = [.. Enumerable.Range(0, count).Select(_ => random.NextDouble() is var density ? Enumerable.Range(0, width).Select(_ => random.NextDouble() < density ? random.NextSingle() : 0).ToArray() : null)];
+            float[][] rows = [.. Enumerable.Range(0, count).Select(_ => random.NextDouble() is var density
+                ? Enumerable.Range(0, width).Select(_ => random.NextDouble() < density ? random.NextSingle() : 0).ToArray()
+                : null)];
             using var store = new RowStore(width, resident);
             var packer = new RowPacker(store);
             for (int i = 0; i < count; i++)
@@ -37,7 +39,8 @@ public class RowStoreTests
         {
             using var store = new RowStore(width);
             var packer = new RowPacker(store);
-            Assert.All(Enumerable.Range(0, width), place => Assert.False(packer.TryAdd(0, 1, [.. Enumerable.Range(0, width).Select(j => j == place ? bad : j % 2)], [])));
+            Assert.All(Enumerable.Range(0, width), place =>
+                Assert.False(packer.TryAdd(0, 1, [.. Enumerable.Range(0, width).Select(j => j == place ? bad : j % 2)], [])));
         }
     }
 

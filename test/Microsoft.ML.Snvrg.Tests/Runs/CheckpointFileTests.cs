@@ -115,9 +115,17 @@ public sealed class CheckpointFileTests : IDisposable
         Open().Save(writer => writer.Write(1));
         Directory.CreateDirectory(Draft);
         string folder = Path.GetDirectoryName(_file.Path);
-        string[] paths = [_file.Path, folder, Path.Combine(folder, "new") + Path.DirectorySeparatorChar, Path.Combine(_file.Path, "below"), Path.Combine(folder, new string('x', 254))];
+        string[] paths =
+        [
+            _file.Path,
+            folder,
+            Path.Combine(folder, "new") + Path.DirectorySeparatorChar,
+            Path.Combine(_file.Path, "below"),
+            Path.Combine(folder, new string('x', 254)),
+        ];
 
-        Assert.All(paths, path => Assert.Contains("Set CheckpointPath", Assert.Throws<IOException>(() => Open(path).TryLoad(_ => { })).Message));
+        Assert.All(paths, path =>
+            Assert.Contains("Set CheckpointPath", Assert.Throws<IOException>(() => Open(path).TryLoad(_ => { })).Message));
     }
 
     public void Dispose()
@@ -130,7 +138,13 @@ public sealed class CheckpointFileTests : IDisposable
     private FileStream Hold() => OperatingSystem.IsWindows() ? File.OpenRead(_file.Path) : File.Create(Draft);
 
     private CheckpointFile Open(string path = null, ICluster cluster = null, Action poll = null) =>
-        new(path ?? _file.Path, new SnvrgBinaryTrainer.Options(), "{}", [], new Workspace(_team, cluster ?? SingleProcess.Instance, poll ?? (() => { }), 0), _warnings.Add);
+        new(
+            path ?? _file.Path,
+            new SnvrgBinaryTrainer.Options(),
+            "{}",
+            [],
+            new Workspace(_team, cluster ?? SingleProcess.Instance, poll ?? (() => { }), 0),
+            _warnings.Add);
 
     private int Saved()
     {

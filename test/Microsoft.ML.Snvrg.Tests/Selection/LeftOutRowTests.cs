@@ -74,7 +74,8 @@ public class LeftOutRowTests
         var careless = subject.Fit(train);
         var grouped = subject.Fit(train with { Groups = [.. Enumerable.Range(0, train.Count).Select(i => i % 80)] });
 
-        double OnNewRows(Run<ITransformer> run) => test.Loss(run.Model) is var loss && name.EndsWith("binary") ? loss : loss * loss / 2;
+        double OnNewRows(Run<ITransformer> run) =>
+            test.Loss(run.Model) is var loss && subject.Task == LearningTask.Binary ? loss : loss * loss / 2;
         Assert.InRange(OnNewRows(careless) / careless.Report.LeftOutLoss.Value, 3, double.MaxValue);
         Assert.InRange(OnNewRows(grouped) / grouped.Report.LeftOutLoss.Value, 0.7, 1.4);
         Assert.InRange(OnNewRows(grouped) / OnNewRows(careless), 0, 0.8);
@@ -96,7 +97,8 @@ public class LeftOutRowTests
     public void A_model_of_noise_is_as_good_as_a_constant_and_says_that_it_is_no_better(string name)
     {
         var subject = new Subject(name);
-        Examples Noise(int count, int seed) => subject.Draw(count, width: 30, seed: seed) with { Labels = subject.Draw(count, seed: seed + 9).Labels };
+        Examples Noise(int count, int seed) =>
+            subject.Draw(count, width: 30, seed: seed) with { Labels = subject.Draw(count, seed: seed + 9).Labels };
         var test = Noise(2000, seed: 1);
 
         var run = subject.Fit(Noise(300, seed: 0));

@@ -38,9 +38,11 @@ public class SearchTests
     public void The_calibration_undoes_a_slope_and_a_bias()
     {
         float[] logOdds = [.. Enumerable.Range(0, Count).Select(_ => 2 * Examples.Normal(_random))];
-        var rows = ScoredLabels.Of(Count, 1, SingleProcess.Instance, row => (_random.NextDouble() < 1 / (1 + Math.Exp(-logOdds[row])) ? 1 : 0, 1, 1));
+        var rows = ScoredLabels.Of(Count, 1, SingleProcess.Instance, row =>
+            (_random.NextDouble() < 1 / (1 + Math.Exp(-logOdds[row])) ? 1 : 0, 1, 1));
 
-        var (slope, biases) = Calibration.Fit(rows with { Scores = [.. logOdds.Select(right => (4 * right) + 2)] }, Classification.Logistic);
+        var (slope, biases) = Calibration.Fit(
+            rows with { Scores = [.. logOdds.Select(right => (4 * right) + 2)] }, Classification.Logistic);
 
         Assert.Equal(0.25, slope, 0.02);
         Assert.Equal(-0.5, biases[0], 0.1);
@@ -51,16 +53,19 @@ public class SearchTests
     [InlineData("network multiclass")]
     public void A_rare_clean_class_among_noisy_ones_gets_its_share_of_the_probability(string name)
     {
-        float[][] centres = [.. Enumerable.Range(0, 5).Select(_ => Enumerable.Range(0, 20).Select(_ => 0.8f * Examples.Normal(_random)).ToArray())];
+        float[][] centres =
+            [.. Enumerable.Range(0, 5).Select(_ => Enumerable.Range(0, 20).Select(_ => 0.8f * Examples.Normal(_random)).ToArray())];
         var rows = Examples.Of(LearningTask.Multiclass, Count, i =>
         {
-            int kind = i % 200 == 0 ? 4 : _random.Next(4), label = kind < 4 && _random.Next(10) == 0 ? (kind + _random.Next(1, 4)) % 4 : kind;
+            int kind = i % 200 == 0 ? 4 : _random.Next(4),
+                label = kind < 4 && _random.Next(10) == 0 ? (kind + _random.Next(1, 4)) % 4 : kind;
             return ([.. centres[kind].Select(centre => centre + Examples.Normal(_random))], label);
         }) with { Classes = 5 };
 
         float[][] probabilities = rows.Probabilities(new Subject(name).Fit(rows).Model);
 
-        Assert.All([0, 1, 2, 3, 4], kind => Assert.Equal(1, probabilities.Sum(p => p[kind]) / rows.Labels.Count(label => label == kind), 0.05));
+        Assert.All([0, 1, 2, 3, 4], kind =>
+            Assert.Equal(1, probabilities.Sum(p => p[kind]) / rows.Labels.Count(label => label == kind), 0.05));
     }
 
     /// <summary>Losses with exactly this mean, and noise that no other model shares.</summary>

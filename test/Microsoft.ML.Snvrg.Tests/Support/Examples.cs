@@ -18,14 +18,16 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
 
     public int Width => Features[0].Length;
 
-    public static float Normal(Random random) => (float)(Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble()));
+    public static float Normal(Random random) =>
+        (float)(Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble()));
 
     /// <summary>Normal features, and a label that follows 2·x₀ − x₁ plus noise.</summary>
     public static Examples Draw(LearningTask task, int count, int width = 4, float noise = 0.2f, int seed = 0)
     {
         var random = new Random(seed);
         float[][] features = [.. Enumerable.Range(0, count).Select(_ => Enumerable.Range(0, width).Select(_ => Normal(random)).ToArray())];
-        return new(task, features, [.. features.Select(x => LabelOf(task, (2 * x[0]) - (width > 1 ? x[1] : 0) + (noise * Normal(random))))]);
+        return new(
+            task, features, [.. features.Select(x => LabelOf(task, (2 * x[0]) - (width > 1 ? x[1] : 0) + (noise * Normal(random))))]);
     }
 
     public static Examples Of(LearningTask task, int count, Func<int, (float[] Features, float Label)> draw)
@@ -43,12 +45,19 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
 
     /// <summary>A view's scores, a row after a row.</summary>
     public static float[] Scores(IDataView scored) =>
-        scored.Schema["Score"].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)] : [.. scored.GetColumn<float>("Score")];
+        scored.Schema["Score"].Type is VectorDataViewType
+            ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)]
+            : [.. scored.GetColumn<float>("Score")];
 
     public Examples Map(Func<float[], float[]> change) => this with { Features = [.. Features.Select(change)] };
 
     public Examples Pick(IEnumerable<int> rows) => rows.ToArray() is var picked
-        ? this with { Features = [.. picked.Select(i => Features[i])], Labels = [.. picked.Select(i => Labels[i])], Weights = Weights is null ? null : [.. picked.Select(i => Weights[i])] }
+        ? this with
+        {
+            Features = [.. picked.Select(i => Features[i])],
+            Labels = [.. picked.Select(i => Labels[i])],
+            Weights = Weights is null ? null : [.. picked.Select(i => Weights[i])],
+        }
         : null;
 
     /// <summary>A view that can neither shuffle nor tell its length.</summary>
@@ -69,9 +78,13 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         double mean = Labels.Average();
         return Task switch
         {
-            LearningTask.Binary => scored.GetColumn<bool>("PredictedLabel").Zip(Labels, (predicted, label) => predicted == label > 0 ? 0.0 : 1).Average(),
-            LearningTask.Multiclass => scored.GetColumn<uint>("PredictedLabel").Zip(Labels, (predicted, label) => predicted == label + 1 ? 0.0 : 1).Average(),
-            _ => Scores(scored).Zip(Labels, (score, label) => Math.Pow(score - label, 2)).Sum() / Labels.Sum(label => Math.Pow(label - mean, 2)),
+            LearningTask.Binary =>
+                scored.GetColumn<bool>("PredictedLabel").Zip(Labels, (predicted, label) => predicted == label > 0 ? 0.0 : 1).Average(),
+            LearningTask.Multiclass =>
+                scored.GetColumn<uint>("PredictedLabel").Zip(Labels, (predicted, label) => predicted == label + 1 ? 0.0 : 1).Average(),
+            _ => Scores(scored)
+                .Zip(Labels, (score, label) => Math.Pow(score - label, 2))
+                .Sum() / Labels.Sum(label => Math.Pow(label - mean, 2)),
         };
     }
 
@@ -94,7 +107,13 @@ internal sealed record Examples(LearningTask Task, float[][] Features, float[] L
         IEnumerable<Example<TLabel>> Stream()
         {
             for (int i = 0; i < Count; i++)
-                yield return new() { Label = label(Labels[i]), Features = Vector(Features[i]), Weight = Weights?[i] ?? 1, Group = Groups?[i] ?? 0 };
+                yield return new()
+                {
+                    Label = label(Labels[i]),
+                    Features = Vector(Features[i]),
+                    Weight = Weights?[i] ?? 1,
+                    Group = Groups?[i] ?? 0,
+                };
         }
 
         return new MLContext().Data.LoadFromEnumerable(Stream(), schema);

@@ -14,7 +14,8 @@ public sealed class NormalizedMlp : ITorchModuleFactory
 /// <summary>The same function as <c>Network.Input().Dense(7).Tanh()</c>, with its parameters in the same order.</summary>
 public sealed class PlainMlp : ITorchModuleFactory
 {
-    public nn.Module<Tensor, Tensor> Create(int inputWidth, int outputs) => nn.Sequential(nn.Linear(inputWidth, 7), nn.Tanh(), nn.Linear(7, outputs));
+    public nn.Module<Tensor, Tensor> Create(int inputWidth, int outputs) =>
+        nn.Sequential(nn.Linear(inputWidth, 7), nn.Tanh(), nn.Linear(7, outputs));
 }
 
 /// <summary>Hands out whatever the test in hand has set.</summary>
@@ -31,7 +32,9 @@ public sealed class Scripted : ITorchModuleFactory
     }
 }
 
-/// <summary>A module with a frozen layer, an unused one, a tied pair, and a tensor that it does not register. It changes its input.</summary>
+/// <summary>
+/// A module with a frozen layer, an unused one, a tied pair, and a tensor that it does not register. It changes its input.
+/// </summary>
 internal sealed class Awkward : nn.Module<Tensor, Tensor>
 {
     private readonly Func<Tensor, Tensor> _shift;
@@ -39,10 +42,18 @@ internal sealed class Awkward : nn.Module<Tensor, Tensor>
     public Awkward(int width, int outputs)
         : base(nameof(Awkward))
     {
-        (Frozen, Unused, First, Second, Head) = (nn.Linear(width, 4), nn.Linear(2, 3), nn.Linear(4, 4, false), nn.Linear(4, 4, false), nn.Linear(4, outputs));
+        (Frozen, Unused, First, Second, Head) =
+            (nn.Linear(width, 4), nn.Linear(2, 3), nn.Linear(4, 4, false), nn.Linear(4, 4, false), nn.Linear(4, outputs));
         Frozen.weight.requires_grad = Frozen.bias.requires_grad = false;
         Second.weight = First.weight;
-        foreach (var (name, layer) in new[] { ("frozen", Frozen), ("unused", Unused), ("first", First), ("second", Second), ("head", Head) })
+        foreach (var (name, layer) in new[]
+        {
+            ("frozen", Frozen),
+            ("unused", Unused),
+            ("first", First),
+            ("second", Second),
+            ("head", Head),
+        })
             register_module(name, layer);
         var offset = ones(4);
         _shift = values => values + offset;

@@ -34,7 +34,9 @@ internal static class Fits
         }
 
         var classes = ml.MulticlassClassification.Trainers;
-        var view = kind.Contains("binary", StringComparison.Ordinal) ? data.ToBinary(ml) : kind.Contains("regression", StringComparison.Ordinal) ? data.ToRegression(ml) : data.ToMulticlass(ml);
+        var view = kind.Contains("binary", StringComparison.Ordinal) ? data.ToBinary(ml)
+            : kind.Contains("regression", StringComparison.Ordinal) ? data.ToRegression(ml)
+            : data.ToMulticlass(ml);
         var network = Network.Input().Dense(12).Relu().Dropout(0.1f);
         IEstimator<ITransformer> trainer = kind switch
         {
@@ -42,9 +44,12 @@ internal static class Fits
             "multiclass" => classes.Snvrg(Set(new SnvrgMulticlassTrainer.Options())),
             "regression" => ml.Regression.Trainers.Snvrg(Set(new SnvrgRegressionTrainer.Options())),
             "network" => classes.SnvrgNetwork(Set(new SnvrgNetworkTrainer.Options { Network = network, MaximumNumberOfPasses = 12 })),
-            "module" => classes.SnvrgNetwork(Set(new SnvrgNetworkTrainer.Options { Module = TorchModule.From<NormalizedMlp>(), MaximumNumberOfPasses = 12 })),
-            "binary module" => ml.BinaryClassification.Trainers.SnvrgNetwork(Set(new SnvrgNetworkBinaryTrainer.Options { Module = TorchModule.From<NormalizedMlp>() })),
-            _ => ml.Regression.Trainers.SnvrgNetwork(Set(new SnvrgNetworkRegressionTrainer.Options { Module = TorchModule.From<PlainMlp>() })),
+            "module" => classes.SnvrgNetwork(
+                Set(new SnvrgNetworkTrainer.Options { Module = TorchModule.From<NormalizedMlp>(), MaximumNumberOfPasses = 12 })),
+            "binary module" => ml.BinaryClassification.Trainers.SnvrgNetwork(
+                Set(new SnvrgNetworkBinaryTrainer.Options { Module = TorchModule.From<NormalizedMlp>() })),
+            _ => ml.Regression.Trainers.SnvrgNetwork(
+                Set(new SnvrgNetworkRegressionTrainer.Options { Module = TorchModule.From<PlainMlp>() })),
         };
         return (trainer.Fit(view), view);
     }
@@ -52,7 +57,9 @@ internal static class Fits
     public static float[] Scores(this (ITransformer Model, IDataView Data) fitted)
     {
         var scored = fitted.Model.Transform(fitted.Data);
-        return scored.Schema["Score"].Type is VectorDataViewType ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)] : [.. scored.GetColumn<float>("Score")];
+        return scored.Schema["Score"].Type is VectorDataViewType
+            ? [.. scored.GetColumn<float[]>("Score").SelectMany(row => row)]
+            : [.. scored.GetColumn<float>("Score")];
     }
 }
 

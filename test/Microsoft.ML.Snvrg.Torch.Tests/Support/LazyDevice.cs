@@ -21,7 +21,9 @@ internal static unsafe class LazyDevice
             return Id;
 
         nint library = NativeLibrary.Load("torch_cpu", typeof(torch).Assembly, searchPath: null);
-        Skip.IfNot(NativeLibrary.TryGetExport(library, "_ZN5torch4lazy22InitTorchScriptBackendEv", out nint start), "The lazy device is started by its name in Linux's libtorch.");
+        Skip.IfNot(
+            NativeLibrary.TryGetExport(library, "_ZN5torch4lazy22InitTorchScriptBackendEv", out nint start),
+            "The lazy device is started by its name in Linux's libtorch.");
         ((delegate* unmanaged<void>)start)();
         LibTorch.StandIns[Id] = new Device(Type, 0);
         return Id;

@@ -29,8 +29,11 @@ internal sealed class LinearCase : IDisposable
         for (int i = 0; i < rows; i++)
         {
             // Some sparse rows are empty, and a dense store has a few sparse rows too.
-            int[] used = sparse || i % 10 == 0 ? [.. Enumerable.Range(0, i % 6).Select(_ => _random.Next(columns)).Distinct().Order()] : null;
-            var row = Rows.Append(classes > 0 ? _random.Next(classes) : Uniform(-2, 2), Uniform(0.2f, 1.8f), used?.Length ?? columns, dense: used is null);
+            int[] used = sparse || i % 10 == 0
+                ? [.. Enumerable.Range(0, i % 6).Select(_ => _random.Next(columns)).Distinct().Order()]
+                : null;
+            var row = Rows.Append(
+                classes > 0 ? _random.Next(classes) : Uniform(-2, 2), Uniform(0.2f, 1.8f), used?.Length ?? columns, dense: used is null);
             used?.CopyTo(row.Columns);
             foreach (ref float value in row.Values)
                 value = Uniform(-1, 1);
@@ -50,7 +53,8 @@ internal sealed class LinearCase : IDisposable
     public Regularizer DrawRegularizer(string penalty)
     {
         Regularizer Of<T>(T chosen)
-            where T : struct, IPenalty => Regularizer.Of(chosen, Line(0, 0.1f, Layout.Columns), Line(0.5f, 2, Layout.Columns), factor: 0.8f);
+            where T : struct, IPenalty =>
+                Regularizer.Of(chosen, Line(0, 0.1f, Layout.Columns), Line(0.5f, 2, Layout.Columns), factor: 0.8f);
         return penalty switch
         {
             "saturating" => Of(new SaturatingPenalty(0.2f, 2)),
@@ -79,5 +83,6 @@ internal sealed class LinearCase : IDisposable
 
     private float Uniform(float least, float most) => least + ((most - least) * _random.NextSingle());
 
-    private float[] Line(float least, float most, int used) => [.. Enumerable.Range(0, Layout.Stride).Select(j => j < used ? Uniform(least, most) : 0)];
+    private float[] Line(float least, float most, int used) =>
+        [.. Enumerable.Range(0, Layout.Stride).Select(j => j < used ? Uniform(least, most) : 0)];
 }

@@ -23,12 +23,15 @@ internal static class Rig
     public static void UseOneThread() => set_num_threads(1);
 
     /// <summary>With a budget of 0, no rows stay on the device.</summary>
-    public static Workspace Workspace(long budget = 1L << 32, Action poll = null) => new(OneThread, SingleProcess.Instance, poll ?? (() => { }), budget);
+    public static Workspace Workspace(long budget = 1L << 32, Action poll = null) =>
+        new(OneThread, SingleProcess.Instance, poll ?? (() => { }), budget);
 
     /// <summary>The device of that name. Skips the test if it is not there.</summary>
     public static TorchDevice Device(string name)
     {
-        Skip.If(name == "cuda" && !cuda.is_available(), "There is no CUDA device, or the tests were not built with -p:TorchSharpPackage=TorchSharp-cuda-linux.");
+        Skip.If(
+            name == "cuda" && !cuda.is_available(),
+            "There is no CUDA device, or the tests were not built with -p:TorchSharpPackage=TorchSharp-cuda-linux.");
         LibTorch.StandIns[CpuAsGpu] = CPU;
         int? id = name switch
         {
@@ -69,7 +72,8 @@ internal static class Rig
         return engine.Values(estimate);
     }
 
-    public static float[] CorrectionAt<TVector>(this IEngine<TVector> engine, Batch batch, float[] x, float[] reference, float[] coarse, float damping)
+    public static float[] CorrectionAt<TVector>(
+        this IEngine<TVector> engine, Batch batch, float[] x, float[] reference, float[] coarse, float damping)
     {
         var estimate = engine.Vector([.. x.Select(_ => float.NaN)]);
         engine.Correct(batch, engine.Vector(x), engine.Vector(reference), engine.Vector(coarse), damping, estimate);
@@ -88,7 +92,10 @@ internal static class Rig
         }
     }
 
-    /// <summary>What making and disposing a module adds to <see cref="Tensor.TotalCount"/>: TorchSharp counts each new parameter twice, and discounts it once.</summary>
+    /// <summary>
+    /// What making and disposing a module adds to <see cref="Tensor.TotalCount"/>: TorchSharp counts each new parameter twice, and
+    /// discounts it once.
+    /// </summary>
     public static long Miscount(Func<nn.Module> create)
     {
         long before = LiveTensors();

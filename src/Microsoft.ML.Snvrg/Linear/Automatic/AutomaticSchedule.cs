@@ -60,7 +60,8 @@ internal static class AutomaticSchedule
     {
         double costPerPass = (problem.Data.ValuesPerRow + CostPerScannedRow) * problem.Data.TotalRows;
         int factor = GpuSchedule.Applies(problem) ? GpuSchedule.PassBudgetFactor : 1;
-        return problem.Options.MaximumNumberOfPasses ?? (factor * (int)Math.Clamp(BudgetInValues / costPerPass, MinPassBudget, MaxPassBudget));
+        return problem.Options.MaximumNumberOfPasses
+            ?? (factor * (int)Math.Clamp(BudgetInValues / costPerPass, MinPassBudget, MaxPassBudget));
     }
 
     public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
@@ -70,11 +71,14 @@ internal static class AutomaticSchedule
         double needed = Math.Min(MaxCorrectionShare * rows, MinRowsPerLeverage * leverage);
         double correctionRows = Math.Max(Math.Min(CorrectionShare * rows, ample), needed);
 
-        double noise = Math.Clamp(NoiseFactor / Math.Sqrt(correctionRows / leverage), preconditioner.IsFull ? 0 : MinTargetNoiseIfPartial, MaxTargetNoise);
-        double rowsPerStep = Math.Max(MaxStep(preconditioner) * leverage / noise, RowsThatCostOneStep(preconditioner, layout, valuesPerRow));
+        double noise = Math.Clamp(
+            NoiseFactor / Math.Sqrt(correctionRows / leverage), preconditioner.IsFull ? 0 : MinTargetNoiseIfPartial, MaxTargetNoise);
+        double rowsPerStep = Math.Max(
+            MaxStep(preconditioner) * leverage / noise, RowsThatCostOneStep(preconditioner, layout, valuesPerRow));
         int outerLoop = (int)Math.Max(2, Math.Round(correctionRows / (rowsPerStep * InnerLoop)));
         double batch = Math.Clamp(correctionRows / outerLoop, 1, Math.Min(rows, int.MaxValue / 2));
-        return new Schedule(Schedule.AllRows, [outerLoop, InnerLoop], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / InnerBatchRatio)]);
+        return new Schedule(
+            Schedule.AllRows, [outerLoop, InnerLoop], [(int)Math.Ceiling(batch), (int)Math.Ceiling(batch / InnerBatchRatio)]);
     }
 
     /// <summary>The longest step that every level's noise allows, for any schedule.</summary>

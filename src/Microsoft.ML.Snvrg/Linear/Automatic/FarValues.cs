@@ -71,7 +71,9 @@ internal static class FarValues
         var (sample, step) = (problem.Sample, steps.MaxBy(step => step.Gain)!);
         var far = problem.Coordinates.Far.First(far => far.Column == step.Column);
         int Side(int row) =>
-            sample.Rows[row][far.Column] - far.Centre is var distance && Math.Abs(distance) > far.Reach ? Math.Sign(distance * step.Length) : 0;
+            sample.Rows[row][far.Column] - far.Centre is var distance && Math.Abs(distance) > far.Reach
+                ? Math.Sign(distance * step.Length)
+                : 0;
 
         var values = Enumerable.Range(0, sample.Rows.Count).Where(row => Side(row) != 0).Select(row => sample.Rows[row][far.Column]);
         Span<double> kinds = [values.Distinct().Count()];
@@ -81,10 +83,13 @@ internal static class FarValues
 
         float[] slopes = sample.Derivatives(problem.Family.Likelihood.Loss(1), LossPart.Slope, problem.NullModel());
         int output = step.Weight / problem.Layout.Stride;
-        return problem.Rows.StandardScore(row => -slopes[(row * problem.Rows.Lanes) + output] / sample.Scored.Weights[row], Side) < RowLosses.Surely;
+        return problem.Rows.StandardScore(row => -slopes[(row * problem.Rows.Lanes) + output] / sample.Scored.Weights[row], Side)
+            < RowLosses.Surely;
     }
 
-    /// <summary>Those of some long-tailed columns whose bulk clearly says something about the label that <paramref name="x"/> misses.</summary>
+    /// <summary>
+    /// Those of some long-tailed columns whose bulk clearly says something about the label that <paramref name="x"/> misses.
+    /// </summary>
     public static FarColumn[] Underused(LinearProblem problem, List<FarColumn> columns, LossFunction loss, float[] x)
     {
         var sample = problem.Sample;
@@ -154,7 +159,9 @@ internal static class FarValues
 /// <param name="Bias">The position of its output's bias.</param>
 /// <param name="Length">What is added to the weight.</param>
 /// <param name="Mean">The column's mean.</param>
-/// <param name="Gain">In a regression, the share of the squared error that the step should remove. For a classifier, twice the fall in the mean loss.</param>
+/// <param name="Gain">
+/// In a regression, the share of the squared error that the step should remove. For a classifier, twice the fall in the mean loss.
+/// </param>
 internal sealed record BulkStep(int Column, int Weight, int Bias, double Length, double Mean, double Gain)
 {
     public float[] From(float[] x)

@@ -13,14 +13,18 @@ internal static class GpuSchedule
     /// <summary>The default budget over the CPU's. Chosen by hand, above the factors of up to three by which the passes rose.</summary>
     public const int PassBudgetFactor = 4;
 
-    /// <summary>The longest step with a whole matrix. Batches so precise leave all of the margin to the preconditioner's own error.</summary>
+    /// <summary>
+    /// The longest step with a whole matrix. Batches so precise leave all of the margin to the preconditioner's own error.
+    /// </summary>
     public const double MaxStepIfFull = 0.5;
 
     // The outer batch is this share of the rows, or more if their leverage is high.
     private const double BatchShare = 0.25;
     private const double MinRowsPerLeverage = 16;
 
-    /// <summary>Chosen by hand: more rows than this would take longer than the launches, and are drawn only if the leverage needs them.</summary>
+    /// <summary>
+    /// Chosen by hand: more rows than this would take longer than the launches, and are drawn only if the leverage needs them.
+    /// </summary>
     private const int AmpleRows = 1 << 18;
 
     /// <summary>The batches and the step belong together, so a user who gives either gets neither.</summary>

@@ -32,7 +32,8 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
         var problem = estimate.Problem;
         double weights = FreeWeights, scores = (double)problem.Data.TotalRows * problem.Layout.Outputs;
         if (weights <= scores)
-            return weights - Solve(WithRandomSigns(estimate.Ridge, 1, seed: 0), moves: null, (gain, sum) => gain <= Accuracy * (weights - sum));
+            return weights - Solve(WithRandomSigns(estimate.Ridge, 1, seed: 0), moves: null, (gain, sum) =>
+                gain <= Accuracy * (weights - sum));
 
         float[] lines = WithRandomSigns(curvatures, 1 / problem.Sample.Scale, problem.Workspace.Cluster.Rank);
         return Solve(problem.Sample.Moment<Plain>(lines), moves: null, (gain, sum) => gain <= Accuracy * sum * (1 - (sum / scores)));
@@ -62,7 +63,9 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
         var random = new SplitMix((ulong)seed);
         float[] roots = new float[variances.Length];
         for (int at = 0; at < roots.Length; at++)
-            roots[at] = variances[at] < float.MaxValue ? MathF.CopySign(MathF.Sqrt((float)factor * float.MaxNative(0, variances[at])), (int)random.Next()) : 0;
+            roots[at] = variances[at] < float.MaxValue
+                ? MathF.CopySign(MathF.Sqrt((float)factor * float.MaxNative(0, variances[at])), (int)random.Next())
+                : 0;
         return roots;
     }
 

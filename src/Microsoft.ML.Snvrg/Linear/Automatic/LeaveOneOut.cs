@@ -64,14 +64,16 @@ internal sealed class LeaveOneOut
     public float[] Pull { get; }
 
     /// <summary>The left-out scores, and how many weights the data decides rather than the regularizer.</summary>
-    public static (ScoredLabels Rows, double EffectiveWeights) Of(LinearProblem problem, Objective objective, float[] x, float[] matrixPoint)
+    public static (ScoredLabels Rows, double EffectiveWeights) Of(
+        LinearProblem problem, Objective objective, float[] x, float[] matrixPoint)
     {
         var estimate = new LeaveOneOut(problem, objective, x);
         double rows = problem.Data.TotalRows, outputs = problem.Layout.Outputs;
         double columns = problem.Layout.Columns + 1 - (estimate.Ridge.AsSpan().Count(float.MaxValue) / outputs);
         double rank = problem.Workspace.Cluster.Size == 1 ? Math.Min(rows, columns) : columns;
         double work = outputs * Math.Max(rows, columns) * rank * rank;
-        bool isWhole = !problem.HasAmpleRows && problem.Folds is null && work <= MaxWork * Math.Min(1, outputs * columns / rows) && problem.Rows.Total(problem.Sample.Chances is null ? 0 : 1) == 0;
+        bool isWhole = !problem.HasAmpleRows && problem.Folds is null && work <= MaxWork * Math.Min(1, outputs * columns / rows)
+            && problem.Rows.Total(problem.Sample.Chances is null ? 0 : 1) == 0;
         bool hasMatrix = !isWhole && !problem.HasAmpleRows && objective.Regularizer.IsSmooth && !SparseSchedule.Applies(problem);
         var preconditioner = hasMatrix ? problem.Preconditioners.Build(matrixPoint, objective.Loss, objective.Regularizer) : null;
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
@@ -80,7 +82,9 @@ internal sealed class LeaveOneOut
         return (problem.Rows with { Scores = estimate.Scores }, weights);
     }
 
-    /// <summary>A group's rows differ, so no formula covers it. Each fold of groups is scored after a Newton step on the other folds.</summary>
+    /// <summary>
+    /// A group's rows differ, so no formula covers it. Each fold of groups is scored after a Newton step on the other folds.
+    /// </summary>
     private double LeaveOutFolds(int[] folds, Preconditioner? preconditioner)
     {
         int lanes = Problem.Rows.Lanes;

@@ -42,10 +42,12 @@ internal static class SparseSchedule
         var data = problem.Data;
         var options = problem.Options;
         long bytes = sizeof(float) * data.TotalRows * ((LinesPerRow * InterleavedMatrix.LanesFor(data.Outputs)) + NumbersPerRow);
-        bool fits = problem.Workspace.Cluster.Size == 1 && !data.Rows.IsSpilled && bytes <= Math.Min(problem.Workspace.SampleBytes, Array.MaxLength);
+        bool fits = problem.Workspace.Cluster.Size == 1 && !data.Rows.IsSpilled
+            && bytes <= Math.Min(problem.Workspace.SampleBytes, Array.MaxLength);
         bool isSparse = data.ValuesPerRow <= MaxDensity * problem.Layout.Columns && !problem.Preconditioners.FullIsAffordable();
         bool suitsSchedule = options.Schedule is not { } given
-            || (given.Levels > 0 && given.BaseBatchSize >= data.TotalRows && given.BatchSizes[^1] * data.ValuesPerRow <= problem.Layout.Columns);
+            || (given.Levels > 0 && given.BaseBatchSize >= data.TotalRows
+                && given.BatchSizes[^1] * data.ValuesPerRow <= problem.Layout.Columns);
         return fits && isSparse && suitsSchedule && options is { HasSparsePenalty: false, StepSize: null };
     }
 
@@ -60,7 +62,9 @@ internal static class SparseSchedule
     {
         double step = MaxStep;
         for (int level = 1; level <= schedule.Levels; level++)
-            step = Math.Min(step, (level == 1 ? OuterNoise : MaxInnerNoise) * schedule.BatchSize(level) / (schedule.StepsBetweenRefreshes(level) * leverage));
+            step = Math.Min(
+                step,
+                (level == 1 ? OuterNoise : MaxInnerNoise) * schedule.BatchSize(level) / (schedule.StepsBetweenRefreshes(level) * leverage));
         return step;
     }
 }

@@ -1,10 +1,11 @@
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Automatic;
 
-/// <summary>The strengths that follow from a formula: where the search for L2 begins, and the penalty's λ. Every method is collective.</summary>
+/// <summary>
+/// The strengths that follow from a formula: where the search for L2 begins, and the penalty's λ. Every method is collective.
+/// </summary>
 internal static class Strengths
 {
     // Chosen by hand: a strength of this over the number of rows is worth a tenth of a row, and only keeps a problem well posed.
@@ -13,7 +14,9 @@ internal static class Strengths
     // Chosen by hand: a margin that keeps a path's first model empty despite rounding.
     private const double EmptyModelMargin = 1.01;
 
-    /// <summary>A weak L2 for each unit of the columns' variance. Beside a sparse penalty it must not shrink the weights that are selected.</summary>
+    /// <summary>
+    /// A weak L2 for each unit of the columns' variance. Beside a sparse penalty it must not shrink the weights that are selected.
+    /// </summary>
     public static double FirstL2(LinearProblem problem) =>
         Weak * (problem.Options.HasSparsePenalty ? 1 : Math.Max(1, problem.Coordinates.Variance.Sum())) / problem.Units.Count;
 

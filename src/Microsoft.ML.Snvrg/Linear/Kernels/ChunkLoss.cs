@@ -4,7 +4,9 @@ using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
 
-/// <summary>One thread's means of applying a loss to the scores of a few rows, which have a line each as in <see cref="RowKernels"/>.</summary>
+/// <summary>
+/// One thread's means of applying a loss to the scores of a few rows, which have a line each as in <see cref="RowKernels"/>.
+/// </summary>
 internal sealed class ChunkLoss(int outputs)
 {
     private readonly int _lanes = InterleavedMatrix.LanesFor(outputs);

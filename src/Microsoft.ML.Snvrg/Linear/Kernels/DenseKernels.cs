@@ -32,7 +32,10 @@ internal static unsafe class DenseKernels
             var s1 = TPower.Of(Simd256.Load(z1 + last) & inRow) * w;
             var s2 = TPower.Of(Simd256.Load(z2 + last) & inRow) * w;
             var s3 = TPower.Of(Simd256.Load(z3 + last) & inRow) * w;
-            float* next0 = rows[at[4]].FirstValue, next1 = rows[at[5]].FirstValue, next2 = rows[at[6]].FirstValue, next3 = rows[at[7]].FirstValue;
+            float* next0 = rows[at[4]].FirstValue,
+                next1 = rows[at[5]].FirstValue,
+                next2 = rows[at[6]].FirstValue,
+                next3 = rows[at[7]].FirstValue;
             for (nint j = 0; j < last; j += Simd256.Lanes)
             {
                 // The processor's own prefetcher loses track of four rows side by side.
@@ -86,7 +89,9 @@ internal static unsafe class DenseKernels
         }
     }
 
-    /// <summary>Writes the positions of the dense rows, fills up the last group and one more by repeating one, and returns how many there are.</summary>
+    /// <summary>
+    /// Writes the positions of the dense rows, fills up the last group and one more by repeating one, and returns how many there are.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
     private static int ListDense(ReadOnlySpan<Row> rows, int* positions)
     {

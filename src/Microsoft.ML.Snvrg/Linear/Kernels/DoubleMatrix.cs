@@ -36,7 +36,8 @@ internal sealed class DoubleMatrix(int rows, int columns)
         Span<Vector<double>> ours = Registers(row), theirs = other.Registers(otherRow);
         Vector<double> even = default, odd = default;
         for (int j = 0; j < ours.Length; j += 2)
-            (even, odd) = (Vector.MultiplyAddEstimate(ours[j], theirs[j], even), Vector.MultiplyAddEstimate(ours[j + 1], theirs[j + 1], odd));
+            (even, odd) =
+                (Vector.MultiplyAddEstimate(ours[j], theirs[j], even), Vector.MultiplyAddEstimate(ours[j + 1], theirs[j + 1], odd));
         return Vector.Sum(even + odd);
     }
 
@@ -72,7 +73,8 @@ internal sealed class DoubleMatrix(int rows, int columns)
         for (int column = 0; column < columns; column += TileColumns)
         {
             for (int row = 0; row < count; row += TileRows)
-                AddTile(row, column, ref a._values[row * a.Stride], across: a.Stride, along: 1, upper, Math.Min(columns, column + TileColumns));
+                AddTile(
+                    row, column, ref a._values[row * a.Stride], across: a.Stride, along: 1, upper, Math.Min(columns, column + TileColumns));
         }
     }
 
@@ -104,12 +106,20 @@ internal sealed class DoubleMatrix(int rows, int columns)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddTile(int row, int column, ref double a, nint across, nint along, DoubleMatrix b, int count)
     {
-        Vector<double> s00 = default, s01 = default, s10 = default, s11 = default, s20 = default, s21 = default, s30 = default, s31 = default;
+        Vector<double> s00 = default,
+            s01 = default,
+            s10 = default,
+            s11 = default,
+            s20 = default,
+            s21 = default,
+            s30 = default,
+            s31 = default;
         ref double line = ref b._values[column];
         nuint half = (nuint)Vector<double>.Count, stride = (nuint)b.Stride;
         for (nint k = 0; k < count; k++)
         {
-            Vector<double> left = Vector.LoadUnsafe(ref line, (nuint)k * stride), right = Vector.LoadUnsafe(ref line, ((nuint)k * stride) + half);
+            Vector<double> left = Vector.LoadUnsafe(ref line, (nuint)k * stride),
+                right = Vector.LoadUnsafe(ref line, ((nuint)k * stride) + half);
             ref double factors = ref Unsafe.Add(ref a, k * along);
             Accumulate(ref s00, ref s01, factors, left, right);
             Accumulate(ref s10, ref s11, Unsafe.Add(ref factors, across), left, right);
@@ -124,7 +134,8 @@ internal sealed class DoubleMatrix(int rows, int columns)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Accumulate(ref Vector<double> first, ref Vector<double> second, double factor, Vector<double> left, Vector<double> right)
+    private static void Accumulate(
+        ref Vector<double> first, ref Vector<double> second, double factor, Vector<double> left, Vector<double> right)
     {
         first = Vector.MultiplyAddEstimate(new Vector<double>(factor), left, first);
         second = Vector.MultiplyAddEstimate(new Vector<double>(factor), right, second);

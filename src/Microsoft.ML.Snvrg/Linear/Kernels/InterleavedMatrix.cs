@@ -2,7 +2,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
 
-/// <summary>A vector of some <see cref="Layout"/> as <see cref="RowKernels"/> take it: a line of outputs for each column, pinned and aligned.</summary>
+/// <summary>
+/// A vector of some <see cref="Layout"/> as <see cref="RowKernels"/> take it: a line of outputs for each column, pinned and aligned.
+/// </summary>
 /// <param name="layout">The vector's layout.</param>
 /// <param name="team">Shares the work of loading and storing a large one.</param>
 internal sealed unsafe class InterleavedMatrix(Layout layout, WorkerTeam team)
@@ -54,7 +56,8 @@ internal sealed unsafe class InterleavedMatrix(Layout layout, WorkerTeam team)
     {
         if (layout.Outputs == 1)
         {
-            new Span<float>((loading ? vector : Pointer) + firstColumn, columns).CopyTo(new Span<float>((loading ? Pointer : vector) + firstColumn, columns));
+            new Span<float>((loading ? vector : Pointer) + firstColumn, columns)
+                .CopyTo(new Span<float>((loading ? Pointer : vector) + firstColumn, columns));
             return;
         }
 

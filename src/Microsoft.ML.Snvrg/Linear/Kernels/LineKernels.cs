@@ -6,7 +6,9 @@ using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
 
-/// <summary><see cref="RowKernels"/> for one row and several outputs. A walk along the row serves two registers of each line, or the last one.</summary>
+/// <summary>
+/// <see cref="RowKernels"/> for one row and several outputs. A walk along the row serves two registers of each line, or the last one.
+/// </summary>
 internal static unsafe class LineKernels
 {
     private const int Pair = 2 * Simd.MaxLanes;
@@ -88,5 +90,6 @@ internal static unsafe class LineKernels
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static void AddTo(float* line, Simd512 coefficients, float value) => Simd512.MultiplyAdd(coefficients, value, Simd512.Load(line)).Store(line);
+    private static void AddTo(float* line, Simd512 coefficients, float value) =>
+        Simd512.MultiplyAdd(coefficients, value, Simd512.Load(line)).Store(line);
 }

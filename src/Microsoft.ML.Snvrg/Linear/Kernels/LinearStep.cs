@@ -63,8 +63,14 @@ internal sealed class LinearStep
         Simd256 threshold = regularizer.IsSmooth ? 0 : _stepSize;
         Simd256 moved = 0;
         int length = stride / Simd256.Lanes;
-        fixed (Simd256* w = Simd256.Cast(x), v = Simd256.Cast(estimate), s = Simd256.Cast(slopes), g = Simd256.Cast(gradient), p = Simd256.Cast(direction))
-        fixed (Simd256* l2 = Simd256.Cast(regularizer.L2.AsSpan()), mean = Simd256.Cast(preconditioner.Mean.AsSpan()), diagonal = Simd256.Cast(preconditioner.Diagonal.AsSpan()))
+        fixed (Simd256* w = Simd256.Cast(x),
+            v = Simd256.Cast(estimate),
+            s = Simd256.Cast(slopes),
+            g = Simd256.Cast(gradient),
+            p = Simd256.Cast(direction))
+        fixed (Simd256* l2 = Simd256.Cast(regularizer.L2.AsSpan()),
+            mean = Simd256.Cast(preconditioner.Mean.AsSpan()),
+            diagonal = Simd256.Cast(preconditioner.Diagonal.AsSpan()))
         {
             for (int j = 0; j < length; j++)
             {

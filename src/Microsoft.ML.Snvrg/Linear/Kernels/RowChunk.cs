@@ -52,7 +52,10 @@ internal sealed unsafe class RowChunk(Layout layout)
             rows[i] = from[start + i];
     }
 
-    /// <summary>Takes a batch's rows from <paramref name="start"/> on, as many as fit before <paramref name="end"/>. It indexes <paramref name="terms"/>, if those are given.</summary>
+    /// <summary>
+    /// Takes a batch's rows from <paramref name="start"/> on, as many as fit before <paramref name="end"/>. It indexes
+    /// <paramref name="terms"/>, if those are given.
+    /// </summary>
     [MethodImpl(AggressiveOptimization)]
     public void Take(RowStore store, in Batch batch, int start, int end, ImportancePool? terms = null)
     {
@@ -96,7 +99,8 @@ internal sealed unsafe class RowChunk(Layout layout)
     }
 
     /// <inheritdoc cref="ChunkLoss.Differentiate"/>
-    public double Differentiate(LossFunction loss, LossPart part, Span<float> scores, bool withValue = false) => Loss.Differentiate(loss, part, scores, withValue);
+    public double Differentiate(LossFunction loss, LossPart part, Span<float> scores, bool withValue = false) =>
+        Loss.Differentiate(loss, part, scores, withValue);
 
     [MethodImpl(AggressiveInlining)]
     private void ReadHeaders()

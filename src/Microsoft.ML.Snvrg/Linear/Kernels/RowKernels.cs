@@ -43,7 +43,8 @@ internal static unsafe class RowKernels
 
     /// <summary><see cref="Multiply"/> for two matrices, which a sparse row of a single output serves in one walk.</summary>
     [MethodImpl(AggressiveOptimization | NoInlining)]
-    public static void MultiplyBoth(ReadOnlySpan<Row> rows, float* first, float* second, int bias, int lanes, float* firstScores, float* secondScores)
+    public static void MultiplyBoth(
+        ReadOnlySpan<Row> rows, float* first, float* second, int bias, int lanes, float* firstScores, float* secondScores)
     {
         if (lanes > 1)
         {

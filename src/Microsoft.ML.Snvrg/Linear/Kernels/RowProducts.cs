@@ -41,7 +41,9 @@ internal sealed class RowProducts(RowStore rows, Layout layout, Workspace worksp
         _sums.End(scale, vector);
     }
 
-    /// <summary>Σ line_i · z_i over the rows z, or over their squares, times <paramref name="scale"/> and summed over the ranks. Collective.</summary>
+    /// <summary>
+    /// Σ line_i · z_i over the rows z, or over their squares, times <paramref name="scale"/> and summed over the ranks. Collective.
+    /// </summary>
     public float[] Moment<TPower>(float[] lines, double scale, float[]? result = null)
         where TPower : struct, IPower
     {
@@ -51,7 +53,8 @@ internal sealed class RowProducts(RowStore rows, Layout layout, Workspace worksp
         return moment;
     }
 
-    private void ForChunks(int parts, Action<RowChunk, int, int> visit) => workspace.Team.For(parts, (part, worker) => rows.ScanRange(part, parts, workspace.Poll, block =>
+    private void ForChunks(int parts, Action<RowChunk, int, int> visit) =>
+        workspace.Team.For(parts, (part, worker) => rows.ScanRange(part, parts, workspace.Poll, block =>
     {
         var chunk = _chunks[worker] ??= new RowChunk(layout);
         for (int start = 0; start < block.Count; start += RowChunk.Capacity)

@@ -40,7 +40,8 @@ internal sealed unsafe class RowSums(Layout layout, WorkerTeam team)
         Workspace.PartsFor(Work(layout, rows, values), (long)layout.Stride * InterleavedMatrix.LanesFor(layout.Outputs));
 
     /// <summary>The cost of one product with so many rows and stored values.</summary>
-    public static long Work(Layout layout, long rows, long values) => (values + (CostPerRow * rows)) * Math.Max(1, InterleavedMatrix.LanesFor(layout.Outputs) / LanesPerUnitCost);
+    public static long Work(Layout layout, long rows, long values) =>
+        (values + (CostPerRow * rows)) * Math.Max(1, InterleavedMatrix.LanesFor(layout.Outputs) / LanesPerUnitCost);
 
     public void Begin(int parts)
     {
@@ -49,7 +50,9 @@ internal sealed unsafe class RowSums(Layout layout, WorkerTeam team)
         _count = parts;
     }
 
-    /// <summary>Writes <paramref name="scale"/> times the sum, returns the same of the parts' values, and leaves the parts at zero.</summary>
+    /// <summary>
+    /// Writes <paramref name="scale"/> times the sum, returns the same of the parts' values, and leaves the parts at zero.
+    /// </summary>
     public double End(double scale, Span<float> vector)
     {
         fixed (float* first = vector[..layout.Length])

@@ -69,7 +69,10 @@ internal sealed class ScoredRows
         scores.CopyTo(_newer.Scores!, 0);
     }
 
-    /// <summary>Writes each row's weighted slope or curvature of the loss at <paramref name="x"/>, and returns the weighted sum of the loss if <paramref name="withValue"/>.</summary>
+    /// <summary>
+    /// Writes each row's weighted slope or curvature of the loss at <paramref name="x"/>, and returns the weighted sum of the loss if
+    /// <paramref name="withValue"/>.
+    /// </summary>
     public double Differentiate(LossFunction loss, LossPart part, float[] x, float[]? lines, bool withValue = false)
     {
         float[] scores = ScoresAt(x);
@@ -83,7 +86,10 @@ internal sealed class ScoredRows
         });
     }
 
-    /// <summary>The derivative of the weighted sum of the loss along a line through <paramref name="x"/>, at <paramref name="length"/> times a direction with these scores.</summary>
+    /// <summary>
+    /// The derivative of the weighted sum of the loss along a line through <paramref name="x"/>, at <paramref name="length"/> times a
+    /// direction with these scores.
+    /// </summary>
     public double SlopeAlong(LossFunction loss, float[] x, float[] directionScores, float length)
     {
         float[] scores = ScoresAt(x);
@@ -106,7 +112,10 @@ internal sealed class ScoredRows
         return isScored;
     }
 
-    /// <summary>Visits the rows a chunk at a time, with scratch for their lines and the position of the first of those, and adds up the results in a fixed order.</summary>
+    /// <summary>
+    /// Visits the rows a chunk at a time, with scratch for their lines and the position of the first of those, and adds up the results in a
+    /// fixed order.
+    /// </summary>
     private double SumOverChunks(Func<ChunkLoss, Span<float>, int, double> visit)
     {
         int chunks = Simd.Blocks(Rows.Count, RowChunk.Capacity);

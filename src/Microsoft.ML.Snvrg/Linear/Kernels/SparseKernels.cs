@@ -5,7 +5,10 @@ using static System.Runtime.CompilerServices.MethodImplOptions;
 
 namespace Microsoft.ML.Snvrg.Linear.Kernels;
 
-/// <summary>What a sparse step does to the lines of one row's columns, in matrices laid out as in <see cref="RowKernels"/>. Neither touches the bias.</summary>
+/// <summary>
+/// What a sparse step does to the lines of one row's columns, in matrices laid out as in <see cref="RowKernels"/>. Neither touches the
+/// bias.
+/// </summary>
 internal static unsafe class SparseKernels
 {
     // Chosen by hand: a row's values are scaled so many at a time, on the stack.

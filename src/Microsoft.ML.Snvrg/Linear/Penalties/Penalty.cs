@@ -1,6 +1,9 @@
 namespace Microsoft.ML.Snvrg;
 
-/// <summary>The penalty on each weight w of a linear model, with strength λ. The last four set many weights to exactly zero, which switches their features off.</summary>
+/// <summary>
+/// The penalty on each weight w of a linear model, with strength λ. The last four set many weights to exactly zero, which switches their
+/// features off.
+/// </summary>
 public enum Penalty
 {
     /// <summary>No penalty besides L2.</summary>
@@ -12,10 +15,14 @@ public enum Penalty
     /// <summary>The lasso, λ|w|. It switches features off, but also shrinks the weights that it keeps.</summary>
     L1,
 
-    /// <summary>Switches features off, and leaves weights larger than γλ as they are: the minimax concave penalty, usually with γ = 3.</summary>
+    /// <summary>
+    /// Switches features off, and leaves weights larger than γλ as they are: the minimax concave penalty, usually with γ = 3.
+    /// </summary>
     Mcp,
 
-    /// <summary>Like L1 for weights up to λ, and leaves those larger than γλ as they are: smoothly clipped absolute deviation, usually with γ = 3.7.</summary>
+    /// <summary>
+    /// Like L1 for weights up to λ, and leaves those larger than γλ as they are: smoothly clipped absolute deviation, usually with γ = 3.7.
+    /// </summary>
     Scad,
 
     /// <summary>Switches features off, and shrinks a weight less the larger it is: λ · log(1 + |w|/θ), usually with θ = 1.</summary>

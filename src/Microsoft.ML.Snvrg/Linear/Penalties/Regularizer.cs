@@ -34,7 +34,10 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
     /// <summary><see cref="Slope"/> for one output's weights. The two spans may be the same.</summary>
     public abstract void Slopes(ReadOnlySpan<float> weights, Span<float> slopes);
 
-    /// <summary><see cref="Slopes"/> for a few of an output's columns, from <paramref name="firstColumn"/> on. Returns the regularizer's value for them.</summary>
+    /// <summary>
+    /// <see cref="Slopes"/> for a few of an output's columns, from <paramref name="firstColumn"/> on. Returns the regularizer's value for
+    /// them.
+    /// </summary>
     public abstract float Evaluate(ReadOnlySpan<float> weights, int firstColumn, Span<float> slopes);
 
     /// <summary>The same regularizer with other arrays, for some of the columns.</summary>
@@ -50,7 +53,9 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         return total;
     }
 
-    /// <summary>For one output, the curvature of the least parabola about zero that lies above the smooth part and touches it at the weight.</summary>
+    /// <summary>
+    /// For one output, the curvature of the least parabola about zero that lies above the smooth part and touches it at the weight.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Curvatures(ReadOnlySpan<float> weights, Span<float> curvatures)
     {
@@ -61,8 +66,11 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         }
 
         Span<Simd256> result = Simd256.Cast(curvatures);
-        ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), scales = Simd256.Cast(penaltyScale.AsSpan()), ridge = Simd256.Cast(l2.AsSpan());
-        static Simd256 OffZero(Simd256 weight, Simd256 penaltyScale) => Simd256.Max(Simd256.Abs(weight), NearZero / Simd256.Max(1, penaltyScale));
+        ReadOnlySpan<Simd256> weight = Simd256.Cast(weights),
+            scales = Simd256.Cast(penaltyScale.AsSpan()),
+            ridge = Simd256.Cast(l2.AsSpan());
+        static Simd256 OffZero(Simd256 weight, Simd256 penaltyScale) =>
+            Simd256.Max(Simd256.Abs(weight), NearZero / Simd256.Max(1, penaltyScale));
         for (int j = 0; j < result.Length; j++)
             result[j] = OffZero(weight[j], scales[j]);
         Slopes(curvatures, curvatures);
@@ -70,7 +78,8 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
             result[j] = ridge[j] + (result[j] / OffZero(weight[j], scales[j]));
     }
 
-    private sealed class Specialized<TPenalty>(TPenalty penalty, float[] l2, float[] penaltyScale, float factor) : Regularizer(l2, penaltyScale, factor)
+    private sealed class Specialized<TPenalty>(TPenalty penalty, float[] l2, float[] penaltyScale, float factor)
+        : Regularizer(l2, penaltyScale, factor)
         where TPenalty : struct, IPenalty
     {
         private readonly TPenalty _penalty = penalty;
@@ -95,7 +104,9 @@ internal abstract class Regularizer(float[] l2, float[] penaltyScale, float fact
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         public override float Evaluate(ReadOnlySpan<float> weights, int firstColumn, Span<float> slopes)
         {
-            ReadOnlySpan<Simd256> weight = Simd256.Cast(weights), scales = Simd256.Cast(PenaltyScale.AsSpan(firstColumn)), ridge = Simd256.Cast(L2.AsSpan(firstColumn));
+            ReadOnlySpan<Simd256> weight = Simd256.Cast(weights),
+                scales = Simd256.Cast(PenaltyScale.AsSpan(firstColumn)),
+                ridge = Simd256.Cast(L2.AsSpan(firstColumn));
             var slope = Simd256.Cast(slopes);
             var penalty = _penalty;
             Simd256 factor = Factor;

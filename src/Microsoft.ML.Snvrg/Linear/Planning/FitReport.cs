@@ -19,7 +19,8 @@ internal static class FitReport
     // Chosen by hand: and only if it comes from an offset of this many scales, which the user can remove.
     private const double LargeOffset = 100;
 
-    private const string FarValueRemedy = "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.";
+    private const string FarValueRemedy =
+        "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.";
 
     public static TrainingReport Of(TrainedModels trained, LinearProblem problem, ISubproblemSolver solver)
     {
@@ -29,13 +30,16 @@ internal static class FitReport
         WarnOfShortfall(fit.Solution, problem);
         int unfinished = points.Count(point => point.Reason == StopReason.PassLimit);
         if (points.Count > 1 && unfinished > 0)
-            problem.Run.Warn($"{unfinished} of the path's {points.Count} models ran out of passes before they converged. Raise MaximumNumberOfPasses or Tolerance.");
+            problem.Run.Warn(
+                $"{unfinished} of the path's {points.Count} models ran out of passes before they converged. "
+                + "Raise MaximumNumberOfPasses or Tolerance.");
         WarnOfLargeOffsets(fit, problem);
 
         var suspects = new SuspectLabels(problem, fit);
         var label = problem.Coordinates.Label;
         if (fit.Family.Cutoff * label.Scale is { } cutoff && suspects.Count > 0)
-            problem.Run.Warn(WildLabels.Warning(suspects.Count, problem.Data.TotalRows, options.LabelColumnName, cutoff, "the model's prediction"));
+            problem.Run.Warn(
+                WildLabels.Warning(suspects.Count, problem.Data.TotalRows, options.LabelColumnName, cutoff, "the model's prediction"));
 
         return new TrainingReport
         {
@@ -56,7 +60,8 @@ internal static class FitReport
 
     /// <summary>The warning for a model that gave up on the rows with far feature values.</summary>
     public static string FarRowsIgnored(LinearProblem problem, List<BulkStep> held) =>
-        $"Some values in {Slot(problem, held)} stand far apart from the rest. The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
+        $"Some values in {Slot(problem, held)} stand far apart from the rest. "
+        + $"The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
 
     /// <summary>In the label's units. A run that had nothing to choose estimates it only if someone reads the report.</summary>
     private static double? LeftOutLoss(FitResult fit, Calibration calibration)
@@ -76,8 +81,12 @@ internal static class FitReport
     private static void WarnOfShortfall(Solution solution, LinearProblem problem)
     {
         float tolerance = problem.Options.Tolerance;
-        string shortfall = solution.Stationarity > tolerance ? Invariant($"with stationarity {solution.Stationarity:G2} against a Tolerance of {tolerance:G2}") : "though the gradient is small";
-        string remedy = problem.Options.StepSize is null ? "Single precision may allow no better" : "Try another StepSize, or leave it null";
+        string shortfall = solution.Stationarity > tolerance
+            ? Invariant($"with stationarity {solution.Stationarity:G2} against a Tolerance of {tolerance:G2}")
+            : "though the gradient is small";
+        string remedy = problem.Options.StepSize is null
+            ? "Single precision may allow no better"
+            : "Try another StepSize, or leave it null";
         if (solution.Reason == StopReason.PassLimit)
             problem.Run.Warn($"Training ran out of passes before it converged, {shortfall}. Raise MaximumNumberOfPasses or Tolerance.");
         if (solution.Reason == StopReason.Stalled)
@@ -92,13 +101,17 @@ internal static class FitReport
 
         var held = fit.HeldWeights();
         if (FarValues.AreMaterial(held))
-            problem.Run.Warn($"Some values in {Slot(problem, held)} stand far apart from the rest, and decide its weight against the other rows. {FarValueRemedy}");
+            problem.Run.Warn(
+                $"Some values in {Slot(problem, held)} stand far apart from the rest, and decide its weight against the other rows. "
+                + $"{FarValueRemedy}");
 
         // Far values in the same rows might cancel, along a direction that is too flat for single precision to follow.
         return held.DistinctBy(step => step.Column).Count() > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
     }
 
-    /// <summary>The saved model adds weight · feature and the bias in single precision, which a large offset in a feature makes coarse.</summary>
+    /// <summary>
+    /// The saved model adds weight · feature and the bias in single precision, which a large offset in a feature makes coarse.
+    /// </summary>
     private static void WarnOfLargeOffsets(FitResult fit, LinearProblem problem)
     {
         var scales = problem.Coordinates.Scales;
@@ -111,19 +124,23 @@ internal static class FitReport
 
             // From 2^24 on single precision cannot tell whole numbers apart, so a column that was dropped there may have held a signal.
             bool roundedAway = scales.Scale[column] == 0 && scales.Plain.Scale[column] > 0 && size * RoundingError >= 1;
-            if (roundedAway || (offset >= LargeOffset && RoundingError * offset * LargestWeight(fit.X, problem.Layout, column) > noticeable.Value))
+            if (roundedAway
+                || (offset >= LargeOffset && RoundingError * offset * LargestWeight(fit.X, problem.Layout, column) > noticeable.Value))
             {
                 problem.Run.Warn(
-                    Invariant($"The values in {Slot(problem, column)} lie near {scales.Mean[column]:G3} and vary little beside that, so single precision makes the model's scores coarse. ")
+                    Invariant($"The values in {Slot(problem, column)} lie near {scales.Mean[column]:G3} and vary little beside that, ")
+                    + "so single precision makes the model's scores coarse. "
                     + "Centre that feature: subtract a typical value from it, before it is converted to float.");
                 return;
             }
         }
     }
 
-    private static float LargestWeight(float[] x, Layout layout, int column) => Enumerable.Range(0, layout.Outputs).Max(output => Math.Abs(layout.Output(x, output)[column]));
+    private static float LargestWeight(float[] x, Layout layout, int column) =>
+        Enumerable.Range(0, layout.Outputs).Max(output => Math.Abs(layout.Output(x, output)[column]));
 
     private static string Slot(LinearProblem problem, List<BulkStep> held) => Slot(problem, held.MaxBy(step => step.Gain)!.Column);
 
-    private static string Slot(LinearProblem problem, int column) => Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");
+    private static string Slot(LinearProblem problem, int column) =>
+        Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");
 }

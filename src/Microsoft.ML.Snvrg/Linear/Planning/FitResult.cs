@@ -12,16 +12,21 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     private (ScoredLabels Rows, double EffectiveWeights)? _estimate;
     private FlippedLabels? _calibrated;
 
-    /// <summary>Whether it gave up on rows with far feature values, and the user has been told that its scores for those are extreme.</summary>
+    /// <summary>
+    /// Whether it gave up on rows with far feature values, and the user has been told that its scores for those are extreme.
+    /// </summary>
     public bool IgnoresFarRows { get; init; }
 
     public float[] X => Solution.X;
 
     /// <summary>The training rows' scores, each as if it had been left out.</summary>
     public ScoredLabels Estimate() =>
-        (_estimate ??= LeaveOneOut.Of(Problem, Problem.Objectives.Create(Family, Used, convex: true), X, Solution.PreconditionerPoint)).Rows;
+        (_estimate ??=
+            LeaveOneOut.Of(Problem, Problem.Objectives.Create(Family, Used, convex: true), X, Solution.PreconditionerPoint)).Rows;
 
-    /// <summary>MacKay's (1992) update towards the L2 under which the labels are likeliest: n·Σ L2·w² is the effective number of weights.</summary>
+    /// <summary>
+    /// MacKay's (1992) update towards the L2 under which the labels are likeliest: n·Σ L2·w² is the effective number of weights.
+    /// </summary>
     public double L2ByEvidence()
     {
         Estimate();
@@ -32,7 +37,8 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     }
 
     /// <summary>A classifier's <see cref="Estimate"/>, calibrated with every label taken as right.</summary>
-    public FlippedLabels Calibrated() => _calibrated ??= FlippedLabels.At(Estimate(), Family.Likelihood, Calibration.None(Problem.Layout.Outputs));
+    public FlippedLabels Calibrated() =>
+        _calibrated ??= FlippedLabels.At(Estimate(), Family.Likelihood, Calibration.None(Problem.Layout.Outputs));
 
     /// <summary>The scores that the fit is judged by: those of the validation set, if there is one.</summary>
     public ScoredLabels LeftOut() => Problem.Validation?.Sample(X) ?? Estimate();
@@ -43,18 +49,24 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     /// <summary>What turns a classifier's scores into the log-odds of labels like the training ones. A likelihood's already are.</summary>
     public Calibration Calibrate()
     {
-        bool isNeeded = Problem.Options.Calibrates && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2)) && Solution.Reason != StopReason.SingleClass;
+        bool isNeeded = Problem.Options.Calibrates && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2))
+            && Solution.Reason != StopReason.SingleClass;
         if (!isNeeded)
             return Calibration.None(Problem.Layout.Outputs);
         var training = Problem.RowsAt(X);
         var best = Family.CountsErrors || Problem.Validation is not null
             ? Calibration.Fit(Problem.Validation?.Sample(X) ?? training, Family.Likelihood)
             : Calibrated().Calibration;
-        return Family.FlipRate > 0 ? LabelKeeping.Calibrate(best, training, Family.Likelihood) : best.CentredOn(training, Family.Likelihood);
+        return Family.FlipRate > 0
+            ? LabelKeeping.Calibrate(best, training, Family.Likelihood)
+            : best.CentredOn(training, Family.Likelihood);
     }
 
-    /// <summary>The model of the features as they came. A robust binary one keeps its scores if it can, with a calibrator beside them.</summary>
-    public LinearModel ToModel(Calibration calibration) => Problem.Layout.Outputs == 1 && !Family.IsLikelihood && (Family.CountsErrors || calibration.Biases[0] == 0)
+    /// <summary>
+    /// The model of the features as they came. A robust binary one keeps its scores if it can, with a calibrator beside them.
+    /// </summary>
+    public LinearModel ToModel(Calibration calibration) =>
+        Problem.Layout.Outputs == 1 && !Family.IsLikelihood && (Family.CountsErrors || calibration.Biases[0] == 0)
         ? Problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Biases[0]) }
         : Problem.Coordinates.ToModel(Problem.Layout.Rescaled(X, calibration.Slope, calibration.Biases));
 

@@ -41,7 +41,8 @@ internal sealed class FitSteps(
 
     /// <summary>Whether any hyperparameter of this loss is estimated from a fit.</summary>
     public bool Chooses(Family family) =>
-        problem.Options.ChoosesL2 || problem.Objectives.Restrained.Count > 0 || (family.HasScale && problem.Options.GivenResidualScale is null) || (problem.Options.HasSparsePenalty && strength is null);
+        problem.Options.ChoosesL2 || problem.Objectives.Restrained.Count > 0
+            || (family.HasScale && problem.Options.GivenResidualScale is null) || (problem.Options.HasSparsePenalty && strength is null);
 
     /// <summary>The hyperparameters that suit a point, with this L2 or else the first.</summary>
     public Hyperparameters At(Family family, float[] x, double? l2 = null, Func<ScoredLabels>? leftOut = null)
@@ -57,7 +58,8 @@ internal sealed class FitSteps(
     {
         var fit = SolveRoughly(family, start, At(family, start, l2));
         var restrained = problem.Objectives.Restrained;
-        if (restrained.Count > 0 && FarValues.Underused(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X) is [_, ..] underused)
+        if (restrained.Count > 0
+            && FarValues.Underused(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X) is [_, ..] underused)
         {
             restrained.RemoveAll(underused.Contains);
             fit = SolveRoughly(family, fit.X, fit.Used);

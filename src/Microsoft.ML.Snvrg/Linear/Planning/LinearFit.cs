@@ -55,12 +55,15 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, Family fa
         var fit = steps.Choose(family.Convex ?? family, start);
         ConvexSolution = fit.X;
 
-        // A loss that counts errors is the limit of the flipped ones. It takes its L2 from them, since wrong labels inflate the convex loss's.
+        // A loss that counts errors is the limit of the flipped ones. It takes its L2 from them, since wrong labels inflate the convex
+        // loss's.
         bool seeksRobustLoss = family.IsAutomatic || (family.CountsErrors && problem.Options.ChoosesL2);
         return seeksRobustLoss && fit.Solution.Reason != StopReason.TimeLimit ? new RobustFit(problem, steps).Run(fit, given) ?? fit : fit;
     }
 
-    /// <summary>Tries again from larger scores, where giving up on a class is less tempting, and otherwise falls back on the rough fit's loss.</summary>
+    /// <summary>
+    /// Tries again from larger scores, where giving up on a class is less tempting, and otherwise falls back on the rough fit's loss.
+    /// </summary>
     private FitResult Escape(FitResult fit, FitResult rough)
     {
         if (!fit.Solution.IsOutOfBudget)

@@ -27,7 +27,9 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     /// <summary>The models, strongest penalty first.</summary>
     public TrainedModels Run(int length)
     {
-        var fits = Data.OnlyClass is null ? FitEach(ChooseLoss(length), length) : [Fit(problem.Family, strength: 0, ProgressRange.Whole).Run(start: null)];
+        var fits = Data.OnlyClass is null
+            ? FitEach(ChooseLoss(length), length)
+            : [Fit(problem.Family, strength: 0, ProgressRange.Whole).Run(start: null)];
         var points = new List<ScoredModel>();
         var calibrations = new List<Calibration>();
         var packed = new List<Func<FitResult>>();
@@ -53,7 +55,8 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
         if (!family.IsAutomatic)
             return family;
 
-        var chosen = Fit(family, problem.Options.PenaltyStrength, ProgressRange.Whole.Part(0, 1.0 / length)).FitRoughly(problem.NullModel()).Family;
+        var chosen = Fit(family, problem.Options.PenaltyStrength, ProgressRange.Whole.Part(0, 1.0 / length))
+            .FitRoughly(problem.NullModel()).Family;
         return chosen with { IsAutomatic = false };
     }
 
@@ -76,13 +79,16 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
             x = fit.ConvexSolution!;
             predictor.Add(x, result.X);
 
-            bool fitsNoise = problem.Options.PenaltyStrength is null && Nonzeros(x) > Math.Max(WeightsAlwaysAllowed, problem.Units.Count / MinRowsPerWeight);
+            bool fitsNoise = problem.Options.PenaltyStrength is null
+                && Nonzeros(x) > Math.Max(WeightsAlwaysAllowed, problem.Units.Count / MinRowsPerWeight);
             if (last >= first || fitsNoise || result.Solution.Reason == StopReason.TimeLimit)
                 break;
         }
     }
 
-    /// <summary>The extended Bayesian information criterion (Chen and Chen, 2008), which allows for how many models there were to choose from.</summary>
+    /// <summary>
+    /// The extended Bayesian information criterion (Chen and Chen, 2008), which allows for how many models there were to choose from.
+    /// </summary>
     private double InformationCriterion(FitResult fit, Calibration calibration)
     {
         double rows = problem.Units.Count;
@@ -97,7 +103,9 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     {
         var (rows, family) = (problem.RowsAt(fit.X), fit.Family);
         if (!family.HasDispersion)
-            return 2 * (family.CountsErrors ? calibration.Apply(rows).Losses(family.Judge).Mean : problem.Analysis.MeanLoss(fit.X, family.Loss(1)));
+            return 2 * (family.CountsErrors
+                ? calibration.Apply(rows).Losses(family.Judge).Mean
+                : problem.Analysis.MeanLoss(fit.X, family.Loss(1)));
         var residuals = rows.Collect(rows.Residual);
         return 2 * Math.Log(Math.Max(MinDeviation, family.IsLikelihood ? residuals.Deviation(centre: 0) : residuals.ClippedDeviation()));
     }
@@ -110,5 +118,6 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
     }
 
     private int Nonzeros(float[] x) =>
-        Enumerable.Range(0, problem.Layout.Outputs).Sum(output => problem.Layout.Columns - problem.Layout.Output(x, output)[..problem.Layout.Columns].Count(0f));
+        Enumerable.Range(0, problem.Layout.Outputs).Sum(output =>
+            problem.Layout.Columns - problem.Layout.Output(x, output)[..problem.Layout.Columns].Count(0f));
 }

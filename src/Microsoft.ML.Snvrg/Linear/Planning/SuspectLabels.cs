@@ -28,7 +28,8 @@ internal sealed class SuspectLabels
         weights.Load(fit.X);
         var parts = new Part[rows.ScanParts];
         var worst = new WorstKeys();
-        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) => (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights, worst));
+        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) =>
+            (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights, worst));
         WorstFirst = Array.ConvertAll(worst.Sorted(), key => problem.Data.Positions[(int)key]);
         if (!setsAside)
             return;
@@ -51,7 +52,9 @@ internal sealed class SuspectLabels
     /// <summary>A number that sorts the worst first, and equally bad rows in their order. Its low half is the row.</summary>
     private static long Key(float excess, int row) => ((long)-BitConverter.SingleToInt32Bits(excess) << 32) | (uint)row;
 
-    /// <summary>The least keys from all threads, in memory that grows with neither the rows nor the parts. Their order of arrival does not matter.</summary>
+    /// <summary>
+    /// The least keys from all threads, in memory that grows with neither the rows nor the parts. Their order of arrival does not matter.
+    /// </summary>
     private sealed class WorstKeys
     {
         private readonly Lock _gate = new();

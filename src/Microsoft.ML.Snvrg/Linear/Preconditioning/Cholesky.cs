@@ -39,7 +39,8 @@ internal static class Cholesky
             matrix.AddProjectionsOfGroup(first, given, length, solved, squares);
             for (int k = 0; k < Math.Min(Group, order - first); k++)
             {
-                if (!TryFinishRow(matrix, first, first + k, given.AsSpan(k * length, length), solved.AsSpan(k * length, length), squares[k]))
+                if (!TryFinishRow(
+                    matrix, first, first + k, given.AsSpan(k * length, length), solved.AsSpan(k * length, length), squares[k]))
                     return false;
             }
         }
@@ -49,7 +50,8 @@ internal static class Cholesky
 
     /// <summary>Adds the terms of the rows before this one in its own group, and writes the row.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static bool TryFinishRow(FactorRows matrix, int firstOfGroup, int row, ReadOnlySpan<float> given, Span<float> solved, float squares)
+    private static bool TryFinishRow(
+        FactorRows matrix, int firstOfGroup, int row, ReadOnlySpan<float> given, Span<float> solved, float squares)
     {
         for (int i = firstOfGroup; i < row; i++)
         {

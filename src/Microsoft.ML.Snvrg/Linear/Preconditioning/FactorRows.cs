@@ -62,7 +62,8 @@ internal sealed class FactorRows
                 var (p0, p1, p2, p3) = (t0.Sum(), t1.Sum(), t2.Sum(), t3.Sum());
                 (t0, t1, t2, t3) = (scale * p0, scale * p1, scale * p2, scale * p3);
                 for (int j = 0; j < length; j++)
-                    sum[j] = Simd256.MultiplyAdd(f0[j], t0, Simd256.MultiplyAdd(f1[j], t1, Simd256.MultiplyAdd(f2[j], t2, Simd256.MultiplyAdd(f3[j], t3, sum[j]))));
+                    sum[j] = Simd256.MultiplyAdd(
+                        f0[j], t0, Simd256.MultiplyAdd(f1[j], t1, Simd256.MultiplyAdd(f2[j], t2, Simd256.MultiplyAdd(f3[j], t3, sum[j]))));
                 f0 = f3 + length;
             }
         }

@@ -3,7 +3,9 @@ using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
-/// <summary>The preconditioners from whole Gauss-Newton matrices. Each build reuses the memory of the one before, whose results it overwrites.</summary>
+/// <summary>
+/// The preconditioners from whole Gauss-Newton matrices. Each build reuses the memory of the one before, whose results it overwrites.
+/// </summary>
 internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspace workspace)
 {
     // Chosen by hand: the share of the diagonal that is added, to cover single precision's errors, and for a rare column the sample's too.
@@ -28,7 +30,8 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
         {
             var terms = thinned[job % layout.Outputs].Terms;
             int part = job / layout.Outputs;
-            Gram.Compute(terms.AsSpan((terms.Length * part / parts)..(terms.Length * (part + 1) / parts)), layout, _grams[job], workspace.Poll);
+            Gram.Compute(
+                terms.AsSpan((terms.Length * part / parts)..(terms.Length * (part + 1) / parts)), layout, _grams[job], workspace.Poll);
         });
 
         for (int job = layout.Outputs; job < parts * layout.Outputs; job++)
@@ -40,7 +43,8 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
     public OutputPreconditioner[] Build(float[] ridge)
     {
         var preconditioners = new OutputPreconditioner[layout.Outputs];
-        workspace.Team.For(layout.Outputs, (output, _) => preconditioners[output] = Invert(_grams[output], layout.Output(ridge, output), _factors[output]));
+        workspace.Team.For(layout.Outputs, (output, _) =>
+            preconditioners[output] = Invert(_grams[output], layout.Output(ridge, output), _factors[output]));
         return preconditioners;
     }
 
@@ -72,6 +76,7 @@ internal sealed class FullPreconditioner(Layout layout, float[] rarity, Workspac
                 return new OutputPreconditioner(mean, new float[layout.Stride], 1 / total, factor, sign: 1);
         }
 
-        throw new ArithmeticException("The curvature of the loss is not finite. Check the features, and any starting model, for extreme values.");
+        throw new ArithmeticException(
+            "The curvature of the loss is not finite. Check the features, and any starting model, for extreme values.");
     }
 }

@@ -68,7 +68,14 @@ internal static unsafe class Gram
     private static void AddPanel(float* rows, Layout layout, FactorRows gram, float* first)
     {
         nint stride = layout.Stride;
-        float* z0 = rows, z1 = z0 + stride, z2 = z1 + stride, z3 = z2 + stride, z4 = z3 + stride, z5 = z4 + stride, z6 = z5 + stride, z7 = z6 + stride;
+        float* z0 = rows,
+            z1 = z0 + stride,
+            z2 = z1 + stride,
+            z3 = z2 + stride,
+            z4 = z3 + stride,
+            z5 = z4 + stride,
+            z6 = z5 + stride,
+            z7 = z6 + stride;
         for (nint i = 0; i <= layout.Bias; i++)
         {
             float a0 = z0[i], a1 = z1[i], a2 = z2[i], a3 = z3[i], a4 = z4[i], a5 = z5[i], a6 = z6[i], a7 = z7[i];

@@ -13,7 +13,8 @@ internal sealed class ImportancePool(int rows)
     // Chosen by hand: a row of average importance becomes so many terms. With fewer, the one term that every row has would dilute the rest.
     private const int TermsPerRow = 3;
 
-    // Tuned on SMS, reuters and news20 for the fewest epochs. A flat row may gain curvature during the epoch, so each counts as having this share of the mean.
+    // Tuned on SMS, reuters and news20 for the fewest epochs. A flat row may gain curvature during the epoch, so each counts as having this
+    // share of the mean.
     private const float MeanCurvatureShare = 0.5f;
 
     private readonly float[] _counts = new float[rows];
@@ -54,7 +55,9 @@ internal sealed class ImportancePool(int rows)
         Leverage = double.MaxNumber(1, (double)Count / rows * TensorPrimitives.Sum<float>(_leverages) / mass);
     }
 
-    /// <summary>Writes a whole register of each row's number at a time, which the next row partly overwrites. That spares a branch on most counts.</summary>
+    /// <summary>
+    /// Writes a whole register of each row's number at a time, which the next row partly overwrites. That spares a branch on most counts.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void ListTerms()
     {

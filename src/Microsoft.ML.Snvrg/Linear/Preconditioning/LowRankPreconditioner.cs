@@ -23,7 +23,8 @@ internal sealed class LowRankPreconditioner : IDisposable
     private const float DependentShare = 1e-5f;
     private const float NegligibleNorm = 1e-10f;
 
-    // Starting vectors are whole numbers drawn from this range. They are mostly positive, since the stiffest direction of counts and pixels is.
+    // Starting vectors are whole numbers drawn from this range. They are mostly positive, since the stiffest direction of counts and pixels
+    // is.
     private const int MinStartValue = -384;
     private const int StartValues = 1024;
 
@@ -50,7 +51,8 @@ internal sealed class LowRankPreconditioner : IDisposable
     /// <param name="squares">Σ h·z².</param>
     /// <param name="ridge">The regularizer's curvature.</param>
     /// <param name="rank">How many directions to shorten.</param>
-    public (OutputPreconditioner OutputPreconditioner, double Stiffness) Build(ReadOnlySpan<float> sums, ReadOnlySpan<float> squares, ReadOnlySpan<float> ridge, int rank)
+    public (OutputPreconditioner OutputPreconditioner, double Stiffness) Build(
+        ReadOnlySpan<float> sums, ReadOnlySpan<float> squares, ReadOnlySpan<float> ridge, int rank)
     {
         float total = sums[_layout.Bias] + ridge[_layout.Bias];
         float[] diagonal = new float[_layout.Stride];
@@ -60,7 +62,8 @@ internal sealed class LowRankPreconditioner : IDisposable
             diagonal[j] = 1 / (float.MaxNative(squares[j] - (sums[j] * _mean[j]), MinShareLeft * squares[j]) + ridge[j]);
         }
 
-        var preconditioner = new OutputPreconditioner(_mean, diagonal, 1 / total, rank > 0 ? StiffDirections(diagonal, rank) : FactorRows.None, sign: -1);
+        var preconditioner = new OutputPreconditioner(
+            _mean, diagonal, 1 / total, rank > 0 ? StiffDirections(diagonal, rank) : FactorRows.None, sign: -1);
         float stiffness = LargestCurvature(preconditioner);
         TensorPrimitives.Divide(diagonal, stiffness, diagonal);
         TensorPrimitives.Divide(preconditioner.Factors.Values, MathF.Sqrt(stiffness), preconditioner.Factors.Values);
@@ -88,7 +91,8 @@ internal sealed class LowRankPreconditioner : IDisposable
         float smallest = Math.Max(1, curvatures.Min());
         ScaleEach(block, basis, root);
         for (int k = 0; k < rank; k++)
-            TensorPrimitives.Multiply(block.Output(basis, k), MathF.Sqrt(1 - Math.Clamp(smallest / curvatures[k], MinShareLeft, 1)), factors[k]);
+            TensorPrimitives.Multiply(
+                block.Output(basis, k), MathF.Sqrt(1 - Math.Clamp(smallest / curvatures[k], MinShareLeft, 1)), factors[k]);
         return factors;
     }
 
@@ -164,7 +168,8 @@ internal sealed class LowRankPreconditioner : IDisposable
             var vector = block.Output(vectors, k);
             float before = TensorPrimitives.Norm(vector);
             for (int other = 0; other < 2 * k; other++)
-                TensorPrimitives.MultiplyAdd(block.Output(vectors, other % k), -TensorPrimitives.Dot(vector, block.Output(vectors, other % k)), vector, vector);
+                TensorPrimitives.MultiplyAdd(
+                    block.Output(vectors, other % k), -TensorPrimitives.Dot(vector, block.Output(vectors, other % k)), vector, vector);
             norms[k] = TensorPrimitives.Norm(vector);
             TensorPrimitives.Multiply(vector, norms[k] > DependentShare * before && norms[k] > NegligibleNorm ? 1 / norms[k] : 0, vector);
         }

@@ -16,7 +16,8 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// <param name="rarity">For each column, 1 if few rows have it, down to 0 if many do.</param>
 /// <param name="workspace">The run's resources.</param>
 /// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures.</remarks>
-internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, long totalRows, double valuesPerRow, float[] rarity, Workspace workspace)
+internal sealed class PreconditionerBuilder(
+    RowSample sample, Layout layout, long totalRows, double valuesPerRow, float[] rarity, Workspace workspace)
 {
     // Keeps the step finite where the loss is flat, as for a class that never occurs.
     private const float MinCurvature = 1e-9f;
@@ -70,7 +71,9 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
 
         bool smooth = regularizer.IsSmooth;
         if (_built is not { } built || built.IsSmooth != smooth || !built.Ridge.AsSpan().SequenceEqual(ridge))
-            _built = (ridge, smooth, smooth && FullIsAffordable() ? BuildFull(curvature, ridge) : BuildPartial(curvature, ridge, smooth ? AffordableRank() : 0));
+            _built = (ridge, smooth, smooth && FullIsAffordable()
+                ? BuildFull(curvature, ridge)
+                : BuildPartial(curvature, ridge, smooth ? AffordableRank() : 0));
         return _built.Value.Result;
     }
 
@@ -108,7 +111,8 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
     {
         float[] ridge = new float[layout.Length];
         for (int output = 0; output < layout.Outputs; output++)
-            TensorPrimitives.Multiply(rarity, PhantomRows * layout.Output(curvature.Squares, output)[layout.Bias] / totalRows, layout.Output(ridge, output));
+            TensorPrimitives.Multiply(
+                rarity, PhantomRows * layout.Output(curvature.Squares, output)[layout.Bias] / totalRows, layout.Output(ridge, output));
         TensorPrimitives.Add(ridge, MinCurvature, ridge);
         return ridge;
     }
@@ -143,9 +147,14 @@ internal sealed class PreconditionerBuilder(RowSample sample, Layout layout, lon
         for (int output = 0; output < layout.Outputs; output++)
         {
             using var builder = new LowRankPreconditioner(thinned[output], layout with { Outputs = 1 }, workspace);
-            (preconditioners[output], stiffness[output]) = builder.Build(layout.Output(curvature.Sums, output), layout.Output(curvature.Squares, output), layout.Output(ridge, output), rank);
+            (preconditioners[output], stiffness[output]) = builder.Build(
+                layout.Output(curvature.Sums, output), layout.Output(curvature.Squares, output), layout.Output(ridge, output), rank);
         }
 
-        return new Preconditioner(preconditioners, IsFull: false, Math.Max(1, curvature.Leverage(output => stiffness[output])), curvature.EffectiveWeights(ridge));
+        return new Preconditioner(
+            preconditioners,
+            IsFull: false,
+            Math.Max(1, curvature.Leverage(output => stiffness[output])),
+            curvature.EffectiveWeights(ridge));
     }
 }

@@ -7,7 +7,9 @@ using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
-/// <summary>A loss's curvature h at a point, for each sampled row z and output, and what a preconditioner needs of it. Making it is collective.</summary>
+/// <summary>
+/// A loss's curvature h at a point, for each sampled row z and output, and what a preconditioner needs of it. Making it is collective.
+/// </summary>
 internal sealed class SampleCurvature
 {
     private readonly RowSample _sample;
@@ -45,7 +47,10 @@ internal sealed class SampleCurvature
     /// <summary>Σ diagonal / (diagonal + ridge), over all outputs.</summary>
     public double EffectiveWeights(float[] ridge) => TensorPrimitives.Dot<float>(Squares, InverseDiagonal(ridge));
 
-    /// <summary>Finds each row's leverage under the diagonal, which says how much the matrix needs it and how much noise it brings to a batch. Collective.</summary>
+    /// <summary>
+    /// Finds each row's leverage under the diagonal, which says how much the matrix needs it and how much noise it brings to a batch.
+    /// Collective.
+    /// </summary>
     public void FindLeverages(float[] ridge)
     {
         _leverages ??= _sample.Products.NewLines();
@@ -124,5 +129,7 @@ internal sealed class SampleCurvature
     }
 }
 
-/// <summary>Rows z_i and numbers h_i such that Σ h_i·z_i·z_iᵀ, summed over the ranks too, estimates one output's Gauss-Newton matrix.</summary>
+/// <summary>
+/// Rows z_i and numbers h_i such that Σ h_i·z_i·z_iᵀ, summed over the ranks too, estimates one output's Gauss-Newton matrix.
+/// </summary>
 internal sealed record ThinnedRows((Row Row, float Curvature)[] Terms);

@@ -14,7 +14,8 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// <param name="InverseBiasCurvature">1/h.</param>
 /// <param name="Distance">The most that an epoch's steps may add up to.</param>
 /// <param name="EffectiveWeights">As in <see cref="Preconditioner"/>.</param>
-internal sealed record SparsePreconditioner(float[] Mean, float[] Diagonal, float InverseBiasCurvature, double Distance, double EffectiveWeights)
+internal sealed record SparsePreconditioner(
+    float[] Mean, float[] Diagonal, float InverseBiasCurvature, double Distance, double EffectiveWeights)
 {
     /// <summary>D·μ.</summary>
     public float[] Shift { get; } = Product(Diagonal, Mean);

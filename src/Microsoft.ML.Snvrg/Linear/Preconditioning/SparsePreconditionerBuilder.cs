@@ -8,7 +8,9 @@ using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
-/// <summary>Builds a <see cref="SparsePreconditioner"/> from all the rows of a single process, at the cost of two passes over one output.</summary>
+/// <summary>
+/// Builds a <see cref="SparsePreconditioner"/> from all the rows of a single process, at the cost of two passes over one output.
+/// </summary>
 /// <remarks>
 /// Sparse steps keep the regularizer's gradient as it was when the epoch began. Steps that add up to a distance t then overshoot
 /// unless D ≤ 1 / (t · ridge), so that product takes the ridge's place in D. A smaller D also gives the rows less leverage, which allows a
@@ -45,7 +47,9 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
     /// <param name="x">The point.</param>
     /// <param name="loss">The loss.</param>
     /// <param name="regularizer">A smooth regularizer.</param>
-    /// <param name="distanceFor">What an epoch's steps add up to, given the effective number of weights and the rows' mean leverage.</param>
+    /// <param name="distanceFor">
+    /// What an epoch's steps add up to, given the effective number of weights and the rows' mean leverage.
+    /// </param>
     public SparsePreconditioner Build(float[] x, LossFunction loss, Regularizer regularizer, Func<double, double, double> distanceFor)
     {
         if (_moments is null || !_moments.Loss.Equals(loss) || (_moments.Point != x && !loss.IsSquared))
@@ -64,11 +68,17 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
             distance = allowed;
         }
 
-        var preconditioner = new SparsePreconditioner(_moments.Mean, diagonal, 1 / _moments.OfBias, distance, weights) { RowShifts = _products.NewLines(), RowGains = _products.NewLines() };
+        var preconditioner = new SparsePreconditioner(_moments.Mean, diagonal, 1 / _moments.OfBias, distance, weights)
+        {
+            RowShifts = _products.NewLines(),
+            RowGains = _products.NewLines(),
+        };
         _products.Multiply<Plain>(preconditioner.Shift, preconditioner.RowShifts);
         _products.Multiply<Squared>(diagonal, preconditioner.RowGains);
         for (int i = 0; i < rows.Rows.Count; i++)
-            preconditioner.RowGains[i] = Math.Max(preconditioner.InverseBiasCurvature, preconditioner.RowGains[i] - (2 * preconditioner.RowShifts[i]) + preconditioner.BiasGain);
+            preconditioner.RowGains[i] = Math.Max(
+                preconditioner.InverseBiasCurvature,
+                preconditioner.RowGains[i] - (2 * preconditioner.RowShifts[i]) + preconditioner.BiasGain);
         return preconditioner;
     }
 
@@ -89,7 +99,8 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
             curvatures[i] = RowPerClassCurvature * largest.Largest();
         }
 
-        classShare = (MinCurvature + TensorPrimitives.Sum<float>(_lines)) / (layout.Outputs * (MinCurvature + TensorPrimitives.Sum<float>(curvatures)));
+        classShare = (MinCurvature + TensorPrimitives.Sum<float>(_lines))
+            / (layout.Outputs * (MinCurvature + TensorPrimitives.Sum<float>(curvatures)));
         return curvatures;
     }
 

@@ -47,7 +47,9 @@ internal sealed class Coordinates
             Variance[j] = (float)(Scales.Variance[j] * inverse * inverse);
 
             // A regression feels a column's extreme values in full. A classifier's loss is flat there, and feels the middle ones.
-            double felt = family.HasDispersion ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
+            double felt = family.HasDispersion
+                ? Math.Sqrt(Scales.Plain.Variance[j]) * inverse
+                : Math.Sqrt(Variance[j]) * Scales.BulkShare[j];
             FeltDeviation[j] = (float)Math.Min(MaxValue, felt);
             GradientWeight[j] = (float)(1 / (family.HasDispersion ? Math.Max(1, FeltDeviation[j]) : Scales.BulkShare[j]));
         }
@@ -65,10 +67,15 @@ internal sealed class Coordinates
     /// <summary>Each column's weighted variance, in these coordinates. Zero for a constant column, whose weight stays zero.</summary>
     public float[] Variance { get; }
 
-    /// <summary>Each column's standard deviation as the loss feels it. It differs from the root of <see cref="Variance"/> only for a long tail.</summary>
+    /// <summary>
+    /// Each column's standard deviation as the loss feels it. It differs from the root of <see cref="Variance"/> only for a long tail.
+    /// </summary>
     public float[] FeltDeviation { get; }
 
-    /// <summary>What each column's gradient is multiplied by in the stationarity, to be in the units that the loss feels. It is 1 unless the column has a long tail.</summary>
+    /// <summary>
+    /// What each column's gradient is multiplied by in the stationarity, to be in the units that the loss feels. It is 1 unless the column
+    /// has a long tail.
+    /// </summary>
     public float[] GradientWeight { get; }
 
     /// <summary>The columns with values that stand far apart, in these coordinates.</summary>
@@ -79,7 +86,9 @@ internal sealed class Coordinates
 
     public LabelScale Label { get; set; } = LabelScale.None;
 
-    /// <summary>For each column, from 1 if hardly any row has it down to 0 if a sixteenth do. A 0/1 column's variance here is four times that share.</summary>
+    /// <summary>
+    /// For each column, from 1 if hardly any row has it down to 0 if a sixteenth do. A 0/1 column's variance here is four times that share.
+    /// </summary>
     public float[] Rarity()
     {
         float[] rarity = Array.ConvertAll(Variance, variance => Math.Clamp(1 - (variance / CommonVariance), 0, 1));
@@ -136,7 +145,9 @@ internal sealed class Coordinates
                 w[j] = (float)(Label.Scale * u[j] * _inverseScale[j]) + 0f;
                 bias -= w[j] * _shift[j];
                 if (!float.IsFinite((float)bias))
-                    throw new InvalidOperationException($"The weight of feature slot {Used.Original[j]} is too large for single precision. Rescale that feature, or the label.");
+                    throw new InvalidOperationException(
+                        $"The weight of feature slot {Used.Original[j]} is too large for single precision. "
+                        + "Rescale that feature, or the label.");
             }
 
             biases[output] = (float)bias;

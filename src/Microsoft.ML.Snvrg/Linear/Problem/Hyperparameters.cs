@@ -16,7 +16,8 @@ internal readonly record struct Hyperparameters(double L2, double Strength, floa
     /// Rounds an estimate to a grid. It comes from a rough solution, and the objective should not depend on the accidents
     /// of that, or equal data on another engine, cluster or seed would give another model.
     /// </summary>
-    public static double Snap(double estimate) => Math.Pow(2, Math.Round(GridPointsPerDoubling * Math.Log2(estimate)) / GridPointsPerDoubling);
+    public static double Snap(double estimate) =>
+        Math.Pow(2, Math.Round(GridPointsPerDoubling * Math.Log2(estimate)) / GridPointsPerDoubling);
 
     public static bool AreClose(double left, double right) => Math.Abs(left - right) <= Close * Math.Max(left, right);
 

@@ -97,11 +97,13 @@ internal sealed class LinearProblem : IDisposable
     public bool HasAmpleRows =>
         Data.Groups is null && Units.Count * RarestShare >= AmpleRowsPerColumn * (Layout.Columns + 1);
 
-    private double RarestShare => Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
+    private double RarestShare =>
+        Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
 
     /// <summary>A classifier's objective below this is as good as zero. Without it, separable rows would be fitted for ever.</summary>
     public double NegligibleObjective =>
-        NegligibleShareOfEntropy * Data.ClassWeights.Where(weight => weight > 0).Sum(weight => weight / Data.TotalWeight * Math.Log(Data.TotalWeight / weight));
+        NegligibleShareOfEntropy * Data.ClassWeights.Where(weight => weight > 0).Sum(weight =>
+            weight / Data.TotalWeight * Math.Log(Data.TotalWeight / weight));
 
     /// <summary>The best model that uses no feature, or near enough.</summary>
     public float[] NullModel()

@@ -11,7 +11,9 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 /// <param name="Description">The loss and the hyperparameters in words, which tell one objective from another in a checkpoint.</param>
 internal sealed record Objective(LossFunction Loss, Regularizer Regularizer, bool HasConvexLoss, string Description)
 {
-    /// <summary>A point beyond <paramref name="x"/>, away from <paramref name="before"/>. Under a sparse penalty a zero stays zero.</summary>
+    /// <summary>
+    /// A point beyond <paramref name="x"/>, away from <paramref name="before"/>. Under a sparse penalty a zero stays zero.
+    /// </summary>
     public float[] Extrapolate(float[] x, float[] before, float momentum)
     {
         float[] beyond = [.. x];

@@ -62,7 +62,9 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
             Penalty.LogSum when !convex => Regularizer.Of(new LogSumPenalty(lambda, shape), l2, scales, factor),
             _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
         };
-        string description = FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained");
+        string description =
+            FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, ")
+            + FormattableString.Invariant($"λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained");
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }
 
@@ -72,7 +74,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         bool isScaled = options.L2Regularization is null || options.ScaleStrengths;
         float[] each = isScaled ? Uniform(l2, Limit) : PerColumn(inverseScale => l2 * inverseScale * inverseScale, Limit);
         foreach (var (column, _, _) in Restrained)
-            each[column] = (float)Math.Min(MaxPenaltyScale, l2 * coordinates.Scales.Plain.Variance[column] / coordinates.Scales.Variance[column]);
+            each[column] = (float)Math.Min(
+                MaxPenaltyScale, l2 * coordinates.Scales.Plain.Variance[column] / coordinates.Scales.Variance[column]);
         return each;
     }
 
@@ -80,7 +83,9 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     private float[] PenaltyScales()
     {
         double labelScale = coordinates.Label.Scale;
-        return PenaltyIsScaled ? Uniform(labelScale, MaxPenaltyScale) : PerColumn(inverseScale => labelScale * inverseScale, MaxPenaltyScale);
+        return PenaltyIsScaled
+            ? Uniform(labelScale, MaxPenaltyScale)
+            : PerColumn(inverseScale => labelScale * inverseScale, MaxPenaltyScale);
     }
 
     private float[] Uniform(double factor, double limit)

@@ -6,7 +6,10 @@ using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
-/// <summary>The one pass that moves the rows into the solver's coordinates, with weights that average 1, and draws a <see cref="RowSample"/> of them.</summary>
+/// <summary>
+/// The one pass that moves the rows into the solver's coordinates, with weights that average 1, and draws a <see cref="RowSample"/> of
+/// them.
+/// </summary>
 internal static class RowSampler
 {
     // Chosen by hand: enough rows for the widest full preconditioner, and at most 64 MB of them.
@@ -30,7 +33,8 @@ internal static class RowSampler
         double sumToMean = data.Share / Math.Max(1, rows.Count);
         if (rows.Count <= wanted && !rows.IsSpilled)
         {
-            rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => Rescale(block, coordinates, toMeanOne), rewrite: true);
+            rows.Scan(
+                workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => Rescale(block, coordinates, toMeanOne), rewrite: true);
             return new RowSample(new ScoredRows(rows, coordinates.Layout, workspace), null, sumToMean);
         }
 
@@ -38,7 +42,8 @@ internal static class RowSampler
         int varying = coordinates.Variance.Count(variance => variance > 0);
         var single = coordinates.Layout with { Outputs = 1 };
         var rarity = new InterleavedMatrix(single, workspace.Team);
-        rarity.Load([.. coordinates.Variance.Zip(coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)]);
+        rarity.Load([.. coordinates.Variance.Zip(
+            coordinates.Mean, (variance, mean) => variance > 0 ? 1 / (varying * (variance + (mean * mean))) : 0)]);
         var labelRarity = LabelRarity(data, workspace);
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
         var chunks = new RowChunk?[workspace.Team.Size];
@@ -46,7 +51,14 @@ internal static class RowSampler
         rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, worker, block) =>
         {
             Rescale(block, coordinates, toMeanOne);
-            Draw(block, chunks[worker] ??= new RowChunk(single), rarity, labelRarity, rate, new SplitMix(SplitMix.Derive(seed, block.FirstRow)), drawn[part] ??= []);
+            Draw(
+                block,
+                chunks[worker] ??= new RowChunk(single),
+                rarity,
+                labelRarity,
+                rate,
+                new SplitMix(SplitMix.Derive(seed, block.FirstRow)),
+                drawn[part] ??= []);
         });
 
         var picks = drawn.SelectMany(some => some).ToArray();
@@ -57,7 +69,10 @@ internal static class RowSampler
         return new RowSample(scored, chances, sumToMean) { Picked = picked };
     }
 
-    /// <summary>How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn. Collective.</summary>
+    /// <summary>
+    /// How unusual a label is, with a mean of 1. A number counts by its squared distance from the mean, so a wild one is always drawn.
+    /// Collective.
+    /// </summary>
     private static Func<float, float> LabelRarity(TrainingSet data, Workspace workspace)
     {
         if (data.ClassWeights.Length > 0)
@@ -91,7 +106,14 @@ internal static class RowSampler
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
-    private static void Draw(RowBlock block, RowChunk chunk, InterleavedMatrix rarity, Func<float, float> labelRarity, float rate, SplitMix random, List<(int, float)> drawn)
+    private static void Draw(
+        RowBlock block,
+        RowChunk chunk,
+        InterleavedMatrix rarity,
+        Func<float, float> labelRarity,
+        float rate,
+        SplitMix random,
+        List<(int, float)> drawn)
     {
         for (int start = 0; start < block.Count; start += RowChunk.Capacity)
         {

@@ -13,7 +13,8 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     public int Count => sample.Rows.Count;
 
     /// <summary>The class that a row's scores predict.</summary>
-    public static int Predict(ReadOnlySpan<float> scores) => scores.Length == 1 ? (scores[0] > 0 ? 1 : 0) : TensorPrimitives.IndexOfMax(scores);
+    public static int Predict(ReadOnlySpan<float> scores) =>
+        scores.Length == 1 ? (scores[0] > 0 ? 1 : 0) : TensorPrimitives.IndexOfMax(scores);
 
     public WeightedValues Labels() => new(
         [.. Enumerable.Range(0, Count).Select(row => (sample.Scored.Labels[row], (float)(sample.Scored.Weights[row] * sample.Scale)))],
@@ -21,7 +22,8 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
 
     public double Objective(float[] x, Objective objective) => MeanLoss(x, objective.Loss) + objective.Regularizer.Value(x);
 
-    public double MeanLoss(float[] x, LossFunction loss) => Sum(sample.Scored.Differentiate(loss, LossPart.Slope, x, lines: null, withValue: true) * sample.Scale);
+    public double MeanLoss(float[] x, LossFunction loss) =>
+        Sum(sample.Scored.Differentiate(loss, LossPart.Slope, x, lines: null, withValue: true) * sample.Scale);
 
     /// <summary>The mean over all rows of a loss's <see cref="LossPart.Curvature"/>, for the first output.</summary>
     public double MeanCurvature(float[] x, LossFunction loss)

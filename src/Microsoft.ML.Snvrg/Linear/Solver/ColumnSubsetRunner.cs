@@ -6,7 +6,9 @@ using Microsoft.ML.Snvrg.Linear.Problem;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>Epochs on the Cpu engine and a copy of some columns. The other weights must be zero, and it reports no reason to move them.</summary>
+/// <summary>
+/// Epochs on the Cpu engine and a copy of some columns. The other weights must be zero, and it reports no reason to move them.
+/// </summary>
 internal sealed class ColumnSubsetRunner : IEpochRunner
 {
     private readonly LinearProblem _problem;
@@ -33,7 +35,8 @@ internal sealed class ColumnSubsetRunner : IEpochRunner
             workspace.Cluster.Sum(values);
 
             var sample = problem.Sample with { Scored = new ScoredRows(_copies[^1], _layout, workspace) };
-            var preconditioners = new PreconditionerBuilder(sample, _layout, problem.Data.TotalRows, values[0] / problem.Data.TotalRows, Select(problem.Rarity), workspace);
+            var preconditioners = new PreconditionerBuilder(
+                sample, _layout, problem.Data.TotalRows, values[0] / problem.Data.TotalRows, Select(problem.Rarity), workspace);
             _runner = DenseEpochRunner<float[]>.On(new CpuLinearEngine(_copies[0], _layout, workspace), problem, preconditioners);
         }
         catch
@@ -62,7 +65,8 @@ internal sealed class ColumnSubsetRunner : IEpochRunner
         return _runner.Plan(Select(objective), Select(x), _preconditionerPoint.Value.Part, stepMultiplier);
     }
 
-    public float[] Run(EpochPlan plan, EvaluatedPoint from, ulong seed) => Expand(_runner.Run(plan, Select(from.X), Select(from.Loss.Gradient), seed), isGradient: false);
+    public float[] Run(EpochPlan plan, EvaluatedPoint from, ulong seed) =>
+        Expand(_runner.Run(plan, Select(from.X), Select(from.Loss.Gradient), seed), isGradient: false);
 
     public void Dispose()
     {
@@ -73,7 +77,10 @@ internal sealed class ColumnSubsetRunner : IEpochRunner
     private Objective Select(Objective objective)
     {
         if (!ReferenceEquals(_objective?.Whole, objective))
-            _objective = (objective, objective with { Regularizer = objective.Regularizer.With(Select(objective.Regularizer.L2), Select(objective.Regularizer.PenaltyScale)) });
+            _objective = (objective, objective with
+            {
+                Regularizer = objective.Regularizer.With(Select(objective.Regularizer.L2), Select(objective.Regularizer.PenaltyScale)),
+            });
         return _objective!.Value.Part;
     }
 

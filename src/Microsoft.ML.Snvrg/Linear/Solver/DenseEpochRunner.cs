@@ -66,7 +66,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     /// <param name="engine">The engine.</param>
     /// <param name="problem">The problem.</param>
     /// <param name="preconditioners">Those of the engine's columns, if it has only some of the problem's.</param>
-    public static DenseEpochRunner<TVector> On(ILinearEngine<TVector> engine, LinearProblem problem, PreconditionerBuilder? preconditioners = null)
+    public static DenseEpochRunner<TVector> On(
+        ILinearEngine<TVector> engine, LinearProblem problem, PreconditionerBuilder? preconditioners = null)
     {
         try
         {
@@ -98,7 +99,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         Use(objective);
         if (_preconditioner?.Point != preconditionerPoint)
         {
-            _preconditioner = (preconditionerPoint, WeighRows(_preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer)));
+            _preconditioner =
+                (preconditionerPoint, WeighRows(_preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer)));
             _engine.Precondition(_preconditioner.Value.Result.Outputs);
         }
 
@@ -106,7 +108,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         bool onGpu = GpuSchedule.Applies(_problem);
         var schedule = onGpu
             ? GpuSchedule.Choose(preconditioner, Rows)
-            : _problem.Options.Schedule ?? AutomaticSchedule.ChooseSchedule(preconditioner, _preconditioners.Layout, Rows, _preconditioners.ValuesPerRow);
+            : _problem.Options.Schedule
+                ?? AutomaticSchedule.ChooseSchedule(preconditioner, _preconditioners.Layout, Rows, _preconditioners.ValuesPerRow);
         double step = _problem.Options.StepSize ?? (stepMultiplier * AutomaticSchedule.ChooseStep(preconditioner, schedule, Rows, onGpu));
         long cost = HasFullBase(schedule) ? CostOfEpoch(schedule) : (EpochsPerCheck(schedule) * CostOfEpoch(schedule)) + Rows;
         return new EpochPlan(schedule, step, cost, preconditioner.EffectiveWeights, preconditioner.IsFull ? preconditioner : null);
@@ -119,7 +122,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     {
         // Steps that a rank takes alone on too few rows amplify each other's noise, and are then worth a message after all.
         var schedule = plan.Schedule;
-        bool stepAlone = plan.Step * _preconditioner!.Value.Result.Leverage <= MaxNoiseAlone * _minRowShare * Math.Min(Rows, schedule.BatchSize(schedule.Levels));
+        bool stepAlone = plan.Step * _preconditioner!.Value.Result.Leverage <= MaxNoiseAlone * _minRowShare * Math.Min(
+            Rows, schedule.BatchSize(schedule.Levels));
         var local = _oracle.Localize(schedule, _run.RowShare, stepAlone);
         if (_problem.Data.Rows.IsSpilled)
             DrawPool(plan.Cost - Rows, seed);
@@ -157,7 +161,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     /// </summary>
     private Preconditioner WeighRows(Preconditioner preconditioner)
     {
-        if (_onSample is null || _run.Workspace.Cluster.Size > 1 || _problem is not { Layout.Outputs: 1, Options: { Schedule: null, StepSize: null, HasSparsePenalty: false } })
+        if (_onSample is null || _run.Workspace.Cluster.Size > 1
+            || _problem is not { Layout.Outputs: 1, Options: { Schedule: null, StepSize: null, HasSparsePenalty: false } })
             return preconditioner;
 
         _preconditioners.Weigh(_importance ??= new ImportancePool(Sample.Rows.Count));
@@ -192,7 +197,8 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     {
         var rows = _problem.Data.Rows;
         _poolSampler.Seed(seed);
-        var batch = _poolSampler.Draw(rows.Count, (int)Math.Min(RowSampler.RowsInBudget(rows, _run.Workspace), 1 + (evaluations * _run.RowShare)), level: 0);
+        var batch = _poolSampler.Draw(
+            rows.Count, (int)Math.Min(RowSampler.RowsInBudget(rows, _run.Workspace), 1 + (evaluations * _run.RowShare)), level: 0);
         int[] picked = batch.IsWhole ? [.. Enumerable.Range(0, rows.Count)] : batch.Rows.ToArray();
         Array.Sort(picked);
         _pool?.Dispose();

@@ -1,7 +1,9 @@
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
 /// <summary>What the outer loop concludes from an epoch.</summary>
-/// <remarks>The constants were tuned by hand for the time to converge, which the linear benchmark measures, unless they say otherwise.</remarks>
+/// <remarks>
+/// The constants were tuned by hand for the time to converge, which the linear benchmark measures, unless they say otherwise.
+/// </remarks>
 internal static class EpochRules
 {
     // Derived: the objective's relative rounding error is a few single-precision ulps if one row dominates it.
@@ -92,7 +94,9 @@ internal static class EpochRules
         state.PreconditionerAge = 0;
     }
 
-    /// <summary>How much of a subproblem is done, from 0 to 1. Convergence is roughly linear, so this counts digits of stationarity.</summary>
+    /// <summary>
+    /// How much of a subproblem is done, from 0 to 1. Convergence is roughly linear, so this counts digits of stationarity.
+    /// </summary>
     public static double ShareDone(SubproblemState state, EvaluatedPoint point, double tolerance)
     {
         if (point.Stationarity <= tolerance)

@@ -9,13 +9,16 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// <param name="workingSets">Runs them on fewer under a sparse penalty, if the engine can.</param>
 /// <param name="problem">The problem.</param>
 /// <param name="checkpoint">Counts the epochs and their cost.</param>
-internal sealed class EpochRunners(IEpochRunner whole, WorkingSets? workingSets, LinearProblem problem, LinearCheckpoint checkpoint) : IDisposable
+internal sealed class EpochRunners(IEpochRunner whole, WorkingSets? workingSets, LinearProblem problem, LinearCheckpoint checkpoint)
+    : IDisposable
 {
     public IEpochRunner Whole => whole;
 
     public WorkingSets? WorkingSets => workingSets;
 
-    /// <summary>Chooses the working set at a point whose gradient is whole, and returns the point, or a guess that is better, as that set sees it.</summary>
+    /// <summary>
+    /// Chooses the working set at a point whose gradient is whole, and returns the point, or a guess that is better, as that set sees it.
+    /// </summary>
     public EvaluatedPoint Narrow(Objective objective, SubproblemState state, EvaluatedPoint point, float[]? guess = null)
     {
         state.WorkingSet = objective.Regularizer.IsSmooth ? null : workingSets?.Choose(state.WorkingSet, objective, point);
@@ -52,7 +55,8 @@ internal sealed class EpochRunners(IEpochRunner whole, WorkingSets? workingSets,
         return Measure(x, RunnerFor(columns).Evaluate(x, objective), objective);
     }
 
-    public EvaluatedPoint Measure(float[] x, LossGradient loss, Objective objective) => new(x, loss, objective, problem.Coordinates, problem.Workspace.Team);
+    public EvaluatedPoint Measure(float[] x, LossGradient loss, Objective objective) =>
+        new(x, loss, objective, problem.Coordinates, problem.Workspace.Team);
 
     public void Dispose()
     {

@@ -3,7 +3,9 @@ using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>One turn of the outer loop: an epoch, a line search or momentum beyond it, and the verdict of the full gradient there.</summary>
+/// <summary>
+/// One turn of the outer loop: an epoch, a line search or momentum beyond it, and the verdict of the full gradient there.
+/// </summary>
 internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
 {
     /// <summary>Chosen by hand: after this many failures in a row the step has been cut by a factor of thousands.</summary>
@@ -21,7 +23,9 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
         float[] afterEpoch = runners.Run(plan, point, state.WorkingSet);
 
         bool searches = MaySearchLine(objective) && (plan.Full is null || state.Step.SlowEpochs > 0);
-        var (next, length) = searches ? _lineSearch.Run(objective, point, afterEpoch, state.Previous) : (objective.Extrapolate(afterEpoch, state.BeforeMomentum, state.Step.Momentum), 1);
+        var (next, length) = searches
+            ? _lineSearch.Run(objective, point, afterEpoch, state.Previous)
+            : (objective.Extrapolate(afterEpoch, state.BeforeMomentum, state.Step.Momentum), 1);
         var trial = runners.Evaluate(next, objective, state.WorkingSet);
         bool kept = EpochRules.Judge(state, point, trial, problem.Data.TotalRows);
         ThrowIfGivenStepDiverges(state, point, trial);
@@ -37,17 +41,20 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
     }
 
     /// <summary>
-    /// A line search makes up for what the preconditioner lacks, which under a whole matrix is nothing until epochs turn slow. It would undo
-    /// a sparse penalty's zeros, change a step that is given, and keep a GPU waiting. Momentum serves there.
+    /// A line search makes up for what the preconditioner lacks, which under a whole matrix is nothing until epochs turn slow. It would
+    /// undo a sparse penalty's zeros, change a step that is given, and keep a GPU waiting. Momentum serves there.
     /// </summary>
-    private bool MaySearchLine(Objective objective) => objective.Regularizer.IsSmooth && problem.Options.StepSize is null && !problem.Run.OnGpu;
+    private bool MaySearchLine(Objective objective) =>
+        objective.Regularizer.IsSmooth && problem.Options.StepSize is null && !problem.Run.OnGpu;
 
     private void ThrowIfGivenStepDiverges(SubproblemState state, EvaluatedPoint before, EvaluatedPoint after)
     {
-        if (state.Failures >= MaxFailures && problem.Options.StepSize is { } step && !(after.Objective < (1 + DivergentRise) * before.Objective))
+        if (state.Failures >= MaxFailures && problem.Options.StepSize is { } step
+            && !(after.Objective < (1 + DivergentRise) * before.Objective))
         {
-            throw new InvalidOperationException(Invariant(
-                $"Training diverges with the fixed StepSize of {step}: {MaxFailures} epochs in a row made the objective worse. Lower StepSize, or leave it null for the trainer to choose."));
+            throw new InvalidOperationException(
+                Invariant($"Training diverges with the fixed StepSize of {step}: {MaxFailures} epochs in a row made the objective worse. ")
+                + "Lower StepSize, or leave it null for the trainer to choose.");
         }
     }
 }

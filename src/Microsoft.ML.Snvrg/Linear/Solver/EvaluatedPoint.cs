@@ -49,7 +49,9 @@ internal sealed class EvaluatedPoint
     /// </summary>
     public double SquaredGradient { get; }
 
-    /// <summary>That distance, with what magnifies its rounding error divided out: very large scores, and the squared loss's large slopes.</summary>
+    /// <summary>
+    /// That distance, with what magnifies its rounding error divided out: very large scores, and the squared loss's large slopes.
+    /// </summary>
     public double Stationarity { get; }
 
     /// <summary>The typical size of the terms that a score adds up, which its rounding error follows.</summary>
@@ -76,8 +78,10 @@ internal sealed class EvaluatedPoint
                 sums.Regularizer += objective.Regularizer.Evaluate(X.AsSpan(at, count), column, slopes);
 
                 ReadOnlySpan<Simd256> w = Registers(X, at, count), g = Registers(Loss.Gradient, at, count), slope = Simd256.Cast(slopes);
-                ReadOnlySpan<Simd256> l2 = Registers(objective.Regularizer.L2, column, count), mean = Registers(coordinates.Mean, column, count);
-                ReadOnlySpan<Simd256> weight = Registers(coordinates.GradientWeight, column, count), deviation = Registers(coordinates.FeltDeviation, column, count);
+                ReadOnlySpan<Simd256> l2 = Registers(objective.Regularizer.L2, column, count),
+                    mean = Registers(coordinates.Mean, column, count);
+                ReadOnlySpan<Simd256> weight = Registers(coordinates.GradientWeight, column, count),
+                    deviation = Registers(coordinates.FeltDeviation, column, count);
                 var whole = Simd256.Cast(Gradient.AsSpan(at, count));
                 Simd256 squaredDistance = 0, squaredScore = 0;
                 for (int j = 0; j < w.Length; j++)

@@ -3,7 +3,9 @@ using Microsoft.ML.Snvrg.Linear.Problem;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>Takes full gradients and runs epochs. A result depends on the arguments alone, so that a run can resume. Every method is collective.</summary>
+/// <summary>
+/// Takes full gradients and runs epochs. A result depends on the arguments alone, so that a run can resume. Every method is collective.
+/// </summary>
 internal interface IEpochRunner : IDisposable
 {
     /// <summary>The rows that a line search may use.</summary>

@@ -56,7 +56,8 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
         double length = FindRoot(firstSlope, length => firstSlope + (length * ridge) + LossSlope(objective, from.X, length) - lossSlope);
 
         float[] point = GC.AllocateUninitializedArray<float>(layout.Length);
-        ForSlices(range => TensorPrimitives.MultiplyAdd<float>(direction.AsSpan(range), (float)length, from.X.AsSpan(range), point.AsSpan(range)));
+        ForSlices(range =>
+            TensorPrimitives.MultiplyAdd<float>(direction.AsSpan(range), (float)length, from.X.AsSpan(range), point.AsSpan(range)));
         return (point, length);
     }
 
@@ -77,7 +78,8 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
                 above = (length, slope);
 
             length = above is { } end
-                ? double.Lerp(below.Length, end.Length, Math.Min(1 - Margin, double.MaxNumber(Margin, below.Slope / (below.Slope - end.Slope))))
+                ? double.Lerp(
+                    below.Length, end.Length, Math.Min(1 - Margin, double.MaxNumber(Margin, below.Slope / (below.Slope - end.Slope))))
                 : Math.Min(MaxLength, length * Math.Min(MaxGrowth, slope > firstSlope ? firstSlope / (firstSlope - slope) : MaxGrowth));
         }
 
@@ -87,7 +89,12 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
     /// <summary>Hestenes and Stiefel's share, which makes the direction conjugate to the last move.</summary>
     private void AddLastMove(float[] direction, EvaluatedPoint from, PreviousPoint previous)
     {
-        var (across, along) = SumOverSlices(range => ConjugacyTerms(direction.AsSpan(range), from.X.AsSpan(range), previous.X.AsSpan(range), from.Gradient.AsSpan(range), previous.Gradient.AsSpan(range)));
+        var (across, along) = SumOverSlices(range => ConjugacyTerms(
+            direction.AsSpan(range),
+            from.X.AsSpan(range),
+            previous.X.AsSpan(range),
+            from.Gradient.AsSpan(range),
+            previous.Gradient.AsSpan(range)));
         float share = (float)Math.Min(MaxShareOfLastMove, -across / along);
         if (!(along > 0 && share > 0))
             return;
@@ -102,9 +109,14 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
     }
 
     /// <summary>The change of the gradient, times the direction and times the last move.</summary>
-    private static (double, double) ConjugacyTerms(Span<float> direction, Span<float> x, Span<float> xBefore, Span<float> gradient, Span<float> gradientBefore)
+    private static (double, double) ConjugacyTerms(
+        Span<float> direction, Span<float> x, Span<float> xBefore, Span<float> gradient, Span<float> gradientBefore)
     {
-        ReadOnlySpan<Simd256> u = Simd256.Cast(direction), now = Simd256.Cast(x), before = Simd256.Cast(xBefore), g = Simd256.Cast(gradient), gBefore = Simd256.Cast(gradientBefore);
+        ReadOnlySpan<Simd256> u = Simd256.Cast(direction),
+            now = Simd256.Cast(x),
+            before = Simd256.Cast(xBefore),
+            g = Simd256.Cast(gradient),
+            gBefore = Simd256.Cast(gradientBefore);
         Simd256 across = 0, along = 0;
         for (int j = 0; j < u.Length; j++)
         {
@@ -122,7 +134,9 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
         double[] sums = new double[layout.Outputs];
         workspace.Team.For(layout.Slices > 1 ? layout.Outputs : 1, (first, worker) =>
         {
-            float[] curvatures = objective.Regularizer.IsConvex ? objective.Regularizer.L2 : _curvatures[worker] ??= new float[layout.Stride];
+            float[] curvatures = objective.Regularizer.IsConvex
+                ? objective.Regularizer.L2
+                : _curvatures[worker] ??= new float[layout.Stride];
             for (int output = first; output < (layout.Slices > 1 ? first + 1 : layout.Outputs); output++)
             {
                 if (!objective.Regularizer.IsConvex)
@@ -144,7 +158,8 @@ internal sealed class LineSearch(RowSample sample, Layout layout, Workspace work
         return slope[0];
     }
 
-    private double Dot(float[] left, float[] right) => SumOverSlices(range => (DoubleSums.Dot(left.AsSpan(range), right.AsSpan(range)), 0)).First;
+    private double Dot(float[] left, float[] right) =>
+        SumOverSlices(range => (DoubleSums.Dot(left.AsSpan(range), right.AsSpan(range)), 0)).First;
 
     private void ForSlices(Action<Range> visit) => workspace.Team.For(layout.Slices, (slice, _) => visit(layout.Part(slice)));
 

@@ -38,7 +38,8 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
     public static LinearCheckpoint Open(TrainingRun run, SnvrgOptions options, LinearModel? start)
     {
         var vectors = new VectorStore(run.TemporaryFolder, run.Workspace.Poll, run.Warn);
-        var checkpoint = new LinearCheckpoint(vectors, keepsSolutions: options.CheckpointPath is not null && run.Workspace.Cluster.Rank == 0);
+        var checkpoint = new LinearCheckpoint(
+            vectors, keepsSolutions: options.CheckpointPath is not null && run.Workspace.Cluster.Rank == 0);
         try
         {
             run.Resume(start is null ? [] : [.. start.Parameters], checkpoint.Read);
@@ -51,14 +52,20 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
         }
     }
 
-    /// <summary>Refuses saved vectors that do not fit the problem, and makes those of an earlier release's checkpoint mere starts.</summary>
+    /// <summary>
+    /// Refuses saved vectors that do not fit the problem, and makes those of an earlier release's checkpoint mere starts.
+    /// </summary>
     /// <param name="problem">The problem.</param>
-    /// <param name="isPath">Whether the run fits many models. Each old solution then starts one subproblem; otherwise the newest starts the fit.</param>
+    /// <param name="isPath">
+    /// Whether the run fits many models. Each old solution then starts one subproblem; otherwise the newest starts the fit.
+    /// </param>
     public void Adopt(LinearProblem problem, bool isPath)
     {
         int?[] lengths = [.. _saved.Select(saved => saved.X.Length), Current?.State.X.Length, Origin?.Length];
         if (lengths.Any(length => length is not null && length != problem.Layout.Length))
-            throw new InvalidDataException($"The checkpoint '{problem.Options.CheckpointPath}' holds vectors of the wrong length. It was left as it is; delete it to start afresh.");
+            throw new InvalidDataException(
+                $"The checkpoint '{problem.Options.CheckpointPath}' holds vectors of the wrong length. "
+                + "It was left as it is; delete it to start afresh.");
         if (_version > 2)
             return;
 
@@ -67,7 +74,8 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             old.Add(vectors.Add(current.State.X));
         _saved.Clear();
         Current = null;
-        float[] Convert(StoredVector vector) => _version == 1 ? problem.Coordinates.FromVersion1(vectors.Read(vector)) : vectors.Read(vector);
+        float[] Convert(StoredVector vector) =>
+            _version == 1 ? problem.Coordinates.FromVersion1(vectors.Read(vector)) : vectors.Read(vector);
         if (!isPath)
         {
             Origin = old is [.., var newest] ? Convert(newest) : Origin;
@@ -93,7 +101,8 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
     }
 
     /// <summary>The saved state of this subproblem, if it is the one that was under way.</summary>
-    public SubproblemState? StateOf(string description) => _saved.Count == 0 && Current?.Description == description ? Current.Value.State : null;
+    public SubproblemState? StateOf(string description) =>
+        _saved.Count == 0 && Current?.Description == description ? Current.Value.State : null;
 
     /// <summary>The next saved vector, which belongs to a subproblem that the run no longer asks for, or null if none is left.</summary>
     public float[]? TakeUnusedSolution()
@@ -157,7 +166,10 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             var solution = new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), reader.Read<StopReason>());
             StateReader.Expect(Enum.IsDefined(solution.Reason), "a subproblem has no known reason for stopping");
             long evaluations = reader.Read<long>();
-            _saved.Enqueue(Store(description, reader.Version > 1 ? solution with { PreconditionerPoint = reader.ReadVector(length) } : solution, evaluations));
+            _saved.Enqueue(Store(
+                description,
+                reader.Version > 1 ? solution with { PreconditionerPoint = reader.ReadVector(length) } : solution,
+                evaluations));
         }
 
         if (reader.Read<byte>() != 0)
@@ -169,8 +181,14 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
     public void Dispose() => vectors.Dispose();
 
     private Finished Store(string description, Solution solution, long evaluations) =>
-        new(description, vectors.Add(solution.X), vectors.Add(solution.PreconditionerPoint), solution with { X = [], PreconditionerPoint = [] }, evaluations);
+        new(
+            description,
+            vectors.Add(solution.X),
+            vectors.Add(solution.PreconditionerPoint),
+            solution with { X = [], PreconditionerPoint = [] },
+            evaluations);
 
     /// <summary>A subproblem's solution, with the run's count of evaluations at its end.</summary>
-    private sealed record Finished(string Description, StoredVector X, StoredVector PreconditionerPoint, Solution WithoutVectors, long Evaluations);
+    private sealed record Finished(
+        string Description, StoredVector X, StoredVector PreconditionerPoint, Solution WithoutVectors, long Evaluations);
 }

@@ -8,7 +8,9 @@ using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Linear.Solver;
 
-/// <summary>Epochs of sparse steps, where <see cref="SparseSchedule.Applies"/>. It keeps each row's scores and slopes from the full gradient.</summary>
+/// <summary>
+/// Epochs of sparse steps, where <see cref="SparseSchedule.Applies"/>. It keeps each row's scores and slopes from the full gradient.
+/// </summary>
 internal sealed class SparseEpochRunner : IEpochRunner
 {
     private readonly Schedule? _givenSchedule;
@@ -24,7 +26,9 @@ internal sealed class SparseEpochRunner : IEpochRunner
     public SparseEpochRunner(LinearProblem problem)
     {
         var rows = problem.Data.Rows;
-        Sample = problem.Sample.Rows == rows ? problem.Sample : new RowSample(new ScoredRows(rows, problem.Layout, problem.Workspace), Chances: null, 1.0 / rows.Count);
+        Sample = problem.Sample.Rows == rows
+            ? problem.Sample
+            : new RowSample(new ScoredRows(rows, problem.Layout, problem.Workspace), Chances: null, 1.0 / rows.Count);
         _givenSchedule = problem.Options.Schedule;
         _preconditioners = new SparsePreconditionerBuilder(Sample.Scored, problem.Layout, problem.Workspace);
         _pool = new ImportancePool(rows.Count);
@@ -37,7 +41,9 @@ internal sealed class SparseEpochRunner : IEpochRunner
     /// <summary>All the rows.</summary>
     public RowSample Sample { get; }
 
-    /// <summary>Tuned on SMS, reuters and news20. The rows are weighed afresh for each epoch, so the diagonal can be older than a dense step's.</summary>
+    /// <summary>
+    /// Tuned on SMS, reuters and news20. The rows are weighed afresh for each epoch, so the diagonal can be older than a dense step's.
+    /// </summary>
     public double StaleAfter => 0.3;
 
     public LossGradient Evaluate(float[] x, Objective objective)
@@ -49,13 +55,15 @@ internal sealed class SparseEpochRunner : IEpochRunner
     public EpochPlan Plan(Objective objective, float[] x, float[] preconditionerPoint, double stepMultiplier)
     {
         if (_preconditioner is not { } built || built.Point != preconditionerPoint || !ReferenceEquals(built.Objective, objective))
-            _preconditioner = (preconditionerPoint, objective, _preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer, Distance));
+            _preconditioner = (preconditionerPoint, objective, _preconditioners.Build(
+                preconditionerPoint, objective.Loss, objective.Regularizer, Distance));
 
         var preconditioner = _preconditioner.Value.Result;
         var schedule = ScheduleFor(preconditioner.EffectiveWeights);
         _pool.Weigh(_preconditioners.RowCurvatures(x, objective.Loss), preconditioner.RowGains);
         double step = Math.Min(SparseSchedule.ChooseStep(schedule, _pool.Leverage), preconditioner.Distance / schedule.StepsPerEpoch);
-        return new EpochPlan(schedule, Math.Min(1, stepMultiplier) * step, schedule.EvaluationsPerEpoch(Sample.Rows.Count), preconditioner.EffectiveWeights);
+        return new EpochPlan(
+            schedule, Math.Min(1, stepMultiplier) * step, schedule.EvaluationsPerEpoch(Sample.Rows.Count), preconditioner.EffectiveWeights);
     }
 
     public float[] Run(EpochPlan plan, EvaluatedPoint from, ulong seed)
@@ -64,7 +72,8 @@ internal sealed class SparseEpochRunner : IEpochRunner
         if (_slopesAt is not { } held || held.Point != from.X || !held.Loss.Equals(objective.Loss))
             FindSlopes(from.X, objective.Loss);
 
-        _engine.Begin(new SparseEpoch(objective.Loss, Sample.Scored.ScoresAt(from.X), _slopes, from.Gradient, preconditioner, plan.Schedule, (float)plan.Step));
+        _engine.Begin(new SparseEpoch(
+            objective.Loss, Sample.Scored.ScoresAt(from.X), _slopes, from.Gradient, preconditioner, plan.Schedule, (float)plan.Step));
         _epoch.Run(_x, plan.Schedule, _engine, SplitMix.Derive(seed, 0));
         return _engine.Read(_x, from.X);
     }

@@ -15,7 +15,8 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
     private const double MaxRatio = 0.95;
     private const double FirstRatio = 0.8;
 
-    // Chosen by hand: one unlucky epoch is not taken for the end of a fall, unless the one before it was within this factor of the allowed gap.
+    // Chosen by hand: one unlucky epoch is not taken for the end of a fall, unless the one before it was within this factor of the allowed
+    // gap.
     private const double MaxFallAtOnce = 30;
 
     // Chosen by hand: a matrix from a sample, and from an earlier point, may overstate a curvature by this factor.
@@ -33,19 +34,33 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
     /// <summary>Judges the gap by how the objective has been falling. Collective.</summary>
     public bool IsReached(LinearProblem problem, Objective objective, SubproblemState state, EvaluatedPoint point)
     {
-        double ratio = double.IsFinite(state.ChangeBefore) ? Math.Clamp(state.LastChange / state.ChangeBefore, MinRatio, MaxRatio) : FirstRatio;
-        double gap = Math.Max(state.LastChange * ratio / (1 - ratio), double.IsFinite(state.ChangeBefore) ? state.ChangeBefore / MaxFallAtOnce : 0);
+        double ratio = double.IsFinite(state.ChangeBefore)
+            ? Math.Clamp(state.LastChange / state.ChangeBefore, MinRatio, MaxRatio)
+            : FirstRatio;
+        double gap = Math.Max(
+            state.LastChange * ratio / (1 - ratio), double.IsFinite(state.ChangeBefore) ? state.ChangeBefore / MaxFallAtOnce : 0);
 
         // A slow crawl along a flat valley looks like the end too, so the gap must also be provably less than the error itself.
-        return state.Failures == 0 && Allows(problem, objective, point, state.EffectiveWeights, gap, () => BoundOnGap(objective, point, problem.Layout));
+        return state.Failures == 0
+            && Allows(problem, objective, point, state.EffectiveWeights, gap, () => BoundOnGap(objective, point, problem.Layout));
     }
 
-    /// <summary>Judges the gap by the Newton decrement, which needs no epoch, if the plan has the whole Hessian of a convex loss. Collective.</summary>
+    /// <summary>
+    /// Judges the gap by the Newton decrement, which needs no epoch, if the plan has the whole Hessian of a convex loss. Collective.
+    /// </summary>
     public bool IsReached(LinearProblem problem, Objective objective, EpochPlan plan, EvaluatedPoint point) =>
         objective.HasConvexLoss && plan.Full?.Outputs is [var only]
-        && Allows(problem, objective, point, plan.EffectiveWeights, DecrementMargin * only.PredictedDecrease(point.Gradient, problem.Layout.Bias), () => 0);
+        && Allows(
+            problem,
+            objective,
+            point,
+            plan.EffectiveWeights,
+            DecrementMargin * only.PredictedDecrease(point.Gradient, problem.Layout.Bias),
+            () => 0);
 
-    /// <summary>What convexity allows the gap to be: by L2's curvature, or under a sparse penalty, by how far off the optimum may be.</summary>
+    /// <summary>
+    /// What convexity allows the gap to be: by L2's curvature, or under a sparse penalty, by how far off the optimum may be.
+    /// </summary>
     private static double BoundOnGap(Objective objective, EvaluatedPoint point, Layout layout)
     {
         if (!objective.Regularizer.IsSmooth)
@@ -53,11 +68,14 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
 
         double leastL2 = double.PositiveInfinity;
         for (int j = 0; j < layout.Columns; j++)
-            leastL2 = objective.Regularizer.PenaltyScale[j] > 0 && objective.Regularizer.L2[j] < leastL2 ? objective.Regularizer.L2[j] : leastL2;
+            leastL2 = objective.Regularizer.PenaltyScale[j] > 0 && objective.Regularizer.L2[j] < leastL2
+                ? objective.Regularizer.L2[j]
+                : leastL2;
         return point.SquaredGradient / (2 * leastL2);
     }
 
-    private bool Allows(LinearProblem problem, Objective objective, EvaluatedPoint point, double effectiveWeights, double gap, Func<double> bound)
+    private bool Allows(
+        LinearProblem problem, Objective objective, EvaluatedPoint point, double effectiveWeights, double gap, Func<double> bound)
     {
         // A few extreme values can supply a curvature that vanishes a little further on. The gradient's size is not misled by them.
         gap = Math.Max(gap, point.SquaredGradient / 2);
@@ -73,6 +91,8 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
 
         // Wild labels inflate a robust loss, but not its slopes. Those take a pass, so the loss is tried first.
         return Within(2 * point.Loss.Value)
-            && (objective.Loss.IsSquared || Within(Math.Pow(problem.Analysis.SlopeSpread(point.X, objective.Loss), 2) / problem.Analysis.MeanCurvature(point.X, objective.Loss)));
+            && (objective.Loss.IsSquared
+                || Within(Math.Pow(problem.Analysis.SlopeSpread(point.X, objective.Loss), 2) / problem.Analysis.MeanCurvature(
+                    point.X, objective.Loss)));
     }
 }

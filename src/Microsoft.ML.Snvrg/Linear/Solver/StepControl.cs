@@ -10,7 +10,8 @@ internal sealed class StepControl
     private const double Growth = 1.2;
     private const double CeilingGrowth = 1.03;
 
-    // After one that is undone, the ceiling is put a little under the multiplier, and that is cut. Momentum, if there was any, takes most of the blame.
+    // After one that is undone, the ceiling is put a little under the multiplier, and that is cut. Momentum, if there was any, takes most
+    // of the blame.
     private const double CeilingCut = 0.8;
     private const double Cut = 0.5;
     private const double CutWithMomentum = 0.8;

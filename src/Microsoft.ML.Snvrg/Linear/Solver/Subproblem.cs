@@ -24,13 +24,16 @@ internal sealed record Subproblem(Objective Objective, float[] Start, double Tol
     public StatisticalPrecision? Precision { get; init; }
 
     /// <summary>Tells it from the run's other subproblems, and from those of a run that chose differently.</summary>
-    public string Description => FormattableString.Invariant($"{Objective.Description}, tolerance {Tolerance} or share {Precision?.ErrorShare}");
+    public string Description =>
+        FormattableString.Invariant($"{Objective.Description}, tolerance {Tolerance} or share {Precision?.ErrorShare}");
 }
 
 /// <summary>Where a subproblem ended, in the solver's coordinates.</summary>
 internal sealed record Solution(float[] X, double Objective, double Stationarity, StopReason Reason)
 {
-    /// <summary>A point with nearly the same curvature. The last preconditioner was built there, so its matrices may still be at hand.</summary>
+    /// <summary>
+    /// A point with nearly the same curvature. The last preconditioner was built there, so its matrices may still be at hand.
+    /// </summary>
     public float[] PreconditionerPoint { get; init; } = X;
 
     public bool IsOutOfBudget => Reason is StopReason.TimeLimit or StopReason.PassLimit;

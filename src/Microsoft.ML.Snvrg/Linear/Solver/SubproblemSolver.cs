@@ -57,7 +57,8 @@ internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem probl
             {
                 point = runners.Evaluate(point.X, objective, columns: null);
                 checkpoint.Evaluations += Rows;
-                if (reason is StopReason.Converged or StopReason.Stalled && runners.WorkingSets!.LeavesOut(state.WorkingSet, objective, point))
+                if (reason is StopReason.Converged or StopReason.Stalled
+                    && runners.WorkingSets!.LeavesOut(state.WorkingSet, objective, point))
                 {
                     point = runners.Narrow(objective, state, point);
                     continue;
@@ -110,7 +111,9 @@ internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem probl
         return precision.IsReached(problem, subproblem.Objective, plan, point);
     }
 
-    /// <summary>A regression that stops within its statistical error can miss the labels' mean by a percent. One Newton step on the bias mends that.</summary>
+    /// <summary>
+    /// A regression that stops within its statistical error can miss the labels' mean by a percent. One Newton step on the bias mends that.
+    /// </summary>
     private EvaluatedPoint CentreResiduals(Subproblem subproblem, SubproblemState state, EvaluatedPoint point)
     {
         float slope = point.Gradient[problem.Layout.Bias];
@@ -136,10 +139,14 @@ internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem probl
 
         float[] start = (_timeIsUp ? null : checkpoint.TakeUnusedSolution()) ?? subproblem.Start;
         var last = _last is { } ended && ended.Point.X == start && ended.Loss.Equals(objective.Loss) ? _last : null;
-        var point = last is null ? runners.Evaluate(start, objective, columns: null) : runners.Measure(start, last.Value.Point.Loss, objective);
+        var point = last is null
+            ? runners.Evaluate(start, objective, columns: null)
+            : runners.Measure(start, last.Value.Point.Loss, objective);
         checkpoint.Evaluations += last is null ? Rows : 0;
         if (!double.IsFinite(point.Objective))
-            throw new InvalidOperationException("The objective is not finite at the starting point. Check the starting model, the labels and the strengths for extreme values.");
+            throw new InvalidOperationException(
+                "The objective is not finite at the starting point. "
+                + "Check the starting model, the labels and the strengths for extreme values.");
 
         var state = new SubproblemState(start)
         {

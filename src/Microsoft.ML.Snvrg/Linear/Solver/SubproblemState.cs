@@ -67,7 +67,9 @@ internal sealed class SubproblemState(float[] start)
         state.StationarityAtProgress = reader.Read<double>();
 
         int reportsSince = reader.Read<int>();
-        var best = reader.Read<byte>() == 0 ? null : new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), StopReason.EarlyStopping);
+        var best = reader.Read<byte>() == 0
+            ? null
+            : new Solution(reader.ReadVector(length), reader.Read<double>(), reader.Read<double>(), StopReason.EarlyStopping);
         state.Validated = new BestSoFar<Solution>(best, best is null ? 0 : reader.Read<double>(), reportsSince);
         if (reader.Version > 1)
         {
@@ -79,7 +81,9 @@ internal sealed class SubproblemState(float[] start)
             state.WorkingSet = reader.Read<byte>() == 0 ? null : reader.ReadArray<int>();
         }
 
-        StateReader.Expect(state.Step is { StepMultiplier: > 0 and <= StepControl.MaxMultiplier, Ceiling: > 0, SlowEpochs: >= 0 }, "the step is out of range");
+        StateReader.Expect(
+            state.Step is { StepMultiplier: > 0 and <= StepControl.MaxMultiplier, Ceiling: > 0, SlowEpochs: >= 0 },
+            "the step is out of range");
         return state;
     }
 

@@ -29,10 +29,13 @@ internal sealed class WorkingSets : IDisposable
     {
         _problem = problem;
 
-        // A copy takes at most a float for each row and column, or else what the rows themselves do. It has the budget of a draw from spilled rows.
+        // A copy takes at most a float for each row and column, or else what the rows themselves do. It has the budget of a draw from
+        // spilled rows.
         var rows = problem.Data.Rows;
         long budget = problem.Workspace.SampleBytes;
-        double affordable = rows.IsSpilled ? 0 : rows.Bytes <= budget ? double.MaxValue : budget / (sizeof(float) * (double)(rows.Count + problem.Sample.Rows.Count));
+        double affordable = rows.IsSpilled ? 0
+            : rows.Bytes <= budget ? double.MaxValue
+            : budget / (sizeof(float) * (double)(rows.Count + problem.Sample.Rows.Count));
         Span<double> negated = [-Math.Min(affordable, MaxShareOfColumns * problem.Layout.Columns)];
         problem.Workspace.Cluster.Max(negated);
         _maxColumns = (int)-negated[0];
@@ -40,12 +43,15 @@ internal sealed class WorkingSets : IDisposable
 
     /// <summary>A set from a checkpoint, or null if this run cannot use it.</summary>
     public int[]? Accept(int[]? saved) =>
-        saved is [>= 0, .., int last] && saved.Length <= _maxColumns && last < _problem.Layout.Columns && saved.Zip(saved.Skip(1)).All(pair => pair.First < pair.Second) ? saved : null;
+        saved is [>= 0, .., int last] && saved.Length <= _maxColumns && last < _problem.Layout.Columns
+            && saved.Zip(saved.Skip(1)).All(pair => pair.First < pair.Second) ? saved : null;
 
     /// <summary>Whether a column outside the set would enter the model, at a point whose gradient is whole.</summary>
     public bool LeavesOut(int[] columns, Objective objective, EvaluatedPoint point) => LeavesOut(columns, Urges(objective, point));
 
-    /// <summary>The columns to work on from a point whose gradient is whole, or null for all of them. They are the last ones if those will do.</summary>
+    /// <summary>
+    /// The columns to work on from a point whose gradient is whole, or null for all of them. They are the last ones if those will do.
+    /// </summary>
     public int[]? Choose(int[]? last, Objective objective, EvaluatedPoint point)
     {
         using var phase = PhaseClock.Enter(Phase.WorkingSets);
@@ -56,7 +62,8 @@ internal sealed class WorkingSets : IDisposable
 
         // A set that fell short is outgrown, so that the same few columns cannot take turns for ever.
         if (last is not null && LeavesOut(last, urges))
-            size = Math.Max(size, Math.Min(last.Length + urges.Count(urge => urge is > 1 and < float.PositiveInfinity), (int)(ColumnsPerNonzero * last.Length)));
+            size = Math.Max(size, Math.Min(
+                last.Length + urges.Count(urge => urge is > 1 and < float.PositiveInfinity), (int)(ColumnsPerNonzero * last.Length)));
         if (size > _maxColumns)
             return null;
 
@@ -86,9 +93,12 @@ internal sealed class WorkingSets : IDisposable
         _runner = null;
     }
 
-    private static bool LeavesOut(int[] columns, float[] urges) => columns.Count(column => urges[column] > 1) < urges.Count(urge => urge > 1);
+    private static bool LeavesOut(int[] columns, float[] urges) =>
+        columns.Count(column => urges[column] > 1) < urges.Count(urge => urge > 1);
 
-    /// <summary>For each column, the loss's slope over the penalty's, which is above 1 if it would enter the model, or infinity if it is in it.</summary>
+    /// <summary>
+    /// For each column, the loss's slope over the penalty's, which is above 1 if it would enter the model, or infinity if it is in it.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private float[] Urges(Objective objective, EvaluatedPoint point)
     {
@@ -101,7 +111,9 @@ internal sealed class WorkingSets : IDisposable
             Span<float> x = layout.Output(point.X, output), gradient = layout.Output(point.Loss.Gradient, output);
             for (int j = 0; j < urges.Length; j++)
             {
-                float urge = x[j] != 0 ? float.PositiveInfinity : Math.Min(float.MaxValue, Math.Abs(gradient[j] - (mean[j] * gradient[layout.Bias])) / penaltySlopes[j]);
+                float urge = x[j] != 0
+                    ? float.PositiveInfinity
+                    : Math.Min(float.MaxValue, Math.Abs(gradient[j] - (mean[j] * gradient[layout.Bias])) / penaltySlopes[j]);
                 urges[j] = urge > urges[j] ? urge : urges[j];
             }
         }

@@ -18,7 +18,14 @@ namespace Microsoft.ML.Snvrg.Linear.Sparse;
 /// <param name="Preconditioner">The preconditioner.</param>
 /// <param name="Schedule">A schedule whose base batch is all the rows.</param>
 /// <param name="StepSize">η.</param>
-internal sealed record SparseEpoch(LossFunction Loss, float[] Scores, float[] Slopes, float[] Gradient, SparsePreconditioner Preconditioner, Schedule Schedule, float StepSize);
+internal sealed record SparseEpoch(
+    LossFunction Loss,
+    float[] Scores,
+    float[] Slopes,
+    float[] Gradient,
+    SparsePreconditioner Preconditioner,
+    Schedule Schedule,
+    float StepSize);
 
 /// <summary>
 /// The finite sum and the step rule for wide, sparse rows. Every estimate is the base gradient plus multiples of a few rows. The base
@@ -33,7 +40,8 @@ internal sealed record SparseEpoch(LossFunction Loss, float[] Scores, float[] Sl
 /// <param name="pool">The terms that batches are drawn from.</param>
 /// <param name="layout">The vectors' layout on the host.</param>
 /// <param name="workspace">The run's resources.</param>
-internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, Layout layout, Workspace workspace) : IGradientOracle<SparseVector>, IStepRule<SparseVector>
+internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, Layout layout, Workspace workspace)
+    : IGradientOracle<SparseVector>, IStepRule<SparseVector>
 {
     private readonly int _lanes = InterleavedMatrix.LanesFor(layout.Outputs);
     private readonly InterleavedMatrix _drift = new(layout, workspace.Team);
@@ -66,12 +74,15 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     public void Begin(SparseEpoch epoch)
     {
         _epoch = epoch;
-        _pairedLevel = epoch.Schedule is { Levels: > 1, LoopLengths: [.., 2], BatchSizes: [.., <= RowChunk.Capacity] } ? epoch.Schedule.Levels : null;
+        _pairedLevel = epoch.Schedule is { Levels: > 1, LoopLengths: [.., 2], BatchSizes: [.., <= RowChunk.Capacity] }
+            ? epoch.Schedule.Levels
+            : null;
         _copiesPoints = epoch.Schedule.Levels > (_pairedLevel is null ? 1 : 2);
         _level = 0;
         _moved.Clear();
         _movedAtLastCopy = 0;
-        ForEachOutput(output => epoch.Preconditioner.Step(layout.Output(epoch.Gradient, output), layout.Bias, epoch.StepSize, layout.Output(_hostDrift, output)));
+        ForEachOutput(output => epoch.Preconditioner.Step(
+            layout.Output(epoch.Gradient, output), layout.Bias, epoch.StepSize, layout.Output(_hostDrift, output)));
         _drift.Load(_hostDrift);
         SparsePoint[] points = [.. _vectors.Select(vector => vector.Point).OfType<SparsePoint>()];
         workspace.Team.For(points.Length, (point, _) => points[point].Reset());
@@ -93,7 +104,9 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
         return result;
     }
 
-    /// <summary>Copies the iterate into a reference point. One that is still at the start needs nothing, nor does one that serves only a pair.</summary>
+    /// <summary>
+    /// Copies the iterate into a reference point. One that is still at the start needs nothing, nor does one that serves only a pair.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Copy(SparseVector source, SparseVector destination)
     {
@@ -140,7 +153,8 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
             StepAlong(estimate.Estimate!, point, steps: 1);
     }
 
-    private SparsePoint PointOf(SparseVector vector) => vector.Point ??= new SparsePoint(new InterleavedMatrix(layout, workspace.Team), _lanes);
+    private SparsePoint PointOf(SparseVector vector) =>
+        vector.Point ??= new SparsePoint(new InterleavedMatrix(layout, workspace.Team), _lanes);
 
     private Span<float> BiasOf(SparsePoint point) => point.Moves.Values.Slice(layout.Bias * _lanes, _lanes);
 
@@ -157,7 +171,10 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
         return estimate;
     }
 
-    /// <summary>Leaves the change of the chunk's slopes since the reference point in its scores, and that of its scores in <see cref="_scoreChanges"/>.</summary>
+    /// <summary>
+    /// Leaves the change of the chunk's slopes since the reference point in its scores, and that of its scores in
+    /// <see cref="_scoreChanges"/>.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void FindChanges(SparsePoint point, SparsePoint? reference, SparseEstimate coarse)
     {
@@ -199,7 +216,8 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Subtract(float[] left, float[] right, float[] difference, int length) => TensorPrimitives.Subtract<float>(left.AsSpan(0, length), right.AsSpan(0, length), difference);
+    private static void Subtract(float[] left, float[] right, float[] difference, int length) =>
+        TensorPrimitives.Subtract<float>(left.AsSpan(0, length), right.AsSpan(0, length), difference);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Gather(float[] linesOfAll, float[] lines)
@@ -231,7 +249,8 @@ internal sealed unsafe class SparseEngine(RowStore rows, ImportancePool pool, La
     {
         for (int i = 0; i < _chunk.Rows.Length; i++)
         {
-            ReadOnlySpan<float> slopeChange = _chunk.Scores.AsSpan(i * _lanes, layout.Outputs), scoreChange = _scoreChanges.AsSpan(i * _lanes, layout.Outputs);
+            ReadOnlySpan<float> slopeChange = _chunk.Scores.AsSpan(i * _lanes, layout.Outputs),
+                scoreChange = _scoreChanges.AsSpan(i * _lanes, layout.Outputs);
             float squares = 0, products = 0;
             for (int output = 0; output < slopeChange.Length; output++)
             {

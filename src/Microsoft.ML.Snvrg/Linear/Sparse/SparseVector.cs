@@ -3,7 +3,10 @@ using Microsoft.ML.Snvrg.Linear.Kernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Sparse;
 
-/// <summary>A vector of <see cref="SparseEngine"/>. The epoch uses each either as a point or as a gradient estimate, and only that half is ever made.</summary>
+/// <summary>
+/// A vector of <see cref="SparseEngine"/>. The epoch uses each either as a point or as a gradient estimate, and only that half is ever
+/// made.
+/// </summary>
 internal sealed class SparseVector
 {
     public SparsePoint? Point { get; set; }
@@ -11,7 +14,10 @@ internal sealed class SparseVector
     public SparseEstimate? Estimate { get; set; }
 }
 
-/// <summary>The point start + <see cref="Steps"/> · drift + <see cref="Moves"/> − <see cref="Total"/> · D·μ, where the drift is one step along the base gradient.</summary>
+/// <summary>
+/// The point start + <see cref="Steps"/> · drift + <see cref="Moves"/> − <see cref="Total"/> · D·μ, where the drift is one step along the
+/// base gradient.
+/// </summary>
 internal sealed class SparsePoint(InterleavedMatrix moves, int lanes)
 {
     /// <summary>What the corrections have moved, but for the centring.</summary>

@@ -71,7 +71,12 @@ internal sealed unsafe class GeluKernel<T>(int size) : LayerKernel(size, size)
     where T : unmanaged, ISimd<T>
 {
     // Cited: erfc(z) ≈ p(z)^−16 for z ≥ 0, within 3·10⁻⁷, where p(z) = 1 + A1·z + … + A6·z⁶ (Abramowitz and Stegun, 7.1.28).
-    private const float A1 = 0.0705230784f, A2 = 0.0422820123f, A3 = 0.0092705272f, A4 = 0.0001520143f, A5 = 0.0002765672f, A6 = 0.0000430638f;
+    private const float A1 = 0.0705230784f,
+        A2 = 0.0422820123f,
+        A3 = 0.0092705272f,
+        A4 = 0.0001520143f,
+        A5 = 0.0002765672f,
+        A6 = 0.0000430638f;
 
     /// <summary>Derived: beyond this z the tail is below 10⁻⁸, and counts as zero.</summary>
     private const float MaxZ = 4;

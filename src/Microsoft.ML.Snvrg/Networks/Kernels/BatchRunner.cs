@@ -53,7 +53,8 @@ internal sealed unsafe class BatchRunner
         _task = task;
         _team = team;
         long values = network.DenseInputs + network.Kernels.Sum(kernel => (long)kernel.OutputSize);
-        long examples = Math.Clamp(Math.Min(MaxChunkCost / network.Cost, MinTilesPerChunk * MaxTileValues / values), 2, DenseKernel.MaxExamples);
+        long examples = Math.Clamp(
+            Math.Min(MaxChunkCost / network.Cost, MinTilesPerChunk * MaxTileValues / values), 2, DenseKernel.MaxExamples);
         _maxTileExamples = network.NeedsManyExamples
             ? 1 << (int)long.Log2(Math.Clamp(Math.Min(MaxLargeTileValues / values, examples / 2), 1, MaxLargeTileExamples))
             : (int)Math.Clamp(Math.Min(MaxTileValues / values, examples / MinTilesPerChunk), 1, MaxTileExamples);
@@ -80,7 +81,15 @@ internal sealed unsafe class BatchRunner
     /// estimate ← ∇(x) + damping · (coarse − ∇(reference)), or ∇(x) with no reference, over a batch that is not empty.
     /// Returns the sum of the weighted losses at x.
     /// </summary>
-    public double Gradient(IExamples examples, in Batch batch, AlignedBuffer x, AlignedBuffer? reference, AlignedBuffer? coarse, float damping, AlignedBuffer estimate, Action poll)
+    public double Gradient(
+        IExamples examples,
+        in Batch batch,
+        AlignedBuffer x,
+        AlignedBuffer? reference,
+        AlignedBuffer? coarse,
+        float damping,
+        AlignedBuffer estimate,
+        Action poll)
     {
         SetPoint(0, x, 1f / batch.Count);
         if (reference is not null)
@@ -183,7 +192,9 @@ internal sealed unsafe class BatchRunner
         for (int i = 0; i < count; i++)
         {
             int position = _chunk.First + first + i;
-            targets[i] = sparseRows.IsEmpty ? ReadExample(position, memory, i) : _chunk.Examples.Sparse!.Read(_chunk.Batch[position], sparseRows[i]);
+            targets[i] = sparseRows.IsEmpty
+                ? ReadExample(position, memory, i)
+                : _chunk.Examples.Sparse!.Read(_chunk.Batch[position], sparseRows[i]);
             noise[i] = SplitMix.Derive(_chunk.Batch.Noise, _chunk.Batch[position]);
         }
 
@@ -205,8 +216,10 @@ internal sealed unsafe class BatchRunner
             var (label, weight) = targets[i];
             var outputs = new Span<float>(memory.Values[^1][i], _network.Outputs);
             _chunk.Sink?.Invoke(_chunk.First + first + i, outputs);
-            double loss = OutputLoss.Evaluate(_task, Loss, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
-            totals += new LossTotals(weight, weight * loss, !_chunk.Training && OutputLoss.IsMisclassified(_task, outputs, label) ? weight : 0);
+            double loss = OutputLoss.Evaluate(
+                _task, Loss, outputs, label, point.Scale * weight, new Span<float>(memory.Deltas[^1][i], outputs.Length));
+            totals += new LossTotals(
+                weight, weight * loss, !_chunk.Training && OutputLoss.IsMisclassified(_task, outputs, label) ? weight : 0);
         }
 
         _tileTotals[part] = totals;
@@ -265,5 +278,6 @@ internal sealed unsafe class BatchRunner
 /// <summary>Sums over some examples: of their weights, of their weighted losses, and of the weights of the misclassified.</summary>
 internal readonly record struct LossTotals(double Weight, double Loss, double ErrorWeight)
 {
-    public static LossTotals operator +(LossTotals left, LossTotals right) => new(left.Weight + right.Weight, left.Loss + right.Loss, left.ErrorWeight + right.ErrorWeight);
+    public static LossTotals operator +(LossTotals left, LossTotals right) =>
+        new(left.Weight + right.Weight, left.Loss + right.Loss, left.ErrorWeight + right.ErrorWeight);
 }

@@ -21,7 +21,8 @@ internal sealed unsafe class ChunkGradient
     {
         _vectors = network.Vectors;
         var layers = network.Kernels.Index().Where(entry => entry.Item is DenseKernel).ToArray();
-        _denseLayers = [.. layers.Where(entry => entry.Item is not ISparseInputKernel).Select(entry => new DenseOperands((DenseKernel)entry.Item, entry.Index, examples))];
+        _denseLayers = [.. layers.Where(entry => entry.Item is not ISparseInputKernel).Select(entry =>
+            new DenseOperands((DenseKernel)entry.Item, entry.Index, examples))];
         if (network.Kernels[0] is ISparseInputKernel sparse)
             _sparseLayer = (sparse, new SparseChunk(network.Kernels[0].OutputSize, examples));
         _mask = network.Mask(layers[0].Item.ParameterOffset);
@@ -43,7 +44,8 @@ internal sealed unsafe class ChunkGradient
     }
 
     /// <summary>Where a tile keeps its sparse rows. It is empty if the network reads dense ones.</summary>
-    public ReadOnlySpan<SparseRow> SparseRows(int firstExample, int count) => _sparseLayer is var (_, chunk) ? chunk.Rows.AsSpan(firstExample, count) : default;
+    public ReadOnlySpan<SparseRow> SparseRows(int firstExample, int count) =>
+        _sparseLayer is var (_, chunk) ? chunk.Rows.AsSpan(firstExample, count) : default;
 
     /// <summary>Returns a tile's <see cref="Tile.Gradient"/>, zeroed.</summary>
     public float* StartTile(int tile)
@@ -53,7 +55,8 @@ internal sealed unsafe class ChunkGradient
     }
 
     /// <summary>Sets what <see cref="Sum"/> computes: sum ← the chunk's gradient + scale · addend.</summary>
-    public void SetTarget(int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum, (bool IsFirst, bool IsLast) placeInBatch)
+    public void SetTarget(
+        int tiles, int examples, AlignedBuffer? addend, float scale, AlignedBuffer sum, (bool IsFirst, bool IsLast) placeInBatch)
     {
         _target = (tiles, examples, addend, scale, sum);
         _sparseLayer?.Chunk.Complete(examples, placeInBatch.IsFirst, placeInBatch.IsLast);

@@ -137,7 +137,8 @@ internal sealed unsafe class CompiledNetwork
     }
 
     /// <inheritdoc cref="LayerKernel.PreparePart"/>
-    public void PreparePart(int part, AlignedBuffer parameters, AlignedBuffer prepared) => _kernels[0].PreparePart(part, parameters.Start, prepared.Start);
+    public void PreparePart(int part, AlignedBuffer parameters, AlignedBuffer prepared) =>
+        _kernels[0].PreparePart(part, parameters.Start, prepared.Start);
 
     /// <inheritdoc cref="LayerKernel.Prepare"/>
     public void Prepare(AlignedBuffer parameters, AlignedBuffer prepared)
@@ -180,7 +181,10 @@ internal sealed unsafe class CompiledNetwork
         }
     }
 
-    /// <summary>A layer's parameters on the host, in pieces. A kernel may hold them transposed, and a piece of each output in turn then stays in the cache.</summary>
+    /// <summary>
+    /// A layer's parameters on the host, in pieces. A kernel may hold them transposed, and a piece of each output in turn then stays in the
+    /// cache.
+    /// </summary>
     private static IEnumerable<(int Start, int End)> CopyOrder(PlacedLayer layer)
     {
         for (int input = 0; input < layer.FanIn; input += InputsPerCopy)
@@ -192,7 +196,8 @@ internal sealed unsafe class CompiledNetwork
         yield return (layer.BiasOffset, layer.End);
     }
 
-    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(Architecture architecture, bool forBatches, SparseInput? sparse)
+    private static (LayerKernel[] Kernels, VectorKernels Vectors) Compile<T>(
+        Architecture architecture, bool forBatches, SparseInput? sparse)
         where T : unmanaged, ISimd<T> => (KernelPlanner<T>.Plan(architecture, forBatches, sparse), new VectorKernels<T>());
 
     private void Forward(int index, in Tile tile, TileMemory memory, int firstExample)
@@ -209,7 +214,8 @@ internal sealed unsafe class CompiledNetwork
         MatrixView Delta(int i) => memory.Deltas[i].From(i < _firstTiled ? 0 : firstExample);
 
         var inputDelta = index > _firstTrained ? Delta(index) : default;
-        _kernels[index].Backward(tile, memory.Values[index].From(firstExample), memory.Values[index + 1].From(firstExample), Delta(index + 1), inputDelta);
+        _kernels[index].Backward(
+            tile, memory.Values[index].From(firstExample), memory.Values[index + 1].From(firstExample), Delta(index + 1), inputDelta);
         foreach (int end in _residualEnds[index])
             ((ResidualKernel)_kernels[end]).AddShortcut(tile, Delta(end + 1), inputDelta);
     }

@@ -27,7 +27,10 @@ internal sealed class ConvolutionGeometry
         Pooling = pooling;
         var shape = input.Shape;
         var convolved = layer.Transform(input.Shape);
-        Padded = input with { Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) } };
+        Padded = input with
+        {
+            Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) },
+        };
         Output = convolved with { Height = convolved.Height / Pool, Width = convolved.Width / Pool };
         Window = input with { Shape = new Shape(shape.Channels, 1, layer.KernelSize + Pool - 1) };
     }

@@ -44,7 +44,8 @@ internal abstract unsafe class ConvolutionKernel<T> : LayerKernel
         int last = geometry.Layer.KernelSize - 1;
         _sumOfWindows = new SparseSum<T>(geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, last, last) + 1);
         _sumOfFilters = new SparseSum<T>(1, geometry.WindowLength) { Words = Simd.Blocks(geometry.Filters, WordBits) };
-        _windowsAtOnce = Simd.RoundUp(Math.Max(1, CacheFloats / ((2 * geometry.Filters) + (_im2col.Length / geometry.Output.Pixels))), WordBits);
+        _windowsAtOnce = Simd.RoundUp(
+            Math.Max(1, CacheFloats / ((2 * geometry.Filters) + (_im2col.Length / geometry.Output.Pixels))), WordBits);
         _windowStarts = [.. geometry.ForOutputs((row, column, _) => _im2col.WindowStart(row, column)), .. new int[Simd.MaxLanes]];
         _filterStarts = [.. geometry.ForOutputs((_, _, filter) => FilterStart(filter)), .. new int[Simd.MaxLanes]];
     }
@@ -56,7 +57,8 @@ internal abstract unsafe class ConvolutionKernel<T> : LayerKernel
     public override int ParameterLength => BiasStart + Simd.RoundUp(Geometry.Filters, T.Lanes);
 
     // Going backward: the padded image, the strips, the moved starts, and the nonzero bits.
-    public override int ScratchLength => Padding.ScratchLength + Math.Max(ForwardScratchLength, _im2col.Length + (2 * _windowStarts.Length));
+    public override int ScratchLength =>
+        Padding.ScratchLength + Math.Max(ForwardScratchLength, _im2col.Length + (2 * _windowStarts.Length));
 
     protected ConvolutionGeometry Geometry { get; }
 
@@ -145,7 +147,9 @@ internal abstract unsafe class ConvolutionKernel<T> : LayerKernel
             var sum = _sumOfFilters with { Source = parameters, Weights = delta, NonzeroBits = (uint*)moved + _filterStarts.Length };
             sum.Offsets = Geometry.Pooled ? ShiftToArgMax(output, delta, starts, direction: -1, moved) : starts;
             MarkNonzeroFilters(delta, sum.NonzeroBits);
-            for (int i = 0, filters = Geometry.Filters; i < OutputSize; i += filters, sum.Weights += filters, sum.Offsets += filters, sum.NonzeroBits += sum.Words)
+            for (int i = 0, filters = Geometry.Filters;
+                i < OutputSize;
+                i += filters, sum.Weights += filters, sum.Offsets += filters, sum.NonzeroBits += sum.Words)
                 sum.AddTo(strips + _windowStarts[i]);
         }
     }
@@ -191,7 +195,9 @@ internal abstract unsafe class ConvolutionKernel<T> : LayerKernel
         }
     }
 
-    /// <summary>Moves each start to the place of its pooled maximum, and zeroes the deltas that the ReLU stops. Returns <paramref name="moved"/>.</summary>
+    /// <summary>
+    /// Moves each start to the place of its pooled maximum, and zeroes the deltas that the ReLU stops. Returns <paramref name="moved"/>.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private int* ShiftToArgMax(float* output, float* delta, int* starts, int direction, int* moved)
     {

@@ -35,7 +35,8 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
     /// <param name="team">The threads to work on.</param>
     /// <param name="poll">Called on the calling thread between the chunks of a batch. It may throw.</param>
     /// <param name="lanes">The register width, 4, 8 or 16; by default the best on this processor.</param>
-    public CpuNetworkEngine(Architecture architecture, LearningTask task, IExamples examples, WorkerTeam team, Action poll, int? lanes = null)
+    public CpuNetworkEngine(
+        Architecture architecture, LearningTask task, IExamples examples, WorkerTeam team, Action poll, int? lanes = null)
     {
         architecture.RequireOutputsFor(task);
         ArgumentOutOfRangeException.ThrowIfNotEqual(examples.Width, architecture.InputWidth);
@@ -116,7 +117,8 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
             Record(batch, _runner.Gradient(_examples, batch, x, reference: null, coarse: null, damping: 0, estimate, _poll));
     }
 
-    public void Correct(in Batch batch, AlignedBuffer x, AlignedBuffer reference, AlignedBuffer coarse, float damping, AlignedBuffer estimate)
+    public void Correct(
+        in Batch batch, AlignedBuffer x, AlignedBuffer reference, AlignedBuffer coarse, float damping, AlignedBuffer estimate)
     {
         if (batch.Count == 0)
             TensorPrimitives.Multiply(coarse.Span, damping, estimate.Span);
@@ -177,7 +179,8 @@ internal sealed unsafe class CpuNetworkEngine : INetworkEngine<AlignedBuffer>
         _copy.Source.Span[range].CopyTo(_copy.Destination.Span[range]);
     }
 
-    private void ReadPart(int part, int worker) => _network.Unpack(_read.Source.Span, new Span<float>((float*)_read.Host, Dimension), part, _parts);
+    private void ReadPart(int part, int worker) =>
+        _network.Unpack(_read.Source.Span, new Span<float>((float*)_read.Host, Dimension), part, _parts);
 
     private int PartStart(int part) => _network.RangeStart(part, _parts);
 }

@@ -17,7 +17,8 @@ internal abstract unsafe class DenseKernel(int inputs, int units) : LayerKernel(
     /// gradient ← Σ input ⊗ delta + scale · addend, for the rows of the matrix that fall to one range of the vector.
     /// The addend may be null, or the gradient.
     /// </summary>
-    public abstract void AddGradient(int start, int end, MatrixView input, MatrixView delta, int examples, float* addend, float scale, float* gradient);
+    public abstract void AddGradient(
+        int start, int end, MatrixView input, MatrixView delta, int examples, float* addend, float scale, float* gradient);
 }
 
 /// <inheritdoc/>
@@ -87,7 +88,8 @@ internal unsafe class DenseKernel<T> : DenseKernel
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public override void AddGradient(int start, int end, MatrixView input, MatrixView delta, int examples, float* addend, float scale, float* gradient)
+    public override void AddGradient(
+        int start, int end, MatrixView input, MatrixView delta, int examples, float* addend, float scale, float* gradient)
     {
         var addends = addend is null ? default : Matrix(addend);
         for (int first = RowsBefore(start), last = RowsBefore(end); first < last; first += _slice.Length)
@@ -105,7 +107,8 @@ internal unsafe class DenseKernel<T> : DenseKernel
     }
 
     /// <summary>Rounded up to whole blocks of the GEMM.</summary>
-    protected int RowsBefore(int position) => Math.Min(Simd.RoundUp(Simd.Blocks(Math.Max(0, position - ParameterOffset), _pitch), IndirectGemm<T>.MaxBlockRows), InputSize + 1);
+    protected int RowsBefore(int position) =>
+        Math.Min(Simd.RoundUp(Simd.Blocks(Math.Max(0, position - ParameterOffset), _pitch), IndirectGemm<T>.MaxBlockRows), InputSize + 1);
 
     protected MatrixView Matrix(float* vector) => new(vector + ParameterOffset, _pitch);
 }

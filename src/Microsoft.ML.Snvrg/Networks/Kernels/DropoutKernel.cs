@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// Dropout in any layout. No mask is stored: whether a value is kept is a hash of the example's noise, the layer's index
 /// and the value's index on the host, so it is the same in both passes, at both points and at every register width.
 /// </summary>
-internal sealed unsafe class DropoutKernel<T>(ImageLayout layout, float rate, int layerIndex) : LayerKernel(layout.Shape.Size, layout.Shape.Size)
+internal sealed unsafe class DropoutKernel<T>(ImageLayout layout, float rate, int layerIndex)
+    : LayerKernel(layout.Shape.Size, layout.Shape.Size)
     where T : unmanaged, ISimd<T>
 {
     /// <summary>2³² over the golden ratio, which spreads consecutive indices evenly (Fibonacci hashing).</summary>
@@ -18,7 +19,8 @@ internal sealed unsafe class DropoutKernel<T>(ImageLayout layout, float rate, in
 
     public override void Forward(in Tile tile, MatrixView input, MatrixView output) => Apply(tile, input, output);
 
-    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta) => Apply(tile, delta, inputDelta);
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta) =>
+        Apply(tile, delta, inputDelta);
 
     /// <summary>MurmurHash3's finalizer.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -63,7 +63,9 @@ internal sealed unsafe class GroupNormKernel<T>(GroupNormLayer layer, Shape shap
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta)
     {
-        float* scales = tile.Parameters + ParameterOffset, scaleGradient = tile.Gradient + ParameterOffset, biasGradient = scaleGradient + _pitch;
+        float* scales = tile.Parameters + ParameterOffset,
+            scaleGradient = tile.Gradient + ParameterOffset,
+            biasGradient = scaleGradient + _pitch;
         float* means = tile.Scratch, inverses = means + _pitch, meanDeltas = inverses + _pitch, meanProducts = meanDeltas + _pitch;
         for (int example = 0; example < tile.Count; example++)
         {

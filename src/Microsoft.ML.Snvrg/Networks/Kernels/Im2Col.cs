@@ -23,7 +23,8 @@ internal sealed unsafe class Im2Col<T>
         _geometry = geometry;
         _height = ((geometry.Output.Height - 1) * geometry.WindowStride) + geometry.WindowSide;
         int planes = geometry.Input.Planar ? geometry.Channels : 1;
-        _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) => geometry.Padded.Offset(plane, row, strip * geometry.WindowStride));
+        _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) =>
+            geometry.Padded.Offset(plane, row, strip * geometry.WindowStride));
         _pieceLength = geometry.Window.Shape.Size / planes;
         Length = Simd.RoundUp(_pieces.Length * _pieceLength, Simd.MaxLanes) + Simd.MaxLanes;
     }
@@ -44,7 +45,9 @@ internal sealed unsafe class Im2Col<T>
         default(T).Store(strips + (_pieces.Length * _pieceLength));
     }
 
-    /// <summary>The transpose of <see cref="Expand(float*, float*)"/>, for an image that is not planar: each value becomes the sum of its copies.</summary>
+    /// <summary>
+    /// The transpose of <see cref="Expand(float*, float*)"/>, for an image that is not planar: each value becomes the sum of its copies.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     public void Col2Im(float* strips, float* image)
     {

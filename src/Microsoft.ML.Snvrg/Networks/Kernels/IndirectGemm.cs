@@ -4,7 +4,9 @@ using static Microsoft.ML.Snvrg.Networks.Kernels.BlockSizes;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
-/// <summary>Where one term of a <see cref="IndirectGemm{T}"/> finds its two factors. One word, since loads are the scarce resource.</summary>
+/// <summary>
+/// Where one term of a <see cref="IndirectGemm{T}"/> finds its two factors. One word, since loads are the scarce resource.
+/// </summary>
 internal readonly struct GemmTerm(int left, int right)
 {
     private readonly ulong _offsets = (uint)left | ((ulong)right << 32);

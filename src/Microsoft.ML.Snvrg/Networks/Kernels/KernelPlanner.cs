@@ -40,7 +40,9 @@ internal static class KernelPlanner<T>
         return [.. kernels];
     }
 
-    /// <summary>ReLU and max pooling give the same in either order. A residual block needs its input, so no fusion reaches into one.</summary>
+    /// <summary>
+    /// ReLU and max pooling give the same in either order. A residual block needs its input, so no fusion reaches into one.
+    /// </summary>
     private static Fusion FusionAt(Architecture architecture, int first)
     {
         Fusion fusion = architecture.Layers.Skip(first).Select(placed => placed.Layer).ToArray() switch
@@ -63,7 +65,9 @@ internal static class KernelPlanner<T>
     }
 
     private static LayerKernel Convolution(ConvolutionGeometry geometry, bool forBatches) =>
-        forBatches && WinogradConvolution<T>.Suits(geometry) ? new WinogradConvolution<T>(geometry) : new FilterLaneConvolution<T>(geometry);
+        forBatches && WinogradConvolution<T>.Suits(geometry)
+            ? new WinogradConvolution<T>(geometry)
+            : new FilterLaneConvolution<T>(geometry);
 
     private static LayerKernel KernelFor(Layer layer, int index, ImageLayout input, Fusion fusion, bool forBatches) => layer switch
     {

@@ -19,7 +19,8 @@ internal static unsafe class Lanewise
     /// <summary>The floats of weights that a kernel keeps in the L1 cache while other rows pass by. Derived: half of 32 KB.</summary>
     public const int CachedWeights = 4096;
 
-    private static ReadOnlySpan<int> PrefixMasks => [-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+    private static ReadOnlySpan<int> PrefixMasks =>
+        [-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 
     /// <summary>The mask of the first <paramref name="count"/> lanes, or of all if there are no more.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

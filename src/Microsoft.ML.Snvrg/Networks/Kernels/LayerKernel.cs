@@ -74,7 +74,9 @@ internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
     {
     }
 
-    /// <summary>Work before <see cref="Prepare"/> that is long enough to share among threads. Only a network's first kernel may have any.</summary>
+    /// <summary>
+    /// Work before <see cref="Prepare"/> that is long enough to share among threads. Only a network's first kernel may have any.
+    /// </summary>
     public virtual void PreparePart(int part, float* parameters, float* prepared)
     {
     }
@@ -86,6 +88,8 @@ internal abstract unsafe class LayerKernel(int inputSize, int outputSize)
 
     public abstract void Forward(in Tile tile, MatrixView input, MatrixView output);
 
-    /// <summary>Fills <paramref name="inputDelta"/>, which is empty for the first kernel that has parameters. May change <paramref name="delta"/>.</summary>
+    /// <summary>
+    /// Fills <paramref name="inputDelta"/>, which is empty for the first kernel that has parameters. May change <paramref name="delta"/>.
+    /// </summary>
     public abstract void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta);
 }

@@ -104,14 +104,23 @@ internal sealed unsafe class MuonLayer
         _magnitudes[band] = _vectors.MaxMagnitude(View(_direction, rows), rows.Count, _width);
     }
 
-    /// <summary>The norm of XᵀX has fourth powers in it, so the entries are first brought near 1. Flushing then keeps products from being denormal.</summary>
-    public void ScaleDirection(int band) => Scale(_direction, TallBand(band), 1 / (TensorPrimitives.Max<float>(_magnitudes) + Muon.MinNorm));
+    /// <summary>
+    /// The norm of XᵀX has fourth powers in it, so the entries are first brought near 1. Flushing then keeps products from being denormal.
+    /// </summary>
+    public void ScaleDirection(int band) =>
+        Scale(_direction, TallBand(band), 1 / (TensorPrimitives.Max<float>(_magnitudes) + Muon.MinNorm));
 
     public void ComputeGram(int band)
     {
         var rows = SquareBand(band);
         var gram = View(Square.Gram);
-        _vectors.Multiply(_direction.Start, _transposedRows.AsSpan(rows.First, rows.Count), _transposedTerms, _direction.Start, rows.End, gram.From(rows.First));
+        _vectors.Multiply(
+            _direction.Start,
+            _transposedRows.AsSpan(rows.First, rows.Count),
+            _transposedTerms,
+            _direction.Start,
+            rows.End,
+            gram.From(rows.First));
 
         // What lies left of the band's own square will be mirrored, and counts twice.
         float squares = 0;
@@ -136,7 +145,15 @@ internal sealed unsafe class MuonLayer
         var (a, b, c) = coefficients;
         var rows = SquareBand(band);
         MatrixView gram = View(Square.Gram), polynomial = View(result);
-        _vectors.Multiply(gram[0], _rows.AsSpan(rows.First, rows.Count), _terms, gram[0], rows.End, polynomial.From(rows.First), gram.From(rows.First), b / c);
+        _vectors.Multiply(
+            gram[0],
+            _rows.AsSpan(rows.First, rows.Count),
+            _terms,
+            gram[0],
+            rows.End,
+            polynomial.From(rows.First),
+            gram.From(rows.First),
+            b / c);
         for (int row = rows.First; row < rows.End; row++)
             polynomial[row][row] += a / c;
         Mirror(band, result, factor: c);
@@ -145,7 +162,8 @@ internal sealed unsafe class MuonLayer
     public void Multiply(int band, Square left, Square right, Square result)
     {
         var rows = SquareBand(band);
-        _vectors.Multiply(View(left)[0], _rows.AsSpan(rows.First, rows.Count), _terms, View(right)[0], rows.End, View(result).From(rows.First));
+        _vectors.Multiply(
+            View(left)[0], _rows.AsSpan(rows.First, rows.Count), _terms, View(right)[0], rows.End, View(result).From(rows.First));
         Mirror(band, result, factor: 1);
     }
 
@@ -156,7 +174,8 @@ internal sealed unsafe class MuonLayer
         var rows = TallBand(band);
         var weights = View(_weights, rows);
         Scale(_direction, rows, -step.MatrixRate * _stepScale / Divisor);
-        _vectors.Multiply(_direction.Start, _rows.AsSpan(rows.First, rows.Count), _terms, View(product)[0], _width, weights, weights, step.Shrink);
+        _vectors.Multiply(
+            _direction.Start, _rows.AsSpan(rows.First, rows.Count), _terms, View(product)[0], _width, weights, weights, step.Shrink);
         Scale(_weights, rows, factor: 1);
         foreach (var run in _runs[band])
         {
@@ -187,7 +206,8 @@ internal sealed unsafe class MuonLayer
         {
             for (int column = 0; column < _width; column++)
             {
-                int position = network.PositionOf(layer.WeightOffset + (isTall ? (row * layer.FanIn) + column : (column * layer.FanIn) + row));
+                int position =
+                    network.PositionOf(layer.WeightOffset + (isTall ? (row * layer.FanIn) + column : (column * layer.FanIn) + row));
                 if (column > 0 && position == runs[^1].Position + runs[^1].Length)
                     runs[^1] = runs[^1] with { Length = runs[^1].Length + 1 };
                 else

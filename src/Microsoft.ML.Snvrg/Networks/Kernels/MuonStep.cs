@@ -51,13 +51,17 @@ internal sealed class MuonStep
         operations.Add(OnTall((layer, band) => layer.Move(band, product, _step.X, _step.Rule)));
         _operations = [.. operations];
 
-        Operation Polynomial(Muon.Polynomial coefficients, Square result) => OnSquare((layer, band) => layer.ComputePolynomial(band, coefficients, result));
-        Operation Multiply(Square left, Square right, Square result) => OnSquare((layer, band) => layer.Multiply(band, left, right, result));
+        Operation Polynomial(Muon.Polynomial coefficients, Square result) =>
+            OnSquare((layer, band) => layer.ComputePolynomial(band, coefficients, result));
+        Operation Multiply(Square left, Square right, Square result) =>
+            OnSquare((layer, band) => layer.Multiply(band, left, right, result));
         Operation OnTall(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.TallBands, work);
         Operation OnSquare(Action<MuonLayer, int> work) => Operation.Over(layers, layer => layer.SquareBands, work);
     }
 
-    /// <summary>Reads the weights and the momentum as they are before AdamW's sweep, which moves every parameter and updates the momentum.</summary>
+    /// <summary>
+    /// Reads the weights and the momentum as they are before AdamW's sweep, which moves every parameter and updates the momentum.
+    /// </summary>
     public void Begin(AlignedBuffer x, AlignedBuffer estimate, AlignedBuffer momentum, in NetworkStep step)
     {
         _step = (x, estimate, momentum, step);

@@ -35,7 +35,8 @@ internal sealed class CompiledModel
 /// Scores rows with a <see cref="CompiledModel"/>, one at a time and for one thread, in memory that it reuses.
 /// A row's number of nonzeros chooses the kernel, so the form in which it arrives has no effect on its scores.
 /// </summary>
-internal sealed unsafe class NetworkScorer(Scaling scaling, SparseScaling? sparseScaling, CompiledNetwork network, AlignedBuffer parameters, AlignedBuffer prepared)
+internal sealed unsafe class NetworkScorer(
+    Scaling scaling, SparseScaling? sparseScaling, CompiledNetwork network, AlignedBuffer parameters, AlignedBuffer prepared)
 {
     private readonly TileMemory _memory = new(network, examples: 1, training: false);
     private readonly SparseRow _nonzeros = new();
@@ -54,7 +55,10 @@ internal sealed unsafe class NetworkScorer(Scaling scaling, SparseScaling? spars
         Forward(TensorPrimitives.IsFiniteAll<float>(input), sparseRows: [], scores);
     }
 
-    /// <summary>As <see cref="Score"/>, at the cost of the row's nonzeros. Returns false if the row is too dense, or the network reads no sparse rows.</summary>
+    /// <summary>
+    /// As <see cref="Score"/>, at the cost of the row's nonzeros. Returns false if the row is too dense, or the network reads no sparse
+    /// rows.
+    /// </summary>
     /// <param name="values">Every column's value, or those of <paramref name="columns"/>.</param>
     /// <param name="columns">Ascending columns, or empty if there is a value for each.</param>
     /// <param name="scores">Receives the scores.</param>
@@ -99,7 +103,9 @@ internal sealed unsafe class NetworkScorer(Scaling scaling, SparseScaling? spars
             return;
         }
 
-        network.Forward(new Tile { Count = 1, Parameters = parameters.Start, Prepared = prepared.Start, Scratch = _memory.Scratch, SparseRows = sparseRows }, _memory);
+        network.Forward(
+            new Tile { Count =
+                1, Parameters = parameters.Start, Prepared = prepared.Start, Scratch = _memory.Scratch, SparseRows = sparseRows }, _memory);
         float* outputs = _memory.Values[^1][0];
         for (int i = 0; i < scores.Length; i++)
             scores[i] = scaling.ScaleOutput(outputs[i]);

@@ -15,9 +15,12 @@ internal static class OutputLoss
     /// </summary>
     private const float MinLogOdds = -17;
 
-    /// <summary>Returns the given loss or the task's usual one, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.</summary>
+    /// <summary>
+    /// Returns the given loss or the task's usual one, and writes <paramref name="scale"/> times its gradient to <paramref name="delta"/>.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static double Evaluate(LearningTask task, LossFunction? loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
+    public static double Evaluate(
+        LearningTask task, LossFunction? loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
     {
         if (loss is not null)
             return EvaluateGiven(task, loss, outputs, label, scale, delta);
@@ -47,7 +50,8 @@ internal static class OutputLoss
     };
 
     /// <summary>A multiclass loss is a function of log p, so its gradient is a multiple of the cross-entropy's.</summary>
-    private static double EvaluateGiven(LearningTask task, LossFunction loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
+    private static double EvaluateGiven(
+        LearningTask task, LossFunction loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
     {
         bool multiclass = task == LearningTask.Multiclass;
         float score = multiclass ? (float)-CrossEntropy(outputs, (int)label, scale: -1, delta) : outputs[0];

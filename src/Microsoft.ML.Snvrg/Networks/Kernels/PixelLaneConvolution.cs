@@ -30,8 +30,10 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionKernel<T>
         _sumPitch = MatrixView.PitchFor(SumCount(geometry));
         _resultPitch = Simd.RoundUp(geometry.Output.Width * geometry.Pool, T.Lanes);
         _filterStarts = Table.Of(geometry.Filters, FilterStart);
-        _terms = geometry.ForTaps((channel, row, column) => new GemmTerm(geometry.WindowOffset(channel, row, column), geometry.Padded.Offset(channel, row, column)));
-        _results = geometry.ForOutputs((row, column, filter) => (((filter * geometry.Output.Height) + row) * _resultPitch) + (column * geometry.Pool));
+        _terms = geometry.ForTaps((channel, row, column) =>
+            new GemmTerm(geometry.WindowOffset(channel, row, column), geometry.Padded.Offset(channel, row, column)));
+        _results = geometry.ForOutputs((row, column, filter) =>
+            (((filter * geometry.Output.Height) + row) * _resultPitch) + (column * geometry.Pool));
     }
 
     protected override int ForwardScratchLength => Geometry.Filters * (_sumPitch + (Geometry.Output.Height * _resultPitch));
@@ -42,8 +44,10 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionKernel<T>
         if (!geometry.Input.Planar || geometry.Layer.Stride > 1 || geometry.Pooling == Pooling.Max)
             return false;
 
-        long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps) + (MoveCost * geometry.Output.Size);
-        long filterLanes = (long)geometry.Output.Pixels * geometry.Pool * geometry.Pool * Simd.Blocks(geometry.Filters, T.Lanes) * geometry.Taps;
+        long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps)
+            + (MoveCost * geometry.Output.Size);
+        long filterLanes =
+            (long)geometry.Output.Pixels * geometry.Pool * geometry.Pool * Simd.Blocks(geometry.Filters, T.Lanes) * geometry.Taps;
         return pixelLanes < filterLanes + (geometry.Channels > 1 ? MoveCost * geometry.Input.Shape.Size : 0);
     }
 
@@ -54,7 +58,8 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionKernel<T>
         var sums = new MatrixView(scratch, _sumPitch);
         new IndirectGemm<T> { Left = parameters, Right = image, Result = sums }.Compute(_filterStarts, _terms, SumCount(Geometry));
         for (int filter = 0; filter < Geometry.Filters; filter++)
-            AddBiasAndPool(sums[filter], T.Broadcast(parameters[BiasStart + filter]), results + (filter * Geometry.Output.Height * _resultPitch));
+            AddBiasAndPool(
+                sums[filter], T.Broadcast(parameters[BiasStart + filter]), results + (filter * Geometry.Output.Height * _resultPitch));
         Lanewise.Gather(results, _results, output);
     }
 

@@ -4,9 +4,9 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
 /// <summary>
-/// 2 × 2 max pooling, usually with ReLU, whose output records which of the four inputs was the largest. Each candidate's two lowest bits are replaced by its
-/// place (bit 1 for the top row, bit 0 for the left column), so a plain maximum carries the place along, and a tie goes to
-/// the first. That moves a value by at most three units in the last place, less than the rounding of the sum that made it.
+/// 2 × 2 max pooling, usually with ReLU, whose output records which of the four inputs was the largest. Each candidate's two lowest bits
+/// are replaced by its place (bit 1 for the top row, bit 0 for the left column), so a plain maximum carries the place along, and a tie goes
+/// to the first. That moves a value by at most three units in the last place, less than the rounding of the sum that made it.
 /// </summary>
 internal static class PoolArgMax
 {

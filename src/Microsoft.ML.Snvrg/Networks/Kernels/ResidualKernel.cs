@@ -14,7 +14,8 @@ internal sealed unsafe class ResidualKernel(int size, int blockStart) : LayerKer
 
     public override void Forward(in Tile tile, MatrixView input, MatrixView output) => Copy(tile, input, output);
 
-    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta) => Copy(tile, delta, inputDelta);
+    public override void Backward(in Tile tile, MatrixView input, MatrixView output, MatrixView delta, MatrixView inputDelta) =>
+        Copy(tile, delta, inputDelta);
 
     public void AddShortcut(in Tile tile, MatrixView source, MatrixView destination)
     {

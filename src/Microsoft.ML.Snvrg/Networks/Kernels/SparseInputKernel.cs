@@ -28,7 +28,8 @@ internal unsafe interface ISparseInputKernel
 /// gradient = z ⊗ Σδ + Σ s ⊗ δ           the first term is added once for each batch
 /// </code>
 /// </summary>
-internal sealed unsafe class SparseInputKernel<T>(ImageLayout layout, int units, SparseInput sparse) : DenseKernel<T>(layout, units), ISparseInputKernel
+internal sealed unsafe class SparseInputKernel<T>(ImageLayout layout, int units, SparseInput sparse)
+    : DenseKernel<T>(layout, units), ISparseInputKernel
     where T : unmanaged, ISimd<T>
 {
     /// <summary>The weights that one part of z·W reads: a megabyte. Chosen by hand. It decides the order of the additions.</summary>

@@ -12,7 +12,8 @@ internal sealed unsafe class TileMemory
     /// <param name="training">Whether there are deltas too.</param>
     public TileMemory(CompiledNetwork network, int examples, bool training)
     {
-        int[] pitches = [MatrixView.PitchFor(network.DenseInputs), .. network.Kernels.Select(kernel => MatrixView.PitchFor(kernel.OutputSize))];
+        int[] pitches =
+            [MatrixView.PitchFor(network.DenseInputs), .. network.Kernels.Select(kernel => MatrixView.PitchFor(kernel.OutputSize))];
         int scratch = Simd.RoundUp(network.Kernels.Max(kernel => kernel.ScratchLength), Simd.MaxLanes);
         _buffer = new AlignedBuffer(checked(scratch + ((training ? 2 : 1) * examples * pitches.Sum())));
 

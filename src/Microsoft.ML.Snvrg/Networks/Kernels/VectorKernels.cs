@@ -21,7 +21,14 @@ internal abstract unsafe class VectorKernels
 
     /// <summary>An <see cref="IndirectGemm{T}"/>.</summary>
     public abstract void Multiply(
-        float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result, MatrixView addend = default, float addendScale = 0);
+        float* left,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<GemmTerm> terms,
+        float* right,
+        int columns,
+        MatrixView result,
+        MatrixView addend = default,
+        float addendScale = 0);
 }
 
 /// <inheritdoc/>
@@ -98,6 +105,14 @@ internal sealed unsafe class VectorKernels<T> : VectorKernels
     }
 
     public override void Multiply(
-        float* left, ReadOnlySpan<int> rows, ReadOnlySpan<GemmTerm> terms, float* right, int columns, MatrixView result, MatrixView addend = default, float addendScale = 0) =>
-        new IndirectGemm<T> { Left = left, Right = right, Result = result, Addend = addend, AddendScale = addendScale }.Compute(rows, terms, columns);
+        float* left,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<GemmTerm> terms,
+        float* right,
+        int columns,
+        MatrixView result,
+        MatrixView addend = default,
+        float addendScale = 0) =>
+        new IndirectGemm<T> { Left = left, Right = right, Result = result, Addend = addend, AddendScale = addendScale }.Compute(
+            rows, terms, columns);
 }

@@ -59,7 +59,8 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
 
     public override int PreparedLength => Weights;
 
-    public override int ScratchLength => WinogradPatches<T>.ScratchLength + (Points * (KernelPitch + ResultPitch + _channels.Pitch + _filters.Pitch));
+    public override int ScratchLength =>
+        WinogradPatches<T>.ScratchLength + (Points * (KernelPitch + ResultPitch + _channels.Pitch + _filters.Pitch));
 
     private int Weights => Taps * _channels.Count * _filters.Count;
 
@@ -96,7 +97,8 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
                 float* from = parameters + ParameterOffset + KernelStart(filter, channel, _channels.Count);
                 float* to = prepared + PreparedOffset + KernelStart(channel, filter, _filters.Count);
                 for (int tap = 0; tap < Taps; tap++)
-                    Lanewise.Transpose(new MatrixView(from + (tap * Line), Taps * Line), Line, Line, new MatrixView(to + (tap * Line), Taps * Line));
+                    Lanewise.Transpose(
+                        new MatrixView(from + (tap * Line), Taps * Line), Line, Line, new MatrixView(to + (tap * Line), Taps * Line));
             }
         }
     }
@@ -117,7 +119,13 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
                 int slice = Math.Min(MaxSlice, _filters.Count - filter);
                 MultiplyByKernels(memory, memory.Inputs, _channels, count, weights + KernelStart(filter, 0, _channels.Count), slice);
                 for (int i = 0; i < count; i++)
-                    _patches.WriteOutput(first + i, memory.Results.From(0, i * MaxSlice), weights + Weights + filter, output.From(0, filter), slice, memory.Squares);
+                    _patches.WriteOutput(
+                        first + i,
+                        memory.Results.From(0, i * MaxSlice),
+                        weights + Weights + filter,
+                        output.From(0, filter),
+                        slice,
+                        memory.Squares);
             }
         }
     }
@@ -133,7 +141,8 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
             for (int i = 0; i < count; i++)
             {
                 _patches.ReadInput(first + i, input, memory.Inputs.From(0, _channels.Rows[i]), memory.Squares);
-                _patches.ReadOutputDelta(first + i, output, delta, memory.Deltas.From(0, _filters.Rows[i]), gradient + Weights, memory.Squares);
+                _patches.ReadOutputDelta(
+                    first + i, output, delta, memory.Deltas.From(0, _filters.Rows[i]), gradient + Weights, memory.Squares);
             }
 
             AddGradient(memory, count, gradient);
@@ -146,16 +155,24 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
             for (int channel = 0; channel < _channels.Count; channel += MaxSlice)
             {
                 int slice = Math.Min(MaxSlice, _channels.Count - channel);
-                MultiplyByKernels(memory, memory.Deltas, _filters, count, tile.Prepared + PreparedOffset + KernelStart(channel, 0, _filters.Count), slice);
+                MultiplyByKernels(
+                    memory,
+                    memory.Deltas,
+                    _filters,
+                    count,
+                    tile.Prepared + PreparedOffset + KernelStart(channel, 0, _filters.Count),
+                    slice);
                 for (int i = 0; i < count; i++)
-                    _patches.AddInputDelta(first + i, memory.Results.From(0, i * MaxSlice), inputDelta.From(0, channel), slice, memory.Squares);
+                    _patches.AddInputDelta(
+                        first + i, memory.Results.From(0, i * MaxSlice), inputDelta.From(0, channel), slice, memory.Squares);
             }
         }
     }
 
     /// <summary>Where a kernel's first tap lies in the layout [column / 16][row][tap][column % 16].</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static int KernelStart(int column, int row, int rows) => ((((int)((uint)column / Line) * rows) + row) * Taps * Line) + (int)((uint)column % Line);
+    private static int KernelStart(int column, int row, int rows) =>
+        ((((int)((uint)column / Line) * rows) + row) * Taps * Line) + (int)((uint)column % Line);
 
     /// <summary>At each point, results ← patches · one slice of the transformed kernels.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -169,14 +186,22 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
                 for (int column = 0; column < slice; column += T.Lanes)
                 {
                     float* kernel = weights + KernelStart(column, first + row, side.Count);
-                    WinogradPatches<T>.Transform<WinogradTransforms<T>.Kernel>(kernel, Line, memory.Kernels[0] + (row * MaxSlice) + column, KernelPitch, memory.Squares);
+                    WinogradPatches<T>.Transform<WinogradTransforms<T>.Kernel>(
+                        kernel, Line, memory.Kernels[0] + (row * MaxSlice) + column, KernelPitch, memory.Squares);
                 }
             }
 
             for (int point = 0; point < Points; point++)
             {
                 var result = new MatrixView(memory.Results[point], MaxSlice);
-                new IndirectGemm<T> { Left = patches[point] + first, Right = memory.Kernels[point], Result = result, Addend = first > 0 ? result : default, AddendScale = 1 }
+                new IndirectGemm<T>
+                {
+                    Left = patches[point] + first,
+                    Right = memory.Kernels[point],
+                    Result = result,
+                    Addend = first > 0 ? result : default,
+                    AddendScale = 1,
+                }
                     .Compute(side.Rows.AsSpan(0, count), _depthTerms.AsSpan(0, depth), slice);
             }
         }
@@ -193,7 +218,12 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
                 int slice = Math.Min(MaxSlice, _filters.Count - filter), depth = Math.Min(MaxDepth, _channels.Count - first);
                 for (int point = 0; point < Points; point++)
                 {
-                    new IndirectGemm<T> { Left = memory.Inputs[point] + first, Right = memory.Deltas[point] + filter, Result = new MatrixView(memory.Kernels[point], MaxSlice) }
+                    new IndirectGemm<T>
+                    {
+                        Left = memory.Inputs[point] + first,
+                        Right = memory.Deltas[point] + filter,
+                        Result = new MatrixView(memory.Kernels[point], MaxSlice),
+                    }
                         .Compute(_depthRows.AsSpan(0, depth), _patchTerms.AsSpan(0, count), slice);
                 }
 
@@ -210,7 +240,8 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
         {
             for (int column = 0; column < slice; column += T.Lanes)
             {
-                WinogradPatches<T>.Transform<WinogradTransforms<T>.KernelGradient>(memory.Kernels[0] + (row * MaxSlice) + column, KernelPitch, taps, T.Lanes, memory.Squares);
+                WinogradPatches<T>.Transform<WinogradTransforms<T>.KernelGradient>(
+                    memory.Kernels[0] + (row * MaxSlice) + column, KernelPitch, taps, T.Lanes, memory.Squares);
                 float* kernel = gradient + KernelStart(column, row, _channels.Count);
                 for (nint tap = 0; tap < Taps; tap++)
                     (T.Load(kernel + (tap * Line)) + T.Load(taps + (tap * T.Lanes))).Store(kernel + (tap * Line));

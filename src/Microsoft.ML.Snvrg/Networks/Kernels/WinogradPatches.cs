@@ -106,7 +106,8 @@ internal sealed unsafe class WinogradPatches<T>
                 }
 
                 float* top = PoolingSquare(scratch, i), bottom = top + (OutputSide * T.Lanes);
-                PoolArgMax.Of(pooling, T.Load(top) + bias, T.Load(top + T.Lanes) + bias, T.Load(bottom) + bias, T.Load(bottom + T.Lanes) + bias).Store(image + pixels[i]);
+                PoolArgMax.Of(pooling, T.Load(top) + bias, T.Load(top + T.Lanes) + bias, T.Load(bottom) + bias, T.Load(bottom + T.Lanes)
+                    + bias).Store(image + pixels[i]);
             }
         }
     }
@@ -125,7 +126,11 @@ internal sealed unsafe class WinogradPatches<T>
             {
                 var value = pixels[i] == Outside ? default : T.Load(deltas + pixels[i]);
                 if (pooled)
-                    PoolArgMax.Unpool(pixels[i] == Outside ? default : T.Load(outputs + pixels[i]), value, PoolingSquare(scratch, i), OutputSide * T.Lanes);
+                    PoolArgMax.Unpool(
+                        pixels[i] == Outside ? default : T.Load(outputs + pixels[i]),
+                        value,
+                        PoolingSquare(scratch, i),
+                        OutputSide * T.Lanes);
                 else
                     value.Store(scratch + (i * T.Lanes));
             }
@@ -141,7 +146,8 @@ internal sealed unsafe class WinogradPatches<T>
     /// <remarks>It leaves the first square of the scratch to the caller.</remarks>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static void Transform<TMatrix>(float* x, nint xStep, float* y, nint yStep, float* scratch)
-        where TMatrix : struct, WinogradTransforms<T>.IMatrix => WinogradTransforms<T>.Apply<TMatrix>(x, xStep, y, yStep, scratch + (Points * T.Lanes));
+        where TMatrix : struct, WinogradTransforms<T>.IMatrix =>
+            WinogradTransforms<T>.Apply<TMatrix>(x, xStep, y, yStep, scratch + (Points * T.Lanes));
 
     /// <summary>The top left of one of the four pooling squares of a patch's outputs.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

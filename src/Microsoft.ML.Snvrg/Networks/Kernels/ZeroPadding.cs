@@ -12,7 +12,8 @@ internal sealed unsafe class ZeroPadding
     {
         var shape = geometry.Input.Shape;
         var padding = geometry.Layer.Padding;
-        _rowStarts = Table.Of(geometry.Input.Planar ? shape.Channels : 1, shape.Height, 1, (channel, row, _) => geometry.Padded.Offset(channel, row + padding, padding));
+        _rowStarts = Table.Of(geometry.Input.Planar ? shape.Channels : 1, shape.Height, 1, (channel, row, _) =>
+            geometry.Padded.Offset(channel, row + padding, padding));
         _rowLength = shape.Size / _rowStarts.Length;
         ScratchLength = padding == 0 ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MaxLanes) + Simd.MaxLanes;
     }

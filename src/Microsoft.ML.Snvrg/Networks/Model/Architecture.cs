@@ -21,7 +21,9 @@ internal sealed class Architecture
         if (outputs is < 1 or > NetworkLimits.LayerValues)
             throw NetworkLimits.Refuse($"The label needs {outputs} outputs, but a network has from 1 to {NetworkLimits.LayerValues}.");
         if (network.InputShape is { } image && image.Size != inputWidth)
-            throw NetworkLimits.Refuse($"The network reads images of {image} = {image.Size} values, but a row has {inputWidth}. Resize the images or change the network's input.");
+            throw NetworkLimits.Refuse(
+                $"The network reads images of {image} = {image.Size} values, but a row has {inputWidth}. "
+                + "Resize the images or change the network's input.");
 
         Network = network;
         Input = network.InputShape ?? new Shape(inputWidth, 1, 1);
@@ -56,16 +58,22 @@ internal sealed class Architecture
         foreach (var layer in layers)
         {
             if (layer is ResidualLayer residual && placed[^residual.Length].Input != input)
-                throw NetworkLimits.Refuse($"{layer.Definition} cannot add the block's input of {placed[^residual.Length].Input} to its output of {input}. Give the block's layers padding, and as many filters or units as its input has.");
+                throw NetworkLimits.Refuse(
+                    $"{layer.Definition} cannot add the block's input of {placed[^residual.Length].Input} to its output of {input}. "
+                    + "Give the block's layers padding, and as many filters or units as its input has.");
 
             var output = layer.Transform(input);
             long fanIn = layer.FanIn(input);
             long end = parameters + (fanIn > 0 ? (fanIn + 1) * output.Channels : 0);
             values += output.Size;
             if (end > NetworkLimits.Parameters)
-                throw NetworkLimits.Refuse($"{layer.Definition}, on an input of {input}, brings the network to {end} parameters, and the limit is {NetworkLimits.Parameters}. Use narrower layers or fewer features.");
+                throw NetworkLimits.Refuse(
+                    $"{layer.Definition}, on an input of {input}, brings the network to {end} parameters, "
+                    + $"and the limit is {NetworkLimits.Parameters}. Use narrower layers or fewer features.");
             if (values > NetworkLimits.ExampleValues)
-                throw NetworkLimits.Refuse($"{layer.Definition} brings the network to {values} values for each example, and the limit is {NetworkLimits.ExampleValues}. Use smaller images or fewer layers.");
+                throw NetworkLimits.Refuse(
+                    $"{layer.Definition} brings the network to {values} values for each example, "
+                    + $"and the limit is {NetworkLimits.ExampleValues}. Use smaller images or fewer layers.");
 
             placed.Add(new PlacedLayer(layer, input, output, (int)parameters, (int)fanIn));
             input = output;
@@ -76,7 +84,8 @@ internal sealed class Architecture
     }
 
     /// <summary>Whether a residual block starts at this layer, so that its input is needed again.</summary>
-    public bool StartsResidual(int layer) => Layers.Index().Any(entry => entry.Item.Layer is ResidualLayer residual && entry.Index - residual.Length == layer);
+    public bool StartsResidual(int layer) =>
+        Layers.Index().Any(entry => entry.Item.Layer is ResidualLayer residual && entry.Index - residual.Length == layer);
 
     /// <summary>Throws <see cref="ArgumentException"/> unless the output layer suits the task.</summary>
     public void RequireOutputsFor(LearningTask task)

@@ -2,7 +2,9 @@ using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
 
-/// <summary>What one layer of a <see cref="Network"/> does. Each kind computes what PyTorch's layer of that name does, if it has one.</summary>
+/// <summary>
+/// What one layer of a <see cref="Network"/> does. Each kind computes what PyTorch's layer of that name does, if it has one.
+/// </summary>
 internal abstract record Layer
 {
     /// <summary>The layer as it appears in <see cref="Network.Definition"/>.</summary>
@@ -20,10 +22,14 @@ internal abstract record Layer
     /// <summary>Slides a square window over an image, and drops the rows and columns that it does not reach.</summary>
     private protected Shape Slide(Shape input, int channels, int window, int stride, int padding)
     {
-        var padded = Shape.Checked(input.Channels, input.Height + (2L * padding), input.Width + (2L * padding), $"The padded input of {Definition}");
+        var padded = Shape.Checked(
+            input.Channels, input.Height + (2L * padding), input.Width + (2L * padding), $"The padded input of {Definition}");
         if (window > padded.Height || window > padded.Width)
-            throw NetworkLimits.Refuse($"{Definition} has a {window} x {window} window, but its input is only {input.Height} x {input.Width} pixels. Use a smaller window, a larger image or fewer layers.");
-        return Shape.Checked(channels, ((padded.Height - window) / stride) + 1, ((padded.Width - window) / stride) + 1, $"The output of {Definition}");
+            throw NetworkLimits.Refuse(
+                $"{Definition} has a {window} x {window} window, but its input is only {input.Height} x {input.Width} pixels. "
+                + "Use a smaller window, a larger image or fewer layers.");
+        return Shape.Checked(
+            channels, ((padded.Height - window) / stride) + 1, ((padded.Width - window) / stride) + 1, $"The output of {Definition}");
     }
 }
 
@@ -39,7 +45,9 @@ internal sealed record ConvolutionLayer(int Filters, int KernelSize, int Stride,
         // The backward pass copies a strip of the image, as wide as the kernel, for each column of outputs.
         long copied = (long)output.Width * KernelSize * input.Channels * (input.Height + (2 * Padding));
         if (copied > NetworkLimits.ExampleValues)
-            throw NetworkLimits.Refuse($"{Definition}, on an input of {input}, works on {copied} values for each example, and the limit is {NetworkLimits.ExampleValues}. Use a smaller kernel or image, or a longer stride.");
+            throw NetworkLimits.Refuse(
+                $"{Definition}, on an input of {input}, works on {copied} values for each example, "
+                + $"and the limit is {NetworkLimits.ExampleValues}. Use a smaller kernel or image, or a longer stride.");
         return output;
     }
 
@@ -108,7 +116,9 @@ internal sealed record GroupNormLayer(int Groups) : Layer
 
     public override Shape Transform(Shape input) => input.Channels % Groups == 0
         ? input
-        : throw NetworkLimits.Refuse($"{Definition} cannot split its input's {input.Channels} channels into equal groups. Use a number of groups that divides {input.Channels}.");
+        : throw NetworkLimits.Refuse(
+            $"{Definition} cannot split its input's {input.Channels} channels into equal groups. "
+            + $"Use a number of groups that divides {input.Channels}.");
 
     public override long FanIn(Shape input) => 1;
 }

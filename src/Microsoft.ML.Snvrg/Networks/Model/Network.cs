@@ -96,7 +96,8 @@ public sealed class Network : IEquatable<Network>
         NetworkLimits.Require(nameof(width), width, MinResNetSide, NetworkLimits.LayerValues);
 
         // Pooling straight after a convolution leaves a quarter of its outputs to normalise and to take a gradient through.
-        static Network Halve(Network network, int filters) => network.Convolution(filters, 3, padding: 1).MaxPool(2).GroupNorm(ResNetGroups).Relu();
+        static Network Halve(Network network, int filters) =>
+            network.Convolution(filters, 3, padding: 1).MaxPool(2).GroupNorm(ResNetGroups).Relu();
         static Network Keep(Network network, int filters) => network.Convolution(filters, 3, padding: 1).GroupNorm(ResNetGroups).Relu();
         static Network Block(Network network, int filters) => Keep(Keep(network, filters), filters).Residual(6);
 
@@ -166,9 +167,12 @@ public sealed class Network : IEquatable<Network>
         var residual = new ResidualLayer(layers);
         var before = Layers[..Math.Max(0, Layers.Length - layers)];
         if (!before.Any(layer => layer is ConvolutionLayer or DenseLayer or GroupNormLayer))
-            throw NetworkLimits.Refuse($"{residual.Definition} needs a convolution or a dense layer before its block, and the network has {Layers.Length} layers so far.");
+            throw NetworkLimits.Refuse(
+                $"{residual.Definition} needs a convolution or a dense layer before its block, "
+                + $"and the network has {Layers.Length} layers so far.");
         if (Layers.Any(layer => layer is DenseLayer) && !before.Any(layer => layer is DenseLayer))
-            throw NetworkLimits.Refuse($"The block of {residual.Definition} holds the first dense layer. End it before that layer, or start it after.");
+            throw NetworkLimits.Refuse(
+                $"The block of {residual.Definition} holds the first dense layer. End it before that layer, or start it after.");
         return Append(residual);
     }
 
@@ -194,7 +198,8 @@ public sealed class Network : IEquatable<Network>
     public Network Dropout(float rate)
     {
         if (rate is not (>= 0 and < 1))
-            throw new ArgumentOutOfRangeException(nameof(rate), FormattableString.Invariant($"rate is {rate}, but must be at least 0 and below 1."));
+            throw new ArgumentOutOfRangeException(
+                nameof(rate), FormattableString.Invariant($"rate is {rate}, but must be at least 0 and below 1."));
         return Append(new DropoutLayer(Math.Abs(rate)));
     }
 

@@ -13,7 +13,9 @@ internal static partial class NetworkDefinition
 
     public static string Format(Shape? input, IEnumerable<Layer> layers)
     {
-        string start = input is { } image ? FormattableString.Invariant($"Input({image.Channels},{image.Height},{image.Width})") : "Input()";
+        string start = input is { } image
+            ? FormattableString.Invariant($"Input({image.Channels},{image.Height},{image.Width})")
+            : "Input()";
         return string.Join(' ', layers.Select(layer => layer.Definition).Prepend(start));
     }
 
@@ -39,7 +41,9 @@ internal static partial class NetworkDefinition
     private static Network? Apply(Network? network, string name, string[] arguments)
     {
         if (name == "Dropout")
-            return arguments is [var text] && float.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out float rate) ? network?.Dropout(rate) : null;
+            return arguments is [var text] && float.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out float rate)
+                ? network?.Dropout(rate)
+                : null;
 
         int[] numbers = new int[arguments.Length];
         for (int i = 0; i < numbers.Length; i++)
@@ -52,7 +56,8 @@ internal static partial class NetworkDefinition
         {
             (null, "Input", []) => Network.Input(),
             (null, "Input", [var channels, var height, var width]) => Network.Input(channels, height, width),
-            (not null, "Convolution", [var filters, var size, var stride, var padding]) => network.Convolution(filters, size, stride, padding),
+            (not null, "Convolution", [var filters, var size, var stride, var padding]) =>
+                network.Convolution(filters, size, stride, padding),
             (not null, "MaxPool", [var size, var stride]) => network.MaxPool(size, stride),
             (not null, "AveragePool", [var size, var stride]) => network.AveragePool(size, stride),
             (not null, "Relu", []) => network.Relu(),
@@ -67,7 +72,11 @@ internal static partial class NetworkDefinition
     }
 
     private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
-        $"The network's definition cannot be read at \"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), MaxPool(size,stride), AveragePool(size,stride), GlobalAveragePool(), GroupNorm(groups), Relu(), Gelu(), Tanh(), Residual(layers), Dense(units) and Dropout(rate), separated by spaces.");
+        "The network's definition cannot be read at "
+        + $"\"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". "
+        + "It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), "
+        + "MaxPool(size,stride), AveragePool(size,stride), GlobalAveragePool(), GroupNorm(groups), Relu(), Gelu(), Tanh(), "
+        + "Residual(layers), Dense(units) and Dropout(rate), separated by spaces.");
 
     [GeneratedRegex(@"\G\s*([A-Za-z]+)\(([^()]*)\)\s*", RegexOptions.CultureInvariant)]
     private static partial Regex Call();

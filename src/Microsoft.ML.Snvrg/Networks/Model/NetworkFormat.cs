@@ -36,7 +36,9 @@ internal static class NetworkFormat
         }
         catch (ArgumentException error)
         {
-            throw new InvalidDataException($"The saved network is damaged: it does not describe a valid network ({error.Message}). Restore it from a copy, or train it again.", error);
+            throw new InvalidDataException(
+                $"The saved network is damaged: it does not describe a valid network ({error.Message}). "
+                + "Restore it from a copy, or train it again.", error);
         }
     }
 

@@ -21,8 +21,9 @@ internal static class NetworkLimits
     public static void Require(string name, int value, int min, int max)
     {
         if (value < min || value > max)
-            throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be from {min} to {max}."));
+            throw new ArgumentOutOfRangeException(
+                name, FormattableString.Invariant($"{name} is {value}, but must be from {min} to {max}."));
     }
 
-    public static ArgumentException Refuse(FormattableString reason) => new(FormattableString.Invariant(reason));
+    public static ArgumentException Refuse(string reason) => new(reason);
 }

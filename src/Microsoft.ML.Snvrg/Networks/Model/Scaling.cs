@@ -33,14 +33,18 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
         float outputOffset = reader.Read<float>();
         float outputScale = reader.Read<float>();
         StateReader.Expect(float.IsFinite(outputOffset) && float.IsFinite(outputScale), "its scaling is impossible");
-        return new Scaling(reader.ReadVector(width), reader.ReadVector(width), outputOffset, outputScale) { CompressedInputs = ReadCompressedInputs(reader, width) };
+        return new Scaling(reader.ReadVector(width), reader.ReadVector(width), outputOffset, outputScale)
+        {
+            CompressedInputs = ReadCompressedInputs(reader, width),
+        };
     }
 
     /// <summary>Version 1 files have no such list.</summary>
     public static int[] ReadCompressedInputs(StateReader reader, int width)
     {
         int[] inputs = reader.Version > 1 ? reader.ReadArray<int>() : [];
-        StateReader.Expect(inputs.Prepend(-1).Zip(inputs.Append(width)).All(pair => pair.First < pair.Second), "its compressed inputs are impossible");
+        StateReader.Expect(
+            inputs.Prepend(-1).Zip(inputs.Append(width)).All(pair => pair.First < pair.Second), "its compressed inputs are impossible");
         return inputs;
     }
 

@@ -11,7 +11,9 @@ internal readonly record struct Shape(int Channels, int Height, int Width)
     public static Shape Checked(long channels, long height, long width, string what)
     {
         if ((double)channels * height * width > NetworkLimits.LayerValues)
-            throw NetworkLimits.Refuse($"{what} holds {channels} x {height} x {width} values for each example, and the limit is {NetworkLimits.LayerValues}. Make it smaller.");
+            throw NetworkLimits.Refuse(
+                $"{what} holds {channels} x {height} x {width} values for each example, and the limit is {NetworkLimits.LayerValues}. "
+                + "Make it smaller.");
         return new Shape((int)channels, (int)height, (int)width);
     }
 

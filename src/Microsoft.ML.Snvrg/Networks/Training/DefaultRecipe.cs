@@ -17,7 +17,9 @@ internal static class DefaultRecipe
 
     public const float Damping = 0.7f;
 
-    /// <summary>A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.</summary>
+    /// <summary>
+    /// A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.
+    /// </summary>
     private const float SecondDecay = 0.99f;
 
     /// <summary>The passes are this over ∛n.</summary>
@@ -50,19 +52,25 @@ internal static class DefaultRecipe
     /// <summary>The weight decay of the rules that add it to the gradient.</summary>
     private const double CoupledWeightDecay = 5e-4;
 
-    /// <summary>Muon gets this many times fewer passes than AdamW, in batches this many times larger. Tuned with LeNet on Fashion-MNIST.</summary>
+    /// <summary>
+    /// Muon gets this many times fewer passes than AdamW, in batches this many times larger. Tuned with LeNet on Fashion-MNIST.
+    /// </summary>
     private const int MuonGain = 2;
 
     /// <summary>Muon's step over AdamW's. Tuned with LeNet on Fashion-MNIST.</summary>
     private const double MuonStepRatio = 3;
 
-    /// <summary>Muon's weight decay is this over n, up to the bound. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.</summary>
+    /// <summary>
+    /// Muon's weight decay is this over n, up to the bound. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.
+    /// </summary>
     private const double MuonWeightDecayFactor = 1e4;
 
     /// <summary>Tuned with LeNet on one pass of MNIST and two of Fashion-MNIST.</summary>
     private const double MaxHaste = 2;
 
-    /// <summary>Half the passes pay for steps that take as long as the gradients, and a step's large products run faster than theirs.</summary>
+    /// <summary>
+    /// Half the passes pay for steps that take as long as the gradients, and a step's large products run faster than theirs.
+    /// </summary>
     private const double MaxMuonCostRatio = 1.5;
 
     // A first layer of this many weights, on rows with at most this share of nonzeros, is taken for one on text.
@@ -91,7 +99,9 @@ internal static class DefaultRecipe
     public static int Passes(StepRule rule, long rows, bool augments) =>
         (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? AugmentedPassesFactor : 1) / (rule == StepRule.Muon ? MuonGain : 1));
 
-    /// <summary>Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.</summary>
+    /// <summary>
+    /// Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.
+    /// </summary>
     public static bool IsTextLike(Architecture architecture, double density) =>
         architecture.HasWideFirstLayer && architecture.Layers[0].WeightCount >= MinTextWeights && density <= MaxTextDensity;
 
@@ -107,7 +117,8 @@ internal static class DefaultRecipe
     public static bool MuonPays(Architecture architecture, Schedule schedule, long rows)
     {
         double steps = Muon.Layers(architecture).Sum(Muon.Cost) * schedule.StepsPerEpoch;
-        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer) && steps <= MaxMuonCostRatio * GradientCost(architecture, schedule, rows);
+        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer)
+            && steps <= MaxMuonCostRatio * GradientCost(architecture, schedule, rows);
     }
 
     /// <summary>The multiplications in an epoch's gradients. A gradient takes three products of the forward pass's size.</summary>
@@ -122,7 +133,10 @@ internal static class DefaultRecipe
     {
         int batchFactor = rule == StepRule.Muon ? MuonGain : 1;
         double budget = (double)rows * passes;
-        int multiple = (int)Math.Clamp(batchFactor * Haste(rule, rows, passes) * budget / MinBaseBatchSize / MinBaseBatchesInBudget, 1, batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
+        int multiple = (int)Math.Clamp(
+            batchFactor * Haste(rule, rows, passes) * budget / MinBaseBatchSize / MinBaseBatchesInBudget,
+            1,
+            batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
         int baseBatchSize = multiple * MinBaseBatchSize;
 
         // The innermost batch is a sixteenth of the base batch, and the middle one twice that.
@@ -157,7 +171,8 @@ internal static class DefaultRecipe
         return rule switch
         {
             StepRule.AdamW => Math.Min(MaxWeightDecay, WeightDecayFactor / Math.Sqrt(rows)) * sizeFactor,
-            StepRule.Muon => Math.Min(MaxWeightDecay / MuonStepRatio, Haste(rule, rows, passes) * MuonWeightDecayFactor / rows) * sizeFactor,
+            StepRule.Muon =>
+                Math.Min(MaxWeightDecay / MuonStepRatio, Haste(rule, rows, passes) * MuonWeightDecayFactor / rows) * sizeFactor,
             _ => CoupledWeightDecay,
         };
     }

@@ -36,9 +36,13 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
         state.Failures++;
         bool neverMoved = state.Epoch == timetable.Epochs && state.LastGood.Steps == 0;
         if (givenStepSize is { } given && (neverMoved || state.Failures >= MaxFailuresWithGivenStep))
-            throw new InvalidOperationException(Invariant($"Training diverges with the StepSize of {given} that was given, and a given step is never shortened. Give a smaller one, or leave it null."));
+            throw new InvalidOperationException(
+                Invariant($"Training diverges with the StepSize of {given} that was given, and a given step is never shortened. ")
+                + "Give a smaller one, or leave it null.");
         if (neverMoved || state.Failures >= MaxFailures)
-            throw new InvalidOperationException("Training diverged each time that it was tried, with ever shorter steps. Leave ScaleInputs on, lower WeightDecay, or allow more passes.");
+            throw new InvalidOperationException(
+                "Training diverged each time that it was tried, with ever shorter steps. "
+                + "Leave ScaleInputs on, lower WeightDecay, or allow more passes.");
 
         state.Losses = default;
         state.CheckInterval = timetable.SyncInterval;

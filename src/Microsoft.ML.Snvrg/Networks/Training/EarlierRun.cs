@@ -25,7 +25,8 @@ internal sealed record EarlierRun(Candidate Weights, Scaling? Scaling, bool MayH
         var state = SolverState.Read(reader);
         reader.ReadItems<byte>((int)reader.BytesLeft);
         var newest = state.Current is { IsFinite: true, Steps: > 0 } ? state.Current : state.LastGood;
-        return new EarlierRun(new Candidate(newest.Parameters, newest.Buffers, state.Objective), scaling, defaults != Version1Defaults, passes);
+        return new EarlierRun(
+            new Candidate(newest.Parameters, newest.Buffers, state.Objective), scaling, defaults != Version1Defaults, passes);
     }
 
     /// <summary>Reads what <see cref="Write"/> wrote.</summary>

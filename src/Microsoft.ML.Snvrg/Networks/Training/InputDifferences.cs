@@ -27,7 +27,9 @@ internal sealed class InputDifferences
     // For each replaced input, last first: the coefficients of a constant 1 and of the inputs up to it.
     private readonly List<(int Input, double[] Coefficients)> _remainders = [];
 
-    /// <summary>The differences that a network's first layer needs, or null if there are none or it could not hold them. Collective.</summary>
+    /// <summary>
+    /// The differences that a network's first layer needs, or null if there are none or it could not hold them. Collective.
+    /// </summary>
     public static InputDifferences? Find(ScaledExamples examples, Architecture architecture, TrainingRun run)
     {
         if (architecture.Layers[0].Layer is not DenseLayer || examples.Width > MaxInputs || architecture.Outputs > MaxClasses)
@@ -51,8 +53,10 @@ internal sealed class InputDifferences
 
             TensorPrimitives.Divide(remainder, Math.Sqrt(variance), remainder);
             basis.Add(remainder);
-            bool Predicts(int label) => rows * Math.Pow(TensorPrimitives.Dot<double>(remainder, moments[label]), 2) > MinSquare * Variance(moments, label);
-            if (variance < SmallRemainder * Variance(moments, column) && Enumerable.Range(examples.Width + 1, architecture.Outputs).Any(Predicts))
+            bool Predicts(int label) =>
+                rows * Math.Pow(TensorPrimitives.Dot<double>(remainder, moments[label]), 2) > MinSquare * Variance(moments, label);
+            if (variance < SmallRemainder * Variance(moments, column)
+                && Enumerable.Range(examples.Width + 1, architecture.Outputs).Any(Predicts))
                 found._remainders.Insert(0, (column - 1, remainder[..(column + 1)]));
         }
 
@@ -109,7 +113,8 @@ internal sealed class InputDifferences
             for (int output = 0; output < outputs; output++)
                 row[1 + inputs.Length + output] = outputs == 1 ? label : label == output ? 1 : 0;
             for (int a = 0; a < order; a++)
-                TensorPrimitives.MultiplyAdd<double>(row, row[a] * weight * examples.Share / sample.Count, sums.AsSpan(a * order, order), sums.AsSpan(a * order, order));
+                TensorPrimitives.MultiplyAdd<double>(
+                    row, row[a] * weight * examples.Share / sample.Count, sums.AsSpan(a * order, order), sums.AsSpan(a * order, order));
         }
 
         workspace.Cluster.Sum(sums);

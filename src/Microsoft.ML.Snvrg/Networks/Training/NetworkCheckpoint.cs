@@ -35,7 +35,9 @@ internal sealed class NetworkCheckpoint
         for (int count = reader.ReadCount(); count > 0; count--)
         {
             string description = reader.ReadText();
-            var result = count > 1 ? new Trained(Candidate.Read(reader), Candidate.Read(reader), reader.Read<double>(), reader.Read<StopReason>()) : null;
+            var result = count > 1
+                ? new Trained(Candidate.Read(reader), Candidate.Read(reader), reader.Read<double>(), reader.Read<StopReason>())
+                : null;
             checkpoint._trainings.Add((description, result));
         }
 

@@ -63,7 +63,9 @@ internal sealed class NetworkEpochs<TVector>
         }
     }
 
-    /// <summary>Gives all ranks the same moments and buffers. Doing so at fixed epochs, saved or not, lets any of those be resumed exactly.</summary>
+    /// <summary>
+    /// Gives all ranks the same moments and buffers. Doing so at fixed epochs, saved or not, lets any of those be resumed exactly.
+    /// </summary>
     public void SyncRanks()
     {
         if (Cluster.Size == 1)

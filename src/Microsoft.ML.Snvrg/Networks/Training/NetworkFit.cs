@@ -50,21 +50,32 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
         return Calibrate(result, problem.Training, isOfTrial: part.IsHeldOut);
     }
 
-    /// <summary>The problem without one unit in so many, which become its validation set. Null if there are too few units, or too many.</summary>
+    /// <summary>
+    /// The problem without one unit in so many, which become its validation set. Null if there are too few units, or too many.
+    /// </summary>
     public NetworkProblem? HoldOut(NetworkProblem problem, SearchBudget budget)
     {
         // The streams from 0 up are the ranks', and −1 gives the starting parameters.
         var rows = problem.Training;
-        if (rows.Units!.HoldOut(budget.OneIn(rows.Units.Count), run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2)) is not { } held)
+        if (rows.Units!.HoldOut(
+            budget.OneIn(rows.Units.Count), run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2)) is not { } held)
             return null;
-        return problem with { Training = rows.Weighted(row => 1 - held[row]), Validation = rows.Weighted(row => held[row]), IsHeldOut = true };
+        return problem with
+        {
+            Training = rows.Weighted(row => 1 - held[row]),
+            Validation = rows.Weighted(row => held[row]),
+            IsHeldOut = true,
+        };
     }
 
-    /// <summary>Rows that were held out by chance are few, so an earlier iterate takes the last one's place only if it is clearly better.</summary>
+    /// <summary>
+    /// Rows that were held out by chance are few, so an earlier iterate takes the last one's place only if it is clearly better.
+    /// </summary>
     private NetworkResult TrainOnce(NetworkProblem part, ScaledExamples all, Recipe recipe, Candidate start)
     {
         var trained = trainings.Train(part, recipe, start, ProgressRange.Whole);
-        NetworkResult Of(Candidate model) => new(model, recipe, trained.Reason, part.Validation is { } rows ? trainings.Score(model, rows) : null);
+        NetworkResult Of(Candidate model) =>
+            new(model, recipe, trained.Reason, part.Validation is { } rows ? trainings.Score(model, rows) : null);
         var result = Of(trained.Best);
         if (part.IsHeldOut && Of(trained.Last) is var last && !IsClearlyBetter(result.LeftOut!, last.LeftOut!))
             result = last;
@@ -88,13 +99,15 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
             trials.Add(new NetworkResult(trained.Best, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!)));
             var losses = trials[^1].LeftOut!.Losses(Judge);
             double loss = losses.Mean * part.Training.Scaling.Label.LossUnit;
-            run.Inform(Invariant($"A weight decay of {recipe.WeightDecay:G3} over {recipe.Passes} passes gives a left-out loss of {loss:G6}."));
+            run.Inform(
+                Invariant($"A weight decay of {recipe.WeightDecay:G3} over {recipe.Passes} passes gives a left-out loss of {loss:G6}."));
             return trained.Reason == StopReason.TimeLimit && trials.Count > 1 ? null : losses;
         }
 
         Recipe At(int step) => usual with { WeightDecay = usual.WeightDecay * Math.Pow(Search.Ratio, step) };
         bool MayTry(int step) => trials.Count < budget.Trials && (step < 0 || At(step).WeightDecay <= MaxWeightDecay);
-        int best = Search.Walk(Try(usual)!, Search.LikelierWay(trials[0].LeftOut!, family.Convex ?? family), step => MayTry(step) ? Try(At(step)) : null);
+        int best = Search.Walk(Try(usual)!, Search.LikelierWay(trials[0].LeftOut!, family.Convex ?? family), step =>
+            MayTry(step) ? Try(At(step)) : null);
         var chosen = trials.First(trial => trial.Recipe == At(best));
         if (budget.LongerTraining(usual.Passes, trials.Count) is { } passes
             && Try(chosen.Recipe with { Passes = passes }) is not null
@@ -107,7 +120,9 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
         return trials[^1].Reason == StopReason.TimeLimit ? chosen with { Reason = StopReason.TimeLimit } : chosen;
     }
 
-    /// <summary>After calibration. Rows that hold none of a rare class can agree on a tiny gain, so it must also come to some nats.</summary>
+    /// <summary>
+    /// After calibration. Rows that hold none of a rare class can agree on a tiny gain, so it must also come to some nats.
+    /// </summary>
     private bool IsClearlyBetter(ScoredLabels ours, ScoredLabels theirs)
     {
         RowLosses Losses(ScoredLabels rows) => Fit(rows).Apply(rows).Losses(family.Convex ?? family);
@@ -135,11 +150,17 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
             return result;
 
         var (fitted, rows) = (Fit(result.LeftOut), trainings.Score(result.Model, centringRows));
-        var (slope, biases) = family.CountsErrors ? LabelKeeping.Calibrate(fitted, rows, family.Likelihood) : fitted.CentredOn(rows, family.Likelihood);
+        var (slope, biases) = family.CountsErrors
+            ? LabelKeeping.Calibrate(fitted, rows, family.Likelihood)
+            : fitted.CentredOn(rows, family.Likelihood);
         float[] parameters = [.. result.Model.Parameters];
         TensorPrimitives.Multiply(parameters.AsSpan(output.WeightOffset), (float)slope, parameters.AsSpan(output.WeightOffset));
         for (int unit = 0; unit < biases.Length; unit++)
             parameters[output.BiasOffset + unit] += (float)biases[unit];
-        return result with { Model = result.Model with { Parameters = parameters }, LeftOut = result.LeftOut?.Rescaled(slope, isOfTrial ? fitted.Biases : biases) };
+        return result with
+        {
+            Model = result.Model with { Parameters = parameters },
+            LeftOut = result.LeftOut?.Rescaled(slope, isOfTrial ? fitted.Biases : biases),
+        };
     }
 }

@@ -3,7 +3,9 @@ namespace Microsoft.ML.Snvrg;
 /// <summary>Where a network trainer takes the settings that are left null.</summary>
 public enum NetworkRecipe
 {
-    /// <summary>Damped SNVRG on short nested loops, with an AdamW or Muon step that decays over the run, and weight decay. It needs no tuning.</summary>
+    /// <summary>
+    /// Damped SNVRG on short nested loops, with an AdamW or Muon step that decays over the run, and weight decay. It needs no tuning.
+    /// </summary>
     Default,
 
     /// <summary>

@@ -13,7 +13,9 @@ internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? V
     /// <summary>Whether the first iterate is a trained model, and so may be the best one.</summary>
     public bool IsWarmStart { get; init; }
 
-    /// <summary>Whether the watched rows are the run's own and not the user's, so that they neither end it nor show in its reports.</summary>
+    /// <summary>
+    /// Whether the watched rows are the run's own and not the user's, so that they neither end it nor show in its reports.
+    /// </summary>
     public bool IsHeldOut { get; init; }
 
     /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
@@ -52,7 +54,14 @@ internal sealed class NetworkSolver<TVector>
     private readonly bool _isHeldOut;
 
     /// <summary>Readies a run from <paramref name="start"/>, or from where the checkpoint's solver left off. Collective.</summary>
-    public NetworkSolver(INetworkEngine<TVector> engine, NetworkProblem problem, Recipe recipe, SnvrgOptions options, TrainingRun run, float[] start, NetworkCheckpoint checkpoint)
+    public NetworkSolver(
+        INetworkEngine<TVector> engine,
+        NetworkProblem problem,
+        Recipe recipe,
+        SnvrgOptions options,
+        TrainingRun run,
+        float[] start,
+        NetworkCheckpoint checkpoint)
     {
         _checkpoint = checkpoint;
         _recipe = recipe;
@@ -80,7 +89,9 @@ internal sealed class NetworkSolver<TVector>
     public Trained Solve()
     {
         if (_timetable.PassesAt(1) > _recipe.Passes)
-            _run.Warn(Invariant($"One epoch of the schedule costs {_timetable.PassesAt(1):F1} passes, which exceeds the budget of {_recipe.Passes}. Training runs that one epoch."));
+            _run.Warn(
+                Invariant($"One epoch of the schedule costs {_timetable.PassesAt(1):F1} passes, ")
+                + Invariant($"which exceeds the budget of {_recipe.Passes}. Training runs that one epoch."));
 
         bool inTime = true;
         while (_state.Stop is null && inTime)
@@ -92,7 +103,8 @@ internal sealed class NetworkSolver<TVector>
 
         var last = new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
         var model = _isHeldOut ? last : _state.Best.Model ?? last;
-        if (_options.StepSize is { } stepSize && _state.Stop is not null && Stage.Progress.To == 1 && _monitor.ConstantLoss() is { } constant)
+        if (_options.StepSize is { } stepSize && _state.Stop is not null && Stage.Progress.To == 1
+            && _monitor.ConstantLoss() is { } constant)
             CollapseCheck.Run(stepSize, model.Objective, MinObjectiveUpTo(model), constant, _run.Warn);
         return new Trained(last, _state.Best.Model ?? last, Passes, _state.Stop ?? StopReason.TimeLimit);
     }
@@ -102,7 +114,9 @@ internal sealed class NetworkSolver<TVector>
         Stepper.Restore(first);
         double loss = _monitor.ProbeLoss(Stepper.X);
         if (!double.IsFinite(loss) || !first.IsFinite)
-            throw new InvalidOperationException($"The network's loss is not finite before the first step. The values in '{_options.FeatureColumnName}' or '{_options.LabelColumnName}' are too large for it: leave ScaleInputs on, or rescale them.");
+            throw new InvalidOperationException(
+                $"The network's loss is not finite before the first step. The values in '{_options.FeatureColumnName}' or "
+                + $"'{_options.LabelColumnName}' are too large for it: leave ScaleInputs on, or rescale them.");
 
         var state = new SolverState
         {
@@ -120,7 +134,8 @@ internal sealed class NetworkSolver<TVector>
 
     private SolverState Resume(SolverState saved, Snapshot first)
     {
-        bool sameSize = saved.LastGood.Parameters.Length == first.Parameters.Length && saved.LastGood.Buffers.Length == first.Buffers.Length;
+        bool sameSize = saved.LastGood.Parameters.Length == first.Parameters.Length
+            && saved.LastGood.Buffers.Length == first.Buffers.Length;
         if (!sameSize || saved.PlannedEpochs != _timetable.Epochs)
             throw NetworkSolver.OtherNetwork(_options);
         Stepper.Restore(saved.Current);
@@ -213,7 +228,8 @@ internal sealed class NetworkSolver<TVector>
     }
 
     private double MinObjectiveUpTo(Candidate model) =>
-        _run.Epochs.Where(report => report.Stage == Stage.Number).Select(report => report.Objective).TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
+        _run.Epochs.Where(report => report.Stage == Stage.Number).Select(report => report.Objective)
+            .TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
 
     private EpochReport Progress() => new()
     {

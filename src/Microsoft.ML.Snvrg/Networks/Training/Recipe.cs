@@ -4,7 +4,14 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>The settings that the user gave. Each null is taken from <paramref name="Defaults"/>.</summary>
 internal sealed record GivenSettings(
-    NetworkRecipe Defaults, Schedule? Schedule, int? Passes, StepRule? Rule, double? StepSize, StepDecay? Decay, float? Damping, double? WeightDecay)
+    NetworkRecipe Defaults,
+    Schedule? Schedule,
+    int? Passes,
+    StepRule? Rule,
+    double? StepSize,
+    StepDecay? Decay,
+    float? Damping,
+    double? WeightDecay)
 {
     /// <summary>Whether the images are shifted or flipped.</summary>
     public bool Augments { get; init; }
@@ -15,7 +22,15 @@ internal sealed record GivenSettings(
 
 /// <summary>The settings of one run, with nothing left to choose. docs/networks.md lists the defaults.</summary>
 internal sealed record Recipe(
-    Schedule Schedule, int Passes, StepRule Rule, float SecondDecay, double StepSize, StepDecay Decay, float Damping, double WeightDecay, bool Shuffles)
+    Schedule Schedule,
+    int Passes,
+    StepRule Rule,
+    float SecondDecay,
+    double StepSize,
+    StepDecay Decay,
+    float Damping,
+    double WeightDecay,
+    bool Shuffles)
 {
     /// <summary>The share of a run over which the step rises from zero, before a linear decay. Chosen by hand.</summary>
     public const double LinearWarmUpShare = 0.05;
@@ -39,10 +54,12 @@ internal sealed record Recipe(
     /// <param name="layers">The network, if the defaults may follow its layers.</param>
     /// <param name="density">The share of the features' values that are not zero.</param>
     /// <param name="onGpu">Whether the defaults should suit a GPU.</param>
-    public static Recipe Choose(GivenSettings given, long rows, int parameters, Architecture? layers = null, double density = 1, bool onGpu = false)
+    public static Recipe Choose(
+        GivenSettings given, long rows, int parameters, Architecture? layers = null, double density = 1, bool onGpu = false)
     {
         if (given.Defaults == NetworkRecipe.Paper)
-            return Override(Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
+            return Override(
+                Paper(given.Rule ?? StepRule.Sgd, given.Passes ?? DefaultRecipe.Passes(StepRule.Sgd, rows, augments: false)), given);
 
         bool isText = layers is not null && DefaultRecipe.IsTextLike(layers, density);
         bool takesFewSteps = isText && given is { Passes: null, Schedule: null };
@@ -52,7 +69,8 @@ internal sealed record Recipe(
 
         // A step that is given without a rule was tuned for AdamW.
         var muon = With(StepRule.Muon);
-        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
+        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null
+            && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
         var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
         if (isText && given.Rule is null)
             recipe = recipe with { Epsilon = DefaultRecipe.TextEpsilon };

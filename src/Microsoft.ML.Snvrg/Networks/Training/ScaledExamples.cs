@@ -10,13 +10,16 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="Scaling">Applies to the features and the label.</param>
 /// <param name="Balance">Reweights the classes, if it is given.</param>
 /// <param name="Workspace">The run's resources.</param>
-internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBalance? Balance, Workspace Workspace) : IExamples, ISparseExamples
+internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBalance? Balance, Workspace Workspace)
+    : IExamples, ISparseExamples
 {
     public int Count { get; private init; } = Data.Rows.Count;
 
     public int Width => Data.Rows.Width;
 
-    /// <summary>This rank's part of the weight on all ranks. It and the next three are known once the rows are <see cref="Weighted"/>.</summary>
+    /// <summary>
+    /// This rank's part of the weight on all ranks. It and the next three are known once the rows are <see cref="Weighted"/>.
+    /// </summary>
     public double Share { get; private init; }
 
     /// <summary>The rows on all ranks.</summary>
@@ -54,10 +57,14 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     /// <summary>What each stored row's weight is multiplied by, if by anything.</summary>
     private float[]? Factors { get; init; }
 
-    /// <summary>The rows with their statistics, after each stored row's weight is multiplied by a factor. Zero drops it. Collective.</summary>
+    /// <summary>
+    /// The rows with their statistics, after each stored row's weight is multiplied by a factor. Zero drops it. Collective.
+    /// </summary>
     public ScaledExamples Weighted(Func<int, float>? factor = null)
     {
-        float[]? factors = factor is null ? Factors : [.. Enumerable.Range(0, Data.Rows.Count).Select(row => factor(row) * (Factors?[row] ?? 1))];
+        float[]? factors = factor is null
+            ? Factors
+            : [.. Enumerable.Range(0, Data.Rows.Count).Select(row => factor(row) * (Factors?[row] ?? 1))];
         int[]? kept = factors is null ? null : [.. Enumerable.Range(0, factors.Length).Where(row => factors[row] > 0)];
         var rows = this with { Factors = factors, Count = kept?.Length ?? Count, StoredRow = row => kept?[row] ?? row };
 
@@ -67,8 +74,10 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
         {
             for (int i = 0; i < block.Count; i++)
             {
-                double weight = rows.Weigh(block.FirstRow + i, block[i].Label, block[i].Weight), label = Scaling.Label.ToSolver(block[i].Label);
-                (totals[0], totals[1], totals[2]) = (totals[0] + weight, totals[1] + (weight * label), totals[2] + (weight * label * label));
+                double weight = rows.Weigh(block.FirstRow + i, block[i].Label, block[i].Weight),
+                    label = Scaling.Label.ToSolver(block[i].Label);
+                (totals[0], totals[1], totals[2]) =
+                    (totals[0] + weight, totals[1] + (weight * label), totals[2] + (weight * label * label));
                 if (Data.ClassWeights.Length > 0)
                     totals[3 + (int)label] += weight;
             }
@@ -120,7 +129,11 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
             var (label, weight) = Target(row, borrowed.Row.Label, borrowed.Row.Weight);
             return (label, (float)(weight * Share / Count), Units?.MultipleOf(StoredRow(row)) ?? 1);
         });
-        return rows with { Scores = new float[Simd.Pad(Count * rows.Lanes)], Groups = Units?.Group(Enumerable.Range(0, Count).Select(StoredRow)) };
+        return rows with
+        {
+            Scores = new float[Simd.Pad(Count * rows.Lanes)],
+            Groups = Units?.Group(Enumerable.Range(0, Count).Select(StoredRow)),
+        };
     }
 
     private (float Label, float Weight) Target(int row, float label, float weight) =>

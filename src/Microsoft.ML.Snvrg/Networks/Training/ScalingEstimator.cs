@@ -34,7 +34,8 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
         foreach (var (column, centre, spread) in _size == 1 ? columns.Bulks : [])
             bulk[column] = (centre, spread);
 
-        List<int> tails = [.. Enumerable.Range(0, bulk.Length).Where(k => bulk[k].Spread > 0 && plain[k].Spread > MaxInflation * bulk[k].Spread)];
+        List<int> tails =
+            [.. Enumerable.Range(0, bulk.Length).Where(k => bulk[k].Spread > 0 && plain[k].Spread > MaxInflation * bulk[k].Spread)];
         if (label is { } units && _size == 1 && tails.Count > 0)
             tails = [.. tails.Except(FollowedByLabel(tails, bulk, units))];
         tails.ForEach(group => plain[group] = bulk[group]);
@@ -64,7 +65,8 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
     {
         float[] Each(Func<(double Centre, double Spread), double> value) =>
             [.. groups.SelectMany(group => Enumerable.Repeat((float)value(group), _size))];
-        return new Scaling(Each(group => group.Centre), Each(group => group.Spread > 0 ? Math.Min(1 / group.Spread, float.MaxValue) : 0), 0, 1);
+        return new Scaling(
+            Each(group => group.Centre), Each(group => group.Spread > 0 ? Math.Min(1 / group.Spread, float.MaxValue) : 0), 0, 1);
     }
 
     /// <summary>
@@ -94,6 +96,7 @@ internal sealed class ScalingEstimator(TrainingSet data, Shape? image, Workspace
         // A lone far value explains z²/n of the variance by chance.
         workspace.Cluster.Sum(sums);
         double Explained(int form) => Math.Pow(sums[(3 * form) + 2], 2) / (sums[(3 * form) + 1] - Math.Pow(sums[3 * form], 2));
-        return tails.Where((_, k) => Explained(2 * k) > Explained((2 * k) + 1) + (Math.Pow(Selection.RowLosses.Surely, 2) / data.TotalRows));
+        return tails.Where((_, k) =>
+            Explained(2 * k) > Explained((2 * k) + 1) + (Math.Pow(Selection.RowLosses.Surely, 2) / data.TotalRows));
     }
 }

@@ -31,7 +31,9 @@ internal sealed record SearchBudget(int Trials, int? Passes)
         return new SearchBudget(Math.Clamp((givenPasses - usualPasses) / TrialPasses(usualPasses) ?? trials, 0, trials), givenPasses);
     }
 
-    /// <summary>The longest training that, with a trial of its own, fits what so many trials have left. Null unless it is twice the usual.</summary>
+    /// <summary>
+    /// The longest training that, with a trial of its own, fits what so many trials have left. Null unless it is twice the usual.
+    /// </summary>
     public int? LongerTraining(int usualPasses, int trialsMade) =>
         (Passes - (trialsMade * TrialPasses(usualPasses))) / 3 * 2 is int longer && longer >= 2 * usualPasses ? longer : null;
 

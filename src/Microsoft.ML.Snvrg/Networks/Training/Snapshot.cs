@@ -33,7 +33,9 @@ internal sealed class Snapshot(float[] parameters, float[] firstMoment, float[] 
             Steps = reader.Read<long>(),
         };
         int length = snapshot.Parameters.Length;
-        StateReader.Expect(snapshot.FirstMoment.Length == length && snapshot.SecondMoment.Length == length && snapshot.Steps >= 0, "an iterate is malformed");
+        StateReader.Expect(
+            snapshot.FirstMoment.Length == length && snapshot.SecondMoment.Length == length && snapshot.Steps >= 0,
+            "an iterate is malformed");
         return snapshot;
     }
 

@@ -71,10 +71,14 @@ internal sealed class SolverState
             state.Best = new BestSoFar<Candidate>(best, reader.Read<double>(), state.Best.ReportsSince);
         }
 
-        StateReader.Expect(state.LastGood.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers, "its iterates are malformed");
         StateReader.Expect(
-            state is { LastCheck: >= 0, CheckInterval: > 0, Failures: >= 0, StepFactor: > 0 and <= 1, LossLimit: > 0, Stop: null or StopReason.PassLimit or StopReason.EarlyStopping }
-            && state.LastCheck <= state.Epoch && (state.Stop is null ? state.Epoch < state.PlannedEpochs : state.Epoch <= state.PlannedEpochs),
+            state.LastGood.IsFinite && state.Current.Parameters.Length == parameters && state.Current.Buffers.Length == buffers,
+            "its iterates are malformed");
+        StateReader.Expect(
+            state is { LastCheck: >= 0, CheckInterval: > 0, Failures: >= 0, StepFactor: > 0 and <= 1, LossLimit: > 0 }
+            && state is { Stop: null or StopReason.PassLimit or StopReason.EarlyStopping }
+            && state.LastCheck <= state.Epoch
+            && (state.Stop is null ? state.Epoch < state.PlannedEpochs : state.Epoch <= state.PlannedEpochs),
             "its counters are impossible");
         return state;
     }

@@ -9,7 +9,13 @@ internal static class StepRules
     private const float FirstDecay = 0.9f;
 
     /// <summary>The step that follows <paramref name="stepsTaken"/> others.</summary>
-    public static NetworkStep Next(this StepRule rule, double rate, double weightDecay, long stepsTaken, float secondDecay = UsualSecondDecay, double epsilon = UsualEpsilon) => rule switch
+    public static NetworkStep Next(
+        this StepRule rule,
+        double rate,
+        double weightDecay,
+        long stepsTaken,
+        float secondDecay = UsualSecondDecay,
+        double epsilon = UsualEpsilon) => rule switch
     {
         StepRule.Sgd => HeavyBall(rate, weightDecay, momentum: 0),
         StepRule.Momentum => HeavyBall(rate, weightDecay, momentum: FirstDecay),

@@ -34,7 +34,9 @@ internal sealed class Timetable
 
     public long Reports { get; }
 
-    /// <summary>The reports that early stopping waits by default. A loss that stalls under a long step often falls as the step decays.</summary>
+    /// <summary>
+    /// The reports that early stopping waits by default. A loss that stalls under a long step often falls as the step decays.
+    /// </summary>
     public long Patience => Math.Max(MinPatience, Reports / 2);
 
     /// <summary>The epochs between two points at which the ranks average their state, and so can save it.</summary>

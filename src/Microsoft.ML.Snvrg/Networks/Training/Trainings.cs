@@ -13,7 +13,11 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="run">The run's resources.</param>
 /// <param name="checkpoint">Remembers the trainings.</param>
 internal sealed class Trainings<TVector>(
-    Func<IExamples, INetworkEngine<TVector>> createEngine, Family family, SnvrgOptions options, TrainingRun run, NetworkCheckpoint checkpoint)
+    Func<IExamples, INetworkEngine<TVector>> createEngine,
+    Family family,
+    SnvrgOptions options,
+    TrainingRun run,
+    NetworkCheckpoint checkpoint)
     : IDisposable
     where TVector : class
 {
@@ -86,7 +90,8 @@ internal sealed class Trainings<TVector>(
             var engine = EngineOn(problem.Training);
             engine.Loss = loss.IsLikelihood ? null : loss.Loss(ResidualScale);
             engine.Buffers = [.. start.Buffers];
-            return new NetworkSolver<TVector>(engine, problem, recipe, options, run, start.Parameters, checkpoint) { Stage = stage }.Solve();
+            return new NetworkSolver<TVector>(engine, problem, recipe, options, run, start.Parameters, checkpoint) { Stage = stage }
+                .Solve();
         });
         Passes = trained.Passes;
         return trained;

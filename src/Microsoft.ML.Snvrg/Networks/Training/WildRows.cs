@@ -27,7 +27,9 @@ internal sealed record WildRows(double Centre, double Cutoff)
         var wild = new HashSet<int>();
         rows.Data.Rows.Scan(rows.Workspace.Poll, block =>
             wild.UnionWith(Enumerable.Range(0, block.Count).Where(i => Holds(block[i].Label)).Select(i => block.FirstRow + i)));
-        var units = keepsUnits ? rows.Scaling.Label : family.ScaleOf(() => rows.Data.Labels(rows.Workspace, label => !Holds(label)), robustly: false);
+        var units = keepsUnits
+            ? rows.Scaling.Label
+            : family.ScaleOf(() => rows.Data.Labels(rows.Workspace, label => !Holds(label)), robustly: false);
         return ((rows with { Scaling = rows.Scaling.With(units) }).Weighted(row => wild.Contains(row) ? 0 : 1), [.. wild.Order()]);
     }
 }

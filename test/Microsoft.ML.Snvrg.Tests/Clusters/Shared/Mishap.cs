@@ -10,14 +10,25 @@ internal sealed record Mishap(string Cause, Action<SnvrgOptions> Options = null,
     {
         ["other options"] = new("disagree on L2Regularization", options => ((SnvrgLinearOptions)options).L2Regularization = 0.5f),
         ["other width"] = new("disagree on the number of features", Data: _ => Table.Dense(2, width: 13)),
-        ["lone checkpoint"] = new("disagree on CheckpointPath", options => options.CheckpointPath = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName())),
-        ["lone validation set"] = new("disagree on the validation set", options => options.ValidationSet = Table.Dense(2, count: 10).ToView(new MLContext())),
+        ["lone checkpoint"] = new("disagree on CheckpointPath", options =>
+            options.CheckpointPath = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName())),
+        ["lone validation set"] = new("disagree on the validation set", options =>
+            options.ValidationSet = Table.Dense(2, count: 10).ToView(new MLContext())),
         ["missing column"] = new("Absent", options => options.FeatureColumnName = "Absent") { NamesCulprit = true },
-        ["negative weight"] = new("a weight must be finite and at least 0", Data: table => table with { Rows = [.. table.Rows[..^1], table.Rows[^1] with { Weight = -1 }] }) { NamesCulprit = true },
-        ["error in an epoch"] = new("The log is full", options => options.Progress = new AfterEpoch(() => throw new IOException("The log is full."))) { NamesCulprit = true },
-        ["error on all ranks"] = new("The log is full", options => options.Progress = new AfterEpoch(() => throw new IOException("The log is full."))) { IsEverywhere = true },
-        ["error at the very end"] = new("The log is full", options => options.OnCompleted = _ => throw new IOException("The log is full.")) { NamesCulprit = true },
-        ["cancelled at once"] = new("cancel", options => options.CancellationToken = new CancellationToken(canceled: true)) { NamesCulprit = true },
+        ["negative weight"] = new("a weight must be finite and at least 0", Data: table =>
+            table with { Rows = [.. table.Rows[..^1], table.Rows[^1] with { Weight = -1 }] }) { NamesCulprit = true },
+        ["error in an epoch"] = new("The log is full", options => options.Progress =
+            new AfterEpoch(() => throw new IOException("The log is full."))) { NamesCulprit = true },
+        ["error on all ranks"] = new("The log is full", options => options.Progress =
+            new AfterEpoch(() => throw new IOException("The log is full."))) { IsEverywhere = true },
+        ["error at the very end"] = new("The log is full", options => options.OnCompleted = _ => throw new IOException("The log is full."))
+        {
+            NamesCulprit = true,
+        },
+        ["cancelled at once"] = new("cancel", options => options.CancellationToken = new CancellationToken(canceled: true))
+        {
+            NamesCulprit = true,
+        },
         ["cancelled in an epoch"] = new("cancel", options =>
         {
             var source = new CancellationTokenSource();

@@ -25,7 +25,8 @@ internal sealed record Outcome
 
     /// <summary>Changes with any bit of the outputs or of the report.</summary>
     public string Fingerprint =>
-        Error ?? Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join(' ', [Objective, Passes, StopReason, .. Scores.Cast<object>()]))));
+        Error ?? Convert.ToHexString(
+            SHA256.HashData(Encoding.UTF8.GetBytes(string.Join(' ', [Objective, Passes, StopReason, .. Scores.Cast<object>()]))));
 
     public static Outcome Of(ITransformer model, TrainingReport report, IDataView probe)
     {
@@ -36,7 +37,13 @@ internal sealed record Outcome
             VectorDataViewType => scored.GetColumn<float[]>(column).SelectMany(values => values),
             _ => scored.GetColumn<float>(column),
         };
-        return new Outcome { Objective = report.Objective, Passes = report.Passes, StopReason = report.StopReason, Scores = [.. Read("Score"), .. Read("Probability")] };
+        return new Outcome
+        {
+            Objective = report.Objective,
+            Passes = report.Passes,
+            StopReason = report.StopReason,
+            Scores = [.. Read("Score"), .. Read("Probability")],
+        };
     }
 
     public static Outcome Catch(Func<Outcome> fit)
@@ -64,6 +71,7 @@ internal sealed record Outcome
     public double DistanceFrom(Outcome other)
     {
         double mean = other.Scores.Average();
-        return Math.Sqrt(Scores.Zip(other.Scores, (ours, theirs) => Math.Pow(ours - theirs, 2)).Sum() / other.Scores.Sum(score => Math.Pow(score - mean, 2)));
+        return Math.Sqrt(Scores.Zip(other.Scores, (ours, theirs) => Math.Pow(ours - theirs, 2)).Sum() / other.Scores.Sum(score =>
+            Math.Pow(score - mean, 2)));
     }
 }

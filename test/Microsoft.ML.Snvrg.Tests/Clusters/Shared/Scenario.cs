@@ -8,14 +8,18 @@ namespace Microsoft.ML.Snvrg.Tests.Clusters;
 /// <param name="Closeness">How far the scores may be from a single process's, as a part of their spread.</param>
 internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, double Closeness = 0.005)
 {
-    private static readonly Lazy<Table> Binary = new(() => Table.Dense(2)), Multiclass = new(() => Table.Dense(4)), Regression = new(() => Table.Dense(0)), Wide = new(() => Table.Wide());
+    private static readonly Lazy<Table> Binary = new(() => Table.Dense(2)),
+        Multiclass = new(() => Table.Dense(4)),
+        Regression = new(() => Table.Dense(0)),
+        Wide = new(() => Table.Wide());
     private static readonly ConcurrentDictionary<string, Outcome> Singles = [];
 
     public static IReadOnlyDictionary<string, Scenario> All { get; } = new Dictionary<string, Scenario>
     {
         ["logistic"] = new(() => Binary.Value, () => Logistic()),
         ["no tolerance"] = new(() => Binary.Value, () => Logistic(), 0.08) { IsPrecise = false },
-        ["no tolerance, regression"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }, 0.08) { IsPrecise = false },
+        ["no tolerance, regression"] = new(
+            () => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }, 0.08) { IsPrecise = false },
         ["sigmoid"] = new(() => Binary.Value, () => new SnvrgBinaryTrainer.Options()),
         ["multiclass"] = new(() => Multiclass.Value, () => new SnvrgMulticlassTrainer.Options()),
         ["huber"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }),
@@ -23,8 +27,10 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
         ["l1"] = new(() => Binary.Value, () => new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.L1 }),
         ["mcp"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Penalty = Penalty.Mcp }),
         ["path"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Penalty = Penalty.Scad }) { IsPath = true },
-        ["wide"] = new(() => Wide.Value, () => new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 0.01f }),
-        ["balanced"] = new(() => Binary.Value, () => new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, BalanceClasses = true, ExampleWeightColumnName = "Weight" }),
+        ["wide"] = new(() => Wide.Value, () =>
+            new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 0.01f }),
+        ["balanced"] = new(() => Binary.Value, () =>
+            new SnvrgBinaryTrainer.Options { Loss = BinaryLoss.Logistic, BalanceClasses = true, ExampleWeightColumnName = "Weight" }),
         ["validated"] = new(() => Binary.Value, () => Logistic(), 0.15) { IsValidated = true },
         ["one rank spills"] = new(() => Binary.Value, () => Logistic()) { LastRankSpills = true },
         ["gradient descent"] = new(() => Binary.Value, () => Logistic(new Schedule(Schedule.AllRows))),
@@ -48,13 +54,17 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
     {
         var scenario = All[name];
         Outcome together = Outcome.Shared(ranks), alone = Singles.GetOrAdd(name, _ => scenario.Run(cluster: null, Sharding.Even));
-        string summary = $"{together.StopReason} after {together.Passes:F0} passes, and alone {alone.StopReason} after {alone.Passes:F0}; distance {together.DistanceFrom(alone):G2}";
-        Assert.True(together.StopReason == StopReason.Converged || (scenario.IsValidated && together.StopReason == StopReason.EarlyStopping), summary);
+        string summary = $"{together.StopReason} after {together.Passes:F0} passes, and alone {alone.StopReason} after {alone.Passes:F0}; "
+            + $"distance {together.DistanceFrom(alone):G2}";
+        Assert.True(
+            together.StopReason == StopReason.Converged || (scenario.IsValidated && together.StopReason == StopReason.EarlyStopping),
+            summary);
         Assert.True(together.DistanceFrom(alone) <= scenario.Closeness, summary);
         Assert.Equal(1, together.Objective / alone.Objective, scenario.Closeness);
     }
 
-    public static SnvrgBinaryTrainer.Options Logistic(Schedule schedule = null) => new() { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, Schedule = schedule };
+    public static SnvrgBinaryTrainer.Options Logistic(Schedule schedule = null) =>
+        new() { Loss = BinaryLoss.Logistic, Penalty = Penalty.None, Schedule = schedule };
 
     /// <summary>One rank's part, or with no cluster the whole.</summary>
     public Outcome Run(Cluster cluster, Sharding sharding, Action<SnvrgOptions> adjust = null)
