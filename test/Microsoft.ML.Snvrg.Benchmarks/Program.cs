@@ -21,6 +21,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("broad", "the defaults on 120 small tables, over a tuned linear model [network] [tables]", UnseenTables.RunBroad),
     ("awkward", "the same on five tables that are hard to fit [network] [tables]", UnseenTables.RunAwkward),
     ("invariance", "weights, copies and named settings that should change nothing [network]", UnseenTables.RunInvariance),
+    ("mistakes", "the defaults under uneven and even wrong labels, beside confident learning [quick] [cases]", WrongLabels.Run),
+    ("suspects", "the suspects that are listed in tables whose labels are unchanged [network]", WrongLabels.RunClean),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),

@@ -8,7 +8,8 @@ namespace Microsoft.ML.Snvrg.Torch.Tests;
 
 public class LinearEngineTests
 {
-    private static readonly string[] Losses = ["sigmoid", "logistic", "softmax", "generalized", "squared", "huber", "cauchy", "tukey"];
+    private static readonly string[] Losses =
+        ["sigmoid", "logistic", "softmax", "generalized", "flipped", "mistaken", "squared", "huber", "cauchy", "tukey"];
 
     [SkippableTheory]
     [InlineData("cpu", false, true)]

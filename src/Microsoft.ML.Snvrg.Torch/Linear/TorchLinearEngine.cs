@@ -20,6 +20,7 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
     private readonly Layout _layout;
     private readonly Workspace _workspace;
     private readonly TensorStep _step;
+    private readonly DeviceMistakes _mistakes;
     private LossFunction _loss = LossFunction.Of(default(SquaredLoss));
     private RowFeed? _pool;
 
@@ -30,6 +31,7 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         _layout = layout;
         _workspace = workspace;
         _step = new TensorStep(layout, backend);
+        _mistakes = new DeviceMistakes(backend);
     }
 
     /// <summary>Made at first use, since the trainer may rescale the labels after it has made the engine.</summary>
@@ -129,8 +131,15 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         if (_layout.Outputs == 1)
             return Differentiate(piece, scores, total);
 
-        // The loss is of log p_y, whose slope with respect to the score of class c is [c = y] − p_c.
         var logProbabilities = scores.log_softmax(1);
+        if (_loss.Mistakes is { } mistakes)
+        {
+            var joint = logProbabilities.add(_mistakes.LogChances(mistakes, piece.Labels).t());
+            total?.Add(joint.logsumexp(1).mul(piece.Weights).sum(), -1);
+            return (logProbabilities.exp_().Plus(joint.softmax(1), -1).mul(piece.Weights), 1);
+        }
+
+        // The loss is of log p_y, whose slope with respect to the score of class c is [c = y] − p_c.
         var classes = piece.Labels.@long().expand(scores.size(0), 1, -1);
         var (slopes, factor) = Differentiate(piece, logProbabilities.gather(1, classes), total);
         return (logProbabilities.exp_().mul_(slopes).scatter_add_(1, classes, slopes.neg()), -factor);

@@ -15,6 +15,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     private readonly INetworkModel _model;
     private readonly LearningTask _task;
     private readonly Action _poll;
+    private readonly DeviceMistakes _mistakes;
 
     public TorchNetworkEngine(INetworkModel model, LearningTask task, ExampleRows rows, Backend backend, Workspace workspace)
         : base(model, backend, workspace.Poll)
@@ -22,6 +23,7 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
         _model = model;
         _task = task;
         _poll = workspace.Poll;
+        _mistakes = new DeviceMistakes(backend);
         Examples = RowFeed.ResidentIfRoom(rows, Dimension, backend, workspace);
     }
 
@@ -134,6 +136,8 @@ internal class TorchNetworkEngine : AutogradEngine, INetworkEngine<DeviceVector>
     {
         if (Loss is null)
             return UsualLosses(outputs, labels);
+        if (Loss.Mistakes is { } mistakes)
+            return outputs.log_softmax(1).add(_mistakes.LogChances(mistakes, labels)).logsumexp(1).neg();
 
         var scores = _task == LearningTask.Multiclass ? UsualLosses(outputs, labels).neg() : outputs.squeeze(1);
         var constant = scores.detach();

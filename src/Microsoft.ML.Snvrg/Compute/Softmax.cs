@@ -43,7 +43,17 @@ internal static class Softmax
         return ownLogOdds - Math.Log(1 + others);
     }
 
-    /// <summary>The same for many rows in single precision, with <see cref="Simd256.MinExponent"/> as the least log-odds.</summary>
+    /// <summary>Writes the classes' probabilities, and zeros after them. A lone score is the log-odds of the second of two.</summary>
+    public static void Of(ReadOnlySpan<float> scores, Span<float> probabilities)
+    {
+        scores.CopyTo(probabilities[(scores.Length == 1 ? 1 : 0)..]);
+        probabilities[0] = scores.Length == 1 ? 0 : probabilities[0];
+        Apply(probabilities, Math.Max(2, scores.Length), label: 0, Simd256.MinExponent);
+    }
+
+    /// <summary>
+    /// Turns many rows' scores into probabilities in single precision, with <see cref="Simd256.MinExponent"/> as the least log-odds.
+    /// </summary>
     /// <param name="lines">For each row, its scores and then zeros.</param>
     /// <param name="classes">The number of classes, which a line pads to whole registers.</param>
     /// <param name="labels">Each row's class.</param>

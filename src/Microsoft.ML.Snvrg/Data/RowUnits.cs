@@ -68,6 +68,8 @@ internal sealed class RowUnits
     public int[][]? Group(IEnumerable<int> rows) =>
         AreGroups ? [.. rows.Index().GroupBy(row => _unitOf[row.Item], row => row.Index).Select(group => group.ToArray())] : null;
 
+    public bool AreTogether(int row, int other) => _unitOf.Length > 0 ? _unitOf[row] == _unitOf[other] : row == other;
+
     /// <summary>The fold of a row's group, on which all ranks agree.</summary>
     public int FoldOf(int row) => _unitOf[row] % Folds;
 

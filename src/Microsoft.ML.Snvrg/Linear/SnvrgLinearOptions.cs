@@ -83,7 +83,7 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
 
     internal virtual bool BalancesClasses => false;
 
-    internal virtual bool Calibrates => false;
+    internal virtual bool Calibrates => true;
 
     internal virtual float? GivenResidualScale => null;
 

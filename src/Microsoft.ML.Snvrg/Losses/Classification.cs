@@ -43,13 +43,20 @@ internal sealed record Classification(string Name, Func<float, LossFunction> Los
         _ => throw new ArgumentOutOfRangeException(nameof(loss)),
     };
 
-    /// <summary>The likelihood if a share of the labels was flipped among so many classes.</summary>
-    public Classification Flipped(double rate, int classes)
+    /// <summary>The likelihood if the labels have these mistakes.</summary>
+    public Classification With(Mistakes mistakes)
     {
-        var loss = IsBinary ? Fixed(new FlippedLogisticLoss((float)rate)) : Fixed(new FlippedSoftmaxLoss((float)rate, classes));
-        string name = Invariant($"{Likelihood.Name}, with {100 * rate:G2}% of the labels taken as wrong");
-        return new(name, loss, IsBinary) { Convex = Likelihood, FlipRate = rate };
+        var loss = IsBinary ? Fixed(new FlippedLogisticLoss(toFalse: mistakes[1, 0], toTrue: mistakes[0, 1]))
+            : mistakes.AreEven ? Fixed(new FlippedSoftmaxLoss((float)mistakes.Rate, mistakes.Classes))
+            : _ => LossFunction.Under(mistakes);
+        return new($"{Likelihood.Name}, bounded", loss, IsBinary) { Convex = Likelihood, Mistakes = mistakes };
     }
+
+    public Classification Blaming() => this with
+    {
+        Name = Invariant($"{Likelihood.Name}, with {100 * Mistakes!.Rate:G2}% of the labels taken as wrong"),
+        BlamesLabels = true,
+    };
 
     public override double[] NullScores(IReadOnlyList<double> classWeights)
     {

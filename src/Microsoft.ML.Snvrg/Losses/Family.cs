@@ -21,8 +21,11 @@ internal abstract record Family(string Name, Func<float, LossFunction> Loss)
     /// <summary>Whether the data may replace it by one that allows for wrong labels.</summary>
     public bool IsAutomatic { get; init; }
 
-    /// <summary>The share of labels that it takes to be flipped.</summary>
-    public double FlipRate { get; init; }
+    /// <summary>The wrong class labels that it allows for, if any.</summary>
+    public Mistakes? Mistakes { get; init; }
+
+    /// <summary>Whether the data shows that labels are wrong. A bounded loss can also just predict better.</summary>
+    public bool BlamesLabels { get; init; }
 
     /// <summary>The residual, in the solver's units, beyond which it sets rows aside, if it does.</summary>
     public double? Cutoff { get; init; }

@@ -4,19 +4,19 @@ using Microsoft.ML.Snvrg.Compute;
 namespace Microsoft.ML.Snvrg.Losses;
 
 /// <summary>
-/// −log(ρ + (1 − 2ρ)·sigmoid(m)): the logistic model's negative log-likelihood if each label was flipped with probability ρ.
-/// It is the logistic loss at ρ = 0, bounded above that, and nears a multiple of the sigmoid loss as ρ nears ½.
+/// −log(ρ_y + (1 − ρ_0 − ρ_1)·sigmoid(m)): the logistic model's negative log-likelihood if a row of the other class gets the label y with
+/// probability ρ_y. It is the logistic loss if both are 0, and bounded otherwise.
 /// </summary>
-internal readonly struct FlippedLogisticLoss(float flipRate) : ILoss
+internal readonly struct FlippedLogisticLoss(float toFalse, float toTrue) : ILoss
 {
-    private readonly float _signal = 1 - (2 * flipRate);
+    private readonly float _signal = 1 - toFalse - toTrue;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)
         where T : struct, IElementwise<T>
     {
         var margin = (label + label - 1) * score;
-        var odds = (flipRate + (_signal * T.Sigmoid(-margin))) / (flipRate + (_signal * T.Sigmoid(margin)));
+        var odds = (Floor(1 - label) + (_signal * T.Sigmoid(-margin))) / (Floor(label) + (_signal * T.Sigmoid(margin)));
         return T.LogP1(odds);
     }
 
@@ -26,7 +26,7 @@ internal readonly struct FlippedLogisticLoss(float flipRate) : ILoss
     {
         var sign = label + label - 1;
         var own = _signal * T.Sigmoid(sign * score);
-        return -sign * T.Sigmoid(-sign * score) * own / (flipRate + own);
+        return -sign * T.Sigmoid(-sign * score) * own / (Floor(label) + own);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -36,6 +36,10 @@ internal readonly struct FlippedLogisticLoss(float flipRate) : ILoss
         // The logistic loss's, times the probability that the label came from the model.
         var margin = (label + label - 1) * score;
         var own = _signal * T.Sigmoid(margin);
-        return LogisticLoss.CurvatureAt(T.Sigmoid(-margin)) * own / (flipRate + own);
+        return LogisticLoss.CurvatureAt(T.Sigmoid(-margin)) * own / (Floor(label) + own);
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private T Floor<T>(T label)
+        where T : struct, IElementwise<T> => toFalse + ((toTrue - toFalse) * label);
 }

@@ -6,8 +6,8 @@ namespace Microsoft.ML.Snvrg.Losses;
 /// <summary>log(1 + e^−m), where m is the score times the label's sign.</summary>
 internal readonly struct LogisticLoss : ILoss
 {
-    // Chosen by hand: it limits a Newton step far on the wrong side to a score of 8.
-    private const float MinCurvaturePerMiss = 0.125f;
+    /// <summary>Chosen by hand: it limits a Newton step far on the wrong side to a score of 8.</summary>
+    public const float MinCurvaturePerMiss = 0.125f;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public T Value<T>(T score, T label)

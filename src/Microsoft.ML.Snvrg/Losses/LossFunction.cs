@@ -12,6 +12,11 @@ internal abstract class LossFunction : ILoss
     /// <summary>Whether it is the squared loss, whose slope has no bound and whose curvature is the same everywhere.</summary>
     public bool IsSquared => this is Specialized<SquaredLoss>;
 
+    /// <summary>If set, the loss is a cross-entropy whose input is the label's log-likelihood under these, in place of log p_y.</summary>
+    public Mistakes? Mistakes { get; private init; }
+
+    public static LossFunction Under(Mistakes mistakes) => new Specialized<SoftmaxLoss>(default) { Mistakes = mistakes };
+
     public static LossFunction Of<TLoss>(TLoss loss)
         where TLoss : struct, ILoss => new Specialized<TLoss>(loss);
 
@@ -32,7 +37,8 @@ internal abstract class LossFunction : ILoss
     {
         private readonly TLoss _loss = loss;
 
-        public override bool Equals(object? other) => other is Specialized<TLoss> same && same._loss.Equals(_loss);
+        public override bool Equals(object? other) =>
+            other is Specialized<TLoss> same && same._loss.Equals(_loss) && same.Mistakes == Mistakes;
 
         public override int GetHashCode() => _loss.GetHashCode();
 

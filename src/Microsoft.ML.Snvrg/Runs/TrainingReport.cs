@@ -34,15 +34,25 @@ public sealed record TrainingReport
     /// <summary>The loss that was minimised, in words.</summary>
     public string Loss { get; internal init; } = "";
 
-    /// <summary>The estimated share of wrong labels, from 0 to 1. Null unless a linear trainer's loss is <c>Auto</c>.</summary>
+    /// <summary>
+    /// The estimated share of all labels that are wrong, from 0 to 1. It is 0 where wrong labels cannot be told from a chancy outcome or
+    /// a poor fit, and null unless the loss is <c>Auto</c>.
+    /// </summary>
     public double? LabelNoise { get; internal init; }
 
+    /// <summary>Which classes are mistaken for which, the commonest first. It is empty if three or more are mixed up evenly.</summary>
+    public IReadOnlyList<LabelMistake> LabelMistakes { get; internal init; } = [];
+
     /// <summary>
-    /// The rows whose labels a linear model contradicts, worst first and at most 100,000: those that it would put in another class,
-    /// or that a regression discounts. A network lists only the last kind. Each is a position in this process's training view, from 0,
-    /// skipped rows included.
+    /// The rows whose class labels are more likely wrong than right, or whose numbers stand far apart from all the others, worst first
+    /// and at most 100,000. Each is a position in this process's training view, from 0, skipped rows included.
     /// </summary>
     public IReadOnlyList<long> SuspectRows { get; internal init; } = [];
+
+    /// <summary>
+    /// The likelier label of each of the <see cref="SuspectRows"/>: a class as in <see cref="LabelMistake"/>, or a number.
+    /// </summary>
+    public IReadOnlyList<float> ProposedLabels { get; internal init; } = [];
 
     /// <summary>Every warning of the run, in order.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];

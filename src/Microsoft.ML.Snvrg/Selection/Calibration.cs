@@ -20,6 +20,9 @@ internal sealed record Calibration(double Slope, double[] Biases)
     private const double MinGain = 2e-3;
     private const int MaxTries = 50;
 
+    // Chosen by hand: only this share of a curvature is taken off, which keeps the rest positive where the loss is not convex.
+    private const double PosteriorCurvature = 0.9;
+
     public static Calibration None(int outputs) => new(1, new double[outputs]);
 
     /// <summary>The slope and the biases that fit left-out rows best.</summary>
@@ -87,9 +90,21 @@ internal sealed record Calibration(double Slope, double[] Biases)
         ];
     }
 
+    /// <summary>
+    /// Under uneven mistakes, each derivative is that of the probabilities less that of the chances once the label is known.
+    /// </summary>
+    private static void TakeOffPosterior(double[] sums, ScoredLabels rows, Mistakes mistakes, float[] probabilities, float[] weights)
+    {
+        for (int row = 0, lanes = rows.Lanes; row < rows.Count; row++)
+            mistakes.Infer(probabilities.AsSpan(row * lanes, lanes), (int)rows.Labels[row], probabilities.AsSpan(row * lanes, lanes));
+        foreach (var (at, sum) in ThroughSoftmax(rows, probabilities, weights).Index())
+            sums[at] -= at < rows.Outputs || at == sums.Length - 2 ? sum : PosteriorCurvature * sum;
+    }
+
     /// <summary>Newton's method, with halving. A bias stays as it is while its gradient is within its <paramref name="slack"/>.</summary>
     public Calibration Improve(ScoredLabels rows, Family family, bool movesSlope, double[]? slack = null)
     {
+        rows = family is Classification ? rows.Condensed() : rows;
         double evidence = rows.Evidence();
         var best = this;
         var (loss, step, gain) = NewtonStep(rows, family, evidence, movesSlope, slack);
@@ -120,7 +135,7 @@ internal sealed record Calibration(double Slope, double[] Biases)
         double loss = losses.Mean + (((SlopePrior * distance * distance) + (BiasPrior * Biases.Sum(bias => bias * bias))) / (2 * evidence));
         double[] gradients =
             [.. Biases.Select((bias, c) => sums[c] - Math.Clamp(sums[c], -slack?[c] ?? 0, slack?[c] ?? 0) + (BiasPrior * bias / evidence))];
-        double[] curvatures = [.. sums[outputs..(2 * outputs)].Select(curvature => curvature + (BiasPrior / evidence))];
+        double[] curvatures = [.. sums[outputs..(2 * outputs)].Select(curvature => Math.Abs(curvature) + (BiasPrior / evidence))];
         double[] mixed = sums[(2 * outputs)..^2];
 
         double gradient = sums[^2] + (SlopePrior * distance * rate / evidence)
@@ -151,6 +166,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
         }
 
         double[] sums = rows.Outputs > 1 ? ThroughSoftmax(rows, probabilities, curvatures) : OfOneScore(rows.Scores, slopes, curvatures);
+        if (family.Loss(1).Mistakes is { } mistakes)
+            TakeOffPosterior(sums, rows, mistakes, probabilities, curvatures);
         rows.Cluster.Sum(sums);
         return (losses, sums);
     }

@@ -2,37 +2,53 @@ using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg.Selection;
 
-/// <summary>How well a classifier's left-out scores explain the labels, if a share of those was flipped at random.</summary>
+/// <summary>How well a classifier's left-out scores explain the labels, if those have some mistakes.</summary>
 /// <remarks>Every method is collective.</remarks>
-/// <param name="Family">The likelihood with that share.</param>
+/// <param name="Family">The likelihood with those mistakes.</param>
 /// <param name="Calibration">Turns the scores into the log-odds of the true classes. Flips shrink a convex loss's.</param>
 /// <param name="Losses">Each row's negative log-likelihood.</param>
 internal sealed record FlippedLabels(Family Family, Calibration Calibration, RowLosses Losses)
 {
-    // Chosen by hand: a smaller share of flips is not worth another fit, and beyond that share of chance the labels say next to nothing.
+    /// <summary>
+    /// Chosen by hand: a wrong label is at most this many times as likely as the right one, or the labels would say nothing.
+    /// </summary>
+    public const double MaxOdds = 0.75;
+
+    // Chosen by hand: a smaller share of flips is not worth another fit.
     private const double FirstRate = 0.002;
-    private const double MaxShareOfChance = 0.85;
 
     // Chosen by hand: the first ratio between rates, and the least.
     private const double FirstRatio = 4;
     private const double LastRatio = 1.05;
 
-    /// <summary>
-    /// The rate that makes the labels likeliest. It rises by a ratio while that helps, and then moves by the ratio's roots.
-    /// </summary>
+    /// <summary>The mistakes that make the labels likeliest. Even ones give way only to uneven ones that do clearly better.</summary>
     /// <param name="leftOut">The scores.</param>
-    /// <param name="family">The labels' kind.</param>
+    /// <param name="own">How they do under the likelihood that their model was trained by.</param>
     /// <param name="classes">The number of classes that occur.</param>
-    /// <param name="start">A guess at the calibration.</param>
-    public static FlippedLabels Fit(ScoredLabels leftOut, Classification family, int classes, Calibration start)
+    public static FlippedLabels Fit(ScoredLabels leftOut, FlippedLabels own, int classes)
     {
-        var best = At(leftOut, family.Flipped(FirstRate, classes), start);
+        var even = FitEven(leftOut, (Classification)own.Family, classes, own.Calibration);
+        var rival = own.Family.Mistakes is null && own.Losses.Mean < even.Losses.Mean ? own.Losses : even.Losses;
+        var uneven = ConfusedLabels.Fit(leftOut, own, rival.Mean);
+        double needed = own.Family.Mistakes is { AreEven: false } ? 0 : RowLosses.Clearly;
+        return uneven?.Losses.LeadOver(even.Losses) >= needed && Blame.StandsOut(uneven, leftOut) ? uneven : even;
+    }
+
+    public static FlippedLabels At(ScoredLabels leftOut, Family family, Calibration? start = null)
+    {
+        var calibration = (start ?? Calibration.None(leftOut.Outputs)).FittedTo(leftOut, family);
+        return new FlippedLabels(family, calibration, calibration.Apply(leftOut).Losses(family));
+    }
+
+    /// <summary>The rate rises by a ratio while that helps, and then moves by the ratio's roots.</summary>
+    public static FlippedLabels FitEven(ScoredLabels leftOut, Classification family, int classes, Calibration start)
+    {
+        var rows = leftOut.Condensed();
+        var best = At(rows, family.With(new Mistakes(FirstRate, classes)), start);
         bool Improves(double ratio)
         {
-            double rate = best.Family.FlipRate * ratio;
-            var next = rate < MaxShareOfChance * (classes - 1) / classes
-                ? At(leftOut, family.Flipped(rate, classes), best.Calibration)
-                : best;
+            var mistakes = new Mistakes(best.Family.Mistakes!.Rate * ratio, classes);
+            var next = mistakes[0, 1] < MaxOdds * mistakes[0, 0] ? At(rows, family.With(mistakes), best.Calibration) : best;
             (bool improves, best) = next.Losses.Mean < best.Losses.Mean ? (true, next) : (false, best);
             return improves;
         }
@@ -42,14 +58,8 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
         {
         }
 
-        while (best.Family.FlipRate > FirstRate && (ratio = Math.Sqrt(ratio)) > LastRatio)
+        while (best.Family.Mistakes!.Rate > FirstRate && (ratio = Math.Sqrt(ratio)) > LastRatio)
             _ = Improves(ratio) || Improves(1 / ratio);
-        return best;
-    }
-
-    public static FlippedLabels At(ScoredLabels leftOut, Family family, Calibration start)
-    {
-        var calibration = start.FittedTo(leftOut, family);
-        return new FlippedLabels(family, calibration, calibration.Apply(leftOut).Losses(family));
+        return leftOut.Outputs > 1 ? best : best with { Losses = best.Calibration.Apply(leftOut).Losses(best.Family) };
     }
 }

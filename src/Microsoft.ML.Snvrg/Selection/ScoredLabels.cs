@@ -15,6 +15,10 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// <summary>Chosen by hand: the most scores of a network that a rank holds at once, which take 16 MB.</summary>
     public const int MaxScores = 1 << 22;
 
+    // Chosen by hand: a float's exponent and five more bits, which make 32 bins for each doubling of 1 + |score|, up to 1,024.
+    private const int BinShift = 18;
+    private const int BinsPerSide = 320;
+
     /// <summary>A line of <see cref="Lanes"/> for each row, in the solver's units.</summary>
     public float[] Scores { get; init; } = [];
 
@@ -28,6 +32,11 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
 
     /// <summary>The rows by their group, if the user gave groups.</summary>
     public int[][]? Groups { get; init; }
+
+    /// <summary>
+    /// Whether they are estimates for a model that can memorise its rows. Their errors then look like a few wrong labels.
+    /// </summary>
+    public bool AreRough { get; init; }
 
     public int Lanes => Outputs == 1 ? 1 : Simd.Pad(Outputs);
 
@@ -95,10 +104,43 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
         (inputs, probabilities) = Outputs > 1 ? (new float[Labels.Length], (float[])Scores.Clone()) : (Scores, []);
         if (Outputs > 1)
             Softmax.ApplyToLines(probabilities, Outputs, Labels.AsSpan(0, Count), inputs);
+        for (int row = 0; row < Count && Outputs > 1 && family.Mistakes is { AreEven: false } mistakes; row++)
+            inputs[row] = MathF.Log(mistakes.Likelihood(probabilities.AsSpan(row * Lanes, Lanes), (int)Labels[row]));
         float[] values = GC.AllocateUninitializedArray<float>(Labels.Length);
         family.Loss(residualScale).Apply(LossPart.Value, inputs, Labels, values);
         TensorPrimitives.MinNumber(values, family.MaxRowLoss, values);
         return new RowLosses(this, values);
+    }
+
+    public ReadOnlySpan<float> ScoresOf(int row) => Scores.AsSpan(row * Lanes, Outputs);
+
+    /// <summary>
+    /// A binary classifier's rows, with those of one label and nearly one score merged, so that fitting a few numbers to them is quick.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public ScoredLabels Condensed()
+    {
+        if (Outputs > 1 || Count <= 2 * BinsPerSide)
+            return this;
+
+        var bins = new (double Share, double UnitShare, double Score)[4 * BinsPerSide];
+        for (int row = 0, one = BitConverter.SingleToInt32Bits(1); row < Count; row++)
+        {
+            int size = Math.Clamp((BitConverter.SingleToInt32Bits(1 + Math.Abs(Scores[row])) - one) >> BinShift, 0, BinsPerSide - 1);
+            ref var bin = ref bins[(4 * size) + (Scores[row] > 0 ? 2 : 0) + (int)Labels[row]];
+            bin = (bin.Share + Shares[row], bin.UnitShare + (Shares[row] * UnitShares[row]), bin.Score + (Shares[row] * Scores[row]));
+        }
+
+        int[] used = [.. Enumerable.Range(0, bins.Length).Where(bin => bins[bin].Share > 0)];
+        var rows = new ScoredLabels(used.Length, Outputs, Cluster) { Scores = new float[Simd.Pad(used.Length)] };
+        foreach (var (row, bin) in used.Index())
+        {
+            var (share, unitShare, score) = bins[bin];
+            (rows.Labels[row], rows.Shares[row]) = (bin % 2, (float)share);
+            (rows.UnitShares[row], rows.Scores[row]) = ((float)(unitShare / share), (float)(score / share));
+        }
+
+        return rows;
     }
 
     /// <summary>A regression's label less its score.</summary>

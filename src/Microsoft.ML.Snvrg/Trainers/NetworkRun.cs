@@ -17,9 +17,10 @@ internal sealed class NetworkRun
     private readonly SnvrgNetworkOptions _options;
     private readonly TrainingRun _run;
     private readonly Family _family;
+    private readonly Suspects _suspects = new();
     private NetworkCheckpoint _checkpoint;
     private NetworkProblem _problem;
-    private int[] _wildRows = [];
+    private double _wildShare;
 
     /// <param name="options">The user's settings.</param>
     /// <param name="run">The run's resources.</param>
@@ -57,7 +58,7 @@ internal sealed class NetworkRun
     /// <summary>A module's layers are unknown, so it is trained once and left as it is. Returns its exported state.</summary>
     public (byte[] State, TrainingReport Report) TrainModule(Func<IExamples, IModuleEngine> createEngine)
     {
-        using var trainings = new Trainings<Compute.DeviceVector>(createEngine, _family, _options, _run, _checkpoint);
+        using var trainings = new Trainings<Compute.DeviceVector>(createEngine, _options, _run, _checkpoint);
         var engine = (IModuleEngine)trainings.EngineOn(_problem.Training);
         var recipe = Recipe.Choose(_options.Given, _run.Data.TotalRows, engine.Dimension, onGpu: _checkpoint.HasGpuDefaults);
         var result = TrainAsGiven(trainings, recipe, StartFrom(new Candidate(engine.Start, [.. engine.Buffers], 0)));
@@ -70,7 +71,7 @@ internal sealed class NetworkRun
         Architecture layers, Func<IExamples, INetworkEngine<TVector>> createEngine)
         where TVector : class
     {
-        using var trainings = new Trainings<TVector>(createEngine, _family, _options, _run, _checkpoint);
+        using var trainings = new Trainings<TVector>(createEngine, _options, _run, _checkpoint);
         Recipe RecipeFor(int? passes) => Recipe.Choose(
             _options.Given with { Passes = passes },
             _problem.Training.TotalRows,
@@ -87,7 +88,7 @@ internal sealed class NetworkRun
         }
 
         _problem = _problem with { Training = _problem.Training.Weighted(_problem.Training.Units!.WithoutCopies()) };
-        var fit = new NetworkFit<TVector>(trainings, _family, layers.Layers[^1], _run);
+        var fit = new NetworkFit<TVector>(trainings, _run);
         var differences = UsesDifferences() ? InputDifferences.Find(_problem.Training, layers, _run) : null;
         _problem = _problem.With(rows => rows with { Differences = differences });
         if (_family is { IsAutomatic: true, HasDispersion: true })
@@ -100,7 +101,18 @@ internal sealed class NetworkRun
         var recipe = (budget.Trials > 0 ? usual : RecipeFor(passes)) with { FreeBiases = layers.Outputs };
         if (_family.CountsErrors && _options.WeightDecay is null)
             recipe = recipe with { WeightDecay = recipe.WeightDecay / Classification.Sharpening };
-        var result = fit.Run(_problem, recipe, budget, Start(layers, recipe));
+        var start = Start(layers, recipe);
+        var result = fit.Run(_problem, _family, recipe, budget, start);
+        if (result.Noise is { } noise && _options.OnCompleted is not null)
+            ListSuspects(trainings, result.Model, noise);
+
+        // A starting model that nothing improved on stays as it was.
+        if (!_family.HasScale && !(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
+        {
+            var rows = result.Reason == StopReason.TimeLimit ? result.LeftOut : trainings.Score(result.Model, _problem.Training);
+            result = rows is null ? result : OutputCalibration.Apply(result, rows, layers.Layers[^1], _options.Calibrates);
+        }
+
         return (differences?.Fold(result.Model.Parameters, layers.Layers[0]) ?? result.Model.Parameters, Report(result, trainings));
     }
 
@@ -152,9 +164,9 @@ internal sealed class NetworkRun
     private NetworkResult TrainAsGiven<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
         where TVector : class
     {
-        var trained = trainings.Train(_problem, recipe, start, ProgressRange.Whole);
+        var trained = trainings.Train(_problem, _family, recipe, start, ProgressRange.Whole);
         return new NetworkResult(
-            trained.Best, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
+            trained.Best, _family, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
     }
 
     /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>
@@ -167,18 +179,26 @@ internal sealed class NetworkRun
             || fit.HoldOut(_problem, new SearchBudget(Trials: 1, passes)) is not { } part)
             return 0;
 
-        var trained = trainings.Train(part, recipe with { Passes = passes }, start, new ProgressRange(0, 0));
+        var trained = trainings.Train(part, _family, recipe with { Passes = passes }, start, new ProgressRange(0, 0));
         var leftOut = trainings.Score(trained.Last, part.Validation!);
         if (trained.Reason == StopReason.TimeLimit
             || WildLabels.AreExplained(leftOut, row => wild.Holds(Scaling.Label.ToLabel(leftOut.Labels[row]))))
             return passes;
 
-        (var kept, _wildRows) = wild.SetAside(_problem.Training, _family, keepsUnits: _problem.IsWarmStart);
+        var (kept, count) = wild.SetAside(_problem.Training, _family, keepsUnits: _problem.IsWarmStart, _suspects);
+        _wildShare = leftOut.Total(count) / _run.Data.TotalRows;
         _problem = _problem.With(rows => (rows with { Scaling = kept.Scaling }).Weighted()) with { Training = kept };
         _run.Warn(WildLabels.Warning(
-            (long)leftOut.Total(_wildRows.Length), _run.Data.TotalRows, _options.LabelColumnName, wild.Cutoff, "the median"));
+            (long)leftOut.Total(count), _run.Data.TotalRows, _options.LabelColumnName, wild.Cutoff, "the median"));
         return passes;
     }
+
+    private void ListSuspects<TVector>(Trainings<TVector> trainings, Candidate model, FlippedLabels noise)
+        where TVector : class => trainings.Scan(model, _problem.Training.Everything(), (row, scores) =>
+        {
+            using var borrowed = _run.Data.Rows.Borrow(row);
+            _suspects.Judge(row, (int)borrowed.Row.Label, scores, noise);
+        });
 
     private TrainingReport Report<TVector>(NetworkResult result, Trainings<TVector> trainings)
         where TVector : class
@@ -189,7 +209,9 @@ internal sealed class NetworkRun
             : (0, true);
         if (!beatsConstant && result.Reason != StopReason.TimeLimit)
             _run.Warn(_options.StepSize is { } step ? CollapseCheck.NothingLearnt(step) : Verdict.NoBetterThanConstant);
-        return new TrainingReport
+        var mistakes = _family.IsAutomatic ? result.Noise?.Family.Mistakes : null;
+        bool isEstimated = _family.IsAutomatic && _options is { Recipe: not NetworkRecipe.Paper, HasModule: false };
+        return _suspects.AddTo(new TrainingReport(), _run.Data) with
         {
             StopReason = result.Reason,
             Objective = result.Model.Objective,
@@ -197,9 +219,10 @@ internal sealed class NetworkRun
             Passes = trainings.Passes,
             Schedule = result.Recipe.Schedule,
             WeightDecay = result.Recipe.WeightDecay,
-            Loss = _family.Name,
+            Loss = result.Family.Name,
             ResidualScale = _family.HasScale ? (double)trainings.ResidualScale * Scaling.OutputScale : null,
-            SuspectRows = Array.ConvertAll(_wildRows, row => _run.Data.Positions[row]),
+            LabelNoise = isEstimated ? mistakes?.Rate ?? _wildShare : null,
+            LabelMistakes = Suspects.Describe(mistakes),
         };
     }
 }

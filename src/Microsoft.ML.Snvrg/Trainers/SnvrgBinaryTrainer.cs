@@ -82,6 +82,12 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
         public BinaryLoss Loss { get; set; } = BinaryLoss.Auto;
 
         /// <summary>
+        /// Whether the probabilities are those of labels like the training ones, mistakes included. If false, they are those of the true
+        /// class. The two differ only under a loss that resists wrong labels.
+        /// </summary>
+        public bool Calibrate { get; set; } = true;
+
+        /// <summary>
         /// Whether to reweight the rows so that every class counts the same. Probabilities are then as if the classes were equally common.
         /// </summary>
         public bool BalanceClasses { get; set; }
@@ -99,7 +105,7 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
 
         internal override bool BalancesClasses => BalanceClasses;
 
-        internal override bool Calibrates => true;
+        internal override bool Calibrates => Calibrate;
 
         private protected override void Validate()
         {

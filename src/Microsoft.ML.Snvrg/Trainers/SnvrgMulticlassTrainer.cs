@@ -84,8 +84,8 @@ public sealed class SnvrgMulticlassTrainer
         public MulticlassLoss Loss { get; set; } = MulticlassLoss.Auto;
 
         /// <summary>
-        /// Whether to fit one factor and the biases after training, so that the probabilities come true as often as they say.
-        /// It applies unless the loss is <c>Softmax</c>, and may move a predicted label that was in doubt.
+        /// Whether the probabilities are those of labels like the training ones, mistakes included. If false, they are those of the true
+        /// class. The two differ only under a loss that resists wrong labels.
         /// </summary>
         public bool Calibrate { get; set; } = true;
 

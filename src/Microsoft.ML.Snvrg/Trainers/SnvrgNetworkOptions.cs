@@ -60,6 +60,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
 
     internal override bool HasModule => Module is not null || InitialModel?.Module is not null;
 
+    internal virtual bool Calibrates => true;
+
     internal virtual bool BalancesClasses => false;
 
     /// <summary>What the linear trainers make of the same <c>Loss</c>.</summary>

@@ -62,11 +62,19 @@ public sealed class SnvrgNetworkTrainer : ITrainerEstimator<MulticlassPrediction
     /// <summary>The settings of a <see cref="SnvrgNetworkTrainer"/>.</summary>
     public sealed class Options : SnvrgNetworkOptions
     {
-        /// <summary>The loss. Null and <c>Auto</c> are <c>Softmax</c>. <c>GeneralizedCrossEntropy</c> resists wrong labels.</summary>
+        /// <summary>The loss. Null and <c>Auto</c> are <c>Softmax</c>, with as many wrong labels as the data shows.</summary>
         public MulticlassLoss? Loss { get; set; }
+
+        /// <summary>
+        /// Whether the probabilities are those of labels like the training ones, mistakes included. If false, they are those of the true
+        /// class. The two differ only under a loss that resists wrong labels.
+        /// </summary>
+        public bool Calibrate { get; set; } = true;
 
         /// <summary>Whether the rows are reweighted so that every class counts equally, in training and in validation.</summary>
         public bool BalanceClasses { get; set; }
+
+        internal override bool Calibrates => Calibrate;
 
         internal override bool BalancesClasses => BalanceClasses;
 

@@ -51,7 +51,7 @@ internal sealed record PublicTable(string Name, Dataset Data)
             folds.Sum(fold => fold.Seconds));
     }
 
-    private static (IEstimator<ITransformer> Trainer, IDataView Rows) Prepare(MLContext ml, SnvrgOptions options, Dataset rows) =>
+    public static (IEstimator<ITransformer> Trainer, IDataView Rows) Prepare(MLContext ml, SnvrgOptions options, Dataset rows) =>
         options switch
         {
             SnvrgBinaryTrainer.Options given => (ml.BinaryClassification.Trainers.Snvrg(given), rows.ToBinary(ml)),

@@ -25,8 +25,8 @@ public class AutomaticLossTests
 
         foreach (float score in new[] { -1e4f, -12, -3.5f, -1.5f, -0.1f, 0.7f, 3.3f, 9, 1e4f })
         {
-            Check(new FlippedLogisticLoss(0.1f), s => -Math.Log(0.1 + (0.8 * Sigmoid(s))), score, label: 1);
-            Check(new FlippedLogisticLoss(1e-5f), s => -Math.Log(1e-5 + ((1 - 2e-5) * Sigmoid(-s))), score, label: 0);
+            Check(new FlippedLogisticLoss(0.1f, 0.1f), s => -Math.Log(0.1 + (0.8 * Sigmoid(s))), score, label: 1);
+            Check(new FlippedLogisticLoss(1e-5f, 0.3f), s => -Math.Log(1e-5 + ((0.7 - 1e-5) * Sigmoid(-s))), score, label: 0);
             Check(
                 new FlippedSoftmaxLoss(0.3f, classes: 4),
                 s => -Math.Log((0.7 * Math.Exp(s)) + (0.1 * (1 - Math.Exp(s)))),
@@ -106,7 +106,7 @@ public class AutomaticLossTests
         var data = Examples.Draw(LearningTask.Binary, 300, noise: 0);
         int[] clearest = [.. Enumerable.Range(100, 200)
             .OrderByDescending(i => Math.Abs((2 * data.Features[i][0]) - data.Features[i][1]))
-            .Where((_, rank) => rank is 0 or 40)];
+            .Where((_, rank) => rank < 80 && rank % 8 == 0)];
         data = data with
         {
             Features = [.. data.Features.Select((x, i) => i is 0 or 7 or 8 ? [float.NaN, .. x[1..]] : x)],
@@ -114,7 +114,10 @@ public class AutomaticLossTests
             Weights = [.. data.Labels.Select((_, i) => i is >= 50 and < 60 ? 0f : 1)],
         };
 
-        Assert.Equal(clearest.Select(row => (long)row), new SnvrgBinaryTrainer.Options().Fit(data).Report.SuspectRows.Take(2));
+        var suspects = new SnvrgBinaryTrainer.Options().Fit(data).Report.SuspectRows;
+
+        Assert.Equal(clearest.Order().Select(row => (long)row), suspects.Order());
+        Assert.Equal(clearest[^1], suspects[^1]);
     }
 
     [Theory]

@@ -4,6 +4,7 @@ using Microsoft.ML.Snvrg.Linear;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Penalties;
 using Microsoft.ML.Snvrg.Linear.Preconditioning;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Optimization;
 
 namespace Microsoft.ML.Snvrg.Tests.Linear;
@@ -15,7 +16,7 @@ public sealed class ObjectiveTests : IDisposable
     private readonly WorkerTeam _team = new(2);
     private readonly RowStore _rows = new(Width);
 
-    public static TheoryData<string> Losses => [.. PlainObjective.Losses];
+    public static TheoryData<string> Losses => [.. PlainObjective.Losses, "Mistaken"];
 
     public static IEnumerable<object[]> Objectives =>
         PlainObjective.Losses.SelectMany(loss => Enum.GetValues<Penalty>().Select(penalty => new object[] { loss, penalty }));
@@ -119,7 +120,8 @@ public sealed class ObjectiveTests : IDisposable
     /// <summary>Weighted rows, of which half are stored dense and half sparse.</summary>
     private (Examples Data, Layout Layout, CpuLinearEngine Engine) Engine(string loss)
     {
-        var (task, options) = PlainObjective.OptionsFor(loss);
+        var (task, options) = PlainObjective.OptionsFor(loss == "Mistaken" ? "Softmax" : loss);
+        var family = loss == "Mistaken" ? Classification.Softmax.With(new Mistakes(rate: 0.3, PlainObjective.Chances)) : options.Family;
         var data = Examples.Draw(task, 75, Width);
         data = data with
         {
@@ -134,7 +136,7 @@ public sealed class ObjectiveTests : IDisposable
         var layout = new Layout(Width, task == LearningTask.Multiclass ? 3 : 1);
         var engine = new CpuLinearEngine(_rows, layout, new Workspace(_team, SingleProcess.Instance, () => { }, long.MaxValue));
         engine.SetObjective(
-            options.Family.Loss(PlainObjective.ResidualScale),
+            family.Loss(PlainObjective.ResidualScale),
             Regularizer.Of(new L1Penalty(0), new float[layout.Stride], new float[layout.Stride], 1));
         return (data, layout, engine);
     }

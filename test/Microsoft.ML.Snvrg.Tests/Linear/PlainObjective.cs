@@ -10,6 +10,9 @@ internal static class PlainObjective
     public static readonly string[] Losses =
         ["Sigmoid", "Logistic", "Softmax", "GeneralizedCrossEntropy", "Squared", "Huber", "Cauchy", "Tukey"];
 
+    /// <summary>For each true class, the chance of each label under the loss "Mistaken".</summary>
+    public static readonly double[][] Chances = [[0.7, 0.25, 0.05], [0.01, 0.9, 0.09], [0.3, 0.1, 0.6]];
+
     public static (LearningTask Task, SnvrgLinearOptions Options) OptionsFor(string loss) =>
         Enum.TryParse<BinaryLoss>(loss, out var binary) ? (LearningTask.Binary, new SnvrgBinaryTrainer.Options { Loss = binary })
         : Enum.TryParse<MulticlassLoss>(loss, out var multiclass) ? (
@@ -57,6 +60,8 @@ internal static class PlainObjective
             "Logistic" => Math.Max(0, -m) + Math.Log(1 + Math.Exp(-Math.Abs(m))),
             "Softmax" => -LogOwn(),
             "GeneralizedCrossEntropy" => (1 - Math.Exp(0.7 * LogOwn())) / 0.7,
+            "Mistaken" =>
+                -Math.Log(scores.Select((score, truth) => Math.Exp(score) * Chances[truth][(int)label]).Sum() / scores.Sum(Math.Exp)),
             "Squared" => r * r / 2,
             "Huber" => r <= huber ? r * r / 2 : huber * (r - huber / 2),
             "Cauchy" => cauchy * cauchy / 2 * Math.Log(1 + Math.Pow(r / cauchy, 2)),

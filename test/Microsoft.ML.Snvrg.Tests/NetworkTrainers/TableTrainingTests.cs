@@ -93,7 +93,7 @@ public class TableTrainingTests
         SnvrgNetworkBinaryTrainer.Options Options() =>
             new() { Network = Small, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
         var unbroken = Toy.Fit(Toy.Options("binary", Small), rows);
-        foreach (double completion in (double[])[0.2, 0.26, 0.9])
+        foreach (double completion in (double[])[0.3, 0.42, 0.9])
         {
             var broken = Options();
             broken.Progress = Watcher.FailAt(completion);

@@ -9,6 +9,8 @@ namespace Microsoft.ML.Snvrg.Torch.Tests.Support;
 /// <summary>Random weighted rows for a linear model, and random vectors, preconditioners and regularizers to go with them.</summary>
 internal sealed class LinearCase : IDisposable
 {
+    public static readonly Mistakes Uneven = new(rate: 0.3, [[0.7, 0.25, 0.05], [0.01, 0.9, 0.09], [0.3, 0.1, 0.6]]);
+
     private readonly Random _random = new(7);
 
     public LinearCase(string loss, int rows, int columns, bool sparse, long residentBytes = long.MaxValue)
@@ -19,6 +21,8 @@ internal sealed class LinearCase : IDisposable
             "logistic" => (LossFunction.Of(default(LogisticLoss)), 2),
             "softmax" => (LossFunction.Of(default(SoftmaxLoss)), 5),
             "generalized" => (LossFunction.Of(default(GeneralizedCrossEntropyLoss)), 19),
+            "flipped" => (LossFunction.Of(new FlippedLogisticLoss(0.05f, 0.3f)), 2),
+            "mistaken" => (LossFunction.Under(Uneven), 3),
             "squared" => (LossFunction.Of(default(SquaredLoss)), 0),
             "huber" => (LossFunction.Of(new HuberLoss(0.5f)), 0),
             "cauchy" => (LossFunction.Of(new CauchyLoss(0.5f)), 0),

@@ -79,7 +79,7 @@ internal sealed class LeaveOneOut
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
             : isWhole ? WholeHessian.LeaveOut(estimate)
             : DiagonalHessian.LeaveOut(estimate, preconditioner);
-        return (problem.Rows with { Scores = estimate.Scores }, weights);
+        return (problem.Rows with { Scores = estimate.Scores, AreRough = !isWhole && columns > rows }, weights);
     }
 
     /// <summary>

@@ -14,6 +14,7 @@ internal sealed class ChunkLoss(int outputs)
     private readonly float[] _weights = new float[RowChunk.Capacity];
     private readonly float[] _logProbabilities = new float[RowChunk.Capacity];
     private readonly float[] _perRow = new float[RowChunk.Capacity];
+    private readonly float[] _posterior = new float[InterleavedMatrix.LanesFor(outputs)];
 
     public int Count { get; set; }
 
@@ -32,6 +33,9 @@ internal sealed class ChunkLoss(int outputs)
         var perRow = _perRow.AsSpan(0, padded);
         if (_lanes > 1)
             Softmax.ApplyToLines(scores, outputs, Labels, _logProbabilities);
+        if (loss.Mistakes is { } mistakes)
+            return ThroughMistakes(mistakes, part, scores);
+
         var inputs = _lanes > 1 ? _logProbabilities : scores;
         if (Count < padded)
         {
@@ -53,6 +57,28 @@ internal sealed class ChunkLoss(int outputs)
             weighted[i] = weights[i] * unweighted[i];
         if (_lanes > 1)
             ChainThroughSoftmax(part, scores);
+        return value;
+    }
+
+    /// <summary>
+    /// With q the classes' chances once the label is known, a slope is p − q, and the size of a curvature p(1 − p) − q(1 − q).
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double ThroughMistakes(Mistakes mistakes, LossPart part, Span<float> probabilities)
+    {
+        double value = 0;
+        for (int i = 0; i < Count; i++)
+        {
+            var line = probabilities.Slice(i * _lanes, _lanes);
+            value -= _weights[i] * MathF.Log(mistakes.Infer(line, (int)_labels[i], _posterior));
+            Span<Simd256> p = Simd256.Cast(line), q = Simd256.Cast(_posterior.AsSpan());
+            for (int j = 0; j < p.Length; j++)
+            {
+                var size = Simd256.Max(LogisticLoss.MinCurvaturePerMiss, Simd256.Abs(1 - p[j] - q[j]));
+                p[j] = _weights[i] * (part == LossPart.Slope ? p[j] - q[j] : size * Simd256.Abs(p[j] - q[j]));
+            }
+        }
+
         return value;
     }
 

@@ -35,27 +35,24 @@ internal static class FitReport
                 + "Raise MaximumNumberOfPasses or Tolerance.");
         WarnOfLargeOffsets(fit, problem);
 
-        var suspects = new SuspectLabels(problem, fit);
+        Span<double> readers = [options.OnCompleted is null ? 0 : 1];
+        problem.Workspace.Cluster.Max(readers);
+        bool isRead = readers[0] > 0;
         var label = problem.Coordinates.Label;
-        if (fit.Family.Cutoff * label.Scale is { } cutoff && suspects.Count > 0)
-            problem.Run.Warn(
-                WildLabels.Warning(suspects.Count, problem.Data.TotalRows, options.LabelColumnName, cutoff, "the model's prediction"));
-
-        return new TrainingReport
+        var report = new TrainingReport
         {
             StopReason = points[^1].Reason == StopReason.TimeLimit ? StopReason.TimeLimit : fit.Solution.Reason,
             Objective = fit.Solution.Objective * label.LossUnit,
-            LeftOutLoss = LeftOutLoss(fit, calibration),
+            LeftOutLoss = LeftOutLoss(fit, options.Calibrates ? calibration : fit.MatchLabels(), isRead),
             Stationarity = fit.Solution.Stationarity,
             Passes = solver.Passes,
             Schedule = solver.Schedule,
             Loss = fit.Family.Name,
-            LabelNoise = !options.Family.IsAutomatic ? null : fit.Family.Cutoff is null ? fit.Family.FlipRate : suspects.Share,
-            SuspectRows = suspects.WorstFirst,
             L2Regularization = fit.Used.L2,
             PenaltyStrength = options.Penalty == Penalty.None ? null : fit.Used.Strength,
             ResidualScale = fit.Family.HasScale ? fit.Used.ResidualScale * label.Scale : null,
         };
+        return SuspectLabels.AddTo(report, fit, isRead);
     }
 
     /// <summary>The warning for a model that gave up on the rows with far feature values.</summary>
@@ -64,12 +61,11 @@ internal static class FitReport
         + $"The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
 
     /// <summary>In the label's units. A run that had nothing to choose estimates it only if someone reads the report.</summary>
-    private static double? LeftOutLoss(FitResult fit, Calibration calibration)
+    private static double? LeftOutLoss(FitResult fit, Calibration calibration, bool isRead)
     {
         var problem = fit.Problem;
-        Span<double> isWanted = [problem.Options is { L2Regularization: not null, OnCompleted: null, Family.IsAutomatic: false } ? 0 : 1];
-        problem.Workspace.Cluster.Max(isWanted);
-        if (isWanted[0] == 0 || fit.Solution.Reason is StopReason.SingleClass or StopReason.TimeLimit)
+        bool isWanted = isRead || problem.Options.L2Regularization is null || problem.Family.IsAutomatic;
+        if (!isWanted || fit.Solution.Reason is StopReason.SingleClass or StopReason.TimeLimit)
             return null;
         double[] nullScores = fit.Family.NullScores(problem.Data.ClassWeights);
         var (loss, beatsConstant) = Verdict.Judge(calibration.Apply(fit.LeftOut()), fit.Family.Judge, fit.Used.ResidualScale, nullScores);

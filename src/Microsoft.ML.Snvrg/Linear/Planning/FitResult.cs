@@ -11,6 +11,7 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
 {
     private (ScoredLabels Rows, double EffectiveWeights)? _estimate;
     private FlippedLabels? _calibrated;
+    private FlippedLabels? _explained;
 
     /// <summary>
     /// Whether it gave up on rows with far feature values, and the user has been told that its scores for those are extreme.
@@ -32,13 +33,15 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
         Estimate();
         float[] l2 = Problem.Objectives.Create(Family, Used, convex: true).Regularizer.L2;
         double penalty = X.Select((weight, at) => (double)l2[at % l2.Length] * weight * weight).Sum();
-        double signal = 1 - (Family.FlipRate * Problem.Data.ClassesPresent / (Problem.Data.ClassesPresent - 1));
+        double signal = 1 - ((Family.Mistakes?.Rate ?? 0) * Problem.Data.ClassesPresent / (Problem.Data.ClassesPresent - 1));
         return Used.L2 * signal * _estimate!.Value.EffectiveWeights / (Problem.Units.Count * penalty);
     }
 
     /// <summary>A classifier's <see cref="Estimate"/>, calibrated with every label taken as right.</summary>
-    public FlippedLabels Calibrated() =>
-        _calibrated ??= FlippedLabels.At(Estimate(), Family.Likelihood, Calibration.None(Problem.Layout.Outputs));
+    public FlippedLabels Calibrated() => _calibrated ??= FlippedLabels.At(Estimate(), Family.Likelihood);
+
+    /// <summary>The same under the mistakes that the loss allows for.</summary>
+    public FlippedLabels Explained() => Family.Mistakes is null ? Calibrated() : _explained ??= FlippedLabels.At(Estimate(), Family);
 
     /// <summary>The scores that the fit is judged by: those of the validation set, if there is one.</summary>
     public ScoredLabels LeftOut() => Problem.Validation?.Sample(X) ?? Estimate();
@@ -46,18 +49,25 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     /// <summary>The weights that rows with far feature values hold back.</summary>
     public List<BulkStep> HeldWeights() => FarValues.HeldWeights(Problem, Problem.Objectives.Create(Family, Used, convex: true), X);
 
-    /// <summary>What turns a classifier's scores into the log-odds of labels like the training ones. A likelihood's already are.</summary>
-    public Calibration Calibrate()
+    /// <summary>What turns a classifier's scores into the log-odds that the user asked for.</summary>
+    public Calibration Calibrate() =>
+        Problem.Options.Calibrates || Family.IsLikelihood ? MatchLabels()
+        : Family.Mistakes is null ? Calibration.None(Problem.Layout.Outputs)
+        : Explained().Calibration;
+
+    /// <summary>
+    /// What turns them into the log-odds of labels like the training ones. Those of a likelihood that was named already are.
+    /// </summary>
+    public Calibration MatchLabels()
     {
-        bool isNeeded = Problem.Options.Calibrates && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2))
-            && Solution.Reason != StopReason.SingleClass;
-        if (!isNeeded)
+        bool isNeeded = Family is Classification && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2));
+        if (!isNeeded || Solution.Reason == StopReason.SingleClass)
             return Calibration.None(Problem.Layout.Outputs);
         var training = Problem.RowsAt(X);
         var best = Family.CountsErrors || Problem.Validation is not null
             ? Calibration.Fit(Problem.Validation?.Sample(X) ?? training, Family.Likelihood)
             : Calibrated().Calibration;
-        return Family.FlipRate > 0
+        return Family.Mistakes is not null
             ? LabelKeeping.Calibrate(best, training, Family.Likelihood)
             : best.CentredOn(training, Family.Likelihood);
     }

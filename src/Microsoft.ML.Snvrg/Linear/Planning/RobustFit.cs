@@ -8,6 +8,9 @@ namespace Microsoft.ML.Snvrg.Linear.Planning;
 /// <summary>Decides whether an automatic loss should give up on some rows: for wrong labels, or for codes among the features.</summary>
 internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
 {
+    // Chosen by hand: the mistakes settle within so many further fits.
+    private const int MaxRefits = 3;
+
     /// <summary>A rough fit under a robust loss, or null if the plain one is to be kept. Collective.</summary>
     /// <param name="plain">The rough fit under the plain likelihood.</param>
     /// <param name="given">The user's starting model. If it is robust, a small budget may not lead back to it from the plain fit.</param>
@@ -17,7 +20,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         float[]? freed = FarValues.AreCodes(problem, held) ? FarValues.Release(held, plain.X) : null;
         var robust = plain.Family switch
         {
-            Classification family => AllowForFlips(family, plain, freed ?? (plain.Solution.IsOutOfBudget ? given : null)),
+            Classification => AllowForFlips(plain, freed ?? (plain.Solution.IsOutOfBudget ? given : null)),
             Gaussian => SetAside(plain, freed, given),
             _ => null,
         };
@@ -27,35 +30,66 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         return robust with { IgnoresFarRows = true };
     }
 
-    /// <summary>The flipped loss is a likelihood, so its rate is the one that makes the labels of left-out rows likeliest.</summary>
-    private FitResult? AllowForFlips(Classification family, FitResult plain, float[]? start)
+    /// <summary>The mistakes in the labels that a fit's left-out scores show, or null if they show none. Collective.</summary>
+    public static FlippedLabels? Diagnose(FitResult fit)
     {
-        var (clean, none) = (plain.Calibrated(), Calibration.None(problem.Layout.Outputs));
-        var (scores, guess) = start is null ? (plain.Estimate(), clean.Calibration) : (problem.RowsAt(start), none);
-        var flips = FlippedLabels.Fit(scores, family, problem.Data.ClassesPresent, guess);
+        var noisy = FlippedLabels.Fit(fit.Estimate(), fit.Calibrated(), fit.Problem.Data.ClassesPresent);
+        return IsBlamed(noisy, fit, fit.Calibrated()) ? noisy : null;
+    }
+
+    private static bool IsBlamed(FlippedLabels noisy, FitResult fit, FlippedLabels clean)
+    {
+        var problem = fit.Problem;
+        var neighbours = new Neighbours(
+            problem.Data, problem.Units, scales: null, row => problem.Sample.Picked?[row] ?? row, problem.Workspace);
+        return Blame.FallsOnLabels(noisy, clean.Losses, fit.Estimate(), neighbours.LabelsBeside);
+    }
+
+    /// <summary>The loss under mistakes is a likelihood, so they are those that make the labels of left-out rows likeliest.</summary>
+    private FitResult? AllowForFlips(FitResult plain, float[]? start)
+    {
+        var (clean, classes) = (plain.Calibrated(), problem.Data.ClassesPresent);
+        var flips = start is null
+            ? FlippedLabels.Fit(plain.Estimate(), clean, classes)
+            : FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, classes, Calibration.None(problem.Layout.Outputs));
         if (start is null && flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly)
             return null;
 
         // An L2 that was chosen while far values silenced their column says nothing of the model that is free of them.
-        var fit = Refit(flips, start ?? plain.X, start is null ? plain.Used.L2 : steps.At(flips.Family, start).L2);
-        var noisy = FlippedLabels.At(fit.Estimate(), flips.Family, none).Losses;
+        double l2 = start is null ? plain.Used.L2 : steps.At(flips.Family, start).L2;
+
+        // Even flips shrink the plain fit's weights, so their L2 falls as they grow back. Uneven ones are learnt, and must be forgotten.
+        var (slope, biases) = flips.Calibration;
+        var fit = flips.Family.Mistakes!.AreEven
+            ? Refit(flips.Family, problem.Layout.Rescaled(start ?? plain.X, slope, biases), l2 / slope)
+            : Refit(flips.Family, problem.NullModel(), l2 * slope);
         if (start is not null)
-            return noisy.LeadOver(clean.Losses) < RowLosses.Clearly ? null : fit;
+            return fit.Explained().Losses.LeadOver(clean.Losses) < RowLosses.Clearly ? null : fit;
+
+        // A better model shows the mistakes better.
+        for (int round = 0; round < MaxRefits && !fit.Solution.IsOutOfBudget; round++)
+        {
+            flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), classes);
+            if (flips.Losses.LeadOver(fit.Explained().Losses) < RowLosses.Clearly)
+                break;
+            fit = Refit(flips.Family, fit.X, fit.Used.L2);
+        }
+
+        if (IsBlamed(fit.Explained(), fit, clean))
+            return fit with { Family = ((Classification)fit.Family).Blaming() };
 
         // A floor under every probability also suits some labels that are right but hard to predict, and the saved model has no such
         // floor. So what it loses without one counts as much as what it gains with one.
-        return noisy.Mean + fit.Calibrated().Losses.Mean < 2 * clean.Losses.Mean ? fit : null;
+        double loss = (fit.Explained().Losses.Mean + fit.Calibrated().Losses.Mean) / 2;
+        return fit.Family.Mistakes!.AreEven && loss < clean.Losses.Mean ? fit : null;
     }
 
     /// <summary>
-    /// Flips shrink the convex loss's weights, so their L2 falls as they grow back. Left-out scores flatter a bounded loss that has
-    /// memorised wrong labels, and cannot choose it; the evidence does.
+    /// Left-out scores flatter a bounded loss that has memorised wrong labels, and cannot choose its L2; the evidence does.
     /// </summary>
-    private FitResult Refit(FlippedLabels flips, float[] x, double l2)
+    private FitResult Refit(Family family, float[] x, double l2)
     {
-        var (family, (slope, biases)) = (flips.Family, flips.Calibration);
-        x = problem.Layout.Rescaled(x, slope, biases);
-        var fit = steps.Settle(steps.SolveRoughly(family, x, steps.At(family, x, problem.Options.ChoosesL2 ? l2 / slope : l2)));
+        var fit = steps.Settle(steps.SolveRoughly(family, x, steps.At(family, x, problem.Options.ChoosesL2 ? l2 : null)));
         for (int round = 0; round < 2 && problem.Options.ChoosesL2; round++)
         {
             double next = Hyperparameters.Snap(fit.L2ByEvidence());

@@ -1,125 +1,86 @@
-using System.Runtime.InteropServices;
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Kernels;
-using Microsoft.ML.Snvrg.Linear.Problem;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>The training rows whose labels a model contradicts, from one pass over all of this rank's rows.</summary>
-internal sealed class SuspectLabels
+/// <summary>Adds to a linear run's report what it found of wrong labels. Every method is collective.</summary>
+internal static class SuspectLabels
 {
-    // Chosen by hand: more than anyone will check, in under a megabyte.
-    private const int MaxListed = 100_000;
+    private delegate void Visitor(int part, int row, float label, float weight, ReadOnlySpan<float> scores);
 
-    // Chosen by hand: under a loss with a residual scale, a row is suspect beyond this many of them.
-    private const double SuspectScales = 4;
+    public static TrainingReport AddTo(TrainingReport report, FitResult fit, bool isRead) =>
+        fit.Solution.Reason == StopReason.SingleClass ? report
+        : fit.Family is Losses.Classification ? WithWrongClasses(report, fit, isRead && fit.Solution.Reason != StopReason.TimeLimit)
+        : WithWildLabels(report, fit, isRead);
 
-    /// <summary>Collective.</summary>
-    public SuspectLabels(LinearProblem problem, FitResult fit)
+    /// <summary>A loss that was named allows for no estimate of the mistakes, so one is made for the list alone.</summary>
+    private static TrainingReport WithWrongClasses(TrainingReport report, FitResult fit, bool isRead)
     {
-        double? maxResidual = fit.Family.Cutoff ?? (fit.Family.HasScale ? SuspectScales * fit.Used.ResidualScale : null);
-        bool setsAside = fit.Family.Cutoff is not null;
-        bool reportIsRead = problem.Options.OnCompleted is not null;
-        if (!(setsAside || reportIsRead) || (fit.Family.HasDispersion && maxResidual is null))
-            return;
+        bool isAutomatic = fit.Problem.Family.IsAutomatic;
+        var noise = !isRead ? null : fit.Family.BlamesLabels ? fit.Explained() : isAutomatic ? null : RobustFit.Diagnose(fit);
+        var suspects = new Suspects();
+        if (noise is not null)
+        {
+            // With more rows than the sample holds, leaving one out hardly changes its score.
+            var leftOut = fit.Problem.Sample.Picked is null ? fit.Estimate() : null;
+            Scan(fit, (_, row, label, _, scores) =>
+                suspects.Judge(row, (int)label, leftOut is null ? scores : leftOut.ScoresOf(row), noise));
+        }
 
-        var rows = problem.Data.Rows;
-        var weights = new InterleavedMatrix(problem.Layout, problem.Workspace.Team);
+        var mistakes = fit.Family.BlamesLabels ? fit.Family.Mistakes : null;
+        return suspects.AddTo(report, fit.Problem.Data) with
+        {
+            LabelNoise = isAutomatic ? mistakes?.Rate ?? 0 : null,
+            LabelMistakes = Suspects.Describe(mistakes),
+        };
+    }
+
+    private static TrainingReport WithWildLabels(TrainingReport report, FitResult fit, bool isRead)
+    {
+        var (problem, units, suspects) = (fit.Problem, fit.Problem.Coordinates.Label, new Suspects());
+        var gap = isRead && fit.Family.HasScale ? problem.Wild!.Gap(problem.RowsAt(fit.X)) : null;
+        if ((fit.Family.Cutoff ?? (gap is { IsClear: true } ? gap.Cutoff : null)) is not { } cutoff)
+            return report with { LabelNoise = problem.Family.IsAutomatic ? 0 : null };
+
+        var sums = new (long Count, double Weight)[problem.Data.Rows.ScanParts];
+        Scan(fit, (part, row, label, weight, scores) =>
+        {
+            if (!(Math.Abs(scores[0] - label) > cutoff))
+                return;
+            suspects.Add(row, Math.Abs(scores[0] - label), (float)units.ToLabel(scores[0]));
+            sums[part] = (sums[part].Count + 1, sums[part].Weight + weight);
+        });
+
+        long count = (long)problem.Rows.Total(sums.Sum(sum => sum.Count));
+        double share = problem.Rows.Total(sums.Sum(sum => sum.Weight) * problem.Sample.Scale);
+        string column = problem.Options.LabelColumnName;
+        if (fit.Family.Cutoff is not null && count > 0)
+            problem.Run.Warn(WildLabels.Warning(count, problem.Data.TotalRows, column, cutoff * units.Scale, "the model's prediction"));
+        return suspects.AddTo(report, problem.Data) with { LabelNoise = problem.Family.IsAutomatic ? share : null };
+    }
+
+    /// <summary>Scores all of this rank's rows.</summary>
+    private static void Scan(FitResult fit, Visitor visit)
+    {
+        var (rows, layout, workspace) = (fit.Problem.Data.Rows, fit.Problem.Layout, fit.Problem.Workspace);
+        var weights = new InterleavedMatrix(layout, workspace.Team);
         weights.Load(fit.X);
-        var parts = new Part[rows.ScanParts];
-        var worst = new WorstKeys();
-        rows.Scan(problem.Workspace.Team, parts.Length, problem.Workspace.Poll, (part, _, block) =>
-            (parts[part] ??= new Part(problem.Layout, maxResidual)).Add(block, weights, worst));
-        WorstFirst = Array.ConvertAll(worst.Sorted(), key => problem.Data.Positions[(int)key]);
-        if (!setsAside)
-            return;
-
-        Span<double> totals = [parts.Sum(part => part.Count), parts.Sum(part => part.Weight) * problem.Sample.Scale];
-        problem.Workspace.Cluster.Sum(totals);
-        Count = (long)totals[0];
-        Share = totals[1];
-    }
-
-    /// <summary>How many the loss sets aside, on all ranks.</summary>
-    public long Count { get; }
-
-    /// <summary>Their share of the weight.</summary>
-    public double Share { get; }
-
-    /// <summary>The positions of this rank's worst ones in its view.</summary>
-    public long[] WorstFirst { get; } = [];
-
-    /// <summary>A number that sorts the worst first, and equally bad rows in their order. Its low half is the row.</summary>
-    private static long Key(float excess, int row) => ((long)-BitConverter.SingleToInt32Bits(excess) << 32) | (uint)row;
-
-    /// <summary>
-    /// The least keys from all threads, in memory that grows with neither the rows nor the parts. Their order of arrival does not matter.
-    /// </summary>
-    private sealed class WorstKeys
-    {
-        private readonly Lock _gate = new();
-        private readonly List<long> _keys = [];
-
-        public void Add(ReadOnlySpan<long> keys)
+        var chunks = new RowChunk?[rows.ScanParts];
+        rows.Scan(workspace.Team, chunks.Length, workspace.Poll, (part, _, block) =>
         {
-            lock (_gate)
+            var chunk = chunks[part] ??= new RowChunk(layout);
+            for (int start = 0, lanes = InterleavedMatrix.LanesFor(layout.Outputs); start < block.Count; start += RowChunk.Capacity)
             {
-                _keys.AddRange(keys);
-                if (_keys.Count > 2 * MaxListed)
-                    Trim();
+                chunk.Take(block, start);
+                chunk.Score<RowKernels.Plain>(weights, chunk.Scores);
+                for (int i = 0; i < chunk.Rows.Length; i++)
+                    visit(
+                        part,
+                        block.FirstRow + start + i,
+                        chunk.Rows[i].Label,
+                        chunk.Rows[i].Weight,
+                        chunk.Scores.AsSpan(i * lanes, layout.Outputs));
             }
-        }
-
-        public long[] Sorted()
-        {
-            Trim();
-            return [.. _keys];
-        }
-
-        private void Trim()
-        {
-            _keys.Sort();
-            CollectionsMarshal.SetCount(_keys, Math.Min(_keys.Count, MaxListed));
-        }
-    }
-
-    private sealed class Part(Layout layout, double? maxResidual)
-    {
-        private readonly RowChunk _chunk = new(layout);
-        private readonly long[] _found = new long[RowChunk.Capacity];
-
-        public long Count { get; private set; }
-
-        public double Weight { get; private set; }
-
-        public void Add(RowBlock block, InterleavedMatrix weights, WorstKeys worst)
-        {
-            int lanes = InterleavedMatrix.LanesFor(layout.Outputs);
-            for (int start = 0; start < block.Count; start += RowChunk.Capacity)
-            {
-                _chunk.Take(block, start);
-                _chunk.Score<RowKernels.Plain>(weights, _chunk.Scores);
-                int found = 0;
-                for (int i = 0; i < _chunk.Rows.Length; i++)
-                {
-                    float excess = Excess(_chunk.Scores.AsSpan(i * lanes, layout.Outputs), _chunk.Rows[i].Label);
-                    if (!(excess > 0))
-                        continue;
-                    _found[found++] = Key(excess, block.FirstRow + start + i);
-                    Weight += _chunk.Rows[i].Weight;
-                }
-
-                Count += found;
-                worst.Add(_found.AsSpan(0, found));
-            }
-        }
-
-        /// <summary>By how much the residual exceeds its bound, or the likeliest class's score exceeds that of the label.</summary>
-        private float Excess(ReadOnlySpan<float> scores, float label)
-        {
-            if (maxResidual is { } bound)
-                return (float)(Math.Abs(scores[0] - label) - bound);
-            return scores.Length == 1 ? (label > 0 ? -scores[0] : scores[0]) : scores[SampleAnalysis.Predict(scores)] - scores[(int)label];
-        }
+        });
     }
 }

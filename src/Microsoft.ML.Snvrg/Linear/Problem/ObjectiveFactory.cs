@@ -63,7 +63,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
             _ => Regularizer.Of(new L1Penalty((float)(chosen.Strength * SlopePerStrength)), l2, scales, factor),
         };
         string description =
-            FormattableString.Invariant($"{family.Name} ({family.FlipRate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, ")
+            FormattableString.Invariant(
+                $"{family.Name} ({family.Mistakes?.Rate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, ")
             + FormattableString.Invariant($"λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained");
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }

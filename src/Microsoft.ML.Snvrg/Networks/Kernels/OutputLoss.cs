@@ -22,6 +22,8 @@ internal static class OutputLoss
     public static double Evaluate(
         LearningTask task, LossFunction? loss, ReadOnlySpan<float> outputs, float label, float scale, Span<float> delta)
     {
+        if (loss?.Mistakes is { } mistakes)
+            return UnderMistakes(mistakes, outputs, (int)label, scale, delta);
         if (loss is not null)
             return EvaluateGiven(task, loss, outputs, label, scale, delta);
 
@@ -65,6 +67,17 @@ internal static class OutputLoss
 
         // Some losses bound their argument, and would hide a NaN from the check for divergence.
         return float.IsNaN(score) ? double.NaN : Apply(loss, LossPart.Value, score, label);
+    }
+
+    private static double UnderMistakes(Mistakes mistakes, ReadOnlySpan<float> outputs, int label, float scale, Span<float> delta)
+    {
+        Span<float> posterior = stackalloc float[delta.Length];
+        outputs.CopyTo(delta);
+        Softmax.Apply(delta, delta.Length, label, MinLogOdds);
+        float likelihood = mistakes.Infer(delta, label, posterior);
+        TensorPrimitives.Subtract<float>(delta, posterior, delta);
+        TensorPrimitives.Multiply(delta, scale, delta);
+        return -Math.Log(likelihood);
     }
 
     private static float Apply(LossFunction loss, LossPart part, float score, float label)

@@ -1,6 +1,4 @@
-using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Selection;
@@ -10,44 +8,58 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>A network's model, with what its report needs.</summary>
 /// <param name="Model">The model.</param>
+/// <param name="Family">Its loss.</param>
 /// <param name="Recipe">What it was trained by.</param>
 /// <param name="Reason">Why the run ended.</param>
 /// <param name="LeftOut">Its scores on rows that it, or its trial, did not see.</param>
-internal sealed record NetworkResult(Candidate Model, Recipe Recipe, StopReason Reason, ScoredLabels? LeftOut);
+internal sealed record NetworkResult(Candidate Model, Family Family, Recipe Recipe, StopReason Reason, ScoredLabels? LeftOut)
+{
+    /// <summary>The mistakes in the labels, if those scores show any.</summary>
+    public FlippedLabels? Noise { get; init; }
+
+    /// <summary>Whether those scores are a trial's.</summary>
+    public bool IsJudgedByTrial { get; init; }
+
+    /// <summary>A robust regression's scale differs from trial to trial, so those are compared by a convex loss.</summary>
+    public RowLosses Losses(ScoredLabels rows) => rows.Losses(Family.HasScale ? Family.Convex ?? Family : Family);
+}
 
 /// <summary>
-/// Which trainings to make on the way to one network. Short trials choose the weight decay and the calibration on rows that they hold
+/// Which trainings to make on the way to one network. Short trials choose the weight decay and the loss on rows that they hold
 /// out, and the network is then trained on all the rows. Without room for trials, one training holds out a few. Every method is collective.
 /// </summary>
-internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family family, PlacedLayer output, TrainingRun run)
+internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, TrainingRun run)
     where TVector : class
 {
     // Chosen by hand, above the best fixed decay of every table tried (10).
     private const double MaxWeightDecay = 14;
 
-    /// <summary>A robust regression's scale differs from trial to trial, so those are compared by a convex loss.</summary>
-    private Family Judge => family.HasScale ? family.Convex ?? family : family;
+    // Chosen by hand: the progress is half way after so many trials.
+    private const double UsualTrials = 3;
 
-    public NetworkResult Run(NetworkProblem problem, Recipe recipe, SearchBudget budget, Candidate start)
+    private int _trialsMade;
+
+    private double Done => _trialsMade / (_trialsMade + UsualTrials);
+
+    /// <summary>A model that is not calibrated yet.</summary>
+    public NetworkResult Run(NetworkProblem problem, Family family, Recipe recipe, SearchBudget budget, Candidate start)
     {
         // A starting model may have seen any of the training rows.
         var part = problem.Validation is not null ? problem : problem.IsWarmStart ? null : HoldOut(problem, budget);
-        if (part is null || budget.Trials == 0)
-            return TrainOnce(part ?? problem, problem.Training, recipe, start);
+        bool hasTrials = part is not null && budget.Trials > 0;
+        NetworkResult Choose(Family loss, Recipe first, SearchBudget room) =>
+            hasTrials ? SearchByTrials(part!, loss, first, room, start) : TrainOnce(part ?? problem, loss, first, start);
 
-        var chosen = SearchByTrials(part, recipe, budget, start, out double done);
-        var last = chosen.Reason == StopReason.TimeLimit ? null : trainings.Train(problem, chosen.Recipe, start, new(done, 1));
+        var chosen = Choose(family, recipe, budget);
+        if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
+        {
+            chosen = AllowForMistakes(chosen, part!.Validation!, (loss, maxTrials) =>
+                family.IsAutomatic && budget.After(trainings.Passes, chosen.Recipe.Passes, maxTrials) is { } room
+                    ? Choose(loss, chosen.Recipe, room)
+                    : null);
+        }
 
-        // The best finished trial is better than a training that stopped on a long step.
-        if (last is null or { Reason: StopReason.TimeLimit })
-            return Calibrate(chosen with { Reason = StopReason.TimeLimit }, part.Validation!);
-
-        // It is also better than one that went astray, and fits the rows that judged it worse by a standard error.
-        var judged = trainings.Score(last.Best, part.Validation!);
-        if (chosen.LeftOut!.Losses(Judge).LeadOver(judged.Losses(Judge)) > 1)
-            return Calibrate(chosen, problem.Training);
-        var result = new NetworkResult(last.Best, chosen.Recipe, last.Reason, part.IsHeldOut ? chosen.LeftOut : judged);
-        return Calibrate(result, problem.Training, isOfTrial: part.IsHeldOut);
+        return hasTrials && chosen.Reason != StopReason.TimeLimit ? TrainFinally(problem, part!, chosen, start) : chosen;
     }
 
     /// <summary>
@@ -57,47 +69,111 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
     {
         // The streams from 0 up are the ranks', and −1 gives the starting parameters.
         var rows = problem.Training;
-        if (rows.Units!.HoldOut(
-            budget.OneIn(rows.Units.Count), run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2)) is not { } held)
-            return null;
-        return problem with
+        float[]? held = rows.Units!.HoldOut(
+            budget.OneIn(rows.Units.Count), run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2));
+        return held is null
+            ? null
+            : problem with
+            {
+                Training = rows.Weighted(row => 1 - held[row]),
+                Validation = rows.Weighted(row => held[row]),
+                IsHeldOut = true,
+            };
+    }
+
+    /// <summary>
+    /// After calibration. Rows that hold none of a rare class can agree on a tiny gain, so it must also come to some nats.
+    /// </summary>
+    private static bool IsClearlyBetter(NetworkResult ours, NetworkResult theirs)
+    {
+        var family = ours.Family;
+        RowLosses Losses(NetworkResult result) => family.Mistakes is not null
+            ? result.Losses(result.LeftOut!)
+            : OutputCalibration.Fit(result).Apply(result.LeftOut!).Losses(family.Convex ?? family);
+        RowLosses own = Losses(ours), other = Losses(theirs);
+        double nats = (other.Mean - own.Mean) * ours.LeftOut!.Evidence() / (family.HasDispersion ? 2 * own.Mean : 1);
+        return Math.Min(own.LeadOver(other), nats) >= RowLosses.Clearly;
+    }
+
+    /// <summary>One more training, under the mistakes that the first suggests, shows whether they are real.</summary>
+    /// <param name="plain">The model that took every label as right.</param>
+    /// <param name="heldOut">The rows that judged it.</param>
+    /// <param name="train">Trains under another loss, with at most so many trials. It gives null if it may not.</param>
+    private NetworkResult AllowForMistakes(NetworkResult plain, ScaledExamples heldOut, Func<Family, int, NetworkResult?> train)
+    {
+        var (family, classes) = ((Classification)plain.Family.Likelihood, run.Data.ClassesPresent);
+        var clean = FlippedLabels.At(plain.LeftOut!, family);
+        var constant = plain.LeftOut!.Rescaled(slope: 0, family.NullScores(heldOut.ClassShares)).Losses(family);
+        if (clean.Losses.LeadOver(constant) < RowLosses.Clearly)
+            return plain;
+
+        var stored = heldOut.Sample(plain.LeftOut!.Count).StoredRow;
+        var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, run.Workspace);
+        NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
+            Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside) ? result with { Noise = noisy } : result;
+        NetworkResult? Retrain(Mistakes mistakes, int maxTrials)
         {
-            Training = rows.Weighted(row => 1 - held[row]),
-            Validation = rows.Weighted(row => held[row]),
-            IsHeldOut = true,
+            if (train(family.With(mistakes), maxTrials) is not { } robust)
+                return null;
+            if (robust.Reason == StopReason.TimeLimit)
+                return plain with { Reason = StopReason.TimeLimit };
+            var noisy = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
+            return Judge(robust with { Family = ((Classification)noisy.Family).Blaming() }, noisy) is { Noise: not null } kept
+                ? kept
+                : null;
+        }
+
+        plain = Judge(plain, FlippedLabels.Fit(plain.LeftOut, clean, classes));
+        var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
+        if (guess is null || Retrain(guess, maxTrials: 1) is not { } first)
+            return plain;
+        return first.Reason == StopReason.TimeLimit || _trialsMade == 0 ? first : Retrain(first.Family.Mistakes!, int.MaxValue) ?? first;
+    }
+
+    /// <summary>
+    /// The trial is better than a training that stopped on a long step, or went astray and fits the trial's held-out rows worse.
+    /// </summary>
+    private NetworkResult TrainFinally(NetworkProblem problem, NetworkProblem part, NetworkResult trial, Candidate start)
+    {
+        var last = trainings.Train(problem, trial.Family, trial.Recipe, start, new ProgressRange(Done, 1));
+        if (last.Reason == StopReason.TimeLimit)
+            return trial with { Reason = StopReason.TimeLimit };
+        var judged = trainings.Score(last.Best, part.Validation!);
+        return trial.Losses(trial.LeftOut!).LeadOver(trial.Losses(judged)) > 1 ? trial : trial with
+        {
+            Model = last.Best,
+            Reason = last.Reason,
+            LeftOut = part.IsHeldOut ? trial.LeftOut : judged,
+            IsJudgedByTrial = part.IsHeldOut,
         };
     }
 
     /// <summary>
     /// Rows that were held out by chance are few, so an earlier iterate takes the last one's place only if it is clearly better.
     /// </summary>
-    private NetworkResult TrainOnce(NetworkProblem part, ScaledExamples all, Recipe recipe, Candidate start)
+    private NetworkResult TrainOnce(NetworkProblem part, Family family, Recipe recipe, Candidate start)
     {
-        var trained = trainings.Train(part, recipe, start, ProgressRange.Whole);
+        var trained = trainings.Train(part, family, recipe, start, new ProgressRange(family.Mistakes is null ? 0 : 1, 1));
         NetworkResult Of(Candidate model) =>
-            new(model, recipe, trained.Reason, part.Validation is { } rows ? trainings.Score(model, rows) : null);
-        var result = Of(trained.Best);
-        if (part.IsHeldOut && Of(trained.Last) is var last && !IsClearlyBetter(result.LeftOut!, last.LeftOut!))
-            result = last;
-
-        // A starting model that nothing improved on stays as it was.
-        bool isStart = part.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters);
-        return isStart ? result : Calibrate(result, trained.Reason == StopReason.TimeLimit ? part.Validation : all);
+            new(model, family, recipe, trained.Reason, part.Validation is { } rows ? trainings.Score(model, rows) : null);
+        var best = Of(trained.Best);
+        return part.IsHeldOut && Of(trained.Last) is var last && !IsClearlyBetter(best, last) ? last : best;
     }
 
     /// <summary>The trial of the best recipe. A budget that is ample buys a longer training only if that is clearly better.</summary>
-    private NetworkResult SearchByTrials(NetworkProblem part, Recipe usual, SearchBudget budget, Candidate start, out double done)
+    private NetworkResult SearchByTrials(NetworkProblem part, Family family, Recipe usual, SearchBudget budget, Candidate start)
     {
         var trials = new List<NetworkResult>();
-        double DoneAfter(int count) => count / (budget.Trials + 2.0);
         RowLosses? Try(Recipe recipe)
         {
             if (trials is [.., { Reason: StopReason.TimeLimit }])
                 return null;
-            var progress = new ProgressRange(DoneAfter(trials.Count), DoneAfter(trials.Count + 1));
-            var trained = trainings.Train(part, recipe with { Passes = SearchBudget.TrialPasses(recipe.Passes) }, start, progress);
-            trials.Add(new NetworkResult(trained.Best, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!)));
-            var losses = trials[^1].LeftOut!.Losses(Judge);
+            double before = Done;
+            _trialsMade++;
+            var shorter = recipe with { Passes = SearchBudget.TrialPasses(recipe.Passes) };
+            var trained = trainings.Train(part, family, shorter, start, new ProgressRange(before, Done));
+            trials.Add(new NetworkResult(trained.Best, family, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!)));
+            var losses = trials[^1].Losses(trials[^1].LeftOut!);
             double loss = losses.Mean * part.Training.Scaling.Label.LossUnit;
             run.Inform(
                 Invariant($"A weight decay of {recipe.WeightDecay:G3} over {recipe.Passes} passes gives a left-out loss of {loss:G6}."));
@@ -106,61 +182,17 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Family f
 
         Recipe At(int step) => usual with { WeightDecay = usual.WeightDecay * Math.Pow(Search.Ratio, step) };
         bool MayTry(int step) => trials.Count < budget.Trials && (step < 0 || At(step).WeightDecay <= MaxWeightDecay);
-        int best = Search.Walk(Try(usual)!, Search.LikelierWay(trials[0].LeftOut!, family.Convex ?? family), step =>
-            MayTry(step) ? Try(At(step)) : null);
-        var chosen = trials.First(trial => trial.Recipe == At(best));
+        var first = Try(usual)!;
+        int way = Search.LikelierWay(trials[0].LeftOut!, family.Mistakes is null ? family.Convex ?? family : family);
+        var best = At(Search.Walk(first, way, step => MayTry(step) ? Try(At(step)) : null));
+        var chosen = trials.First(trial => trial.Recipe == best);
         if (budget.LongerTraining(usual.Passes, trials.Count) is { } passes
             && Try(chosen.Recipe with { Passes = passes }) is not null
-            && IsClearlyBetter(trials[^1].LeftOut!, chosen.LeftOut!))
+            && IsClearlyBetter(trials[^1], chosen))
         {
             chosen = trials[^1];
         }
 
-        done = DoneAfter(trials.Count);
         return trials[^1].Reason == StopReason.TimeLimit ? chosen with { Reason = StopReason.TimeLimit } : chosen;
-    }
-
-    /// <summary>
-    /// After calibration. Rows that hold none of a rare class can agree on a tiny gain, so it must also come to some nats.
-    /// </summary>
-    private bool IsClearlyBetter(ScoredLabels ours, ScoredLabels theirs)
-    {
-        RowLosses Losses(ScoredLabels rows) => Fit(rows).Apply(rows).Losses(family.Convex ?? family);
-        RowLosses own = Losses(ours), other = Losses(theirs);
-        double nats = (other.Mean - own.Mean) * ours.Evidence() / (family.HasDispersion ? 2 * own.Mean : 1);
-        return Math.Min(own.LeadOver(other), nats) >= RowLosses.Clearly;
-    }
-
-    /// <summary>
-    /// The slope never exceeds 1: a trial may be too unsure only because it is short, and a few rows may happen to hold no mistake.
-    /// One far row can decide a regression's, which must therefore help by a standard error.
-    /// </summary>
-    private Calibration Fit(ScoredLabels? leftOut)
-    {
-        var none = Calibration.None(run.Data.Outputs);
-        if (leftOut is null || family.HasScale || Calibration.Fit(leftOut, family.Likelihood) is not { Slope: < 1 } fit)
-            return none;
-        return !family.HasDispersion || fit.Apply(leftOut).Losses(family).LeadOver(leftOut.Losses(family)) > 1 ? fit : none;
-    }
-
-    /// <summary>Folds the calibration into the output layer.</summary>
-    private NetworkResult Calibrate(NetworkResult result, ScaledExamples? centringRows, bool isOfTrial = false)
-    {
-        if (family.HasScale || centringRows is null)
-            return result;
-
-        var (fitted, rows) = (Fit(result.LeftOut), trainings.Score(result.Model, centringRows));
-        var (slope, biases) = family.CountsErrors
-            ? LabelKeeping.Calibrate(fitted, rows, family.Likelihood)
-            : fitted.CentredOn(rows, family.Likelihood);
-        float[] parameters = [.. result.Model.Parameters];
-        TensorPrimitives.Multiply(parameters.AsSpan(output.WeightOffset), (float)slope, parameters.AsSpan(output.WeightOffset));
-        for (int unit = 0; unit < biases.Length; unit++)
-            parameters[output.BiasOffset + unit] += (float)biases[unit];
-        return result with
-        {
-            Model = result.Model with { Parameters = parameters },
-            LeftOut = result.LeftOut?.Rescaled(slope, isOfTrial ? fitted.Biases : biases),
-        };
     }
 }

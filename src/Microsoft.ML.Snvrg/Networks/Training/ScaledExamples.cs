@@ -50,9 +50,10 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     /// <summary>This rank's part of them.</summary>
     public double RowShare => (double)Count / TotalRows;
 
-    private double MeanWeight { get; init; } = 1;
+    /// <summary>Where each of these rows lies among the stored ones.</summary>
+    public Func<int, int> StoredRow { get; private init; } = row => row;
 
-    private Func<int, int> StoredRow { get; init; } = row => row;
+    private double MeanWeight { get; init; } = 1;
 
     /// <summary>What each stored row's weight is multiplied by, if by anything.</summary>
     private float[]? Factors { get; init; }
@@ -112,6 +113,9 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
         SparseScaling!.ScaleInputs(stored.Values, stored.Columns, features);
         return Target(row, stored.Label, stored.Weight);
     }
+
+    /// <summary>Every stored row, in the same units. It serves for scoring alone.</summary>
+    public ScaledExamples Everything() => this with { Factors = null, Count = Data.Rows.Count, StoredRow = row => row };
 
     public void Prefetch(int row) => Data.Rows.Prefetch(StoredRow(row));
 

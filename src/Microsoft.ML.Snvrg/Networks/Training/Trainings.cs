@@ -8,13 +8,11 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 
 /// <summary>Makes a run's trainings one after another, and scores their models. Every method is collective.</summary>
 /// <param name="createEngine">Makes an engine on some rows. One at a time is kept.</param>
-/// <param name="family">The loss.</param>
 /// <param name="options">The user's settings.</param>
 /// <param name="run">The run's resources.</param>
 /// <param name="checkpoint">Remembers the trainings.</param>
 internal sealed class Trainings<TVector>(
     Func<IExamples, INetworkEngine<TVector>> createEngine,
-    Family family,
     SnvrgOptions options,
     TrainingRun run,
     NetworkCheckpoint checkpoint)
@@ -44,10 +42,10 @@ internal sealed class Trainings<TVector>(
     /// Trains one model. A bounded loss gives up on the rows that it gets wrong, and from random weights that can be a whole class.
     /// So a robust loss spends the first half of its passes on a convex one, whose residuals also give it its scale.
     /// </summary>
-    public Trained Train(NetworkProblem problem, Recipe recipe, Candidate start, ProgressRange progress)
+    public Trained Train(NetworkProblem problem, Family family, Recipe recipe, Candidate start, ProgressRange progress)
     {
         EngineOn(problem.Training);
-        if (family.IsLikelihood)
+        if (family.IsLikelihood || family.Mistakes is not null)
             return Stage(problem, recipe, start, family, progress);
 
         int first = problem.IsWarmStart ? 0 : recipe.Passes / 2;
@@ -68,12 +66,20 @@ internal sealed class Trainings<TVector>(
 
     public ScoredLabels Score(Candidate model, ScaledExamples rows)
     {
-        var (engine, sample) = (_current!.Value.Engine, rows.Sample(ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs)));
-        var (x, scored) = (engine.NewVector(), sample.Labels());
+        var sample = rows.Sample(ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs));
+        var scored = sample.Labels();
+        Scan(model, sample, (row, scores) => scores.CopyTo(scored.Scores.AsSpan(row * scored.Lanes)));
+        return scored;
+    }
+
+    /// <summary>Hands out the scores of all these rows, on any thread.</summary>
+    public void Scan(Candidate model, ScaledExamples rows, ScoreSink sink)
+    {
+        var engine = _current!.Value.Engine;
+        var x = engine.NewVector();
         engine.Write(model.Parameters, x);
         engine.Buffers = [.. model.Buffers];
-        engine.Validate(x, sample, run.Workspace.Poll, (row, scores) => scores.CopyTo(scored.Scores.AsSpan(row * scored.Lanes)));
-        return scored;
+        engine.Validate(x, rows, run.Workspace.Poll, sink);
     }
 
     public void Dispose()
@@ -85,7 +91,9 @@ internal sealed class Trainings<TVector>(
     private Trained Stage(NetworkProblem problem, Recipe recipe, Candidate start, Family loss, ProgressRange progress)
     {
         var stage = new RunStage(_count++, Passes, progress);
-        var trained = checkpoint.Next(Invariant($"{loss.Name}, {recipe.Passes} passes, decay {recipe.WeightDecay}, to {progress.To}"), () =>
+        var trained =
+            checkpoint.Next(
+                Invariant($"{loss.Name}{loss.Mistakes?.Rate}, {recipe.Passes} passes, decay {recipe.WeightDecay}, to {progress.To}"), () =>
         {
             var engine = EngineOn(problem.Training);
             engine.Loss = loss.IsLikelihood ? null : loss.Loss(ResidualScale);

@@ -21,15 +21,22 @@ internal sealed record WildRows(double Centre, double Cutoff)
 
     public bool Holds(double label) => Math.Abs(label - Centre) > Cutoff;
 
-    /// <summary>The other rows, with the label in their own units, and where this rank's wild ones were. Collective.</summary>
-    public (ScaledExamples Kept, int[] Wild) SetAside(ScaledExamples rows, Family family, bool keepsUnits)
+    /// <summary>The other rows, with the label in their own units, and how many of this rank's were listed. Collective.</summary>
+    public (ScaledExamples Kept, int Wild) SetAside(ScaledExamples rows, Family family, bool keepsUnits, Suspects suspects)
     {
         var wild = new HashSet<int>();
         rows.Data.Rows.Scan(rows.Workspace.Poll, block =>
-            wild.UnionWith(Enumerable.Range(0, block.Count).Where(i => Holds(block[i].Label)).Select(i => block.FirstRow + i)));
+        {
+            for (int i = 0; i < block.Count; i++)
+            {
+                if (Holds(block[i].Label) && wild.Add(block.FirstRow + i))
+                    suspects.Add(block.FirstRow + i, (float)Math.Abs(block[i].Label - Centre), (float)Centre);
+            }
+        });
+
         var units = keepsUnits
             ? rows.Scaling.Label
             : family.ScaleOf(() => rows.Data.Labels(rows.Workspace, label => !Holds(label)), robustly: false);
-        return ((rows with { Scaling = rows.Scaling.With(units) }).Weighted(row => wild.Contains(row) ? 0 : 1), [.. wild.Order()]);
+        return ((rows with { Scaling = rows.Scaling.With(units) }).Weighted(row => wild.Contains(row) ? 0 : 1), wild.Count);
     }
 }
