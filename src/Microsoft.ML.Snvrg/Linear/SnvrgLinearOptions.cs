@@ -1,3 +1,4 @@
+using System.ComponentModel;
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
@@ -59,6 +60,18 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     {
         get => GivenTolerance ?? DefaultTolerance;
         set => GivenTolerance = value;
+    }
+
+    /// <summary>
+    /// Whether <see cref="Tolerance"/> was assigned. It is for code that copies every property in order, as AutoML does, and so assigns
+    /// the default tolerance: false takes that back. Any other tolerance stays assigned.
+    /// </summary>
+    [EditorBrowsable(EditorBrowsableState.Never)]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
+    public bool ToleranceSpecified
+    {
+        get => GivenTolerance is not null;
+        set => GivenTolerance = value || Tolerance != DefaultTolerance ? Tolerance : null;
     }
 
     /// <summary>The tolerance if it was assigned, which is also all that JSON holds of it.</summary>

@@ -78,8 +78,17 @@ public sealed class SnvrgBinaryTrainer : ITrainerEstimator<BinaryPredictionTrans
     public sealed class Options() : SnvrgLinearOptions(Penalty.Saturating)
     {
         /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
-        [Choice(BinaryLoss.Sigmoid, BinaryLoss.Logistic, BinaryLoss.Auto)]
+        [Choice(BinaryLoss.Auto, BinaryLoss.Logistic, BinaryLoss.Sigmoid)]
         public BinaryLoss Loss { get; set; } = BinaryLoss.Auto;
+
+        /// <inheritdoc cref="SnvrgLinearOptions.Penalty"/>
+        // A sweep starts from the first choice, and only this trainer's default is Saturating.
+        [Choice(Penalty.Saturating, Penalty.None, Penalty.L1, Penalty.Mcp, Penalty.Scad, Penalty.LogSum)]
+        public new Penalty Penalty
+        {
+            get => base.Penalty;
+            set => base.Penalty = value;
+        }
 
         /// <summary>
         /// Whether the probabilities are those of labels like the training ones, mistakes included. If false, they are those of the true

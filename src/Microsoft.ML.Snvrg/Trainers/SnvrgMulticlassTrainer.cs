@@ -80,7 +80,7 @@ public sealed class SnvrgMulticlassTrainer
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
         /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
-        [Choice(MulticlassLoss.GeneralizedCrossEntropy, MulticlassLoss.Softmax, MulticlassLoss.Auto)]
+        [Choice(MulticlassLoss.Auto, MulticlassLoss.Softmax, MulticlassLoss.GeneralizedCrossEntropy)]
         public MulticlassLoss Loss { get; set; } = MulticlassLoss.Auto;
 
         /// <summary>

@@ -76,7 +76,7 @@ public sealed class SnvrgRegressionTrainer
     public sealed class Options() : SnvrgLinearOptions(Penalty.None)
     {
         /// <summary>How a wrong prediction is counted. The default chooses from the data.</summary>
-        [Choice(RegressionLoss.Huber, RegressionLoss.Squared, RegressionLoss.Cauchy, RegressionLoss.Tukey, RegressionLoss.Auto)]
+        [Choice(RegressionLoss.Auto, RegressionLoss.Squared, RegressionLoss.Huber, RegressionLoss.Cauchy, RegressionLoss.Tukey)]
         public RegressionLoss Loss { get; set; } = RegressionLoss.Auto;
 
         /// <summary>
