@@ -48,6 +48,16 @@ internal static class NetworksSnippets
         #endregion
     }
 
+    public static void Signals()
+    {
+        #region Signals
+        var ready = Network.Signal(channels: 3, length: 128);
+        var own = Network.Input(channels: 3, length: 128)
+            .Convolution(filters: 32, kernelSize: (1, 7), padding: (0, 3)).Relu().MaxPool((1, 4))
+            .Convolution(filters: 64, kernelSize: (1, 5), stride: (1, 2)).Relu().GlobalAveragePool();
+        #endregion
+    }
+
     public static void Continue(SnvrgNetworkTrainer trainer, IDataView training, IDataView validation, IDataView newRows)
     {
         #region Continue

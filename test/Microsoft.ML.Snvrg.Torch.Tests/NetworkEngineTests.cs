@@ -55,6 +55,26 @@ public class NetworkEngineTests
     }
 
     [SkippableFact]
+    public void The_engines_agree_on_rectangular_windows()
+    {
+        foreach (var (seed, network) in Enumerable.Range(0, 24).Select(RandomProblem.DrawRectangular).Append(Network.Signal(3, 50)).Index())
+        {
+            var problem = new RandomProblem(seed, rows: 7, network);
+            foreach (string device in Devices)
+                Compare(problem, problem.Architecture, device, resident: true, 2e-4);
+        }
+    }
+
+    [SkippableFact]
+    public void The_engines_see_the_same_shifted_signals()
+    {
+        var problem = new RandomProblem(1, rows: 23, Network.Input(2, 40).Convolution(3, (1, 5)).Tanh());
+        var augmenter = new ImageAugmenter(problem.Architecture.Input, Augmentation.Shifts);
+        foreach (string device in Devices)
+            Compare(problem, problem.Architecture, device, resident: true, 2e-4, augmenter);
+    }
+
+    [SkippableFact]
     public void The_engines_see_the_same_augmented_images()
     {
         var problem = new RandomProblem(1, rows: 23, Network.Input(2, 5, 18).Dense(4).Tanh());

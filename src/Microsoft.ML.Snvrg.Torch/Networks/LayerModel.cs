@@ -98,7 +98,7 @@ internal sealed class LayerModel : INetworkModel
     private static (int Offset, int Count, long[] Shape)[] ParametersOf(PlacedLayer layer) =>
     [
         (layer.WeightOffset, layer.WeightCount, layer.Layer is ConvolutionLayer c
-            ? [layer.Input.Channels, c.KernelSize, c.KernelSize]
+            ? [layer.Input.Channels, c.Size.Height, c.Size.Width]
             : [layer.FanIn]),
         (layer.BiasOffset, layer.BiasCount, []),
     ];
@@ -106,8 +106,10 @@ internal sealed class LayerModel : INetworkModel
     private static Tensor AsImages(Tensor values, Shape shape) =>
         values.ndim == 4 ? values : values.reshape(values.size(0), -1, shape.Height, shape.Width);
 
+    private static long[] Both(Sides sides) => [sides.Height, sides.Width];
+
     private static Tensor Convolve(ConvolutionLayer layer, Tensor images, Tensor weights, Tensor biases, int points) =>
-        nn.functional.conv2d(images, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding], groups: points);
+        nn.functional.conv2d(images, weights, biases, Both(layer.Stride), Both(layer.Padding), groups: points);
 
     private static Tensor Normalize(GroupNormLayer layer, Tensor images, Tensor scales, Tensor biases, int points) =>
         nn.functional.group_norm(images, points * layer.Groups, scales.view(-1), biases, GroupNormLayer.Epsilon);
@@ -151,8 +153,8 @@ internal sealed class LayerModel : INetworkModel
                     Convolve(convolution, AsImages(values, input), parameters[next++], parameters[next++], points),
                 DenseLayer when isSparse && i == 0 => SparseDense(rows, parameters[next++], parameters[next++]),
                 DenseLayer => Dense(values.flatten(1), parameters[next++], parameters[next++], points),
-                MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), pool.Size, pool.Stride),
-                AveragePoolLayer pool => nn.functional.avg_pool2d(AsImages(values, input), pool.Size, pool.Stride),
+                MaxPoolLayer pool => nn.functional.max_pool2d(AsImages(values, input), Both(pool.Size), Both(pool.Stride)),
+                AveragePoolLayer pool => nn.functional.avg_pool2d(AsImages(values, input), Both(pool.Size), Both(pool.Stride)),
                 GlobalAveragePoolLayer => AsImages(values, input).mean([2, 3], keepdim: true),
                 GroupNormLayer norm => Normalize(norm, AsImages(values, input), parameters[next++], parameters[next++], points),
                 ResidualLayer residual => values.Plus(inputs[i - residual.Length]),

@@ -43,11 +43,14 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         Add("Cast", [], outputs[0]).AddAttribute("to", typeof(uint));
     }
 
-    private static void SetWindow(OnnxNode node, long size, long stride, long padding)
+    private static void SetWindow(OnnxNode node, WindowLayer layer)
     {
-        node.AddAttribute("kernel_shape", Enumerable.Repeat(size, 2));
-        node.AddAttribute("strides", Enumerable.Repeat(stride, 2));
-        node.AddAttribute("pads", Enumerable.Repeat(padding, 4));
+        static IEnumerable<long> Both(Sides sides) => [sides.Height, sides.Width];
+        node.AddAttribute("kernel_shape", Both(layer.Size));
+        node.AddAttribute("strides", Both(layer.Stride));
+
+        // Before each axis, and then after each.
+        node.AddAttribute("pads", Both(layer.Padding).Concat(Both(layer.Padding)));
     }
 
     /// <summary>Takes asinh of every input, and keeps that or the input itself by multiplying with zeros and ones.</summary>
@@ -76,15 +79,12 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         _layerInputs.Add(_last);
         switch (placed.Layer)
         {
-            case ConvolutionLayer(var filters, var size, var stride, var padding):
-                SetWindow(
-                    Add("Conv", [Floats(weights, filters, placed.Input.Channels, size, size), Floats(biases, filters)]),
-                    size,
-                    stride,
-                    padding);
+            case ConvolutionLayer { Filters: var filters, Size: var (height, width) } convolution:
+                string kernels = Floats(weights, filters, placed.Input.Channels, height, width);
+                SetWindow(Add("Conv", [kernels, Floats(biases, filters)]), convolution);
                 break;
             case PoolLayer pool:
-                SetWindow(Add(pool is MaxPoolLayer ? "MaxPool" : "AveragePool", []), pool.Size, pool.Stride, padding: 0);
+                SetWindow(Add(pool is MaxPoolLayer ? "MaxPool" : "AveragePool", []), pool);
                 break;
             case DenseLayer dense:
                 Add("Flatten", []);

@@ -46,6 +46,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
             var network = options.Network ?? Start?.Network ?? Network.Mlp();
             if (network.InputShape is { } expected)
                 CheckImage(expected, columns);
+            if (network.IsForSignals)
+                CheckSignal(network.InputShape!.Value, columns);
             _image = network.InputShape ?? _image;
             _architecture = new Architecture(network, columns.Width, outputs);
         }
@@ -77,6 +79,15 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
             throw new ArgumentException(Invariant($"The starting model does not fit: {what} is {theirs} there and {ours} here. {remedy}"));
     }
 
+    /// <summary>Readings that come one moment after another have the right size, and would train without an error.</summary>
+    private static void CheckSignal(Shape expected, InputColumns columns)
+    {
+        if (((VectorDataViewType)columns.Features.Type).Dimensions is [> 1 and var first, > 1 and var second] && first != expected.Channels)
+            throw InputColumns.Refusal(
+                Invariant($"The feature column '{columns.Features.Name}' is {first} x {second}, but the network reads signals of ")
+                + Invariant($"{expected.Channels} x {expected.Width} (channels, length). Put each channel's values together."));
+    }
+
     private void CheckImage(Shape expected, InputColumns columns)
     {
         string wanted = $"but the network reads images of {expected} (channels, rows, columns)";
@@ -95,7 +106,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         const string SamePipeline = "Transform the data with the fitted pipeline that the model was trained behind.";
         CheckMatch("the task", start.Task, _task, "Use the trainer that made it.");
         CheckMatch($"the length of '{columns.Features.Name}'", start.Width, columns.Width, SamePipeline);
-        CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);
+        if (start.Module is not null)
+            CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);
         if ((_options.Network?.Definition ?? _options.Module?.Factory) is { } layers)
             CheckMatch(
                 "the network",

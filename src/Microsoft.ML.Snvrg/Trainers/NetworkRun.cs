@@ -46,6 +46,7 @@ internal sealed class NetworkRun
         _problem = new NetworkProblem((rows with { Units = new RowUnits(data, workspace) }).Weighted(), validation?.Weighted(), image)
         {
             IsWarmStart = options.InitialModel is not null || _checkpoint.Origin is not null,
+            HasNewOutputs = options.InitialModel is { } start && start.Outputs != data.Outputs,
             Augmenter = options.Augmentation == Augmentation.None ? null : new ImageAugmenter(image!.Value, options.Augmentation),
         };
     }
@@ -150,7 +151,7 @@ internal sealed class NetworkRun
         if (_options.Recipe != NetworkRecipe.Paper)
             Array.ConvertAll(_family.NullScores(_problem.Training.ClassShares), score => (float)score).CopyTo(
                 parameters, layers.Layers[^1].BiasOffset);
-        return StartFrom(new Candidate(_options.InitialModel?.BuiltIn!.Parameters.ToArray() ?? parameters, Buffers: [], 0));
+        return StartFrom(new Candidate(_options.InitialModel?.BuiltIn!.StartFor(layers, parameters) ?? parameters, Buffers: [], 0));
     }
 
     private Candidate StartFrom(Candidate usual)

@@ -21,7 +21,10 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     [JsonIgnore]
     public NetworkModule? Module { get; set; }
 
-    /// <summary>A trained model to start from, whose scaling is kept. It must have the same task, layers, features and classes.</summary>
+    /// <summary>
+    /// A trained model to start from, whose scaling is kept. It must have the same task, layers and features. With another number of
+    /// classes, built-in layers get a new output layer.
+    /// </summary>
     [JsonIgnore]
     public NetworkModelParameters? InitialModel { get; set; }
 

@@ -128,9 +128,12 @@ public class NetworkPredictorTests
     [InlineData("regression", true)]
     [InlineData("multiclass", false)]
     [InlineData("regression", false)]
-    public void ONNX_Runtime_gives_the_same_scores(string task, bool image)
+    [InlineData("binary", true, "Input(2,13,13) Convolution(5,(2,5),(1,2),(0,3)) MaxPool((3,2),(2,1)) Tanh() AveragePool((1,3),(1,2))")]
+    [InlineData("multiclass", false, "Input(2,1,169) Convolution(8,(1,5),(1,1),(0,2)) MaxPool((1,2),(1,2)) GroupNorm(2) Relu()")]
+    public void ONNX_Runtime_gives_the_same_scores(string task, bool image, string definition = null)
     {
-        var network = image
+        var network = definition is not null ? new Network(definition)
+            : image
             ? Network.Input(2, 13, 13).Convolution(5, 3, stride: 2, padding: 1).Relu().MaxPool(2, stride: 1).Convolution(7, 2).Tanh()
                 .AveragePool(2).Dropout(0.2f)
                 .Convolution(6, 1).Convolution(6, 3, padding: 1).GroupNorm(2).Gelu().Residual(3).GlobalAveragePool().Dense(9).Relu()

@@ -40,6 +40,17 @@ public class CpuNetworkGradientTests
         AssertGradient(new RandomProblem(seed, rows: 4 + (seed % 17)));
 
     [Theory]
+    [MemberData(nameof(Seeds))]
+    public void Rectangular_windows_agree_with_the_reference_at_every_width(int seed) =>
+        AssertGradient(new RandomProblem(seed, rows: 4 + (seed % 7), RandomProblem.DrawRectangular(seed)));
+
+    [Theory]
+    [InlineData(1, 96)]
+    [InlineData(6, 37)]
+    public void Signal_agrees_with_the_reference(int channels, int length) =>
+        AssertCorrection(new RandomProblem(1, rows: 5, Network.Signal(channels, length)), damping: 0.7f);
+
+    [Theory]
     [InlineData(1, 28)]
     [InlineData(3, 32)]
     public void LeNet_agrees_with_the_reference(int channels, int side) =>
@@ -53,6 +64,9 @@ public class CpuNetworkGradientTests
     [InlineData("Input(40,6,6) Convolution(33,1,1,0) Tanh() Convolution(5,3,1,1) Relu() MaxPool(2,2) Convolution(2,3,7,0)")]
     [InlineData("Input(3,9,9) Dropout(0.1) Tanh() AveragePool(9,9) Dense(300) Relu() Dense(1) Dense(130)")]
     [InlineData("Input(2,26,23) Convolution(17,3,1,1) Tanh() Convolution(9,2,1,1) Relu() MaxPool(2,2)")]
+    [InlineData("Input(2,1,1) Convolution(3,(1,4),(1,1),(0,3)) Convolution(5,(4,1),(2,1),(3,0)) AveragePool((2,4),(1,1))")]
+    [InlineData("Input(1,40,1) Convolution(4,(5,1),(1,1),(2,0)) MaxPool((2,1),(2,1)) Convolution(20,(3,1),(2,1),(0,0))")]
+    [InlineData("Input(2,6,7) Convolution(32,(1,3),(1,1),(0,1)) Convolution(32,(3,3),(1,1),(0,2)) MaxPool(2,2) GroupNorm(2)")]
     public void Extreme_shapes_agree_with_the_reference(string definition) =>
         AssertGradient(new RandomProblem(4, rows: 9, new Network(definition)));
 

@@ -20,6 +20,15 @@ public class NetworkFormatTests
         "2052656C75282900002041000000400000803F000000400000003F0000803E010000000000000000004040000080BF00" +
         "00003F00000040000080BF9206540F28FDA002696CC1695CC1DC2379DF43B2B7FFC5CC6B84F3CFF87DBF1F";
 
+    // Made in the same way: Input(1,1,4) Convolution(1,(1,2),(1,1),(0,1)) MaxPool((1,3),(1,2)), which reads (x − 1)/2. The kernel
+    // is (2, −1) with a bias of 0.5, and the score 10 + 2·(a − 3b + 0.25).
+    private const string VersionThree =
+        "534E5652474E4554030000009600000002000000040000000100000042000000496E70757428312C312C342920436F6E" +
+        "766F6C7574696F6E28312C28312C32292C28312C31292C28302C312929204D6178506F6F6C2828312C33292C28312C32" +
+        "292900002041000000400000803F0000803F0000803F0000803F0000003F0000003F0000003F0000003F000000000000" +
+        "0040000080BF0000003F0000803F000040C00000803EB9AA59D6F73F45811A30ECAC2647ABCA81BDA15BC838DD9EC575" +
+        "31B0CA6C2055";
+
     private static readonly byte[] Saved = NetworkFormat.ToBytes(ModelFor(new RandomProblem(
         1, rows: 0, Network.Input(1, 6, 6).Convolution(2, 3, 1, 1).Relu().MaxPool(2).AveragePool(2, 1).Dropout(0.5f).Dense(3).Tanh())));
 
@@ -39,6 +48,31 @@ public class NetworkFormatTests
 
         Assert.Equal(6 + (12 * Math.Asinh(50)), Score(new CompiledModel(model).CreateScorer(), model, [101, 6])[0], 1e-4);
         Assert.Equal(VersionTwo, Convert.ToHexString(NetworkFormat.ToBytes(model)));
+    }
+
+    [Fact]
+    public void Version_three_is_frozen()
+    {
+        var model = NetworkFormat.FromBytes(Convert.FromHexString(VersionThree));
+
+        // The convolution gives −0.5, −1.5, 6.5, −1.5 and 12.5.
+        Assert.Equal([10 + (2 * (6.5f - (3 * 12.5f) + 0.25f))], Score(new CompiledModel(model).CreateScorer(), model, [3, 9, 5, 13]));
+        Assert.Equal(VersionThree, Convert.ToHexString(NetworkFormat.ToBytes(model)));
+    }
+
+    [Theory]
+    [InlineData("Input(1,1,9) Convolution(2,(3,3),(1,1),(1,1))", false, 1)]
+    [InlineData("Input(1,1,9) Convolution(2,(3,3),(1,1),(1,1))", true, 2)]
+    [InlineData("Input(1,1,9) Convolution(2,(3,3),(1,1),(1,0))", false, 3)]
+    [InlineData("Input(1,1,9) AveragePool((1,1),(1,2)) Gelu()", true, 3)]
+    public void A_model_is_written_in_the_earliest_version_that_can_hold_it(string definition, bool compresses, int version)
+    {
+        var architecture = new Architecture(new Network(definition), inputWidth: 9, outputs: 1);
+        var scaling = Scaling.None(9) with { CompressedInputs = compresses ? [4] : [] };
+        byte[] file = NetworkFormat.ToBytes(new NetworkModel(Data.LearningTask.Binary, architecture, architecture.Initialize(1), scaling));
+
+        Assert.Equal(version, BinaryPrimitives.ReadInt32LittleEndian(file.AsSpan(8)));
+        Assert.Equal(scaling.CompressedInputs, NetworkFormat.FromBytes(file).Scaling.CompressedInputs);
     }
 
     [Fact]
@@ -72,7 +106,7 @@ public class NetworkFormatTests
     [Fact]
     public void A_newer_or_foreign_file_says_so()
     {
-        Assert.Contains("format version 3", Refusal(WithInteger(8, 3)), StringComparison.Ordinal);
+        Assert.Contains("format version 4", Refusal(WithInteger(8, 4)), StringComparison.Ordinal);
         Assert.Contains("not a saved SNVRG network", Refusal(new byte[100]), StringComparison.Ordinal);
     }
 

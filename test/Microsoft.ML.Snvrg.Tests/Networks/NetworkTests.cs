@@ -30,6 +30,26 @@ public class NetworkTests
     }
 
     [Fact]
+    public void Rectangular_windows_are_rows_by_columns_and_are_written_as_pairs()
+    {
+        var network = Network.Input(2, 9, 30).Convolution(4, (3, 7), (1, 2), (0, 3)).MaxPool((2, 3)).AveragePool((1, 2), (2, 1));
+
+        Assert.Equal(
+            [new(4, 7, 15), new(4, 3, 5), new Shape(4, 2, 4)], new Architecture(network, 540, 1).Layers[..3].Select(layer => layer.Output));
+        Assert.Equal("Input(2,9,30) Convolution(4,(3,7),(1,2),(0,3)) MaxPool((2,3),(2,3)) AveragePool((1,2),(2,1))", network.Definition);
+        Assert.Equal(network, new Network(network.Definition.Replace(",", " , ", StringComparison.Ordinal)));
+    }
+
+    [Fact]
+    public void Pairs_of_equal_sides_are_the_square_layers() => Assert.Equal(
+        "Input(2,1,9) Convolution(4,3,1,2) MaxPool(2,2)",
+        Network.Input(2, 9).Convolution(4, (3, 3), padding: (2, 2)).MaxPool((2, 2)).Definition);
+
+    [Fact]
+    public void Signal_fits_any_length_and_grows_slowly_with_it() => Assert.All([1, 2, 3, 17, 96, 1001, 100_000], length =>
+        Assert.InRange(new Architecture(Network.Signal(3, length), 3 * length, 5).ParameterCount, 100, 300_000));
+
+    [Fact]
     public void Networks_are_values()
     {
         var start = Network.Input().Dense(128);
@@ -81,6 +101,15 @@ public class NetworkTests
     [InlineData("Input(1,4,9) Convolution(2,5,1,0)", "only 4 x 9 pixels")]
     [InlineData("Input(1,9,9) Convolution(2,3,1,3)", "padding is 3, but must be from 0 to 2")]
     [InlineData("Input(1,9,9) AveragePool(2,0)", "stride is 0")]
+    [InlineData("Input(1,1,96) Convolution(2,5,1,0)", "For a signal, give the window as (1, 5)")]
+    [InlineData("Input(1,1,96) MaxPool((2,1),(1,1))", "has a 2 x 1 window, but its input is only 1 x 96")]
+    [InlineData("Input(1,1,96) Convolution(2,(1,5),(1,1),(2,2))", "padding is (2,2), but must be from (0,0) to (0,4)")]
+    [InlineData("Input(1,1,96) Convolution(2,(0,5),(1,1),(0,0))", "kernelSize is (0,5)")]
+    [InlineData("Input(1,1,96) AveragePool((1,2),(1,2000))", "stride is (1,2000)")]
+    [InlineData("Input(1,1,96) MaxPool((1,2),2)", "cannot be read at \"MaxPool((1,2),2)\"")]
+    [InlineData("Input(1,1,96) MaxPool((1,2,3),(1,2))", "cannot be read")]
+    [InlineData("Input(1,1,96) MaxPool((1,2),(1,2)", "cannot be read")]
+    [InlineData("Input() Dense((3))", "cannot be read")]
     [InlineData("Input() Dense(10000) Dense(10000)", "100030000 parameters")]
     [InlineData("Input(1,4096,4096) Relu() Relu() Relu() Relu()", "83886080 values")]
     [InlineData("Input(1,2000,2000) Convolution(1,1000,1,0)", "works on 2002000000 values")]

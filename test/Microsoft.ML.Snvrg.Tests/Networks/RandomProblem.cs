@@ -42,6 +42,32 @@ internal sealed class RandomProblem : IExamples, ISparseExamples
 
     public double Density { get; set; }
 
+    /// <summary>A network whose windows, strides and paddings differ down and across. Half of them read a signal.</summary>
+    public static Network DrawRectangular(int seed)
+    {
+        var random = new Random(seed);
+        var network = Network.Input(random.Next(1, 5), seed % 2 == 0 ? 1 : random.Next(2, 12), random.Next(2, 45));
+        Shape Now() => new Architecture(network, network.InputShape.Value.Size, 1).Layers[^1].Input;
+        (int Height, int Width) Window(int most) =>
+            (random.Next(Math.Min(most, Now().Height)) + 1, random.Next(Math.Min(most, Now().Width)) + 1);
+        (int, int) Stride() => (Math.Max(1, random.Next(-2, 4)), Math.Max(1, random.Next(-2, 4)));
+        for (int blocks = random.Next(1, 4); blocks > 0; blocks--)
+        {
+            var size = Window(7);
+            int filters = random.Next(2) == 0 ? random.Next(1, 8) : random.Next(8, 36);
+            network = network.Convolution(filters, size, Stride(), (random.Next(size.Height), random.Next(size.Width)));
+            network = (random.Next(5), Math.Min(Now().Height, Now().Width)) switch
+            {
+                (0 or 1, > 1) => network.Relu().MaxPool(2),
+                (0 or 2, _) => network.MaxPool(Window(3), Stride()).Relu(),
+                (3, _) => network.Tanh().AveragePool(Window(4), Stride()),
+                _ => network.Tanh(),
+            };
+        }
+
+        return network;
+    }
+
     public (float Label, float Weight) Read(int row, Span<float> features)
     {
         Features[row].CopyTo(features);

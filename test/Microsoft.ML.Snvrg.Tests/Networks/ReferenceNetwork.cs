@@ -103,12 +103,11 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
             case DenseLayer:
                 return Affine(placed.BiasOffset + channel, weights, input);
             case ConvolutionLayer layer:
-                return Affine(
-                    placed.BiasOffset + channel, weights, Squares(0, placed.Input.Channels, layer.KernelSize, layer.Stride, layer.Padding));
+                return Affine(placed.BiasOffset + channel, weights, Window(0, placed.Input.Channels, layer));
             case MaxPoolLayer layer:
-                return Largest(Squares(channel, 1, layer.Size, layer.Stride, 0));
+                return Largest(Window(channel, 1, layer));
             case AveragePoolLayer layer:
-                return Mean(Squares(channel, 1, layer.Size, layer.Stride, 0));
+                return Mean(Window(channel, 1, layer));
             case GeluLayer:
                 double value = _values[input[i]];
                 double density = Math.Exp(-value * value / 2) / Math.Sqrt(2 * Math.PI);
@@ -124,17 +123,17 @@ internal sealed class ReferenceNetwork(Architecture architecture, LearningTask t
                 throw new NotSupportedException(placed.Layer.Definition);
         }
 
-        int[] Squares(int firstPlane, int planes, int side, int stride, int padding)
+        int[] Window(int firstPlane, int planes, WindowLayer layer)
         {
             var (height, width) = (placed.Input.Height, placed.Input.Width);
-            var (top, left) = ((row * stride) - padding, (column * stride) - padding);
+            var (top, left) = ((row * layer.Stride.Height) - layer.Padding.Height, (column * layer.Stride.Width) - layer.Padding.Width);
             int zero = Node(0), count = 0;
-            int[] nodes = new int[planes * side * side];
+            int[] nodes = new int[planes * layer.Size.Height * layer.Size.Width];
             for (int plane = firstPlane; plane < firstPlane + planes; plane++)
             {
-                for (int y = top; y < top + side; y++)
+                for (int y = top; y < top + layer.Size.Height; y++)
                 {
-                    for (int x = left; x < left + side; x++)
+                    for (int x = left; x < left + layer.Size.Width; x++)
                         nodes[count++] = y >= 0 && y < height && x >= 0 && x < width ? input[(((plane * height) + y) * width) + x] : zero;
                 }
             }

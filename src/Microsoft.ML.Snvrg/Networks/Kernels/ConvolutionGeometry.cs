@@ -29,10 +29,10 @@ internal sealed class ConvolutionGeometry
         var convolved = layer.Transform(input.Shape);
         Padded = input with
         {
-            Shape = shape with { Height = shape.Height + (2 * layer.Padding), Width = shape.Width + (2 * layer.Padding) },
+            Shape = shape with { Height = shape.Height + (2 * layer.Padding.Height), Width = shape.Width + (2 * layer.Padding.Width) },
         };
         Output = convolved with { Height = convolved.Height / Pool, Width = convolved.Width / Pool };
-        Window = input with { Shape = new Shape(shape.Channels, 1, layer.KernelSize + Pool - 1) };
+        Window = input with { Shape = new Shape(shape.Channels, 1, layer.Size.Width + Pool - 1) };
     }
 
     public ConvolutionLayer Layer { get; }
@@ -60,20 +60,20 @@ internal sealed class ConvolutionGeometry
     public int Filters => Layer.Filters;
 
     /// <summary>The weights of one filter.</summary>
-    public int Taps => Channels * Layer.KernelSize * Layer.KernelSize;
+    public int Taps => Channels * Layer.Size.Area;
 
     /// <summary>The pixels between two neighbouring windows.</summary>
-    public int WindowStride => Layer.Stride * Pool;
+    public Sides WindowStride => new(Layer.Stride.Height * Pool, Layer.Stride.Width * Pool);
 
-    public int WindowSide => Window.Shape.Width;
+    public int WindowHeight => Layer.Size.Height + Pool - 1;
 
-    public int WindowLength => WindowSide * Window.Shape.Size;
+    public int WindowLength => WindowHeight * Window.Shape.Size;
 
     /// <summary>Where a value lies in a window whose rows follow each other.</summary>
     public int WindowOffset(int channel, int row, int column) => (row * Window.Shape.Size) + Window.Offset(channel, 0, column);
 
     /// <summary>One entry for each weight of a filter, from its channel, row and column, in host order.</summary>
-    public TEntry[] ForTaps<TEntry>(Func<int, int, int, TEntry> entry) => Table.Of(Channels, Layer.KernelSize, Layer.KernelSize, entry);
+    public TEntry[] ForTaps<TEntry>(Func<int, int, int, TEntry> entry) => Table.Of(Channels, Layer.Size.Height, Layer.Size.Width, entry);
 
     /// <summary>One entry for each output, from its row, column and filter, in memory order.</summary>
     public int[] ForOutputs(Func<int, int, int, int> entry) => Table.Of(Output.Height, Output.Width, Filters, entry);

@@ -41,8 +41,8 @@ internal abstract unsafe class ConvolutionKernel<T> : LayerKernel
         _margin = geometry.Pooled ? Simd.RoundUp(geometry.WindowOffset(0, 1, 1), T.Lanes) : 0;
         _filterPitch = Simd.RoundUp(geometry.WindowLength, T.Lanes);
 
-        int last = geometry.Layer.KernelSize - 1;
-        _sumOfWindows = new SparseSum<T>(geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, last, last) + 1);
+        var (height, width) = geometry.Layer.Size;
+        _sumOfWindows = new SparseSum<T>(geometry.Filters, geometry.WindowOffset(geometry.Channels - 1, height - 1, width - 1) + 1);
         _sumOfFilters = new SparseSum<T>(1, geometry.WindowLength) { Words = Simd.Blocks(geometry.Filters, WordBits) };
         _windowsAtOnce = Simd.RoundUp(
             Math.Max(1, CacheFloats / ((2 * geometry.Filters) + (_im2col.Length / geometry.Output.Pixels))), WordBits);

@@ -34,23 +34,23 @@ internal sealed unsafe class FilterLaneConvolution<T> : ConvolutionKernel<T>
         var image = geometry.Padded;
         var pool = geometry.Pool;
         var stride = geometry.WindowStride;
-        var side = geometry.Layer.KernelSize;
+        var (height, width) = geometry.Layer.Size;
         _pitch = Simd.RoundUp(geometry.Filters, T.Lanes);
         _tapOffsets = [.. Enumerable.Reverse(geometry.ForTaps(geometry.WindowOffset))];
         _filterStarts = Table.Of(geometry.Filters, FilterStart);
 
-        int pixelsPerRow = geometry.Pooled && _pitch == T.Lanes && side > 1 ? 2 : 1;
+        int pixelsPerRow = geometry.Pooled && _pitch == T.Lanes && width > 1 ? 2 : 1;
         _rowPitch = pixelsPerRow * _pitch;
         _rows = Table.Of(geometry.Output.Height, geometry.Output.Width, pool * pool / pixelsPerRow, (row, column, i) =>
-            image.Offset(0, (row * stride) + (i * pixelsPerRow / pool), (column * stride) + (i * pixelsPerRow % pool)));
+            image.Offset(0, (row * stride.Height) + (i * pixelsPerRow / pool), (column * stride.Width) + (i * pixelsPerRow % pool)));
         _passes = pixelsPerRow == 1
-            ? [new(Terms(0, side, 0), 0, _pitch)]
-            : [new(Terms(0, 1, 0), 0, _pitch), new(Terms(side - 1, 1, 1), _pitch, _pitch), new(Terms(1, side - 1, 0), 0, 2 * _pitch)];
+            ? [new(Terms(0, width, 0), 0, _pitch)]
+            : [new(Terms(0, 1, 0), 0, _pitch), new(Terms(width - 1, 1, 1), _pitch, _pitch), new(Terms(1, width - 1, 0), 0, 2 * _pitch)];
 
         // Some columns of the kernel, for the pixel that lies so far to the right.
-        GemmTerm[] Terms(int first, int count, int right) => Table.Of(geometry.Channels, side, count, (channel, row, i) => new GemmTerm(
+        GemmTerm[] Terms(int first, int count, int right) => Table.Of(geometry.Channels, height, count, (channel, row, i) => new GemmTerm(
             image.Offset(channel, row, first + i + right),
-            (geometry.Taps - 1 - ((((channel * side) + row) * side) + first + i)) * _pitch));
+            (geometry.Taps - 1 - ((((channel * height) + row) * width) + first + i)) * _pitch));
     }
 
     public override int PreparedLength => Geometry.Taps * _pitch;

@@ -6,7 +6,7 @@ namespace Microsoft.ML.Snvrg.Networks.Kernels;
 /// <summary>
 /// im2col along one axis. The image is cut into overlapping upright strips, one for each column of outputs and as wide as a window:
 /// [output column][image row][a row of the window]. Every window is then one run of floats, yet the copy is a kernel's
-/// side times smaller than one that holds each window apart.
+/// height times smaller than one that holds each window apart.
 /// </summary>
 internal sealed unsafe class Im2Col<T>
     where T : unmanaged, ISimd<T>
@@ -21,10 +21,10 @@ internal sealed unsafe class Im2Col<T>
     public Im2Col(ConvolutionGeometry geometry)
     {
         _geometry = geometry;
-        _height = ((geometry.Output.Height - 1) * geometry.WindowStride) + geometry.WindowSide;
+        _height = ((geometry.Output.Height - 1) * geometry.WindowStride.Height) + geometry.WindowHeight;
         int planes = geometry.Input.Planar ? geometry.Channels : 1;
         _pieces = Table.Of(geometry.Output.Width, _height, planes, (strip, row, plane) =>
-            geometry.Padded.Offset(plane, row, strip * geometry.WindowStride));
+            geometry.Padded.Offset(plane, row, strip * geometry.WindowStride.Width));
         _pieceLength = geometry.Window.Shape.Size / planes;
         Length = Simd.RoundUp(_pieces.Length * _pieceLength, Simd.MaxLanes) + Simd.MaxLanes;
     }
@@ -32,7 +32,8 @@ internal sealed unsafe class Im2Col<T>
     /// <summary>The floats that they take, with a register of slack.</summary>
     public int Length { get; }
 
-    public int WindowStart(int row, int column) => ((column * _height) + (row * _geometry.WindowStride)) * _geometry.Window.Shape.Size;
+    public int WindowStart(int row, int column) =>
+        ((column * _height) + (row * _geometry.WindowStride.Height)) * _geometry.Window.Shape.Size;
 
     public void Expand(float* image, float* strips)
     {
@@ -52,7 +53,8 @@ internal sealed unsafe class Im2Col<T>
     public void Col2Im(float* strips, float* image)
     {
         new Span<float>(image, _geometry.Padded.Shape.Size).Clear();
-        nint length = _pieceLength, down = _geometry.Padded.Offset(0, 1, 0), across = _geometry.Padded.Offset(0, 0, _geometry.WindowStride);
+        nint length = _pieceLength, down = _geometry.Padded.Offset(0, 1, 0);
+        nint across = _geometry.Padded.Offset(0, 0, _geometry.WindowStride.Width);
         for (int strip = _geometry.Output.Width; strip > 0; strip--, strips += _height * length, image += across)
         {
             for (int i = 0; i < length; i += T.Lanes)

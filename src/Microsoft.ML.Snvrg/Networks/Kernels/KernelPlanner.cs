@@ -47,9 +47,12 @@ internal static class KernelPlanner<T>
     {
         Fusion fusion = architecture.Layers.Skip(first).Select(placed => placed.Layer).ToArray() switch
         {
-            [ConvolutionLayer { Stride: 1 }, ReluLayer, MaxPoolLayer { Size: 2, Stride: 2 }, ..] => new(2, Pooling.RectifiedMax),
-            [ConvolutionLayer { Stride: 1 }, MaxPoolLayer { Size: 2, Stride: 2 }, ReluLayer, ..] => new(2, Pooling.RectifiedMax),
-            [ConvolutionLayer { Stride: 1 }, MaxPoolLayer { Size: 2, Stride: 2 }, GroupNormLayer, ..] => new(1, Pooling.Max),
+            [ConvolutionLayer { Stride: (1, 1) }, ReluLayer, MaxPoolLayer { Size: (2, 2), Stride: (2, 2) }, ..] =>
+                new(2, Pooling.RectifiedMax),
+            [ConvolutionLayer { Stride: (1, 1) }, MaxPoolLayer { Size: (2, 2), Stride: (2, 2) }, ReluLayer, ..] =>
+                new(2, Pooling.RectifiedMax),
+            [ConvolutionLayer { Stride: (1, 1) }, MaxPoolLayer { Size: (2, 2), Stride: (2, 2) }, GroupNormLayer, ..] =>
+                new(1, Pooling.Max),
             [GroupNormLayer, ReluLayer, ..] => new(1, Pooling.None),
             _ => default,
         };

@@ -41,7 +41,7 @@ internal sealed unsafe class PixelLaneConvolution<T> : ConvolutionKernel<T>
     /// <summary>Whether this takes fewer instructions than <see cref="FilterLaneConvolution{T}"/>.</summary>
     public static bool IsFaster(ConvolutionGeometry geometry)
     {
-        if (!geometry.Input.Planar || geometry.Layer.Stride > 1 || geometry.Pooling == Pooling.Max)
+        if (!geometry.Input.Planar || geometry.Layer.Stride is not (1, 1) || geometry.Pooling == Pooling.Max)
             return false;
 
         long pixelLanes = ((long)geometry.Filters * Simd.Blocks(SumCount(geometry), T.Lanes) * geometry.Taps)

@@ -17,10 +17,10 @@ internal abstract class PoolKernel : LayerKernel
         var image = new ImageLayout(input, Planar: false);
         var output = layer.Transform(input);
         var pool = layer as PoolLayer;
-        int stride = pool?.Stride ?? 1;
+        var (down, across) = pool?.Stride ?? default;
         Channels = input.Channels;
-        Windows = Table.Of(1, output.Height, output.Width, (_, row, column) => image.Offset(0, row * stride, column * stride));
-        WindowPixels = Table.Of(1, pool?.Size ?? input.Height, pool?.Size ?? input.Width, image.Offset);
+        Windows = Table.Of(1, output.Height, output.Width, (_, row, column) => image.Offset(0, row * down, column * across));
+        WindowPixels = Table.Of(1, pool?.Size.Height ?? input.Height, pool?.Size.Width ?? input.Width, image.Offset);
     }
 
     public override long Cost => (long)OutputSize * WindowPixels.Length;

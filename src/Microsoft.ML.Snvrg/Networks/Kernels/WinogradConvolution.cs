@@ -66,7 +66,8 @@ internal sealed unsafe class WinogradConvolution<T> : LayerKernel
 
     /// <summary>Whether the algorithm applies, and the outputs fill more than half of a patch each way.</summary>
     public static bool Suits(ConvolutionGeometry geometry) =>
-        geometry is { Layer: { KernelSize: 3, Stride: 1 }, Input.Planar: false, Channels: >= MinChannels, Filters: >= MinChannels }
+        geometry.Layer is { Size: (3, 3), Stride: (1, 1), Padding.IsSquare: true }
+        && geometry is { Input.Planar: false, Channels: >= MinChannels, Filters: >= MinChannels }
         && geometry.Channels % Line == 0
         && geometry.Filters % Line == 0
         && 2 * geometry.Pool * Math.Min(geometry.Output.Height, geometry.Output.Width) > WinogradPatches<T>.OutputSide;

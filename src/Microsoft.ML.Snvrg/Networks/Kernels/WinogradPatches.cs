@@ -34,7 +34,7 @@ internal sealed unsafe class WinogradPatches<T>
         int down = Simd.Blocks(geometry.Output.Height, side), across = Simd.Blocks(geometry.Output.Width, side);
         PerImage = down * across;
         _outputsPerPatch = side * side;
-        _inputs = Pixels(geometry.Input, InputSide, OutputSide, geometry.Layer.Padding);
+        _inputs = Pixels(geometry.Input, InputSide, OutputSide, geometry.Layer.Padding.Width);
         _outputs = Pixels(new ImageLayout(geometry.Output, Planar: false), side, side, padding: 0);
 
         int[] Pixels(ImageLayout image, int size, int stride, int padding) => Table.Of(PerImage, size, size, (patch, i, j) =>

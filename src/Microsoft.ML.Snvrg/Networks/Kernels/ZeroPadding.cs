@@ -13,9 +13,9 @@ internal sealed unsafe class ZeroPadding
         var shape = geometry.Input.Shape;
         var padding = geometry.Layer.Padding;
         _rowStarts = Table.Of(geometry.Input.Planar ? shape.Channels : 1, shape.Height, 1, (channel, row, _) =>
-            geometry.Padded.Offset(channel, row + padding, padding));
+            geometry.Padded.Offset(channel, row + padding.Height, padding.Width));
         _rowLength = shape.Size / _rowStarts.Length;
-        ScratchLength = padding == 0 ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MaxLanes) + Simd.MaxLanes;
+        ScratchLength = padding is (0, 0) ? 0 : Simd.RoundUp(geometry.Padded.Shape.Size, Simd.MaxLanes) + Simd.MaxLanes;
     }
 
     /// <summary>The room for a padded image and a register of slack; 0 if there is no border.</summary>

@@ -18,32 +18,47 @@ internal abstract record Layer
 
     /// <summary>The weights behind each output channel; 0 if the layer has none, and then it has no biases either.</summary>
     public virtual long FanIn(Shape input) => 0;
+}
 
-    /// <summary>Slides a square window over an image, and drops the rows and columns that it does not reach.</summary>
-    private protected Shape Slide(Shape input, int channels, int window, int stride, int padding)
+/// <summary>A layer that slides a window over an image, and drops the rows and columns that it does not reach.</summary>
+internal abstract record WindowLayer(Sides Size, Sides Stride, Sides Padding) : Layer
+{
+    /// <summary>Whether it treats rows and columns alike, so that its definition needs no pairs.</summary>
+    public bool IsSquare => Size.IsSquare && Stride.IsSquare && Padding.IsSquare;
+
+    public override int FormatVersion => IsSquare ? 1 : 3;
+
+    private protected string Argument(Sides sides) => IsSquare ? Invariant($"{sides.Height}") : sides.ToString();
+
+    private protected Shape Slide(Shape input, int channels)
     {
         var padded = Shape.Checked(
-            input.Channels, input.Height + (2L * padding), input.Width + (2L * padding), $"The padded input of {Definition}");
-        if (window > padded.Height || window > padded.Width)
+            input.Channels, input.Height + (2L * Padding.Height), input.Width + (2L * Padding.Width), $"The padded input of {Definition}");
+        if (Size.Height > padded.Height || Size.Width > padded.Width)
             throw NetworkLimits.Refuse(
-                $"{Definition} has a {window} x {window} window, but its input is only {input.Height} x {input.Width} pixels. "
-                + "Use a smaller window, a larger image or fewer layers.");
+                $"{Definition} has a {Size.Height} x {Size.Width} window, but its input is only {input.Height} x {input.Width} pixels. "
+                + (input.Height == 1 && IsSquare && Size.Width <= padded.Width
+                    ? $"For a signal, give the window as (1, {Size.Width})."
+                    : "Use a smaller window, a larger image or fewer layers."));
         return Shape.Checked(
-            channels, ((padded.Height - window) / stride) + 1, ((padded.Width - window) / stride) + 1, $"The output of {Definition}");
+            channels,
+            ((padded.Height - Size.Height) / Stride.Height) + 1,
+            ((padded.Width - Size.Width) / Stride.Width) + 1,
+            $"The output of {Definition}");
     }
 }
 
 /// <summary>Weights are [filter, channel, row, column]. The padding is zeros.</summary>
-internal sealed record ConvolutionLayer(int Filters, int KernelSize, int Stride, int Padding) : Layer
+internal sealed record ConvolutionLayer(int Filters, Sides Size, Sides Stride, Sides Padding) : WindowLayer(Size, Stride, Padding)
 {
-    public override string Definition => Invariant($"Convolution({Filters},{KernelSize},{Stride},{Padding})");
+    public override string Definition => Invariant($"Convolution({Filters},{Argument(Size)},{Argument(Stride)},{Argument(Padding)})");
 
     public override Shape Transform(Shape input)
     {
-        var output = Slide(input, Filters, KernelSize, Stride, Padding);
+        var output = Slide(input, Filters);
 
         // The backward pass copies a strip of the image, as wide as the kernel, for each column of outputs.
-        long copied = (long)output.Width * KernelSize * input.Channels * (input.Height + (2 * Padding));
+        long copied = (long)output.Width * Size.Width * input.Channels * (input.Height + (2 * Padding.Height));
         if (copied > NetworkLimits.ExampleValues)
             throw NetworkLimits.Refuse(
                 $"{Definition}, on an input of {input}, works on {copied} values for each example, "
@@ -51,23 +66,23 @@ internal sealed record ConvolutionLayer(int Filters, int KernelSize, int Stride,
         return output;
     }
 
-    public override long FanIn(Shape input) => (long)input.Channels * KernelSize * KernelSize;
+    public override long FanIn(Shape input) => (long)input.Channels * Size.Area;
 }
 
-internal abstract record PoolLayer(int Size, int Stride) : Layer
+internal abstract record PoolLayer(Sides Size, Sides Stride) : WindowLayer(Size, Stride, Padding: default)
 {
-    public override Shape Transform(Shape input) => Slide(input, input.Channels, Size, Stride, padding: 0);
+    public override Shape Transform(Shape input) => Slide(input, input.Channels);
 }
 
 /// <summary>Of equal values, the first in row order takes the gradient.</summary>
-internal sealed record MaxPoolLayer(int Size, int Stride) : PoolLayer(Size, Stride)
+internal sealed record MaxPoolLayer(Sides Size, Sides Stride) : PoolLayer(Size, Stride)
 {
-    public override string Definition => Invariant($"MaxPool({Size},{Stride})");
+    public override string Definition => $"MaxPool({Argument(Size)},{Argument(Stride)})";
 }
 
-internal sealed record AveragePoolLayer(int Size, int Stride) : PoolLayer(Size, Stride)
+internal sealed record AveragePoolLayer(Sides Size, Sides Stride) : PoolLayer(Size, Stride)
 {
-    public override string Definition => Invariant($"AveragePool({Size},{Stride})");
+    public override string Definition => $"AveragePool({Argument(Size)},{Argument(Stride)})";
 }
 
 internal sealed record ReluLayer : Layer

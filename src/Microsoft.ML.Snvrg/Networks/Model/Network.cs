@@ -22,6 +22,18 @@ public sealed class Network : IEquatable<Network>
     /// <summary>Chosen by hand.</summary>
     private const int ResNetGroups = 8;
 
+    // Chosen by hand. Twice as many first filters took twice the time, and were no better.
+    private const int FirstSignalFilters = 16;
+    private const int MaxSignalFilters = 64;
+    private const int SignalKernel = 5;
+    private const int SignalGroups = 4;
+
+    /// <summary>
+    /// With more values left the average forgets where a pattern lies, and with fewer the network learns places where it should learn
+    /// shapes. Tuned among 4, 8 and 16, on seven sets of the UCR and UEA archives and two made-up ones.
+    /// </summary>
+    private const int LastSignalLength = 8;
+
     /// <summary>Reads a network from its <see cref="Definition"/>.</summary>
     /// <param name="definition">The text, such as <c>Input(1,28,28) Convolution(8,3,1,1) Relu() MaxPool(2,2)</c>.</param>
     [JsonConstructor]
@@ -53,6 +65,9 @@ public sealed class Network : IEquatable<Network>
 
     internal ImmutableArray<Layer> Layers { get; }
 
+    /// <summary>Whether it slides windows along an input of one row.</summary>
+    internal bool IsForSignals => InputShape is { Height: 1 } && Layers.Any(layer => layer is WindowLayer { IsSquare: false });
+
     /// <summary>Starts a network that reads a vector as wide as the data's.</summary>
     public static Network Input() => new(null, []);
 
@@ -66,6 +81,18 @@ public sealed class Network : IEquatable<Network>
         NetworkLimits.Require(nameof(height), height, 1, NetworkLimits.LayerValues);
         NetworkLimits.Require(nameof(width), width, 1, NetworkLimits.LayerValues);
         return new Network(Shape.Checked(channels, height, width, "The input"), []);
+    }
+
+    /// <summary>
+    /// Starts a network that reads a signal, such as a time series: all of the first channel's values, then the second's, and so on.
+    /// It is an image of one row, so its windows are given as (1, width).
+    /// </summary>
+    /// <param name="channels">The quantities that are measured together, such as 3 for an accelerometer.</param>
+    /// <param name="length">The values of each channel.</param>
+    public static Network Input(int channels, int length)
+    {
+        NetworkLimits.Require(nameof(length), length, 1, NetworkLimits.LayerValues);
+        return Input(channels, 1, length);
     }
 
     /// <summary>
@@ -107,6 +134,24 @@ public sealed class Network : IEquatable<Network>
         return network.GlobalAveragePool();
     }
 
+    /// <summary>
+    /// A network for sensor readings and time series. Each stage is a convolution of width 5, max pooling that halves the length,
+    /// group normalisation and ReLU, with 16, 32 and from then on 64 filters. Once at most 8 values are left, they are averaged.
+    /// </summary>
+    /// <inheritdoc cref="Input(int, int)" path="/param"/>
+    public static Network Signal(int channels, int length)
+    {
+        var network = Input(channels, length);
+        for (int filters = FirstSignalFilters; network.Layers.IsEmpty || length > LastSignalLength; length /= 2)
+        {
+            network = network.Convolution(filters, (1, SignalKernel), padding: (0, SignalKernel / 2))
+                .MaxPool((1, Math.Min(2, length))).GroupNorm(SignalGroups).Relu();
+            filters = Math.Min(2 * filters, MaxSignalFilters);
+        }
+
+        return network.GlobalAveragePool();
+    }
+
     /// <summary>A multilayer perceptron for tables: dense layers with ReLU, on a vector as wide as the data's.</summary>
     /// <param name="hiddenSizes">The units of each hidden layer; 128 and 64 if none are given.</param>
     public static Network Mlp(params int[] hiddenSizes)
@@ -127,23 +172,47 @@ public sealed class Network : IEquatable<Network>
     /// <param name="kernelSize">The side of a kernel.</param>
     /// <param name="stride">The pixels between two positions of a kernel.</param>
     /// <param name="padding">The zeros added on each side of the image, fewer than <paramref name="kernelSize"/>.</param>
-    public Network Convolution(int filters, int kernelSize, int stride = 1, int padding = 0)
+    public Network Convolution(int filters, int kernelSize, int stride = 1, int padding = 0) =>
+        Convolution(filters, (kernelSize, kernelSize), (stride, stride), (padding, padding));
+
+    /// <summary>Appends a convolution with rectangular kernels and a bias for each filter. A signal's have a height of 1.</summary>
+    /// <param name="filters">The channels of its output.</param>
+    /// <param name="kernelSize">The rows and columns of a kernel.</param>
+    /// <param name="stride">The rows and columns between two positions of a kernel; (1, 1) if null.</param>
+    /// <param name="padding">
+    /// The rows of zeros added above and below, and the columns added on the left and right. Each is fewer than the kernel's.
+    /// </param>
+    public Network Convolution(
+        int filters, (int Height, int Width) kernelSize, (int Height, int Width)? stride = null, (int Height, int Width) padding = default)
     {
+        var layer = new ConvolutionLayer(filters, Sides.Of(kernelSize), Sides.Of(stride ?? (1, 1)), Sides.Of(padding));
         NetworkLimits.Require(nameof(filters), filters, 1, NetworkLimits.LayerValues);
-        NetworkLimits.Require(nameof(kernelSize), kernelSize, 1, NetworkLimits.Window);
-        NetworkLimits.Require(nameof(stride), stride, 1, NetworkLimits.Window);
-        NetworkLimits.Require(nameof(padding), padding, 0, kernelSize - 1);
-        return AppendToImage(new ConvolutionLayer(filters, kernelSize, stride, padding));
+        NetworkLimits.Require(nameof(kernelSize), layer.Size, 1, Sides.Square(NetworkLimits.Window));
+        NetworkLimits.Require(nameof(stride), layer.Stride, 1, Sides.Square(NetworkLimits.Window));
+        NetworkLimits.Require(nameof(padding), layer.Padding, 0, new Sides(kernelSize.Height - 1, kernelSize.Width - 1));
+        return AppendToImage(layer);
     }
 
     /// <summary>Appends a layer that keeps the largest value of each square window, channel by channel.</summary>
     /// <param name="size">The side of a window.</param>
     /// <param name="stride">The pixels between two windows; <paramref name="size"/> if null.</param>
-    public Network MaxPool(int size, int? stride = null) => AppendPool(new MaxPoolLayer(size, stride ?? size));
+    public Network MaxPool(int size, int? stride = null) => AppendPool(new MaxPoolLayer(Sides.Square(size), Sides.Square(stride ?? size)));
+
+    /// <summary>Appends a layer that keeps the largest value of each rectangular window, channel by channel.</summary>
+    /// <param name="size">The rows and columns of a window. A signal's has a height of 1.</param>
+    /// <param name="stride">The rows and columns between two windows; <paramref name="size"/> if null.</param>
+    public Network MaxPool((int Height, int Width) size, (int Height, int Width)? stride = null) =>
+        AppendPool(new MaxPoolLayer(Sides.Of(size), Sides.Of(stride ?? size)));
 
     /// <summary>Appends a layer that takes the mean of each square window, channel by channel.</summary>
-    /// <inheritdoc cref="MaxPool" path="/param"/>
-    public Network AveragePool(int size, int? stride = null) => AppendPool(new AveragePoolLayer(size, stride ?? size));
+    /// <inheritdoc cref="MaxPool(int, int?)" path="/param"/>
+    public Network AveragePool(int size, int? stride = null) =>
+        AppendPool(new AveragePoolLayer(Sides.Square(size), Sides.Square(stride ?? size)));
+
+    /// <summary>Appends a layer that takes the mean of each rectangular window, channel by channel.</summary>
+    /// <inheritdoc cref="MaxPool(ValueTuple{int, int}, ValueTuple{int, int}?)" path="/param"/>
+    public Network AveragePool((int Height, int Width) size, (int Height, int Width)? stride = null) =>
+        AppendPool(new AveragePoolLayer(Sides.Of(size), Sides.Of(stride ?? size)));
 
     /// <summary>Appends a layer that takes the mean of each channel over the whole image.</summary>
     public Network GlobalAveragePool() => AppendToImage(new GlobalAveragePoolLayer());
@@ -218,15 +287,17 @@ public sealed class Network : IEquatable<Network>
 
     private Network AppendPool(PoolLayer pool)
     {
-        NetworkLimits.Require("size", pool.Size, 1, NetworkLimits.Window);
-        NetworkLimits.Require("stride", pool.Stride, 1, NetworkLimits.Window);
+        NetworkLimits.Require("size", pool.Size, 1, Sides.Square(NetworkLimits.Window));
+        NetworkLimits.Require("stride", pool.Stride, 1, Sides.Square(NetworkLimits.Window));
         return AppendToImage(pool);
     }
 
     private Network AppendToImage(Layer layer)
     {
         if (InputShape is null)
-            throw NetworkLimits.Refuse($"{layer.Definition} needs an image. Start from Network.Input(channels, height, width).");
+            throw NetworkLimits.Refuse(
+                $"{layer.Definition} needs an image or a signal. "
+                + "Start from Network.Input(channels, height, width) or Network.Input(channels, length).");
         if (Layers.Any(earlier => earlier is DenseLayer))
             throw NetworkLimits.Refuse($"{layer.Definition} needs an image, but follows a dense layer. Put it before the dense layers.");
         return Append(layer);

@@ -30,7 +30,7 @@ internal static partial class NetworkDefinition
         int end = 0;
         for (var call = Call().Match(definition); call.Success; call = call.NextMatch())
         {
-            string[] arguments = call.Groups[2].Value.Trim() is { Length: > 0 } list ? list.Split(',') : [];
+            string[] arguments = call.Groups[2].Value.Trim() is { Length: > 0 } list ? Separator().Split(list) : [];
             network = Apply(network, call.Groups[1].Value, arguments) ?? throw Unreadable(definition, end);
             end = call.Index + call.Length;
         }
@@ -45,30 +45,39 @@ internal static partial class NetworkDefinition
                 ? network?.Dropout(rate)
                 : null;
 
-        int[] numbers = new int[arguments.Length];
-        for (int i = 0; i < numbers.Length; i++)
-        {
-            if (!int.TryParse(arguments[i], NumberStyles.Integer, CultureInfo.InvariantCulture, out numbers[i]))
-                return null;
-        }
-
-        return (network, name, numbers) switch
+        return (network, name, Array.ConvertAll(arguments, Numbers)) switch
         {
             (null, "Input", []) => Network.Input(),
-            (null, "Input", [var channels, var height, var width]) => Network.Input(channels, height, width),
-            (not null, "Convolution", [var filters, var size, var stride, var padding]) =>
+            (null, "Input", [[var channels], [var height], [var width]]) => Network.Input(channels, height, width),
+            (not null, "Convolution", [[var filters], [var size], [var stride], [var padding]]) =>
                 network.Convolution(filters, size, stride, padding),
-            (not null, "MaxPool", [var size, var stride]) => network.MaxPool(size, stride),
-            (not null, "AveragePool", [var size, var stride]) => network.AveragePool(size, stride),
+            (not null, "Convolution", [[var filters], [var height, var width], [var down, var across], [var above, var beside]]) =>
+                network.Convolution(filters, (height, width), (down, across), (above, beside)),
+            (not null, "MaxPool", [[var size], [var stride]]) => network.MaxPool(size, stride),
+            (not null, "MaxPool", [[var height, var width], [var down, var across]]) => network.MaxPool((height, width), (down, across)),
+            (not null, "AveragePool", [[var size], [var stride]]) => network.AveragePool(size, stride),
+            (not null, "AveragePool", [[var height, var width], [var down, var across]]) =>
+                network.AveragePool((height, width), (down, across)),
             (not null, "Relu", []) => network.Relu(),
             (not null, "Tanh", []) => network.Tanh(),
-            (not null, "Dense", [var units]) => network.Dense(units),
+            (not null, "Dense", [[var units]]) => network.Dense(units),
             (not null, "Gelu", []) => network.Gelu(),
-            (not null, "GroupNorm", [var groups]) => network.GroupNorm(groups),
+            (not null, "GroupNorm", [[var groups]]) => network.GroupNorm(groups),
             (not null, "GlobalAveragePool", []) => network.GlobalAveragePool(),
-            (not null, "Residual", [var layers]) => network.Residual(layers),
+            (not null, "Residual", [[var layers]]) => network.Residual(layers),
             _ => null,
         };
+    }
+
+    /// <summary>An argument's one integer, or the two of a pair. Null if it is neither.</summary>
+    private static int[]? Numbers(string argument)
+    {
+        static int? Integer(string text) =>
+            int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out int number) ? number : null;
+
+        if (argument.Trim() is not ['(', .. var pair, ')'])
+            return Integer(argument) is int only ? [only] : null;
+        return Array.ConvertAll(pair.Split(','), Integer) is [int first, int second] ? [first, second] : null;
     }
 
     private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
@@ -76,8 +85,13 @@ internal static partial class NetworkDefinition
         + $"\"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". "
         + "It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), "
         + "MaxPool(size,stride), AveragePool(size,stride), GlobalAveragePool(), GroupNorm(groups), Relu(), Gelu(), Tanh(), "
-        + "Residual(layers), Dense(units) and Dropout(rate), separated by spaces.");
+        + "Residual(layers), Dense(units) and Dropout(rate), separated by spaces. "
+        + "A rectangular window has a pair for each of its sizes, as in MaxPool((1,3),(1,2)).");
 
-    [GeneratedRegex(@"\G\s*([A-Za-z]+)\(([^()]*)\)\s*", RegexOptions.CultureInvariant)]
+    [GeneratedRegex(@"\G\s*([A-Za-z]+)\(((?>[^()]+|\([^()]*\))*)\)\s*", RegexOptions.CultureInvariant)]
     private static partial Regex Call();
+
+    /// <summary>A comma that is not inside a pair.</summary>
+    [GeneratedRegex(@",(?![^(),]*\))", RegexOptions.CultureInvariant)]
+    private static partial Regex Separator();
 }

@@ -6,7 +6,7 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>The saved form of a <see cref="NetworkModel"/>. docs/formats.md describes it; a change needs a new version.</summary>
 internal static class NetworkFormat
 {
-    private static readonly Envelope Envelope = new("SNVRGNET", latestVersion: 2, "a saved SNVRG network");
+    private static readonly Envelope Envelope = new("SNVRGNET", latestVersion: 3, "a saved SNVRG network");
 
     public static byte[] ToBytes(NetworkModel model)
     {
@@ -44,7 +44,7 @@ internal static class NetworkFormat
 
     /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
     private static int VersionFor(NetworkModel model) =>
-        model.Scaling.CompressedInputs.Length > 0 ? 2 : model.Architecture.Layers.Max(placed => placed.Layer.FormatVersion);
+        Math.Max(model.Scaling.CompressedInputs.Length > 0 ? 2 : 1, model.Architecture.Layers.Max(placed => placed.Layer.FormatVersion));
 
     private static NetworkModel ReadBody(StateReader reader)
     {

@@ -25,5 +25,14 @@ internal static class NetworkLimits
                 name, FormattableString.Invariant($"{name} is {value}, but must be from {min} to {max}."));
     }
 
+    /// <summary>Each side must be from <paramref name="min"/> to the same side of <paramref name="max"/>.</summary>
+    public static void Require(string name, Sides value, int min, Sides max)
+    {
+        if (value.IsSquare && max.IsSquare)
+            Require(name, value.Height, min, max.Height);
+        else if (value.Height < min || value.Width < min || value.Height > max.Height || value.Width > max.Width)
+            throw new ArgumentOutOfRangeException(name, $"{name} is {value}, but must be from {Sides.Square(min)} to {max}.");
+    }
+
     public static ArgumentException Refuse(string reason) => new(reason);
 }

@@ -33,6 +33,20 @@ internal sealed class NetworkModel
 
     public ReadOnlySpan<float> Parameters => _parameters;
 
+    /// <summary>
+    /// The parameters for a warm start. Under another number of classes the hidden layers are kept and the output layer is new. Its
+    /// weights are zero, so that no gradient disturbs the hidden layers before it has learnt something.
+    /// </summary>
+    /// <param name="architecture">The same network, with any number of outputs.</param>
+    /// <param name="fresh">A cold start's parameters, which give a new output layer its biases.</param>
+    public float[] StartFor(Architecture architecture, ReadOnlySpan<float> fresh)
+    {
+        var output = architecture.Layers[^1];
+        return architecture.Outputs == Architecture.Outputs
+            ? [.. _parameters]
+            : [.. Parameters[..output.WeightOffset], .. new float[output.WeightCount], .. fresh[output.BiasOffset..]];
+    }
+
     private static void RequireFinite(ReadOnlySpan<float> values, int length, string name)
     {
         if (values.Length != length)

@@ -13,6 +13,9 @@ internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? V
     /// <summary>Whether the first iterate is a trained model, and so may be the best one.</summary>
     public bool IsWarmStart { get; init; }
 
+    /// <summary>Whether a warm start has only its hidden layers, and so predicts nothing yet.</summary>
+    public bool HasNewOutputs { get; init; }
+
     /// <summary>
     /// Whether the watched rows are the run's own and not the user's, so that they neither end it nor show in its reports.
     /// </summary>

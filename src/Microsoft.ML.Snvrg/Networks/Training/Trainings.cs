@@ -48,7 +48,7 @@ internal sealed class Trainings<TVector>(
         if (family.IsLikelihood || family.Mistakes is not null)
             return Stage(problem, recipe, start, family, progress);
 
-        int first = problem.IsWarmStart ? 0 : recipe.Passes / 2;
+        int first = problem.IsWarmStart && !problem.HasNewOutputs ? 0 : recipe.Passes / 2;
         double share = (double)first / recipe.Passes;
         ResidualScale = 1;
         if (first > 0)
