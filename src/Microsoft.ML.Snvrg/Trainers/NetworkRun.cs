@@ -74,7 +74,7 @@ internal sealed class NetworkRun
     {
         using var trainings = new Trainings<TVector>(createEngine, _options, _run, _checkpoint);
         Recipe RecipeFor(int? passes) => Recipe.Choose(
-            _options.Given with { Passes = passes },
+            _options.Given with { Passes = passes, HasNewOutputs = _problem.HasNewOutputs },
             _problem.Training.TotalRows,
             layers.ParameterCount,
             layers,

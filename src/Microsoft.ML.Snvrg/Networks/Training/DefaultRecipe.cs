@@ -18,6 +18,12 @@ internal static class DefaultRecipe
     public const float Damping = 0.7f;
 
     /// <summary>
+    /// The share of the usual step for trained hidden layers under a new output layer. The whole step undoes them before that layer has
+    /// learnt to use them. Tuned on made-up signals and on MNIST's digits, with 24 to 200 rows.
+    /// </summary>
+    public const double NewOutputsStepShare = 0.25;
+
+    /// <summary>
     /// A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.
     /// </summary>
     private const float SecondDecay = 0.99f;

@@ -16,6 +16,9 @@ internal sealed record GivenSettings(
     /// <summary>Whether the images are shifted or flipped.</summary>
     public bool Augments { get; init; }
 
+    /// <inheritdoc cref="NetworkProblem.HasNewOutputs"/>
+    public bool HasNewOutputs { get; init; }
+
     /// <summary>Whether the user left everything to the default recipe, which decided how a version 2 checkpoint's run began.</summary>
     public bool AreNone => this == new GivenSettings(NetworkRecipe.Default, null, null, null, null, null, null, null);
 }
@@ -67,9 +70,9 @@ internal sealed record Recipe(
         // The GPU's batches and step belong together, so a user who gives either gets neither.
         onGpu &= given is { Schedule: null, StepSize: null } && !takesFewSteps;
 
-        // A step that is given without a rule was tuned for AdamW.
+        // A step that is given without a rule was tuned for AdamW. Muon moves even those layers that are already right.
         var muon = With(StepRule.Muon);
-        bool muonByDefault = given is { Rule: null, StepSize: null } && layers is not null
+        bool muonByDefault = given is { Rule: null, StepSize: null, HasNewOutputs: false } && layers is not null
             && DefaultRecipe.MuonPays(layers, muon.Schedule, rows);
         var recipe = muonByDefault ? muon : With(given.Rule ?? StepRule.AdamW);
         if (isText && given.Rule is null)
@@ -80,6 +83,8 @@ internal sealed record Recipe(
         {
             int cpuPasses = DefaultRecipe.Passes(rule, rows, given.Augments);
             var cpu = DefaultRecipe.For(rule, given.Passes ?? cpuPasses, rows, parameters);
+            if (given.HasNewOutputs)
+                cpu = cpu with { StepSize = cpu.StepSize * DefaultRecipe.NewOutputsStepShare };
             return Override(onGpu ? GpuRecipe.From(cpu, cpuPasses, given.Passes, rows) : cpu, given);
         }
     }
