@@ -28,7 +28,9 @@ public sealed class SnvrgModuleOptimizer : IDisposable
     private bool _disposed;
 
     /// <summary>Readies a module for training.</summary>
-    /// <param name="module">Its parameters that require a gradient are trained, and must be Float32. It remains yours to dispose.</param>
+    /// <param name="module">
+    /// Its parameters that require a gradient are trained, and must be Float32, on the CPU or CUDA. It remains yours to dispose.
+    /// </param>
     /// <param name="rowCount">The number of training rows.</param>
     /// <param name="loss">
     /// Returns the mean loss over the given rows: up to 1024 Int64 indices, on the module's device. The tensors that it
@@ -41,7 +43,7 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         ArgumentNullException.ThrowIfNull(loss);
         ArgumentOutOfRangeException.ThrowIfLessThan(rowCount, 1);
         Components.Register(module);
-        (_module, _engine) = new Backend(FlatModule.TrainableParameters(module)[0].device).Build(backend =>
+        (_module, _engine) = BackendOn(FlatModule.TrainableParameters(module)[0].device).Build(backend =>
         {
             backend.Own(new KernelSettings());
             var flat = new FlatModule(module, backend);
@@ -144,6 +146,13 @@ public sealed class SnvrgModuleOptimizer : IDisposable
         _disposed = true;
         _engine.Dispose();
     }
+
+    /// <summary>The sums of losses are Float64, which MPS lacks, and nothing would give a correction's two points the same draws.</summary>
+    internal static Backend BackendOn(Device device) => device.type != DeviceType.MPS
+        ? new Backend(device)
+        : throw new NotSupportedException(
+            $"The module is on Apple's MPS device, where {nameof(SnvrgModuleOptimizer)} cannot train it. "
+            + "Move the module and your rows to the CPU first, with .cpu().");
 
     private sealed class Stepper(SnvrgModuleOptimizer owner) : IStepRule<DeviceVector>
     {

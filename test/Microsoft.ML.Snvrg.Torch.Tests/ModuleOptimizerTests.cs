@@ -1,3 +1,4 @@
+using System.ComponentModel;
 using Microsoft.ML.Snvrg.Torch.Tests.Support;
 
 namespace Microsoft.ML.Snvrg.Torch.Tests;
@@ -15,6 +16,43 @@ public sealed class ModuleOptimizerTests : IDisposable
         manual_seed(1).Dispose();
         _features = randn(Rows, 4);
         _targets = _features.sum(1, keepdim: true) + (0.5 * randn(Rows, 1));
+    }
+
+    [Fact]
+    public void A_module_on_MPS_is_refused_with_the_remedy() => Assert.Matches(
+        @"Apple's MPS.*\.cpu\(\)", Assert.Throws<NotSupportedException>(() => SnvrgModuleOptimizer.BackendOn(new Device("mps"))).Message);
+
+    [Theory]
+    [InlineData("cudnn RNN backward can only be called in training mode", "Leave that layer in training mode")]
+    [InlineData("CUDA out of memory", "CUDA out of memory")]
+    public void The_refusal_of_a_recurrent_layer_by_cuDNN_is_explained_and_other_errors_pass(string libtorch, string expected)
+    {
+        using var module = new PlainMlp().Create(4, 1);
+
+        // TorchSharp throws ExternalException, of which this is a kind.
+        using var optimizer = new SnvrgModuleOptimizer(module, Rows, _ => throw new Win32Exception(libtorch));
+        Assert.Contains(expected, Assert.ThrowsAny<Exception>(() => optimizer.Train()).Message);
+    }
+
+    [SkippableTheory]
+    [InlineData("cpu")]
+    [InlineData("cuda")]
+    public void A_frozen_recurrent_layer_in_training_mode_stays_fixed_and_passes_gradients_on(string device)
+    {
+        Skip.If(device == "cuda" && !cuda.is_available(), "There is no CUDA device.");
+        var (first, recurrent) = (nn.Linear(4, 3), nn.GRU(3, 1));
+        using var module = nn.ModuleList<nn.Module>(first, recurrent).to(new Device(device));
+        recurrent.parameters().ToList().ForEach(parameter => parameter.requires_grad = false);
+        static float[] Values(nn.Module layer) => [.. layer.parameters().SelectMany(parameter => parameter.cpu().data<float>().ToArray())];
+        var before = (First: Values(first), Recurrent: Values(recurrent));
+        var features = _features.to(new Device(device));
+
+        using var optimizer = new SnvrgModuleOptimizer(
+            module, Rows, rows => recurrent.call(first.call(features[rows]).unsqueeze(0)).Item1.square().mean());
+        optimizer.Train();
+
+        Assert.NotEqual(before.First, Values(first));
+        Assert.Equal(before.Recurrent, Values(recurrent));
     }
 
     [Theory]

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Torch.Devices;
 using Microsoft.ML.Snvrg.Torch.Networks;
@@ -12,6 +13,9 @@ namespace Microsoft.ML.Snvrg.Torch.Modules;
 /// </summary>
 internal sealed class FlatModule : IDifferentiable
 {
+    /// <summary>Part of libtorch's error. Whether a gradient has to pass through a layer is known only in the backward pass.</summary>
+    private const string CudnnRefusal = "RNN backward can only be called in training mode";
+
     private readonly Device _device;
     private readonly Tensor[] _trainable;
     private readonly Tensor[] _buffers;
@@ -100,6 +104,13 @@ internal sealed class FlatModule : IDifferentiable
                 throw new InvalidOperationException(
                     "The loss depends on none of the module's trainable parameters. Look for a detach() or no_grad() on the way to it.");
             return (value.detach(), Backward.Gradient(value, _trainable));
+        }
+        catch (ExternalException error) when (error.Message.Contains(CudnnRefusal, StringComparison.Ordinal))
+        {
+            throw new InvalidOperationException(
+                "On CUDA, no gradient can pass through an LSTM, GRU or RNN that is in evaluation mode. "
+                + "Leave that layer in training mode. To keep it fixed, freeze its parameters and give it no dropout.",
+                error);
         }
         finally
         {
