@@ -36,6 +36,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("mlp-wide", "the default MLP on data that it could memorise, beside the default linear model [data sets]", WideTables.Run),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it] [passes, to compare with K = 0]", NetworkAccuracy.RunResNet),
     ("resnet-speed", "ResNet's gradients a second beside TorchSharp's, and their share of the processor's peak", _ => ResNetSpeed.Run()),
+    ("signal", "Network.Signal on a day's power readings, beside the default MLP and linear model", _ => Signals.Run()),
     ("operations", "kernel launches that a GPU would make, counted on Linux [covtype, lenet, resnet]", Operations.Run),
     ("gpu-defaults", "the test errors of networks under the defaults for a GPU, run on the CPU", _ => GpuDefaults.Run()),
     ("gpu", "a GPU checked against the CPU and timed, with no data sets [its number, or stand-in]", GpuCheck.Run),

@@ -125,7 +125,7 @@ internal static class ResNetSpeed
                 return layer.Layer switch
                 {
                     ConvolutionLayer convolution =>
-                        InLayout(flat.view(convolution.Filters, -1, convolution.KernelSize, convolution.KernelSize)),
+                        InLayout(flat.view(convolution.Filters, -1, convolution.Size.Height, convolution.Size.Width)),
                     DenseLayer dense => flat.view(dense.Units, -1),
                     _ => flat,
                 };
@@ -146,8 +146,9 @@ internal static class ResNetSpeed
                 values.Add(placed.Layer switch
                 {
                     ConvolutionLayer layer =>
-                        nn.functional.conv2d(x, weights, biases, [layer.Stride, layer.Stride], [layer.Padding, layer.Padding]),
-                    MaxPoolLayer layer => nn.functional.max_pool2d(x, layer.Size, layer.Stride),
+                        nn.functional.conv2d(
+                            x, weights, biases, [layer.Stride.Width, layer.Stride.Width], [layer.Padding.Width, layer.Padding.Width]),
+                    MaxPoolLayer layer => nn.functional.max_pool2d(x, layer.Size.Width, layer.Stride.Width),
                     GroupNormLayer layer => nn.functional.group_norm(x, layer.Groups, weights, biases),
                     ReluLayer => x.relu_(),
                     ResidualLayer layer => x + values[^(layer.Length + 1)],
