@@ -23,6 +23,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("invariance", "weights, copies and named settings that should change nothing [network]", UnseenTables.RunInvariance),
     ("mistakes", "the defaults under uneven and even wrong labels, beside confident learning [quick] [cases]", WrongLabels.Run),
     ("suspects", "the suspects that are listed in tables whose labels are unchanged [network]", WrongLabels.RunClean),
+    ("counts", "Poisson and Tweedie fits beside L-BFGS and FastTreeTweedie [tables, cost]", Counts.Run),
+    ("intervals", "90% intervals from two quantiles, on the curved regressions [network] [tables]", Intervals.Run),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),

@@ -143,6 +143,49 @@ public sealed class RecipeTests : IDisposable
     }
 
     [Fact]
+    public void Counts_with_an_exposure()
+    {
+        var ml = new MLContext(1);
+        IDataView policies = ml.Data.LoadFromEnumerable(
+            Enumerable.Range(1, 400).Select(i => new { Age = i % 2f, Years = 1f * i, Claims = (1 + (i % 2f)) * i }));
+
+        var model = ml.Transforms.Concatenate("Features", "Age")
+            .Append(ml.Regression.Trainers.SnvrgPoisson(labelColumnName: "Claims", exposureColumnName: "Years"))
+            .Fit(policies);
+
+        Assert.Equal([2, 1], model.Transform(policies).GetColumn<float>("Score").Take(2), (rate, ours) => Math.Abs(rate - ours) < 0.01);
+    }
+
+    [Fact]
+    public void An_interval()
+    {
+        var (ml, random) = (new MLContext(1), new Random(1));
+        IDataView Draw() => ml.Data.LoadFromEnumerable([.. Enumerable.Range(0, 3000).Select(_ => random.NextSingle())
+            .Select(x => new { X = x, Label = x * random.NextSingle() })]) is var drawn
+            ? ml.Transforms.Concatenate("Features", "X").Fit(drawn).Transform(drawn)
+            : null;
+        IDataView data = Draw(), newRows = Draw();
+
+        var split = ml.Data.TrainTestSplit(data, testFraction: 0.2);
+        ITransformer Fit(float level) =>
+            ml.Regression.Trainers.Snvrg(new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Quantile, Quantile = level })
+                .Fit(split.TrainSet);
+        ITransformer low = Fit(0.05f), high = Fit(0.95f);
+        IEnumerable<(float Low, float High)> Bounds(IDataView rows) =>
+            low.Transform(rows).GetColumn<float>("Score")
+                .Zip(high.Transform(rows).GetColumn<float>("Score"), (a, b) => (Math.Min(a, b), Math.Max(a, b)));
+
+        // Widen the bounds until they hold 90% of the labels that the models did not see.
+        float[] misses =
+            [.. Bounds(split.TestSet).Zip(split.TestSet.GetColumn<float>("Label"), (row, y) => Math.Max(row.Low - y, y - row.High))];
+        float margin = Math.Max(0, misses.Order().ElementAt((int)(0.9 * misses.Length)));
+        var intervals = Bounds(newRows).Select(row => (Low: row.Low - margin, High: row.High + margin));
+
+        Assert.Equal(
+            0.9, intervals.Zip(newRows.GetColumn<float>("Label"), (row, y) => row.Low <= y && y <= row.High ? 1.0 : 0).Average(), 0.03);
+    }
+
+    [Fact]
     public void Warnings_and_progress()
     {
         var ml = new MLContext(1);

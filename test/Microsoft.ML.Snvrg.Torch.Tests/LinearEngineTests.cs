@@ -9,7 +9,10 @@ namespace Microsoft.ML.Snvrg.Torch.Tests;
 public class LinearEngineTests
 {
     private static readonly string[] Losses =
-        ["sigmoid", "logistic", "softmax", "generalized", "flipped", "mistaken", "squared", "huber", "cauchy", "tukey"];
+        [
+            "sigmoid", "logistic", "softmax", "generalized", "flipped", "mistaken", "squared", "huber", "cauchy", "tukey", "poisson",
+            "tweedie", "pinball",
+        ];
 
     [SkippableTheory]
     [InlineData("cpu", false, true)]
@@ -49,12 +52,14 @@ public class LinearEngineTests
             using var problem = new LinearCase(loss, rows: 5, columns: 31, sparse: false);
             using var ours = Rig.Engines.Linear(problem.Rows, problem.Layout, Rig.Workspace(), Rig.Device(device));
             using var twin = new CpuLinearEngine(problem.Rows, problem.Layout, Rig.Workspace());
-            foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" } from k in new[]
+            foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" }
+                                            from k in new[]
             {
                 "full",
                 "diagonal",
                 "low rank",
-            } select (p, k))
+            }
+                                            select (p, k))
             {
                 var (regularizer, preconditioners, x, estimate) =
                     (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());

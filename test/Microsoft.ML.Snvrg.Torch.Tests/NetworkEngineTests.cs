@@ -91,6 +91,7 @@ public class NetworkEngineTests
             (LearningTask.Binary, Classification.Of(BinaryLoss.Sigmoid)),
             (LearningTask.Multiclass, Classification.Of(MulticlassLoss.GeneralizedCrossEntropy)),
             (LearningTask.Multiclass, Classification.Softmax.With(LinearCase.Uneven)),
+            (LearningTask.Regression, Quantiles.At(0.8f)),
             (LearningTask.Regression, Gaussian.Of(RegressionLoss.Huber)),
             (LearningTask.Regression, Gaussian.Of(RegressionLoss.Cauchy)),
             (LearningTask.Regression, Gaussian.Of(RegressionLoss.Tukey)),

@@ -46,7 +46,8 @@ internal sealed class RowUnits
         int[] unitOf = Merge(rows);
         bool repeats = _units.Count < rows.Length || data.TotalWeight > data.TotalRows;
         if (!AreGroups && repeats)
-            Separate(rows, unitOf, all: _units.Count * ChanceOfEqualRows(data.Rows, workspace) >= FullShare);
+            Separate(
+                rows, unitOf, all: _units.Count * ChanceOfEqualRows(data.Rows, workspace) >= FullShare, weightsCount: !data.HasExposure);
 
         int first = ranks.Take(workspace.Cluster.Rank).Sum(rank => rank.Length) / Unsafe.SizeOf<Entry>();
         _unitOf = unitOf[first..(first + data.Rows.Count)];
@@ -201,7 +202,7 @@ internal sealed class RowUnits
 
     /// <summary>Gives units of their own to the rows that are separate evidence, and empties the units that they were in.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Separate(ReadOnlySpan<Entry> rows, int[] unitOf, bool all)
+    private void Separate(ReadOnlySpan<Entry> rows, int[] unitOf, bool all, bool weightsCount)
     {
         for (int i = 0; i < rows.Length; i++)
         {
@@ -209,7 +210,7 @@ internal sealed class RowUnits
                 continue;
             CollectionsMarshal.AsSpan(_units)[unitOf[i]].Weight = 0;
             unitOf[i] = _units.Count;
-            _units.Add(new Unit { Label = rows[i].Label, Weight = rows[i].Weight, Draws = Math.Max(1, rows[i].Weight) });
+            _units.Add(new Unit { Label = rows[i].Label, Weight = rows[i].Weight, Draws = weightsCount ? Math.Max(1, rows[i].Weight) : 1 });
         }
     }
 

@@ -19,7 +19,7 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
 
     public required long TotalValues { get; init; }
 
-    /// <summary>The rows left out for a missing label or a feature that is not finite.</summary>
+    /// <summary>The rows left out for a missing label, no exposure or a feature that is not finite.</summary>
     public required long SkippedRows { get; init; }
 
     public required double TotalWeight { get; set; }
@@ -29,6 +29,9 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
     /// So whole weights are repeated rows, and small ones lose none.
     /// </summary>
     public required double EffectiveRows { get; init; }
+
+    /// <summary>Whether each label is a rate, and each weight has the exposure in it, so that it counts no rows.</summary>
+    public bool HasExposure { get; init; }
 
     public required RowPositions Positions { get; init; }
 

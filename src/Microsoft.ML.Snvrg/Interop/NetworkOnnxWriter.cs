@@ -29,6 +29,14 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
             AddLayer(layer);
 
         Add("Mul", [Floats([model.Scaling.OutputScale], 1)]);
+        if (model.Scaling.HasLogLink)
+        {
+            Add("Add", [Floats([model.Scaling.OutputOffset], 1)]);
+            Add("Min", [Floats([Scaling.MaxExponent], 1)]);
+            Add("Exp", [], outputs[0]);
+            return;
+        }
+
         if (model.Task != LearningTask.Multiclass)
         {
             Add("Add", [Floats([model.Scaling.OutputOffset], 1)], outputs[0]);

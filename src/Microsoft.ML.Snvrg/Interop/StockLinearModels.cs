@@ -36,6 +36,9 @@ internal static class StockLinearModels
     public static LinearRegressionModelParameters Regression(Context context, LinearModel model) =>
         new(context.Host, Weights(model, 0), model.Biases[0]);
 
+    public static PoissonRegressionModelParameters Poisson(Context context, LinearModel model) =>
+        new(context.Host, Weights(model, 0), model.Biases[0]);
+
     public static LinearModel? Read(LinearModelParameters? model) => model is null ? null : Dense([[.. model.Weights]], [model.Bias]);
 
     public static LinearModel? Read(LinearMulticlassModelParametersBase? model)

@@ -84,8 +84,6 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
 
     internal abstract LearningTask Task { get; }
 
-    internal abstract Family Family { get; }
-
     /// <summary>Whether the penalty gives exact zeros.</summary>
     internal bool HasSparsePenalty => Penalty is not (Penalty.None or Penalty.Saturating);
 

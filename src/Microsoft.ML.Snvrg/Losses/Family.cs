@@ -30,6 +30,12 @@ internal abstract record Family(string Name, Func<float, LossFunction> Loss)
     /// <summary>The residual, in the solver's units, beyond which it sets rows aside, if it does.</summary>
     public double? Cutoff { get; init; }
 
+    /// <summary>The share of the labels that are to lie below the score, if it predicts a quantile.</summary>
+    public double? Level { get; init; }
+
+    /// <inheritdoc cref="LabelScale.HasLogLink"/>
+    public virtual bool HasLogLink => false;
+
     /// <summary>The plain negative log-likelihood of these labels.</summary>
     public abstract Family Likelihood { get; }
 
@@ -50,7 +56,19 @@ internal abstract record Family(string Name, Func<float, LossFunction> Loss)
     /// <summary>The units that the labels are solved in. Collective.</summary>
     /// <param name="labels">Collects the labels, if they are needed.</param>
     /// <param name="robustly">Whether some may be wild.</param>
-    public virtual LabelScale ScaleOf(Func<WeightedValues> labels, bool robustly) => LabelScale.None;
+    public LabelScale ScaleOf(Func<WeightedValues> labels, bool robustly)
+    {
+        var units = Measure(labels, robustly);
+        return units with { LossUnit = LossUnit(units) };
+    }
+
+    /// <inheritdoc cref="LabelScale.LossUnit"/>
+    public virtual double LossUnit(LabelScale label) => label.Scale * label.Scale;
+
+    /// <summary>Why a finite label is outside the family's range, or null if it is not.</summary>
+    public virtual string? Refuse(float label) => null;
+
+    protected virtual LabelScale Measure(Func<WeightedValues> labels, bool robustly) => LabelScale.None;
 
     protected static Func<float, LossFunction> Fixed<TLoss>(TLoss loss)
         where TLoss : struct, ILoss => _ => LossFunction.Of(loss);

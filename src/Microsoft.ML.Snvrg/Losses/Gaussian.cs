@@ -22,13 +22,15 @@ internal sealed record Gaussian(string Name, Func<float, LossFunction> Loss) : F
 
     public override bool HasDispersion => true;
 
-    public static Gaussian Of(RegressionLoss loss) => loss switch
+    public static Family Of(RegressionLoss loss, float level = 0.5f) => loss switch
     {
         RegressionLoss.Auto => Squared with { IsAutomatic = true },
         RegressionLoss.Squared => Squared,
         RegressionLoss.Huber => Huber,
-        RegressionLoss.Cauchy => new($"{loss}", scale => LossFunction.Of(new CauchyLoss(scale))) { Convex = Huber, HasScale = true },
-        RegressionLoss.Tukey => new($"{loss}", scale => LossFunction.Of(new TukeyLoss(scale))) { Convex = Huber, HasScale = true },
+        RegressionLoss.Cauchy =>
+            new Gaussian($"{loss}", scale => LossFunction.Of(new CauchyLoss(scale))) { Convex = Huber, HasScale = true },
+        RegressionLoss.Tukey => new Gaussian($"{loss}", scale => LossFunction.Of(new TukeyLoss(scale))) { Convex = Huber, HasScale = true },
+        RegressionLoss.Quantile => Quantiles.At(level),
         _ => throw new ArgumentOutOfRangeException(nameof(loss)),
     };
 
@@ -44,7 +46,7 @@ internal sealed record Gaussian(string Name, Func<float, LossFunction> Loss) : F
 
     public override double[] NullScores(IReadOnlyList<double> classWeights) => [0];
 
-    public override LabelScale ScaleOf(Func<WeightedValues> labels, bool robustly)
+    protected override LabelScale Measure(Func<WeightedValues> labels, bool robustly)
     {
         var values = labels();
         double centre = robustly ? values.Median() : values.Mean();

@@ -23,4 +23,9 @@ public enum RegressionLoss
     /// warning.
     /// </summary>
     Auto,
+
+    /// <summary>
+    /// Predicts the value that a share of the labels lie below, which the option <c>Quantile</c> gives: the pinball loss.
+    /// </summary>
+    Quantile,
 }

@@ -29,8 +29,11 @@ public sealed record SnvrgOptimizer
     public int Stages { get; init => field = (int)Positive(value, nameof(Stages)); } = 1;
 
     /// <summary>The iterate that a stage puts out.</summary>
-    public OutputIterate Output { get; init =>
-        field = Enum.IsDefined(value) ? value : throw new ArgumentOutOfRangeException(nameof(Output)); }
+    public OutputIterate Output
+    {
+        get; init =>
+        field = Enum.IsDefined(value) ? value : throw new ArgumentOutOfRangeException(nameof(Output));
+    }
 
     /// <summary>Heavy-ball momentum, from 0 up to but not including 1. The paper's method has none.</summary>
     public double Momentum

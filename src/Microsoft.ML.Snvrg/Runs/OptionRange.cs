@@ -25,6 +25,13 @@ internal static class OptionRange
             required ? "a name that is not blank" : "null or not blank",
             name);
 
+    /// <summary>A level that was given under another loss would be ignored.</summary>
+    public static void Quantile(float level, bool isUsed)
+    {
+        Require(level is > 0 and < 1, level, "above 0 and below 1", nameof(Quantile));
+        Require(isUsed || level == 0.5f, level, "left at 0.5 unless Loss is Quantile", nameof(Quantile));
+    }
+
     public static void Require(bool holds, object? value, string range, string name)
     {
         if (!holds)

@@ -1,4 +1,5 @@
 using System.Text.Json.Serialization;
+using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg;
 
@@ -97,6 +98,12 @@ public abstract class SnvrgOptions
     [JsonIgnore]
     public Cluster? Cluster { get; set; }
 
+    /// <summary>The loss that the options name.</summary>
+    internal abstract Family Family { get; }
+
+    /// <summary>The column of exposures, if the trainer has that option.</summary>
+    internal virtual string? Exposure => null;
+
     /// <summary>Whether the model is a user's module, which only the Torch engine can run.</summary>
     internal virtual bool HasModule => false;
 
@@ -121,6 +128,7 @@ public abstract class SnvrgOptions
         OptionRange.NotBlank(FeatureColumnName, required: true);
         OptionRange.NotBlank(ExampleWeightColumnName, required: false);
         OptionRange.NotBlank(GroupColumnName, required: false);
+        OptionRange.NotBlank(Exposure, required: false, "ExposureColumnName");
         OptionRange.AtLeast(MaximumNumberOfPasses, 1);
         OptionRange.Positive(StepSize);
         OptionRange.Defined(Engine);

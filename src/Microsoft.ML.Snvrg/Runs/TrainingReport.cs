@@ -15,7 +15,8 @@ public sealed record TrainingReport
 
     /// <summary>
     /// The run's own estimate of the mean loss on new rows: the log-loss in nats for a classifier, and for a regression half the squared
-    /// error, or the robust loss that was minimised. It comes from the validation set if there is one. Null if no rows were left out.
+    /// error or deviance, or the other loss that was minimised. It comes from the validation set if there is one. Null if no rows were left
+    /// out.
     /// </summary>
     public double? LeftOutLoss { get; internal init; }
 
@@ -72,7 +73,7 @@ public sealed record TrainingReport
     /// <summary>The rows trained on.</summary>
     public long RowsUsed { get; internal init; }
 
-    /// <summary>The rows left out for a missing label, or a feature that is NaN or infinite.</summary>
+    /// <summary>The rows left out for a missing label, an exposure of 0, or a feature that is NaN or infinite.</summary>
     public long RowsSkipped { get; internal init; }
 
     /// <summary>Whether this process's rows exceeded the memory budget and went to a temporary file.</summary>

@@ -32,9 +32,12 @@ internal sealed record Calibration(double Slope, double[] Biases)
     public Calibration FittedTo(ScoredLabels leftOut, Family family) => Improve(leftOut, family, movesSlope: true);
 
     /// <summary>
-    /// The same slope, with the biases that make the mean prediction right. All the training rows tell that better than a few.
+    /// The same slope, with the biases that make the mean prediction, or the quantile, right. All the training rows tell that better than a
+    /// few.
     /// </summary>
-    public Calibration CentredOn(ScoredLabels training, Family family) => Improve(training, family, movesSlope: false);
+    public Calibration CentredOn(ScoredLabels training, Family family) => family.Level is { } level
+        ? this with { Biases = [training.Collect(training.Rescaled(Slope).Residual).Quantile(level)] }
+        : Improve(training, family, movesSlope: false);
 
     public ScoredLabels Apply(ScoredLabels rows) => rows.Rescaled(Slope, Biases);
 

@@ -111,7 +111,10 @@ internal static class ConfusedLabels
     {
         int[] present = [.. Enumerable.Range(0, counts.Length).Where(label => counts.Any(line => line[label] > 0))];
         double[] sizes = Array.ConvertAll(counts, line => line.Sum());
-        var pairs = (from truth in present from label in present where label != truth select (
+        var pairs = (from truth in present
+                     from label in present
+                     where label != truth
+                     select (
             Count: counts[truth][label], Size: sizes[truth])).ToList();
         double even = Math.Max(MinChance, pairs.Sum(pair => pair.Count) / pairs.Sum(pair => pair.Size));
         double chiSquare = pairs.Sum(pair => Math.Pow(pair.Count - (even * pair.Size), 2) / (even * (pair.Size + PriorRows)));

@@ -21,9 +21,9 @@ internal static class Verdict
     public static (double Loss, bool BeatsConstant) Judge(ScoredLabels leftOut, Family family, float residualScale, double[] nullScores)
     {
         var guess = leftOut.Rescaled(slope: 0, nullScores);
-        var constant = (!family.HasDispersion || !family.IsLikelihood ? guess : Calibration.None(leftOut.Outputs)
-            .CentredOn(guess, family)
-            .Apply(guess)).Losses(family, residualScale);
+        if (family.Level is not null || family is { HasDispersion: true, IsLikelihood: true })
+            guess = Calibration.None(leftOut.Outputs).CentredOn(guess, family).Apply(guess);
+        var constant = guess.Losses(family, residualScale);
         var losses = leftOut.Losses(family, residualScale);
         return (losses.Mean, losses.Mean <= PlainGain * constant.Mean || losses.LeadOver(constant) > MinLead);
     }

@@ -15,7 +15,11 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     private readonly RowPositions _positions = new();
     private readonly List<uint>? _groups = columns.Group is null ? null : [];
     private double _weight;
+
+    // These two leave out the exposure, whose units say nothing of how many rows there are.
+    private double _plainWeight;
     private double _squaredWeight;
+    private long _unexposed;
     private long _seen;
     private long _withoutLabel;
     private long _notFinite;
@@ -105,11 +109,13 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
     private void Fill(RowStore rows, IDataView view)
     {
         using var cursor =
-            view.GetRowCursor(new[] { columns.Label, columns.Features, columns.Weight, columns.Group }.OfType<DataViewSchema.Column>());
+            view.GetRowCursor(
+                new[] { columns.Label, columns.Features, columns.Weight, columns.Group, columns.Exposure }.OfType<DataViewSchema.Column>());
         var getGroup = columns.Group is { } group ? GroupGetter(cursor, group) : null;
         var getFeatures = cursor.GetGetter<VBuffer<float>>(columns.Features);
         var getLabel = LabelGetter(cursor);
         var getWeight = columns.Weight is { } column ? FloatGetter(cursor, column) : null;
+        var getExposure = columns.Exposure is { } exposed ? FloatGetter(cursor, exposed) : null;
         var packer = new RowPacker(rows);
         VBuffer<float> features = default;
         try
@@ -129,12 +135,28 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
                     continue;
                 }
 
+                float exposure = getExposure?.Invoke() ?? 1;
+                if (!(exposure >= 0 && float.IsFinite(exposure * weight)))
+                    throw BadRow(
+                        columns.Exposure!.Value, Invariant($"an exposure must be finite and at least 0, but this one is {exposure}"));
+                if (exposure * weight == 0)
+                {
+                    _unexposed++;
+                    continue;
+                }
+
+                if (columns.Family.Refuse(label) is { } reason)
+                    throw BadRow(columns.Label, reason);
+                if (!float.IsFinite(label / exposure))
+                    throw BadRow(columns.Exposure!.Value, Invariant($"the label over an exposure of {exposure} is too large for a float"));
+
                 getFeatures(ref features);
                 if (features.Length != rows.Width)
                     throw BadRow(columns.Features, $"the vector has {features.Length} slots, but the schema says {rows.Width}");
                 if (rows.Count == Limits.RowsPerProcess)
                     throw BadRow(columns.Features, "it is beyond the limit on rows in one process; share them out over a Cluster");
-                if (!packer.TryAdd(label, weight, features.GetValues(), features.IsDense ? default : features.GetIndices()))
+                if (!packer.TryAdd(
+                    label / exposure, weight * exposure, features.GetValues(), features.IsDense ? default : features.GetIndices()))
                 {
                     _notFinite++;
                     continue;
@@ -143,7 +165,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
                 if (_seen >= rows.Count)
                     _positions.Add(rows.Count - 1, _seen);
                 _groups?.Add(getGroup!());
-                _weight += weight;
+                _weight += weight * exposure;
+                _plainWeight += weight;
                 _squaredWeight += (double)weight * weight;
                 if (_classWeights.Length > 0)
                     _classWeights[(int)label] += weight;
@@ -157,7 +180,11 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
 
     private TrainingSet Total(RowStore rows, Action<string> warn)
     {
-        double[] totals = [rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, _squaredWeight, .. _classWeights];
+        double[] totals =
+        [
+            rows.Count, rows.ValueCount, _weight, _seen, _withoutLabel, _notFinite, _squaredWeight, _plainWeight, _unexposed,
+            .. _classWeights,
+        ];
         workspace.Cluster.Sum(totals);
         long used = (long)totals[0];
         long values = (long)totals[1];
@@ -166,11 +193,14 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         long withoutLabel = (long)totals[4];
         long notFinite = (long)totals[5];
         double squaredWeight = totals[6];
+        double plainWeight = totals[7];
+        long unexposed = (long)totals[8];
         long skipped = withoutLabel + notFinite;
         if (used == 0)
         {
             throw new InvalidOperationException(
                 seen == 0 ? $"The {role} set has no rows. Check the file and any filter before the trainer."
+                : skipped == 0 && unexposed > 0 ? $"No row of the {role} set has an exposure above 0 in '{columns.Exposure?.Name}'."
                 : skipped == 0 ? $"All {seen} weights in column '{columns.Weight?.Name}' of the {role} set are zero. "
                     + "At least one row needs a positive weight."
                 : $"The {role} set has no usable row among its {seen}: {Causes(withoutLabel, notFinite)}");
@@ -178,14 +208,17 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
 
         if (skipped > 0)
             warn($"Skipped {skipped} of {seen} {role} rows: {Causes(withoutLabel, notFinite)}");
+        if (unexposed > 0)
+            warn($"Skipped {unexposed} of {seen} {role} rows, whose exposure in '{columns.Exposure?.Name}' is 0.");
         return new TrainingSet(columns.Task, rows)
         {
-            ClassWeights = totals[7..],
+            ClassWeights = totals[9..],
             TotalRows = used,
             TotalValues = values,
-            SkippedRows = skipped,
+            SkippedRows = skipped + unexposed,
+            HasExposure = columns.Exposure is not null,
             TotalWeight = weight,
-            EffectiveRows = Math.Max(weight, weight * weight / squaredWeight),
+            EffectiveRows = Math.Max(plainWeight, plainWeight * plainWeight / squaredWeight),
             Positions = _positions,
             Groups = _groups,
             Share = _weight / weight,

@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Interop;
+using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Runs;
 using static Microsoft.ML.SchemaShape.Column;
 
@@ -11,6 +12,11 @@ internal sealed record InputColumns(
     LearningTask Task, DataViewSchema.Column Label, DataViewSchema.Column Features, DataViewSchema.Column? Weight)
 {
     public DataViewSchema.Column? Group { get; init; }
+
+    public DataViewSchema.Column? Exposure { get; init; }
+
+    /// <summary>Says which labels are valid.</summary>
+    public required Family Family { get; init; }
 
     public int Width => ((VectorDataViewType)Features.Type).Size;
 
@@ -32,13 +38,8 @@ internal sealed record InputColumns(
         var label = Find(inputSchema, "label", options.LabelColumnName, nameof(options.LabelColumnName));
         CheckLabel(label, task);
         CheckFeatures(Find(inputSchema, "feature", options.FeatureColumnName, nameof(options.FeatureColumnName)));
-        if (options.ExampleWeightColumnName is { } name)
-        {
-            var weight = Find(inputSchema, "weight", name, nameof(options.ExampleWeightColumnName));
-            if (!IsScalar(weight, NumberDataViewType.Single))
-                throw Mismatch("weight", weight, "a Single", ConvertTo(weight, "Single"));
-        }
-
+        CheckNumber(inputSchema, "weight", options.ExampleWeightColumnName, nameof(options.ExampleWeightColumnName));
+        CheckNumber(inputSchema, "exposure", options.Exposure, "ExposureColumnName");
         if (options.GroupColumnName is { } groupName)
         {
             var group = Find(inputSchema, "group", groupName, nameof(options.GroupColumnName));
@@ -60,6 +61,8 @@ internal sealed record InputColumns(
             options.ExampleWeightColumnName is { } weight ? schema[weight] : null)
         {
             Group = options.GroupColumnName is { } group ? schema[group] : null,
+            Exposure = options.Exposure is { } exposure ? schema[exposure] : null,
+            Family = options.Family,
         };
         if (columns.Width > Limits.Width)
             throw Refusal(
@@ -158,6 +161,12 @@ internal sealed record InputColumns(
         string present = string.Join(", ", schema.Take(20).Select(column => $"'{column.Name}'")) + (schema.Count > 20 ? ", …" : "");
         string make = role == "feature" ? $", or make it with Transforms.Concatenate(\"{name}\", …)" : "";
         throw Refusal($"The {role} column '{name}' is missing. The data has {present}. Set {option} to one of these{make}.");
+    }
+
+    private static void CheckNumber(SchemaShape schema, string role, string? name, string option)
+    {
+        if (name is not null && Find(schema, role, name, option) is var column && !IsScalar(column, NumberDataViewType.Single))
+            throw Mismatch(role, column, "a Single", ConvertTo(column, "Single"));
     }
 
     private static void CheckLabel(SchemaShape.Column label, LearningTask task)

@@ -105,6 +105,7 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         const string SamePipeline = "Transform the data with the fitted pipeline that the model was trained behind.";
         CheckMatch("the task", start.Task, _task, "Use the trainer that made it.");
+        CheckMatch("the log link", start.Scaling.HasLogLink, _options.Family.HasLogLink, "Give a TweediePower to both runs or to neither.");
         CheckMatch($"the length of '{columns.Features.Name}'", start.Width, columns.Width, SamePipeline);
         if (start.Module is not null)
             CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);

@@ -35,6 +35,7 @@ internal sealed class NetworkRun
             run.Resume(start: [], Restore);
 
         var scaling = _checkpoint.Origin?.Scaling ?? options.InitialModel?.Scaling ?? EstimateScaling(image);
+        scaling = scaling with { LossUnit = _family.LossUnit(scaling.Label) };
         _checkpoint.Origin = _checkpoint.Origin is { } origin ? origin with { Scaling = scaling } : null;
         var rows = new ScaledExamples(data, scaling, options.BalancesClasses ? new ClassBalance(data) : null, workspace)
         {
@@ -108,7 +109,8 @@ internal sealed class NetworkRun
             ListSuspects(trainings, result.Model, noise);
 
         // A starting model that nothing improved on stays as it was.
-        if (!_family.HasScale && !(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
+        if ((!_family.HasScale || _family.Level is not null)
+            && !(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
         {
             var rows = result.Reason == StopReason.TimeLimit ? result.LeftOut : trainings.Score(result.Model, _problem.Training);
             result = rows is null ? result : OutputCalibration.Apply(result, rows, layers.Layers[^1], _options.Calibrates);
@@ -131,7 +133,7 @@ internal sealed class NetworkRun
         var estimator = new ScalingEstimator(_run.Data, image, _run.Workspace);
         var inputs = !_options.ScaleInputs ? Scaling.None(_run.Data.Width)
             : _checkpoint.Origin is not null ? estimator.Plain()
-            : estimator.Estimate(_family is { HasDispersion: true, HasScale: false } ? label : null, _run.Warn);
+            : estimator.Estimate(_family is { HasDispersion: true, HasScale: false, HasLogLink: false } ? label : null, _run.Warn);
         return inputs.With(label);
     }
 

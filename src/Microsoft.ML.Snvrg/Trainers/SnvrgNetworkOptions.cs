@@ -1,6 +1,5 @@
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
-using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks.Training;
 
 namespace Microsoft.ML.Snvrg;
@@ -66,9 +65,6 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     internal virtual bool Calibrates => true;
 
     internal virtual bool BalancesClasses => false;
-
-    /// <summary>What the linear trainers make of the same <c>Loss</c>.</summary>
-    internal abstract Family Family { get; }
 
     internal GivenSettings Given => new(Recipe, Schedule, MaximumNumberOfPasses, StepRule, StepSize, StepDecay, Damping, WeightDecay)
     {

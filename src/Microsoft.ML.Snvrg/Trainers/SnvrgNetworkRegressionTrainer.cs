@@ -69,12 +69,35 @@ public sealed class SnvrgNetworkRegressionTrainer
         /// </summary>
         public RegressionLoss? Loss { get; set; }
 
-        internal override Family Family => Gaussian.Of(Loss ?? RegressionLoss.Auto);
+        /// <summary>Under <see cref="RegressionLoss.Quantile"/>, the share of the labels that are to lie below the prediction.</summary>
+        public float Quantile { get; set; } = 0.5f;
+
+        /// <summary>
+        /// For counts and amounts, a power from 1 to 2, as in <see cref="SnvrgPoissonTrainer.Options.TweediePower"/>. The prediction is
+        /// then the exponential of the network's output. Null is 1 if there is an exposure, and otherwise leaves it to <see cref="Loss"/>.
+        /// </summary>
+        public float? TweediePower { get; set; }
+
+        /// <summary>
+        /// The column of exposures, if any: a <see cref="float"/> of at least 0, such as the years that a policy ran. The label is then
+        /// a total over the exposure, and <c>Score</c> is the rate for one unit of it. Rows of no exposure are skipped.
+        /// </summary>
+        public string? ExposureColumnName { get; set; }
+
+        internal override Family Family => TweediePower is null && ExposureColumnName is null
+            ? Gaussian.Of(Loss ?? RegressionLoss.Auto, Quantile)
+            : new Tweedie(TweediePower ?? 1);
+
+        internal override string? Exposure => ExposureColumnName;
 
         private protected override void Validate()
         {
             base.Validate();
             OptionRange.Defined(Loss.GetValueOrDefault(), nameof(Loss));
+            OptionRange.Quantile(Quantile, isUsed: Loss == RegressionLoss.Quantile);
+            OptionRange.Between(TweediePower, 1, 2);
+            OptionRange.Require(
+                !Family.HasLogLink || Loss is null or RegressionLoss.Auto, Loss, "null beside a TweediePower or an exposure", nameof(Loss));
         }
     }
 }

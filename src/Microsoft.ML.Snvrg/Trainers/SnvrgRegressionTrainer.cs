@@ -85,13 +85,16 @@ public sealed class SnvrgRegressionTrainer
         /// </summary>
         public float? ResidualScale { get; set; }
 
+        /// <summary>Under <see cref="RegressionLoss.Quantile"/>, the share of the labels that are to lie below the prediction.</summary>
+        public float Quantile { get; set; } = 0.5f;
+
         /// <summary>The model to start from, from this trainer or one of ML.NET's own linear trainers.</summary>
         [JsonIgnore]
         public LinearModelParameters? InitialModel { get; set; }
 
         internal override LearningTask Task => LearningTask.Regression;
 
-        internal override Family Family => Gaussian.Of(Loss);
+        internal override Family Family => Gaussian.Of(Loss, Quantile);
 
         internal override IEnumerable<string> AtVersion1Defaults =>
             Loss == RegressionLoss.Huber ? [nameof(Loss), .. base.AtVersion1Defaults] : base.AtVersion1Defaults;
@@ -103,6 +106,7 @@ public sealed class SnvrgRegressionTrainer
             base.Validate();
             OptionRange.Defined(Loss);
             OptionRange.Positive(ResidualScale);
+            OptionRange.Quantile(Quantile, isUsed: Loss == RegressionLoss.Quantile);
         }
     }
 }

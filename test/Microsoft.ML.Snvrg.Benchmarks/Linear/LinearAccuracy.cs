@@ -9,6 +9,8 @@ internal static class LinearAccuracy
     private const int Splits = 3;
     private const int SpambaseSplits = 20;
 
+    private static readonly RegressionLoss[] MeanLosses = [.. Enum.GetValues<RegressionLoss>().Except([RegressionLoss.Quantile])];
+
     private delegate (Dataset Train, Dataset Test) Split(int seed);
 
     public static void Run(string[] filters)
@@ -52,7 +54,7 @@ internal static class LinearAccuracy
 
         if (!Wanted("wine"))
             return;
-        Bench.Header(["Test RMSE on wine", .. Enum.GetNames<RegressionLoss>()]);
+        Bench.Header(["Test RMSE on wine", .. MeanLosses.Select(loss => $"{loss}")]);
         Regress("clean", data.Wine(), (train, _) => train);
         Regress("a tenth of the labels wild", data.Wine(), WithWildLabels);
     }
@@ -123,7 +125,7 @@ internal static class LinearAccuracy
     }
 
     private static void Regress(string name, Dataset data, Func<Dataset, int, Dataset> spoil) =>
-        Bench.Row([name, .. Enum.GetValues<RegressionLoss>().Select(loss =>
+        Bench.Row([name, .. MeanLosses.Select(loss =>
     {
         double error = Enumerable.Range(0, Splits).Average(seed =>
         {

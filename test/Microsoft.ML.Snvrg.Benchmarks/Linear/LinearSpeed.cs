@@ -25,9 +25,12 @@ internal static class LinearSpeed
                 liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
             double newton = NewtonCholesky(problem);
             double fastest = new[] { lbfgs, sdca, liblinear, newton }.Aggregate(double.MinNumber);
-            double byDefault = Bench.Warm(() => { new MLContext(0).BinaryClassification.Trainers
+            double byDefault = Bench.Warm(() =>
+            {
+                new MLContext(0).BinaryClassification.Trainers
                 .Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
-                .Fit(problem.View); });
+                .Fit(problem.View);
+            });
             string Show(double seconds) => double.IsNaN(seconds) ? "not run"
                 : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}"
                 : Bench.Milliseconds(seconds);
@@ -83,14 +86,14 @@ internal static class LinearSpeed
         {
             var trainer = new MLContext(0).BinaryClassification.Trainers
                 .SdcaLogisticRegression(new SdcaLogisticRegressionBinaryTrainer.Options
-            {
-                L1Regularization = 0,
-                L2Regularization = problem.L2,
-                ConvergenceTolerance = 1e-9f,
-                ConvergenceCheckFrequency = 0,
-                MaximumNumberOfIterations = iterations,
-                NumberOfThreads = Bench.Threads,
-            });
+                {
+                    L1Regularization = 0,
+                    L2Regularization = problem.L2,
+                    ConvergenceTolerance = 1e-9f,
+                    ConvergenceCheckFrequency = 0,
+                    MaximumNumberOfIterations = iterations,
+                    NumberOfThreads = Bench.Threads,
+                });
             (var model, last) = Bench.Time(() => trainer.Fit(problem.View));
             return model.Model.SubModel;
         }

@@ -46,7 +46,8 @@ internal static class Scaling
         new(
             problem.Name,
             new Dataset([.. Repeat(problem.Data.Rows)], [.. Repeat(problem.Data.Labels)], problem.Data.Width),
-            problem.Optimum) { L2 = problem.L2 };
+            problem.Optimum)
+        { L2 = problem.L2 };
 
     private static IEnumerable<T> Repeat<T>(T[] items) => Enumerable.Repeat(items, 10).SelectMany(copy => copy);
 

@@ -29,7 +29,8 @@ internal static class ScriptPeer
             string[] numbers = [.. arguments.Prepend(data.Width).Select(number => number.ToString(CultureInfo.InvariantCulture))];
             var start = new ProcessStartInfo(
                 interpreter,
-                [Path.Combine(AppContext.BaseDirectory, "Linear", "Scripts", script), file, .. numbers]) { RedirectStandardOutput = true };
+                [Path.Combine(AppContext.BaseDirectory, "Linear", "Scripts", script), file, .. numbers])
+            { RedirectStandardOutput = true };
             start.Environment["OPENBLAS_NUM_THREADS"] = $"{Bench.Threads}";
             using var process = Process.Start(start);
             string[] lines = process.StandardOutput.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries);

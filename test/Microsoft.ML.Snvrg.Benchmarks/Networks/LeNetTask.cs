@@ -18,8 +18,13 @@ internal sealed class LeNetTask(string name, ImageSet images)
     {
         var ml = new MLContext(seed);
         double passes = 0;
-        var options = new SnvrgNetworkTrainer.Options { Network = Network, NumberOfThreads = Bench.Threads, OnCompleted = report =>
-            passes = report.Passes };
+        var options = new SnvrgNetworkTrainer.Options
+        {
+            Network = Network,
+            NumberOfThreads = Bench.Threads,
+            OnCompleted = report =>
+            passes = report.Passes
+        };
         change?.Invoke(options);
         var (model, seconds) = Bench.Time(() => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(_train));
         return (1 - ml.MulticlassClassification.Evaluate(model.Transform(_test)).MicroAccuracy, seconds, passes, model);

@@ -28,6 +28,7 @@ internal sealed class Subject(string name)
         SnvrgBinaryTrainer.Options binary => ml.BinaryClassification.Trainers.Snvrg(binary),
         SnvrgMulticlassTrainer.Options multiclass => ml.MulticlassClassification.Trainers.Snvrg(multiclass),
         SnvrgRegressionTrainer.Options regression => ml.Regression.Trainers.Snvrg(regression),
+        SnvrgPoissonTrainer.Options poisson => ml.Regression.Trainers.SnvrgPoisson(poisson),
         SnvrgNetworkBinaryTrainer.Options binary => ml.BinaryClassification.Trainers.SnvrgNetwork(binary),
         SnvrgNetworkTrainer.Options multiclass => ml.MulticlassClassification.Trainers.SnvrgNetwork(multiclass),
         _ => ml.Regression.Trainers.SnvrgNetwork((SnvrgNetworkRegressionTrainer.Options)options),

@@ -84,8 +84,14 @@ public class BehaviourTests
     [Fact]
     public void An_epoch_that_makes_things_worse_is_undone()
     {
-        var run = new SnvrgBinaryTrainer.Options { Loss =
-            BinaryLoss.Logistic, L2Regularization = 0.01f, Schedule = new Schedule(2), MaximumNumberOfPasses = 60 }.Fit(Noisy("Logistic"));
+        var run = new SnvrgBinaryTrainer.Options
+        {
+            Loss =
+            BinaryLoss.Logistic,
+            L2Regularization = 0.01f,
+            Schedule = new Schedule(2),
+            MaximumNumberOfPasses = 60
+        }.Fit(Noisy("Logistic"));
 
         Assert.Contains(run.Report.Epochs, epoch => epoch.Undone);
         Assert.All(run.Report.Epochs.Zip(run.Report.Epochs.Skip(1)), pair =>
@@ -98,8 +104,14 @@ public class BehaviourTests
         Examples train = Examples.Draw(LearningTask.Binary, 80, width: 60, noise: 2),
             validation = Examples.Draw(LearningTask.Binary, 400, width: 60, noise: 2, seed: 1);
 
-        var run = new SnvrgBinaryTrainer.Options { Loss =
-            BinaryLoss.Logistic, Penalty = Penalty.None, L2Regularization = 0, ValidationSet = validation.View() }.Fit(train);
+        var run = new SnvrgBinaryTrainer.Options
+        {
+            Loss =
+            BinaryLoss.Logistic,
+            Penalty = Penalty.None,
+            L2Regularization = 0,
+            ValidationSet = validation.View()
+        }.Fit(train);
 
         Assert.Equal(StopReason.EarlyStopping, run.Report.StopReason);
         Assert.Equal(
@@ -203,8 +215,11 @@ public class BehaviourTests
         float[] truth =
             [.. Enumerable.Range(0, 5000).Select(j => j % 250 == 0 ? (j % 500 == 0 ? 1 : -1) * (0.5f + random.NextSingle()) : 0)];
         var data = Examples.Draw(LearningTask.Regression, 2000, truth.Length);
-        return (data with { Labels =
-            [.. data.Features.Select(x => x.Zip(truth, (value, weight) => value * weight).Sum() + Examples.Normal(random))] }, truth);
+        return (data with
+        {
+            Labels =
+            [.. data.Features.Select(x => x.Zip(truth, (value, weight) => value * weight).Sum() + Examples.Normal(random))]
+        }, truth);
     });
 
     private static Lazy<ITransformer> PlantedLasso { get; } = new(() =>

@@ -50,8 +50,15 @@ public sealed class CheckpointTests : IDisposable
         var reports = new List<EpochReport>();
         File.WriteAllBytes(_file.Path, Fixture(name));
 
-        var run = new SnvrgRegressionTrainer.Options { Loss = loss, L2Regularization =
-            1e-3f, ResidualScale = 1, CheckpointPath = _file.Path, Progress = new Watcher(reports.Add) }.Fit(Numbers);
+        var run = new SnvrgRegressionTrainer.Options
+        {
+            Loss = loss,
+            L2Regularization =
+            1e-3f,
+            ResidualScale = 1,
+            CheckpointPath = _file.Path,
+            Progress = new Watcher(reports.Add)
+        }.Fit(Numbers);
 
         Assert.True(run.Report.Epochs.Count > reports.Count);
         // The optima of the Huber and squared losses are 0.914 and 1.000, and a start from scratch is above 50.

@@ -73,12 +73,12 @@ public class ConvexPropertyTests
         int shape = random.Next(4);
         float Label(float score, int i) =>
             task != LearningTask.Regression ? Examples.LabelOf(task, score - shift) : labelUnit * shape switch
-        {
-            0 => score,
-            1 => MathF.Exp(score),
-            2 => score > 1 ? 1 : 0,
-            _ => i % 37 == 1 ? 1000 : score,
-        };
+            {
+                0 => score,
+                1 => MathF.Exp(score),
+                2 => score > 1 ? 1 : 0,
+                _ => i % 37 == 1 ? 1000 : score,
+            };
         return new(
             task,
             [.. Enumerable.Range(0, count).Select(i => columns.Select(column => column[i]).Concat(new float[3]).ToArray())],

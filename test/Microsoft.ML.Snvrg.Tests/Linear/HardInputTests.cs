@@ -103,7 +103,8 @@ public class HardInputTests
     public void A_sentinel_does_not_silence_its_column(float sentinel, int rows, int? label, bool sparse)
     {
         var clean = Binary(1000, _ => (sparse && Uniform < 0.7 ? 0 : Normal, Normal) is var (x, z) ? (
-            [x, z, .. new float[8]], (3 * x) + (0.5f * z)) : default) with { Sparse = sparse };
+            [x, z, .. new float[8]], (3 * x) + (0.5f * z)) : default) with
+        { Sparse = sparse };
         var spoilt = clean with
         {
             Features = [.. clean.Features.Select((x, i) => i < rows ? [sentinel, .. x[1..]] : x)],

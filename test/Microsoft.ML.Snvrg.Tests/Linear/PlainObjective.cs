@@ -41,6 +41,17 @@ internal static class PlainObjective
         return (function(moved) - function(model)) / Math.Abs(step);
     }
 
+    /// <summary>That of a loss such as "Tweedie 1.5".</summary>
+    public static double? Power(string loss) =>
+        loss.Split(' ') is ["Tweedie", var power] ? float.Parse(power, System.Globalization.CultureInfo.InvariantCulture) : null;
+
+    private static double HalfDeviance(double p, double y, double mean) => p switch
+    {
+        1 => (y > 0 ? y * Math.Log(y / mean) : 0) - y + mean,
+        2 => Math.Log(mean / y) + (y / mean) - 1,
+        _ => (Math.Pow(y, 2 - p) / (1 - p) / (2 - p)) - (y * Math.Pow(mean, 1 - p) / (1 - p)) + (Math.Pow(mean, 2 - p) / (2 - p)),
+    };
+
     private static double Score(double[] weights, float[] features)
     {
         double sum = 0;
@@ -62,6 +73,7 @@ internal static class PlainObjective
             "GeneralizedCrossEntropy" => (1 - Math.Exp(0.7 * LogOwn())) / 0.7,
             "Mistaken" =>
                 -Math.Log(scores.Select((score, truth) => Math.Exp(score) * Chances[truth][(int)label]).Sum() / scores.Sum(Math.Exp)),
+            _ when Power(loss) is { } power => HalfDeviance(power, label, Math.Exp(scores[0])),
             "Squared" => r * r / 2,
             "Huber" => r <= huber ? r * r / 2 : huber * (r - huber / 2),
             "Cauchy" => cauchy * cauchy / 2 * Math.Log(1 + Math.Pow(r / cauchy, 2)),

@@ -56,6 +56,12 @@ internal static class PlainSolver
         double residual = scores[0] - label, p = 1 / (1 + Math.Exp(-scores[0])), width = 1.345 * PlainObjective.ResidualScale;
         double[] odds = [.. scores.Select(score => Math.Exp(score - scores.Max()))];
         double[] probabilities = [.. odds.Select(own => own / odds.Sum())];
+        if (PlainObjective.Power(loss) is { } power)
+        {
+            double push = Math.Exp((2 - power) * scores[0]), pull = label * Math.Exp((1 - power) * scores[0]);
+            return ([push - pull], (_, _) => ((2 - power) * push) + ((power - 1) * pull));
+        }
+
         return loss switch
         {
             "Squared" => ([residual], (_, _) => 1),

@@ -27,8 +27,15 @@ public class PublicDataTests
         var data = name switch { "a9a" => Data.A9a().Train, "w8a" => Data.W8a(), "reuters" => Data.Reuters().Train, _ => Covtype.Value };
         double l2 = lambda == 1e-3 ? 0 : 1.0 / data.Count;
 
-        var run = new SnvrgBinaryTrainer.Options { Loss = loss, PenaltyStrength =
-            (float)lambda, L2Regularization = (float)l2, Tolerance = 1e-6f, MaximumNumberOfPasses = 200 }.Fit(data.ToBinary(_ml));
+        var run = new SnvrgBinaryTrainer.Options
+        {
+            Loss = loss,
+            PenaltyStrength =
+            (float)lambda,
+            L2Regularization = (float)l2,
+            Tolerance = 1e-6f,
+            MaximumNumberOfPasses = 200
+        }.Fit(data.ToBinary(_ml));
 
         double[] w = run.Model.Parameters()[0];
         double[] gradient = [.. w[..^1].Select(weight => (l2 * weight) + (2 * lambda * weight / Math.Pow(1 + (weight * weight), 2))), 0];

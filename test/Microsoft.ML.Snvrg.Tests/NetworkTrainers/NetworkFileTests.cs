@@ -110,8 +110,8 @@ public class NetworkFileTests
         for (int trial = 0; trial < 2000; trial++)
             Assert.True(Record.Exception(() => ModuleModel.FromBytes(Mutate(bytes, 12, random))) is null or InvalidDataException);
 
-        bytes[8] = 3;
-        Assert.Contains("version 3", Assert.Throws<InvalidDataException>(() => ModuleModel.FromBytes(bytes)).Message);
+        bytes[8] = 4;
+        Assert.Contains("version 4", Assert.Throws<InvalidDataException>(() => ModuleModel.FromBytes(bytes)).Message);
     }
 
     [Theory]

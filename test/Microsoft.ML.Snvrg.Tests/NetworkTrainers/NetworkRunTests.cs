@@ -108,8 +108,14 @@ public class NetworkRunTests
                 double g = (gradient[j] / rows.Average(row => row.Weight)) + (rule == StepRule.AdamW ? 0 : Decay * x[j]);
                 (m[j], s[j]) = ((0.9 * m[j]) + g, (0.999 * s[j]) + (0.001 * g * g));
                 double adam = 0.1 * m[j] / (1 - Math.Pow(0.9, t)) / (Math.Sqrt(s[j] / (1 - Math.Pow(0.999, t))) + 1e-8);
-                x[j] -= Step * rule switch { StepRule.Sgd =>
-                    g, StepRule.Momentum => m[j], StepRule.Adam => adam, _ => adam + (Decay * x[j]) };
+                x[j] -= Step * rule switch
+                {
+                    StepRule.Sgd =>
+                    g,
+                    StepRule.Momentum => m[j],
+                    StepRule.Adam => adam,
+                    _ => adam + (Decay * x[j])
+                };
             }
         }
 

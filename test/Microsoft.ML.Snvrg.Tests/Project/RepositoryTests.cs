@@ -22,11 +22,11 @@ public partial class RepositoryTests
         static bool IsClosed(MemberReference member) =>
             member.DeclaringType?.Scope is AssemblyNameReference { Name: var assembly }
                 && assembly.StartsWith("Microsoft.ML", StringComparison.Ordinal) && member.Resolve() switch
-            {
-                MethodDefinition method => !method.IsPublic || !IsOpen(method.DeclaringType),
-                FieldDefinition field => !field.IsPublic || !IsOpen(field.DeclaringType),
-                _ => false,
-            };
+                {
+                    MethodDefinition method => !method.IsPublic || !IsOpen(method.DeclaringType),
+                    FieldDefinition field => !field.IsPublic || !IsOpen(field.DeclaringType),
+                    _ => false,
+                };
 
         var uses = module.GetTypes().SelectMany(type =>
             type.Methods.Where(method => method.HasBody).SelectMany(method => method.Body.Instructions)

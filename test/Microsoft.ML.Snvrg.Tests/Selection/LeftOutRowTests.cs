@@ -119,7 +119,8 @@ public class LeftOutRowTests
             int[] levels = [.. Enumerable.Range(0, Columns).Select(column => (column * Levels) + _random.Next(Levels))];
             Array.ForEach(levels, level => x[level] = 1);
             return (x, _random.NextDouble() < 1 / (1 + Math.Exp(-levels.Sum(level => effects[level]))) ? 1 : 0);
-        }) with { Sparse = true };
+        }) with
+        { Sparse = true };
 
         Assert.InRange(Draw(3000).Loss(new Subject("linear binary").Fit(Draw(2000)).Model), 0, 1.003 * Math.Log(2));
     }

@@ -60,7 +60,8 @@ public class SearchTests
             int kind = i % 200 == 0 ? 4 : _random.Next(4),
                 label = kind < 4 && _random.Next(10) == 0 ? (kind + _random.Next(1, 4)) % 4 : kind;
             return ([.. centres[kind].Select(centre => centre + Examples.Normal(_random))], label);
-        }) with { Classes = 5 };
+        }) with
+        { Classes = 5 };
 
         float[][] probabilities = rows.Probabilities(new Subject(name).Fit(rows).Model);
 

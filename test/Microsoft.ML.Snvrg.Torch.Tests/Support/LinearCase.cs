@@ -15,6 +15,7 @@ internal sealed class LinearCase : IDisposable
 
     public LinearCase(string loss, int rows, int columns, bool sparse, long residentBytes = long.MaxValue)
     {
+        // A regression has no classes, and −1 stands for labels of at least 0.
         (Loss, int classes) = loss switch
         {
             "sigmoid" => (LossFunction.Of(default(SigmoidLoss)), 2),
@@ -23,6 +24,9 @@ internal sealed class LinearCase : IDisposable
             "generalized" => (LossFunction.Of(default(GeneralizedCrossEntropyLoss)), 19),
             "flipped" => (LossFunction.Of(new FlippedLogisticLoss(0.05f, 0.3f)), 2),
             "mistaken" => (LossFunction.Under(Uneven), 3),
+            "poisson" => (LossFunction.Of(new TweedieLoss(1)), -1),
+            "tweedie" => (LossFunction.Of(new TweedieLoss(1.5f)), -1),
+            "pinball" => (LossFunction.Of(new PinballLoss(0.8f, 0.3f)), 0),
             "squared" => (LossFunction.Of(default(SquaredLoss)), 0),
             "huber" => (LossFunction.Of(new HuberLoss(0.5f)), 0),
             "cauchy" => (LossFunction.Of(new CauchyLoss(0.5f)), 0),
@@ -36,8 +40,8 @@ internal sealed class LinearCase : IDisposable
             int[] used = sparse || i % 10 == 0
                 ? [.. Enumerable.Range(0, i % 6).Select(_ => _random.Next(columns)).Distinct().Order()]
                 : null;
-            var row = Rows.Append(
-                classes > 0 ? _random.Next(classes) : Uniform(-2, 2), Uniform(0.2f, 1.8f), used?.Length ?? columns, dense: used is null);
+            float label = classes > 0 ? _random.Next(classes) : Math.Max(classes < 0 ? 0 : -2, Uniform(-2, 2));
+            var row = Rows.Append(label, Uniform(0.2f, 1.8f), used?.Length ?? columns, dense: used is null);
             used?.CopyTo(row.Columns);
             foreach (ref float value in row.Values)
                 value = Uniform(-1, 1);

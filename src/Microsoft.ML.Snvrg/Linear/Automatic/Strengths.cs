@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Automatic;
 
@@ -11,6 +12,12 @@ internal static class Strengths
     // Chosen by hand: a strength of this over the number of rows is worth a tenth of a row, and only keeps a problem well posed.
     private const double Weak = 0.1;
 
+    // Tuned on the count tables: under a log link a score that is too high costs exponentially, so L2 starts this much stronger.
+    private const double LogLinkCaution = 3;
+
+    // Chosen by hand: keeps the strength above zero for a constant label.
+    private const double MinDispersion = 1e-6;
+
     // Chosen by hand: a margin that keeps a path's first model empty despite rounding.
     private const double EmptyModelMargin = 1.01;
 
@@ -18,7 +25,10 @@ internal static class Strengths
     /// A weak L2 for each unit of the columns' variance. Beside a sparse penalty it must not shrink the weights that are selected.
     /// </summary>
     public static double FirstL2(LinearProblem problem) =>
-        Weak * (problem.Options.HasSparsePenalty ? 1 : Math.Max(1, problem.Coordinates.Variance.Sum())) / problem.Units.Count;
+        Weak * (problem.Options.HasSparsePenalty ? 1 : Math.Max(1, problem.Coordinates.Variance.Sum())) / problem.Units.Count
+        * problem.Coordinates.Label.L2Unit * (problem.Family.HasLogLink && !problem.Options.HasSparsePenalty
+            ? LogLinkCaution * Dispersion(problem.Rows)
+            : 1);
 
     /// <summary>
     /// A sparse penalty gets the λ that a column of pure noise is unlikely to overcome at <paramref name="x"/>: the universal threshold
@@ -26,15 +36,16 @@ internal static class Strengths
     /// </summary>
     public static double OfPenalty(LinearProblem problem, LossFunction loss, float[] x)
     {
-        double labelScale = problem.Coordinates.Label.Scale, rows = problem.Units.Count;
+        var (label, rows) = (problem.Coordinates.Label, problem.Units.Count);
         if (!problem.Options.HasSparsePenalty)
-            return Weak / rows * labelScale * labelScale;
+            return Weak / rows * label.LossUnit;
 
         float[] variance = problem.Coordinates.Variance;
         double typicalVariance = variance.Sum(v => (double)v * v) / Math.Max(double.Epsilon, variance.Sum(v => (double)v));
         double weights = Math.Max(2, (double)variance.Count(v => v > 0) * problem.Layout.Outputs);
         double spread = Hyperparameters.Snap(problem.Analysis.SlopeSpread(x, loss));
-        return labelScale * spread * Math.Sqrt(2 * Math.Log(weights) * typicalVariance / rows) / problem.Objectives.SlopePerStrength;
+        return label.LossUnit / label.Scale * spread * Math.Sqrt(2 * Math.Log(weights) * typicalVariance / rows)
+            / problem.Objectives.SlopePerStrength;
     }
 
     /// <summary>The least λ at which no feature enters the model.</summary>
@@ -54,6 +65,10 @@ internal static class Strengths
             }
         }
 
-        return EmptyModelMargin * largest * coordinates.Label.Scale / problem.Objectives.SlopePerStrength;
+        return EmptyModelMargin * largest * coordinates.Label.LossUnit / coordinates.Label.Scale / problem.Objectives.SlopePerStrength;
     }
+
+    /// <summary>The variance of labels whose mean is 1. Other families' labels are in units of their spread already.</summary>
+    private static double Dispersion(ScoredLabels rows) =>
+        Math.Max(MinDispersion, Math.Pow(rows.Collect(row => rows.Labels[row]).Deviation(centre: 1), 2));
 }

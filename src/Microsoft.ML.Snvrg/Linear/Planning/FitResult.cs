@@ -60,6 +60,8 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     /// </summary>
     public Calibration MatchLabels()
     {
+        if (Family.Level is not null)
+            return Calibration.None(outputs: 1).CentredOn(Problem.RowsAt(X), Family);
         bool isNeeded = Family is Classification && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2));
         if (!isNeeded || Solution.Reason == StopReason.SingleClass)
             return Calibration.None(Problem.Layout.Outputs);
@@ -76,7 +78,7 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     /// The model of the features as they came. A robust binary one keeps its scores if it can, with a calibrator beside them.
     /// </summary>
     public LinearModel ToModel(Calibration calibration) =>
-        Problem.Layout.Outputs == 1 && !Family.IsLikelihood && (Family.CountsErrors || calibration.Biases[0] == 0)
+        Family is Classification { IsBinary: true, IsLikelihood: false } && (Family.CountsErrors || calibration.Biases[0] == 0)
         ? Problem.Coordinates.ToModel(X) with { Calibration = (calibration.Slope, calibration.Biases[0]) }
         : Problem.Coordinates.ToModel(Problem.Layout.Rescaled(X, calibration.Slope, calibration.Biases));
 

@@ -79,7 +79,8 @@ internal sealed class FitSteps(
                 break;
 
             // The same belief about the weights asks for an L2 that follows the noise's variance.
-            double change = problem.Options.L2Regularization is null ? Math.Pow(next.ResidualScale / fit.Used.ResidualScale, 2) : 1;
+            int power = fit.Family.Level is null ? 2 : 1;
+            double change = problem.Options.L2Regularization is null ? Math.Pow(next.ResidualScale / fit.Used.ResidualScale, power) : 1;
             fit = SolveRoughly(fit.Family, fit.X, next with { L2 = next.L2 * change });
         }
 

@@ -98,7 +98,10 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
         return (rows * Deviance(fit, calibration)) + (chosen * Math.Log(Math.Max(2, rows))) + (2 * logModels);
     }
 
-    /// <summary>Twice the mean negative log-likelihood, up to a constant.</summary>
+    /// <summary>
+    /// Twice the mean negative log-likelihood, up to a constant, with the noise's size estimated. Rare counts, and the tails of a
+    /// quantile, say as much as that fewer rows would.
+    /// </summary>
     private double Deviance(FitResult fit, Calibration calibration)
     {
         var (rows, family) = (problem.RowsAt(fit.X), fit.Family);
@@ -106,6 +109,10 @@ internal sealed class LinearPath(LinearProblem problem, ISubproblemSolver solver
             return 2 * (family.CountsErrors
                 ? calibration.Apply(rows).Losses(family.Judge).Mean
                 : problem.Analysis.MeanLoss(fit.X, family.Loss(1)));
+        if (family.HasLogLink)
+            return Math.Log(Math.Max(MinDeviation, rows.Losses(family).Mean)) * Math.Min(1, 2 * problem.RarestShare);
+        if (family.Level is { } level)
+            return Math.Log(Math.Max(MinDeviation, rows.Losses(family.Judge).Mean)) * 8 * level * (1 - level);
         var residuals = rows.Collect(rows.Residual);
         return 2 * Math.Log(Math.Max(MinDeviation, family.IsLikelihood ? residuals.Deviation(centre: 0) : residuals.ClippedDeviation()));
     }

@@ -38,8 +38,13 @@ internal sealed class LinearProblem : IDisposable
             Multiples = Array.ConvertAll(picked, Units.MultipleOf);
             (float, float, float) Read(int row) => (Sample.Scored.Labels[row], Sample.Scored.Weights[row], Multiples[row]);
             Rows = ScoredLabels.Of(picked.Length, Layout.Outputs, Workspace.Cluster, Read) with { Groups = Units.Group(picked) };
+            RarestShare = Family.HasLogLink
+                ? Math.Min(0.5, Rows.Mean(Array.ConvertAll(Rows.Labels, label => (float)Math.Sign(label))))
+                : Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
             Folds = Data.Groups is null ? null : Array.ConvertAll(picked, Units.FoldOf);
-            Wild = Family.HasDispersion ? new WildLabels(Rows, Coordinates.Label, options.GivenResidualScale) : null;
+            Wild = Family is { HasDispersion: true, HasLogLink: false }
+                ? new WildLabels(Rows, Coordinates.Label, options.GivenResidualScale)
+                : null;
             Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Rarity, Workspace);
             Objectives = new ObjectiveFactory(options, Coordinates);
             Validation = run.Validation is null ? null : new LinearValidation(run.Validation, Coordinates, Workspace);
@@ -97,8 +102,8 @@ internal sealed class LinearProblem : IDisposable
     public bool HasAmpleRows =>
         Data.Groups is null && Units.Count * RarestShare >= AmpleRowsPerColumn * (Layout.Columns + 1);
 
-    private double RarestShare =>
-        Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
+    /// <summary>The share of the weight in the rarest class. Counts are as rare as those above zero.</summary>
+    public double RarestShare { get; }
 
     /// <summary>A classifier's objective below this is as good as zero. Without it, separable rows would be fitted for ever.</summary>
     public double NegligibleObjective =>

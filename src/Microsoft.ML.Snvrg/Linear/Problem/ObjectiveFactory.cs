@@ -48,7 +48,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
     /// <param name="convex">Whether to replace a sparse penalty by the L1 penalty with the same slope at zero.</param>
     public Objective Create(Family family, Hyperparameters chosen, bool convex)
     {
-        float[] l2 = L2OfEachColumn(chosen.L2);
+        float[] l2 = L2OfEachColumn(chosen.L2 / coordinates.Label.L2Unit);
         float[] scales = _penaltyScales ??= PenaltyScales();
         float factor = (float)(1 / coordinates.Label.LossUnit);
         float lambda = (float)chosen.Strength;

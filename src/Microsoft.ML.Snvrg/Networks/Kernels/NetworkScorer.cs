@@ -104,8 +104,15 @@ internal sealed unsafe class NetworkScorer(
         }
 
         network.Forward(
-            new Tile { Count =
-                1, Parameters = parameters.Start, Prepared = prepared.Start, Scratch = _memory.Scratch, SparseRows = sparseRows }, _memory);
+            new Tile
+            {
+                Count =
+                1,
+                Parameters = parameters.Start,
+                Prepared = prepared.Start,
+                Scratch = _memory.Scratch,
+                SparseRows = sparseRows
+            }, _memory);
         float* outputs = _memory.Values[^1][0];
         for (int i = 0; i < scores.Length; i++)
             scores[i] = scaling.ScaleOutput(outputs[i]);

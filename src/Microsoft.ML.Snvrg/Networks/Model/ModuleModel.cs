@@ -6,10 +6,10 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A trained TorchSharp module with its scaling. docs/formats.md describes its saved form; a change needs a new version.</summary>
 internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scaling Scaling)
 {
-    private static readonly Envelope Envelope = new("SNVRGMOD", latestVersion: 2, "a saved SNVRG module");
+    private static readonly Envelope Envelope = new("SNVRGMOD", latestVersion: 3, "a saved SNVRG module");
 
     /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
-    private int Version => Scaling.CompressedInputs.Length > 0 ? 2 : 1;
+    private int Version => Scaling.FormatVersion;
 
     /// <summary>Throws <see cref="InvalidDataException"/> if the bytes are damaged or newer. It creates no module.</summary>
     public static ModuleModel FromBytes(byte[] bytes)
@@ -26,7 +26,7 @@ internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scalin
 
     public byte[] ToBytes() => Envelope.Seal(writer =>
     {
-        writer.WriteItems([(int)Task, Module.Width, Module.Outputs]);
+        writer.WriteItems([Scaling.TaskCode(Task), Module.Width, Module.Outputs]);
         Scaling.Write(writer, Version);
         writer.WriteText(Module.Factory);
         writer.WriteArray(Module.State.Span);
@@ -34,13 +34,13 @@ internal sealed record ModuleModel(LearningTask Task, SavedModule Module, Scalin
 
     private static ModuleModel ReadBody(StateReader reader)
     {
-        var task = (LearningTask)reader.Read<int>();
+        var (task, hasLogLink) = Scaling.ReadTask(reader);
         var width = reader.Read<int>();
         var outputs = reader.Read<int>();
         StateReader.Expect(
             Enum.IsDefined(task) && width > 0 && outputs > 0 && outputs <= (task == LearningTask.Multiclass ? Limits.Classes : 1),
             "its task or sizes are impossible");
-        var scaling = Scaling.Read(reader, width);
+        var scaling = Scaling.Read(reader, width) with { HasLogLink = hasLogLink };
         return new ModuleModel(task, new SavedModule(reader.ReadText(), width, outputs, reader.ReadArray<byte>()), scaling);
     }
 }

@@ -12,7 +12,7 @@ internal static class NetworkFormat
     {
         int version = VersionFor(model);
         var body = new StateWriter();
-        body.WriteItems([(int)model.Task, model.Architecture.InputWidth, model.Architecture.Outputs]);
+        body.WriteItems([model.Scaling.TaskCode(model.Task), model.Architecture.InputWidth, model.Architecture.Outputs]);
         body.WriteText(model.Architecture.Network.Definition);
         body.WriteItems([model.Scaling.OutputOffset, model.Scaling.OutputScale]);
         body.WriteItems<float>(model.Scaling.InputOffsets);
@@ -44,13 +44,13 @@ internal static class NetworkFormat
 
     /// <summary>The earliest that can hold the model. A checkpoint knows its starting model by the hash of these bytes.</summary>
     private static int VersionFor(NetworkModel model) =>
-        Math.Max(model.Scaling.CompressedInputs.Length > 0 ? 2 : 1, model.Architecture.Layers.Max(placed => placed.Layer.FormatVersion));
+        Math.Max(model.Scaling.FormatVersion, model.Architecture.Layers.Max(placed => placed.Layer.FormatVersion));
 
     private static NetworkModel ReadBody(StateReader reader)
     {
         int length = reader.Read<int>();
         StateReader.Expect(length == reader.BytesLeft, "its length is not the one in its header");
-        var task = (LearningTask)reader.Read<int>();
+        var (task, hasLogLink) = Scaling.ReadTask(reader);
         int inputs = reader.Read<int>();
         int outputs = reader.Read<int>();
         var architecture = new Architecture(new Network(reader.ReadText()), inputs, outputs);
@@ -60,6 +60,7 @@ internal static class NetworkFormat
         var scaling = new Scaling(reader.ReadItems<float>(inputs), reader.ReadItems<float>(inputs), outputOffset, outputScale)
         {
             CompressedInputs = Scaling.ReadCompressedInputs(reader, inputs),
+            HasLogLink = hasLogLink,
         };
         float[] parameters = reader.ReadItems<float>(architecture.ParameterCount);
         StateReader.Expect(reader.BytesLeft == 0, "its length does not fit its layers");

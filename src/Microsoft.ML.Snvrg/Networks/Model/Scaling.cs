@@ -13,15 +13,41 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
     /// <summary>A compressed input is held within ± this before asinh, and so within ±14.5 after it. Saved models depend on it.</summary>
     public const float CompressionLimit = 1e6f;
 
+    /// <summary>Derived: the exponential of this is finite in single precision.</summary>
+    public const float MaxExponent = 80;
+
+    private const int LogLinkTask = 3;
+
     /// <summary>
     /// The inputs, in ascending order, that go through asinh once they are scaled. It leaves ordinary values nearly as
     /// they are and takes the logarithm of far ones, so that those keep their order and cannot swamp a layer.
     /// </summary>
     public int[] CompressedInputs { get; init; } = [];
 
-    public LabelScale Label => new(OutputOffset, OutputScale);
+    /// <summary>Whether the prediction is the exponential of that, which is held below <see cref="MaxExponent"/>.</summary>
+    public bool HasLogLink { get; init; }
 
-    public Scaling With(LabelScale label) => this with { OutputOffset = (float)label.Centre, OutputScale = (float)label.Scale };
+    /// <summary>The <see cref="LabelScale.LossUnit"/> of the run, if there is one. It is not saved.</summary>
+    public double LossUnit { get; init; } = (double)OutputScale * OutputScale;
+
+    public LabelScale Label => new(OutputOffset, OutputScale) { HasLogLink = HasLogLink, LossUnit = LossUnit };
+
+    public Scaling With(LabelScale label) => this with
+    {
+        OutputOffset = (float)label.Centre,
+        OutputScale = (float)label.Scale,
+        HasLogLink = label.HasLogLink,
+        LossUnit = label.LossUnit,
+    };
+
+    /// <summary>A saved task, which also tells of a log link.</summary>
+    public static (LearningTask Task, bool HasLogLink) ReadTask(StateReader reader) =>
+        reader.Read<int>() is var code && code == LogLinkTask ? (LearningTask.Regression, true) : ((LearningTask)code, false);
+
+    public int TaskCode(LearningTask task) => HasLogLink ? LogLinkTask : (int)task;
+
+    /// <summary>The earliest version of the saved formats that can hold it.</summary>
+    public int FormatVersion => HasLogLink ? 3 : CompressedInputs.Length > 0 ? 2 : 1;
 
     public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
 
@@ -72,5 +98,9 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
     }
 
     /// <summary>From the network's units to the label's.</summary>
-    public float ScaleOutput(float output) => (output * OutputScale) + OutputOffset;
+    public float ScaleOutput(float output)
+    {
+        float score = (output * OutputScale) + OutputOffset;
+        return HasLogLink ? MathF.Exp(MathF.Min(score, MaxExponent)) : score;
+    }
 }

@@ -21,7 +21,7 @@ internal sealed record NetworkResult(Candidate Model, Family Family, Recipe Reci
     public bool IsJudgedByTrial { get; init; }
 
     /// <summary>A robust regression's scale differs from trial to trial, so those are compared by a convex loss.</summary>
-    public RowLosses Losses(ScoredLabels rows) => rows.Losses(Family.HasScale ? Family.Convex ?? Family : Family);
+    public RowLosses Losses(ScoredLabels rows) => rows.Losses(Family.HasScale ? Family.Convex ?? Family.Judge : Family);
 }
 
 /// <summary>

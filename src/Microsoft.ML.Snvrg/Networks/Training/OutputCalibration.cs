@@ -28,7 +28,9 @@ internal static class OutputCalibration
     {
         var (family, none) = (result.Family, Calibration.None(rows.Outputs));
         var fitted = result.LeftOut is null ? none : Fit(result);
-        var matched = family.IsLikelihood ? fitted.CentredOn(rows, family) : LabelKeeping.Calibrate(fitted, rows, family.Likelihood);
+        var matched = family.HasDispersion || family.IsLikelihood
+            ? fitted.CentredOn(rows, family)
+            : LabelKeeping.Calibrate(fitted, rows, family.Likelihood);
         var (slope, biases) = matchesLabels ? matched
             : family.CountsErrors ? none
             : family.IsAutomatic || family.BlamesLabels ? result.Noise?.Calibration ?? matched

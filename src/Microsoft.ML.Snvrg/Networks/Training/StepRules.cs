@@ -16,14 +16,14 @@ internal static class StepRules
         long stepsTaken,
         float secondDecay = UsualSecondDecay,
         double epsilon = UsualEpsilon) => rule switch
-    {
-        StepRule.Sgd => HeavyBall(rate, weightDecay, momentum: 0),
-        StepRule.Momentum => HeavyBall(rate, weightDecay, momentum: FirstDecay),
-        StepRule.Adam => Adam(rate, stepsTaken, secondDecay, epsilon) with { L2 = (float)weightDecay },
-        StepRule.AdamW => Adam(rate, stepsTaken, secondDecay, epsilon) with { Shrink = (float)(1 - (rate * weightDecay)) },
-        StepRule.Muon => StepRule.AdamW.Next(rate, weightDecay, stepsTaken, secondDecay, epsilon) with { MatrixRate = (float)rate },
-        _ => throw new ArgumentOutOfRangeException(nameof(rule)),
-    };
+        {
+            StepRule.Sgd => HeavyBall(rate, weightDecay, momentum: 0),
+            StepRule.Momentum => HeavyBall(rate, weightDecay, momentum: FirstDecay),
+            StepRule.Adam => Adam(rate, stepsTaken, secondDecay, epsilon) with { L2 = (float)weightDecay },
+            StepRule.AdamW => Adam(rate, stepsTaken, secondDecay, epsilon) with { Shrink = (float)(1 - (rate * weightDecay)) },
+            StepRule.Muon => StepRule.AdamW.Next(rate, weightDecay, stepsTaken, secondDecay, epsilon) with { MatrixRate = (float)rate },
+            _ => throw new ArgumentOutOfRangeException(nameof(rule)),
+        };
 
     private static NetworkStep HeavyBall(double rate, double weightDecay, float momentum) =>
         new((float)rate, Shrink: 1, L2: (float)weightDecay, momentum, FirstWeight: 1, Adaptive: false, SecondDecay: 0, Epsilon: 0);

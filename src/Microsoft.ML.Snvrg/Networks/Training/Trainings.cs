@@ -96,7 +96,7 @@ internal sealed class Trainings<TVector>(
                 Invariant($"{loss.Name}{loss.Mistakes?.Rate}, {recipe.Passes} passes, decay {recipe.WeightDecay}, to {progress.To}"), () =>
         {
             var engine = EngineOn(problem.Training);
-            engine.Loss = loss.IsLikelihood ? null : loss.Loss(ResidualScale);
+            engine.Loss = loss is { IsLikelihood: true, HasLogLink: false } ? null : loss.Loss(ResidualScale);
             engine.Buffers = [.. start.Buffers];
             return new NetworkSolver<TVector>(engine, problem, recipe, options, run, start.Parameters, checkpoint) { Stage = stage }
                 .Solve();

@@ -16,11 +16,14 @@ internal sealed record Mishap(string Cause, Action<SnvrgOptions> Options = null,
             options.ValidationSet = Table.Dense(2, count: 10).ToView(new MLContext())),
         ["missing column"] = new("Absent", options => options.FeatureColumnName = "Absent") { NamesCulprit = true },
         ["negative weight"] = new("a weight must be finite and at least 0", Data: table =>
-            table with { Rows = [.. table.Rows[..^1], table.Rows[^1] with { Weight = -1 }] }) { NamesCulprit = true },
+            table with { Rows = [.. table.Rows[..^1], table.Rows[^1] with { Weight = -1 }] })
+        { NamesCulprit = true },
         ["error in an epoch"] = new("The log is full", options => options.Progress =
-            new AfterEpoch(() => throw new IOException("The log is full."))) { NamesCulprit = true },
+            new AfterEpoch(() => throw new IOException("The log is full.")))
+        { NamesCulprit = true },
         ["error on all ranks"] = new("The log is full", options => options.Progress =
-            new AfterEpoch(() => throw new IOException("The log is full."))) { IsEverywhere = true },
+            new AfterEpoch(() => throw new IOException("The log is full.")))
+        { IsEverywhere = true },
         ["error at the very end"] = new("The log is full", options => options.OnCompleted = _ => throw new IOException("The log is full."))
         {
             NamesCulprit = true,

@@ -19,7 +19,8 @@ internal sealed record Scenario(Func<Table> Data, Func<SnvrgOptions> Options, do
         ["logistic"] = new(() => Binary.Value, () => Logistic()),
         ["no tolerance"] = new(() => Binary.Value, () => Logistic(), 0.08) { IsPrecise = false },
         ["no tolerance, regression"] = new(
-            () => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }, 0.08) { IsPrecise = false },
+            () => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }, 0.08)
+        { IsPrecise = false },
         ["sigmoid"] = new(() => Binary.Value, () => new SnvrgBinaryTrainer.Options()),
         ["multiclass"] = new(() => Multiclass.Value, () => new SnvrgMulticlassTrainer.Options()),
         ["huber"] = new(() => Regression.Value, () => new SnvrgRegressionTrainer.Options { Loss = RegressionLoss.Huber }),
