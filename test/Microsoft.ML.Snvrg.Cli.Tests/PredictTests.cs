@@ -83,9 +83,10 @@ public sealed class PredictTests : Workbench
     {
         // Kept, the rows between the two readings would take over 30 MB.
         Write("new.csv", "size,colour,note", 200_000, i => $"{i}.5,c{i},a note of some length about row {i}");
-        long[] held = ScoredFile.Read(
-            SavedModel.Load("price-v1.zip"), "new.csv", labelled: false, new ReadOptions { Notice = _ => { } }, file =>
-            file.Rows.Where(row => row.Line is 40_000 or 190_000).Select(_ => GC.GetTotalMemory(forceFullCollection: true)).ToArray());
+        var model = SavedModel.Load("price-v1.zip");
+        long[] held = CleanFile.Read(model.Inputs, "new.csv", labelled: false, new ReadOptions { Notice = _ => { } }, file =>
+            file.Batches.SelectMany(batch => batch.Rows.Zip(model.Predict(batch))).Where(row => row.First.Line is 40_000 or 190_000)
+                .Select(_ => GC.GetTotalMemory(forceFullCollection: true)).ToArray());
 
         Assert.InRange(held[1] - held[0], long.MinValue, 4_000_000);
     }

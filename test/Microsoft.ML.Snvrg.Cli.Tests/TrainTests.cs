@@ -3,6 +3,7 @@ using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
+using Microsoft.ML.Snvrg.Cli.Reporting;
 using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
@@ -145,16 +146,15 @@ public sealed class TrainTests : Workbench
         var problem = Problem.Read("t.csv", Quiet);
         var experiment = new Experiment(
             problem, new Learner(problem.Rules, new Recipe(ModelKind.Linear) { Loss = BinaryLoss.Sigmoid }, 1, default));
-        Split split = problem.HoldOut(problem.Rows, 0.3, 1);
-        TrainingReport report = experiment.Curve(experiment.Train(split.Train, "Training"), split);
+        TrainingReport report = experiment.Train(problem.Rows, "Training").Fitted.Report;
 
-        using ScottPlot.Plot plot = LearningCurve.Draw(report, "");
+        using ScottPlot.Plot plot = Charts.DrawCurve(report);
         var lines = plot.GetPlottables<ScottPlot.Plottables.Scatter>().ToLookup(line => line.Color == Plots.Palette[0]);
         Assert.True(lines[true].Count() > 1);
         Assert.Equal(
             report.Epochs.CountBy(epoch => epoch.Stage).Select(stage => stage.Value),
             lines[true].Select(line => line.Data.GetScatterPoints().Count));
-        Assert.Equal("Loss on held-out rows", lines[false].First().LegendText);
+        Assert.All(lines[false].Single().Data.GetScatterPoints(), point => Assert.Equal(report.LeftOutLoss, point.Y));
     }
 
     [Theory]

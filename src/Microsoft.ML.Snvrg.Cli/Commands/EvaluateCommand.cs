@@ -14,11 +14,19 @@ internal static class EvaluateCommand
 {
     public static CliCommand Create()
     {
-        var modelPath = new Argument<string>("model") { Description = "The model.zip that train wrote, or its folder." };
-        var file = new Argument<string>("file")
+        var paths = new Argument<string[]>("model and file")
         {
-            Description = "A file with the model's columns and the label, or a folder of pictures laid out as for training.",
+            Description = "The model.zip that train wrote, or its folder, or several to compare. " +
+                "Last, a file with their columns and the label, or a folder of pictures laid out as for training.",
+            Arity = new ArgumentArity(2, ArgumentArity.OneOrMore.MaximumNumberOfValues),
         };
+
+        // A list of paths would otherwise take in a mistyped option.
+        paths.Validators.Add(result =>
+        {
+            if (result.Tokens.FirstOrDefault(token => token.Value.StartsWith("--", StringComparison.Ordinal)) is { Value: string unknown })
+                result.AddError($"Unrecognized command or argument '{unknown}'");
+        });
         var label = new Option<string>("--label")
         {
             Description = "The label's column, if it has another name than in training.",
@@ -30,7 +38,7 @@ internal static class EvaluateCommand
             HelpName = "class",
         };
         var format = new FormatOptions();
-        var command = new CliCommand("evaluate", "Prints how well a model predicts a file's labels.") { modelPath, file, label, positive };
+        var command = new CliCommand("evaluate", "Prints how well one model or several predict a file's labels.") { paths, label, positive };
         format.AddTo(command);
 
         return command.Does((parsed, cancellation) =>
@@ -41,83 +49,75 @@ internal static class EvaluateCommand
                 Label = parsed.GetValue(label),
                 Positive = parsed.GetValue(positive),
             };
-            var model = SavedModel.Load(parsed.GetRequiredValue(modelPath));
-            if (options.Positive is not null && (model.HasRules || model.Rules.Task != TaskKind.Binary))
-                throw new ArgumentException("--positive is for a binary model that does not record its classes, so leave it out.");
-
-            (Outcomes outcomes, string[] classes) = ScoredFile.Read(
-                model, parsed.GetRequiredValue(file), labelled: true, options, scored => Collect(model, scored, options));
-            notices.ForEach(Tool.Notice);
-
-            Prediction constant = Peers.Baseline(outcomes.Labels, classes.Length);
-            Outcomes baseline = outcomes with { Predictions = [.. outcomes.Labels.Select(_ => constant)] };
-            MetricSections.Metrics(
-                $"Results on {Wording.Count(outcomes.Labels.Length, "row")}", model.Rules.Task, [("SNVRG", outcomes)], baseline)
-                .Print();
-            if (classes.Length > 0)
-                MetricSections.Confusion(outcomes, classes).Print();
+            string[] all = parsed.GetRequiredValue(paths);
+            Evaluate(all[..^1], all[^1], options, notices);
         });
     }
 
-    private static (Outcomes Outcomes, string[] Classes) Collect(SavedModel model, ScoredFile file, ReadOptions options)
+    private static void Evaluate(string[] names, string file, ReadOptions options, List<string> notices)
     {
-        List<int> lines = [];
+        SavedModel[] models = Array.ConvertAll(names, SavedModel.Load);
+        TaskKind task = models[0].Rules.Task;
+        if (options.Positive is not null && (task != TaskKind.Binary || models.All(model => model.Inputs.HasRules)))
+            throw new ArgumentException("--positive is for a binary model that does not record its classes, so leave it out.");
+        RequireOneLabel(names, models, options);
+
+        Scored[] scored = [.. names.Zip(models, (name, model) =>
+            Score(model, file, models.Length == 1 ? options : options with { Notice = text => options.Notice($"{name}: {text}") }))];
+        int[] lines = [.. scored[0].Rows.Keys.Where(line => scored.All(model => model.Rows.ContainsKey(line)))];
+        if (lines.Length == 0)
+            throw new InvalidDataException($"No row of '{file}' has a label that all the models know, so evaluate them one by one.");
+        if (scored.Any(model => model.Rows.Count > lines.Length))
+            options.Notice($"Compared the models on the {Wording.Count(lines.Length, "row")} whose labels they all know.");
+        notices.ForEach(Tool.Notice);
+
+        Outcomes[] outcomes = Array.ConvertAll(scored, model =>
+            new Outcomes([.. lines.Select(line => model.Rows[line].Label)], [.. lines.Select(line => model.Rows[line].Prediction)]));
+        Prediction constant = Peers.Baseline(outcomes[0].Labels, scored[0].Classes.Length);
+        Outcomes baseline = outcomes[0] with { Predictions = [.. lines.Select(_ => constant)] };
+        (string Name, Outcomes Outcomes)[] named = [.. (models.Length == 1 ? ["SNVRG"] : names).Zip(outcomes)];
+        Tool.Say(models is [SavedModel only]
+            ? Verdict.Of(task, outcomes[0], baseline, scored[0].Classes, only.Rules.Threshold)
+            : Verdict.Of(task, named));
+        Console.WriteLine();
+        MetricSections.Metrics($"Results on {Wording.Count(lines.Length, "row")}", task, [.. named], baseline).Print();
+        foreach (int i in Enumerable.Range(0, task == TaskKind.Regression ? 0 : models.Length))
+        {
+            Section matrix = MetricSections.Confusion(outcomes[i], scored[i].Classes);
+            string threshold = models[i].Rules.Threshold is float saved ? $", at a threshold of {Wording.Amount(100 * saved, 3)}%" : "";
+            (matrix with { Title = $"{matrix.Title}{(models.Length > 1 ? $" of {names[i]}" : "")}{threshold}" }).Print();
+        }
+    }
+
+    private static void RequireOneLabel(string[] names, SavedModel[] models, ReadOptions options)
+    {
+        CleaningRules first = models[0].Rules;
+        foreach ((string name, CleaningRules rules) in names.Zip(models.Select(model => model.Rules)))
+        {
+            string both = $"'{names[0]}' and '{name}'";
+            if (rules.Task != first.Task)
+                throw new ArgumentException($"{both} are for different tasks, so evaluate them one by one.");
+            if (options.Label is null && rules.Label is string label && first.Label is string other && !Cells.SameName(label, other))
+                throw new ArgumentException($"{both} predict '{other}' and '{label}'. If those are the same, name it with --label.");
+            if (rules is { Task: TaskKind.Binary, Label: not null } && first.Label is not null
+                && Target.ClassKey(rules.Classes[1]) != Target.ClassKey(first.Classes[1]))
+            {
+                options.Notice($"{both} look for different classes, {Wording.Quote(first.Classes[1])} and " +
+                    $"{Wording.Quote(rules.Classes[1])}, so their F1 does not compare.");
+            }
+        }
+    }
+
+    private static Scored Score(SavedModel model, string file, ReadOptions options)
+    {
         List<Prediction> predictions = [];
-        var cells = new Column(options.Label ?? model.Rules.Label ?? "label", lines) { Storage = file.LabelStorage };
-        foreach (ScoredRow row in file.Rows)
-        {
-            lines.Add(row.Line);
-            cells.Add(row.Label);
-            predictions.Add(row.Prediction);
-        }
-
-        (float[] labels, string[] classes) = ReadLabels(model, cells, new NumberReader([cells], file.Separator, options), options);
-        int[] known = [.. Enumerable.Range(0, labels.Length).Where(row => !float.IsNaN(labels[row]))];
-        string among = classes.Length > 0 ? $" among the model's classes, {Wording.List(classes.Select(Wording.Quote))}" : "";
-        if (known.Length == 0)
-            throw new InvalidDataException($"no row has a label{among}.");
-        if (cells.Count(cell => IsUnlabelled(cell, classes)) is > 0 and int unlabelled)
-            options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {labels.Length:N0}.");
-        return (new Outcomes([.. known.Select(row => labels[row])], [.. known.Select(row => predictions[row])]), classes);
+        var labels = FileLabels.Read(model.Inputs, file, options, batch => predictions.AddRange(model.Predict(batch)));
+        return new Scored(
+            Enumerable.Range(0, predictions.Count).Where(row => !float.IsNaN(labels.Values[row]))
+                .ToDictionary(row => labels.Lines[row], row => (labels.Values[row], predictions[row])),
+            labels.Classes);
     }
 
-    private static bool IsUnlabelled(string cell, string[] classes) =>
-        classes.Length == 0 ? CellCleaner.IsMissingValue(cell) : CellCleaner.IsMissing(cell) && !classes.Contains(cell);
-
-    private static float[] ReadAmounts(CleaningRules rules, Column cells, NumberReader numbers)
-    {
-        ColumnRule rule = rules.LabelRule ?? new ColumnRule(cells.Name, cells.Name, ColumnKind.Number);
-        rule = rule.Kind == ColumnKind.Time
-            ? rule with { Name = cells.Name, ClockStart = rule.ClockStart ?? TimeReader.ShownStart(cells) }
-            : rule with { Name = cells.Name, Mark = numbers.MarkOf(cells, rule.Mark) };
-        return [.. ModelColumn.Of(rule).Single().Clean(cells, new CellCleaner(rule, rules.Version)).Numbers];
-    }
-
-    private static (float[] Labels, string[] Classes) ReadLabels(SavedModel model, Column cells, NumberReader numbers, ReadOptions options)
-    {
-        if (model.Rules.Task == TaskKind.Regression)
-            return (ReadAmounts(model.Rules, cells, numbers), []);
-        if (model.Rules.Task == TaskKind.Binary && !model.HasRules)
-        {
-            var target = Target.From(cells, numbers, options with { Task = TaskKind.Binary });
-            options.Notice($"The model does not record its classes, and {Wording.Quote(target.Classes[1])} was taken for true. " +
-                "If that is wrong, pass --positive.");
-            return (target.Values, target.Classes);
-        }
-
-        string[] classes = model.Rules.Classes;
-        Dictionary<string, float> indices = classes.Index().DistinctBy(name => Target.ClassKey(name.Item))
-            .ToDictionary(name => Target.ClassKey(name.Item), name => (float)name.Index);
-        float IndexOf(string cell) =>
-            Array.IndexOf(classes, cell) is >= 0 and int exact ? exact : indices.GetValueOrDefault(Target.ClassKey(cell), float.NaN);
-        string[] unknown = [.. cells.Distinct.Where(cell => float.IsNaN(IndexOf(cell)) && !IsUnlabelled(cell, classes))];
-        if (unknown.Length > 0)
-        {
-            options.Notice(
-                $"Left out {Wording.Count(unknown.Sum(cells.Count), "row")} of classes that the model does " +
-                $"not have and so cannot get right: {Wording.List(unknown.Select(Wording.Quote))}.");
-        }
-
-        return (cells.Map(IndexOf), classes);
-    }
+    /// <summary>The rows whose label a model knows, by their lines.</summary>
+    private sealed record Scored(Dictionary<int, (float Label, Prediction Prediction)> Rows, string[] Classes);
 }

@@ -55,13 +55,16 @@ internal static class PredictCommand
             prediction.Probabilities.Select(probability => $"{probability}")
                 .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
 
-        return ScoredFile.Read(model, inputPath, labelled: false, options, file =>
+        return CleanFile.Read(model.Inputs, inputPath, labelled: false, options, file =>
         {
             // The file may be the output of an earlier run, and then its own columns give way.
             string[] names = Header.Names([.. added, .. file.Names], added.Length + file.Names.Length)[added.Length..];
             using var output = new OutputFile(outputPath);
             long count = CsvWriter.Write(
-                output.Stream, [.. names, .. added], file.Rows.Select(row => row.Cells.Concat(Cells(row.Prediction))));
+                output.Stream,
+                [.. names, .. added],
+                file.Batches.SelectMany(batch =>
+                    batch.Rows.Zip(model.Predict(batch), (row, prediction) => row.Cells.Concat(Cells(prediction)))));
             output.Commit();
             return count;
         });

@@ -3,6 +3,8 @@ using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reading;
+using Microsoft.ML.Snvrg.Cli.Reporting;
+using Microsoft.ML.Snvrg.Cli.Scoring;
 using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
@@ -11,12 +13,15 @@ namespace Microsoft.ML.Snvrg.Cli.Commands;
 internal sealed class TrainCommand
 {
     public const string Description =
-        "Trains a model on your data, tests it beside a stock ML.NET trainer, and saves it with a report and C# code.";
+        "Trains a model on your data, tests it beside stock ML.NET trainers, and saves it with a report and C# code.";
 
     // LeNet's two convolutions and two poolings leave nothing of a smaller picture.
     private const int MinPictureSize = 16;
     private const int DefaultPictureSize = 32;
     private const int MaxSweepSeconds = 7 * 24 * 3600;
+
+    // A CNN soon knows fewer pictures than this by heart, unless it sees them shifted. Chosen by hand.
+    private const int MinUnshiftedPictures = 2000;
 
     private readonly Argument<string> _file = new("file")
     {
@@ -51,6 +56,21 @@ internal sealed class TrainCommand
         Description = "Cross-validate, where 30% of the rows would be held out once.",
         HelpName = "count",
     }.AtLeast(2);
+    private readonly Option<string> _test = new("--test")
+    {
+        Description = "Measure on this file, and train on all of the first.",
+        HelpName = "file",
+    };
+    private readonly Option<string> _group = new("--group")
+    {
+        Description = "Hold out together the rows that share this column's value, such as one patient's.",
+        HelpName = "column",
+    };
+    private readonly Option<string> _time = new("--time")
+    {
+        Description = "Hold out the rows that are latest by this column.",
+        HelpName = "column",
+    };
     private readonly Option<double?> _sweep = new("--sweep")
     {
         Description = "Search for better settings for this long.",
@@ -72,13 +92,14 @@ internal sealed class TrainCommand
         HelpName = "pixels",
     }.AtLeast(MinPictureSize);
     private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>(
-        "--augment", "Train a CNN on shifted or mirrored copies of the pictures too.");
+        "--augment", $"Train a CNN on shifted or mirrored copies of the pictures too. By default shifts, for under {MinUnshiftedPictures}.");
     private readonly Option<bool> _noStock = new("--no-stock")
     {
-        Description = "Skip the stock trainer, which can take longer than SNVRG on large data and pictures.",
+        Description = "Skip the stock trainers, which can take longer than SNVRG on large data and pictures.",
     };
     private readonly Option<int> _seed = Shell.CommandLine.Seed();
     private readonly FormatOptions _format = new();
+    private readonly DecisionOptions _decision = new();
 
     /// <summary>Makes a command into this one.</summary>
     public static T Define<T>(T command, string defaultFolder)
@@ -95,8 +116,8 @@ internal sealed class TrainCommand
 
     private Option[] Options =>
     [
-        _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _sweep, _hidden, _passes,
-        _size, _augment, _noStock, _seed,
+        _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _test, _group, _time,
+        .. _decision.Options, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed,
     ];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
@@ -117,6 +138,10 @@ internal sealed class TrainCommand
             parsed.GetValue(_sweep) is null or (> 0 and <= MaxSweepSeconds),
             $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
 
+        Aim? aim = _decision.Read(parsed);
+        string? test = parsed.GetValue(_test);
+        Require(test is null || OutputFile.Resolve(test) != OutputFile.Resolve(path), "--test names the training file. Name another.");
+
         IEnumerable<(string, ColumnKind)> Given(Option<string[]> option, ColumnKind kind) =>
             (parsed.GetValue(option) ?? []).Select(column => (column, kind));
         List<string> notices = [];
@@ -126,11 +151,23 @@ internal sealed class TrainCommand
             Task = parsed.GetValue(_task),
             Positive = parsed.GetValue(_positive),
             Ignore = parsed.GetValue(_ignore) ?? [],
+            Group = parsed.GetValue(_group),
+            Time = parsed.GetValue(_time),
+            HasTestFile = test is not null,
             Kinds = [.. Given(_category, ColumnKind.Category), .. Given(_text, ColumnKind.Text), .. Given(_number, ColumnKind.Number)],
         };
         Problem problem = pictures
             ? PictureProblem.Read(path, parsed.GetValue(_size) ?? DefaultPictureSize, options)
             : Problem.Read(path, options);
+        Require(
+            aim is null || problem.Target.Task == TaskKind.Binary,
+            $"{aim?.Flag} needs a label with two classes, and {Wording.Quote(problem.Target.Name)} has " +
+            $"{(problem.Target.Task == TaskKind.Regression ? "amounts" : problem.Target.Classes.Length)}.");
+
+        // A sheet's name means nothing in a file of another format.
+        if (test is not null)
+            problem = TestFile.AddTo(problem, test, Path.GetExtension(test) == Path.GetExtension(path) ? options : options with { Sheet = null });
+        problem = Copies.Mark(problem, notices.Add);
         Leaks.Report(problem, notices.Add);
 
         var recipe = new Recipe(model)
@@ -139,7 +176,8 @@ internal sealed class TrainCommand
             Balance = parsed.GetValue(_balance),
             Passes = parsed.GetValue(_passes),
             Hidden = hidden,
-            Augmentation = parsed.GetValue(_augment) ?? Augmentation.None,
+            Augmentation = parsed.GetValue(_augment)
+                ?? (new Recipe(model).NeedsPictures && problem.TrainingRows.Length < MinUnshiftedPictures ? Augmentation.Shifts : default),
         };
         Require(!recipe.Balance || problem.Target.Task != TaskKind.Regression, "--balance is for classes, and this label holds amounts.");
 
@@ -148,9 +186,10 @@ internal sealed class TrainCommand
         {
             WithStock = !parsed.GetValue(_noStock),
             Folds = parsed.GetValue(_folds),
+            Aim = aim,
             SweepTime = parsed.GetValue(_sweep) is double seconds ? TimeSpan.FromSeconds(seconds) : null,
         };
-        run.WriteTo(folder);
+        run.WriteTo(new OutputFolder(folder));
     }
 
     private static Option<string[]> Columns(string name, string description) =>

@@ -4,16 +4,20 @@ using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Reporting;
 using Microsoft.ML.Snvrg.Cli.Scoring;
-using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Commands;
 
 /// <summary>What <c>snvrg train</c> does with a problem: sweep, measure, train the model to keep, and write it all down.</summary>
 internal sealed class TrainingRun(string name, Problem problem, Learner given, List<string> notices)
 {
-    // As in the benchmarks. The folds of a sweep are few, so that it gets through more trials.
-    private const double HeldOutShare = 0.3;
-    private const int DefaultSweepFolds = 3;
+    private const string CodeFile = "Model.cs";
+    private const string ReportFile = "report.html";
+    private const string CurveFile = "learning-curve.png";
+
+    // The verdict says the same, with its figures and what to try.
+    private const string UselessWarning = "no better than a constant";
+
+    private static readonly string[] ReportFiles = [ReportFile, CurveFile, SuspectLabels.FileName];
 
     public bool WithStock { get; init; }
 
@@ -21,98 +25,93 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
 
     public TimeSpan? SweepTime { get; init; }
 
+    public Aim? Aim { get; init; }
+
     private TaskKind Task => problem.Target.Task;
 
-    public void WriteTo(string folder)
+    public void WriteTo(OutputFolder folder)
     {
-        // A sweep takes the folds for itself, so that some rows are left which took no part in its choice.
-        Split first = problem.GivenSplit ?? problem.HoldOut(problem.Rows, HeldOutShare, given.Seed);
-        Split[] splits = Folds is int count && SweepTime is null
-            ? problem.Folds(problem.GivenSplit?.Train ?? problem.Rows, count, given.Seed)
-            : [first];
-        Split[] sweepFolds = SweepTime is null ? [] : problem.Folds(first.Train, Folds ?? DefaultSweepFolds, given.Seed);
-        Directory.CreateDirectory(folder);
+        var plan = SplitPlan.For(problem, Folds, sweeps: SweepTime is not null, choosesThreshold: Aim is not null, given.Seed);
+        folder.Check([SavedModel.FileName, CodeFile, .. ReportFiles]);
 
-        string goal = $"{Summary.Goal(problem.Target)}: {Summary.Splits(problem, splits)}.";
+        string goal = $"{Summary.Goal(problem.Target)}: {Summary.Splits(problem, plan.Measured)}.";
         notices.ForEach(Tool.Notice);
         Tool.Say(goal);
         Console.WriteLine();
 
-        Trial[] trials = SweepTime is TimeSpan limit ? new Sweep(problem, given).Run(sweepFolds, limit) : [];
+        Trial[] trials = SweepTime is TimeSpan limit ? new Sweep(problem, given).Run(plan.Inner, limit) : [];
         if (SweepTime is not null && trials.Length == 0)
             Notice("No trial of the sweep finished in its time, so the settings are as given. Give --sweep more seconds.");
         Recipe recipe = trials.FirstOrDefault()?.Recipe ?? given.Recipe;
 
         var experiment = new Experiment(problem, given with { Recipe = recipe });
-        Measurement measured = experiment.Measure(splits, WithStock);
-        bool refit = splits.Length > 1 || (!recipe.IsNetwork && problem.GivenSplit is null);
-        TrainedModel model = refit ? experiment.Train(problem.GivenSplit?.Train ?? problem.Rows, "Training on all rows") : measured.First;
-        foreach (string warning in model.Fitted.Report.Warnings)
-            Notice($"Warning from the trainer: {warning}");
-        TrainingReport curve = experiment.Curve(measured.First, splits[0]);
+        Measurement measured = experiment.Measure(plan.Measured, WithStock);
+        bool reportsInner = plan.Inner.Length > 0 && Folds is not null && SweepTime is null;
+        Measurement? inner = reportsInner || (plan.Inner.Length > 0 && Aim is not null)
+            ? experiment.Measure(plan.Inner, WithStock && reportsInner)
+            : null;
+        Decision? decision = Aim is null ? null : Decision.Make(Aim, measured.Parts, inner?.Parts ?? [], problem.GivenSplit is null);
+        TrainedModel model = problem.GivenSplit is null ? experiment.Train(problem.Rows, "Training on all rows") : measured.First;
+        Save(folder, model, recipe, decision);
 
-        (string, Outcomes?)[] models = WithStock
-            ? [("SNVRG", measured.Ours), (Peers.StockName(Task), measured.Stock)]
-            : [("SNVRG", measured.Ours)];
-        Section metrics = MetricSections.Metrics(
-            splits.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows", Task, models, measured.Baseline);
+        foreach (string warning in model.Fitted.Report.Warnings.Where(text => !text.Contains(UselessWarning, StringComparison.Ordinal)))
+        {
+            if (TrainerMessages.Reword(warning, problem, model.Encoded) is { Length: > 0 } reworded)
+                Notice($"Warning from the trainer: {reworded}");
+        }
+
+        string verdict = Verdict.Of(problem, recipe, measured, decision);
+        string saved = Summary.Model(problem, recipe, model, decision);
+        string title = plan.Measured.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows";
+        Section[] metrics = Present(
+            MetricSections.Metrics(title, Task, measured, decision),
+            reportsInner ? MetricSections.Metrics("Results by cross-validation of the training rows", Task, inner!, decision: null) : null);
         var suspects = SuspectLabels.Find(problem, model, measured);
-        Section?[] candidates =
-        [
-            Task == TaskKind.Regression ? null : MetricSections.Confusion(measured.Ours, problem.Target.Classes),
-            Features(model, measured.First, splits[0]),
+        Section[] details = Present(
+            Task == TaskKind.Regression ? null : MetricSections.Confusion(decision?.Judged ?? measured.Ours, problem.Target.Classes),
+            Task == TaskKind.Binary ? ThresholdSections.Table(decision?.LeftOut ?? measured.Ours, decision, problem.Target.Classes[1]) : null,
+            Features(model, measured.First, plan.Measured[0]),
             suspects.ToSection(),
-            MetricSections.Leaderboard(trials, Task, sweepFolds.Length),
-        ];
-        Section[] details = [.. candidates.OfType<Section>().Where(section => section.Rows.Length > 0)];
-        string saved = Summary.Model(problem, recipe, model, refit);
+            MetricSections.Leaderboard(trials, Task, plan.Inner.Length));
 
-        var report = new HtmlReport(name);
-        report.Add(goal);
-        report.Add(saved);
-        report.Add(metrics);
-        report.Add("Notices", notices);
-        report.Add(Charts.For(measured, Task));
-        Array.ForEach(details, report.Add);
-        report.Add(Charts.Curve(curve));
-
-        WriteAll(
-            folder,
-            ("model.zip", stream => SavedModel.Save(stream, problem, model.Encoded.Transformer, model.Fitted.Predictor)),
-            ("Model.cs", stream => stream.Write(Encoding.UTF8.GetBytes(SourceFile.Write(problem, recipe.IsNetwork)))),
-            ("report.html", stream => stream.Write(Encoding.UTF8.GetBytes(report.ToString()))),
-            ("learning-curve.png", stream => stream.Write(LearningCurve.Png(curve, "Learning curve"))),
-            (SuspectLabels.FileName, stream => CsvWriter.Write(stream, suspects.Header, suspects.Rows)));
-
-        metrics.Print();
-        Array.ForEach(details, section => section.Print());
+        Tool.Say(verdict);
+        Console.WriteLine();
+        Array.ForEach([.. metrics, .. details], section => section.Print());
         Tool.Say(saved);
-        Tool.Say($"Model: {Path.Combine(folder, "model.zip")}");
+        Tool.Say($"Model: {folder.PathOf(SavedModel.FileName)}");
         Tool.Say($"  It reads {Summary.Inputs(problem)}.");
         Tool.Say($"  It writes {Summary.Outputs(problem.Target)}.");
-        Tool.Say($"C# to call it: {Path.Combine(folder, "Model.cs")}");
-        Tool.Say($"Report: {Path.Combine(folder, "report.html")}");
+        Tool.Say($"C# to call it: {folder.PathOf(CodeFile)}");
+
+        var report = new HtmlReport(name, verdict);
+        report.Add(goal);
+        report.Add(saved);
+        Array.ForEach(metrics, report.Add);
+        report.Add("Notices", notices);
+        report.Add(Charts.For(measured, Task, decision));
+        Array.ForEach(details, report.Add);
+        Chart curve = Charts.Curve(model.Fitted.Report);
+        report.Add(curve);
+        folder.Write(
+            given.Cancellation,
+            (ReportFile, stream => stream.Write(Encoding.UTF8.GetBytes(report.ToString()))),
+            (CurveFile, stream => stream.Write(curve.Png)),
+            (SuspectLabels.FileName, stream => CsvWriter.Write(stream, suspects.Header, suspects.Rows)));
+        Tool.Say($"Report: {folder.PathOf(ReportFile)}");
     }
 
-    /// <summary>No file replaces an older one until all are written, so that a model and its code stay a pair.</summary>
-    private void WriteAll(string folder, params (string Name, Action<Stream> Write)[] contents)
-    {
-        List<OutputFile> files = [];
-        try
-        {
-            foreach ((string file, Action<Stream> write) in contents)
-            {
-                files.Add(new OutputFile(Path.Combine(folder, file)));
-                write(files[^1].Stream);
-            }
+    private static Section[] Present(params Section?[] sections) => [.. sections.OfType<Section>().Where(section => section.Rows.Length > 0)];
 
-            given.Cancellation.ThrowIfCancellationRequested();
-            files.ForEach(file => file.Commit());
-        }
-        finally
-        {
-            files.ForEach(file => file.Dispose());
-        }
+    /// <summary>Before anything is drawn, so that no failure there costs the model. An older model's report goes with that model.</summary>
+    private void Save(OutputFolder folder, TrainedModel model, Recipe recipe, Decision? decision)
+    {
+        Problem saved = problem with { Rules = problem.Rules with { Threshold = decision?.Threshold } };
+        ITransformer predictor = decision?.Apply(model.Fitted.Predictor) ?? model.Fitted.Predictor;
+        folder.Write(
+            given.Cancellation,
+            (SavedModel.FileName, stream => SavedModel.Save(stream, saved, model.Encoded.Transformer, predictor)),
+            (CodeFile, stream => stream.Write(Encoding.UTF8.GetBytes(SourceFile.Write(saved, recipe.IsNetwork)))));
+        Array.ForEach(ReportFiles, file => File.Delete(OutputFile.Resolve(folder.PathOf(file))));
     }
 
     private Section? Features(TrainedModel saved, TrainedModel measured, Split split) =>

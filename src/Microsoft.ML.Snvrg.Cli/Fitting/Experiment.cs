@@ -5,74 +5,75 @@ using Microsoft.ML.Snvrg.Shell;
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
 /// <summary>A predictor with its encoder, and the rows that it was given, in their order.</summary>
-internal sealed record TrainedModel(EncodedRows Encoded, Fitted Fitted, int[] Rows);
+internal sealed record TrainedModel(EncodedRows Encoded, Fitted Fitted, int[] Rows)
+{
+    /// <summary>From a problem's inputs to the scores.</summary>
+    public ITransformer Whole => Encoded.Transformer.Append(Fitted.Predictor);
+}
 
 /// <summary>How well a recipe does on rows that it has not seen, beside the peers.</summary>
 /// <param name="Rows">The rows that were predicted, in the order of the outcomes.</param>
-/// <param name="Ours">SNVRG's outcomes.</param>
-/// <param name="Stock">The stock trainer's, unless it diverged or was not run.</param>
+/// <param name="Parts">SNVRG's outcomes in each split.</param>
+/// <param name="Stock">Those of the stock trainers that were run, or null for one that diverged.</param>
 /// <param name="Baseline">Those of doing nothing.</param>
 /// <param name="First">The model of the first split.</param>
-internal sealed record Measurement(int[] Rows, Outcomes Ours, Outcomes? Stock, Outcomes Baseline, TrainedModel First);
+internal sealed record Measurement(
+    int[] Rows, Outcomes[] Parts, (Peer Peer, Outcomes? Outcomes)[] Stock, Outcomes Baseline, TrainedModel First)
+{
+    public Outcomes Ours { get; } = Outcomes.Join(Parts);
+}
 
 /// <summary>Trains a recipe on parts of a problem.</summary>
 internal sealed class Experiment(Problem problem, Learner learner)
 {
-    // A CNN keeps this share of its rows to choose its best pass by, if that makes a hundred or more. Chosen by hand.
-    private const double ValidationShare = 0.1;
-    private const int MinRowsToValidate = 1000;
-
     private readonly MLContext _ml = new(learner.Seed);
 
     public Measurement Measure(Split[] splits, bool withStock)
     {
         TrainedModel? first = null;
-        List<Outcomes> ours = [], stock = [], baseline = [];
+        List<Outcomes> ours = [], baseline = [];
+        Dictionary<Peer, List<Outcomes>> stock = [];
         foreach ((int index, Split split) in splits.Index())
         {
             TrainedModel model = Train(split.Train, splits.Length > 1 ? $"Fold {index + 1} of {splits.Length}" : "Training");
+            if (first is null && withStock)
+                stock = Peers.For(problem, model.Encoded).ToDictionary(peer => peer, _ => new List<Outcomes>());
             first ??= model;
 
             float[] labels = problem.Labels(split.Test);
+            IDataView test = model.Encoded.Encode(split.Test);
             Prediction constant = Peers.Baseline(problem.Labels(split.Train), problem.Target.Classes.Length);
-            ours.Add(new(labels, Prediction.Read(model.Fitted.Predictor.Transform(model.Encoded.Encode(split.Test)), problem.Target.Task)));
+            ours.Add(new(labels, Prediction.Read(model.Fitted.Predictor.Transform(test), problem.Target.Task)));
             baseline.Add(new(labels, [.. labels.Select(_ => constant)]));
-            string title = $"{Peers.StockName(problem.Target.Task)}, for comparison (--no-stock skips it)";
-            Prediction[]? Stock() => Peers.Stock(problem, model.Encoded, split, learner.Recipe.Balance, learner.Seed);
-            if (withStock && ProgressBar.Run(title, _ => Stock()) is Prediction[] predictions)
-                stock.Add(new(labels, predictions));
-            learner.Cancellation.ThrowIfCancellationRequested();
+            foreach ((Peer peer, List<Outcomes> parts) in stock)
+            {
+                string title = $"{Peers.Name(peer, problem.Target.Task)}, for comparison (--no-stock skips it)";
+                ITransformer? Fit() => Peers.Fit(peer, problem, model.Encoded, split.Train, learner.Recipe.Balance, learner.Seed);
+                if (ProgressBar.Run(title, _ => Fit()) is ITransformer fitted)
+                    parts.Add(new(labels, Prediction.Read(fitted.Transform(test), problem.Target.Task)));
+                learner.Cancellation.ThrowIfCancellationRequested();
+            }
         }
 
         return new Measurement(
-            [.. splits.SelectMany(split => split.Test)], Outcomes.Join(ours), stock.Count == splits.Length ? Outcomes.Join(stock) : null,
-            Outcomes.Join(baseline), first!);
+            [.. splits.SelectMany(split => split.Test)],
+            [.. ours],
+            [.. stock.Select(pair => (pair.Key, pair.Value.Count == splits.Length ? Outcomes.Join(pair.Value) : null))],
+            Outcomes.Join(baseline),
+            first!);
     }
 
     public TrainedModel Train(int[] rows, string title)
     {
         var encoded = new EncodedRows(_ml, problem, rows);
-        if (!learner.Recipe.NeedsPictures || rows.Length < MinRowsToValidate)
+        try
+        {
             return new TrainedModel(encoded, (learner with { Title = title }).Fit(encoded.Train), rows);
-
-        Split inner = problem.HoldOut(rows, ValidationShare, learner.Seed);
-        return new TrainedModel(
-            encoded,
-            (learner with { Title = title, Validation = encoded.Encode(inner.Test) }).Fit(encoded.Encode(inner.Train)),
-            inner.Train);
-    }
-
-    /// <summary>
-    /// A run with the held-out loss at each report. A linear model or an MLP is trained again for it, since a trainer that is
-    /// shown the held-out rows returns the model that does best on them, which would flatter the metrics.
-    /// </summary>
-    public TrainingReport Curve(TrainedModel model, Split split)
-    {
-        if (learner.Recipe.Model is not (ModelKind.Linear or ModelKind.Mlp))
-            return model.Fitted.Report;
-
-        Recipe same = learner.Recipe with { WeightDecay = (float?)model.Fitted.Report.WeightDecay };
-        return (learner with { Recipe = same, Title = "Learning curve", Validation = model.Encoded.Encode(split.Test) })
-            .Fit(model.Encoded.Train).Report;
+        }
+        catch (Exception e) when (e is ArgumentException or InvalidOperationException
+            && TrainerMessages.Reword(e.Message, problem, encoded) is { Length: > 0 } message && message != e.Message)
+        {
+            throw new InvalidDataException(message, e);
+        }
     }
 }

@@ -14,13 +14,14 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
     /// <summary>The title of a progress bar, or null for none.</summary>
     public string? Title { get; init; }
 
-    /// <summary>Rows to score at each report. The run goes on whatever they show, and returns the model that does best on them.</summary>
-    public IDataView? Validation { get; init; }
+    /// <summary>Whether the rows have a column of groups, for the trainer to leave out together.</summary>
+    private bool HasGroups { get; init; }
 
     public Fitted Fit(IDataView train)
     {
         var ml = new MLContext(Seed);
-        return Recipe.IsNetwork ? FitNetwork(ml, train) : FitLinear(ml, train);
+        Learner learner = this with { HasGroups = train.Schema.GetColumnOrNull(Splitter.TrainerGroups) is not null };
+        return Recipe.IsNetwork ? learner.FitNetwork(ml, train) : learner.FitLinear(ml, train);
     }
 
     private Fitted FitLinear(MLContext ml, IDataView train)
@@ -110,8 +111,7 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
         options.MaximumNumberOfPasses = Recipe.Passes;
         options.PrintWarnings = false;
         options.CancellationToken = Cancellation;
-        options.ValidationSet = Validation;
-        options.EarlyStoppingPatience = Validation is null ? null : int.MaxValue;
+        options.GroupColumnName = HasGroups ? Splitter.TrainerGroups : null;
         (TModel model, TrainingReport report) = Training.Watch(Title, options, fit);
         return new Fitted(model, report, weights?.Invoke(model));
     }

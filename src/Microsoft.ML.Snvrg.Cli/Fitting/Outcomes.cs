@@ -13,7 +13,7 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
     /// <summary>The error if every class were as common as every other.</summary>
     public double MeanClassError => ByClass(outcomes => outcomes.Error);
 
-    public double LogLoss => Pairs.Average(pair => -Math.Log(Math.Max(MinProbability, pair.Prediction.Probabilities[(int)pair.Label])));
+    public double LogLoss => Enumerable.Range(0, Labels.Length).Average(Loss);
 
     public double MeanClassLogLoss => ByClass(outcomes => outcomes.LogLoss);
 
@@ -48,6 +48,15 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
 
     public static Outcomes Join(IReadOnlyList<Outcomes> parts) =>
         new([.. parts.SelectMany(part => part.Labels)], [.. parts.SelectMany(part => part.Predictions)]);
+
+    /// <summary>A row's log loss, or its squared error.</summary>
+    public double Loss(int row) => Predictions[row].Probabilities is [_, ..] probabilities
+        ? -Math.Log(Math.Max(MinProbability, probabilities[(int)Labels[row]]))
+        : Math.Pow((double)Labels[row] - Predictions[row].Value, 2);
+
+    /// <summary>The outcomes if the second of two classes is predicted from this probability up.</summary>
+    public Outcomes At(float threshold) =>
+        this with { Predictions = Array.ConvertAll(Predictions, row => row with { Value = row.Probabilities[1] >= threshold ? 1 : 0 }) };
 
     /// <summary>The shares of the other rows and of this class's rows that lie above each threshold.</summary>
     public (double X, double Y)[] Roc(int positive)

@@ -5,17 +5,33 @@ using Microsoft.ML.Trainers;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
-/// <summary>
-/// What a result is held against: doing nothing, and ML.NET's usual linear trainer with its defaults on the same features.
-/// </summary>
+/// <summary>A kind of stock trainer.</summary>
+internal enum Peer
+{
+    Line,
+    Trees,
+}
+
+/// <summary>What a result is held against: doing nothing, and ML.NET's usual trainers with their defaults on the same features.</summary>
 internal static class Peers
 {
     // A line that has converged fits its own training rows at least as well as the mean does. The margin is chosen by hand.
     private const double MinRSquared = -0.1;
 
+    // Trees search every feature at each split, for each class, and a leaf needs ten rows. Chosen by hand, to keep them quick and fair.
+    private const int MaxTreeFeatures = 2000;
+    private const int MaxTreeClasses = 12;
+    private const int MinTreeRows = 50;
+
     public static string BaselineName(TaskKind task) => task == TaskKind.Regression ? "Always the mean" : "Always the commonest class";
 
-    public static string StockName(TaskKind task) => task == TaskKind.Regression ? "SDCA" : "L-BFGS";
+    public static string Name(Peer peer, TaskKind task) => peer == Peer.Trees ? "FastTree" : task == TaskKind.Regression ? "SDCA" : "L-BFGS";
+
+    public static Peer[] For(Problem problem, EncodedRows encoded) =>
+        problem.Rules.Source != SourceKind.Pictures && problem.TrainingRows.Length >= MinTreeRows
+        && problem.Target.Classes.Length <= MaxTreeClasses && encoded.Width <= MaxTreeFeatures
+            ? [Peer.Line, Peer.Trees]
+            : [Peer.Line];
 
     /// <summary>The prediction that ignores the inputs.</summary>
     public static Prediction Baseline(float[] labels, int classes)
@@ -29,8 +45,8 @@ internal static class Peers
         return new Prediction(Array.IndexOf(shares, shares.Max()), shares, Score: 0);
     }
 
-    /// <summary>The stock trainer's predictions, or null if it diverged.</summary>
-    public static Prediction[]? Stock(Problem problem, EncodedRows encoded, Split split, bool balance, int seed)
+    /// <summary>A stock trainer's model, or null if it diverged.</summary>
+    public static ITransformer? Fit(Peer peer, Problem problem, EncodedRows encoded, int[] rows, bool balance, int seed)
     {
         var ml = new MLContext(seed);
         IDataView train = encoded.Train;
@@ -38,14 +54,18 @@ internal static class Peers
         if (balance)
         {
             weight = $"Weight {Guid.NewGuid()}";
-            train = encoded.Transformer.Transform(problem.View(split.Train, ClassWeights(problem.Target, split.Train, weight)));
+            train = encoded.Transformer.Transform(problem.View(rows, ClassWeights(problem.Target, rows, weight)));
         }
 
         // On more threads, SDCA gives another model at each run.
-        IEstimator<ITransformer> trainer = problem.Target.Task switch
+        IEstimator<ITransformer> trainer = (peer, problem.Target.Task) switch
         {
-            TaskKind.Binary => ml.BinaryClassification.Trainers.LbfgsLogisticRegression(exampleWeightColumnName: weight),
-            TaskKind.Multiclass => ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy(exampleWeightColumnName: weight),
+            (Peer.Trees, TaskKind.Binary) => ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight),
+            (Peer.Trees, TaskKind.Multiclass) =>
+                ml.MulticlassClassification.Trainers.OneVersusAll(ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight)),
+            (Peer.Trees, _) => ml.Regression.Trainers.FastTree(),
+            (_, TaskKind.Binary) => ml.BinaryClassification.Trainers.LbfgsLogisticRegression(exampleWeightColumnName: weight),
+            (_, TaskKind.Multiclass) => ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy(exampleWeightColumnName: weight),
             _ => ml.Regression.Trainers.Sdca(new SdcaRegressionTrainer.Options { NumberOfThreads = 1 }),
         };
         if (problem.Rules.Source == SourceKind.Pictures)
@@ -54,13 +74,11 @@ internal static class Peers
         try
         {
             ITransformer model = trainer.Fit(train);
-            return problem.Target.Task == TaskKind.Regression && HasDiverged(problem.Labels(split.Train), model.Transform(train))
-                ? null
-                : Prediction.Read(model.Transform(encoded.Encode(split.Test)), problem.Target.Task);
+            return problem.Target.Task == TaskKind.Regression && HasDiverged(problem.Labels(rows), model.Transform(train)) ? null : model;
         }
-        catch (Exception e) when (e is InvalidOperationException or ArgumentException)
+        catch (Exception e) when (e is InvalidOperationException or ArgumentException or DllNotFoundException)
         {
-            // ML.NET's trainers throw these when their weights overflow.
+            // ML.NET's trainers throw these when their weights overflow, or their native library is not built for this processor.
             return null;
         }
     }

@@ -27,6 +27,9 @@ internal abstract record ArrayColumn(string Name, DataViewType Type)
 
     /// <summary>A column of the values at these rows, in this order.</summary>
     public abstract ArrayColumn Select(int[] rows);
+
+    /// <summary>A column of these values, and then those of others of the same type.</summary>
+    public abstract ArrayColumn Concat(IEnumerable<ArrayColumn> others);
 }
 
 internal sealed record ArrayColumn<T>(string Name, DataViewType Type, T[] Values) : ArrayColumn(Name, Type)
@@ -37,6 +40,9 @@ internal sealed record ArrayColumn<T>(string Name, DataViewType Type, T[] Values
         : new ValueGetter<T>((ref value) => value = Values[currentRow()]);
 
     public override ArrayColumn Select(int[] rows) => this with { Values = Array.ConvertAll(rows, row => Values[row]) };
+
+    public override ArrayColumn Concat(IEnumerable<ArrayColumn> others) =>
+        this with { Values = [.. Values, .. others.SelectMany(other => ((ArrayColumn<T>)other).Values)] };
 }
 
 /// <summary>Shows ML.NET some rows of columns that are known only at run time, where LoadFromEnumerable would need a class.</summary>

@@ -20,7 +20,7 @@ internal static class CodeHints
         if (GainedShare(target, values) is >= MinGainedShare and double gain)
         {
             notice($"{Wording.Quote(name)} was read as amounts. As categories it would explain {gain:0%} more of the label's variance: " +
-                $"if it holds codes or hours, pass --category {(name.All(char.IsLetterOrDigit) ? name : $"\"{name}\"")}.");
+                $"if it holds codes or hours, pass --category {Wording.Argument(name)}.");
         }
     }
 

@@ -21,7 +21,7 @@ internal static class Leaks
     public static void Report(Problem problem, Action<string> notice)
     {
         // Shuffled, so that a file which is sorted by its label does not make neighbours of equal values agree.
-        int[] rows = problem.Rows;
+        int[] rows = [.. problem.TrainingRows];
         new Random(0).Shuffle(rows);
         rows = [.. rows.Take(SampledRows)];
 

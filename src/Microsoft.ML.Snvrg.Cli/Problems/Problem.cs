@@ -23,6 +23,18 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
     /// <summary>The split that came with the data, if one did.</summary>
     public Split? GivenSplit { get; init; }
 
+    /// <summary>The user's column of groups, by which <see cref="Units"/> were made.</summary>
+    public string? GroupColumn { get; init; }
+
+    /// <summary>A number from 0 for each row. Rows that share one, as a group's or a row's copies do, are held out together.</summary>
+    public int[] Units { get; init; } = [];
+
+    /// <summary>The order of the rows in time, if the latest are to be held out.</summary>
+    public RowTimes? Times { get; init; }
+
+    /// <summary>The rows that the saved model learns from.</summary>
+    public int[] TrainingRows => GivenSplit?.Train ?? Rows;
+
     /// <summary>The rows that have a label.</summary>
     public int[] Rows => [.. Enumerable.Range(0, Target.Values.Length).Where(row => !float.IsNaN(Target.Values[row]))];
 
@@ -52,30 +64,15 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 
     public float[] Labels(int[] rows) => Array.ConvertAll(rows, row => Target.Values[row]);
 
-    /// <summary>Holds out a share of the rows at random, and of each class alike.</summary>
-    public Split HoldOut(int[] rows, double share, int seed) =>
-        Without(rows, Strata(rows, seed).SelectMany(group => group.Take((int)Math.Round(share * group.Count()))));
-
-    /// <summary>Deals the rows of each class in turn to the folds.</summary>
-    public Split[] Folds(int[] rows, int count, int seed)
-    {
-        if (count > rows.Length)
-            throw new ArgumentException($"--folds must be at most {rows.Length}, the number of rows.");
-        int[] dealt = [.. Strata(rows, seed).SelectMany(group => group)];
-        return [.. Enumerable.Range(0, count).Select(fold => Without(rows, dealt.Where((_, position) => position % count == fold)))];
-    }
-
-    // Rows stay in the order of the arrays, where they are read several times faster than at random.
-    private static Split Without(int[] rows, IEnumerable<int> heldOut)
-    {
-        int[] test = [.. heldOut.Order()];
-        return new Split([.. rows.Except(test)], test);
-    }
+    /// <summary>A row that <see cref="Units"/> does not reach is a unit of its own.</summary>
+    public int UnitOf(int row) => row < Units.Length ? Units[row] : ~row;
 
     private static Problem FromLibSvm(TextFile text, ReadOptions options)
     {
         if (options.Ignore.Count + options.Kinds.Count > 0)
             throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --ignore, --category, --text or --number.");
+        if ((options.Group ?? options.Time) is not null)
+            throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --group or --time. Pass a --test file.");
         if (options.Label is not null)
             options.Notice("In a LIBSVM file the label starts each line, so --label was not needed.");
 
@@ -114,12 +111,5 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         };
         return new Problem(
             rules, [Vectors([.. rows.Select(row => row.ToVector(first, width, kept))], width)], target, row => $"{lines[row]}");
-    }
-
-    private IEnumerable<IGrouping<float, int>> Strata(int[] rows, int seed)
-    {
-        int[] shuffled = [.. rows];
-        new Random(seed).Shuffle(shuffled);
-        return shuffled.GroupBy(row => Target.Task == TaskKind.Regression ? 0 : Target.Values[row]);
     }
 }

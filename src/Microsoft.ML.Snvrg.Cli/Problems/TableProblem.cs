@@ -25,11 +25,20 @@ internal static class TableProblem
         }
 
         int? named = options.Label is string name ? table.Find(name) : null;
-        int[] kept = [.. Enumerable.Range(0, table.Names.Length).Except(options.Ignore.Select(table.Find).Where(index => index != named))];
-        if (kept.Length == 0)
+        int group = options.Group is null ? -1 : table.Find(options.Group), time = options.Time is null ? -1 : table.Find(options.Time);
+        if (named == group || named == time)
+            throw new InvalidDataException($"--label and --{(named == group ? "group" : "time")} name the same column. Change one.");
+
+        int[] all = [.. Enumerable.Range(0, table.Names.Length)];
+        int[] used = [.. all.Except(options.Ignore.Select(table.Find).Where(index => index != named))];
+        Dictionary<int, ColumnKind> kinds = GivenKinds(table, used, options);
+
+        // What the model learns of the groups in training is of no use for new ones.
+        used = [.. used.Where(index => index != group || index == time || kinds.ContainsKey(index))];
+        if (used.All(index => index == group || index == time))
             throw new InvalidDataException("--ignore names every column.");
 
-        Dictionary<int, ColumnKind> kinds = GivenKinds(table, kept, options);
+        int[] kept = [.. all.Where(index => index == group || index == time).Union(used).Order()];
         List<int> lines = [];
         Column[] columns = Array.ConvertAll(kept, index => new Column(table.Names[index], lines) { Storage = table.StorageOf(index) });
         foreach (Row row in table.Rows())
@@ -40,9 +49,11 @@ internal static class TableProblem
         }
 
         Problem.RequireRows(lines.Count);
+        Column At(int index) => columns[Array.IndexOf(kept, index)];
+        int[] free = [.. used.Except([group, time])];
         Column label = named is int position
-            ? columns[Array.IndexOf(kept, position)]
-            : GuessLabel([.. columns.Where((_, i) => !kinds.ContainsKey(kept[i])).DefaultIfEmpty(columns[^1])], options.Notice);
+            ? At(position)
+            : GuessLabel([.. free.Except(kinds.Keys).DefaultIfEmpty(free[^1]).Select(At)], options.Notice);
         if (kinds.TryGetValue(kept[Array.IndexOf(columns, label)], out ColumnKind kind))
         {
             throw new InvalidDataException(
@@ -56,7 +67,7 @@ internal static class TableProblem
         HashSet<string> taken = [.. table.Names];
         List<ColumnRule> rules = [];
         List<ArrayColumn> inputs = [];
-        foreach ((int index, Column column) in kept.Zip(columns).Where(pair => pair.Second != label))
+        foreach ((int index, Column column) in used.Select(index => (Index: index, Column: At(index))).Where(pair => pair.Column != label))
         {
             options.Cancellation.ThrowIfCancellationRequested();
             ColumnKind? given = kinds.TryGetValue(index, out kind) ? kind : null;
@@ -70,6 +81,10 @@ internal static class TableProblem
             inputs.AddRange(cleaned);
             if (given is null && rule.Kind == ColumnKind.Number)
                 CodeHints.Report(target, rule.Name, ((ArrayColumn<float>)cleaned[0]).Values, options.Notice);
+            if (group < 0 && !options.HasTestFile)
+                SplitHints.ReportGroup(column, rule, options.Notice);
+            if (time < 0 && !options.HasTestFile)
+                SplitHints.ReportTime(rules[^1], options.Notice);
         }
 
         if (rules.Count == 0)
@@ -79,13 +94,30 @@ internal static class TableProblem
                     ' ', chooser.LeftOut.Take(ReasonsShown).Prepend($"no column is left to predict {Wording.Quote(label.Name)} from.")));
         }
 
-        var all = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
+        var saved = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
         {
             LabelRule = target.Rule,
             Subheader = table.SubheaderWords() is [_, ..] words ? words : null,
             HeaderlessWidth = table.HasHeader ? null : table.Names.Length,
         };
-        return new Problem(all, [.. inputs], target, row => $"{lines[row]}");
+        return new Problem(saved, [.. inputs], target, row => $"{lines[row]}")
+        {
+            GroupColumn = group < 0 ? null : At(group).Name,
+            Units = group < 0 ? [] : GroupsOf(At(group), options.Notice),
+            Times = time < 0 ? null : RowTimes.Read(At(time), target, numbers, options),
+        };
+    }
+
+    private static int[] GroupsOf(Column column, Action<string> notice)
+    {
+        HashSet<string> names = [.. column.Names(_ => { })];
+        if (column.Count(cell => !names.Contains(cell)) is > 0 and int missing)
+            notice($"{Wording.Quote(column.Name)} is missing in {Wording.Count(missing, "row")}, and each is a group of its own.");
+
+        Dictionary<string, int> codes = [];
+        int CodeOf(string key) => codes.TryAdd(key, codes.Count) ? codes.Count - 1 : codes[key];
+        return [.. column.Map(cell => names.Contains(cell) ? CodeOf(CellCleaner.Key(cell)) : -1)
+            .Select((code, row) => code < 0 ? codes.Count + row : code)];
     }
 
     private static Dictionary<int, ColumnKind> GivenKinds(Table table, int[] kept, ReadOptions options)

@@ -160,8 +160,8 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
         spellings = spellings.Length == 2
             ? [.. spellings.OrderBy(same => Affirmatives.Contains(ClassKey(same[0]))).ThenByDescending(same => same.Sum(column.Count))]
             : [.. spellings.OrderBy(same => ClassKey(same[0]), StringComparer.Ordinal)];
-        Dictionary<string,
-        float> indices = spellings.SelectMany((same, index) => same.Select(value => (value, (float)index))).ToDictionary();
+        Dictionary<string, float> indices =
+            spellings.SelectMany((same, index) => same.Select(value => (value, (float)index))).ToDictionary();
         Target target = FromClasses(
             column.Name,
             Array.ConvertAll(spellings, same => same[0]),

@@ -18,6 +18,15 @@ internal sealed record ReadOptions
     /// <summary>The columns whose kind the user gives, each by name or position.</summary>
     public IReadOnlyList<(string Column, ColumnKind Kind)> Kinds { get; init; } = [];
 
+    /// <summary>The column whose value says which rows belong together.</summary>
+    public string? Group { get; init; }
+
+    /// <summary>The column that says which rows are later.</summary>
+    public string? Time { get; init; }
+
+    /// <summary>Whether the rows to hold out are in another file.</summary>
+    public bool HasTestFile { get; init; }
+
     public string? Encoding { get; init; }
 
     public DecimalMark? DecimalMark { get; init; }
@@ -46,7 +55,8 @@ internal sealed record ReadOptions
     public bool UnderFirstRules { get; init; }
 
     /// <summary>The columns that the user or the model asks for, by name or position.</summary>
-    public IEnumerable<string> NamedColumns => Expected.Concat(Kinds.Select(given => given.Column)).Append(Label).OfType<string>();
+    public IEnumerable<string> NamedColumns =>
+        Expected.Concat(Kinds.Select(given => given.Column)).Concat([Label, Group, Time]).OfType<string>();
 
     /// <summary>Is told of every guess, and of everything that is left out.</summary>
     public required Action<string> Notice { get; init; }

@@ -14,6 +14,9 @@ internal static class Wording
 
     public static string Quote(string text) => $"'{Shorten(text)}'";
 
+    /// <summary>A column's name as it is typed after a flag.</summary>
+    public static string Argument(string name) => name.All(c => char.IsLetterOrDigit(c) || c == '_') ? name : $"\"{name}\"";
+
     public static string Shorten(string text) => text.Length > MaxQuotedLength ? text[..MaxQuotedLength] + "..." : text;
 
     /// <summary>A number to so many significant digits, with an exponent only if it is very large or small.</summary>

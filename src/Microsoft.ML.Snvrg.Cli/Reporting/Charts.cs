@@ -18,20 +18,101 @@ internal static class Charts
     private const int MaxPoints = 3000;
     private const int MaxBins = 10;
     private const int MinRowsInBin = 15;
+    private const int MinPositivesInBin = 8;
+    private const double RareShare = 0.15;
 
     private static readonly Color Ours = Plots.Palette[0];
-    private static readonly Color Stock = Plots.Palette[1];
 
-    public static Chart[] For(Measurement measured, TaskKind task) => task == TaskKind.Regression
-        ? [Agreement(measured.Ours), Residuals(measured.Ours)]
-        : [Roc(measured, task), Calibration(measured, task)];
+    public static Chart[] For(Measurement measured, TaskKind task, Decision? decision) => task switch
+    {
+        TaskKind.Regression => [Agreement(measured.Ours), Residuals(measured.Ours)],
+        TaskKind.Multiclass => [Roc(measured, task), Calibration(measured, task)],
+        _ =>
+        [
+            PrecisionAndRecall(measured, decision), Roc(measured, task),
+            (double)measured.Ours.Labels.Average() is > 0 and < RareShare ? RareCalibration(measured.Ours) : Calibration(measured, task),
+        ],
+    };
 
     public static Chart Curve(TrainingReport report) => Render(
         "Learning curve",
-        "The objective is what training minimises: the loss on its rows, and any penalty. " +
-        "Lines that are not joined belong to different objectives, which do not compare.",
-        LearningCurve.Draw(report, title: ""),
+        "The run that made the saved model. The objective is what it minimises: the loss on its rows, and any penalty. " +
+        "Lines that are not joined belong to different objectives, which do not compare. " +
+        "The level is the trainer's estimate of the loss on new rows, from those that it left out to make its choices.",
+        DrawCurve(report),
         2 * Width);
+
+    public static Plot DrawCurve(TrainingReport report)
+    {
+        Plot plot = LearningCurve.Draw(report, title: "");
+        if (report.LeftOutLoss is double loss && double.IsFinite(loss))
+        {
+            plot.YLabel("Objective and loss");
+            AddLine(plot, [(0, loss), (report.Epochs is [.., EpochReport last] ? last.Passes : 1, loss)], "Final loss on held-out rows", Plots.Palette[1])
+                .MarkerSize = 0;
+        }
+
+        return plot;
+    }
+
+    private static Chart PrecisionAndRecall(Measurement measured, Decision? decision)
+    {
+        Plot plot = Plots.Create("", "Recall", "Precision");
+        double share = measured.Ours.Labels.Average();
+        AddGuide(plot, 0, share, 1, share);
+        foreach ((string name, Color color, Outcomes outcomes) in Models(measured, TaskKind.Binary))
+        {
+            // Between two positives the precision only falls, so the curve joins the thresholds that have just found one.
+            var cutoffs = Cutoff.All(outcomes).Where(cutoff => cutoff.Found > 0).DistinctBy(cutoff => cutoff.Found);
+            AddLine(plot, Thin(cutoffs).Select(cutoff => (cutoff.Recall, cutoff.Precision)), name, color).MarkerSize = 0;
+        }
+
+        if (Cutoff.Of(decision?.Judged ?? measured.Ours, 0) is { Flagged: > 0, Positives: > 0 } saved)
+            plot.Add.Marker(saved.Recall, saved.Precision, MarkerShape.FilledCircle, size: 12, Colors.Black);
+        plot.Axes.SetLimits(-0.02, 1.02, -0.02, 1.02);
+        plot.Legend.Alignment = share < RareShare ? Alignment.UpperRight : Alignment.LowerLeft;
+        return Render(
+            "Precision and recall",
+            "How many of the flagged rows are right, against how many of the positives are found. " +
+            "Nearer the top right is better, the dashed line is guessing, and a dot marks the model's threshold if it flags any.",
+            plot);
+    }
+
+    /// <summary>On logarithmic axes, with smaller groups where the positives are, since nearly all the rows lie near zero.</summary>
+    private static Chart RareCalibration(Outcomes outcomes)
+    {
+        Plot plot = Plots.Create("", "Probability given", "Share that were positive");
+        var rows = outcomes.Pairs.Select(pair => (Probability: (double)pair.Prediction.Probabilities[1], pair.Label))
+            .OrderBy(row => row.Probability).ToArray();
+        int bins = Math.Clamp((int)outcomes.Labels.Sum() / MinPositivesInBin, 2, MaxBins);
+        double mean = Math.Max(double.Epsilon, rows.Average(row => row.Probability)), passed = 0, floor = 0.5 / rows.Length;
+        double Log(double share) => Math.Log10(Math.Max(floor, share));
+
+        // Each group has the same sum of its share of the rows and its share of the expected positives.
+        int BinOf(double probability) => Math.Min(bins - 1, (int)((passed += 1 + (probability / mean)) * bins / (2 * rows.Length)));
+        List<(double X, double Y)> points = [];
+        double low = 0, high = Log(0);
+        foreach (var bin in rows.GroupBy(row => BinOf(row.Probability)))
+        {
+            // Wilson's interval, at two standard errors.
+            double given = Log(bin.Average(row => row.Probability)), count = bin.Count(), found = bin.Sum(row => row.Label);
+            double centre = (found + 2) / (count + 4), margin = 2 * Math.Sqrt((found * (count - found) / count) + 1) / (count + 4);
+            plot.Add.Line(given, Log(centre - margin), given, Log(centre + margin)).Color = Ours;
+            points.Add((given, found > 0 ? Log(found / count) : double.NaN));
+            (low, high) = (Math.Min(low, Math.Min(given, Log(centre - margin))), Math.Max(high, Math.Max(given, Log(centre + margin))));
+        }
+
+        AddGuide(plot, low, low, high, high);
+        plot.Add.ScatterPoints(Finite(points), Ours).MarkerSize = 8;
+        double[] ticks = [.. Enumerable.Range(0, 1 - (int)Math.Floor(low)).SelectMany(power => new[] { -power, Math.Log10(0.3) - power })];
+        foreach (IAxis axis in new IAxis[] { plot.Axes.Bottom, plot.Axes.Left })
+            axis.SetTicks(ticks, Array.ConvertAll(ticks, tick => $"{Math.Pow(10, tick):0.######%}"));
+        return Render(
+            "Calibration",
+            "Rows in groups by their probability, on logarithmic axes. A bar is a group's 95% interval, and should cross the diagonal: " +
+            "there, a probability of 3% comes true 3% of the time.",
+            plot);
+    }
 
     private static Chart Roc(Measurement measured, TaskKind task)
     {
@@ -99,8 +180,8 @@ internal static class Charts
 
     private static IEnumerable<(string Name, Color Color, Outcomes Outcomes)> Models(Measurement measured, TaskKind task)
     {
-        if (measured.Stock is Outcomes stock)
-            yield return (Peers.StockName(task), Stock, stock);
+        foreach ((Peer peer, Outcomes? outcomes) in measured.Stock.Where(peer => peer.Outcomes is not null))
+            yield return (Peers.Name(peer, task), Plots.Palette[1 + (int)peer], outcomes!);
         yield return ("SNVRG", Ours, measured.Ours);
     }
 

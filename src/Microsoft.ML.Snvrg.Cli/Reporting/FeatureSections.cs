@@ -31,7 +31,8 @@ internal static class FeatureSections
 
         var strongest = Enumerable.Range(0, spreads.Length).Where(slot => spreads[slot] > 0).Select(Strongest)
             .Where(feature => feature.Weight != 0)
-            .OrderByDescending(feature => Math.Abs(feature.Weight) * spreads[feature.Slot]).Take(Shown).ToArray();
+            .OrderByDescending(feature => Math.Abs(feature.Weight) * spreads[feature.Slot])
+            .Where(feature => !IsFragment(problem, model, feature.Slot)).Take(Shown).ToArray();
         double[] strengths = [.. strongest.Select(feature => feature.Weight * spreads[feature.Slot])];
         double[] bars = Array.ConvertAll(strengths, strength => strength / Math.Abs(strengths[0]));
 
@@ -75,7 +76,7 @@ internal static class FeatureSections
         random.Shuffle(others);
 
         TaskKind task = problem.Target.Task;
-        var whole = model.Encoded.Transformer.Append(model.Fitted.Predictor);
+        ITransformer whole = model.Whole;
         double Loss(ColumnRule? shuffled)
         {
             ArrayColumn[] inputs = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of)
@@ -106,56 +107,40 @@ internal static class FeatureSections
         if (problem.Rules.FirstIndex is int first)
             return ($"feature {problem.Rules.Indices?[slot] ?? slot + first} is higher", false);
 
-        foreach (ModelColumn column in Encoder.Order(problem.Rules))
+        (ModelColumn column, int? place) = model.Encoded.SourceOf(slot);
+        string name = Wording.Quote(column.Rule.Name);
+        if (place is null)
+            return ($"{name} is missing", column.Rule.Length is null);
+        if (column.Kind == ColumnKind.Vector)
+            return ($"number {place + 1} of {name} is higher", false);
+        if (column.Kind == ColumnKind.Number)
         {
-            DataViewSchema.Column encoded = model.Encoded.Train.Schema[column.Name];
-            int width = (encoded.Type as VectorDataViewType)?.Size ?? 1;
-            if (slot >= width)
-            {
-                slot -= width;
-                continue;
-            }
-
-            string name = Wording.Quote(column.Rule.Name);
-            if (column.Kind == ColumnKind.Vector)
-                return ($"number {slot + 1} of {name} is higher", false);
-            if (column.Kind == ColumnKind.Number)
-            {
-                string step = Wording.Amount(Spread(problem, column, model.Rows), 3);
-                return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}",
-                    true);
-            }
-
-            VBuffer<ReadOnlyMemory<char>> slotNames = default;
-            encoded.GetSlotNames(ref slotNames);
-            string value = slotNames.GetItemOrDefault(slot).ToString();
-            return column.Part switch
-            {
-                TimePart.Weekday => ($"{name} is a {value}", true),
-                TimePart.Month => ($"{name} is in {value}", true),
-                TimePart.Hour => ($"{name} is in the hour from {value}", true),
-                _ => column.Kind == ColumnKind.Category
-                    ? ($"{name} is {Wording.Quote(value)}", true)
-                    : ($"{name} {DescribeNgram(value)}", false),
-            };
+            string step = Wording.Amount(Spread(problem, column, model.Rows), 3);
+            return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}", true);
         }
 
-        ColumnRule gappy = Encoder.WithGaps(problem.Rules).SelectMany(column => Enumerable.Repeat(column.Rule, column.Rule.Length ?? 1))
-            .ElementAt(slot);
-        return ($"{Wording.Quote(gappy.Name)} is missing", gappy.Length is null);
+        string value = SlotName(model.Encoded.Train.Schema[column.Name], place.Value);
+        return column.Part switch
+        {
+            TimePart.Weekday => ($"{name} is a {value}", true),
+            TimePart.Month => ($"{name} is in {value}", true),
+            TimePart.Hour => ($"{name} is in the hour from {value}", true),
+            _ when column.Kind == ColumnKind.Category => ($"{name} is {Wording.Quote(value)}", true),
+            _ => ($"{name} has the word{(value.Contains('|') ? "s" : "")} {Wording.Quote(value[(value.IndexOf('.') + 1)..].Replace('|', ' '))}",
+                false),
+        };
     }
 
-    // FeaturizeText names its slots "Word.free|entry" and "Char.a|<␠>|b", with signs for a space and for the text's two ends.
-    private static string DescribeNgram(string slotName)
-    {
-        string parts = slotName[(slotName.IndexOf('.') + 1)..];
-        if (slotName.StartsWith("Word.", StringComparison.Ordinal))
-            return $"has the word{(parts.Contains('|') ? "s" : "")} {Wording.Quote(parts.Replace('|', ' '))}";
+    // The slots of a text are named as in "Word.free|entry", and those of its runs of letters as in "Char.u|t|o".
+    private static bool IsFragment(Problem problem, TrainedModel model, int slot) =>
+        problem.Rules.Source == SourceKind.Table && model.Encoded.SourceOf(slot) is ({ Kind: ColumnKind.Text } column, int place)
+        && SlotName(model.Encoded.Train.Schema[column.Name], place).StartsWith("Char.", StringComparison.Ordinal);
 
-        string letters = Wording.Quote(parts.Replace("<␂>", "").Replace("<␃>", "").Replace("<␠>", " ").Replace("|", ""));
-        return parts.StartsWith("<␂>", StringComparison.Ordinal)
-            ? $"starts with {letters}"
-            : parts.EndsWith("<␃>", StringComparison.Ordinal) ? $"ends with {letters}" : $"has the letters {letters}";
+    private static string SlotName(DataViewSchema.Column column, int place)
+    {
+        VBuffer<ReadOnlyMemory<char>> names = default;
+        column.GetSlotNames(ref names);
+        return names.GetItemOrDefault(place).ToString();
     }
 
     /// <summary>What the normaliser divided a column by: its standard deviation, with the mean in place of a missing value.</summary>

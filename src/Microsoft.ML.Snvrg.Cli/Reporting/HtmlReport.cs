@@ -8,12 +8,12 @@ namespace Microsoft.ML.Snvrg.Cli.Reporting;
 /// One page with its styles and pictures inside it. All text passes through <see cref="Text"/>, and the page may run no script and load
 /// nothing.
 /// </summary>
-internal sealed class HtmlReport(string title)
+internal sealed class HtmlReport(string title, string verdict)
 {
     // The darkest cell of a matrix, on which black text is still easy to read.
     private const double MaxShade = 0.45;
 
-    private readonly StringBuilder _body = new($"<h1>{Text(title)}</h1>\n");
+    private readonly StringBuilder _body = new($"<h1>{Text(title)}</h1>\n<p class=\"verdict\">{Text(verdict)}</p>\n");
 
     public void Add(string paragraph) => Line($"<p>{Text(paragraph)}</p>");
 

@@ -11,6 +11,14 @@ internal static class MetricSections
     private const int MaxMatrixClasses = 12;
     private const int MistakesShown = 15;
 
+    /// <summary>Every model but one with a decision predicts the likeliest class.</summary>
+    public static Section Metrics(string title, TaskKind task, Measurement measured, Decision? decision)
+    {
+        (string, Outcomes?)[] ours =
+            decision is null ? [("SNVRG", measured.Ours)] : [("SNVRG", decision.Judged), ("SNVRG without the threshold", measured.Ours)];
+        return Metrics(title, task, [.. ours, .. measured.Stock.Select(peer => (Peers.Name(peer.Peer, task), peer.Outcomes))], measured.Baseline);
+    }
+
     /// <summary>A row for each model, and last for the baseline. A model with no outcomes diverged.</summary>
     public static Section Metrics(string title, TaskKind task, (string Name, Outcomes? Outcomes)[] models, Outcomes baseline)
     {

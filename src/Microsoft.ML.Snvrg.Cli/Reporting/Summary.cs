@@ -9,6 +9,9 @@ namespace Microsoft.ML.Snvrg.Cli.Reporting;
 /// <summary>Puts a problem and its model into words.</summary>
 internal static class Summary
 {
+    // A smaller share would be printed as 0.0%.
+    private const double MinNoiseShown = 0.0005;
+
     public static string Goal(Target target) => target.Task switch
     {
         TaskKind.Binary =>
@@ -23,12 +26,19 @@ internal static class Summary
     /// <summary>What a column's numbers count, where its cells said so.</summary>
     public static string? Unit(ColumnRule? rule) => rule?.Kind == ColumnKind.Time ? "seconds" : rule?.Unit == "%" ? "per cent" : rule?.Unit;
 
-    public static string Splits(Problem problem, Split[] splits) => splits is [Split only]
-        ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, " +
-            $"{only.Test.Length:N0} held out"
-        : $"{splits.Sum(split => split.Test.Length):N0} rows in {splits.Length} folds";
+    public static string Splits(Problem problem, Split[] splits)
+    {
+        string counts = splits is [Split only]
+            ? $"{only.Train.Length:N0} {(problem.Rules.Source == SourceKind.Pictures ? "pictures" : "rows")} to train, " +
+                $"{only.Test.Length:N0} held out"
+            : $"{splits.Sum(split => split.Test.Length):N0} rows in {splits.Length} folds";
+        string latest = splits.Length > 1 ? "each later than its training rows" : "the latest";
+        return problem.GivenSplit is not null ? counts : counts
+            + (problem.Times is RowTimes times ? $", {latest} by {Wording.Quote(times.Column)}" : "")
+            + (problem.GroupColumn is string group ? $", in groups of {Wording.Quote(group)} that training does not see" : "");
+    }
 
-    public static string Model(Problem problem, Recipe recipe, TrainedModel model, bool onAllRows)
+    public static string Model(Problem problem, Recipe recipe, TrainedModel model, Decision? decision)
     {
         string kind = recipe.Model switch
         {
@@ -42,10 +52,18 @@ internal static class Summary
             ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} " +
                 $"of {Wording.Count(weights[0].Length, "feature")}."
             : "";
-        string rows = onAllRows ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
+        string rows = problem.GivenSplit is null ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
+
+        // No model can tell a label that was flipped from an outcome that is partly chance, so the tool claims neither.
         TrainingReport report = model.Fitted.Report;
-        string noise = report.LabelNoise is double share ? $" The trainer estimates that {share:0.0%} of the labels are wrong." : "";
-        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used} Its loss: {report.Loss}.{noise}";
+        string noise = report.LabelNoise is >= MinNoiseShown and double share && problem.Target.Task != TaskKind.Regression
+            ? $", which allows for {share:0.0%} of labels that go against the columns, by chance or by mistake"
+            : "";
+        string threshold = decision is null
+            ? ""
+            : $" It predicts {Wording.Quote(problem.Target.Classes[1])} from a probability of {Wording.Amount(100 * decision.Threshold, 3)}%, " +
+                $"which {decision.Aim.Flag} chose on {Wording.Count(decision.LeftOut.Labels.Length, "left-out row")}.";
+        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used} Its loss: {report.Loss.Split(',')[0]}{noise}.{threshold}";
     }
 
     public static string Inputs(Problem problem) => problem.Rules.Source switch

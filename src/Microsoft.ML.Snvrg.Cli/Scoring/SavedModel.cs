@@ -10,6 +10,8 @@ namespace Microsoft.ML.Snvrg.Cli.Scoring;
 /// <summary>A model.zip: an ML.NET model that needs no label, and the rules for cleaning its input.</summary>
 internal sealed class SavedModel
 {
+    public const string FileName = "model.zip";
+
     /// <summary>The input of a model that loads its pictures itself.</summary>
     public const string ImagePath = "ImagePath";
 
@@ -20,19 +22,12 @@ internal sealed class SavedModel
     {
         _transformer = transformer;
         _output = transformer.GetOutputSchema(input);
-        Input = input;
-        HasRules = rules is not null;
-        Rules = rules ?? InferRules();
+        Inputs = new ModelInputs(rules ?? InferRules(input), input, HasRules: rules is not null, Categories);
     }
 
-    public DataViewSchema Input { get; }
+    public ModelInputs Inputs { get; }
 
-    public CleaningRules Rules { get; }
-
-    /// <summary>False for a model that was saved without rules, whose label and binary classes have no names.</summary>
-    public bool HasRules { get; }
-
-    public int VectorWidth => Input[0].Type is VectorDataViewType vector ? vector.Size : 0;
+    public CleaningRules Rules => Inputs.Rules;
 
     public static void Save(Stream file, Problem problem, ITransformer encoder, ITransformer predictor)
     {
@@ -53,7 +48,7 @@ internal sealed class SavedModel
     public static SavedModel Load(string path)
     {
         if (Directory.Exists(path))
-            path = Path.Combine(path, "model.zip");
+            path = Path.Combine(path, FileName);
         if (!File.Exists(path))
             throw new FileNotFoundException($"There is no model '{path}'.", path);
 
@@ -71,11 +66,11 @@ internal sealed class SavedModel
         }
     }
 
-    public Prediction[] Predict(ArrayColumn[] columns, int count) =>
-        Prediction.Read(_transformer.Transform(new ArrayDataView(columns, count)), Rules.Task);
+    public Prediction[] Predict(Batch batch) =>
+        Prediction.Read(_transformer.Transform(new ArrayDataView(batch.Inputs, batch.Rows.Length)), Rules.Task);
 
     /// <summary>The categories that the model knows in an input, or null if it is not a column of categories.</summary>
-    public string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();
+    private string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();
 
     // A later transform hides a column of keys behind another of the same name.
     private IEnumerable<DataViewSchema.Column> Keys(string name) =>
@@ -96,7 +91,7 @@ internal sealed class SavedModel
         return [.. values.DenseValues().Select(value => Cells.Format(value))];
     }
 
-    private CleaningRules InferRules()
+    private CleaningRules InferRules(DataViewSchema input)
     {
         DataViewType score = _output.GetColumnOrNull("Score")?.Type ?? throw new InvalidDataException("It writes no Score.");
         (TaskKind task, string[] classes) = score switch
@@ -106,13 +101,13 @@ internal sealed class SavedModel
             _ when _output.GetColumnOrNull("PredictedLabel")?.Type is BooleanDataViewType => (TaskKind.Binary, ["false", "true"]),
             _ => (TaskKind.Regression, Array.Empty<string>()),
         };
-        SourceKind source = Input switch
+        SourceKind source = input switch
         {
             [{ Type: VectorDataViewType }] => SourceKind.LibSvm,
             [{ Name: ImagePath }] when _output.Any(column => column.Type.RawType == typeof(MLImage)) => SourceKind.Pictures,
             _ => SourceKind.Table,
         };
-        return new CleaningRules(Version: 1, source, task, classes, source == SourceKind.Table ? [.. Input.Select(InferRule)] : []);
+        return new CleaningRules(Version: 1, source, task, classes, source == SourceKind.Table ? [.. input.Select(InferRule)] : []);
     }
 
     private ColumnRule InferRule(DataViewSchema.Column column)

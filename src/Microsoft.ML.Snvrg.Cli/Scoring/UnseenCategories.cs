@@ -7,12 +7,12 @@ namespace Microsoft.ML.Snvrg.Cli.Scoring;
 /// <summary>
 /// Counts the cells whose category the model has no weight for. It keeps a few examples, and no more however long the file.
 /// </summary>
-internal sealed class UnseenCategories(SavedModel model)
+internal sealed class UnseenCategories(ModelInputs model)
 {
     private const int Examples = 3;
 
-    private readonly Dictionary<string,
-    Tally> _tallies = model.Rules.Columns.SelectMany(ModelColumn.Of).Where(column => column.Kind == ColumnKind.Category)
+    private readonly Dictionary<string, Tally> _tallies = model.Rules.Columns.SelectMany(ModelColumn.Of)
+        .Where(column => column.Kind == ColumnKind.Category)
         .ToDictionary(
             column => column.Name,
             column => new Tally(column.Part is null ? column.Rule.Name : column.Name, [.. model.Categories(column.Name) ?? [], ""]));

@@ -57,7 +57,7 @@ internal sealed record ColumnRule(
 internal sealed record CleaningRules(
     int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
 {
-    public const int CurrentVersion = 2;
+    public const int CurrentVersion = 3;
     public const string EntryName = "snvrg/cleaning.json";
 
     public static readonly DateTime TrendStart = new(2000, 1, 1);
@@ -73,6 +73,9 @@ internal sealed record CleaningRules(
 
     /// <summary>How the amounts of a table's label were read.</summary>
     public ColumnRule? LabelRule { get; init; }
+
+    /// <summary>The probability from which the model predicts the second of two classes, if one was chosen.</summary>
+    public float? Threshold { get; init; }
 
     /// <summary>Words from the rows that stood between the header and the data.</summary>
     public string[]? Subheader { get; init; }

@@ -4,14 +4,14 @@ using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Scoring;
 
-/// <summary>Matches a table's columns to a model's, and scores its rows.</summary>
-internal static class TableScorer
+/// <summary>Matches a table's columns to a model's, and cleans its rows.</summary>
+internal static class CleanTable
 {
     // A batch spreads the cost of setting up the model's pipeline, and bounds the memory. Chosen by hand.
     private const int BatchCells = 50_000;
     private const int MinBatchRows = 256;
 
-    public static ScoredFile Score(SavedModel model, RowSource source, bool labelled, ReadOptions options)
+    public static CleanFile Read(ModelInputs model, RowSource source, bool labelled, ReadOptions options)
     {
         CleaningRules rules = model.Rules;
         var table = new Table(source, options);
@@ -36,7 +36,7 @@ internal static class TableScorer
                 "as 0.84, and a moment in UTC. If it was trained on CSV, give it CSV or train it again.");
         }
 
-        return new ScoredFile(table.Names, Rows(model, table, adapted, positions, label, options))
+        return new CleanFile(table.Names, Rows(model, table, adapted, positions, label, options))
         {
             Separator = source.Separator,
             LabelStorage = table.StorageOf(label),
@@ -95,8 +95,8 @@ internal static class TableScorer
         })];
     }
 
-    private static IEnumerable<ScoredRow> Rows(
-        SavedModel model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
+    private static IEnumerable<Batch> Rows(
+        ModelInputs model, Table table, ColumnRule[] rules, int[] positions, int label, ReadOptions options)
     {
         CellCleaner[] cleaners = Array.ConvertAll(rules, rule => new CellCleaner(rule, model.Rules.Version));
         var unseen = new UnseenCategories(model);
@@ -110,8 +110,8 @@ internal static class TableScorer
             })];
             unseen.Count(inputs);
             watch.Count(inputs, rows.Length);
-            foreach ((Row row, Prediction prediction) in rows.Zip(model.Predict(inputs, rows.Length)))
-                yield return new ScoredRow(row.Line, row.Written.Take(table.Names.Length), label < 0 ? "" : row.Cells[label], prediction);
+            FileRow Written(Row row) => new(row.Line, row.Written.Take(table.Names.Length), label < 0 ? "" : row.Cells[label]);
+            yield return new Batch(Array.ConvertAll(rows, Written), inputs);
         }
 
         unseen.Report(options.Notice);

@@ -6,13 +6,16 @@ using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Scoring;
 
-/// <summary>A row of a file as it was written, with its label if that was asked for, and what the model says of it.</summary>
-internal sealed record ScoredRow(int Line, IEnumerable<string> Cells, string Label, Prediction Prediction);
+/// <summary>A row of a file as it was written, with its label if that was asked for.</summary>
+internal sealed record FileRow(int Line, IEnumerable<string> Cells, string Label);
 
-/// <summary>A file or folder on its way through a model, one batch of rows at a time.</summary>
+/// <summary>Some rows of a file, and the same as a model reads them.</summary>
+internal sealed record Batch(FileRow[] Rows, ArrayColumn[] Inputs);
+
+/// <summary>A file or folder that is read by the rules of training, one batch of rows at a time.</summary>
 /// <param name="Names">The names of the rows' cells.</param>
-/// <param name="Rows">Reads and scores them as it is enumerated.</param>
-internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
+/// <param name="Batches">Reads and cleans them as it is enumerated.</param>
+internal sealed record CleanFile(string[] Names, IEnumerable<Batch> Batches)
 {
     // Rows to a batch. Enough to spread the cost of setting up the model's pipeline; chosen by hand.
     private const int SparseBatch = 2048;
@@ -23,10 +26,10 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
 
     public Storage LabelStorage { get; init; }
 
-    public static T Read<T>(SavedModel model, string path, bool labelled, ReadOptions options, Func<ScoredFile, T> use)
+    public static T Read<T>(ModelInputs model, string path, bool labelled, ReadOptions options, Func<CleanFile, T> use)
     {
         if (model.Rules.Source == SourceKind.Pictures)
-            return use(new ScoredFile(["Path"], Pictures(model, ListPictures(path, labelled, options), options)));
+            return use(new CleanFile(["Path"], Pictures(model, ListPictures(path, labelled, options), options)));
 
         options = options with
         {
@@ -37,14 +40,14 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
             UnderFirstRules = model.Rules.Version == 1,
         };
         return InputFile.Read(path, options, file => use(model.Rules.Source == SourceKind.Table
-            ? TableScorer.Score(model, file.Rows(), labelled, options)
-            : new ScoredFile(
+            ? CleanTable.Read(model, file.Rows(), labelled, options)
+            : new CleanFile(
                 ["Line", "Label"],
                 Sparse(model, file.LibSvm ?? throw new InvalidDataException("the model was trained on a LIBSVM file, and this is not one."),
                     options))));
     }
 
-    private static IEnumerable<ScoredRow> Sparse(SavedModel model, TextFile text, ReadOptions options)
+    private static IEnumerable<Batch> Sparse(ModelInputs model, TextFile text, ReadOptions options)
     {
         int first = model.Rules.FirstIndex ?? (LibSvmFile.Rows(text).Any(row => row.Indices is [0, ..]) ? 0 : 1);
         long unseen = 0;
@@ -52,10 +55,9 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         {
             VBuffer<float>[] vectors = Array.ConvertAll(rows, row => row.ToVector(first, model.VectorWidth, model.Rules.Indices));
             unseen += rows.Zip(vectors).Count(pair => pair.Second.GetValues().Length < pair.First.Values.Length);
-            Prediction[] predictions = model.Predict(
-                [Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Input[0].Name }], rows.Length);
-            foreach ((SparseRow row, Prediction prediction) in rows.Zip(predictions))
-                yield return new ScoredRow(row.Line, [$"{row.Line}", row.Label], row.Label, prediction);
+            yield return new Batch(
+                Array.ConvertAll(rows, row => new FileRow(row.Line, [$"{row.Line}", row.Label], row.Label)),
+                [Problem.Vectors(vectors, model.VectorWidth) with { Name = model.Schema[0].Name }]);
         }
 
         string known = model.Rules.Indices is null ? $"{first} to {first + model.VectorWidth - 1}" : "that training had";
@@ -75,7 +77,7 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
         return files.Any(file => file.IsTest) ? files.Where(file => file.IsTest) : files;
     }
 
-    private static IEnumerable<ScoredRow> Pictures(SavedModel model, IEnumerable<PictureFile> files, ReadOptions options)
+    private static IEnumerable<Batch> Pictures(ModelInputs model, IEnumerable<PictureFile> files, ReadOptions options)
     {
         // A model without rules loads its pictures itself, and they are decoded here only to find the damaged ones.
         int size = model.Rules.PictureSize ?? 1;
@@ -90,8 +92,7 @@ internal sealed record ScoredFile(string[] Names, IEnumerable<ScoredRow> Rows)
                     [.. decoded.OfType<float[]>().Select(pixels => new VBuffer<float>(pixels.Length, pixels))], model.VectorWidth)
                 : new ArrayColumn<ReadOnlyMemory<char>>(
                     SavedModel.ImagePath, TextDataViewType.Instance, [.. whole.Select(file => file.Path.AsMemory())]);
-            foreach ((PictureFile file, Prediction prediction) in whole.Zip(model.Predict([input], whole.Length)))
-                yield return new ScoredRow(++count, [file.Path], file.Class, prediction);
+            yield return new Batch(Array.ConvertAll(whole, file => new FileRow(++count, [file.Path], file.Class)), [input]);
         }
 
         if (count == 0)

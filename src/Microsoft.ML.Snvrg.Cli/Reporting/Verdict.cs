@@ -1,0 +1,132 @@
+using Microsoft.ML.Snvrg.Cli.Fitting;
+using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reading;
+
+namespace Microsoft.ML.Snvrg.Cli.Reporting;
+
+/// <summary>Says in a sentence or two how good a model is, and what to try if it is not.</summary>
+internal static class Verdict
+{
+    // With less than this share of a constant's loss left, a model is suspiciously perfect: R squared is then 0.9999. One without a
+    // mistake is so too, if a constant would have made many. Chosen by hand.
+    private const double PerfectRatio = 0.01;
+    private const int MinAvoidedMistakes = 15;
+
+    // Fewer rows of a class than this may all be missed by chance. Chosen by hand.
+    private const int MinMissedRows = 3;
+
+    // Trees have to save this share of a line's loss to be worth a word. Chosen by hand.
+    private const double ClearGain = 0.1;
+
+    /// <summary>The flag for a table that a line does not fit.</summary>
+    private const string CurvedModel = "--model mlp";
+
+    public static string Of(Problem problem, Recipe recipe, Measurement measured, Decision? decision)
+    {
+        Target target = problem.Target;
+        Outcomes ours = decision?.Judged ?? measured.Ours, baseline = measured.Baseline;
+        Comparison Against(Outcomes model, Outcomes other) => Comparison.Of(model, other, measured.Rows.Select(problem.UnitOf), recipe.Balance);
+        Comparison gain = Against(ours, recipe.Balance ? Evenly(baseline) : baseline);
+        string rows = Wording.Count(ours.Labels.Length, problem.Rules.Source == SourceKind.Pictures ? "held-out picture" : "held-out row");
+
+        Comparison? trees = !recipe.IsNetwork && Array.Find(measured.Stock, peer => peer.Peer == Peer.Trees).Outcomes is Outcomes theirs
+            ? Against(theirs, ours)
+            : null;
+        bool isPerfect = gain.Ratio < PerfectRatio || (target.Task != TaskKind.Regression && ours.Error == 0
+            && baseline.Error * ours.Labels.Length >= MinAvoidedMistakes);
+        string? advice = isPerfect ? TooGood(problem)
+            : trees is { IsBetter: true, Ratio: < 1 - ClearGain } curved && Against(measured.Stock[^1].Outcomes!, baseline).IsBetter
+                ? $"Boosted trees have a {LossName(target.Task)} {Percent(1 - curved.Ratio)} lower, so a line misses something: try {CurvedModel}."
+            : !gain.IsBetter ? Useless(problem, recipe)
+            : null;
+        string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
+            : gain.IsBetter ? Missed(ours, target.Classes, recipe.Balance)
+            : null;
+        return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain), found, advice }.OfType<string>());
+    }
+
+    /// <summary>For one model on a file.</summary>
+    public static string Of(TaskKind task, Outcomes outcomes, Outcomes baseline, string[] classes, float? threshold)
+    {
+        var gain = Comparison.Of(outcomes, baseline, Enumerable.Range(0, outcomes.Labels.Length));
+        string? found = threshold is float saved ? Finds(Cutoff.Of(outcomes, saved), classes[1]) : Missed(outcomes, classes, balanced: false);
+        return $"{Sentence(Wording.Count(outcomes.Labels.Length, "row"), task, outcomes, baseline, gain)} {found}".TrimEnd();
+    }
+
+    /// <summary>For several models on the same rows: the best, against the next.</summary>
+    public static string Of(TaskKind task, (string Name, Outcomes Outcomes)[] models)
+    {
+        var ranked = models.OrderBy(model => task == TaskKind.Regression ? model.Outcomes.RmsError : model.Outcomes.LogLoss).ToArray();
+        int rows = ranked[0].Outcomes.Labels.Length;
+        var lead = Comparison.Of(ranked[0].Outcomes, ranked[1].Outcomes, Enumerable.Range(0, rows));
+        (string best, string next) = ($"'{ranked[0].Name}'", $"'{ranked[1].Name}'");
+        return lead.IsBetter
+            ? $"Verdict: on {Wording.Count(rows, "row")}, {best} is better than {next}: its {LossName(task)} is {Change(lead)}."
+            : $"Verdict: {Wording.Count(rows, "row")} cannot tell {best} from {next}: the first's {LossName(task)} is {Change(lead)}.";
+    }
+
+    private static string Sentence(string rows, TaskKind task, Outcomes ours, Outcomes baseline, Comparison gain)
+    {
+        string judgement = gain.IsBetter ? "better than" : gain.IsWorse ? "worse than" : "not clearly better than";
+        string plainly = task == TaskKind.Regression
+            ? $"at {Wording.Amount(ours.RmsError, 3)} against {Wording.Amount(baseline.RmsError, 3)}"
+            : $"and it errs on {ours.Error:0.0%} against {baseline.Error:0.0%}";
+        return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {LossName(task)} is {Change(gain)}, {plainly}.";
+    }
+
+    private static string Change(Comparison comparison)
+    {
+        static string Side(double ratio) => ratio <= 1 ? "lower" : "higher";
+        static string Size(double ratio) => Percent(Math.Abs(1 - ratio));
+        (double ratio, double low, double high) = comparison;
+        string interval = !double.IsFinite(high) ? "too few rows to say how surely"
+            : high <= 1 ? $"95% interval: {Size(high)} to {Size(low)}"
+            : low > 1 ? $"95% interval: {Size(low)} to {Size(high)}"
+            : $"95% interval: {Size(low)} lower to {Size(high)} higher";
+        return double.IsFinite(ratio) ? $"{Size(ratio)} {Side(ratio)} ({interval})" : "higher";
+    }
+
+    private static string Percent(double share) => share is < 0.01 or (> 0.99 and < 1) ? $"{share:0.#%}" : $"{share:#,0%}";
+
+    private static string LossName(TaskKind task) => task == TaskKind.Regression ? "RMS error" : "log loss";
+
+    private static Outcomes Evenly(Outcomes baseline)
+    {
+        float[] shares = baseline.Predictions[0].Probabilities;
+        var even = new Prediction(0, Array.ConvertAll(shares, _ => 1f / shares.Length));
+        return baseline with { Predictions = Array.ConvertAll(baseline.Predictions, _ => even) };
+    }
+
+    private static string Finds(Cutoff cutoff, string positive) =>
+        $"At its threshold it finds {cutoff.Found:N0} of the {Wording.Count(cutoff.Positives, "row")} of {Wording.Quote(positive)}" +
+        (cutoff.Found == 0 ? "." : $" ({cutoff.Recall:0%}), and {cutoff.Precision:0%} of the {cutoff.Flagged:N0} that it flags are right.");
+
+    private static string? Missed(Outcomes outcomes, string[] classes, bool balanced)
+    {
+        // Less than this share is as good as none. Chosen by hand.
+        const double Hardly = 0.1;
+        var missed = outcomes.Pairs.Where(_ => classes.Length > 0).GroupBy(pair => (int)pair.Label)
+            .Select(rows => (Class: rows.Key, Rows: rows.Count(), Found: rows.Count(pair => pair.Prediction.Value == pair.Label)))
+            .Where(tally => tally.Rows >= MinMissedRows && tally.Found < Hardly * tally.Rows).ToArray();
+        if (missed.Length == 0)
+            return null;
+
+        int found = missed.Sum(tally => tally.Found);
+        string advice = classes.Length == 2 && missed[0].Class == 1 ? "choose a threshold, as with --recall 0.8 or --costs 1,10"
+            : balanced ? "give it more rows of them"
+            : "train with --balance";
+        return $"It finds {(found == 0 ? "none" : $"only {found:N0}")} of the {missed.Sum(tally => tally.Rows):N0} rows of " +
+            $"{Wording.List(missed.Select(tally => Wording.Quote(classes[tally.Class])))}: {advice}.";
+    }
+
+    private static string TooGood(Problem problem) => "That is suspiciously perfect: " + (problem.Rules.Source == SourceKind.Table
+        ? "if a strong column below is not known before the label is, leave it out with --ignore" +
+            (problem.GroupColumn is null ? ", and if several rows describe the same person or thing, pass --group." : ".")
+        : "check it on data from another source, with --test.");
+
+    private static string Useless(Problem problem, Recipe recipe) =>
+        problem.Rules.Source == SourceKind.Pictures ? "Try more pictures, or pretrained features, which the manual has a recipe for."
+        : recipe.IsNetwork ? "Try --model linear, more rows, or columns that say more about the label."
+        : $"Try more rows, columns that say more about the label, or {CurvedModel}.";
+}
