@@ -1,9 +1,7 @@
-using System.Diagnostics;
 using System.Text.Json;
 using System.Text.RegularExpressions;
-using Microsoft.CodeAnalysis;
-using Microsoft.CodeAnalysis.CSharp;
 using SkiaSharp;
+using static Microsoft.ML.Snvrg.Cli.Tests.GeneratedCode;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -32,6 +30,23 @@ public sealed class OutputTests : Workbench
         WriteAwkwardTable(classes);
         Run($"train t.csv --label y {options}");
         AssertCodeAgrees("t.csv", ReadTable, classes > 0, needs: classes > 0 ? [] : ["Microsoft.ML.Snvrg"]);
+    }
+
+    [Fact]
+    public void Rows_bind_from_JSON_by_the_files_names_and_survive_a_round_trip()
+    {
+        WriteAwkwardTable(classes: 2);
+        Run("train t.csv --label y --no-stock");
+        AssertCodeAgrees(
+            "t.csv",
+            """
+            var web = new System.Text.Json.JsonSerializerOptions(System.Text.Json.JsonSerializerDefaults.Web);
+            var rows = System.Text.Json.JsonSerializer.Deserialize<SnvrgModel.ModelInput[]>(System.IO.File.ReadAllText("rows.json"), web);
+            foreach (var row in System.Text.Json.JsonSerializer.Deserialize<SnvrgModel.ModelInput[]>(System.Text.Json.JsonSerializer.Serialize(rows))!)
+                Show(row);
+            """,
+            classifies: true,
+            needs: []);
     }
 
     [Fact]
@@ -80,15 +95,18 @@ public sealed class OutputTests : Workbench
     {
         WriteAwkwardTable(classes: 3);
         Result result = Run("train t.csv --label y");
-        Run("predict model t.csv");
+        Run("predict model t.csv --reasons 13");
+        string printed = Run("export model").Output + Run("evaluate model model t.csv").Output;
         string html = File.ReadAllText("model/report.html");
         string[] cells = [.. ReadCsv("predictions.csv").Concat(ReadCsv("model/suspect-labels.csv")).SelectMany(row => row)];
 
         Assert.Contains("&lt;script&gt;x", html);
         Assert.DoesNotContain("<script", html);
-        Assert.Equal(3, Regex.Count(html, "<img "));
-        Assert.Equal(3, Regex.Count(html, "src=\"data:image/png;base64,"));
-        Assert.DoesNotContain('\u001b', result.Output + result.Error);
+        Assert.Contains("Effect of", html);
+        Assert.Equal(Regex.Count(html, "<figure>"), Regex.Count(html, "<img "));
+        Assert.Equal(Regex.Count(html, "<figure>"), Regex.Count(html, "src=\"data:image/png;base64,"));
+        Assert.Contains(cells, cell => cell.StartsWith("'=1+1 is ", StringComparison.Ordinal));
+        Assert.DoesNotContain('\u001b', result.Output + result.Error + printed);
         Assert.DoesNotContain(cells.SelectMany(cell => cell.Split(';', '\t')), cell => Regex.IsMatch(cell, @"^\s*([=+@]|-[^\d])"));
         Assert.Superset(new HashSet<string> { "'=1+1", "'@SUM(1)", "' =A1", "a;'=B2", "-1.5" }, cells.ToHashSet());
     }
@@ -139,45 +157,5 @@ public sealed class OutputTests : Workbench
         Assert.Equal(
             rows.Skip(1).Select(row => row[Array.IndexOf(rows[0], "Prediction")..].Select(cell => cell.TrimStart('\'')).ToArray()),
             printed);
-    }
-
-    /// <summary>
-    /// Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.
-    /// </summary>
-    private static string BuildAndRun(string sourceFile, string program, string[] needs)
-    {
-        string[] packages =
-        [
-            "Microsoft.ML.Core", "Microsoft.ML.CpuMath", "Microsoft.ML.Data", "Microsoft.ML.DataView", "Microsoft.ML.StandardTrainers",
-            "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs,
-        ];
-        string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
-        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll")
-            .Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
-
-        Directory.CreateDirectory("app");
-        var compilation = CSharpCompilation.Create(
-            "app",
-            [CSharpSyntaxTree.ParseText(File.ReadAllText(sourceFile)), CSharpSyntaxTree.ParseText(program)],
-            libraries.Concat(framework).Select(path => MetadataReference.CreateFromFile(path)));
-        Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(
-            diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
-        string natives = Path.Combine(
-            AppContext.BaseDirectory,
-            "runtimes",
-            System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier.Replace("osx-arm64", "osx").Replace("osx-x64", "osx"),
-            "native");
-        foreach (string library in libraries.Concat(needs.Contains("SkiaSharp") ? Directory.GetFiles(natives, "libSkiaSharp.*") : []))
-            File.Copy(library, Path.Combine("app", Path.GetFileName(library)));
-        File.WriteAllText(
-            "app/app.runtimeconfig.json",
-            """{ "runtimeOptions": { "framework": { "name": "Microsoft.NETCore.App", "version": "10.0.0" } } }""");
-
-        using Process process = Process.Start(
-            new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
-        Task<string> error = process.StandardError.ReadToEndAsync();
-        string output = process.StandardOutput.ReadToEnd();
-        Assert.Equal("", error.Result);
-        return output;
     }
 }

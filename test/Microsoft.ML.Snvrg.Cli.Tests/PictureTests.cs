@@ -45,8 +45,20 @@ public sealed class PictureTests : Workbench
         Assert.DoesNotContain("L-BFGS", result.Output);
         Assert.Contains("0.png' is damaged or was cut short", result.Error);
         Assert.Contains("10.png' is not a picture", result.Error);
-        Assert.Contains("13 pictures to train, 6 held out", result.Output);
+        Assert.Contains("Found copies of other rows: 13 of 19", result.Error);
         Assert.Equal(19, Predict("bars").Length);
+    }
+
+    [Fact]
+    public void Few_pictures_are_shifted_unless_the_user_says_not_to_and_a_test_folder_is_held_out()
+    {
+        Drawings.Write("bars", 6, SKColors.Red, SKColors.White);
+        Drawings.Write("more", 2, SKColors.Blue, SKColors.White);
+        string output = Run("train bars --size 16 --passes 2 --no-stock --test more").Output;
+
+        Assert.Contains("12 pictures to train, 4 held out", output);
+        Assert.Contains("LeNet (2 passes, with shifts)", output);
+        Assert.Contains("LeNet (2 passes),", Run("train bars --size 16 --passes 2 --no-stock --augment none").Output);
     }
 
     [Fact]

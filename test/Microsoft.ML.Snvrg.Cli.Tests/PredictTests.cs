@@ -163,9 +163,9 @@ public sealed class PredictTests : Workbench
         using (Stream entry = zip.GetEntry("snvrg/cleaning.json").Open())
         {
             entry.SetLength(0);
-            entry.Write("""{ "version": 3, "source": "Sound" }"""u8);
+            entry.Write("""{ "version": 4, "source": "Sound" }"""u8);
         }
 
-        Assert.Contains("have version 3", Refusal("predict price-v1.zip new.csv"));
+        Assert.Contains("have version 4", Refusal("predict price-v1.zip new.csv"));
     }
 }

@@ -23,12 +23,18 @@ internal static class PredictCommand
             HelpName = "file",
             DefaultValueFactory = _ => "predictions.csv",
         };
+        var reasons = new Option<int?>("--reasons")
+        {
+            Description = "Add each row's strongest reasons, against a typical row.",
+            HelpName = "count",
+        }.AtLeast(1);
         var format = new FormatOptions();
         var command = new CliCommand("predict", "Writes a file's rows again, each with its prediction and the probability of each class.")
         {
             modelPath,
             file,
             output,
+            reasons,
         };
         format.AddTo(command);
 
@@ -37,34 +43,53 @@ internal static class PredictCommand
             List<string> notices = [];
             string path = parsed.GetRequiredValue(output);
             long rows = Predict(
-                parsed.GetRequiredValue(modelPath), parsed.GetRequiredValue(file), path, format.Read(parsed, notices, cancellation));
+                parsed.GetRequiredValue(modelPath),
+                parsed.GetRequiredValue(file),
+                path,
+                parsed.GetValue(reasons) ?? 0,
+                format.Read(parsed, notices, cancellation));
             notices.ForEach(Tool.Notice);
             Tool.Say($"Wrote {Wording.Count(rows, "prediction")} to {path}.");
         });
     }
 
-    private static long Predict(string modelPath, string inputPath, string outputPath, ReadOptions options)
+    private static long Predict(string modelPath, string inputPath, string outputPath, int reasons, ReadOptions options)
     {
-        if (new[] { modelPath, inputPath }.Any(path => OutputFile.Resolve(path) == OutputFile.Resolve(outputPath)))
+        if (new[] { SavedModel.Locate(modelPath), inputPath }.Any(path => OutputFile.Resolve(path) == OutputFile.Resolve(outputPath)))
             throw new ArgumentException($"--out would write over '{outputPath}', which is being read. Name another file.");
 
         var model = SavedModel.Load(modelPath);
+        if (reasons > 0 && Explainer.Obstacle(model.Rules) is string obstacle)
+            throw new ArgumentException($"--reasons cannot be given for this model: {obstacle}.");
+        if (reasons > Explainer.MaxColumns)
+            throw new ArgumentException($"--reasons must be at most {Explainer.MaxColumns}, not {reasons}.");
+        if (model.Rules.Threshold is float threshold)
+            options.Notice($"The model predicts {Wording.Quote(model.Rules.Classes[1])} from a probability of {Wording.Amount(100 * threshold, 3)}%.");
+
         string[] classes = model.Rules.Classes;
-        string[] added = ["Prediction", .. classes.Select(name => $"Probability_{name}")];
+        string[] added =
+            ["Prediction", .. classes.Select(name => $"Probability_{name}"), .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}")];
         IEnumerable<string> Cells(Prediction prediction) =>
             prediction.Probabilities.Select(probability => $"{probability}")
                 .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
+
+        var explainer = new Explainer(model.Rules, model.Predict);
+        IEnumerable<IEnumerable<string>> Lines(Batch batch, int[] positions)
+        {
+            Prediction[] predictions = model.Predict(batch);
+            double[][] effects = reasons > 0 ? explainer.Effects(batch.Inputs, predictions) : [];
+            IEnumerable<string> Why(FileRow row, int i) => Reasons.Strongest(effects.Select(column => column[i]), reasons)
+                .Select(reason => explainer.Describe(reason.Column, row.Cells.ElementAt(positions[reason.Column]), reason.Effect, predictions[i]))
+                .Concat(Enumerable.Repeat("", reasons)).Take(reasons);
+            return batch.Rows.Select((row, i) => row.Cells.Concat(Cells(predictions[i])).Concat(reasons > 0 ? Why(row, i) : []));
+        }
 
         return CleanFile.Read(model.Inputs, inputPath, labelled: false, options, file =>
         {
             // The file may be the output of an earlier run, and then its own columns give way.
             string[] names = Header.Names([.. added, .. file.Names], added.Length + file.Names.Length)[added.Length..];
             using var output = new OutputFile(outputPath);
-            long count = CsvWriter.Write(
-                output.Stream,
-                [.. names, .. added],
-                file.Batches.SelectMany(batch =>
-                    batch.Rows.Zip(model.Predict(batch), (row, prediction) => row.Cells.Concat(Cells(prediction)))));
+            long count = CsvWriter.Write(output.Stream, [.. names, .. added], file.Batches.SelectMany(batch => Lines(batch, file.Positions)));
             output.Commit();
             return count;
         });

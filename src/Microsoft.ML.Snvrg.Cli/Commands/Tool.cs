@@ -12,6 +12,7 @@ internal static class Tool
         TrainCommand.Define(new CliCommand("train", TrainCommand.Description), defaultFolder: "model"),
         PredictCommand.Create(),
         EvaluateCommand.Create(),
+        ExportCommand.Create(),
     }.Run(args is [] ? ["--help"] : args);
 
     /// <summary>Tells the user of a guess, or of something that was left out.</summary>

@@ -52,7 +52,11 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
             : null;
         Decision? decision = Aim is null ? null : Decision.Make(Aim, measured.Parts, inner?.Parts ?? [], problem.GivenSplit is null);
         TrainedModel model = problem.GivenSplit is null ? experiment.Train(problem.Rows, "Training on all rows") : measured.First;
-        Save(folder, model, recipe, decision);
+        Problem solved = problem with
+        {
+            Rules = problem.Rules with { Threshold = decision?.Threshold, LogOddsPerScore = -model.Fitted.Calibrator?.Slope },
+        };
+        Save(folder, solved, model, recipe, decision);
 
         foreach (string warning in model.Fitted.Report.Warnings.Where(text => !text.Contains(UselessWarning, StringComparison.Ordinal)))
         {
@@ -90,6 +94,9 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         report.Add("Notices", notices);
         report.Add(Charts.For(measured, Task, decision));
         Array.ForEach(details, report.Add);
+        (Chart[] effects, Section[] tables) = new ColumnEffects(solved, model, given.Seed).Describe();
+        report.Add(effects);
+        Array.ForEach(tables, report.Add);
         Chart curve = Charts.Curve(model.Fitted.Report);
         report.Add(curve);
         folder.Write(
@@ -103,9 +110,8 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
     private static Section[] Present(params Section?[] sections) => [.. sections.OfType<Section>().Where(section => section.Rows.Length > 0)];
 
     /// <summary>Before anything is drawn, so that no failure there costs the model. An older model's report goes with that model.</summary>
-    private void Save(OutputFolder folder, TrainedModel model, Recipe recipe, Decision? decision)
+    private void Save(OutputFolder folder, Problem saved, TrainedModel model, Recipe recipe, Decision? decision)
     {
-        Problem saved = problem with { Rules = problem.Rules with { Threshold = decision?.Threshold } };
         ITransformer predictor = decision?.Apply(model.Fitted.Predictor) ?? model.Fitted.Predictor;
         folder.Write(
             given.Cancellation,

@@ -1,12 +1,23 @@
+using Microsoft.ML.Calibrators;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Shell;
+using Microsoft.ML.Trainers;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
 /// <summary>A trained predictor, and for a linear one its weights: one array, or one for each class.</summary>
-internal sealed record Fitted(ITransformer Predictor, TrainingReport Report, float[][]? Weights);
+internal sealed record Fitted(ITransformer Predictor, TrainingReport Report, float[][]? Weights)
+{
+    /// <summary>What turns a binary model's score into its probability.</summary>
+    public PlattCalibrator? Calibrator => (Predictor as IPredictionTransformer<object>)?.Model switch
+    {
+        CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> line => line.Calibrator,
+        CalibratedModelParametersBase<NetworkModelParameters, PlattCalibrator> network => network.Calibrator,
+        _ => null,
+    };
+}
 
 /// <summary>Makes the SNVRG trainer that a recipe describes, and fits it.</summary>
 internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, CancellationToken Cancellation)

@@ -31,6 +31,8 @@ internal sealed class Column(string name, IReadOnlyList<int> lines)
     /// <summary>The different values, in the order in which they first occur.</summary>
     public IReadOnlyList<string> Distinct => _distinct;
 
+    public string this[int row] => _distinct[_codes[row]];
+
     public static Column Of(string name, IReadOnlyList<Row> rows, int index, Storage storage = default)
     {
         var column = new Column(name, [.. rows.Select(row => row.Line)]) { Storage = storage };

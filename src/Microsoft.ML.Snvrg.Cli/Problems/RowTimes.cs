@@ -9,9 +9,9 @@ internal sealed record RowTimes(string Column, double[] Values)
     public static RowTimes Read(Column column, Target target, NumberReader numbers, ReadOptions options)
     {
         Func<string, double?> read = Reader(column, numbers, options);
-        string[] cells = column.Map(cell => cell);
         double[] values = column.Map(cell => read(cell) ?? double.NaN);
-        string? fault = cells.Where((_, row) => double.IsNaN(values[row]) && !float.IsNaN(target.Values[row])).FirstOrDefault();
+        string? fault = Enumerable.Range(0, column.Length).Where(row => double.IsNaN(values[row]) && !float.IsNaN(target.Values[row]))
+            .Select(row => column[row]).FirstOrDefault();
         return fault is null
             ? new RowTimes(column.Name, values)
             : throw new InvalidDataException(

@@ -77,7 +77,12 @@ internal static class TableProblem
             ColumnRule rule = WithFreeNames(chosen, taken);
             var cleaner = new CellCleaner(rule);
             ArrayColumn[] cleaned = [.. ModelColumn.Of(rule).Select(input => input.Clean(column, cleaner))];
-            rules.Add(rule with { HasGaps = cleaned[0].Gaps.Contains(true), Range = RangeOf(cleaned[0]) });
+            rules.Add(rule with
+            {
+                HasGaps = cleaned[0].Gaps.Contains(true),
+                Range = RangeOf(cleaned[0]),
+                TypicalCell = TypicalCell.Of(column, rule, cleaned[0]),
+            });
             inputs.AddRange(cleaned);
             if (given is null && rule.Kind == ColumnKind.Number)
                 CodeHints.Report(target, rule.Name, ((ArrayColumn<float>)cleaned[0]).Values, options.Notice);

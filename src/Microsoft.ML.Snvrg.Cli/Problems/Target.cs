@@ -152,7 +152,7 @@ internal sealed partial record Target(string Name, TaskKind Task, string[] Class
 
         // The commonest spelling names a class.
         string[][] spellings =
-            [.. column.Names(options.Notice).OrderByDescending(column.Count).GroupBy(ClassKey).Select(group => group.ToArray())];
+            [.. column.Names(options.Notice).GroupBy(ClassKey).Select(group => group.OrderByDescending(column.Count).ToArray())];
         foreach (string[] same in spellings.Where(same => same.Length > 1).Take(SpellingsShown))
             options.Notice($"Counted as one class: {Wording.List(same.Select(Wording.Quote))}.");
 

@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Shell;
 using ScottPlot;
 
@@ -53,6 +54,26 @@ internal static class Charts
         }
 
         return plot;
+    }
+
+    /// <summary>A line through each value's means, or one for each class.</summary>
+    public static Chart Effect(string title, string caption, ModelColumn column, float[] values, double[][] means, TaskKind task)
+    {
+        bool dated = column.Part == TimePart.Trend;
+        Plot plot = Plots.Create("", dated ? "Date" : column.Part is null ? "Value" : "Seconds", task == TaskKind.Regression ? "Prediction" : "Probability, %");
+        for (int line = 0; line < means[0].Length; line++)
+        {
+            var points = values.Zip(means, (value, mean) => ((double)value, mean[line] * (task == TaskKind.Regression ? 1 : 100)));
+            AddLine(plot, points, means[0].Length > 1 ? $"{line + 1}" : "", Plots.Palette[line]).MarkerSize = 5;
+        }
+
+        if (dated)
+        {
+            double[] ticks = [.. new[] { 0.1, 0.5, 0.9 }.Select(share => double.Lerp(values[0], values[^1], share))];
+            plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
+        }
+
+        return Render(title, caption, plot);
     }
 
     private static Chart PrecisionAndRecall(Measurement measured, Decision? decision)

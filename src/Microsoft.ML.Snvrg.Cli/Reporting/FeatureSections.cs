@@ -131,10 +131,9 @@ internal static class FeatureSections
         };
     }
 
-    // The slots of a text are named as in "Word.free|entry", and those of its runs of letters as in "Char.u|t|o".
     private static bool IsFragment(Problem problem, TrainedModel model, int slot) =>
         problem.Rules.Source == SourceKind.Table && model.Encoded.SourceOf(slot) is ({ Kind: ColumnKind.Text } column, int place)
-        && SlotName(model.Encoded.Train.Schema[column.Name], place).StartsWith("Char.", StringComparison.Ordinal);
+        && SlotName(model.Encoded.Train.Schema[column.Name], place).StartsWith(Encoder.Letters, StringComparison.Ordinal);
 
     private static string SlotName(DataViewSchema.Column column, int place)
     {

@@ -26,6 +26,9 @@ internal sealed record CleanFile(string[] Names, IEnumerable<Batch> Batches)
 
     public Storage LabelStorage { get; init; }
 
+    /// <summary>Where each of the model's columns stands among a table's cells.</summary>
+    public int[] Positions { get; init; } = [];
+
     public static T Read<T>(ModelInputs model, string path, bool labelled, ReadOptions options, Func<CleanFile, T> use)
     {
         if (model.Rules.Source == SourceKind.Pictures)

@@ -40,6 +40,7 @@ internal static class CleanTable
         {
             Separator = source.Separator,
             LabelStorage = table.StorageOf(label),
+            Positions = positions,
         };
     }
 

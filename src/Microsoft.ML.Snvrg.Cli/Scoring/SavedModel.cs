@@ -15,15 +15,16 @@ internal sealed class SavedModel
     /// <summary>The input of a model that loads its pictures itself.</summary>
     public const string ImagePath = "ImagePath";
 
-    private readonly ITransformer _transformer;
     private readonly DataViewSchema _output;
 
     private SavedModel(ITransformer transformer, DataViewSchema input, CleaningRules? rules)
     {
-        _transformer = transformer;
+        Transformer = transformer;
         _output = transformer.GetOutputSchema(input);
         Inputs = new ModelInputs(rules ?? InferRules(input), input, HasRules: rules is not null, Categories);
     }
+
+    public ITransformer Transformer { get; }
 
     public ModelInputs Inputs { get; }
 
@@ -39,16 +40,19 @@ internal sealed class SavedModel
         using var bytes = new MemoryStream();
         ml.Model.Save(model, ArrayDataView.SchemaOf(problem.Inputs), bytes);
         using (var zip = new ZipArchive(bytes, ZipArchiveMode.Update, leaveOpen: true))
-        using (Stream entry = zip.CreateEntry(CleaningRules.EntryName).Open())
-            JsonSerializer.Serialize(entry, problem.Rules, CleaningRules.Json);
+        {
+            using (Stream entry = zip.CreateEntry(CleaningRules.EntryName).Open())
+                JsonSerializer.Serialize(entry, problem.Rules, CleaningRules.Json);
+            zip.Comment = Checksums.OfNames(zip);
+        }
+
         bytes.WriteTo(file);
     }
 
     /// <param name="path">The file, or the folder that training wrote.</param>
     public static SavedModel Load(string path)
     {
-        if (Directory.Exists(path))
-            path = Path.Combine(path, FileName);
+        path = Locate(path);
         if (!File.Exists(path))
             throw new FileNotFoundException($"There is no model '{path}'.", path);
 
@@ -66,8 +70,13 @@ internal sealed class SavedModel
         }
     }
 
-    public Prediction[] Predict(Batch batch) =>
-        Prediction.Read(_transformer.Transform(new ArrayDataView(batch.Inputs, batch.Rows.Length)), Rules.Task);
+    /// <summary>The file, given it or its folder.</summary>
+    public static string Locate(string path) => Directory.Exists(path) ? Path.Combine(path, FileName) : path;
+
+    public Prediction[] Predict(Batch batch) => Predict(batch.Inputs, batch.Rows.Length);
+
+    public Prediction[] Predict(ArrayColumn[] inputs, int count) =>
+        Prediction.Read(Transformer.Transform(new ArrayDataView(inputs, count)), Rules.Task);
 
     /// <summary>The categories that the model knows in an input, or null if it is not a column of categories.</summary>
     private string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();

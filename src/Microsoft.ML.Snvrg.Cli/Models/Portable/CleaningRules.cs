@@ -51,6 +51,9 @@ internal sealed record ColumnRule(
 
     /// <summary>Of a date it is in days since 2000, and of a time in seconds.</summary>
     public ValueRange? Range { get; init; }
+
+    /// <summary>The cell of a typical row: the median, the commonest category, or none. Reasons are measured against it.</summary>
+    public string? TypicalCell { get; init; }
 }
 
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
@@ -66,8 +69,10 @@ internal sealed record CleaningRules(
     {
         Converters = { new JsonStringEnumConverter(allowIntegerValues: false) },
         DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
+#if NET9_0_OR_GREATER
         RespectNullableAnnotations = true,
         RespectRequiredConstructorParameters = true,
+#endif
         WriteIndented = true,
     };
 
@@ -76,6 +81,9 @@ internal sealed record CleaningRules(
 
     /// <summary>The probability from which the model predicts the second of two classes, if one was chosen.</summary>
     public float? Threshold { get; init; }
+
+    /// <summary>How much the log-odds of a binary model grow with its score.</summary>
+    public double? LogOddsPerScore { get; init; }
 
     /// <summary>Words from the rows that stood between the header and the data.</summary>
     public string[]? Subheader { get; init; }
@@ -98,10 +106,11 @@ internal sealed record CleaningRules(
     /// <summary>The level that is white in a picture of 16 bits. Without one, such a picture is cut to 8 bits.</summary>
     public int? WhiteLevel { get; init; }
 
-    /// <summary>The rules in a model, or null if it has none.</summary>
+    /// <summary>The rules in a model, or null if it has none. A damaged file is an InvalidDataException.</summary>
     public static CleaningRules? Load(string modelPath)
     {
         using ZipArchive zip = ZipFile.OpenRead(modelPath);
+        Checksums.Verify(zip, modelPath);
         using Stream? entry = zip.GetEntry(EntryName)?.Open();
         if (entry is null)
             return null;
