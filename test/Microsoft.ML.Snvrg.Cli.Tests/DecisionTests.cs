@@ -16,7 +16,8 @@ public sealed class DecisionTests : Workbench
         Loans.Write("new.csv", 40_000, seed: 2, bias: -5);
         Run($"train t.csv --no-stock {aim} {options}");
         string[] predictions = Predict("new.csv"), labels = [.. ReadCsv("new.csv").Skip(1).Select(row => row[^1])];
-        double positives = labels.Count(label => label == "default"), found = labels.Zip(predictions).Count(pair => pair is ("default", "default"));
+        double positives = labels.Count(label => label == "default"),
+            found = labels.Zip(predictions).Count(pair => pair is ("default", "default"));
 
         Assert.InRange(positives / labels.Length, 0.017, 0.023);
         Assert.InRange(found / positives, 0.72, 0.88);
@@ -57,13 +58,15 @@ public sealed class DecisionTests : Workbench
     {
         Loans.Write("t.csv", 2000, seed: 1);
         string[] lines = Run("train t.csv --costs 1,9 --no-stock").Output.Split('\n');
-        string[] saved = lines.Single(line => line.Contains("(saved)")).Split("   ", StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+        string[] saved = lines.Single(line => line.Contains("(saved)")).Split(
+            "   ", StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
         double share = ReadCsv("t.csv").Count(row => row[^1] == "default") / 2000.0;
         string html = File.ReadAllText("model/report.html");
 
         Assert.Equal("10.0% (saved)", saved[0]);
         Assert.Equal(Number(saved[3]) / 100 / share, Number(saved[4]), 0.06);
-        Assert.All(["Precision and recall", "logarithmic axes", "Effect of &#39;Debt ratio&#39;", "Effect of &#39;Purpose&#39;"], part => Assert.Contains(part, html));
+        Assert.All(["Precision and recall", "logarithmic axes", "Effect of &#39;Debt ratio&#39;", "Effect of &#39;Purpose&#39;"], part =>
+            Assert.Contains(part, html));
     }
 
     [Theory]
@@ -87,7 +90,8 @@ public sealed class DecisionTests : Workbench
     [Fact]
     public void The_reasons_of_a_line_are_its_terms_against_the_median_and_the_commonest_category()
     {
-        Write("t.csv", "size,town,age,price", 201, i => $"{i},{(i % 3 == 0 ? "Bath" : "Hull")},{i * 7 % 11},{(2 * i) + (i % 3 == 0 ? 50 : 0) - (3 * (i * 7 % 11))}");
+        Write("t.csv", "size,town,age,price", 201, i =>
+            $"{i},{(i % 3 == 0 ? "Bath" : "Hull")},{i * 7 % 11},{(2 * i) + (i % 3 == 0 ? 50 : 0) - (3 * (i * 7 % 11))}");
         File.WriteAllText("new.csv", "age,town,size\n9,Bath,110\n5,hull,40\n");
         Run("train t.csv --label price --number size --no-stock");
         Run("predict model new.csv --reasons 3");
@@ -95,7 +99,11 @@ public sealed class DecisionTests : Workbench
 
         Assert.Equal(["Prediction", "Reason1", "Reason2", "Reason3"], rows[0][3..]);
         Assert.Equal(
-            ["town is Bath (typical: Hull): raises price by 50.0", "size is 110 (typical: 100): raises price by 20.0", "age is 9 (typical: 5): lowers price by 12.0"],
+            [
+                "town is Bath (typical: Hull): raises price by 50.0",
+                "size is 110 (typical: 100): raises price by 20.0",
+                "age is 9 (typical: 5): lowers price by 12.0",
+            ],
             rows[1][4..]);
         Assert.Equal(["size is 40 (typical: 100): lowers price by 120", "", ""], rows[2][4..]);
     }
@@ -107,26 +115,35 @@ public sealed class DecisionTests : Workbench
     public void A_reason_is_the_factor_by_which_the_odds_differ_from_those_with_the_typical_cell(int classes, string options)
     {
         Write("t.csv", "x,z,y", 301, i => $"{i},{Noise(i, 1)},c{(int)(classes * ((i / 301.0) + Noise(i, 2)) / 2)}");
-        File.WriteAllText("new.csv", "x,z\n230,0.5\n150,0.5\n");
+        File.WriteAllText("new.csv", "x,z\n290,0.5\n150,0.5\n");
         Run($"train t.csv --label y --number x --no-stock {options} {(classes == 2 ? "--positive c1" : "")}");
         Run("predict model new.csv --reasons 1");
         string[][] rows = ReadCsv("predictions.csv");
         string[] words = rows[1][^1].Split(' ');
         double Odds(string[] row) => 1 / ((1 / Number(row[Array.IndexOf(rows[0], $"Probability_{words[^3]}")])) - 1);
 
-        Assert.StartsWith("x is 230 (typical: 150): raises the odds of", rows[1][^1]);
+        Assert.StartsWith("x is 290 (typical: 150): raises the odds of", rows[1][^1]);
         Assert.Equal(1, Number(words[^2]) / (Odds(rows[1]) / Odds(rows[2])), 0.006);
     }
 
     [Fact]
     public void A_text_is_explained_by_words_and_not_by_runs_of_letters()
     {
-        Write("t.csv", "note,y", 200, i => $"the w{(int)(Noise(i) * 20)} {(i % 2 == 0 ? "automatic" : "manual")} gearbox n{i},{(i % 2 == 0 != Noise(i, 1) < 0.05 ? "yes" : "no")}");
+        Write("t.csv", "note,y", 200, i =>
+            $"the w{(int)(Noise(i) * 20)} {(i % 2 == 0 ? "automatic" : "manual")} gearbox "
+            + $"n{i},{(i % 2 == 0 != Noise(i, 1) < 0.05 ? "yes" : "no")}");
         string output = Run("train t.csv --no-stock").Output;
 
         Assert.Contains("'note' has the word 'automatic'", output);
         Assert.DoesNotContain("'uto'", output);
         Assert.Matches("automatic&#39;</td><td>raises the odds of yes", File.ReadAllText("model/report.html"));
+    }
+
+    [Fact]
+    public void A_text_of_single_words_or_of_few_rows_still_trains()
+    {
+        Write("t.csv", "word,rare,y", 40, i => $"w{i % 4},{(i == 5 ? "a remark" : "")},{(i % 4 == 0 ? "yes" : "no")}");
+        Assert.Equal("0.00%", PrintedRow(Run("train t.csv --text word --text rare --label y --folds 2 --no-stock"), "SNVRG")[1]);
     }
 
     [Fact]

@@ -10,10 +10,12 @@ public sealed class HoldOutTests : Workbench
     public void Copies_with_random_labels_are_reported_and_teach_nothing()
     {
         static string Word(int row, int place) => $"w{(int)(Noise(row, place) * 3000)}x";
-        Write("t.csv", "note,y", 360, i => $"{string.Join(' ', Enumerable.Range(1, 5).Select(place => Word(i % 120, place)))},{(Noise(i % 120) > 0.5 ? "keep" : "drop")}");
+        Write("t.csv", "note,y", 360, i =>
+            $"{string.Join(' ', Enumerable.Range(1, 5).Select(place => Word(i % 120, place)))},{(Noise(i % 120) > 0.5 ? "keep" : "drop")}");
         Result result = Run("train t.csv --text note --label y --no-stock --folds 3");
 
         Assert.Contains("Found copies of other rows: 240 of 360, such as lines 2 and 122", result.Error);
+        Assert.DoesNotContain("gives the label away", result.Error);
         Assert.InRange(Number(PrintedRow(result, "SNVRG")[1]), 30, 70);
     }
 
@@ -45,7 +47,8 @@ public sealed class HoldOutTests : Workbench
     [Fact]
     public void No_group_lies_on_both_sides_of_any_split()
     {
-        Write("t.csv", "g,x,y", 300, i => $"{(i % 50 == 0 ? "" : $"g{(int)(Noise(i) * Noise(i, 1) * 40)}")},{Noise(i, 2)},{(Noise(i, 3) > 0.8 ? 1 : 0)}");
+        Write("t.csv", "g,x,y", 300, i =>
+            $"{(i % 50 == 0 ? "" : $"g{(int)(Noise(i) * Noise(i, 1) * 40)}")},{Noise(i, 2)},{(Noise(i, 3) > 0.8 ? 1 : 0)}");
         string[][] rows = ReadCsv("t.csv")[1..];
         Problem problem = Read(options: Options with { Group = "g" });
         Split[] folds = problem.Folds(problem.Rows, 4, seed: 1);
@@ -66,12 +69,15 @@ public sealed class HoldOutTests : Workbench
     {
         // The forty inputs tell the groups apart and say nothing else, so a trainer that splits a group trusts them.
         Write("t.csv", $"g,{string.Join(',', Enumerable.Range(0, 40).Select(c => $"x{c}"))},y", 400, i =>
-            $"{i / 20},{string.Join(',', Enumerable.Range(0, 40).Select(c => Noise(i / 20, c) + (Noise(i, c) / 50)))},{Noise(i / 20, 99) + (Noise(i, 98) / 50)}");
+            $"{i / 20},{string.Join(',', Enumerable.Range(0, 40).Select(c => Noise(i / 20, c) + (Noise(i, c) / 50)))}," +
+            $"{Noise(i / 20, 99) + (Noise(i, 98) / 50)}");
         double Estimate(Problem problem) =>
-            new Experiment(problem, new Learner(problem.Rules, new Recipe(ModelKind.Linear), 1, default)).Train(problem.Rows, "").Fitted.Report.LeftOutLoss.Value;
+            new Experiment(problem, new Learner(problem.Rules, new Recipe(ModelKind.Linear), 1, default))
+                .Train(problem.Rows, "").Fitted.Report.LeftOutLoss.Value;
         var options = Options with { Ignore = ["g"] };
 
-        Assert.True(Estimate(Read(options: flag == "--group g" ? options with { Group = "g" } : options with { Time = "g" })) > 20 * Estimate(Read(options: options)));
+        Assert.True(Estimate(Read(options: flag == "--group g" ? options with { Group = "g" } : options with { Time = "g" })) > 20
+            * Estimate(Read(options: options)));
     }
 
     [Fact]
@@ -84,13 +90,15 @@ public sealed class HoldOutTests : Workbench
 
         Assert.Equal(60, plan.Measured.Single().Test.Length);
         Assert.Empty(plan.Inner.SelectMany(fold => fold.Test).Intersect(plan.Measured[0].Test));
-        Assert.All([.. plan.Measured, .. plan.Inner, .. problem.Folds(problem.Rows, 4, 1)], split => Assert.True(split.Train.Max(Day) < split.Test.Min(Day)));
+        Assert.All([.. plan.Measured, .. plan.Inner, .. problem.Folds(problem.Rows, 4, 1)], split =>
+            Assert.True(split.Train.Max(Day) < split.Test.Min(Day)));
     }
 
     [Fact]
     public void Dates_get_a_hint_and_the_flag_shows_that_the_rule_has_changed()
     {
-        Write("t.csv", "day,x,y", 400, i => $"{new DateTime(2024, 1, 1).AddDays(i / 2):yyyy-MM-dd},{Noise(i)},{(Noise(i) > 0.5 == i < 280 ? "yes" : "no")}");
+        Write("t.csv", "day,x,y", 400, i =>
+            $"{new DateTime(2024, 1, 1).AddDays(i / 2):yyyy-MM-dd},{Noise(i)},{(Noise(i) > 0.5 == i < 280 ? "yes" : "no")}");
         Result timed = Run("train t.csv --time day --no-stock");
 
         Assert.Contains("pass --time day", Run("train t.csv --no-stock").Error);

@@ -42,7 +42,8 @@ public sealed class OutputTests : Workbench
             """
             var web = new System.Text.Json.JsonSerializerOptions(System.Text.Json.JsonSerializerDefaults.Web);
             var rows = System.Text.Json.JsonSerializer.Deserialize<SnvrgModel.ModelInput[]>(System.IO.File.ReadAllText("rows.json"), web);
-            foreach (var row in System.Text.Json.JsonSerializer.Deserialize<SnvrgModel.ModelInput[]>(System.Text.Json.JsonSerializer.Serialize(rows))!)
+            string again = System.Text.Json.JsonSerializer.Serialize(rows);
+            foreach (var row in System.Text.Json.JsonSerializer.Deserialize<SnvrgModel.ModelInput[]>(again)!)
                 Show(row);
             """,
             classifies: true,

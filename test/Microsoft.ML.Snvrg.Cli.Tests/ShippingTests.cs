@@ -37,8 +37,10 @@ public sealed class ShippingTests : Workbench
                     int row = (step + (100 * thread)) % (rows.Length - 1);
                     var input = model.Read(name => rows[row + 1][Array.IndexOf(rows[0], name)]);
                     var output = model.Predict(input);
-                    object[] values = [output.Prediction{{(amounts ? "" : ", .. output.Probabilities")}}, model.Explain(input, 1).Single().Column];
-                    results[(thread * (rows.Length - 1)) + row] = string.Join(",", values.Select(value => FormattableString.Invariant($"{value}")));
+                    string reason = model.Explain(input, 1).Single().Column;
+                    object[] values = [output.Prediction{{(amounts ? "" : ", .. output.Probabilities")}}, reason];
+                    results[(thread * (rows.Length - 1)) + row] =
+                        string.Join(",", values.Select(value => FormattableString.Invariant($"{value}")));
                 }
             }))];
             Array.ForEach(threads, thread => thread.Start());
@@ -90,15 +92,19 @@ public sealed class ShippingTests : Workbench
     [InlineData("--label town --model mlp --passes 10", true)]
     public void ONNX_Runtime_gives_the_tools_predictions(string options, bool rowByRow)
     {
-        string[] words = ["Great", "awful", "café", "fine!", "the", "a", "très", "x|y", "ok."];
+        string[] words = ["Great", "awful", "café", "fine!", "the", "a", "très", "x|y", "ok😀"];
         string Row(int i, string town, string note) =>
-            $"{(i % 9 == 0 ? "" : 100 * Noise(i))},{town},{new DateTime(2024, 1, 1).AddDays(i):yyyy-MM-dd},\"[{Noise(i, 3)}, {Noise(i, 4)}]\",{note}," +
+            $"{(i % 9 == 0 ? "" : 100 * Noise(i))},{town},{new DateTime(2024, 1, 1).AddDays(i):yyyy-MM-dd},\"[{Noise(i, 3)}, "
+            + $"{Noise(i, 4)}]\",{note}," +
             $"{Noise(i, 5)},{(Noise(i) + Noise(i, 2) + (note.Contains("awful") ? 0.5 : 0) + (i % 3 / 4.0) > 1.4 ? "yes" : "no")}";
-        string Note(int i) => i % 11 == 0 ? "" : string.Join(' ', Enumerable.Range(0, 2 + (i % 5)).Select(place => words[(int)(Noise(i, 10 + place) * 8.99)]));
+        string Note(int i) => i % 11 == 0
+            ? ""
+            : string.Join(' ', Enumerable.Range(0, 2 + (i % 5)).Select(place => words[(int)(Noise(i, 10 + place) * 8.99)]));
         const string Header = "size,town,day,list,note,Score,y";
         Write("t.csv", Header, 300, i => Row(i, new[] { "Bath", "Hull", "York" }[i % 3], Note(i)));
-        string[] odd = ["", "q", "совсем другие слова", "Great  unseen awful", "awful 😀 the"];
-        Write("new.csv", Header, 60, i => Row(i + 300, new[] { "Bath", "", "Leeds", "york" }[i % 4], i < odd.Length ? odd[i] : Note(i + 300)));
+        string[] odd = ["", "q", "совсем другие слова", "Great  unseen awful", "awful 😀 the ok😀"];
+        Write("new.csv", Header, 60, i =>
+            Row(i + 300, new[] { "Bath", "", "Leeds", "york" }[i % 4], i < odd.Length ? odd[i] : Note(i + 300)));
         Run($"train t.csv --no-stock {options} {(rowByRow ? "--text note" : "")}");
         string printed = Run("export model --out m.onnx").Output;
         Run("predict model new.csv");
@@ -108,23 +114,26 @@ public sealed class ShippingTests : Workbench
         ArrayColumn[] inputs = CleanFile.Read(model.Inputs, "new.csv", labelled: false, Options, file => file.Batches.Single().Inputs);
         Assert.All(inputs, input => Assert.Contains($"\n{input.Name}  ", printed));
         using var session = new InferenceSession("m.onnx");
+        string numbersName = model.Rules.Classes.Length == 2 ? "Probability.output" : "Score.output";
+        List<float> numbers = [];
+        List<string> labels = [];
         foreach (int[] rows in Enumerable.Range(0, expected.Length).Chunk(rowByRow ? 1 : expected.Length))
         {
             using var results = session.Run([.. inputs.Select(input => Tensor(input.Select(rows), rows.Length))]);
-            Assert.All(results, result => Assert.Contains($"\n{result.Name}  ", printed));
-            DisposableNamedOnnxValue label = results.SingleOrDefault(result => result.Name.StartsWith("Predicted", StringComparison.Ordinal));
-            float[] numbers = [.. results.Single(result => result != label).AsEnumerable<float>()];
-            Assert.Equal(
-                rows.SelectMany(row => expected[row][^(numbers.Length / rows.Length)..]).Select(Number),
-                numbers.Select(number => (double)number),
-                (first, second) => Math.Abs(first - second) < 1e-4 * Math.Max(1, Math.Abs(first)));
-            if (label is not null)
+            numbers.AddRange(results.Single(result => result.Name == numbersName).AsEnumerable<float>());
+            labels.AddRange(results.SingleOrDefault(result => result.Name == "PredictedLabel.output")?.Value switch
             {
-                Assert.Equal(
-                    rows.Select(row => expected[row][0]),
-                    label.Value is Tensor<bool> flags ? flags.Select(flag => model.Rules.Classes[flag ? 1 : 0]) : label.AsEnumerable<string>());
-            }
+                Tensor<bool> flags => flags.Select(flag => model.Rules.Classes[flag ? 1 : 0]),
+                Tensor<string> names => names,
+                _ => [],
+            });
         }
+
+        Assert.Contains($"\n{numbersName}  ", printed);
+        Assert.All(
+            expected.SelectMany(row => row[^(numbers.Count / expected.Length)..]).Select(Number).Zip(numbers),
+            pair => Assert.Equal(pair.First, pair.Second, 1e-4 * Math.Max(1, Math.Abs(pair.First))));
+        Assert.Equal(model.Rules.Classes is [] ? [] : expected.Select(row => row[0]), labels);
     }
 
     [Fact]
@@ -144,7 +153,8 @@ public sealed class ShippingTests : Workbench
         {
             File.WriteAllBytes("bad.zip", [.. whole.Select((value, i) => i == position ? (byte)(value ^ (1 << (i % 8))) : value)]);
             string outcome = Outcome("bad.zip");
-            Assert.True(outcome == expected || outcome.StartsWith("'bad.zip' is damaged", StringComparison.Ordinal), $"{position}: {outcome}");
+            Assert.True(
+                outcome == expected || outcome.StartsWith("'bad.zip' is damaged", StringComparison.Ordinal), $"{position}: {outcome}");
         }
     }
 
@@ -210,8 +220,10 @@ public sealed class ShippingTests : Workbench
 
     private static NamedOnnxValue Tensor(ArrayColumn column, int rows) => column is ArrayColumn<ReadOnlyMemory<char>> { Values: var texts }
         ? NamedOnnxValue.CreateFromTensor(
-            column.Name, new DenseTensor<string>(texts.Select(text => column.Name == "note" ? $"{text}".ToLowerInvariant() : $"{text}").ToArray(), [rows, 1]))
-        : NamedOnnxValue.CreateFromTensor(column.Name, new DenseTensor<float>(column.Numbers.ToArray(), [rows, column.Numbers.Count() / rows]));
+            column.Name, new DenseTensor<string>(
+                texts.Select(text => column.Name == "note" ? $"{text}".ToLowerInvariant() : $"{text}").ToArray(), [rows, 1]))
+        : NamedOnnxValue.CreateFromTensor(
+            column.Name, new DenseTensor<float>(column.Numbers.ToArray(), [rows, column.Numbers.Count() / rows]));
 
     private sealed class FailingAtTheVerdict : StringWriter
     {

@@ -37,7 +37,8 @@ internal sealed class DecisionOptions
             (null, double precision, null) => new PrecisionAim(precision),
             (null, null, string costs) => Array.ConvertAll(costs.Split(','), Cost) is [> 0 and double wrong, > 0 and double missed]
                 ? new CostAim(wrong, missed)
-                : throw new ArgumentException("--costs takes those of a false positive and of a false negative, both above 0, such as 1,20."),
+                : throw new ArgumentException(
+                    "--costs takes those of a false positive and of a false negative, both above 0, such as 1,20."),
             _ => throw new ArgumentException("--recall, --precision and --costs each choose the threshold, so pass only one."),
         };
     }

@@ -38,7 +38,12 @@ internal static class EvaluateCommand
             HelpName = "class",
         };
         var format = new FormatOptions();
-        var command = new CliCommand("evaluate", "Prints how well one model or several predict a file's labels.") { paths, label, positive };
+        var command = new CliCommand("evaluate", "Prints how well one model or several predict a file's labels.")
+        {
+            paths,
+            label,
+            positive,
+        };
         format.AddTo(command);
 
         return command.Does((parsed, cancellation) =>
@@ -84,7 +89,7 @@ internal static class EvaluateCommand
         foreach (int i in Enumerable.Range(0, task == TaskKind.Regression ? 0 : models.Length))
         {
             Section matrix = MetricSections.Confusion(outcomes[i], scored[i].Classes);
-            string threshold = models[i].Rules.Threshold is float saved ? $", at a threshold of {Wording.Amount(100 * saved, 3)}%" : "";
+            string threshold = models[i].Rules.Threshold is float saved ? $", at a threshold of {Wording.Chance(saved)}" : "";
             (matrix with { Title = $"{matrix.Title}{(models.Length > 1 ? $" of {names[i]}" : "")}{threshold}" }).Print();
         }
     }

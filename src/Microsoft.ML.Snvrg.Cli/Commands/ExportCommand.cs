@@ -17,7 +17,11 @@ internal static class ExportCommand
             HelpName = "file",
             DefaultValueFactory = _ => "model.onnx",
         };
-        var command = new CliCommand("export", "Writes a model as ONNX, and prints the cleaned inputs that it needs.") { modelPath, output };
+        var command = new CliCommand("export", "Writes a model as ONNX, and prints the cleaned inputs that it needs.")
+        {
+            modelPath,
+            output,
+        };
         return command.Does((parsed, cancellation) =>
         {
             string source = SavedModel.Locate(parsed.GetRequiredValue(modelPath)), path = parsed.GetRequiredValue(output);

@@ -64,11 +64,16 @@ internal static class PredictCommand
         if (reasons > Explainer.MaxColumns)
             throw new ArgumentException($"--reasons must be at most {Explainer.MaxColumns}, not {reasons}.");
         if (model.Rules.Threshold is float threshold)
-            options.Notice($"The model predicts {Wording.Quote(model.Rules.Classes[1])} from a probability of {Wording.Amount(100 * threshold, 3)}%.");
+            options.Notice(
+                $"The model predicts {Wording.Quote(model.Rules.Classes[1])} from a probability of {Wording.Chance(threshold)}.");
 
         string[] classes = model.Rules.Classes;
         string[] added =
-            ["Prediction", .. classes.Select(name => $"Probability_{name}"), .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}")];
+            [
+                "Prediction",
+                .. classes.Select(name => $"Probability_{name}"),
+                .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
+            ];
         IEnumerable<string> Cells(Prediction prediction) =>
             prediction.Probabilities.Select(probability => $"{probability}")
                 .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
@@ -79,7 +84,8 @@ internal static class PredictCommand
             Prediction[] predictions = model.Predict(batch);
             double[][] effects = reasons > 0 ? explainer.Effects(batch.Inputs, predictions) : [];
             IEnumerable<string> Why(FileRow row, int i) => Reasons.Strongest(effects.Select(column => column[i]), reasons)
-                .Select(reason => explainer.Describe(reason.Column, row.Cells.ElementAt(positions[reason.Column]), reason.Effect, predictions[i]))
+                .Select(reason =>
+                    explainer.Describe(reason.Column, row.Cells.ElementAt(positions[reason.Column]), reason.Effect, predictions[i]))
                 .Concat(Enumerable.Repeat("", reasons)).Take(reasons);
             return batch.Rows.Select((row, i) => row.Cells.Concat(Cells(predictions[i])).Concat(reasons > 0 ? Why(row, i) : []));
         }
@@ -89,7 +95,8 @@ internal static class PredictCommand
             // The file may be the output of an earlier run, and then its own columns give way.
             string[] names = Header.Names([.. added, .. file.Names], added.Length + file.Names.Length)[added.Length..];
             using var output = new OutputFile(outputPath);
-            long count = CsvWriter.Write(output.Stream, [.. names, .. added], file.Batches.SelectMany(batch => Lines(batch, file.Positions)));
+            long count = CsvWriter.Write(
+                output.Stream, [.. names, .. added], file.Batches.SelectMany(batch => Lines(batch, file.Positions)));
             output.Commit();
             return count;
         });

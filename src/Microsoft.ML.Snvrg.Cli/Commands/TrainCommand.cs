@@ -92,7 +92,8 @@ internal sealed class TrainCommand
         HelpName = "pixels",
     }.AtLeast(MinPictureSize);
     private readonly Option<Augmentation?> _augment = Tool.Choice<Augmentation>(
-        "--augment", $"Train a CNN on shifted or mirrored copies of the pictures too. By default shifts, for under {MinUnshiftedPictures}.");
+        "--augment",
+        $"Train a CNN on shifted or mirrored copies of the pictures too. By default shifts, for under {MinUnshiftedPictures}.");
     private readonly Option<bool> _noStock = new("--no-stock")
     {
         Description = "Skip the stock trainers, which can take longer than SNVRG on large data and pictures.",
@@ -166,7 +167,8 @@ internal sealed class TrainCommand
 
         // A sheet's name means nothing in a file of another format.
         if (test is not null)
-            problem = TestFile.AddTo(problem, test, Path.GetExtension(test) == Path.GetExtension(path) ? options : options with { Sheet = null });
+            problem = TestFile.AddTo(
+                problem, test, Path.GetExtension(test) == Path.GetExtension(path) ? options : options with { Sheet = null });
         problem = Copies.Mark(problem, notices.Add);
         Leaks.Report(problem, notices.Add);
 

@@ -73,7 +73,9 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         var suspects = SuspectLabels.Find(problem, model, measured);
         Section[] details = Present(
             Task == TaskKind.Regression ? null : MetricSections.Confusion(decision?.Judged ?? measured.Ours, problem.Target.Classes),
-            Task == TaskKind.Binary ? ThresholdSections.Table(decision?.LeftOut ?? measured.Ours, decision, problem.Target.Classes[1]) : null,
+            Task == TaskKind.Binary
+                ? ThresholdSections.Table(decision?.LeftOut ?? measured.Ours, decision, problem.Target.Classes[1])
+                : null,
             Features(model, measured.First, plan.Measured[0]),
             suspects.ToSection(),
             MetricSections.Leaderboard(trials, Task, plan.Inner.Length));
@@ -107,7 +109,8 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Tool.Say($"Report: {folder.PathOf(ReportFile)}");
     }
 
-    private static Section[] Present(params Section?[] sections) => [.. sections.OfType<Section>().Where(section => section.Rows.Length > 0)];
+    private static Section[] Present(params Section?[] sections) =>
+        [.. sections.OfType<Section>().Where(section => section.Rows.Length > 0)];
 
     /// <summary>Before anything is drawn, so that no failure there costs the model. An older model's report goes with that model.</summary>
     private void Save(OutputFolder folder, Problem saved, TrainedModel model, Recipe recipe, Decision? decision)

@@ -23,9 +23,11 @@ internal sealed record Decision(Aim Aim, float Threshold, Outcomes LeftOut, Outc
 
         float threshold = aim.Choose(all) ?? throw new InvalidDataException(
             $"No threshold reaches {aim.Flag} on rows that were left out. The most is " +
-            $"{Math.Floor(100 * PrecisionAim.Candidates(all).Max(cutoff => cutoff.Precision)) / 100}: ask for that or less, or pass --recall.");
+            $"{Math.Floor(100 * PrecisionAim.Candidates(all).Max(cutoff => cutoff.Precision)) / 100}: ask for that or less, "
+            + "or pass --recall.");
         Outcomes Judge(Outcomes part) =>
-            part.At(aim.Choose(Outcomes.Join([.. inner, .. measured.Where(other => !ReferenceEquals(other, part))])) ?? float.PositiveInfinity);
+            part.At(aim.Choose(Outcomes.Join([.. inner, .. measured.Where(other => !ReferenceEquals(other, part))]))
+                ?? float.PositiveInfinity);
         return new Decision(aim, threshold, all, Outcomes.Join(Array.ConvertAll(measured, Judge)));
     }
 

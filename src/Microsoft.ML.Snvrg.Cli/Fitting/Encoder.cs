@@ -8,10 +8,6 @@ namespace Microsoft.ML.Snvrg.Cli.Fitting;
 /// <summary>Turns the input columns into one Features vector. SNVRG needs no normaliser: it is here for the stock trainers.</summary>
 internal static class Encoder
 {
-    /// <summary>The slots of a text's runs of letters are named as in " Letters.u|t|o". No column of a user's starts with a space.</summary>
-    public const string Letters = " Letters";
-
-    private const string Words = " Words";
     private const string Features = Problem.Features;
 
     /// <summary>
@@ -65,25 +61,7 @@ internal static class Encoder
         if (Named(ColumnKind.Category).Select(name => new InputOutputColumnPair(name)).ToArray() is [_, ..] categories)
             pipeline = pipeline.Append<ITransformer>(ml.Transforms.Categorical.OneHotEncoding(categories));
         foreach (string name in Named(ColumnKind.Text))
-            pipeline = pipeline.Append<ITransformer>(Text(ml, name));
+            pipeline = pipeline.Append(new TextEncoder(ml, name));
         return pipeline.Append(ml.Transforms.Concatenate(Features, [.. parts, .. Named(ColumnKind.Category, ColumnKind.Text), .. gaps]));
-    }
-
-    /// <summary>The features of ML.NET's FeaturizeText, from parts that can be written as ONNX, which it cannot.</summary>
-    private static EstimatorChain<ITransformer> Text(MLContext ml, string name)
-    {
-        InputOutputColumnPair[] both = [new(Words), new(Letters)];
-        return ml.Transforms.Text.NormalizeText(name, keepDiacritics: true)
-            .Append(ml.Transforms.Text.TokenizeIntoWords(Words, name))
-            .Append(ml.Transforms.Conversion.MapValueToKey(Words))
-            .Append(ml.Transforms.Text.ProduceNgrams(Words, ngramLength: 2, useAllLengths: true))
-            .Append(ml.Transforms.NormalizeLpNorm(Words))
-            .Append(ml.Transforms.Text.TokenizeIntoCharactersAsKeys(Letters, name))
-            .Append(ml.Transforms.Text.ProduceNgrams(Letters, ngramLength: 3, useAllLengths: false))
-            .Append(ml.Transforms.NormalizeLpNorm(Letters))
-
-            // In ONNX, a text with nothing that training saw is divided by its length of 0.
-            .Append(ml.Transforms.ReplaceMissingValues(both))
-            .Append<ITransformer>(ml.Transforms.Concatenate(name, Letters, Words));
     }
 }

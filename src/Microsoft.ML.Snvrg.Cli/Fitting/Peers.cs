@@ -25,7 +25,8 @@ internal static class Peers
 
     public static string BaselineName(TaskKind task) => task == TaskKind.Regression ? "Always the mean" : "Always the commonest class";
 
-    public static string Name(Peer peer, TaskKind task) => peer == Peer.Trees ? "FastTree" : task == TaskKind.Regression ? "SDCA" : "L-BFGS";
+    public static string Name(Peer peer, TaskKind task) =>
+        peer == Peer.Trees ? "FastTree" : task == TaskKind.Regression ? "SDCA" : "L-BFGS";
 
     public static Peer[] For(Problem problem, EncodedRows encoded) =>
         problem.Rules.Source != SourceKind.Pictures && problem.TrainingRows.Length >= MinTreeRows
@@ -62,7 +63,8 @@ internal static class Peers
         {
             (Peer.Trees, TaskKind.Binary) => ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight),
             (Peer.Trees, TaskKind.Multiclass) =>
-                ml.MulticlassClassification.Trainers.OneVersusAll(ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight)),
+                ml.MulticlassClassification.Trainers.OneVersusAll(
+                    ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight)),
             (Peer.Trees, _) => ml.Regression.Trainers.FastTree(),
             (_, TaskKind.Binary) => ml.BinaryClassification.Trainers.LbfgsLogisticRegression(exampleWeightColumnName: weight),
             (_, TaskKind.Multiclass) => ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy(exampleWeightColumnName: weight),

@@ -22,7 +22,8 @@ internal static partial class TrainerMessages
         string Name(Capture slot) => problem.Rules.Source switch
         {
             SourceKind.Table => Wording.Quote(encoded.SourceOf(int.Parse(slot.Value, null)).Column.Rule.Name),
-            SourceKind.LibSvm => $"feature {problem.Rules.Indices?[int.Parse(slot.Value, null)] ?? int.Parse(slot.Value, null) + problem.Rules.FirstIndex}",
+            SourceKind.LibSvm =>
+                $"feature {problem.Rules.Indices?[int.Parse(slot.Value, null)] ?? int.Parse(slot.Value, null) + problem.Rules.FirstIndex}",
             _ => "some pixels",
         };
         string Named(Match match) => match.Groups["slot"].Success
@@ -40,7 +41,9 @@ internal static partial class TrainerMessages
     [GeneratedRegex(@"(?<=\.) (?=[A-Z])")]
     private static partial Regex SentenceEnd();
 
-    [GeneratedRegex(@", with stationarity \S+ against a Tolerance of [-+.0-9E]*[0-9]|, before it is converted to float| before the values become floats")]
+    [GeneratedRegex(
+        @", with stationarity \S+ against a Tolerance of [-+.0-9E]*[0-9]"
+        + "|, before it is converted to float| before the values become floats")]
     private static partial Regex SolverDetail();
 
     [GeneratedRegex(@"\b([A-Z][a-z0-9]+){2,}\b|\bMLContext\b|(?<!\A)\b(Tolerance|Loss|Penalty|Schedule|Engine|Calibrate)\b")]

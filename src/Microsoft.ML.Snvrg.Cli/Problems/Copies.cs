@@ -13,6 +13,9 @@ internal sealed class Copies(Problem problem) : IEqualityComparer<int>
     // The columns can make few different rows if the table has this share of them. It is the trainers' own limit.
     private const double FullShare = 0.1;
 
+    // A column with more different texts than this is free text, and no list of phrases to choose from. Chosen by hand.
+    private const int MaxPhrases = 50;
+
     // So many rows show how often the elements of two vectors agree. Chosen by hand.
     private const int SampledVectors = 200;
 
@@ -81,15 +84,22 @@ internal sealed class Copies(Problem problem) : IEqualityComparer<int>
             .Aggregate(1.0, (chance, counts) => chance * ChanceOfEqual(counts.Append(sample.Length - counts.Sum()), sample.Length));
     }
 
-    /// <summary>The chance that two rows would agree in every column, if the columns were independent. Words can make any number.</summary>
-    private double ChanceOfEqualRows() => Array.Exists(problem.Rules.Columns, rule => rule.Kind == ColumnKind.Text)
-        ? 0
-        : problem.Inputs.Aggregate(1.0, (chance, column) => chance * column switch
+    private static double ChanceOfEqual(ReadOnlyMemory<char>[] texts, ColumnKind kind)
+    {
+        int[] counts = [.. texts.CountBy(text => text.ToString()).Select(pair => pair.Value)];
+        return kind == ColumnKind.Text && counts.Length > MaxPhrases ? 0 : ChanceOfEqual(counts, texts.Length);
+    }
+
+    /// <summary>The chance that two rows would agree in every column, if the columns were independent.</summary>
+    private double ChanceOfEqualRows()
+    {
+        ModelColumn[] columns = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of)];
+        return problem.Inputs.Select((input, i) => input switch
         {
             ArrayColumn<float> { Values: var numbers } =>
                 ChanceOfEqual(numbers.CountBy(number => number).Select(pair => pair.Value), numbers.Length),
-            ArrayColumn<ReadOnlyMemory<char>> { Values: var texts } =>
-                ChanceOfEqual(texts.CountBy(text => text.ToString()).Select(pair => pair.Value), texts.Length),
-            _ => ChanceOfEqual(((ArrayColumn<VBuffer<float>>)column).Values),
-        });
+            ArrayColumn<ReadOnlyMemory<char>> { Values: var texts } => ChanceOfEqual(texts, columns[i].Kind),
+            _ => ChanceOfEqual(((ArrayColumn<VBuffer<float>>)input).Values),
+        }).Aggregate((all, chance) => all * chance);
+    }
 }

@@ -20,10 +20,10 @@ internal static class Leaks
 
     public static void Report(Problem problem, Action<string> notice)
     {
-        // Shuffled, so that a file which is sorted by its label does not make neighbours of equal values agree.
+        // Shuffled, so that a file which is sorted by its label does not make neighbours of equal values agree. Nor may copies or a group.
         int[] rows = [.. problem.TrainingRows];
         new Random(0).Shuffle(rows);
-        rows = [.. rows.Take(SampledRows)];
+        rows = [.. rows.DistinctBy(problem.UnitOf).Take(SampledRows)];
 
         string[] names = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of).Zip(problem.Inputs)
             .Where(pair => GivesAway(pair.Second, problem.Target, rows)

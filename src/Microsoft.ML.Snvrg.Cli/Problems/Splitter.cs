@@ -37,7 +37,9 @@ internal static class Splitter
             : throw new ArgumentException($"--group needs two groups or more, and {Wording.Quote(problem.GroupColumn ?? "")} has one.");
     }
 
-    /// <summary>Deals the units of each class in turn to the folds. By time, each fold is a stretch that follows all it trains on.</summary>
+    /// <summary>
+    /// Deals the units of each class in turn to the folds. By time, each fold is a stretch that follows all it trains on.
+    /// </summary>
     public static Split[] Folds(this Problem problem, int[] rows, int count, int seed)
     {
         int[][] units = [.. Strata(problem, rows, seed).SelectMany(stratum => stratum)];
@@ -112,7 +114,8 @@ internal static class Splitter
         if (starts.Length < shares.Length)
         {
             throw new ArgumentException($"{purpose} needs {shares.Length + 1} different times to train and test on, and " +
-                $"{Wording.Quote(times.Column)} has {starts.Length + 1}. Pass another --time{(shares.Length > 1 ? ", or fewer --folds" : "")}.");
+                $"{Wording.Quote(times.Column)} has {starts.Length + 1}. "
+                + $"Pass another --time{(shares.Length > 1 ? ", or fewer --folds" : "")}.");
         }
 
         var cuts = new double[shares.Length];

@@ -24,5 +24,9 @@ internal static class Wording
         ? value.ToString($"N{Math.Max(0, digits - 1 - (int)Math.Floor(Math.Log10(Math.Abs(value))))}", null)
         : value.ToString($"G{digits}", null);
 
+    /// <summary>A probability in per cent, with the digits that tell it from 0 and from 100.</summary>
+    public static string Chance(double probability) =>
+        Amount(100 * probability, probability is > 0.99 and < 1 ? 1 + (int)Math.Ceiling(-Math.Log10(1 - probability)) : 3) + "%";
+
     public static string Count(long count, string noun) => $"{count:N0} {noun}{(count == 1 ? "" : "s")}";
 }

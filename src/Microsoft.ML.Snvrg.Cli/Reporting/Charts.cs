@@ -49,7 +49,11 @@ internal static class Charts
         if (report.LeftOutLoss is double loss && double.IsFinite(loss))
         {
             plot.YLabel("Objective and loss");
-            AddLine(plot, [(0, loss), (report.Epochs is [.., EpochReport last] ? last.Passes : 1, loss)], "Final loss on held-out rows", Plots.Palette[1])
+            AddLine(
+                plot,
+                [(0, loss), (report.Epochs is [.., EpochReport last] ? last.Passes : 1, loss)],
+                "Final loss on held-out rows",
+                Plots.Palette[1])
                 .MarkerSize = 0;
         }
 
@@ -60,7 +64,8 @@ internal static class Charts
     public static Chart Effect(string title, string caption, ModelColumn column, float[] values, double[][] means, TaskKind task)
     {
         bool dated = column.Part == TimePart.Trend;
-        Plot plot = Plots.Create("", dated ? "Date" : column.Part is null ? "Value" : "Seconds", task == TaskKind.Regression ? "Prediction" : "Probability, %");
+        Plot plot = Plots.Create(
+            "", dated ? "Date" : column.Part is null ? "Value" : "Seconds", task == TaskKind.Regression ? "Prediction" : "Probability, %");
         for (int line = 0; line < means[0].Length; line++)
         {
             var points = values.Zip(means, (value, mean) => ((double)value, mean[line] * (task == TaskKind.Regression ? 1 : 100)));

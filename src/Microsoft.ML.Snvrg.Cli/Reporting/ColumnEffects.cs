@@ -55,17 +55,20 @@ internal sealed class ColumnEffects
         ArrayColumn[] sample = Inputs(Sample);
         double[] sizes = Array.ConvertAll(
             _explainer.Effects(sample, Predict(sample, Sample.Length)), effects => Math.Sqrt(effects.Average(effect => effect * effect)));
-        ModelColumn[] strong = [.. Reasons.Strongest(sizes, ColumnsShown).Where(reason => reason.Effect >= MinShareOfStrongest * sizes.Max())
+        ModelColumn[] strong =
+            [.. Reasons.Strongest(sizes, ColumnsShown).Where(reason => reason.Effect >= MinShareOfStrongest * sizes.Max())
             .Select(reason => _columns.First(column => column.Rule == _problem.Rules.Columns[reason.Column]))];
         return (
             [.. strong.Where(column => column.Kind == ColumnKind.Number).Select(Curve).OfType<Chart>()],
             [.. strong.Where(column => column.Kind is ColumnKind.Category or ColumnKind.Text)
-                .Select(column => column.Kind == ColumnKind.Text ? Words(column) : Categories(column)).Where(table => table.Rows.Length > 0)]);
+                .Select(column => column.Kind == ColumnKind.Text ? Words(column) : Categories(column))
+                .Where(table => table.Rows.Length > 0)]);
     }
 
     private static string Title(ModelColumn column) => $"Effect of {Wording.Quote(column.Rule.Name)}";
 
-    private Prediction[] Predict(ArrayColumn[] inputs, int count) => Prediction.Read(_model.Transform(new ArrayDataView(inputs, count)), Target.Task);
+    private Prediction[] Predict(ArrayColumn[] inputs, int count) =>
+        Prediction.Read(_model.Transform(new ArrayDataView(inputs, count)), Target.Task);
 
     private ArrayColumn[] Inputs(int[] rows) => Array.ConvertAll(_problem.Inputs, input => input.Select(rows));
 
@@ -82,7 +85,8 @@ internal sealed class ColumnEffects
     private double[][] Means<T>(ModelColumn column, T[] values)
     {
         int[] sample = Sample;
-        double Mean(Prediction[] rows, int index) => rows.Average(row => (double)(row.Probabilities is [] ? row.Value : row.Probabilities[index]));
+        double Mean(Prediction[] rows, int index) =>
+            rows.Average(row => (double)(row.Probabilities is [] ? row.Value : row.Probabilities[index]));
         return [.. PredictWith(column, [.. values.SelectMany(_ => sample)], values.SelectMany(value => sample.Select(_ => value)))
             .Chunk(sample.Length).Select(rows => Array.ConvertAll(_classes, index => Mean(rows, index)))];
     }
@@ -91,7 +95,9 @@ internal sealed class ColumnEffects
     {
         float[] all = InputOf<float>(column).Values;
         float[] sorted = [.. _rows.Select(row => all[row]).Where(float.IsFinite).Order()];
-        float[] values = [.. Enumerable.Range(0, sorted.Length > 0 ? Points : 0).Select(i => sorted[(int)((i + 0.5) / Points * sorted.Length)]).Distinct()];
+        float[] values = [.. Enumerable.Range(0, sorted.Length > 0 ? Points : 0)
+            .Select(i => sorted[(int)((i + 0.5) / Points * sorted.Length)])
+            .Distinct()];
         if (values.Length < 2)
             values = [.. sorted.Take(1).Union(sorted.TakeLast(1))];
         if (values.Length < 2)
@@ -101,7 +107,9 @@ internal sealed class ColumnEffects
         {
             TaskKind.Regression => $"The mean prediction of {Wording.Quote(Target.Name)}",
             TaskKind.Binary => $"The mean probability of {Wording.Quote(Target.Classes[1])}",
-            _ => $"The mean probability of {string.Join(", ", _classes.Select((index, line) => $"{Wording.Quote(Target.Classes[index])} ({line + 1})"))},",
+            _ =>
+                "The mean probability of "
+                + $"{string.Join(", ", _classes.Select((index, line) => $"{Wording.Quote(Target.Classes[index])} ({line + 1})"))},",
         };
         string caption = $"{what} if every row had this {(column.Part == TimePart.Trend ? "date's trend" : "value")}. " +
             "Equal shares of the rows lie around each dot.";
@@ -111,13 +119,20 @@ internal sealed class ColumnEffects
     private Section Categories(ModelColumn column)
     {
         ReadOnlyMemory<char>[] all = InputOf<ReadOnlyMemory<char>>(column).Values;
-        KeyValuePair<string, int>[] common = [.. _rows.CountBy(row => all[row].ToString()).OrderByDescending(pair => pair.Value).Take(ValuesShown)];
-        var rows = common.Zip(Means(column, Array.ConvertAll(common, pair => pair.Key.AsMemory()))).OrderByDescending(row => row.Second[0]).ToArray();
+        KeyValuePair<string, int>[] common =
+            [.. _rows.CountBy(row => all[row].ToString()).OrderByDescending(pair => pair.Value).Take(ValuesShown)];
+        var rows = common.Zip(Means(column, Array.ConvertAll(common, pair => pair.Key.AsMemory())))
+            .OrderByDescending(row => row.Second[0])
+            .ToArray();
         bool amounts = Target.Task == TaskKind.Regression;
         double largest = rows.Max(row => Math.Abs(row.Second[0]));
         return new Section(
             Title(column),
-            ["If every row had", "Rows that have it", .. _classes.Select(index => amounts ? "Mean prediction" : $"Probability of {Wording.Quote(Target.Classes[index])}")],
+            [
+                "If every row had",
+                "Rows that have it",
+                .. _classes.Select(index => amounts ? "Mean prediction" : $"Probability of {Wording.Quote(Target.Classes[index])}"),
+            ],
             [.. rows.Select(string[] (row) =>
             [
                 row.First.Key is "" ? "(missing)" : Wording.Shorten(row.First.Key), $"{row.First.Value:N0}",
@@ -138,18 +153,22 @@ internal sealed class ColumnEffects
         (string Word, int Row)[] uses = [.. words.SelectMany(rows => rows.Take(RowsForWord).Select(row => (rows.Key, row)))];
         int[] used = Array.ConvertAll(uses, use => use.Row);
         Prediction[] with = Predict(Inputs(used), used.Length);
-        Prediction[] without = PredictWith(column, used, uses.Select(use => string.Join(' ', WordsOf(use.Row).Where(word => word != use.Word)).AsMemory()));
+        Prediction[] without = PredictWith(
+            column, used, uses.Select(use => string.Join(' ', WordsOf(use.Row).Where(word => word != use.Word)).AsMemory()));
 
         ILookup<string, int> usesOf = uses.Index().ToLookup(use => use.Item.Word, use => use.Index);
         IEnumerable<int> classes = Target.Task == TaskKind.Multiclass ? Enumerable.Range(0, Target.Classes.Length) : _classes;
-        double Effect(string word, int index) => usesOf[word].Average(use => _explainer.Level(with[use], index) - _explainer.Level(without[use], index));
+        double Effect(string word, int index) =>
+            usesOf[word].Average(use => _explainer.Level(with[use], index) - _explainer.Level(without[use], index));
         var strongest = words
-            .Select(rows => classes.Select(index => (Word: rows.Key, Rows: rows.Count(), Class: index, Effect: Effect(rows.Key, index))).MaxBy(word => word.Effect))
+            .Select(rows => classes.Select(index => (Word: rows.Key, Rows: rows.Count(), Class: index, Effect: Effect(rows.Key, index)))
+                .MaxBy(word => word.Effect))
             .Where(word => word.Effect != 0).OrderByDescending(word => Math.Abs(word.Effect)).Take(ValuesShown).ToArray();
         return new Section(
             Title(column),
             ["The word", "Where it stands, it", "Rows that have it"],
-            [.. strongest.Select(word => new[] { Wording.Quote(word.Word), _explainer.Describe(word.Effect, word.Class), $"{word.Rows:N0}" })])
+            [.. strongest.Select(word =>
+                new[] { Wording.Quote(word.Word), _explainer.Describe(word.Effect, word.Class), $"{word.Rows:N0}" })])
         {
             Note = $"The strongest of the {words.Length} commonest words, measured by taking each out of rows that have it.",
             FirstNumber = 2,

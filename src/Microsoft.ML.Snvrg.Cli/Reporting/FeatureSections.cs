@@ -116,7 +116,8 @@ internal static class FeatureSections
         if (column.Kind == ColumnKind.Number)
         {
             string step = Wording.Amount(Spread(problem, column, model.Rows), 3);
-            return ($"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}", true);
+            return (
+                $"{name} is {step} {column.Part switch { null => "higher", TimePart.Trend => "days later", _ => "seconds more" }}", true);
         }
 
         string value = SlotName(model.Encoded.Train.Schema[column.Name], place.Value);
@@ -126,14 +127,15 @@ internal static class FeatureSections
             TimePart.Month => ($"{name} is in {value}", true),
             TimePart.Hour => ($"{name} is in the hour from {value}", true),
             _ when column.Kind == ColumnKind.Category => ($"{name} is {Wording.Quote(value)}", true),
-            _ => ($"{name} has the word{(value.Contains('|') ? "s" : "")} {Wording.Quote(value[(value.IndexOf('.') + 1)..].Replace('|', ' '))}",
+            _ => (
+                $"{name} has the word{(TextEncoder.WordsOf(value)!.Contains(' ') ? "s" : "")} {Wording.Quote(TextEncoder.WordsOf(value)!)}",
                 false),
         };
     }
 
     private static bool IsFragment(Problem problem, TrainedModel model, int slot) =>
         problem.Rules.Source == SourceKind.Table && model.Encoded.SourceOf(slot) is ({ Kind: ColumnKind.Text } column, int place)
-        && SlotName(model.Encoded.Train.Schema[column.Name], place).StartsWith(Encoder.Letters, StringComparison.Ordinal);
+        && TextEncoder.WordsOf(SlotName(model.Encoded.Train.Schema[column.Name], place)) is null;
 
     private static string SlotName(DataViewSchema.Column column, int place)
     {

@@ -16,7 +16,8 @@ internal static class MetricSections
     {
         (string, Outcomes?)[] ours =
             decision is null ? [("SNVRG", measured.Ours)] : [("SNVRG", decision.Judged), ("SNVRG without the threshold", measured.Ours)];
-        return Metrics(title, task, [.. ours, .. measured.Stock.Select(peer => (Peers.Name(peer.Peer, task), peer.Outcomes))], measured.Baseline);
+        return Metrics(
+            title, task, [.. ours, .. measured.Stock.Select(peer => (Peers.Name(peer.Peer, task), peer.Outcomes))], measured.Baseline);
     }
 
     /// <summary>A row for each model, and last for the baseline. A model with no outcomes diverged.</summary>

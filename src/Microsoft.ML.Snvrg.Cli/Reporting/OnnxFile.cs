@@ -22,7 +22,8 @@ internal static class OnnxFile
         if (!model.Inputs.HasRules && model.Rules.Source == SourceKind.Pictures)
             throw new NotSupportedException("This model loads its pictures itself, which ONNX cannot. Train it again with snvrg.");
 
-        new MLContext().Model.ConvertToOnnx(chain, new EmptyView(model.Inputs.Schema), stream, [.. OutputsOf(model.Rules).Select(output => output.Name)]);
+        new MLContext().Model.ConvertToOnnx(
+            chain, new EmptyView(model.Inputs.Schema), stream, [.. OutputsOf(model.Rules).Select(output => output.Name)]);
     }
 
     public static Section Inputs(SavedModel model)
@@ -44,7 +45,9 @@ internal static class OnnxFile
     {
         TaskKind.Binary =>
         [
-            ("PredictedLabel", $"true for {Wording.Quote(rules.Classes[1])}{(rules.Threshold is float least ? $", from a probability of {least}" : "")}"),
+            (
+                "PredictedLabel",
+                $"true for {Wording.Quote(rules.Classes[1])}{(rules.Threshold is float least ? $", from a probability of {least}" : "")}"),
             ("Probability", $"The probability of {Wording.Quote(rules.Classes[1])}"),
         ],
         TaskKind.Multiclass =>
@@ -55,7 +58,8 @@ internal static class OnnxFile
         _ => [("Score", "The prediction")],
     };
 
-    private static IEnumerable<ITransformer> Steps(ITransformer model) => model is IEnumerable<ITransformer> chain ? chain.SelectMany(Steps) : [model];
+    private static IEnumerable<ITransformer> Steps(ITransformer model) =>
+        model is IEnumerable<ITransformer> chain ? chain.SelectMany(Steps) : [model];
 
     private static string Cleaning(ModelColumn column)
     {

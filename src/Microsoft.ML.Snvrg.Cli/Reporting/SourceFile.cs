@@ -122,7 +122,7 @@ internal static partial class SourceFile
     }
 
     private static string AfterNamespace(string code) =>
-        code[(code.IndexOf(';', code.IndexOf("\nnamespace ", StringComparison.Ordinal)) + 2)..];
+        code[(code.IndexOf(';', code.IndexOf("namespace Microsoft", StringComparison.Ordinal)) + 2)..];
 
     private static string VectorInput(int width, string summary) => $$"""
             /// <summary>{{summary}}</summary>

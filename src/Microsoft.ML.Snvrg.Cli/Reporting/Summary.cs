@@ -52,7 +52,9 @@ internal static class Summary
             ? $" It uses {Enumerable.Range(0, weights[0].Length).Count(slot => weights.Any(row => row[slot] != 0)):N0} " +
                 $"of {Wording.Count(weights[0].Length, "feature")}."
             : "";
-        string rows = problem.GivenSplit is null ? $"was trained again on all {problem.Rows.Length:N0} rows" : "is the one that was measured";
+        string rows = problem.GivenSplit is null
+            ? $"was trained again on all {problem.Rows.Length:N0} rows"
+            : "is the one that was measured";
 
         // No model can tell a label that was flipped from an outcome that is partly chance, so the tool claims neither.
         TrainingReport report = model.Fitted.Report;
@@ -61,9 +63,10 @@ internal static class Summary
             : "";
         string threshold = decision is null
             ? ""
-            : $" It predicts {Wording.Quote(problem.Target.Classes[1])} from a probability of {Wording.Amount(100 * decision.Threshold, 3)}%, " +
+            : $" It predicts {Wording.Quote(problem.Target.Classes[1])} from a probability of {Wording.Chance(decision.Threshold)}, " +
                 $"which {decision.Aim.Flag} chose on {Wording.Count(decision.LeftOut.Labels.Length, "left-out row")}.";
-        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used} Its loss: {report.Loss.Split(',')[0]}{noise}.{threshold}";
+        return $"The saved model is {kind} ({recipe.Settings()}), and {rows}.{used} Its loss: "
+            + $"{report.Loss.Split(',')[0]}{noise}.{threshold}";
     }
 
     public static string Inputs(Problem problem) => problem.Rules.Source switch

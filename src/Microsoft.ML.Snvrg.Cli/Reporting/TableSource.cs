@@ -61,7 +61,8 @@ internal sealed class TableSource
 
     public string Properties { get; }
 
-    public string Fields => "\n    private readonly CellCleaner[] _cleaners;" + (_hasReasons ? "\n    private readonly ModelInput _typical;" : "");
+    public string Fields =>
+        "\n    private readonly CellCleaner[] _cleaners;" + (_hasReasons ? "\n    private readonly ModelInput _typical;" : "");
 
     public string Setup => "\n        _cleaners = Array.ConvertAll(_rules.Columns, rule => new CellCleaner(rule));"
         + (_hasReasons ? "\n        _typical = Clean(Read(name => _rules.Columns.First(rule => rule.Name == name).TypicalCell));" : "");
@@ -77,13 +78,13 @@ internal sealed class TableSource
         {{(_hasReasons ? Explain : "")}}
             private ModelInput Clean(ModelInput input) => input with
             {
-        {{Lines((index, rule, name) => Reader(rule) == nameof(CellCleaner.Text) ? $"        {name} = _cleaners[{index}].Text(input.{name})," : null)}}
+        {{Lines((index, rule, name) => IsText(rule) ? $"        {name} = _cleaners[{index}].Text(input.{name})," : null)}}
             };
         """;
 
     public string Types => $$"""
 
-        /// <summary>What a column adds to {{(_rules.Task == TaskKind.Regression ? "the prediction" : $"the log-odds of the {Explained} class")}}, against a typical row's value.</summary>
+        /// <summary>What a column adds to {{Explained}}, against a typical row's value.</summary>
         public sealed record ModelReason(string Column, float Effect);
 
         internal sealed class ModelInputConverter : JsonConverter<ModelInput>
@@ -114,7 +115,12 @@ internal sealed class TableSource
 
         """;
 
-    private string Explained => _rules.Task == TaskKind.Binary ? "second" : "predicted";
+    private string Explained => _rules.Task switch
+    {
+        TaskKind.Binary => "the log-odds of the second class",
+        TaskKind.Multiclass => "the log-odds of the predicted class",
+        _ => "the prediction",
+    };
 
     private string Level => _rules.Task switch
     {
@@ -141,7 +147,9 @@ internal sealed class TableSource
 
         """;
 
-    private static string Reader(ColumnRule rule) => rule.Kind == ColumnKind.Category ? nameof(CellCleaner.Text) : $"{rule.Kind}";
+    private static bool IsText(ColumnRule rule) => rule.Kind is ColumnKind.Category or ColumnKind.Text;
+
+    private static string Reader(ColumnRule rule) => IsText(rule) ? nameof(CellCleaner.Text) : $"{rule.Kind}";
 
     /// <summary>As much of a rule as reading a value needs. JSON is read where no model is at hand.</summary>
     private static string RuleCode(ColumnRule rule)

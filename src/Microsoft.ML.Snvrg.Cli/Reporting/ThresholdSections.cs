@@ -19,7 +19,7 @@ internal static class ThresholdSections
         static string Share(double share) => double.IsFinite(share) ? $"{share:0.0%}" : "-";
         string[] Row(Cutoff cutoff) =>
         [
-            $"{Wording.Amount(100 * cutoff.Threshold, 3)}%{(cutoff == saved ? " (saved)" : "")}", Share((double)cutoff.Flagged / cutoff.Rows),
+            $"{Wording.Chance(cutoff.Threshold)}{(cutoff == saved ? " (saved)" : "")}", Share((double)cutoff.Flagged / cutoff.Rows),
             Share(cutoff.Recall), Share(cutoff.Precision), double.IsFinite(cutoff.Lift) ? $"{cutoff.Lift:0.0}" : "-",
             .. costs is null ? Array.Empty<string>() : [Wording.Amount(costs.CostOf(cutoff) / cutoff.Rows, 3)],
         ];
@@ -28,7 +28,9 @@ internal static class ThresholdSections
             : Recalls.Select(recall => all.First(cutoff => cutoff.Recall >= recall)).Prepend(saved).DistinctBy(cutoff => cutoff.Flagged);
         return new Section(
             $"Thresholds for {Wording.Quote(positive)}, on {Wording.Count(saved.Rows, "left-out row")}",
-            ["From a probability of", "Rows flagged", "Recall", "Precision", "Lift", .. costs is null ? Array.Empty<string>() : ["Cost of a row"]],
+            ["From a probability of", "Rows flagged", "Recall", "Precision", "Lift", .. costs is null
+                ? Array.Empty<string>()
+                : ["Cost of a row"]],
             [.. shown.OrderByDescending(cutoff => cutoff.Threshold).Select(Row)])
         {
             Note = "Recall is the share of the positive rows that are flagged, and precision the share of the flagged rows that are " +

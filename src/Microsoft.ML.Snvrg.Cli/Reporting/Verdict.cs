@@ -16,6 +16,12 @@ internal static class Verdict
     // Fewer rows of a class than this may all be missed by chance. Chosen by hand.
     private const int MinMissedRows = 3;
 
+    // Saving less than this share of a constant's loss is of no use, however sure it is. Chosen by hand.
+    private const double MinUsefulGain = 0.01;
+
+    // What is left of a loss that would be printed as 100% lower.
+    private const double NextToNothing = 0.001;
+
     // Trees have to save this share of a line's loss to be worth a word. Chosen by hand.
     private const double ClearGain = 0.1;
 
@@ -26,7 +32,8 @@ internal static class Verdict
     {
         Target target = problem.Target;
         Outcomes ours = decision?.Judged ?? measured.Ours, baseline = measured.Baseline;
-        Comparison Against(Outcomes model, Outcomes other) => Comparison.Of(model, other, measured.Rows.Select(problem.UnitOf), recipe.Balance);
+        Comparison Against(Outcomes model, Outcomes other) =>
+            Comparison.Of(model, other, measured.Rows.Select(problem.UnitOf), recipe.Balance);
         Comparison gain = Against(ours, recipe.Balance ? Evenly(baseline) : baseline);
         string rows = Wording.Count(ours.Labels.Length, problem.Rules.Source == SourceKind.Pictures ? "held-out picture" : "held-out row");
 
@@ -37,11 +44,12 @@ internal static class Verdict
             && baseline.Error * ours.Labels.Length >= MinAvoidedMistakes);
         string? advice = isPerfect ? TooGood(problem)
             : trees is { IsBetter: true, Ratio: < 1 - ClearGain } curved && Against(measured.Stock[^1].Outcomes!, baseline).IsBetter
-                ? $"Boosted trees have a {LossName(target.Task)} {Percent(1 - curved.Ratio)} lower, so a line misses something: try {CurvedModel}."
-            : !gain.IsBetter ? Useless(problem, recipe)
+                ? $"The {LossName(target.Task)} of boosted trees is {Percent(1 - curved.Ratio)} lower, so a line misses something: "
+                    + $"try {CurvedModel}."
+            : !IsUseful(gain) ? Useless(problem, recipe)
             : null;
         string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
-            : gain.IsBetter ? Missed(ours, target.Classes, recipe.Balance)
+            : IsUseful(gain) ? Missed(ours, target.Classes, recipe.Balance)
             : null;
         return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain), found, advice }.OfType<string>());
     }
@@ -50,7 +58,9 @@ internal static class Verdict
     public static string Of(TaskKind task, Outcomes outcomes, Outcomes baseline, string[] classes, float? threshold)
     {
         var gain = Comparison.Of(outcomes, baseline, Enumerable.Range(0, outcomes.Labels.Length));
-        string? found = threshold is float saved ? Finds(Cutoff.Of(outcomes, saved), classes[1]) : Missed(outcomes, classes, balanced: false);
+        string? found = threshold is float saved
+            ? Finds(Cutoff.Of(outcomes, saved), classes[1])
+            : Missed(outcomes, classes, balanced: false);
         return $"{Sentence(Wording.Count(outcomes.Labels.Length, "row"), task, outcomes, baseline, gain)} {found}".TrimEnd();
     }
 
@@ -68,12 +78,17 @@ internal static class Verdict
 
     private static string Sentence(string rows, TaskKind task, Outcomes ours, Outcomes baseline, Comparison gain)
     {
-        string judgement = gain.IsBetter ? "better than" : gain.IsWorse ? "worse than" : "not clearly better than";
+        string judgement = IsUseful(gain) ? "better than"
+            : gain.IsBetter ? "hardly better than"
+            : gain.IsWorse ? "worse than"
+            : "not clearly better than";
         string plainly = task == TaskKind.Regression
             ? $"at {Wording.Amount(ours.RmsError, 3)} against {Wording.Amount(baseline.RmsError, 3)}"
             : $"and it errs on {ours.Error:0.0%} against {baseline.Error:0.0%}";
         return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {LossName(task)} is {Change(gain)}, {plainly}.";
     }
+
+    private static bool IsUseful(Comparison gain) => gain is { IsBetter: true, Ratio: < 1 - MinUsefulGain };
 
     private static string Change(Comparison comparison)
     {
@@ -84,7 +99,7 @@ internal static class Verdict
             : high <= 1 ? $"95% interval: {Size(high)} to {Size(low)}"
             : low > 1 ? $"95% interval: {Size(low)} to {Size(high)}"
             : $"95% interval: {Size(low)} lower to {Size(high)} higher";
-        return double.IsFinite(ratio) ? $"{Size(ratio)} {Side(ratio)} ({interval})" : "higher";
+        return !double.IsFinite(ratio) ? "higher" : high < NextToNothing ? "over 99.9% lower" : $"{Size(ratio)} {Side(ratio)} ({interval})";
     }
 
     private static string Percent(double share) => share is < 0.01 or (> 0.99 and < 1) ? $"{share:0.#%}" : $"{share:#,0%}";

@@ -26,7 +26,8 @@ internal sealed class Explainer(CleaningRules rules, Func<ArrayColumn[], int, Pr
     {
         var cell = Column.Of(rule.Name, [new Row(0, [rule.TypicalCell!])], 0);
         ArrayColumn Typical(ModelColumn input) => input.Clean(cell, new CellCleaner(rule)).Select(new int[predictions.Length]);
-        Prediction[] without = predict([.. _inputs.Zip(inputs, (input, values) => input.Rule == rule ? Typical(input) : values)], predictions.Length);
+        Prediction[] without = predict(
+            [.. _inputs.Zip(inputs, (input, values) => input.Rule == rule ? Typical(input) : values)], predictions.Length);
         return predictions.Zip(without, (own, other) => Level(own, ClassOf(own)) - Level(other, ClassOf(own))).ToArray();
     });
 

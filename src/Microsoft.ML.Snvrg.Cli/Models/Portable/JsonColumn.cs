@@ -18,7 +18,8 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
     public static Func<string, int> Finder(JsonColumn[] columns)
     {
         static string Loose(string name) => string.Concat(name.Where(c => c is not (' ' or '_' or '-'))).ToUpperInvariant();
-        var names = columns.Select((column, index) => (column.Name, index)).Concat(columns.Select((column, index) => (column.Property, index)));
+        var names = columns.Select((column, index) => (column.Name, index))
+            .Concat(columns.Select((column, index) => (column.Property, index)));
         Dictionary<string, int> exact = [], loose = [];
         foreach ((string name, int index) in names)
         {
@@ -39,7 +40,8 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
         var values = new JsonElement[columns.Length];
         foreach (JsonProperty cell in row.EnumerateObject())
         {
-            if (find(cell.Name) is >= 0 and int index && (values[index].ValueKind == JsonValueKind.Undefined || cell.Name == columns[index].Name))
+            if (find(cell.Name) is >= 0 and int index
+                && (values[index].ValueKind == JsonValueKind.Undefined || cell.Name == columns[index].Name))
                 values[index] = cell.Value;
         }
 
@@ -62,8 +64,10 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
     {
         JsonValueKind.Undefined or JsonValueKind.Null => "",
         JsonValueKind.String => value.GetString()!,
-        JsonValueKind.Array when rule.Kind == ColumnKind.Vector => $"[{string.Join(',', value.EnumerateArray().Select(item => item.GetRawText()))}]",
-        JsonValueKind.Array or JsonValueKind.Object => throw new JsonException($"Column '{Name}' holds single values, not a list or an object."),
+        JsonValueKind.Array when rule.Kind == ColumnKind.Vector =>
+            $"[{string.Join(',', value.EnumerateArray().Select(item => item.GetRawText()))}]",
+        JsonValueKind.Array or JsonValueKind.Object =>
+            throw new JsonException($"Column '{Name}' holds single values, not a list or an object."),
         _ => value.GetRawText(),
     };
 
