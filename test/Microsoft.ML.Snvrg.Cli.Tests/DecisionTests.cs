@@ -142,7 +142,7 @@ public sealed class DecisionTests : Workbench
     [Fact]
     public void A_text_of_single_words_or_of_few_rows_still_trains()
     {
-        Write("t.csv", "word,rare,y", 40, i => $"w{i % 4},{(i == 5 ? "a remark" : "")},{(i % 4 == 0 ? "yes" : "no")}");
+        Write("t.csv", "x,word,rare,y", 80, i => $"{Noise(i)},w{i % 4},{(i == 5 ? "a remark" : "")},{(i % 4 == 0 ? "yes" : "no")}");
         Assert.Equal("0.00%", PrintedRow(Run("train t.csv --text word --text rare --label y --folds 2 --no-stock"), "SNVRG")[1]);
     }
 

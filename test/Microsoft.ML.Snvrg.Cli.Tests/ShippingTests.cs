@@ -62,6 +62,7 @@ public sealed class ShippingTests : Workbench
         const string Program = """"
             using System;
             using System.Text.Json;
+            using System.Text.Json.Serialization;
             foreach (string json in new[]
             {
                 """{ "Issued": "2024-03-01", "Annual income": null, "Debt ratio": 31.5, "Purpose": null, "Other": [1] }""",
@@ -72,6 +73,10 @@ public sealed class ShippingTests : Workbench
                 try { Console.WriteLine(JsonSerializer.Serialize(JsonSerializer.Deserialize<SnvrgModel.ModelInput>(json))); }
                 catch (JsonException e) { Console.WriteLine(e.Message); }
             }
+
+            var strict = new JsonSerializerOptions { UnmappedMemberHandling = JsonUnmappedMemberHandling.Disallow };
+            try { JsonSerializer.Deserialize<SnvrgModel.ModelInput>("""{ "Purpos": "car" }""", strict); }
+            catch (JsonException e) { Console.WriteLine(e.Message); }
             """";
 
         Assert.Equal(
@@ -79,6 +84,7 @@ public sealed class ShippingTests : Workbench
                 """{"Issued":"2024-03-01T00:00:00","Annual income":null,"Debt ratio":31.5,"Purpose":""}""",
                 """{"Issued":null,"Annual income":50000,"Debt ratio":31.5,"Purpose":"car"}""",
                 "The column 'Debt ratio' holds numbers, not 'high'.",
+                "The model has no column 'Purpos'.",
             ],
             GeneratedCode.BuildAndRun("model/Model.cs", Program, needs: []).TrimEnd().Split(Environment.NewLine));
     }

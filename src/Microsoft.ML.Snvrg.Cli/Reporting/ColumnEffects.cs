@@ -163,16 +163,19 @@ internal sealed class ColumnEffects
         var strongest = words
             .Select(rows => classes.Select(index => (Word: rows.Key, Rows: rows.Count(), Class: index, Effect: Effect(rows.Key, index)))
                 .MaxBy(word => word.Effect))
-            .Where(word => word.Effect != 0).OrderByDescending(word => Math.Abs(word.Effect)).Take(ValuesShown).ToArray();
+            .Where(word => word.Effect != 0)
+            .OrderByDescending(word => Math.Abs(word.Effect) * Math.Sqrt(word.Rows))
+            .Take(ValuesShown)
+            .ToArray();
         return new Section(
             Title(column),
             ["The word", "Where it stands, it", "Rows that have it"],
             [.. strongest.Select(word =>
                 new[] { Wording.Quote(word.Word), _explainer.Describe(word.Effect, word.Class), $"{word.Rows:N0}" })])
         {
-            Note = $"The strongest of the {words.Length} commonest words, measured by taking each out of rows that have it.",
+            Note = $"Those of the {words.Length} commonest words that move the scores most, as taking each out of some rows shows.",
             FirstNumber = 2,
-            Bars = [.. strongest.Select(word => word.Effect / Math.Abs(strongest[0].Effect))],
+            Bars = [.. strongest.Select(word => word.Effect / strongest.Max(other => Math.Abs(other.Effect)))],
         };
     }
 }

@@ -98,7 +98,7 @@ internal sealed class TableSource
 
             public override ModelInput Read(ref Utf8JsonReader reader, Type type, JsonSerializerOptions options)
             {
-                JsonElement[] values = JsonColumn.Values(ref reader, Columns, Find);
+                JsonElement[] values = JsonColumn.Values(ref reader, Columns, Find, options);
                 return new ModelInput
                 {
         {{Lines((index, rule, name) => $"            {name} = Columns[{index}].{Reader(rule)}(values[{index}]),")}}

@@ -51,7 +51,8 @@ internal static class Verdict
         string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
             : IsUseful(gain) ? Missed(ours, target.Classes, recipe.Balance)
             : null;
-        return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain), found, advice }.OfType<string>());
+        bool countsErrors = decision is null && !recipe.Balance;
+        return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain, countsErrors), found, advice }.OfType<string>());
     }
 
     /// <summary>For one model on a file.</summary>
@@ -61,7 +62,8 @@ internal static class Verdict
         string? found = threshold is float saved
             ? Finds(Cutoff.Of(outcomes, saved), classes[1])
             : Missed(outcomes, classes, balanced: false);
-        return $"{Sentence(Wording.Count(outcomes.Labels.Length, "row"), task, outcomes, baseline, gain)} {found}".TrimEnd();
+        return $"{Sentence(Wording.Count(outcomes.Labels.Length, "row"), task, outcomes, baseline, gain, threshold is null)} {found}"
+            .TrimEnd();
     }
 
     /// <summary>For several models on the same rows: the best, against the next.</summary>
@@ -76,16 +78,17 @@ internal static class Verdict
             : $"Verdict: {Wording.Count(rows, "row")} cannot tell {best} from {next}: the first's {LossName(task)} is {Change(lead)}.";
     }
 
-    private static string Sentence(string rows, TaskKind task, Outcomes ours, Outcomes baseline, Comparison gain)
+    // A model that was asked to find a rare class is not trying to make the fewest errors, so their count would mislead.
+    private static string Sentence(string rows, TaskKind task, Outcomes ours, Outcomes baseline, Comparison gain, bool countsErrors)
     {
         string judgement = IsUseful(gain) ? "better than"
             : gain.IsBetter ? "hardly better than"
             : gain.IsWorse ? "worse than"
             : "not clearly better than";
         string plainly = task == TaskKind.Regression
-            ? $"at {Wording.Amount(ours.RmsError, 3)} against {Wording.Amount(baseline.RmsError, 3)}"
-            : $"and it errs on {ours.Error:0.0%} against {baseline.Error:0.0%}";
-        return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {LossName(task)} is {Change(gain)}, {plainly}.";
+            ? $", at {Wording.Amount(ours.RmsError, 3)} against {Wording.Amount(baseline.RmsError, 3)}"
+            : countsErrors ? $", and it errs on {ours.Error:0.0%} against {baseline.Error:0.0%}" : "";
+        return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {LossName(task)} is {Change(gain)}{plainly}.";
     }
 
     private static bool IsUseful(Comparison gain) => gain is { IsBetter: true, Ratio: < 1 - MinUsefulGain };

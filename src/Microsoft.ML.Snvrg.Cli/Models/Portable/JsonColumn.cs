@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text.Json;
+using System.Text.Json.Serialization;
 
 namespace Microsoft.ML.Snvrg.Cli.Models;
 
@@ -30,8 +31,9 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
         return name => exact.TryGetValue(name, out int index) ? index : loose.GetValueOrDefault(Loose(name), -1);
     }
 
-    /// <summary>Each column's value in the object. Other properties are passed over, as a file's other columns are.</summary>
-    public static JsonElement[] Values(ref Utf8JsonReader reader, JsonColumn[] columns, Func<string, int> find)
+    /// <summary>Each column's value in the object. Other properties are passed over, unless the options disallow them.</summary>
+    public static JsonElement[] Values(
+        ref Utf8JsonReader reader, JsonColumn[] columns, Func<string, int> find, JsonSerializerOptions options)
     {
         JsonElement row = JsonElement.ParseValue(ref reader);
         if (row.ValueKind != JsonValueKind.Object)
@@ -40,8 +42,10 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
         var values = new JsonElement[columns.Length];
         foreach (JsonProperty cell in row.EnumerateObject())
         {
-            if (find(cell.Name) is >= 0 and int index
-                && (values[index].ValueKind == JsonValueKind.Undefined || cell.Name == columns[index].Name))
+            int index = find(cell.Name);
+            if (index < 0 && options.UnmappedMemberHandling == JsonUnmappedMemberHandling.Disallow)
+                throw new JsonException($"The model has no column '{cell.Name}'.");
+            if (index >= 0 && (values[index].ValueKind == JsonValueKind.Undefined || cell.Name == columns[index].Name))
                 values[index] = cell.Value;
         }
 
