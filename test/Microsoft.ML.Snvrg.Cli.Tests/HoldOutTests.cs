@@ -135,6 +135,17 @@ public sealed class HoldOutTests : Workbench
         Assert.Contains("10 of the 30 test rows are copies of training rows", Run("train t.svm --test test.svm --no-stock").Error);
     }
 
+    [Theory]
+    [InlineData(0, 30)]
+    [InlineData(80, 100)]
+    public void A_class_that_only_one_side_of_a_split_by_time_has_still_gives_a_report(int from, int to)
+    {
+        Write("t.csv", "week,x,y", 100, i => $"{i / 2},{Noise(i)},{(i >= from && i < to && Noise(i) > 0.5 ? "yes" : "no")}");
+
+        Assert.Contains("Verdict: on 30 held-out rows", Run("train t.csv --label y --time week").Output);
+        Assert.Contains("Calibration", File.ReadAllText("model/report.html"));
+    }
+
     [Fact]
     public void A_network_is_saved_from_all_the_rows()
     {

@@ -58,6 +58,19 @@ public sealed class SavedRulesTests : Workbench
         AssertPredicts("every-kind-v2.zip", "new.csv", 7020.7607, 8596.023);
     }
 
+    [Fact]
+    public void Version_3_has_a_threshold_and_a_typical_row()
+    {
+        File.Copy(Path.Combine(AppContext.BaseDirectory, "Fixtures", "returns-v3.zip"), "returns.zip");
+        File.WriteAllText("new.csv", "Amount,Channel,Note\n300,shop,Too big\n40,web,\n");
+        Run("predict returns.zip new.csv --reasons 1");
+        string[][] rows = ReadCsv("predictions.csv");
+
+        Assert.Equal("returned", rows[1][3]);
+        Assert.Equal(0.3063788, Number(rows[1][5]), 1e-5);
+        Assert.Equal("Amount is 40 (typical: 275): lowers the odds of returned 50.2 times", rows[2][6]);
+    }
+
     private static void AssertPredicts(string model, string file, params double[] expected)
     {
         File.Copy(Path.Combine(AppContext.BaseDirectory, "Fixtures", model), model);

@@ -5,6 +5,7 @@ using Microsoft.ML.OnnxRuntime.Tensors;
 using Microsoft.ML.Snvrg.Cli.Commands;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Scoring;
+using SkiaSharp;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -52,6 +53,23 @@ public sealed class ShippingTests : Workbench
         Assert.Equal(
             Enumerable.Repeat(expected, 16).SelectMany(all => all),
             GeneratedCode.BuildAndRun("model/Model.cs", program, amounts ? ["Microsoft.ML.Snvrg"] : []).Split('|'));
+    }
+
+    [Fact]
+    public void The_manuals_service_compiles_and_answers()
+    {
+        Loans.Write("loans.csv", 600, seed: 1);
+        Run("train loans.csv --label Status --time Issued --recall 0.8 --no-stock --out .");
+        const string Program = """"
+            using System.Text.Json;
+            string json = """{ "Issued": "2024-11-01", "Annual income": null, "Debt ratio": 55, "Purpose": "car" }""";
+            using var model = new SnvrgModel.Model("model.zip");    // one for all threads
+            var loan = JsonSerializer.Deserialize<SnvrgModel.ModelInput>(json)!;
+            var answer = new { Result = model.Predict(loan), Reasons = model.Explain(loan, 2) };
+            System.Console.Write($"{answer.Result.Prediction} for {answer.Reasons[0].Column}");
+            """";
+
+        Assert.Equal("default for Debt ratio", GeneratedCode.BuildAndRun("Model.cs", Program, needs: []));
     }
 
     [Fact]
@@ -140,6 +158,32 @@ public sealed class ShippingTests : Workbench
             expected.SelectMany(row => row[^(numbers.Count / expected.Length)..]).Select(Number).Zip(numbers),
             pair => Assert.Equal(pair.First, pair.Second, 1e-4 * Math.Max(1, Math.Abs(pair.First))));
         Assert.Equal(model.Rules.Classes is [] ? [] : expected.Select(row => row[0]), labels);
+    }
+
+    [Theory]
+    [InlineData("bars", "--size 16 --passes 3")]
+    [InlineData("t.svm", "")]
+    [InlineData("t.csv", null)]
+    public void Pictures_LibSvm_rows_and_an_earlier_model_export_too(string file, string options)
+    {
+        Drawings.Write("bars", 5, SKColors.Red, SKColors.White);
+        File.WriteAllLines("t.svm", Enumerable.Range(0, 30).Select(i => $"{Noise(i) + (i % 3)} 1:{Noise(i)} {2 + (i % 3)}:1"));
+        File.WriteAllText("t.csv", "size,colour\n3,red\n,blue\n");
+        string path = options is null ? Path.Combine(AppContext.BaseDirectory, "Fixtures", "price-v1.zip") : "model/model.zip";
+        if (options is not null)
+            Run($"train {file} --no-stock {options}");
+        File.Copy(path, "m.zip");
+        Run("export m.zip");
+        Run($"predict m.zip {file}");
+        double[] expected = [.. ReadCsv("predictions.csv").Skip(1).Select(row => Number(row[^1]))];
+
+        ArrayColumn[] inputs = CleanFile.Read(SavedModel.Load(path).Inputs, file, false, Options, clean => clean.Batches.Single().Inputs);
+        using var session = new InferenceSession("model.onnx");
+        using var results = session.Run([.. inputs.Select(input => Tensor(input, expected.Length))]);
+        Assert.Equal(
+            expected,
+            results.Last().AsEnumerable<float>().Select(value => (double)value),
+            (first, second) => Math.Abs(first - second) < 1e-4 * Math.Max(1, first));
     }
 
     [Fact]

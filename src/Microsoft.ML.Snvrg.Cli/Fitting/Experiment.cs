@@ -66,14 +66,6 @@ internal sealed class Experiment(Problem problem, Learner learner)
     public TrainedModel Train(int[] rows, string title)
     {
         var encoded = new EncodedRows(_ml, problem, rows);
-        try
-        {
-            return new TrainedModel(encoded, (learner with { Title = title }).Fit(encoded.Train), rows);
-        }
-        catch (Exception e) when (e is ArgumentException or InvalidOperationException
-            && TrainerMessages.Reword(e.Message, problem, encoded) is { Length: > 0 } message && message != e.Message)
-        {
-            throw new InvalidDataException(message, e);
-        }
+        return new TrainedModel(encoded, TrainerMessages.Fit(learner with { Title = title }, problem, encoded), rows);
     }
 }

@@ -78,7 +78,8 @@ internal static class Peers
             ITransformer model = trainer.Fit(train);
             return problem.Target.Task == TaskKind.Regression && HasDiverged(problem.Labels(rows), model.Transform(train)) ? null : model;
         }
-        catch (Exception e) when (e is InvalidOperationException or ArgumentException or DllNotFoundException)
+        catch (Exception e) when (e is InvalidOperationException or ArgumentException or DllNotFoundException
+            && e.GetBaseException() is not OutOfMemoryException)
         {
             // ML.NET's trainers throw these when their weights overflow, or their native library is not built for this processor.
             return null;

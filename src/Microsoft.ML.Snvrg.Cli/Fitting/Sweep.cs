@@ -34,7 +34,8 @@ internal sealed class Sweep(Problem problem, Learner learner)
         })).ToArray();
         double Measure(Recipe recipe) => Loss(Outcomes.Join([.. folds.Zip(data, (fold, rows) =>
         {
-            Fitted fitted = (learner with { Recipe = recipe, Cancellation = deadline.Token }).Fit(rows.Value.Encoded.Train);
+            Fitted fitted = TrainerMessages.Fit(
+                learner with { Recipe = recipe, Cancellation = deadline.Token }, problem, rows.Value.Encoded);
             return new Outcomes(
                 problem.Labels(fold.Test), Prediction.Read(fitted.Predictor.Transform(rows.Value.Test), problem.Target.Task));
         })]));

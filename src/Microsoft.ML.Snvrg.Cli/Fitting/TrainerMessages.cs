@@ -17,6 +17,20 @@ internal static partial class TrainerMessages
         ("Loss to Squared", "If they are right and should count in the mean, pass --loss squared."),
     ];
 
+    /// <summary>Trains, and rewords the trainer's refusal if it has one.</summary>
+    public static Fitted Fit(Learner learner, Problem problem, EncodedRows encoded)
+    {
+        try
+        {
+            return learner.Fit(encoded.Train);
+        }
+        catch (Exception e) when (e is ArgumentException or InvalidOperationException && e.InnerException is null
+            && Reword(e.Message, problem, encoded) is { Length: > 0 } message && message != e.Message)
+        {
+            throw new InvalidDataException(message, e);
+        }
+    }
+
     public static string Reword(string message, Problem problem, EncodedRows encoded)
     {
         string Name(Capture slot) => problem.Rules.Source switch
