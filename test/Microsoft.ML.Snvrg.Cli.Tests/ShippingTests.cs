@@ -163,14 +163,15 @@ public sealed class ShippingTests : Workbench
     [Theory]
     [InlineData("bars", "--size 16 --passes 3")]
     [InlineData("t.svm", "")]
-    [InlineData("t.csv", null)]
+    [InlineData("t.csv", "")]
     public void Pictures_LibSvm_rows_and_an_earlier_model_export_too(string file, string options)
     {
         Drawings.Write("bars", 5, SKColors.Red, SKColors.White);
         File.WriteAllLines("t.svm", Enumerable.Range(0, 30).Select(i => $"{Noise(i) + (i % 3)} 1:{Noise(i)} {2 + (i % 3)}:1"));
         File.WriteAllText("t.csv", "size,colour\n3,red\n,blue\n");
-        string path = options is null ? Path.Combine(AppContext.BaseDirectory, "Fixtures", "price-v1.zip") : "model/model.zip";
-        if (options is not null)
+        bool earlier = file == "t.csv";
+        string path = earlier ? Path.Combine(AppContext.BaseDirectory, "Fixtures", "price-v1.zip") : "model/model.zip";
+        if (!earlier)
             Run($"train {file} --no-stock {options}");
         File.Copy(path, "m.zip");
         Run("export m.zip");
@@ -182,7 +183,7 @@ public sealed class ShippingTests : Workbench
         using var results = session.Run([.. inputs.Select(input => Tensor(input, expected.Length))]);
         Assert.Equal(
             expected,
-            results.Last().AsEnumerable<float>().Select(value => (double)value),
+            results[^1].AsEnumerable<float>().Select(value => (double)value),
             (first, second) => Math.Abs(first - second) < 1e-4 * Math.Max(1, first));
     }
 

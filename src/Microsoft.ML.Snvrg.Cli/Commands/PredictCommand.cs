@@ -69,11 +69,9 @@ internal static class PredictCommand
 
         string[] classes = model.Rules.Classes;
         string[] added =
-            [
-                "Prediction",
-                .. classes.Select(name => $"Probability_{name}"),
-                .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
-            ];
+        [
+            "Prediction", .. classes.Select(name => $"Probability_{name}"), .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
+        ];
         IEnumerable<string> Cells(Prediction prediction) =>
             prediction.Probabilities.Select(probability => $"{probability}")
                 .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);

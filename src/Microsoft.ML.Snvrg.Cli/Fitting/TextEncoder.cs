@@ -1,5 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Transforms;
+using Microsoft.ML.Transforms.Text;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
@@ -18,21 +20,21 @@ internal sealed class TextEncoder(MLContext ml, string name) : IEstimator<ITrans
     // ML.NET needs a pair of words and a run of letters to exist, which a column of single words or of gaps may lack.
     private const string Filler = "_ _";
 
-    private IEstimator<ITransformer> Lower => ml.Transforms.Text.NormalizeText(name, keepDiacritics: true);
+    private TextNormalizingEstimator Lower => ml.Transforms.Text.NormalizeText(name, keepDiacritics: true);
 
     // A saved model forgets that one transform counted both lengths, and would export only the longer.
-    private IEstimator<ITransformer> CountWords => ml.Transforms.Text.TokenizeIntoWords(Words, name)
+    private EstimatorChain<LpNormNormalizingTransformer> CountWords => ml.Transforms.Text.TokenizeIntoWords(Words, name)
         .Append(ml.Transforms.Conversion.MapValueToKey(Words))
         .Append(ml.Transforms.Text.ProduceNgrams(Singles, Words, ngramLength: 1, useAllLengths: false))
         .Append(ml.Transforms.Text.ProduceNgrams(Pairs, Words, ngramLength: 2, useAllLengths: false))
         .Append(ml.Transforms.Concatenate(Words, Singles, Pairs))
         .Append(ml.Transforms.NormalizeLpNorm(Words));
 
-    private IEstimator<ITransformer> CountLetters => ml.Transforms.Text.TokenizeIntoCharactersAsKeys(Letters, name)
+    private EstimatorChain<LpNormNormalizingTransformer> CountLetters => ml.Transforms.Text.TokenizeIntoCharactersAsKeys(Letters, name)
         .Append(ml.Transforms.Text.ProduceNgrams(Letters, ngramLength: 3, useAllLengths: false))
         .Append(ml.Transforms.NormalizeLpNorm(Letters));
 
-    private IEstimator<ITransformer> Join => ml.Transforms.Concatenate(name, Letters, Words);
+    private ColumnConcatenatingEstimator Join => ml.Transforms.Concatenate(name, Letters, Words);
 
     /// <summary>The words of a slot with a name such as " Words. Pairs.free|entry", or null for a run of letters.</summary>
     public static string? WordsOf(string slotName) => slotName.Split('.', 3) switch
@@ -44,14 +46,14 @@ internal sealed class TextEncoder(MLContext ml, string name) : IEstimator<ITrans
 
     public ITransformer Fit(IDataView input)
     {
-        ITransformer lower = Lower.Fit(input);
+        var lower = Lower.Fit(input);
         string[] texts = [.. lower.Transform(input).GetColumn<string>(name), Filler];
         IDataView View(IEnumerable<string> cells) => new ArrayDataView(
             [new ArrayColumn<ReadOnlyMemory<char>>(name, TextDataViewType.Instance, [.. cells.Select(cell => cell.AsMemory())])],
             texts.Length);
 
         // An emoji is two characters to ML.NET and one to ONNX Runtime, so it counts in words and in no run of letters.
-        ITransformer counts = lower.Append(CountWords.Fit(View(texts)))
+        var counts = lower.Append(CountWords.Fit(View(texts)))
             .Append(CountLetters.Fit(View(texts.Select(text => string.Concat(text.Where(letter => !char.IsSurrogate(letter)))))));
         return counts.Append(Join.Fit(counts.Transform(input)));
     }

@@ -1,6 +1,5 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
-using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Problems;
 

@@ -22,6 +22,7 @@ internal static class Charts
     private const int MinPositivesInBin = 8;
     private const double RareShare = 0.15;
 
+    private static readonly double[] DateTicks = [0.1, 0.5, 0.9];
     private static readonly Color Ours = Plots.Palette[0];
 
     public static Chart[] For(Measurement measured, TaskKind task, Decision? decision) => task switch
@@ -74,7 +75,7 @@ internal static class Charts
 
         if (dated)
         {
-            double[] ticks = [.. new[] { 0.1, 0.5, 0.9 }.Select(share => double.Lerp(values[0], values[^1], share))];
+            double[] ticks = [.. DateTicks.Select(share => double.Lerp(values[0], values[^1], share))];
             plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
         }
 

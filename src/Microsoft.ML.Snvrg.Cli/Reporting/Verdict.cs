@@ -38,18 +38,17 @@ internal static class Verdict
         string rows = Wording.Count(ours.Labels.Length, problem.Rules.Source == SourceKind.Pictures ? "held-out picture" : "held-out row");
 
         Comparison? trees = !recipe.IsNetwork && Array.Find(measured.Stock, peer => peer.Peer == Peer.Trees).Outcomes is Outcomes theirs
-            ? Against(theirs, ours)
-            : null;
+            && Against(theirs, baseline).IsBetter ? Against(theirs, ours) : null;
         bool isPerfect = gain.Ratio < PerfectRatio || (target.Task != TaskKind.Regression && ours.Error == 0
             && baseline.Error * ours.Labels.Length >= MinAvoidedMistakes);
         string? advice = isPerfect ? TooGood(problem)
-            : trees is { IsBetter: true, Ratio: < 1 - ClearGain } curved && Against(measured.Stock[^1].Outcomes!, baseline).IsBetter
+            : trees is { IsBetter: true, Ratio: < 1 - ClearGain } curved
                 ? $"The {LossName(target.Task)} of boosted trees is {Percent(1 - curved.Ratio)} lower, so a line misses something: "
                     + $"try {CurvedModel}."
             : !IsUseful(gain) ? Useless(problem, recipe)
             : null;
         string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
-            : IsUseful(gain) ? Missed(ours, target.Classes, recipe.Balance)
+            : gain.IsBetter ? Missed(ours, target.Classes, recipe.Balance)
             : null;
         bool countsErrors = decision is null && !recipe.Balance;
         return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain, countsErrors), found, advice }.OfType<string>());
