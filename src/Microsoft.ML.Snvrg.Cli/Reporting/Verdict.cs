@@ -48,7 +48,7 @@ internal static class Verdict
             : !IsUseful(gain) ? Useless(problem, recipe)
             : null;
         string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
-            : gain.IsBetter ? Missed(ours, target.Classes, recipe.Balance)
+            : IsUseful(gain) || (gain.IsBetter && target.Task == TaskKind.Binary) ? Missed(ours, target.Classes, recipe.Balance)
             : null;
         bool countsErrors = decision is null && !recipe.Balance;
         return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain, countsErrors), found, advice }.OfType<string>());
