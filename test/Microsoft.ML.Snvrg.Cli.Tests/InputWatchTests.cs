@@ -31,6 +31,16 @@ public sealed class InputWatchTests : Workbench
     }
 
     [Fact]
+    public void A_fraction_among_percentages_gets_a_warning()
+    {
+        Write("t.csv", "share,y", 101, i => $"{i}%,{Noise(i)}");
+        Write("new.csv", "share,y", 20, i => $"{(i == 7 ? "0.84" : $"{5 * i}%")},0");
+        Run("train t.csv --label y --no-stock");
+
+        Assert.Contains("but line 9 has '0.84' in column 'share'", Run("predict model new.csv").Error);
+    }
+
+    [Fact]
     public void Both_commands_count_filled_cells_and_name_a_column_that_is_far_out()
     {
         static string Day(int i) => $"{new DateTime(2024, 1, 1).AddDays(i):yyyy-MM-dd}";

@@ -47,14 +47,17 @@ internal sealed class TextEncoder(MLContext ml, string name) : IEstimator<ITrans
     public ITransformer Fit(IDataView input)
     {
         var lower = Lower.Fit(input);
-        string[] texts = [.. lower.Transform(input).GetColumn<string>(name), Filler];
-        IDataView View(IEnumerable<string> cells) => new ArrayDataView(
-            [new ArrayColumn<ReadOnlyMemory<char>>(name, TextDataViewType.Instance, [.. cells.Select(cell => cell.AsMemory())])],
-            texts.Length);
+        string[] texts = [.. lower.Transform(input).GetColumn<string>(name)];
+        IDataView View(string[] cells, Predicate<string> suffices)
+        {
+            cells = Array.Exists(cells, suffices) ? cells : [.. cells, Filler];
+            var column = new ArrayColumn<ReadOnlyMemory<char>>(name, TextDataViewType.Instance, [.. cells.Select(cell => cell.AsMemory())]);
+            return new ArrayDataView([column], cells.Length);
+        }
 
-        // An emoji is two characters to ML.NET and one to ONNX Runtime, so it counts in words and in no run of letters.
-        var counts = lower.Append(CountWords.Fit(View(texts)))
-            .Append(CountLetters.Fit(View(texts.Select(text => string.Concat(text.Where(letter => !char.IsSurrogate(letter)))))));
+        // An emoji is two characters to ML.NET and one to ONNX Runtime, so the runs of letters are learnt from the texts that have none.
+        var counts = lower.Append(CountWords.Fit(View(texts, text => text.Contains(' '))))
+            .Append(CountLetters.Fit(View(Array.FindAll(texts, text => !text.Any(char.IsSurrogate)), text => text.Length > 0)));
         return counts.Append(Join.Fit(counts.Transform(input)));
     }
 

@@ -81,13 +81,13 @@ internal sealed class NumberReader
         }
 
         if (evidence is { Percentage: string percentage, Bare: string bare })
-        {
-            _options.Notice(
-                $"Warning: {column.Locate(percentage)}, but {column.Locate(bare)}. Each is read as written: 84% is 84, and 0.84 is 0.84.");
-        }
-
+            _options.Notice(MixedSigns(column.Locate(percentage), column.Locate(bare)));
         return rule;
     }
+
+    /// <summary>The warning for a column in which only some cells are percentages, given where one of each stands.</summary>
+    public static string MixedSigns(string percentage, string bare) =>
+        $"Warning: {percentage}, but {bare}. Each is read as written: 84% is 84, and 0.84 is 0.84.";
 
     /// <summary>The mark that the column's own cells show, if they do.</summary>
     public DecimalMark? ShownMark(Column column) => _evidence[column] switch

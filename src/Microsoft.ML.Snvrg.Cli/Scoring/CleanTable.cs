@@ -107,6 +107,7 @@ internal static class CleanTable
             ArrayColumn[] inputs = [.. rules.SelectMany((rule, i) =>
             {
                 var column = Column.Of(rule.Name, rows, positions[i]);
+                watch.NoteSigns(rule, column);
                 return ModelColumn.Of(rule).Select(input => input.Clean(column, cleaners[i]));
             })];
             unseen.Count(inputs);

@@ -12,7 +12,22 @@ internal sealed class InputWatch(CleaningRules rules)
     private readonly Dictionary<string, Tally> _tallies = rules.Columns.SelectMany(ModelColumn.Of).Where(column => column.IsMain)
         .ToDictionary(column => column.Name, column => new Tally(column.Rule));
 
+    // For each column of percentages, where a cell first had the sign and where one first lacked it.
+    private readonly Dictionary<string, (string? With, string? Without)> _signs = [];
+
     private long _rows;
+
+    /// <summary>One 0.84 among percentages lies within their range, so only its missing sign gives it away.</summary>
+    public void NoteSigns(ColumnRule rule, Column column)
+    {
+        if (rule.Unit != "%")
+            return;
+
+        string? First(bool signed) => column.Distinct.Where(cell => cell.AsSpan().ContainsAny('%', '％') == signed
+            && cell != "0" && Cells.IsNumber(cell)).Select(column.Locate).FirstOrDefault();
+        (string? with, string? without) = _signs.GetValueOrDefault(rule.Name);
+        _signs[rule.Name] = (with ?? First(signed: true), without ?? First(signed: false));
+    }
 
     public void Count(ArrayColumn[] inputs, int rows)
     {
@@ -27,6 +42,9 @@ internal sealed class InputWatch(CleaningRules rules)
             .Select(tally => $"{Wording.Quote(tally.Rule.Name)} in {tally.Gaps:N0} of {Wording.Count(_rows, "row")}")];
         if (gaps.Length > 0)
             notice($"Filled the missing cells of {Wording.List(gaps, ColumnsNamed)}. A number is filled with its mean in training.");
+
+        foreach ((string? with, string? without) in _signs.Values.Where(sign => sign is (not null, not null)).Take(ColumnsNamed))
+            notice(NumberReader.MixedSigns(with!, without!));
 
         Tally[] unlike = [.. _tallies.Values.Where(tally => tally.IsUnlikeTraining)];
         foreach (Tally tally in unlike.Take(ColumnsNamed))

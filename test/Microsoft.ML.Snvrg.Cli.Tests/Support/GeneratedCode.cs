@@ -45,7 +45,7 @@ internal static class GeneratedCode
             new ProcessStartInfo("dotnet", "app/app.dll") { RedirectStandardOutput = true, RedirectStandardError = true });
         Task<string> error = process.StandardError.ReadToEndAsync();
         string output = process.StandardOutput.ReadToEnd();
-        Assert.Equal("", error.Result);
+        Assert.True(error.Result.Length == 0, error.Result);
         return output;
     }
 }
