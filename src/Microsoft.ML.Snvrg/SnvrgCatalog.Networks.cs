@@ -7,7 +7,7 @@ public static partial class SnvrgCatalog
 {
     /// <summary>Makes a <see cref="SnvrgNetworkTrainer"/>, which trains a neural network for multiclass classification.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
-    /// <param name="network">The layers before the output layer; null is <see cref="Network.Mlp"/>.</param>
+    /// <param name="network">The layers before the output layer; null is <see cref="Network.Table"/>.</param>
     /// <param name="labelColumnName">The label column: a key.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
@@ -31,7 +31,7 @@ public static partial class SnvrgCatalog
 
     /// <summary>Makes a <see cref="SnvrgNetworkBinaryTrainer"/>, which trains a neural network for binary classification.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
-    /// <param name="network">The layers before the output layer; null is <see cref="Network.Mlp"/>.</param>
+    /// <param name="network">The layers before the output layer; null is <see cref="Network.Table"/>.</param>
     /// <param name="labelColumnName">The label column: a <see cref="bool"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>
@@ -55,7 +55,7 @@ public static partial class SnvrgCatalog
 
     /// <summary>Makes a <see cref="SnvrgNetworkRegressionTrainer"/>, which trains a neural network for regression.</summary>
     /// <param name="catalog">The trainers of an <see cref="MLContext"/>.</param>
-    /// <param name="network">The layers before the output layer; null is <see cref="Network.Mlp"/>.</param>
+    /// <param name="network">The layers before the output layer; null is <see cref="Network.Table"/>.</param>
     /// <param name="labelColumnName">The label column: a <see cref="float"/>.</param>
     /// <param name="featureColumnName">The feature column: a vector of <see cref="float"/> of known size.</param>
     /// <param name="exampleWeightColumnName">The column of row weights, if any.</param>

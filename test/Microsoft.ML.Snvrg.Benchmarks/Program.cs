@@ -25,6 +25,8 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     ("suspects", "the suspects that are listed in tables whose labels are unchanged [network]", WrongLabels.RunClean),
     ("counts", "Poisson and Tweedie fits beside L-BFGS and FastTreeTweedie [tables, cost]", Counts.Run),
     ("intervals", "90% intervals from two quantiles, on the curved regressions [network] [tables]", Intervals.Run),
+    ("curved", "the default network on curved tables, beside LightGbm [blanked] [minibatch] [tables]", CurvedTables.Run),
+    ("curved-size", "its time and memory on 50,000 and 500,000 rows of covtype", _ => CurvedTables.RunSizes()),
     ("throughput", "LeNet gradients and predictions beside TorchSharp", _ => Throughput.Run()),
     ("threads", "LeNet on one thread and on two", _ => Throughput.CompareThreads()),
     ("race", "LeNet's time to a test error beside a TorchSharp Adam loop [mnist, fashion]", Race.Run),

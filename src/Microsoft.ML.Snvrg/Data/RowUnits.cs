@@ -99,13 +99,13 @@ internal sealed class RowUnits
     }
 
     /// <summary>
-    /// Holds out one unit in so many, evenly over the sorted labels, and never the first of a class. Returns the share of each of
-    /// this rank's rows that is held out, or null if no unit on any rank is.
+    /// Holds out one unit in so many, evenly over the sorted labels, and never the first of a class. Folds are disjoint. Returns the share
+    /// of each of this rank's rows that is held out, or null if no unit on any rank is.
     /// </summary>
-    public float[]? HoldOut(int oneIn, bool hasClasses, ulong seed)
+    public float[]? HoldOut(int oneIn, int fold, bool hasClasses, ulong seed)
     {
         float[] shares = new float[_units.Count];
-        double position = new SplitMix(seed).NextBelow(oneIn);
+        double position = new SplitMix(seed).NextBelow(oneIn) + fold;
         float? lastLabel = null;
         var present = _units.Index().Where(unit => unit.Item.Weight > 0);
         foreach (var (index, unit) in present.OrderBy(unit => unit.Item.Label).ThenBy(unit => SplitMix.Derive(seed, unit.Index)))

@@ -5,6 +5,9 @@ namespace Microsoft.ML.Snvrg.Data;
 /// <summary>This rank's usable rows, all of positive weight, with totals over every rank.</summary>
 internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposable
 {
+    /// <summary>Stands for NaN in the rows of a model that takes missing values, until it fills them in.</summary>
+    public const float Missing = float.MinValue;
+
     public LearningTask Task => task;
 
     public RowStore Rows => rows;
@@ -46,6 +49,11 @@ internal sealed class TrainingSet(LearningTask task, RowStore rows) : IDisposabl
 
     /// <summary>The scores that a model gives each row.</summary>
     public int Outputs => task == LearningTask.Multiclass ? ClassWeights.Length : 1;
+
+    /// <summary>
+    /// From 1 down, as the classes other than the largest fall below a twentieth of the rows, which then say as much as fewer would.
+    /// </summary>
+    public double Informativeness => ClassWeights.Length == 0 ? 1 : Math.Min(1, 20 * (1 - (ClassWeights.Max() / ClassWeights.Sum())));
 
     /// <summary>The number of classes that occur.</summary>
     public int ClassesPresent => ClassWeights.Count(weight => weight > 0);

@@ -26,11 +26,13 @@ public sealed class NetworkModelParameters
     internal const string LoaderSignature = "SnvrgNetwork";
 
     private const string NetworkEntry = "Network.bin";
+    private const string TableEntry = "Table.bin";
     private const string ModuleEntry = "Module.bin";
     private const uint Version = 0x00010001;
 
     // Exactly one of these is set.
     private readonly Lazy<CompiledModel>? _compiled;
+    private readonly Lazy<CompiledModel[]>? _compiledParts;
     private readonly Lazy<IModuleScorer>? _moduleScorer;
 
     internal NetworkModelParameters(NetworkModel model)
@@ -40,6 +42,15 @@ public sealed class NetworkModelParameters
         Width = model.Architecture.InputWidth;
         Outputs = model.Architecture.Outputs;
         _compiled = new(() => new CompiledModel(model));
+    }
+
+    internal NetworkModelParameters(TableModel model)
+    {
+        Table = model;
+        Task = model.Task;
+        Width = model.Encoding.Columns;
+        Outputs = model.Biases.Length;
+        _compiledParts = new(() => Array.ConvertAll(model.Parts, part => new CompiledModel(part)));
     }
 
     internal NetworkModelParameters(ModuleModel model, ITorchPackage torch)
@@ -54,9 +65,11 @@ public sealed class NetworkModelParameters
     private delegate void RowScorer(ReadOnlySpan<float> features, Span<float> scores);
 
     /// <summary>The layers before the output layer, or null if the model is a TorchSharp module.</summary>
-    public Network? Network => BuiltIn?.Architecture.Network;
+    public Network? Network => Table is null ? BuiltIn?.Architecture.Network : Network.Table();
 
     internal NetworkModel? BuiltIn { get; }
+
+    internal TableModel? Table { get; }
 
     internal ModuleModel? Module { get; }
 
@@ -68,7 +81,7 @@ public sealed class NetworkModelParameters
 
     internal int Outputs { get; }
 
-    internal Scaling Scaling => Module?.Scaling ?? BuiltIn!.Scaling;
+    internal Scaling Scaling => Module?.Scaling ?? (BuiltIn ?? Table!.Parts[0]).Scaling;
 
     PredictionKind IPredictor.PredictionKind => Task switch
     {
@@ -89,7 +102,7 @@ public sealed class NetworkModelParameters
     /// <summary>ML.NET asks for a mapper for each cursor and each prediction engine, so its scratch memory needs no lock.</summary>
     ValueMapper<TSrc, TDst> IValueMapper.GetMapper<TSrc, TDst>()
     {
-        var builtIn = _compiled?.Value.CreateScorer();
+        IRowScorer? builtIn = Table is null ? _compiled?.Value.CreateScorer() : new TableScorer(Table, _compiledParts!.Value);
         RowScorer scoreDense = builtIn is null ? new ModuleScorer(ScorerOfModule, Scaling).Score : builtIn.Score;
         float[]? expanded = null;
         Delegate mapper = Task == LearningTask.Multiclass
@@ -131,7 +144,8 @@ public sealed class NetworkModelParameters
     {
         ctx.CheckAtModel();
         ctx.SetVersionInfo(VersionInfo);
-        ctx.SaveBinaryStream(Module is null ? NetworkEntry : ModuleEntry, writer => writer.Write(ToBytes()));
+        ctx.SaveBinaryStream(Table is not null ? TableEntry : Module is null ? NetworkEntry : ModuleEntry, writer =>
+            writer.Write(ToBytes()));
     }
 
     // A module says yes and then throws: on a no, ML.NET would only log a warning and write a graph without the scores.
@@ -139,14 +153,18 @@ public sealed class NetworkModelParameters
 
     bool ISingleCanSaveOnnx.SaveAsOnnx(OnnxContext ctx, string[] outputNames, string featureColumn)
     {
-        var model = BuiltIn ?? throw new NotSupportedException(
-            "A TorchSharp module cannot be converted to ONNX. "
-            + "Describe the layers with Network instead, or save the model with Model.Save.");
-        new NetworkOnnxWriter(ctx, model).Write(featureColumn, outputNames);
+        if (Module is not null)
+            throw new NotSupportedException(
+                "A TorchSharp module cannot be converted to ONNX. "
+                + "Describe the layers with Network instead, or save the model with Model.Save.");
+        if (Table is null)
+            new NetworkOnnxWriter(ctx, BuiltIn!).Write(featureColumn, outputNames);
+        else
+            TableOnnxWriter.Write(ctx, Table, featureColumn, outputNames);
         return true;
     }
 
-    internal byte[] ToBytes() => Module?.ToBytes() ?? NetworkFormat.ToBytes(BuiltIn!);
+    internal byte[] ToBytes() => Module?.ToBytes() ?? Table?.ToBytes() ?? NetworkFormat.ToBytes(BuiltIn!);
 
     /// <summary>A binary model with ML.NET's own calibrator. Its score is the log-odds, so that is the plain sigmoid.</summary>
     internal CalibratedModelParametersBase<NetworkModelParameters, PlattCalibrator> WithProbability(Context context) =>
@@ -159,6 +177,8 @@ public sealed class NetworkModelParameters
         ctx.CheckAtModel(VersionInfo);
         if (ReadEntry(ctx, NetworkEntry) is { } network)
             return new NetworkModelParameters(NetworkFormat.FromBytes(network));
+        if (ReadEntry(ctx, TableEntry) is { } table)
+            return new NetworkModelParameters(TableModel.FromBytes(table));
 
         var module = ModuleModel.FromBytes(ReadEntry(ctx, ModuleEntry)
             ?? throw new InvalidDataException("The saved model is damaged: its network is missing."));

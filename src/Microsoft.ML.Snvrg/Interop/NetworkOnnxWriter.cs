@@ -1,25 +1,27 @@
 using Microsoft.ML.Model.OnnxConverter;
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Interop;
 
-/// <summary>Writes a network as a chain of ONNX nodes, each of which reads the one before. Host order is already ONNX's.</summary>
-internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
+/// <summary>Writes a network as ONNX nodes. Host order is already ONNX's.</summary>
+internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model) : OnnxChain(graph)
 {
-    private const int MinOpset = 9;
-
     // The variable that each layer so far has read.
     private readonly List<string> _layerInputs = [];
-    private string _last = "";
 
     /// <param name="features">The variable that holds the rows.</param>
     /// <param name="outputs">The predicted label and the scores of a multiclass model, or else the score.</param>
     public void Write(string features, string[] outputs)
     {
-        graph.CheckOpSetVersion(MinOpset, NetworkModelParameters.LoaderSignature);
+        AddScores(features);
+        Finish(model.Task, model.Scaling.HasLogLink, outputs);
+    }
+
+    /// <summary>Returns the variable that holds the scores before any link or softmax.</summary>
+    public string AddScores(string features)
+    {
         var input = model.Architecture.Input;
-        _last = features;
+        Last = features;
         Add("Reshape", [Integers(-1, input.Channels, input.Height, input.Width)]);
         Add("Sub", [Floats(model.Scaling.InputOffsets, input.Channels, input.Height, input.Width)]);
         Add("Mul", [Floats(model.Scaling.InputScales, input.Channels, input.Height, input.Width)]);
@@ -29,26 +31,8 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
             AddLayer(layer);
 
         Add("Mul", [Floats([model.Scaling.OutputScale], 1)]);
-        if (model.Scaling.HasLogLink)
-        {
-            Add("Add", [Floats([model.Scaling.OutputOffset], 1)]);
-            Add("Min", [Floats([Scaling.MaxExponent], 1)]);
-            Add("Exp", [], outputs[0]);
-            return;
-        }
-
-        if (model.Task != LearningTask.Multiclass)
-        {
-            Add("Add", [Floats([model.Scaling.OutputOffset], 1)], outputs[0]);
-            return;
-        }
-
-        Add("Softmax", [], outputs[1]).AddAttribute("axis", 1);
-        Add("ArgMax", []).AddAttribute("axis", 1);
-
-        // Keys count from 1.
-        Add("Add", [Integers(1)]);
-        Add("Cast", [], outputs[0]).AddAttribute("to", typeof(uint));
+        Add("Add", [Floats([model.Scaling.OutputOffset], 1)]);
+        return Last;
     }
 
     private static void SetWindow(OnnxNode node, WindowLayer layer)
@@ -71,10 +55,10 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
 
         Add("Min", [PerInput(flag => flag > 0 ? Scaling.CompressionLimit : float.PositiveInfinity)]);
         Add("Max", [PerInput(flag => flag > 0 ? -Scaling.CompressionLimit : float.NegativeInfinity)]);
-        string clamped = _last;
+        string clamped = Last;
         Add("Mul", [PerInput(flag => 1 - flag)]);
-        string plain = _last;
-        _last = clamped;
+        string plain = Last;
+        Last = clamped;
         Add("Mul", [PerInput(flag => flag)]);
         Add("Asinh", []);
         Add("Add", [plain]);
@@ -84,7 +68,7 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
     {
         var weights = model.Parameters.Slice(placed.WeightOffset, placed.WeightCount);
         var biases = model.Parameters.Slice(placed.BiasOffset, placed.BiasCount);
-        _layerInputs.Add(_last);
+        _layerInputs.Add(Last);
         switch (placed.Layer)
         {
             case ConvolutionLayer { Filters: var filters, Size: var (height, width) } convolution:
@@ -126,7 +110,7 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
     /// <summary>x · (1 + erf(x / √2)) / 2.</summary>
     private void AddGelu()
     {
-        string input = _last;
+        string input = Last;
         Add("Mul", [Floats([MathF.Sqrt(0.5f)], 1)]);
         Add("Erf", []);
         Add("Add", [Floats([1], 1)]);
@@ -144,15 +128,4 @@ internal sealed class NetworkOnnxWriter(OnnxContext graph, NetworkModel model)
         Add("Mul", [Floats(scales, shape.Channels, 1, 1)]);
         Add("Add", [Floats(biases, shape.Channels, 1, 1)]);
     }
-
-    private OnnxNode Add(string operation, string[] otherInputs, string? output = null)
-    {
-        string[] inputs = [_last, .. otherInputs];
-        _last = output ?? graph.AddIntermediateVariable(type: null, $"{operation}Output", skip: true);
-        return graph.CreateNode(operation, inputs, [_last], graph.GetNodeName(operation), domain: "");
-    }
-
-    private string Floats(ReadOnlySpan<float> values, params long[] shape) => graph.AddInitializer(values.ToArray(), shape, "Floats");
-
-    private string Integers(params long[] values) => graph.AddInitializer(values, [(long)values.Length], "Integers");
 }

@@ -53,7 +53,13 @@ internal static class StockLinearModels
     private static LinearModel Dense(float[][] weights, float[] biases) =>
         new(weights[0].Length, [.. Enumerable.Range(0, weights[0].Length)], weights, biases);
 
-    private static VBuffer<float> Weights(LinearModel model, int output) => model.Columns.Length == model.Width
-        ? new(model.Width, model.Weights[output])
-        : new(model.Width, model.Columns.Length, model.Weights[output], model.Columns);
+    /// <summary>ML.NET cannot load a multiclass model that was saved from a sparse vector with a zero among its values.</summary>
+    private static VBuffer<float> Weights(LinearModel model, int output)
+    {
+        float[] weights = model.Weights[output];
+        if (model.Columns.Length == model.Width)
+            return new(model.Width, weights);
+        int[] used = [.. Enumerable.Range(0, weights.Length).Where(k => weights[k] != 0)];
+        return new(model.Width, used.Length, Array.ConvertAll(used, k => weights[k]), Array.ConvertAll(used, k => model.Columns[k]));
+    }
 }

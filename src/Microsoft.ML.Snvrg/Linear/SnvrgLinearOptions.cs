@@ -2,7 +2,6 @@ using System.ComponentModel;
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 using Microsoft.ML.Snvrg.Data;
-using Microsoft.ML.Snvrg.Losses;
 
 namespace Microsoft.ML.Snvrg;
 

@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.Json;
 using Microsoft.ML.Snvrg.Compute;
 
@@ -24,6 +25,27 @@ internal sealed class CheckpointFile(
     private string Draft => path + ".tmp";
 
     private ICluster Cluster => workspace.Cluster;
+
+    /// <summary>
+    /// Whether there is a checkpoint whose run began with version 1 or 2. A file that cannot be read is left for
+    /// <see cref="TryLoad"/> to explain. Collective.
+    /// </summary>
+    public static bool IsOfEarlierRun(string? path, ICluster cluster)
+    {
+        Span<double> isEarlier = [0];
+        try
+        {
+            using var file = cluster.Rank == 0 && File.Exists(path) ? File.OpenRead(path) : null;
+            isEarlier[0] = file is not null
+                && (Envelope.VersionOf(file) < 3 || ReadSettings(file).Contains(RunIdentity.EarlierRun, StringComparison.Ordinal)) ? 1 : 0;
+        }
+        catch (Exception error) when (error is InvalidDataException || IsFileError(error))
+        {
+        }
+
+        cluster.Max(isEarlier);
+        return isEarlier[0] > 0;
+    }
 
     /// <summary>
     /// Hands the saved state to <paramref name="restore"/> if there is a file, and refuses a path that cannot be written. Collective.
@@ -68,6 +90,12 @@ internal sealed class CheckpointFile(
                     + "An earlier checkpoint there is left as it is.");
             _lastSaveFailed = true;
         }
+    }
+
+    private static string ReadSettings(Stream afterHeader)
+    {
+        using var reader = new BinaryReader(afterHeader, Encoding.UTF8, leaveOpen: true);
+        return Encoding.UTF8.GetString(reader.ReadBytes((int)Math.Clamp(reader.ReadInt32(), 0, afterHeader.Length)));
     }
 
     private static string Reason(Exception error) => error.Message.TrimEnd('.');

@@ -78,6 +78,13 @@ internal sealed class Envelope(string signature, int latestVersion, string conte
         return (version, covered - HeaderLength);
     }
 
+    /// <summary>The version that a file claims, with no other check of it.</summary>
+    public int VersionOf(Stream file)
+    {
+        using var reader = new BinaryReader(file, Encoding.ASCII, leaveOpen: true);
+        return CheckHeader(reader.ReadBytes(HeaderLength));
+    }
+
     private static void CheckSum(ReadOnlySpan<byte> stored, ReadOnlySpan<byte> computed) =>
         StateReader.Expect(stored.SequenceEqual(computed), "its checksum does not match, so it is damaged or cut short");
 

@@ -20,6 +20,9 @@ internal static class RunIdentity
         nameof(SnvrgOptions.PrintWarnings),
     ];
 
+    /// <summary>The name of a fact that marks a network's run as begun by a release whose default was an MLP.</summary>
+    public const string EarlierRun = "the default network of an earlier release";
+
     private static readonly JsonSerializerOptions Json = new() { Converters = { new JsonStringEnumConverter() } };
 
     /// <summary>
@@ -48,10 +51,10 @@ internal static class RunIdentity
     /// </summary>
     public static string Migrate(string saved, int version, string ours, SnvrgOptions options)
     {
-        if (version > 1)
+        if (version > 2)
             return saved;
         var settings = Parse(saved);
-        foreach (string name in options.AtVersion1Defaults)
+        foreach (string name in (version == 1 ? options.AtVersion1Defaults : []).Concat(Parse(ours).Keys.Intersect([EarlierRun])))
             settings.TryAdd(name, Parse(ours)[name]);
         return JsonSerializer.Serialize(settings);
     }

@@ -14,6 +14,9 @@ internal static class Blame
     private const int MaxChecked = 128;
     private const double MaxShareExplained = 0.25;
 
+    // Chosen by hand: the classes overlap if the model expects to miss more true classes than this for each wrong label.
+    private const double MaxDoubt = 0.6;
+
     // Chosen by hand: sure predictions show mistakes if so many of them miss, at this share of the rate of all.
     private const double MinSureMisses = 10;
     private const double PlateauHeight = 0.6;
@@ -30,7 +33,7 @@ internal static class Blame
 
         // A chancy outcome often has a ceiling on one side, which looks like uneven mistakes. And a network can learn real mistakes
         // as well as any model of them, so where a plateau shows them, that model need only keep up.
-        double needed = doubt > mistakes.Rate / 2 ? (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
+        double needed = doubt > MaxDoubt * mistakes.Rate ? (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
             : IsPlateau(rows, leftOut) ? -RowLosses.Clearly
             : RowLosses.Clearly;
         return noisy.Losses.LeadOver(clean) >= needed

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Compute;
@@ -9,11 +10,12 @@ using static System.FormattableString;
 namespace Microsoft.ML.Snvrg.Trainers;
 
 /// <summary>Copies a view's usable rows into a store, with one cursor pass that needs neither shuffling nor a row count.</summary>
-internal sealed class DataViewReader(InputColumns columns, string role, Workspace workspace)
+internal sealed class DataViewReader(InputColumns columns, string role, bool keepsMissing, Workspace workspace)
 {
     private readonly double[] _classWeights = new double[columns.Classes];
     private readonly RowPositions _positions = new();
     private readonly List<uint>? _groups = columns.Group is null ? null : [];
+    private float[] _marked = [];
     private double _weight;
 
     // These two leave out the exposure, whose units say nothing of how many rows there are.
@@ -155,8 +157,8 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
                     throw BadRow(columns.Features, $"the vector has {features.Length} slots, but the schema says {rows.Width}");
                 if (rows.Count == Limits.RowsPerProcess)
                     throw BadRow(columns.Features, "it is beyond the limit on rows in one process; share them out over a Cluster");
-                if (!packer.TryAdd(
-                    label / exposure, weight * exposure, features.GetValues(), features.IsDense ? default : features.GetIndices()))
+                var values = keepsMissing ? MarkMissing(features.GetValues()) : features.GetValues();
+                if (!packer.TryAdd(label / exposure, weight * exposure, values, features.IsDense ? default : features.GetIndices()))
                 {
                     _notFinite++;
                     continue;
@@ -176,6 +178,16 @@ internal sealed class DataViewReader(InputColumns columns, string role, Workspac
         {
             throw BadRow(columns.Features, error.Message);
         }
+    }
+
+    private ReadOnlySpan<float> MarkMissing(ReadOnlySpan<float> values)
+    {
+        if (!TensorPrimitives.IsNaNAny(values))
+            return values;
+        _marked = _marked.Length < values.Length ? new float[values.Length] : _marked;
+        for (int k = 0; k < values.Length; k++)
+            _marked[k] = float.IsNaN(values[k]) ? TrainingSet.Missing : values[k];
+        return _marked.AsSpan(0, values.Length);
     }
 
     private TrainingSet Total(RowStore rows, Action<string> warn)

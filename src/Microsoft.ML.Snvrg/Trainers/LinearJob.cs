@@ -77,7 +77,7 @@ internal sealed class LinearJob : IJob<TrainedModels>
         using var checkpoint = LinearCheckpoint.Open(run, _options, _start);
         using var problem = new LinearProblem(run, _options);
         checkpoint.Adopt(problem, isPath: _pathLength > 0);
-        using var solver = CreateSolver(problem, checkpoint);
+        using var solver = CreateSolver(problem, checkpoint, _torch, _device);
 
         var trained = _pathLength > 0 ? new LinearPath(problem, solver).Run(_pathLength) : FitOne(problem, solver, checkpoint.Origin);
         var report = FitReport.Of(trained, problem, solver);
@@ -88,7 +88,7 @@ internal sealed class LinearJob : IJob<TrainedModels>
 
     private static TrainedModels Run(
         Context context, SnvrgLinearOptions options, IDataView input, IDataView? validation, LinearModel? start, int pathLength) =>
-        new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch) =>
+        new TrainerCore(context, options.Task, options).Fit(input, validation, (columns, torch, _) =>
             new LinearJob(options, columns, start, pathLength, torch, context.Device));
 
     private TrainedModels FitOne(LinearProblem problem, ISubproblemSolver solver, float[]? start)
@@ -101,16 +101,18 @@ internal sealed class LinearJob : IJob<TrainedModels>
             [new ScoredModel(fit.ToModel(calibration), fit.Used.Strength, fit.Solution.Reason)], Best: 0, fit, calibration);
     }
 
-    private SubproblemSolver CreateSolver(LinearProblem problem, LinearCheckpoint checkpoint)
+    public static SubproblemSolver CreateSolver(
+        LinearProblem problem, LinearCheckpoint checkpoint, ITorchPackage? torch = null, TorchDevice device = default)
     {
-        var workingSets = _torch is null && _options.HasSparsePenalty ? new WorkingSets(problem) : null;
-        return new SubproblemSolver(new EpochRunners(CreateRunner(problem), workingSets, problem, checkpoint), problem, checkpoint);
+        var workingSets = torch is null && problem.Options.HasSparsePenalty ? new WorkingSets(problem) : null;
+        return new SubproblemSolver(
+            new EpochRunners(CreateRunner(problem, torch, device), workingSets, problem, checkpoint), problem, checkpoint);
     }
 
-    private IEpochRunner CreateRunner(LinearProblem problem)
+    private static IEpochRunner CreateRunner(LinearProblem problem, ITorchPackage? torch, TorchDevice device)
     {
-        if (_torch is not null)
-            return DenseEpochRunner<DeviceVector>.On(_torch.Linear(problem.Data.Rows, problem.Layout, problem.Workspace, _device), problem);
+        if (torch is not null)
+            return DenseEpochRunner<DeviceVector>.On(torch.Linear(problem.Data.Rows, problem.Layout, problem.Workspace, device), problem);
         return SparseSchedule.Applies(problem)
             ? new SparseEpochRunner(problem)
             : DenseEpochRunner<float[]>.On(new CpuLinearEngine(problem.Data.Rows, problem.Layout, problem.Workspace), problem);

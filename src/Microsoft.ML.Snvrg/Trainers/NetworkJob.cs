@@ -1,10 +1,12 @@
 using System.Security.Cryptography;
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Networks.Kernels;
 using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Networks.Tables;
 using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
@@ -18,13 +20,14 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     private readonly ITorchPackage? _torch;
     private readonly TorchDevice _device;
     private readonly Shape? _image;
+    private readonly bool _isEarlierRun;
 
     // Exactly one of these is set.
     private readonly Architecture? _architecture;
     private readonly SavedModule? _module;
 
     /// <summary>Refuses a network or a starting model that does not fit the columns.</summary>
-    public NetworkJob(SnvrgNetworkOptions options, InputColumns columns, ITorchPackage? torch, TorchDevice device)
+    public NetworkJob(SnvrgNetworkOptions options, InputColumns columns, ITorchPackage? torch, TorchDevice device, ICluster cluster)
     {
         _options = options;
         _task = columns.Task;
@@ -43,12 +46,15 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
         }
         else
         {
-            var network = options.Network ?? Start?.Network ?? Network.Mlp();
+            var named = options.Network ?? Start?.Network;
+            bool isTable = named is null && _image is null && options.Recipe != NetworkRecipe.Paper;
+            _isEarlierRun = CheckpointFile.IsOfEarlierRun(options.CheckpointPath, cluster) && isTable;
+            var network = named ?? (isTable && !_isEarlierRun ? Network.Table() : Network.Mlp());
             if (network.InputShape is { } expected)
                 CheckImage(expected, columns);
             if (network.IsForSignals)
                 CheckSignal(network.InputShape!.Value, columns);
-            _image = network.InputShape ?? _image;
+            _image = network.IsTable ? null : network.InputShape ?? _image;
             _architecture = new Architecture(network, columns.Width, outputs);
         }
 
@@ -58,17 +64,20 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
                 + "Start the network from Network.Input(channels, height, width), or give the column those three dimensions.");
     }
 
+    public bool TakesMissingValues => _architecture is { Network.IsTable: true };
+
     private NetworkModelParameters? Start => _options.InitialModel;
 
     public static NetworkModelParameters Fit(
         Context context, LearningTask task, SnvrgNetworkOptions options, IDataView input, IDataView? validation) =>
-        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch) =>
-            new NetworkJob(options, columns, torch, context.Device));
+        new TrainerCore(context, task, options).Fit(input, validation, (columns, torch, cluster) =>
+            new NetworkJob(options, columns, torch, context.Device, cluster));
 
     public IEnumerable<(string Name, string Value)> Facts =>
     [
         ("the module", _module?.Factory ?? "none"),
         ("the starting model", Start is null ? "none" : $"hash {Convert.ToHexString(SHA256.HashData(Start.ToBytes()), 0, 8)}"),
+        .. _isEarlierRun ? [(RunIdentity.EarlierRun, "kept")] : Array.Empty<(string, string)>(),
     ];
 
     private static IEnumerable<int> LongSides(Shape shape) => new[] { shape.Channels, shape.Height, shape.Width }.Where(side => side > 1);
@@ -105,7 +114,11 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     {
         const string SamePipeline = "Transform the data with the fitted pipeline that the model was trained behind.";
         CheckMatch("the task", start.Task, _task, "Use the trainer that made it.");
-        CheckMatch("the log link", start.Scaling.HasLogLink, _options.Family.HasLogLink, "Give a TweediePower to both runs or to neither.");
+        CheckMatch(
+            "the log link",
+            start.Table?.HasLogLink ?? start.Scaling.HasLogLink,
+            _options.Family.HasLogLink,
+            "Give a TweediePower to both runs or to neither.");
         CheckMatch($"the length of '{columns.Features.Name}'", start.Width, columns.Width, SamePipeline);
         if (start.Module is not null)
             CheckMatch($"the number of classes in '{columns.Label.Name}'", start.Outputs, outputs, SamePipeline);
@@ -120,13 +133,21 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     public (NetworkModelParameters Model, TrainingReport Report) Solve(TrainingRun run)
     {
         var workspace = run.Workspace;
-        var work = new NetworkRun(_options, run, _image, readsSparseRows: _image is null && _architecture is { HasWideFirstLayer: true });
+        var work = new NetworkRun(_options, run, _image, _architecture);
         if (run.Data.OnlyClass is { } only)
             return Constant(run, only, work);
         if (_architecture is not { } layers)
         {
             var (state, ofModule) = work.TrainModule(rows => _torch!.Module(_module!, _task, rows, work.StartSeed, workspace, _device));
             return (new NetworkModelParameters(new ModuleModel(_task, _module! with { State = state }, work.Scaling), _torch!), ofModule);
+        }
+
+        if (layers.Network.IsTable)
+        {
+            var (table, ofTable) = _torch is null
+                ? work.TrainTable((own, rows, some) => new CpuNetworkEngine(own, _task, rows, some.Team, some.Poll), isLight: true)
+                : work.TrainTable((own, rows, some) => _torch.Network(own, _task, rows, some, _device), isLight: false);
+            return (new NetworkModelParameters(table), ofTable);
         }
 
         var (parameters, report) = _torch is null
@@ -140,7 +161,8 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
     /// </summary>
     private (NetworkModelParameters, TrainingReport) Constant(TrainingRun run, int only, NetworkRun work)
     {
-        var architecture = _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
+        var architecture = work.Encoding is { } encoding ? new Architecture(Network.Mlp(1), encoding.WidthWithoutRamps, run.Data.Outputs)
+            : _architecture ?? new Architecture(Network.Input(), _module!.Width, _module.Outputs);
         float[] parameters = architecture.Initialize(work.StartSeed);
         parameters.AsSpan(architecture.Layers[^1].WeightOffset).Clear();
         double odds = run.Data.TotalRows + 1.0;
@@ -154,7 +176,12 @@ internal sealed class NetworkJob : IJob<NetworkModelParameters>
             StopReason = StopReason.SingleClass,
             Objective = Math.Log(1 + ((run.Data.ClassWeights.Length - 1) / odds)),
         };
-        return (ModelOf(architecture, parameters, work.Scaling), report with { Loss = _options.Family.Name });
+        var scaling = work.Encoding is null ? work.Scaling : InputGains.First(work.Scaling, work.Encoding, architecture.InputWidth);
+        var model = new NetworkModel(_task, architecture, parameters, scaling);
+        var table = work.Encoding is null
+            ? null
+            : new TableModel(work.Encoding, [model], [1], new float[run.Data.Outputs], HasLogLink: false);
+        return (table is null ? new(model) : new(table), report with { Loss = _options.Family.Name });
     }
 
     private NetworkModelParameters ModelOf(Architecture architecture, float[] parameters, Scaling scaling) =>

@@ -2,6 +2,7 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Networks;
 using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Networks.Tables;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
@@ -12,7 +13,7 @@ namespace Microsoft.ML.Snvrg.Trainers;
 /// <summary>
 /// A network trainer's work once the rows are read: it scales them, finds a start, trains and reports. Every member is collective.
 /// </summary>
-internal sealed class NetworkRun
+internal sealed partial class NetworkRun
 {
     private readonly SnvrgNetworkOptions _options;
     private readonly TrainingRun _run;
@@ -25,8 +26,8 @@ internal sealed class NetworkRun
     /// <param name="options">The user's settings.</param>
     /// <param name="run">The run's resources.</param>
     /// <param name="image">The image that a row holds, if it is one.</param>
-    /// <param name="readsSparseRows">Whether the first layer can.</param>
-    public NetworkRun(SnvrgNetworkOptions options, TrainingRun run, Shape? image, bool readsSparseRows)
+    /// <param name="layers">The network, unless it is a module.</param>
+    public NetworkRun(SnvrgNetworkOptions options, TrainingRun run, Shape? image, Architecture? layers)
     {
         (_options, _run, _family) = (options, run, options.Family);
         var (data, workspace) = (run.Data, run.Workspace);
@@ -34,16 +35,28 @@ internal sealed class NetworkRun
         if (data.OnlyClass is null)
             run.Resume(start: [], Restore);
 
+        if (layers is { Network.IsTable: true })
+        {
+            Encoding = options.InitialModel?.Table!.Encoding ?? TableEncoder.Fit(data, workspace);
+            TableEncoder.Fill(data, Encoding, workspace);
+            TableEncoder.Fill(run.Validation, Encoding, workspace);
+        }
+
         var scaling = _checkpoint.Origin?.Scaling ?? options.InitialModel?.Scaling ?? EstimateScaling(image);
-        scaling = scaling with { LossUnit = _family.LossUnit(scaling.Label) };
+        scaling = scaling with { HasLogLink = _family.HasLogLink, LossUnit = _family.LossUnit(scaling.Label) };
         _checkpoint.Origin = _checkpoint.Origin is { } origin ? origin with { Scaling = scaling } : null;
         var rows = new ScaledExamples(data, scaling, options.BalancesClasses ? new ClassBalance(data) : null, workspace)
         {
-            SparseScaling = readsSparseRows ? new SparseScaling(scaling) : null,
+            SparseScaling = image is null && layers is { HasWideFirstLayer: true } ? new SparseScaling(scaling) : null,
+            Encoding = Encoding,
         };
         var validation = run.Validation is null
             ? null
-            : new ScaledExamples(run.Validation, scaling, rows.Balance, workspace) { SparseScaling = rows.SparseScaling };
+            : new ScaledExamples(run.Validation, scaling, rows.Balance, workspace)
+            {
+                SparseScaling = rows.SparseScaling,
+                Encoding = Encoding,
+            };
         _problem = new NetworkProblem((rows with { Units = new RowUnits(data, workspace) }).Weighted(), validation?.Weighted(), image)
         {
             IsWarmStart = options.InitialModel is not null || _checkpoint.Origin is not null,
@@ -51,6 +64,9 @@ internal sealed class NetworkRun
             Augmenter = options.Augmentation == Augmentation.None ? null : new ImageAugmenter(image!.Value, options.Augmentation),
         };
     }
+
+    /// <summary>Null unless the network is <see cref="Network.Table"/>.</summary>
+    public TableEncoding? Encoding { get; }
 
     public Scaling Scaling => _problem.Training.Scaling;
 
@@ -60,7 +76,7 @@ internal sealed class NetworkRun
     /// <summary>A module's layers are unknown, so it is trained once and left as it is. Returns its exported state.</summary>
     public (byte[] State, TrainingReport Report) TrainModule(Func<IExamples, IModuleEngine> createEngine)
     {
-        using var trainings = new Trainings<Compute.DeviceVector>(createEngine, _options, _run, _checkpoint);
+        using var trainings = new Trainings<Compute.DeviceVector>((rows, _) => createEngine(rows), _options, _run, _checkpoint);
         var engine = (IModuleEngine)trainings.EngineOn(_problem.Training);
         var recipe = Recipe.Choose(_options.Given, _run.Data.TotalRows, engine.Dimension, onGpu: _checkpoint.HasGpuDefaults);
         var result = TrainAsGiven(trainings, recipe, StartFrom(new Candidate(engine.Start, [.. engine.Buffers], 0)));
@@ -73,50 +89,64 @@ internal sealed class NetworkRun
         Architecture layers, Func<IExamples, INetworkEngine<TVector>> createEngine)
         where TVector : class
     {
-        using var trainings = new Trainings<TVector>(createEngine, _options, _run, _checkpoint);
-        Recipe RecipeFor(int? passes) => Recipe.Choose(
-            _options.Given with { Passes = passes, HasNewOutputs = _problem.HasNewOutputs },
-            _problem.Training.TotalRows,
-            layers.ParameterCount,
-            layers,
-            _problem.Training.Density,
-            _checkpoint.HasGpuDefaults);
-
-        int? passes = _options.MaximumNumberOfPasses;
+        using var trainings = new Trainings<TVector>((rows, _) => createEngine(rows), _options, _run, _checkpoint);
         if (_options.Recipe == NetworkRecipe.Paper)
         {
-            var plain = TrainAsGiven(trainings, RecipeFor(passes), Start(layers, RecipeFor(passes)));
+            var paper = RecipeFor(layers, _options.MaximumNumberOfPasses);
+            var plain = TrainAsGiven(trainings, paper, Start(layers, paper));
             return (plain.Model.Parameters, Report(plain, trainings));
         }
 
-        _problem = _problem with { Training = _problem.Training.Weighted(_problem.Training.Units!.WithoutCopies()) };
-        var fit = new NetworkFit<TVector>(trainings, _run);
-        var differences = UsesDifferences() ? InputDifferences.Find(_problem.Training, layers, _run) : null;
-        _problem = _problem.With(rows => rows with { Differences = differences });
-        if (_family is { IsAutomatic: true, HasDispersion: true })
-            passes -= SetAsideWildRows(trainings, fit, RecipeFor(passes), Start(layers, RecipeFor(passes)));
-
-        var usual = RecipeFor(null);
+        int? passes = Prepare(trainings, layers);
+        var usual = RecipeFor(layers, passes: null);
         var budget = _problem is { IsWarmStart: true, Validation: null }
             ? new SearchBudget(Trials: 0, passes)
             : SearchBudget.Plan(usual.Passes, passes, _options.WeightDecay is not null, _problem.Training.TotalRows, layers);
-        var recipe = (budget.Trials > 0 ? usual : RecipeFor(passes)) with { FreeBiases = layers.Outputs };
-        if (_family.CountsErrors && _options.WeightDecay is null)
-            recipe = recipe with { WeightDecay = recipe.WeightDecay / Classification.Sharpening };
+        var recipe = ForLoss(budget.Trials > 0 ? usual : RecipeFor(layers, passes), layers);
         var start = Start(layers, recipe);
-        var result = fit.Run(_problem, _family, recipe, budget, start);
+        var result = new NetworkFit<TVector>(trainings, _run).Run(_problem, _family, recipe, budget, start);
         if (result.Noise is { } noise && _options.OnCompleted is not null)
-            ListSuspects(trainings, result.Model, noise);
+            ListSuspects(trainings, result.Model, _problem.Training, noise, isJudged: _ => false);
 
         // A starting model that nothing improved on stays as it was.
-        if ((!_family.HasScale || _family.Level is not null)
-            && !(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
+        if (!(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
         {
             var rows = result.Reason == StopReason.TimeLimit ? result.LeftOut : trainings.Score(result.Model, _problem.Training);
             result = rows is null ? result : OutputCalibration.Apply(result, rows, layers.Layers[^1], _options.Calibrates);
         }
 
-        return (differences?.Fold(result.Model.Parameters, layers.Layers[0]) ?? result.Model.Parameters, Report(result, trainings));
+        return (_problem.Training.Differences?.Fold(result.Model.Parameters, layers.Layers[0])
+            ?? result.Model.Parameters, Report(result, trainings));
+    }
+
+    private Recipe RecipeFor(Architecture layers, int? passes) => Recipe.Choose(
+        _options.Given with { Passes = passes, HasNewOutputs = _problem.HasNewOutputs },
+        _problem.Training.TotalRows,
+        layers.ParameterCount,
+        layers,
+        _problem.Training.Density,
+        _checkpoint.HasGpuDefaults);
+
+    /// <summary>The output biases are calibrated, and so are not decayed.</summary>
+    private Recipe ForLoss(Recipe recipe, Architecture layers) => recipe with
+    {
+        FreeBiases = layers.Outputs,
+        WeightDecay = recipe.WeightDecay / (_family.CountsErrors && _options.WeightDecay is null ? Classification.Sharpening : 1),
+    };
+
+    /// <summary>
+    /// Drops copies and wild rows, and finds differences of columns. Returns what is left of the user's budget of passes.
+    /// </summary>
+    private int? Prepare<TVector>(Trainings<TVector> trainings, Architecture layers)
+        where TVector : class
+    {
+        _problem = _problem with { Training = _problem.Training.Weighted(_problem.Training.Units!.WithoutCopies()) };
+        var differences = UsesDifferences() ? InputDifferences.Find(_problem.Training, layers, _run) : null;
+        _problem = _problem.With(rows => rows with { Differences = differences });
+        int? passes = _options.MaximumNumberOfPasses;
+        var recipe = RecipeFor(layers, passes);
+        int spent = _family is { IsAutomatic: true, HasDispersion: true } ? SetAsideWildRows(trainings, recipe, Start(layers, recipe)) : 0;
+        return passes - spent;
     }
 
     private void Restore(StateReader reader) => _checkpoint = reader.Version > 2
@@ -138,22 +168,23 @@ internal sealed class NetworkRun
     }
 
     /// <summary>A starting model was trained without them, and an earlier release's run had them only if it was given nothing.</summary>
-    private bool UsesDifferences() => _options is { ScaleInputs: true, InitialModel: null } && _problem.Image is null
+    private bool UsesDifferences() => _options is { ScaleInputs: true, InitialModel: null } && _problem.Image is null && Encoding is null
         && (_checkpoint.Origin is not { } origin
             || (origin.MayHaveDifferences && _options.Given.AreNone && _family.IsLikelihood && _run.Validation is null));
 
     /// <summary>
     /// A regression starts from the labels' mean, and a classifier from the classes' shares, which a rare one would be slow to reach.
     /// </summary>
-    private Candidate Start(Architecture layers, Recipe recipe)
+    private Candidate Start(Architecture layers, Recipe recipe, int member = 0)
     {
-        float[] parameters = layers.Initialize(StartSeed, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
+        float[] parameters = layers.Initialize(StartSeed + (ulong)member, recipe.Rule == StepRule.Muon ? Muon.StartScale : 1);
         if (_family.HasDispersion)
             parameters.AsSpan(layers.Layers[^1].WeightOffset).Clear();
         if (_options.Recipe != NetworkRecipe.Paper)
             Array.ConvertAll(_family.NullScores(_problem.Training.ClassShares), score => (float)score).CopyTo(
                 parameters, layers.Layers[^1].BiasOffset);
-        return StartFrom(new Candidate(_options.InitialModel?.BuiltIn!.StartFor(layers, parameters) ?? parameters, Buffers: [], 0));
+        var trained = _options.InitialModel?.Table?.Members[member] ?? _options.InitialModel?.BuiltIn;
+        return StartFrom(new Candidate(trained?.StartFor(layers, parameters) ?? parameters, Buffers: [], 0));
     }
 
     private Candidate StartFrom(Candidate usual)
@@ -173,13 +204,13 @@ internal sealed class NetworkRun
     }
 
     /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>
-    private int SetAsideWildRows<TVector>(Trainings<TVector> trainings, NetworkFit<TVector> fit, Recipe recipe, Candidate start)
+    private int SetAsideWildRows<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
         where TVector : class
     {
         int passes = (recipe.Passes + 2) / 4;
         var robust = _family.ScaleOf(() => _run.Data.Labels(_run.Workspace), robustly: true);
         if (passes == 0 || WildRows.Find(_problem.Training, robust) is not { } wild
-            || fit.HoldOut(_problem, new SearchBudget(Trials: 1, passes)) is not { } part)
+            || _problem.Without(RowUnits.Folds, fold: 0, _run) is not { } part)
             return 0;
 
         var trained = trainings.Train(part, _family, recipe with { Passes = passes }, start, new ProgressRange(0, 0));
@@ -196,11 +227,13 @@ internal sealed class NetworkRun
         return passes;
     }
 
-    private void ListSuspects<TVector>(Trainings<TVector> trainings, Candidate model, FlippedLabels noise)
-        where TVector : class => trainings.Scan(model, _problem.Training.Everything(), (row, scores) =>
+    private void ListSuspects<TVector>(
+        Trainings<TVector> trainings, Candidate model, ScaledExamples rows, FlippedLabels noise, Func<int, bool> isJudged)
+        where TVector : class => trainings.Scan(model, rows.Everything(), (row, scores) =>
         {
             using var borrowed = _run.Data.Rows.Borrow(row);
-            _suspects.Judge(row, (int)borrowed.Row.Label, scores, noise);
+            if (!isJudged(row))
+                _suspects.Judge(row, (int)borrowed.Row.Label, scores, noise);
         });
 
     private TrainingReport Report<TVector>(NetworkResult result, Trainings<TVector> trainings)

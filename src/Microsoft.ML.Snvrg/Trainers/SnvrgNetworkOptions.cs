@@ -12,7 +12,8 @@ public abstract class SnvrgNetworkOptions : SnvrgOptions
     }
 
     /// <summary>
-    /// The layers before the output layer. Null is those of <see cref="InitialModel"/>, or else <see cref="Network.Mlp"/>.
+    /// The layers before the output layer. Null is those of <see cref="InitialModel"/>, or else <see cref="Network.Table"/>. For images,
+    /// the paper's recipe and a checkpoint from before there was one, it is <see cref="Network.Mlp"/>.
     /// </summary>
     public Network? Network { get; set; }
 

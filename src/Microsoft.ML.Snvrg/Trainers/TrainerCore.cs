@@ -15,7 +15,7 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
     /// <param name="input">The training rows.</param>
     /// <param name="validation">Held-out rows, or null for those of the options.</param>
     /// <param name="prepare">Makes the job, before any row is read. It gets the Torch package if that engine is to run.</param>
-    public TModel Fit<TModel>(IDataView input, IDataView? validation, Func<InputColumns, ITorchPackage?, IJob<TModel>> prepare)
+    public TModel Fit<TModel>(IDataView input, IDataView? validation, Func<InputColumns, ITorchPackage?, ICluster, IJob<TModel>> prepare)
     {
         ArgumentNullException.ThrowIfNull(input);
         var clock = Stopwatch.StartNew();
@@ -33,17 +33,17 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
             var validationColumns = validation is null ? null : columns.BindValidation(validation.Schema, options);
             var torch = EngineChoice.Choose(options, context.Device, warnings.Add);
             var engine = torch is null ? Engine.Cpu : Engine.Torch;
-            var job = prepare(columns, torch);
+            var job = prepare(columns, torch, cluster);
             string Settings() => RunIdentity.Settings(options, [.. columns.Facts(), .. Facts(cluster, validation), .. job.Facts]);
             ulong seed = cluster.Size > 1
                 ? new RankAgreement(context.Seed, options.CheckpointPath is not null, engine, Settings()).Reach(cluster)
                 : context.Seed;
 
-            using var data = new DataViewReader(columns, "training", workspace).Read(
+            using var data = new DataViewReader(columns, "training", job.TakesMissingValues, workspace).Read(
                 input, workspace.ResidentBytes, context.TemporaryFolder, warnings.Add);
             using var heldOut = validation is null
                 ? null
-                : new DataViewReader(validationColumns!, "validation", workspace).Read(
+                : new DataViewReader(validationColumns!, "validation", job.TakesMissingValues, workspace).Read(
                     validation, workspace.SampleBytes, context.TemporaryFolder, warnings.Add);
             if (data.OnlyClass is not null)
                 warnings.Add($"Only one class occurs in the label column '{columns.Label.Name}', so the model predicts it for every row.");

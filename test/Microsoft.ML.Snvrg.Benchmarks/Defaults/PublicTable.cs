@@ -62,7 +62,7 @@ internal sealed record PublicTable(string Name, Dataset Data)
             _ => (ml.Regression.Trainers.SnvrgNetwork((SnvrgNetworkRegressionTrainer.Options)options), rows.ToRegression(ml)),
         };
 
-    private SnvrgOptions NewOptions(bool isNetwork) => (isNetwork, IsRegression ? 0 : Data.Classes.Count) switch
+    public SnvrgOptions NewOptions(bool isNetwork) => (isNetwork, IsRegression ? 0 : Data.Classes.Count) switch
     {
         (false, 0) => new SnvrgRegressionTrainer.Options(),
         (false, 2) => new SnvrgBinaryTrainer.Options(),

@@ -25,7 +25,7 @@ internal static class WrongLabels
             ("news20", TextData.News20, null),
             ("Spambase", Table(Path.Combine(AppContext.BaseDirectory, "spambase.csv.gz")), null),
             ("adult", Curved("binary-adult"), null),
-            ("MLP on optdigits", Curved("multiclass-optdigits"), Network.Mlp()),
+            ("Network on optdigits", Curved("multiclass-optdigits"), Network.Table()),
             ("LeNet on Fashion-MNIST", _ => (fashion.Value.Train, fashion.Value.Test), Network.LeNet(1, 28, 28)),
         ];
 
@@ -59,7 +59,7 @@ internal static class WrongLabels
     /// <summary>What is claimed of tables whose labels nobody changed.</summary>
     public static void RunClean(string[] arguments)
     {
-        var network = arguments.Contains("network") ? Network.Mlp() : null;
+        var network = arguments.Contains("network") ? Network.Table() : null;
         var tables = ((string[])["suite", "curved", "broad"]).SelectMany(folder => PublicTable.In(folder, ["binary", "multiclass"]))
             .Where(table => table.Data.Count >= MinRowsToList).ToArray();
         Bench.Header("Unchanged tables with suspects", "Rows", "`LabelNoise`", "Listed");

@@ -43,10 +43,13 @@ public class BadInputTests
         var subject = new Subject(name);
         var clean = subject.Draw();
         bool labelCanBeMissing = subject.Task != LearningTask.Binary;
+
+        // To the default network, NaN is an input.
+        float unusable = subject.IsLinear ? float.NaN : float.PositiveInfinity;
         var dirty = clean with
         {
             Features =
-                [[0, float.NaN, 0, 0], .. clean.Features, [1, 1, 1, float.NegativeInfinity], [1, 1, labelCanBeMissing ? 1 : float.NaN, 1]],
+                [[0, unusable, 0, 0], .. clean.Features, [1, 1, 1, float.NegativeInfinity], [1, 1, labelCanBeMissing ? 1 : unusable, 1]],
             Labels = [0, .. clean.Labels, 1, labelCanBeMissing ? float.NaN : 1],
         };
 
@@ -64,7 +67,7 @@ public class BadInputTests
         var data = subject.Draw(count: 5);
         string Refusal(Examples bad) => Assert.Throws<InvalidOperationException>(() => subject.Fit(bad)).Message;
 
-        Assert.Contains("no usable row", Refusal(data.Map(row => [float.NaN, .. row])));
+        Assert.Contains("no usable row", Refusal(data.Map(row => [float.PositiveInfinity, .. row])));
         Assert.Contains("All 5 weights in column 'Weight'", Refusal(data with { Weights = new float[5] }));
         Assert.Contains("Row 2 of the training set", Refusal(data with { Weights = [1, 1, -1, 1, 1] }));
         Assert.Contains("NaN", Refusal(data with { Weights = [1, 1, 1, float.NaN, 1] }));

@@ -15,7 +15,9 @@ public class WarningTests
         var data = Examples.Draw(LearningTask.Binary, 400);
         data = data with { Features = [.. data.Features.Select((x, i) => data.Labels[i] > 0 ? [float.NaN, .. x[1..]] : x)] };
         TrainingReport report = null;
-        SnvrgOptions options = network ? new SnvrgNetworkBinaryTrainer.Options() : new SnvrgBinaryTrainer.Options();
+        SnvrgOptions options = network
+            ? new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp() }
+            : new SnvrgBinaryTrainer.Options();
         options.OnCompleted = done => report = done;
         options.PrintWarnings &= print;
 

@@ -38,8 +38,8 @@ internal sealed class FakeTorch : ITorchPackage
         var hosting = SnvrgOptions.Snapshot(options);
         (hosting.Module, hosting.InitialModel) = (null, null);
         var view = ml.View(rows, 3);
-        var model = new TrainerCore(context, LearningTask.Regression, hosting).Fit(view, null, (columns, _) =>
-            new NetworkJob(options, columns, this, default));
+        var model = new TrainerCore(context, LearningTask.Regression, hosting).Fit(view, null, (columns, _, cluster) =>
+            new NetworkJob(options, columns, this, default, cluster));
         return new Fitted(StockTransformers.Regression(context, model, view.Schema, options), report);
     }
 

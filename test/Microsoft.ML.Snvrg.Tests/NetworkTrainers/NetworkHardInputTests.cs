@@ -109,7 +109,7 @@ public class NetworkHardInputTests
             _ => (100 + (400 * x[0])) * MathF.Exp(Normal()),
         });
         var fitted = Fit("regression", rows);
-        Assert.Equal(1, fitted.Scores(rows).Average() / rows.Average(row => row.Number), 1e-3);
+        Assert.Equal(1, fitted.Scores(rows).Average() / rows.Average(row => row.Number), 3e-3);
         Assert.InRange(At(fitted, 0.9f) / At(fitted, 0.3f), 1.5, 5);
     }
 

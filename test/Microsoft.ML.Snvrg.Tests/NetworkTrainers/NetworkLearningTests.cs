@@ -16,7 +16,7 @@ public class NetworkLearningTests
     {
         var fitted = Toy.Fit(Toy.Options(task), Train);
         Assert.InRange(fitted.Error(Test), 0, 0.05);
-        Assert.Equal(Network.Mlp(), fitted.Model.Network);
+        Assert.Equal(Network.Table(), fitted.Model.Network);
         Assert.Equal(
             (StopReason.PassLimit, Engine.Cpu, 2), (fitted.Report.StopReason, fitted.Report.Engine, fitted.Report.Schedule.Levels));
         Assert.All(fitted.Report.Schedule.LoopLengths, length => Assert.True(length > 1));

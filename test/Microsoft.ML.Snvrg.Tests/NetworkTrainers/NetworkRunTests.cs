@@ -130,6 +130,7 @@ public class NetworkRunTests
         var options = new SnvrgNetworkTrainer.Options
         {
             LabelColumnName = "Key",
+            Network = Network.Mlp(),
             WeightDecay = 0,
             EarlyStoppingPatience = 3,
             MaximumNumberOfPasses = 2000,

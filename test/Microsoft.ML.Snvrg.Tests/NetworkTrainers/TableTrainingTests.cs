@@ -21,8 +21,8 @@ public class TableTrainingTests
                 new ToyRow { Features = [.. Enumerable.Range(0, 60).Select(_ => (float)random.Next(2))], Flag = random.Next(5) == 0 })];
         }
 
-        var noisy = Toy.Fit(Toy.Options("binary"), Wide(1));
-        var clean = Toy.Fit(Toy.Options("regression"), Toy.Quadrants(1500));
+        var noisy = Toy.Fit(Toy.Options("binary", Network.Mlp()), Wide(1));
+        var clean = Toy.Fit(Toy.Options("regression", Network.Mlp()), Toy.Quadrants(1500));
         var metrics = new MLContext().BinaryClassification.Evaluate(noisy.Apply(Wide(2)), "Flag");
         Assert.InRange(metrics.LogLoss / metrics.Entropy, 0.99, 1.05);
         Assert.InRange(noisy.Report.WeightDecay.Value / clean.Report.WeightDecay.Value, 10, 1000);
@@ -34,7 +34,8 @@ public class TableTrainingTests
     public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width, bool hasTrials)
     {
         // The labels are coin flips, so no model has a log-loss below one bit.
-        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 2 }, Words(rows, width, seed: 1));
+        var fitted = Toy.Fit(
+            new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 2 }, Words(rows, width, seed: 1));
         Assert.Equal((hasTrials, 1), (fitted.Report.Epochs[^1].Stage > 0, fitted.Report.Epochs[^1].Completion));
         Assert.InRange(
             new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);

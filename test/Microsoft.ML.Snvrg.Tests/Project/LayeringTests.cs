@@ -15,7 +15,7 @@ public partial class LayeringTests
         ["", "Trainers"], ["Interop"], ["Engines"],
         ["Linear/Planning"], ["Linear/Solver"], ["Linear/Automatic"], ["Linear/Problem"], ["Linear/Sparse"],
         ["Linear", "Linear/Kernels", "Linear/Preconditioning", "Linear/Penalties"],
-        ["Networks/Training"], ["Networks", "Networks/Kernels"], ["Networks/Model"],
+        ["Networks/Tables"], ["Networks/Training"], ["Networks", "Networks/Kernels"], ["Networks/Model"],
         ["Selection"], ["Runs"], ["Losses"], ["Data"], ["Compute"], ["Optimization"],
     ];
 

@@ -95,6 +95,20 @@ public class MLNetTests
         Assert.InRange(harm.First(), -10, -0.2);
     }
 
+    [Theory]
+    [InlineData(null)]
+    [InlineData(10f)]
+    public void A_sparse_multiclass_model_with_unused_slots_loads(float? strength)
+    {
+        var data = Examples.Draw(LearningTask.Multiclass, 300, width: 20).Map(x => [.. x, .. new float[200]]) with { Sparse = true };
+        var model = _ml.MulticlassClassification.Trainers.Snvrg(penalty: Penalty.L1, penaltyStrength: strength).Fit(data.View());
+
+        using var file = new MemoryStream();
+        _ml.Model.Save(model, null, file);
+
+        Assert.Equal(data.Scores(model), data.Scores(_ml.Model.Load(file, out _)), (ours, loaded) => Math.Abs(ours - loaded) < 1e-6);
+    }
+
     [Fact]
     public void Feature_contributions_are_weights_times_values()
     {

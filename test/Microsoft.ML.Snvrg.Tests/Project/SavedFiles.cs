@@ -43,6 +43,12 @@ internal static class SavedFiles
             StepRule = StepRule.Muon,
             Augmentation = Augmentation.ShiftsAndFlips,
         },
+
+        // Since archive 3.
+        ["network table"] = () => new SnvrgNetworkTrainer.Options(),
+        ["network regression quantile"] = () =>
+            new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8), Loss = RegressionLoss.Quantile },
+        ["network regression poisson"] = () => new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(8), TweediePower = 1 },
     };
 
     /// <summary>
@@ -55,8 +61,8 @@ internal static class SavedFiles
         int width = name is "network images" or "network residual" ? Side * Side : 5;
         float[][] features = [.. Enumerable.Range(0, 240).Select(i =>
             Enumerable.Range(0, width).Select(j => (i % 9) - 4f + (((((i * 31) + (j * 17)) * (i + j + 3) % 23) - 11) / 8f)).ToArray())];
-        return new Examples(
-            task, features, [.. features.Select((row, i) => Examples.LabelOf(task, (row[0] + row[1]) * (i % 10 == 3 ? -0.5f : 0.5f)))]);
+        float[] labels = [.. features.Select((row, i) => Examples.LabelOf(task, (row[0] + row[1]) * (i % 10 == 3 ? -0.5f : 0.5f)))];
+        return new Examples(task, features, name.EndsWith("poisson", StringComparison.Ordinal) ? [.. labels.Select(Math.Abs)] : labels);
     }
 
     public static Run<ITransformer> Fit(string name, string checkpointPath = null, Watcher watcher = null)

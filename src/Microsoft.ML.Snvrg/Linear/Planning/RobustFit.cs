@@ -54,6 +54,18 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
             : FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, classes, Calibration.None(problem.Layout.Outputs));
         if (start is null && flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly)
             return null;
+        var fit = FitUnder(flips, plain, start);
+        if (fit is null || fit.Family.BlamesLabels || fit.Family.Mistakes!.AreEven)
+            return fit;
+
+        // Uneven mistakes are kept only if the labels can be blamed. Even ones may still predict better.
+        flips = FlippedLabels.FitEven(plain.Estimate(), (Classification)plain.Family, classes, clean.Calibration);
+        return flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly ? null : FitUnder(flips, plain, start: null, refits: 0);
+    }
+
+    private FitResult? FitUnder(FlippedLabels flips, FitResult plain, float[]? start, int refits = MaxRefits)
+    {
+        var (clean, classes) = (plain.Calibrated(), problem.Data.ClassesPresent);
 
         // An L2 that was chosen while far values silenced their column says nothing of the model that is free of them.
         double l2 = start is null ? plain.Used.L2 : steps.At(flips.Family, start).L2;
@@ -67,7 +79,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
             return fit.Explained().Losses.LeadOver(clean.Losses) < RowLosses.Clearly ? null : fit;
 
         // A better model shows the mistakes better.
-        for (int round = 0; round < MaxRefits && !fit.Solution.IsOutOfBudget; round++)
+        for (int round = 0; round < refits && !fit.Solution.IsOutOfBudget; round++)
         {
             flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), classes);
             if (flips.Losses.LeadOver(fit.Explained().Losses) < RowLosses.Clearly)
@@ -81,7 +93,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         // A floor under every probability also suits some labels that are right but hard to predict, and the saved model has no such
         // floor. So what it loses without one counts as much as what it gains with one.
         double loss = (fit.Explained().Losses.Mean + fit.Calibrated().Losses.Mean) / 2;
-        return fit.Family.Mistakes!.AreEven && loss < clean.Losses.Mean ? fit : null;
+        return !fit.Family.Mistakes!.AreEven || loss < clean.Losses.Mean ? fit : null;
     }
 
     /// <summary>

@@ -5,6 +5,15 @@ using Microsoft.ML.Snvrg.Networks.Model;
 
 namespace Microsoft.ML.Snvrg.Networks.Kernels;
 
+/// <summary>Scores one row at a time, for one thread.</summary>
+internal interface IRowScorer
+{
+    void Score(ReadOnlySpan<float> features, Span<float> scores);
+
+    /// <summary>The same at the cost of the row's nonzeros. Returns false if it cannot be done so.</summary>
+    bool TryScoreSparse(ReadOnlySpan<float> values, ReadOnlySpan<int> columns, Span<float> scores);
+}
+
 /// <summary>A trained network with its weights in the kernels' layout. It is immutable, so any number of scorers share it.</summary>
 internal sealed class CompiledModel
 {
@@ -37,6 +46,7 @@ internal sealed class CompiledModel
 /// </summary>
 internal sealed unsafe class NetworkScorer(
     Scaling scaling, SparseScaling? sparseScaling, CompiledNetwork network, AlignedBuffer parameters, AlignedBuffer prepared)
+    : IRowScorer
 {
     private readonly TileMemory _memory = new(network, examples: 1, training: false);
     private readonly SparseRow _nonzeros = new();
@@ -103,16 +113,15 @@ internal sealed unsafe class NetworkScorer(
             return;
         }
 
-        network.Forward(
-            new Tile
-            {
-                Count =
-                1,
-                Parameters = parameters.Start,
-                Prepared = prepared.Start,
-                Scratch = _memory.Scratch,
-                SparseRows = sparseRows
-            }, _memory);
+        var tile = new Tile
+        {
+            Count = 1,
+            Parameters = parameters.Start,
+            Prepared = prepared.Start,
+            Scratch = _memory.Scratch,
+            SparseRows = sparseRows,
+        };
+        network.Forward(tile, _memory);
         float* outputs = _memory.Values[^1][0];
         for (int i = 0; i < scores.Length; i++)
             scores[i] = scaling.ScaleOutput(outputs[i]);

@@ -43,17 +43,18 @@ public sealed class Network : IEquatable<Network>
     }
 
     private Network(Network other)
-        : this(other.InputShape, other.Layers)
+        : this(other.InputShape, other.Layers, other.IsTable)
     {
     }
 
-    private Network(Shape? input, ImmutableArray<Layer> layers)
+    private Network(Shape? input, ImmutableArray<Layer> layers, bool isTable = false)
     {
         // The narrowest input stands in for one that the data will decide, so that a fault shows at once.
         _ = Architecture.Place(input ?? new Shape(1, 1, 1), layers);
         InputShape = input;
         Layers = layers;
-        Definition = NetworkDefinition.Format(input, layers);
+        IsTable = isTable;
+        Definition = isTable ? NetworkDefinition.Table : NetworkDefinition.Format(input, layers);
     }
 
     /// <summary>The whole network as text: the calls that build it, with every argument, separated by spaces.</summary>
@@ -67,6 +68,15 @@ public sealed class Network : IEquatable<Network>
 
     /// <summary>Whether it slides windows along an input of one row.</summary>
     internal bool IsForSignals => InputShape is { Height: 1 } && Layers.Any(layer => layer is WindowLayer { IsSquare: false });
+
+    internal bool IsTable { get; }
+
+    /// <summary>
+    /// The network for tables, and the usual default: the mean of a few small networks, blended with a linear model as far as left-out
+    /// rows ask. A numeric column also enters through ramps, which can follow a jump, and NaN means that a value is missing.
+    /// No layer can be appended to it.
+    /// </summary>
+    public static Network Table() => new(null, Mlp().Layers, isTable: true);
 
     /// <summary>Starts a network that reads a vector as wide as the data's.</summary>
     public static Network Input() => new(null, []);
@@ -152,7 +162,7 @@ public sealed class Network : IEquatable<Network>
         return network.GlobalAveragePool();
     }
 
-    /// <summary>A multilayer perceptron for tables: dense layers with ReLU, on a vector as wide as the data's.</summary>
+    /// <summary>A multilayer perceptron: dense layers with ReLU, on a vector as wide as the data's.</summary>
     /// <param name="hiddenSizes">The units of each hidden layer; 128 and 64 if none are given.</param>
     public static Network Mlp(params int[] hiddenSizes)
     {
@@ -303,7 +313,9 @@ public sealed class Network : IEquatable<Network>
         return Append(layer);
     }
 
-    private Network Append(Layer layer) => Layers.Length < NetworkLimits.Layers
-        ? new Network(InputShape, Layers.Add(layer))
+    private Network Append(Layer layer) =>
+        IsTable ? throw NetworkLimits.Refuse(
+            "Network.Table() is complete. To choose the layers, start from Network.Input() or Network.Mlp.")
+        : Layers.Length < NetworkLimits.Layers ? new Network(InputShape, Layers.Add(layer))
         : throw NetworkLimits.Refuse($"A network may have at most {NetworkLimits.Layers} layers.");
 }

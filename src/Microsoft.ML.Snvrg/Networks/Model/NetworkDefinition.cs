@@ -6,6 +6,8 @@ namespace Microsoft.ML.Snvrg.Networks.Model;
 /// <summary>A <see cref="Network"/> as text, which is how options and saved models hold it.</summary>
 internal static partial class NetworkDefinition
 {
+    public const string Table = "Table()";
+
     public const int MaxLength = 1 << 14;
 
     /// <summary>How much of an unreadable definition an error quotes.</summary>
@@ -47,6 +49,7 @@ internal static partial class NetworkDefinition
 
         return (network, name, Array.ConvertAll(arguments, Numbers)) switch
         {
+            (null, "Table", []) => Network.Table(),
             (null, "Input", []) => Network.Input(),
             (null, "Input", [[var channels], [var height], [var width]]) => Network.Input(channels, height, width),
             (not null, "Convolution", [[var filters], [var size], [var stride], [var padding]]) =>
@@ -83,7 +86,8 @@ internal static partial class NetworkDefinition
     private static ArgumentException Unreadable(string definition, int position) => NetworkLimits.Refuse(
         "The network's definition cannot be read at "
         + $"\"{definition.Substring(position, Math.Min(QuotedLength, definition.Length - position))}\". "
-        + "It must be Input() or Input(channels,height,width), then any of Convolution(filters,kernelSize,stride,padding), "
+        + "It must be Table(), or else Input() or Input(channels,height,width), "
+        + "then any of Convolution(filters,kernelSize,stride,padding), "
         + "MaxPool(size,stride), AveragePool(size,stride), GlobalAveragePool(), GroupNorm(groups), Relu(), Gelu(), Tanh(), "
         + "Residual(layers), Dense(units) and Dropout(rate), separated by spaces. "
         + "A rectangular window has a pair for each of its sizes, as in MaxPool((1,3),(1,2)).");

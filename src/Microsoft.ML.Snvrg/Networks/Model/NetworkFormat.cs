@@ -1,4 +1,3 @@
-using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;

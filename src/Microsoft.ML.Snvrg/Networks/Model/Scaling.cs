@@ -51,6 +51,8 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
 
     public static Scaling None(int width) => new(new float[width], [.. Enumerable.Repeat(1f, width)], 0, 1);
 
+    public static float Exp(float score) => MathF.Exp(MathF.Min(score, MaxExponent));
+
     public static float Compress(float scaled) => MathF.Asinh(Math.Clamp(scaled, -CompressionLimit, CompressionLimit));
 
     /// <summary>Reads what <see cref="Write"/> wrote, or the shorter form of a version 1 module.</summary>
@@ -101,6 +103,6 @@ internal sealed record Scaling(float[] InputOffsets, float[] InputScales, float 
     public float ScaleOutput(float output)
     {
         float score = (output * OutputScale) + OutputOffset;
-        return HasLogLink ? MathF.Exp(MathF.Min(score, MaxExponent)) : score;
+        return HasLogLink ? Exp(score) : score;
     }
 }

@@ -1,5 +1,4 @@
 using Microsoft.ML.Snvrg.Losses;
-using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Selection;
 using static System.FormattableString;
@@ -22,6 +21,8 @@ internal sealed record NetworkResult(Candidate Model, Family Family, Recipe Reci
 
     /// <summary>A robust regression's scale differs from trial to trial, so those are compared by a convex loss.</summary>
     public RowLosses Losses(ScoredLabels rows) => rows.Losses(Family.HasScale ? Family.Convex ?? Family.Judge : Family);
+
+    public int LikelierWay() => Search.LikelierWay(LeftOut!, Family.Mistakes is null ? Family.Convex ?? Family : Family);
 }
 
 /// <summary>
@@ -31,9 +32,6 @@ internal sealed record NetworkResult(Candidate Model, Family Family, Recipe Reci
 internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, TrainingRun run)
     where TVector : class
 {
-    // Chosen by hand, above the best fixed decay of every table tried (10).
-    private const double MaxWeightDecay = 14;
-
     // Chosen by hand: the progress is half way after so many trials.
     private const double UsualTrials = 3;
 
@@ -45,7 +43,9 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
     public NetworkResult Run(NetworkProblem problem, Family family, Recipe recipe, SearchBudget budget, Candidate start)
     {
         // A starting model may have seen any of the training rows.
-        var part = problem.Validation is not null ? problem : problem.IsWarmStart ? null : HoldOut(problem, budget);
+        var part = problem.Validation is not null ? problem
+            : problem.IsWarmStart ? null
+            : problem.Without(budget.OneIn(problem.Training.Units!.Count), fold: 0, run);
         bool hasTrials = part is not null && budget.Trials > 0;
         NetworkResult Choose(Family loss, Recipe first, SearchBudget room) =>
             hasTrials ? SearchByTrials(part!, loss, first, room, start) : TrainOnce(part ?? problem, loss, first, start);
@@ -53,32 +53,14 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         var chosen = Choose(family, recipe, budget);
         if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
         {
-            chosen = AllowForMistakes(chosen, part!.Validation!, (loss, maxTrials) =>
+            var stored = part!.Validation!.Sample(chosen.LeftOut.Count).StoredRow;
+            chosen = NoiseSearch.Run(chosen, part.Validation, stored, refines: hasTrials, (loss, maxTrials) =>
                 family.IsAutomatic && budget.After(trainings.Passes, chosen.Recipe.Passes, maxTrials) is { } room
                     ? Choose(loss, chosen.Recipe, room)
                     : null);
         }
 
         return hasTrials && chosen.Reason != StopReason.TimeLimit ? TrainFinally(problem, part!, chosen, start) : chosen;
-    }
-
-    /// <summary>
-    /// The problem without one unit in so many, which become its validation set. Null if there are too few units, or too many.
-    /// </summary>
-    public NetworkProblem? HoldOut(NetworkProblem problem, SearchBudget budget)
-    {
-        // The streams from 0 up are the ranks', and −1 gives the starting parameters.
-        var rows = problem.Training;
-        float[]? held = rows.Units!.HoldOut(
-            budget.OneIn(rows.Units.Count), run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2));
-        return held is null
-            ? null
-            : problem with
-            {
-                Training = rows.Weighted(row => 1 - held[row]),
-                Validation = rows.Weighted(row => held[row]),
-                IsHeldOut = true,
-            };
     }
 
     /// <summary>
@@ -93,41 +75,6 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         RowLosses own = Losses(ours), other = Losses(theirs);
         double nats = (other.Mean - own.Mean) * ours.LeftOut!.Evidence() / (family.HasDispersion ? 2 * own.Mean : 1);
         return Math.Min(own.LeadOver(other), nats) >= RowLosses.Clearly;
-    }
-
-    /// <summary>One more training, under the mistakes that the first suggests, shows whether they are real.</summary>
-    /// <param name="plain">The model that took every label as right.</param>
-    /// <param name="heldOut">The rows that judged it.</param>
-    /// <param name="train">Trains under another loss, with at most so many trials. It gives null if it may not.</param>
-    private NetworkResult AllowForMistakes(NetworkResult plain, ScaledExamples heldOut, Func<Family, int, NetworkResult?> train)
-    {
-        var (family, classes) = ((Classification)plain.Family.Likelihood, run.Data.ClassesPresent);
-        var clean = FlippedLabels.At(plain.LeftOut!, family);
-        var constant = plain.LeftOut!.Rescaled(slope: 0, family.NullScores(heldOut.ClassShares)).Losses(family);
-        if (clean.Losses.LeadOver(constant) < RowLosses.Clearly)
-            return plain;
-
-        var stored = heldOut.Sample(plain.LeftOut!.Count).StoredRow;
-        var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, run.Workspace);
-        NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
-            Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside) ? result with { Noise = noisy } : result;
-        NetworkResult? Retrain(Mistakes mistakes, int maxTrials)
-        {
-            if (train(family.With(mistakes), maxTrials) is not { } robust)
-                return null;
-            if (robust.Reason == StopReason.TimeLimit)
-                return plain with { Reason = StopReason.TimeLimit };
-            var noisy = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
-            return Judge(robust with { Family = ((Classification)noisy.Family).Blaming() }, noisy) is { Noise: not null } kept
-                ? kept
-                : null;
-        }
-
-        plain = Judge(plain, FlippedLabels.Fit(plain.LeftOut, clean, classes));
-        var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
-        if (guess is null || Retrain(guess, maxTrials: 1) is not { } first)
-            return plain;
-        return first.Reason == StopReason.TimeLimit || _trialsMade == 0 ? first : Retrain(first.Family.Mistakes!, int.MaxValue) ?? first;
     }
 
     /// <summary>
@@ -181,10 +128,9 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         }
 
         Recipe At(int step) => usual with { WeightDecay = usual.WeightDecay * Math.Pow(Search.Ratio, step) };
-        bool MayTry(int step) => trials.Count < budget.Trials && (step < 0 || At(step).WeightDecay <= MaxWeightDecay);
+        bool MayTry(int step) => trials.Count < budget.Trials && (step < 0 || At(step).WeightDecay <= SearchBudget.MaxWeightDecay);
         var first = Try(usual)!;
-        int way = Search.LikelierWay(trials[0].LeftOut!, family.Mistakes is null ? family.Convex ?? family : family);
-        var best = At(Search.Walk(first, way, step => MayTry(step) ? Try(At(step)) : null));
+        var best = At(Search.Walk(first, trials[0].LikelierWay(), step => MayTry(step) ? Try(At(step)) : null));
         var chosen = trials.First(trial => trial.Recipe == best);
         if (budget.LongerTraining(usual.Passes, trials.Count) is { } passes
             && Try(chosen.Recipe with { Passes = passes }) is not null

@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Optimization;
 using Microsoft.ML.Snvrg.Runs;
 using static System.FormattableString;
 
@@ -23,6 +24,23 @@ internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? V
 
     /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
     public ImageAugmenter? Augmenter { get; init; }
+
+    /// <summary>
+    /// The problem without one fold of so many, which becomes its validation set. Null if the units are too few, or too many. Collective.
+    /// </summary>
+    public NetworkProblem? Without(int folds, int fold, TrainingRun run)
+    {
+        // The streams from 0 up are the ranks', and −1 gives the starting parameters.
+        float[]? held = Training.Units!.HoldOut(folds, fold, run.Data.ClassWeights.Length > 0, SplitMix.Derive(run.Seed, -2));
+        return held is null
+            ? null
+            : this with
+            {
+                Training = Training.Weighted(row => 1 - held[row]),
+                Validation = Training.Weighted(row => held[row]),
+                IsHeldOut = true,
+            };
+    }
 
     public NetworkProblem With(Func<ScaledExamples, ScaledExamples> change) =>
         this with { Training = change(Training), Validation = Validation is null ? null : change(Validation) };

@@ -20,30 +20,38 @@ internal static class OutputCalibration
         return !family.HasDispersion || fit.Apply(leftOut).Losses(family).LeadOver(leftOut.Losses(family)) > 1 ? fit : none;
     }
 
+    /// <summary>The calibration of a model, and the model with its left-out scores matched to the labels.</summary>
     /// <param name="result">The model.</param>
     /// <param name="rows">Its scores of the rows whose mean it is to predict.</param>
-    /// <param name="output">Its last layer.</param>
-    /// <param name="matchesLabels">Whether the probabilities are to include the labels' mistakes. The left-out scores always do.</param>
-    public static NetworkResult Apply(NetworkResult result, ScoredLabels rows, PlacedLayer output, bool matchesLabels)
+    /// <param name="matchesLabels">Whether the probabilities are to include the labels' mistakes.</param>
+    public static (Calibration Calibration, NetworkResult Result) Choose(NetworkResult result, ScoredLabels rows, bool matchesLabels)
     {
         var (family, none) = (result.Family, Calibration.None(rows.Outputs));
+        if (family is { HasScale: true, Level: null })
+            return (none, result);
+
         var fitted = result.LeftOut is null ? none : Fit(result);
         var matched = family.HasDispersion || family.IsLikelihood
             ? fitted.CentredOn(rows, family)
             : LabelKeeping.Calibrate(fitted, rows, family.Likelihood);
-        var (slope, biases) = matchesLabels ? matched
+        var chosen = matchesLabels ? matched
             : family.CountsErrors ? none
             : family.IsAutomatic || family.BlamesLabels ? result.Noise?.Calibration ?? matched
             : matched;
+        return (chosen, result with
+        {
+            LeftOut = result.LeftOut?.Rescaled(matched.Slope, result.IsJudgedByTrial ? fitted.Biases : matched.Biases),
+        });
+    }
 
+    /// <summary>The same, folded into the output layer.</summary>
+    public static NetworkResult Apply(NetworkResult result, ScoredLabels rows, PlacedLayer output, bool matchesLabels)
+    {
+        ((double slope, double[] biases), result) = Choose(result, rows, matchesLabels);
         float[] parameters = [.. result.Model.Parameters];
         TensorPrimitives.Multiply(parameters.AsSpan(output.WeightOffset), (float)slope, parameters.AsSpan(output.WeightOffset));
         for (int unit = 0; unit < biases.Length; unit++)
             parameters[output.BiasOffset + unit] += (float)biases[unit];
-        return result with
-        {
-            Model = result.Model with { Parameters = parameters },
-            LeftOut = result.LeftOut?.Rescaled(matched.Slope, result.IsJudgedByTrial ? fitted.Biases : matched.Biases),
-        };
+        return result with { Model = result.Model with { Parameters = parameters } };
     }
 }

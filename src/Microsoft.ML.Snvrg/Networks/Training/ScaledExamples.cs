@@ -13,9 +13,12 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBalance? Balance, Workspace Workspace)
     : IExamples, ISparseExamples
 {
+    [ThreadStatic]
+    private static SparseRow? t_extended;
+
     public int Count { get; private init; } = Data.Rows.Count;
 
-    public int Width => Data.Rows.Width;
+    public int Width => Scaling.InputScales.Length;
 
     /// <summary>
     /// This rank's part of the weight on all ranks. It and the next three are known once the rows are <see cref="Weighted"/>.
@@ -34,6 +37,9 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     /// <summary>Which rows belong together, if these are training rows.</summary>
     public RowUnits? Units { get; init; }
 
+    /// <summary>Adds inputs after the columns, as many as the scaling has, if it is set.</summary>
+    public TableEncoding? Encoding { get; init; }
+
     /// <summary>Replaces some of the scaled inputs, if it is set.</summary>
     public InputDifferences? Differences { get; init; }
 
@@ -45,7 +51,7 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     float[] ISparseExamples.Baseline => SparseScaling!.Baseline;
 
     /// <summary>Over all ranks, so that they choose the same kernel.</summary>
-    public double Density => Data.ValuesPerRow / Data.Width;
+    public double Density => (Data.ValuesPerRow + Width - Data.Width) / Width;
 
     /// <summary>This rank's part of them.</summary>
     public double RowShare => (double)Count / TotalRows;
@@ -100,7 +106,8 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
 
     public (float Label, float Weight) Read(int row, Span<float> features)
     {
-        var (label, weight) = Data.Rows.Read(StoredRow(row), features);
+        var (label, weight) = Data.Rows.Read(StoredRow(row), features[..Data.Rows.Width]);
+        Encoding?.Extend(features);
         Scaling.ScaleInputs(features, features);
         Differences?.Apply(features);
         return Target(row, label, weight);
@@ -110,9 +117,17 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     {
         using var borrowed = Data.Rows.Borrow(StoredRow(row));
         var stored = borrowed.Row;
-        SparseScaling!.ScaleInputs(stored.Values, stored.Columns, features);
+        var extended = Width > Data.Width ? t_extended ??= new SparseRow() : null;
+        if (extended is not null)
+            Encoding!.Extend(stored.Values, stored.Columns, Width, extended);
+        SparseScaling!.ScaleInputs(
+            extended is null ? stored.Values : extended.Values, extended is null ? stored.Columns : extended.Columns, features);
         return Target(row, stored.Label, stored.Weight);
     }
+
+    /// <summary>The same rows under another scaling of the inputs.</summary>
+    public ScaledExamples In(Scaling scaling) =>
+        this with { Scaling = scaling, SparseScaling = SparseScaling is null ? null : new SparseScaling(scaling) };
 
     /// <summary>Every stored row, in the same units. It serves for scoring alone.</summary>
     public ScaledExamples Everything() => this with { Factors = null, Count = Data.Rows.Count, StoredRow = row => row };

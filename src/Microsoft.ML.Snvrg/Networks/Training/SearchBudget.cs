@@ -8,8 +8,11 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="Passes">The user's bound on all the work.</param>
 internal sealed record SearchBudget(int Trials, int? Passes)
 {
-    // Chosen by hand: bounds the cost of a search.
-    private const int MaxTrials = 6;
+    /// <summary>Chosen by hand: bounds the cost of a search.</summary>
+    public const int MaxTrials = 6;
+
+    /// <summary>Chosen by hand, above the best fixed decay of every table tried (10).</summary>
+    public const double MaxWeightDecay = 14;
 
     // Chosen by hand: the multiplications in a training's forward passes, above which it takes some seconds and has no trials.
     private const double MaxWork = 3e10;

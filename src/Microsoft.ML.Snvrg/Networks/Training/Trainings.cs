@@ -12,7 +12,7 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="run">The run's resources.</param>
 /// <param name="checkpoint">Remembers the trainings.</param>
 internal sealed class Trainings<TVector>(
-    Func<IExamples, INetworkEngine<TVector>> createEngine,
+    Func<IExamples, Workspace, INetworkEngine<TVector>> createEngine,
     SnvrgOptions options,
     TrainingRun run,
     NetworkCheckpoint checkpoint)
@@ -21,6 +21,9 @@ internal sealed class Trainings<TVector>(
 {
     private (ScaledExamples Rows, INetworkEngine<TVector> Engine)? _current;
     private int _count;
+
+    /// <summary>Whether each engine is content with one thread.</summary>
+    public bool RunsSideBySide { get; init; }
 
     public double Passes { get; private set; } = checkpoint.Origin?.Passes ?? 0;
 
@@ -32,7 +35,7 @@ internal sealed class Trainings<TVector>(
         if (!ReferenceEquals(_current?.Rows, rows))
         {
             Dispose();
-            _current = (rows, createEngine(rows));
+            _current = (rows, createEngine(rows, run.Workspace));
         }
 
         return _current.Value.Engine;
@@ -64,6 +67,44 @@ internal sealed class Trainings<TVector>(
         return Stage(problem, recipe with { Passes = recipe.Passes - first }, start, family, progress.Part(share, 1));
     }
 
+    /// <summary>
+    /// Does some independent jobs, up to one that ends the run. They take a thread each unless something must see their epochs in order.
+    /// The results are the same either way.
+    /// </summary>
+    public T[] SideBySide<T>(int count, Func<Trainings<TVector>, int, T> job, Func<T, bool> endsRun)
+    {
+        var results = new List<T>();
+        bool isOrdered = options is not { CheckpointPath: null, Progress: null, TimeLimitInSeconds: null }
+            || run.Workspace.Cluster.Size > 1;
+        if (!RunsSideBySide || isOrdered || count == 1 || run.Workspace.Team.Size == 1)
+        {
+            while (results.Count < count && (results.Count == 0 || !endsRun(results[^1])))
+                results.Add(job(this, results.Count));
+            return [.. results];
+        }
+
+        var done = new (T Result, Trainings<TVector> Trainings, TrainingRun Run, List<string> Warnings)[count];
+        run.Workspace.Team.For(count, (k, _) =>
+        {
+            int threads = Math.Max(1, run.Workspace.Team.Size / count);
+            using var team = new WorkerTeam(threads, new CoreBudget(threads));
+            var warnings = new List<string>();
+            var beside = run.Beside(options, run.Workspace with { Team = team }, run.Data, warnings.Add);
+            using var own = new Trainings<TVector>(createEngine, options, beside, new NetworkCheckpoint());
+            done[k] = (job(own, k), own, beside, warnings);
+        });
+        foreach (var (result, own, beside, warnings) in done)
+        {
+            foreach (var report in beside.Epochs)
+                run.Report(report with { Stage = _count + report.Stage, Passes = Passes + report.Passes });
+            warnings.ForEach(run.Warn);
+            (_count, Passes, ResidualScale) = (_count + own._count, Passes + own.Passes, own.ResidualScale);
+            results.Add(result);
+        }
+
+        return [.. results];
+    }
+
     public ScoredLabels Score(Candidate model, ScaledExamples rows)
     {
         var sample = rows.Sample(ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs));
@@ -91,9 +132,9 @@ internal sealed class Trainings<TVector>(
     private Trained Stage(NetworkProblem problem, Recipe recipe, Candidate start, Family loss, ProgressRange progress)
     {
         var stage = new RunStage(_count++, Passes, progress);
-        var trained =
-            checkpoint.Next(
-                Invariant($"{loss.Name}{loss.Mistakes?.Rate}, {recipe.Passes} passes, decay {recipe.WeightDecay}, to {progress.To}"), () =>
+        string description = Invariant($"{loss.Name}{loss.Mistakes?.Rate}, {recipe.Passes} passes, decay {recipe.WeightDecay}, ")
+            + Invariant($"scales {problem.Training.Scaling.InputScales.Sum()}, to {progress.To}");
+        var trained = checkpoint.Next(description, () =>
         {
             var engine = EngineOn(problem.Training);
             engine.Loss = loss is { IsLikelihood: true, HasLogLink: false } ? null : loss.Loss(ResidualScale);

@@ -1,0 +1,45 @@
+using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Selection;
+
+namespace Microsoft.ML.Snvrg.Networks.Training;
+
+/// <summary>Decides whether a network should allow for wrong class labels. It is collective.</summary>
+internal static class NoiseSearch
+{
+    /// <summary>One more training, under the mistakes that the first suggests, shows whether they are real.</summary>
+    /// <param name="plain">The model that took every label as right.</param>
+    /// <param name="heldOut">The rows that judged it.</param>
+    /// <param name="stored">Where each of its left-out rows lies in their store.</param>
+    /// <param name="refines">Whether trainings are cheap enough for a search under the mistakes.</param>
+    /// <param name="train">Trains under another loss, with at most so many trials. It gives null if it may not.</param>
+    public static NetworkResult Run(
+        NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, bool refines, Func<Family, int, NetworkResult?> train)
+    {
+        var (family, classes) = ((Classification)plain.Family.Likelihood, heldOut.Data.ClassesPresent);
+        var clean = FlippedLabels.At(plain.LeftOut!, family);
+        var constant = plain.LeftOut!.Rescaled(slope: 0, family.NullScores(heldOut.ClassShares)).Losses(family);
+        if (clean.Losses.LeadOver(constant) < RowLosses.Clearly)
+            return plain;
+
+        var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, heldOut.Workspace);
+        NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
+            Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside) ? result with { Noise = noisy } : result;
+        NetworkResult? Retrain(Mistakes mistakes, int maxTrials)
+        {
+            if (train(family.With(mistakes), maxTrials) is not { } robust)
+                return null;
+            if (robust.Reason == StopReason.TimeLimit)
+                return plain with { Reason = StopReason.TimeLimit };
+            var noisy = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
+            return Judge(robust with { Family = ((Classification)noisy.Family).Blaming() }, noisy) is { Noise: not null } kept
+                ? kept
+                : null;
+        }
+
+        plain = Judge(plain, FlippedLabels.Fit(plain.LeftOut, clean, classes));
+        var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
+        if (guess is null || Retrain(guess, maxTrials: 1) is not { } first)
+            return plain;
+        return first.Reason == StopReason.TimeLimit || !refines ? first : Retrain(first.Family.Mistakes!, int.MaxValue) ?? first;
+    }
+}
