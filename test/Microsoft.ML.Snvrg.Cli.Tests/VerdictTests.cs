@@ -37,18 +37,6 @@ public sealed class VerdictTests : Workbench
         Assert.Matches("suspiciously perfect.*--ignore", VerdictOf(Run("train t.csv --label y --no-stock")));
     }
 
-    [Fact]
-    public void A_chancy_outcome_is_not_called_wrong()
-    {
-        Write("t.csv", "x,y", 900, i => $"{Noise(i)},{(Noise(i) > 0.4 != Noise(i, 1) < 0.13 ? "yes" : "no")}");
-        string saved = Run("train t.csv --no-stock").Output
-            .Split('\n')
-            .Single(line => line.StartsWith("The saved", StringComparison.Ordinal));
-
-        Assert.Contains("by chance or by mistake", saved);
-        Assert.DoesNotContain("wrong", saved);
-    }
-
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

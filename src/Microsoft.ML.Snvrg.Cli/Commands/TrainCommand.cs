@@ -71,6 +71,11 @@ internal sealed class TrainCommand
         Description = "Hold out the rows that are latest by this column.",
         HelpName = "column",
     };
+    private readonly Option<string> _corrections = new("--corrections")
+    {
+        Description = $"An edited copy of {SuspectLabels.FileName}, whose proposed labels replace the data's. The data is not changed.",
+        HelpName = "file",
+    };
     private readonly Option<double?> _sweep = new("--sweep")
     {
         Description = "Search for better settings for this long.",
@@ -118,7 +123,7 @@ internal sealed class TrainCommand
     private Option[] Options =>
     [
         _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _test, _group, _time,
-        .. _decision.Options, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed,
+        .. _decision.Options, _corrections, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed,
     ];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
@@ -142,6 +147,10 @@ internal sealed class TrainCommand
         Aim? aim = _decision.Read(parsed);
         string? test = parsed.GetValue(_test);
         Require(test is null || OutputFile.Resolve(test) != OutputFile.Resolve(path), "--test names the training file. Name another.");
+        string? corrections = parsed.GetValue(_corrections);
+        Require(
+            corrections is null || OutputFile.Resolve(corrections) != OutputFile.Resolve(Path.Combine(folder, SuspectLabels.FileName)),
+            $"Training writes a new '{corrections}', and your edits would be lost. Give --corrections a copy, or pass another --out.");
 
         IEnumerable<(string, ColumnKind)> Given(Option<string[]> option, ColumnKind kind) =>
             (parsed.GetValue(option) ?? []).Select(column => (column, kind));
@@ -164,6 +173,9 @@ internal sealed class TrainCommand
             aim is null || problem.Target.Task == TaskKind.Binary,
             $"{aim?.Flag} needs a label with two classes, and {Wording.Quote(problem.Target.Name)} has " +
             $"{(problem.Target.Task == TaskKind.Regression ? "amounts" : problem.Target.Classes.Length)}.");
+
+        if (corrections is not null)
+            problem = Corrections.Apply(problem, corrections, options);
 
         // A sheet's name means nothing in a file of another format.
         if (test is not null)

@@ -70,19 +70,18 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Section[] metrics = Present(
             MetricSections.Metrics(title, Task, measured, decision),
             reportsInner ? MetricSections.Metrics("Results by cross-validation of the training rows", Task, inner!, decision: null) : null);
-        var suspects = SuspectLabels.Find(problem, model, measured);
+        var suspects = new SuspectLabels(problem, model);
         Section[] details = Present(
             Task == TaskKind.Regression ? null : MetricSections.Confusion(decision?.Judged ?? measured.Ours, problem.Target.Classes),
             Task == TaskKind.Binary
                 ? ThresholdSections.Table(decision?.LeftOut ?? measured.Ours, decision, problem.Target.Classes[1])
                 : null,
             Features(model, measured.First, plan.Measured[0]),
-            suspects.ToSection(),
             MetricSections.Leaderboard(trials, Task, plan.Inner.Length));
 
         Tool.Say(verdict);
         Console.WriteLine();
-        Array.ForEach([.. metrics, .. details], section => section.Print());
+        Array.ForEach(Present([.. metrics, .. details, suspects.Mistakes(), suspects.ForConsole()]), section => section.Print());
         Tool.Say(saved);
         Tool.Say($"Model: {folder.PathOf(SavedModel.FileName)}");
         Tool.Say($"  It reads {Summary.Inputs(problem)}.");
@@ -95,7 +94,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Array.ForEach(metrics, report.Add);
         report.Add("Notices", notices);
         report.Add(Charts.For(measured, Task, decision));
-        Array.ForEach(details, report.Add);
+        Array.ForEach(Present([.. details, suspects.Mistakes(), suspects.ForReport()]), report.Add);
         (Chart[] effects, Section[] tables) = new ColumnEffects(solved, model, given.Seed).Describe();
         report.Add(effects);
         Array.ForEach(tables, report.Add);
@@ -106,6 +105,8 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
             (ReportFile, stream => stream.Write(Encoding.UTF8.GetBytes(report.ToString()))),
             (CurveFile, stream => stream.Write(curve.Png)),
             (SuspectLabels.FileName, stream => CsvWriter.Write(stream, suspects.Header, suspects.Rows)));
+        if (model.Fitted.Report.SuspectRows.Count > 0)
+            Tool.Say($"Labels to check: {folder.PathOf(SuspectLabels.FileName)}. Edit a copy, and train with it as --corrections.");
         Tool.Say($"Report: {folder.PathOf(ReportFile)}");
     }
 

@@ -108,8 +108,8 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                 ? Network.LeNet(PictureProblem.Channels, size, size)
                 : Network.ResNet(PictureProblem.Channels, size, size);
         }
-        else if (Recipe.Hidden is int[] hidden)
-            options.Network = Network.Mlp(hidden);
+        else
+            options.Network = Network.Mlp(Recipe.Hidden ?? []);
         options.Augmentation = Recipe.Augmentation;
         options.WeightDecay = Recipe.WeightDecay;
         return options;

@@ -16,6 +16,11 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
     /// <summary>Each column that was left out, and why.</summary>
     public IReadOnlyList<string> LeftOut => _leftOut;
 
+    /// <summary>The first column that was left out because it names the rows.</summary>
+    public Column? Identifier { get; private set; }
+
+    public static bool IsIdentifierName(string name) => IdentifierName().IsMatch(name);
+
     /// <summary>The rule for a column, or null if nothing can be learnt from it.</summary>
     /// <param name="column">The cells.</param>
     /// <param name="given">The kind that the user gave it.</param>
@@ -40,11 +45,11 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
     {
         if (column.NamesItsRows && IdentifierName().IsMatch(column.Name)
             && (numbers.FirstWord(column) is not null || !numbers.HasFractions(column)))
-            return LeaveOut(column, "it identifies the row");
+            return Identifies(column, "it identifies the row");
         if (DateReader.HoldsDates(column))
             return ForDates(column, trendOnly: false);
         if (column.NamesItsRows && leading && unnamed)
-            return LeaveOut(column, "it has no name and a value for each row, as the row names from R or pandas do");
+            return Identifies(column, "it has no name and a value for each row, as the row names from R or pandas do");
         if (TimeReader.HoldsTimes(column, numbers))
             return TimeReader.RuleFor(column, column.Name, secondsOnly: false, options.Notice);
         if (TimeReader.Strays(column) is [string stray, ..])
@@ -59,7 +64,7 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         if (numbers.IsNumeric(column, advice: "pass the column as --number, --category or --ignore"))
         {
             return leading && NumbersTheRows(column)
-                ? LeaveOut(column, "it numbers the rows. If it is an input, pass --number")
+                ? Identifies(column, "it numbers the rows. If it is an input, pass --number")
                 : ForNumbers(column);
         }
 
@@ -68,7 +73,7 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         if (Prose.Fills(column))
             return new ColumnRule(column.Name, column.Name, ColumnKind.Text);
         return column.NamesItsRows
-            ? LeaveOut(column, "nearly every row has a value of its own. To learn from its words and letters, pass --text")
+            ? Identifies(column, "nearly every row has a value of its own. To learn from its words and letters, pass --text")
             : ForCategories(column);
     }
 
@@ -159,6 +164,12 @@ internal sealed partial class ColumnRules(NumberReader numbers, ReadOptions opti
         }
 
         return new ColumnRule(column.Name, column.Name, ColumnKind.Category, Categories: Array.ConvertAll(spellings, same => same[0]));
+    }
+
+    private ColumnRule? Identifies(Column column, string reason)
+    {
+        Identifier ??= column;
+        return LeaveOut(column, reason);
     }
 
     private ColumnRule? LeaveOut(Column column, string reason)

@@ -55,6 +55,7 @@ internal static class PictureProblem
         ILookup<bool, int> isTest = Enumerable.Range(0, pictures.Length).ToLookup(row => pictures[row].File.IsTest);
         return new Problem(rules, [features], target, row => paths[row])
         {
+            PictureFolder = root,
             GivenSplit = isTest.Contains(true) ? new([.. isTest[false]], [.. isTest[true]]) : null,
         };
     }

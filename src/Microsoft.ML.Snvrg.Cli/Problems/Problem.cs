@@ -32,6 +32,15 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
     /// <summary>The order of the rows in time, if the latest are to be held out.</summary>
     public RowTimes? Times { get; init; }
 
+    /// <summary>The column that names each row, if there is one.</summary>
+    public Column? Identifier { get; init; }
+
+    /// <summary>The columns by which a person knows a row: its identifier, its group and its texts.</summary>
+    public Column[] Captions { get; init; } = [];
+
+    /// <summary>The folder in which <see cref="Place"/> is a picture's path.</summary>
+    public string? PictureFolder { get; init; }
+
     /// <summary>The rows that the saved model learns from.</summary>
     public int[] TrainingRows => GivenSplit?.Train ?? Rows;
 

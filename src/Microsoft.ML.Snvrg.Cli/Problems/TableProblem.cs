@@ -38,7 +38,9 @@ internal static class TableProblem
         if (used.All(index => index == group || index == time))
             throw new InvalidDataException("--ignore names every column.");
 
-        int[] kept = [.. all.Where(index => index == group || index == time).Union(used).Order()];
+        // An identifier that is ignored is still read, to show with a suspect label.
+        int[] ignoredNames = [.. all.Except(used).Where(index => ColumnRules.IsIdentifierName(table.Names[index]))];
+        int[] kept = [.. all.Where(index => index == group || index == time).Union(ignoredNames).Union(used).Order()];
         List<int> lines = [];
         Column[] columns = Array.ConvertAll(kept, index => new Column(table.Names[index], lines) { Storage = table.StorageOf(index) });
         foreach (Row row in table.Rows())
@@ -60,10 +62,11 @@ internal static class TableProblem
                 $"{Flag(kind)} names the label, {Wording.Quote(label.Name)}. Give its kind with --task, or pass another --label.");
         }
 
-        var numbers = new NumberReader(columns, table.Source.Separator, options);
+        var numbers = new NumberReader(kept.Except(ignoredNames).Select(At), table.Source.Separator, options);
         var target = Target.From(label, numbers, options);
 
         var chooser = new ColumnRules(numbers, options);
+        int width = used.Union([group, time]).Count(index => index >= 0);
         HashSet<string> taken = [.. table.Names];
         List<ColumnRule> rules = [];
         List<ArrayColumn> inputs = [];
@@ -71,7 +74,7 @@ internal static class TableProblem
         {
             options.Cancellation.ThrowIfCancellationRequested();
             ColumnKind? given = kinds.TryGetValue(index, out kind) ? kind : null;
-            if (chooser.For(column, given, leading: index == 0 && columns.Length > 2, table.IsUnnamed(index)) is not ColumnRule chosen)
+            if (chooser.For(column, given, leading: index == 0 && width > 2, table.IsUnnamed(index)) is not ColumnRule chosen)
                 continue;
 
             ColumnRule rule = WithFreeNames(chosen, taken);
@@ -105,8 +108,12 @@ internal static class TableProblem
             Subheader = table.SubheaderWords() is [_, ..] words ? words : null,
             HeaderlessWidth = table.HasHeader ? null : table.Names.Length,
         };
+        Column? identifier = ignoredNames.Select(At).FirstOrDefault(column => column.NamesItsRows) ?? chooser.Identifier;
+        IEnumerable<Column> texts = columns.Where(column => rules.Exists(rule => rule.Kind == ColumnKind.Text && rule.Name == column.Name));
         return new Problem(saved, [.. inputs], target, row => $"{lines[row]}")
         {
+            Identifier = identifier,
+            Captions = [.. new[] { identifier, group < 0 ? null : At(group) }.OfType<Column>().Union(texts)],
             GroupColumn = group < 0 ? null : At(group).Name,
             Units = group < 0 ? [] : GroupsOf(At(group), options.Notice),
             Times = time < 0 ? null : RowTimes.Read(At(time), target, numbers, options),

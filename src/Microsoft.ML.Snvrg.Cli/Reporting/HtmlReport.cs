@@ -32,14 +32,17 @@ internal sealed class HtmlReport(string title, string verdict)
         string Bar(int row) => section.Bars?[row] is double bar
             ? $"<td class=\"bar\"><div{(bar < 0 ? " class=\"negative\"" : "")} style=\"width:{100 * Math.Abs(bar):F0}%\"></div></td>"
             : "";
+        string Picture(int row) => section.Pictures?[row] is byte[] png
+            ? $"<td><img alt=\"{Text(section.Rows[row][0])}\" src=\"data:image/png;base64,{Convert.ToBase64String(png)}\"></td>"
+            : "";
 
         Line($"<h2>{Text(section.Title)}</h2>\n<div class=\"scroll\"><table>");
         Line($"<tr>{string.Concat(section.Header.Select((name, column) => $"<th{Align(column)}>{Text(name)}</th>"))}"
-            + $"{(section.Bars is null ? "" : "<th></th>")}</tr>");
+            + $"{(section.Bars is null && section.Pictures is null ? "" : "<th></th>")}</tr>");
         foreach ((int row, string[] cells) in section.Rows.Index())
         {
             Line($"<tr>{string.Concat(cells.Select((cell, column) => $"<td{Align(column)}{Shade(row, column)}>{Text(cell)}</td>"))}"
-                + $"{Bar(row)}</tr>");
+                + $"{Bar(row)}{Picture(row)}</tr>");
         }
 
         Line("</table></div>");

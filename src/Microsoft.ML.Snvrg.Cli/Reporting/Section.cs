@@ -17,6 +17,9 @@ internal sealed record Section(string Title, string[] Header, string[][] Rows)
     /// <summary>A share from 0 to 1 for a row and a column, which the report shades the cell by.</summary>
     public Func<int, int, double>? Shade { get; init; }
 
+    /// <summary>A PNG for each row that has one, which the report shows beside it.</summary>
+    public byte[]?[]? Pictures { get; init; }
+
     public void Print()
     {
         Console.WriteLine(Terminal.Printable(Title));

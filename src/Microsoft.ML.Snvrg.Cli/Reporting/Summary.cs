@@ -56,10 +56,10 @@ internal static class Summary
             ? $"was trained again on all {problem.Rows.Length:N0} rows"
             : "is the one that was measured";
 
-        // No model can tell a label that was flipped from an outcome that is partly chance, so the tool claims neither.
+        // The trainer lists no row where it cannot tell wrong labels from a chancy outcome.
         TrainingReport report = model.Fitted.Report;
-        string noise = report.LabelNoise is >= MinNoiseShown and double share && problem.Target.Task != TaskKind.Regression
-            ? $", which allows for {share:0.0%} of labels that go against the columns, by chance or by mistake"
+        string noise = report.LabelNoise is >= MinNoiseShown and double share && report.SuspectRows.Count > 0
+            ? $". About {share:0.0%} of the labels look wrong, and it allows for that"
             : "";
         string threshold = decision is null
             ? ""

@@ -5,67 +5,72 @@ using Microsoft.ML.Snvrg.Cli.Reading;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
-/// <summary>The rows whose labels look wrong, worst first.</summary>
-internal sealed record SuspectLabels(string[] Header, string[][] Rows, string Note)
+/// <summary>Shows the labels that the trainer takes for wrong, worst first, in the form that <see cref="Corrections"/> reads.</summary>
+internal sealed class SuspectLabels(Problem problem, TrainedModel model)
 {
     public const string FileName = "suspect-labels.csv";
 
-    private const int Shown = 10;
+    // As many as are read at a glance, and as many as can be checked in one sitting. Chosen by hand.
+    private const int Printed = 10;
+    private const int InReport = 50;
 
-    // A held-out label is doubted if the model gives another class this probability, or misses it by this many median errors.
-    // Chosen by hand.
-    private const double MinProbability = 0.9;
-    private const double MaxMedianErrors = 8;
+    private readonly TrainingReport _report = model.Fitted.Report;
 
-    /// <summary>Those that a linear trainer reports. For a network, which may learn its rows by heart, only held-out rows tell.</summary>
-    public static SuspectLabels Find(Problem problem, TrainedModel model, Measurement measured)
+    public string[] Header => Reading.Header.Names(
+        [Corrections.PlaceColumn(problem), Corrections.LabelColumn, Corrections.ProposedColumn, .. problem.Captions.Select(c => c.Name)],
+        Corrections.OwnColumns + problem.Captions.Length);
+
+    public IEnumerable<string[]> Rows => Suspects.Zip(_report.ProposedLabels, string[] (row, proposed) =>
+    [
+        problem.Place(row), Show(problem.Target.Values[row]), Show(proposed), .. problem.Captions.Select(column => column[row]),
+    ]);
+
+    private IEnumerable<int> Suspects => _report.SuspectRows.Select(position => model.Rows[position]);
+
+    public Section ForConsole() => Worst(Printed, cell => Wording.Shorten(cell.ReplaceLineEndings(" ")));
+
+    public Section ForReport()
     {
-        TrainingReport report = model.Fitted.Report;
-        if (report.SuspectRows.Count == 0)
-            return AmongHeldOut(problem, measured);
-
-        int[] rows = [.. report.SuspectRows.Select(position => model.Rows[position])];
-        Prediction[] predictions = Prediction.Read(model.Fitted.Predictor.Transform(model.Encoded.Encode(rows)), problem.Target.Task);
-        return Describe(problem, rows.Zip(predictions), "These are the rows that the saved model contradicts, worst first.");
+        // A paragraph is enough to judge a label by. Chosen by hand.
+        const int MaxLength = 400;
+        return Worst(InReport, cell => cell.Length > MaxLength ? cell[..MaxLength] + "..." : cell) with
+        {
+            Pictures = problem.PictureFolder is string folder
+                ? [.. Suspects.Take(InReport).Select(row => Thumbnail.Of(Path.Combine(folder, problem.Place(row)), problem.Rules))]
+                : null,
+        };
     }
 
-    public Section ToSection() => new(
-        $"Labels that look wrong{(Rows.Length > Shown ? $": the worst {Shown} of {Rows.Length:N0} that the model contradicts" : "")}",
-        Header,
-        [.. Rows.Take(Shown).Select(row => Array.ConvertAll(row, Wording.Shorten))])
+    /// <summary>Which classes are given for which in the labels, where the confusion matrix has the model's own mistakes.</summary>
+    public Section Mistakes()
     {
-        Note = $"{Note} A label may also be right and the row unusual, so check before you change one. {FileName} has them all.",
-        FirstNumber = 3,
-    };
-
-    private static SuspectLabels AmongHeldOut(Problem problem, Measurement measured)
-    {
-        Outcomes outcomes = measured.Ours;
-        double Miss(int i) => problem.Target.Task == TaskKind.Regression
-            ? Math.Abs(outcomes.Labels[i] - outcomes.Predictions[i].Value)
-            : outcomes.Predictions[i].Probabilities.Where((_, index) => index != outcomes.Labels[i]).Max();
-        int[] worstFirst = [.. Enumerable.Range(0, measured.Rows.Length).OrderByDescending(Miss)];
-        double limit = problem.Target.Task == TaskKind.Regression
-            ? MaxMedianErrors * Miss(worstFirst[worstFirst.Length / 2])
-            : MinProbability;
-        return Describe(
-            problem,
-            worstFirst.Where(i => Miss(i) > limit && outcomes.Labels[i] != outcomes.Predictions[i].Value)
-                .Select(i => (measured.Rows[i], outcomes.Predictions[i])),
-            "These are the held-out rows that the model contradicts most firmly.");
+        LabelMistake[] mistakes = _report.SuspectRows.Count == 0 ? [] : [.. _report.LabelMistakes.Take(Printed)];
+        return new Section(
+            "Classes that are mistaken for others in the labels",
+            ["Rows that are", "Are labelled", "Share of them"],
+            [.. mistakes.Select(mistake => new[]
+            {
+                Wording.Shorten(Show(mistake.TrueClass)), Wording.Shorten(Show(mistake.GivenClass)), $"{mistake.Share:0.0%}",
+            })])
+        {
+            Note = "These are estimates, the commonest first.",
+            FirstNumber = 2,
+        };
     }
 
-    private static SuspectLabels Describe(Problem problem, IEnumerable<(int Row, Prediction Prediction)> suspects, string note)
+    private Section Worst(int shown, Func<string, string> shorten)
     {
-        Target target = problem.Target;
-        string place = problem.Rules.Source == SourceKind.Pictures ? "Picture" : "Line";
-        string[] Cells(int row, Prediction prediction) => target.Task == TaskKind.Regression
-            ? [problem.Place(row), $"{target.Values[row]}", $"{prediction.Value:G6}"]
-            : [problem.Place(row), target.Classes[(int)target.Values[row]], target.Classes[(int)prediction.Value],
-                $"{prediction.Probabilities[(int)prediction.Value]:0.0%}"];
-        return new SuspectLabels(
-            target.Task == TaskKind.Regression ? [place, "Label", "Predicted"] : [place, "Label", "Predicted", "Probability"],
-            [.. suspects.Select(suspect => Cells(suspect.Row, suspect.Prediction))],
-            note);
+        int count = _report.SuspectRows.Count;
+        return new Section(
+            $"Labels that look wrong{(count > shown ? $": the worst {shown} of {count:N0}" : "")}",
+            Array.ConvertAll(Header, Wording.Shorten),
+            [.. Rows.Take(shown).Select(row => row.Select(shorten).ToArray())])
+        {
+            Note = $"A label may also be right and the row unusual, so check before you change one. {FileName} has them all: " +
+                $"in a copy, delete the rows that are right, mend '{Corrections.ProposedColumn}', and train with --corrections.",
+            FirstNumber = Header.Length,
+        };
     }
+
+    private string Show(float label) => problem.Target.Task == TaskKind.Regression ? $"{label}" : problem.Target.Classes[(int)label];
 }
