@@ -16,6 +16,7 @@ public sealed class ShippingTests : Workbench
     [InlineData("--label Status --recall 0.8")]
     [InlineData("--label Purpose")]
     [InlineData("--label 2 --model mlp --passes 5")]
+    [InlineData("--label Status --model table --passes 10 --costs 1,5")]
     public void Sixteen_threads_on_one_model_give_the_tools_predictions_and_reasons(string options)
     {
         Loans.Write("t.csv", 2000, seed: 1);
@@ -52,7 +53,7 @@ public sealed class ShippingTests : Workbench
 
         Assert.Equal(
             Enumerable.Repeat(expected, 16).SelectMany(all => all),
-            GeneratedCode.BuildAndRun("model/Model.cs", program, amounts ? ["Microsoft.ML.Snvrg"] : []).Split('|'));
+            GeneratedCode.BuildAndRun("model/Model.cs", program, options.Contains("--model") ? ["Microsoft.ML.Snvrg"] : []).Split('|'));
     }
 
     [Fact]
@@ -114,6 +115,10 @@ public sealed class ShippingTests : Workbench
     [InlineData("--label size", true)]
     [InlineData("--label y --ignore note --model mlp --passes 10 --costs 1,5", false)]
     [InlineData("--label town --model mlp --passes 10", true)]
+    [InlineData("--label y --ignore note --model table --passes 10 --costs 1,5", false)]
+    [InlineData("--label town --model table --passes 10", true)]
+    [InlineData("--label size --ignore note --model table --passes 10 --loss tweedie", false)]
+    [InlineData("--label size --ignore note --loss tweedie", false)]
     public void ONNX_Runtime_gives_the_tools_predictions(string options, bool rowByRow)
     {
         string[] words = ["Great", "awful", "café", "fine!", "the", "a", "très", "x|y", "ok😀"];

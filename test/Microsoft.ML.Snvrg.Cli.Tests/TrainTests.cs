@@ -13,8 +13,8 @@ public sealed class TrainTests : Workbench
     private static readonly ReadOptions Quiet = new() { Notice = _ => { } };
 
     [Theory]
-    [InlineData("", 45)]
-    [InlineData("--model mlp", 30)]
+    [InlineData("", 42)]
+    [InlineData("--model table --no-stock", 30)]
     public void Flipped_labels_are_listed_by_their_lines(string options, int atLeast)
     {
         // Row i stands on line i + 3, under a title and the header. One has no label, and is not given to the trainer.

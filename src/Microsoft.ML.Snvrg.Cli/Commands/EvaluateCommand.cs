@@ -76,16 +76,28 @@ internal static class EvaluateCommand
             options.Notice($"Compared the models on the {Wording.Count(lines.Length, "row")} whose labels they all know.");
         notices.ForEach(Tool.Notice);
 
+        // All are judged as the first is: by its loss, its weights and its exposures.
+        var yardstick = Yardstick.Of(models[0].Rules);
+        float[]? weights = scored[0].HasWeights ? Array.ConvertAll(lines, line => scored[0].Rows[line].Weight) : null;
+        Prediction Judged(Scored model, int line) =>
+            model.Rows[line].Prediction with { Exposure = scored[0].Rows[line].Prediction.Exposure };
         Outcomes[] outcomes = Array.ConvertAll(scored, model =>
-            new Outcomes([.. lines.Select(line => model.Rows[line].Label)], [.. lines.Select(line => model.Rows[line].Prediction)]));
-        Prediction constant = Peers.Baseline(outcomes[0].Labels, scored[0].Classes.Length);
-        Outcomes baseline = outcomes[0] with { Predictions = [.. lines.Select(_ => constant)] };
+            new Outcomes([.. lines.Select(line => model.Rows[line].Label)], [.. lines.Select(line => Judged(model, line))])
+            {
+                Weights = weights,
+                Yardstick = yardstick,
+            });
+        Outcomes baseline = Peers.Baseline(outcomes[0], outcomes[0], scored[0].Classes.Length);
         (string Name, Outcomes Outcomes)[] named = [.. (models.Length == 1 ? ["SNVRG"] : names).Zip(outcomes)];
         Tool.Say(models is [SavedModel only]
             ? Verdict.Of(task, outcomes[0], baseline, scored[0].Classes, only.Rules.Threshold)
-            : Verdict.Of(task, named));
+            : Verdict.Of(named));
         Console.WriteLine();
         MetricSections.Metrics($"Results on {Wording.Count(lines.Length, "row")}", task, [.. named], baseline).Print();
+        (string, double, Outcomes)[] bounded = [.. named.Zip(models).Where(pair => pair.Second.Rules.Interval is not null)
+            .Select(pair => (pair.First.Name, pair.Second.Rules.Interval!.Level, pair.First.Outcomes))];
+        if (bounded.Length > 0)
+            IntervalSection.Of(bounded).Print();
         foreach (int i in Enumerable.Range(0, task == TaskKind.Regression ? 0 : models.Length))
         {
             Section matrix = MetricSections.Confusion(outcomes[i], scored[i].Classes);
@@ -102,6 +114,10 @@ internal static class EvaluateCommand
             string both = $"'{names[0]}' and '{name}'";
             if (rules.Task != first.Task)
                 throw new ArgumentException($"{both} are for different tasks, so evaluate them one by one.");
+            if (rules.Quantile != first.Quantile)
+                throw new ArgumentException($"{both} do not predict the same quantile, so evaluate them one by one.");
+            if (rules.Power != first.Power || rules.Weight?.Name != first.Weight?.Name)
+                options.Notice($"{both} were trained with different losses or weights, and both are judged by those of the first.");
             if (options.Label is null && rules.Label is string label && first.Label is string other && !Cells.SameName(label, other))
                 throw new ArgumentException($"{both} predict '{other}' and '{label}'. If those are the same, name it with --label.");
             if (rules is { Task: TaskKind.Binary, Label: not null } && first.Label is not null
@@ -119,10 +135,11 @@ internal static class EvaluateCommand
         var labels = FileLabels.Read(model.Inputs, file, options, batch => predictions.AddRange(model.Predict(batch)));
         return new Scored(
             Enumerable.Range(0, predictions.Count).Where(row => !float.IsNaN(labels.Values[row]))
-                .ToDictionary(row => labels.Lines[row], row => (labels.Values[row], predictions[row])),
-            labels.Classes);
+                .ToDictionary(row => labels.Lines[row], row => (labels.Values[row], predictions[row], labels.Weights?[row] ?? 1)),
+            labels.Classes,
+            HasWeights: labels.Weights is not null);
     }
 
     /// <summary>The rows whose label a model knows, by their lines.</summary>
-    private sealed record Scored(Dictionary<int, (float Label, Prediction Prediction)> Rows, string[] Classes);
+    private sealed record Scored(Dictionary<int, (float Label, Prediction Prediction, float Weight)> Rows, string[] Classes, bool HasWeights);
 }

@@ -68,12 +68,13 @@ internal static class PredictCommand
                 $"The model predicts {Wording.Quote(model.Rules.Classes[1])} from a probability of {Wording.Chance(threshold)}.");
 
         string[] classes = model.Rules.Classes;
+        string[] bounds = model.Rules.Interval is null ? [] : ["Lower", "Upper"];
         string[] added =
         [
-            "Prediction", .. classes.Select(name => $"Probability_{name}"), .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
+            "Prediction", .. classes.Select(name => $"Probability_{name}"), .. bounds, .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
         ];
         IEnumerable<string> Cells(Prediction prediction) =>
-            prediction.Probabilities.Select(probability => $"{probability}")
+            (prediction.Bounds is (float lower, float upper) ? [lower, upper] : prediction.Probabilities).Select(number => $"{number}")
                 .Prepend(classes.Length == 0 ? $"{prediction.Value}" : classes[(int)prediction.Value]);
 
         var explainer = new Explainer(model.Rules, model.Predict);

@@ -44,13 +44,19 @@ internal sealed class TrainCommand
     private readonly Option<string[]> _text = Columns("--text", "A column to learn from by its words and letters.");
     private readonly Option<string[]> _number = Columns("--number", "A column to read as amounts. Its words count as missing.");
     private readonly Option<ModelKind?> _model = Tool.Choice<ModelKind>(
-        "--model", "By default linear, or cnn for pictures. A sparse model uses few of the features.");
+        "--model", "By default linear, or cnn for pictures. Auto keeps the better of linear and table. Sparse uses few of the features.");
     private readonly Option<string> _loss = new("--loss")
     {
-        Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy or tukey. By default auto: the data chooses.",
+        Description = "Logistic or sigmoid; softmax or gce; squared, huber, cauchy, tukey, quantile, poisson, tweedie or gamma. " +
+            "By default auto: the data chooses.",
         HelpName = "name",
     };
     private readonly Option<bool> _balance = new("--balance") { Description = "Make every class weigh the same, however rare." };
+    private readonly Option<string> _weight = new("--weight")
+    {
+        Description = "Count each row by this column, in training and in the results.",
+        HelpName = "column",
+    };
     private readonly Option<int?> _folds = new Option<int?>("--folds")
     {
         Description = "Cross-validate, where 30% of the rows would be held out once.",
@@ -106,6 +112,7 @@ internal sealed class TrainCommand
     private readonly Option<int> _seed = Shell.CommandLine.Seed();
     private readonly FormatOptions _format = new();
     private readonly DecisionOptions _decision = new();
+    private readonly AmountOptions _amounts = new();
 
     /// <summary>Makes a command into this one.</summary>
     public static T Define<T>(T command, string defaultFolder)
@@ -122,8 +129,8 @@ internal sealed class TrainCommand
 
     private Option[] Options =>
     [
-        _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, _balance, _folds, _test, _group, _time,
-        .. _decision.Options, _corrections, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed,
+        _label, _output, _task, _positive, _ignore, _category, _text, _number, _model, _loss, .. _amounts.Options, _balance, _weight,
+        _folds, _test, _group, _time, .. _decision.Options, _corrections, _sweep, _hidden, _passes, _size, _augment, _noStock, _seed,
     ];
 
     private void Run(ParseResult parsed, CancellationToken cancellation)
@@ -135,7 +142,8 @@ internal sealed class TrainCommand
             ?? (pictures ? ModelKind.Cnn : parsed.GetValue(_hidden) is null ? ModelKind.Linear : ModelKind.Mlp);
         int[]? hidden = parsed.GetValue(_hidden)?.Split(',').Select(size => int.TryParse(size, out int units) ? units : 0).ToArray();
         Require(!File.Exists(folder), $"--out names the file '{folder}', where a folder is needed.");
-        Require(pictures || !new Recipe(model).NeedsPictures, "This --model needs a folder of pictures. For a table, try --model mlp.");
+        Require(pictures || !new Recipe(model).NeedsPictures, "This --model needs a folder of pictures. For a table, try --model auto.");
+        Require(!pictures || model is not (ModelKind.Table or ModelKind.Auto), "This --model is for a table. For pictures, leave it out.");
         Require(pictures || parsed.GetValue(_size) is null, "--size is for a folder of pictures.");
         Require(parsed.GetValue(_augment) is null || new Recipe(model).NeedsPictures, "--augment needs --model cnn or --model resnet.");
         Require(hidden is null || model == ModelKind.Mlp, "--hidden needs --model mlp.");
@@ -145,6 +153,12 @@ internal sealed class TrainCommand
             $"--sweep takes a number of seconds above 0, and up to {MaxSweepSeconds}.");
 
         Aim? aim = _decision.Read(parsed);
+        Require(
+            aim is null || parsed.GetValue(_weight) is null, $"{aim?.Flag} counts every row alike, so it does not go with --weight.");
+        AmountRequest amounts = _amounts.Read(parsed, parsed.GetValue(_loss));
+        Require(
+            amounts.Flag is null || (!pictures && parsed.GetValue(_task) is null or TaskKind.Regression),
+            $"{amounts.Flag} is for a label of amounts, and not for classes.");
         string? test = parsed.GetValue(_test);
         Require(test is null || OutputFile.Resolve(test) != OutputFile.Resolve(path), "--test names the training file. Name another.");
         string? corrections = parsed.GetValue(_corrections);
@@ -158,7 +172,10 @@ internal sealed class TrainCommand
         ReadOptions options = _format.Read(parsed, notices, cancellation) with
         {
             Label = parsed.GetValue(_label),
-            Task = parsed.GetValue(_task),
+            Task = amounts.Flag is null ? parsed.GetValue(_task) : TaskKind.Regression,
+            Exposure = amounts.Exposure,
+            Power = amounts.Power,
+            Weight = parsed.GetValue(_weight),
             Positive = parsed.GetValue(_positive),
             Ignore = parsed.GetValue(_ignore) ?? [],
             Group = parsed.GetValue(_group),
@@ -174,6 +191,7 @@ internal sealed class TrainCommand
             $"{aim?.Flag} needs a label with two classes, and {Wording.Quote(problem.Target.Name)} has " +
             $"{(problem.Target.Task == TaskKind.Regression ? "amounts" : problem.Target.Classes.Length)}.");
 
+        problem = problem with { Rules = problem.Rules with { Quantile = amounts.Quantile } };
         if (corrections is not null)
             problem = Corrections.Apply(problem, corrections, options);
 
@@ -186,7 +204,11 @@ internal sealed class TrainCommand
 
         var recipe = new Recipe(model)
         {
-            Loss = parsed.GetValue(_loss) is string loss ? Recipe.ParseLoss(loss, problem.Target.Task) : null,
+            Loss = amounts.Quantile is not null ? RegressionLoss.Quantile
+                : amounts.Power is null && parsed.GetValue(_loss) is string loss ? Recipe.ParseLoss(loss, problem.Target.Task)
+                : null,
+            Power = amounts.Power,
+            Quantile = amounts.Quantile,
             Balance = parsed.GetValue(_balance),
             Passes = parsed.GetValue(_passes),
             Hidden = hidden,
@@ -201,6 +223,7 @@ internal sealed class TrainCommand
             WithStock = !parsed.GetValue(_noStock),
             Folds = parsed.GetValue(_folds),
             Aim = aim,
+            IntervalLevel = amounts.Interval,
             SweepTime = parsed.GetValue(_sweep) is double seconds ? TimeSpan.FromSeconds(seconds) : null,
         };
         run.WriteTo(new OutputFolder(folder));
@@ -209,7 +232,7 @@ internal sealed class TrainCommand
     private static Option<string[]> Columns(string name, string description) =>
         new(name) { Description = $"{description} Repeat it for more.", HelpName = "column" };
 
-    private static void Require(bool condition, string message)
+    public static void Require(bool condition, string message)
     {
         if (!condition)
             throw new ArgumentException(message);

@@ -27,11 +27,14 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
 
     public Aim? Aim { get; init; }
 
+    public double? IntervalLevel { get; init; }
+
     private TaskKind Task => problem.Target.Task;
 
     public void WriteTo(OutputFolder folder)
     {
         var plan = SplitPlan.For(problem, Folds, sweeps: SweepTime is not null, choosesThreshold: Aim is not null, given.Seed);
+        Split[] correcting = IntervalLevel is null ? [] : Interval.Plan(problem, plan.Measured, IntervalLevel.Value, given.Seed);
         folder.Check([SavedModel.FileName, CodeFile, .. ReportFiles]);
 
         string goal = $"{Summary.Goal(problem.Target)}: {Summary.Splits(problem, plan.Measured)}.";
@@ -39,10 +42,12 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Tool.Say(goal);
         Console.WriteLine();
 
-        Trial[] trials = SweepTime is TimeSpan limit ? new Sweep(problem, given).Run(plan.Inner, limit) : [];
+        // By time, the last fold has the most rows to train on.
+        (Learner learner, string? choice) = given.Recipe.Model == ModelKind.Auto ? Choose(plan.Measured[^1].Train) : (given, null);
+        Trial[] trials = SweepTime is TimeSpan limit ? new Sweep(problem, learner).Run(plan.Inner, limit) : [];
         if (SweepTime is not null && trials.Length == 0)
             Notice("No trial of the sweep finished in its time, so the settings are as given. Give --sweep more seconds.");
-        Recipe recipe = trials.FirstOrDefault()?.Recipe ?? given.Recipe;
+        Recipe recipe = trials.FirstOrDefault()?.Recipe ?? learner.Recipe;
 
         var experiment = new Experiment(problem, given with { Recipe = recipe });
         Measurement measured = experiment.Measure(plan.Measured, WithStock);
@@ -52,11 +57,14 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
             : null;
         Decision? decision = Aim is null ? null : Decision.Make(Aim, measured.Parts, inner?.Parts ?? [], problem.GivenSplit is null);
         TrainedModel model = problem.GivenSplit is null ? experiment.Train(problem.Rows, "Training on all rows") : measured.First;
+        Interval? interval = IntervalLevel is double level
+            ? Interval.Make(problem, given with { Recipe = recipe }, level, (plan.Measured, correcting), measured, model)
+            : null;
         Problem solved = problem with
         {
             Rules = problem.Rules with { Threshold = decision?.Threshold, LogOddsPerScore = -model.Fitted.Calibrator?.Slope },
         };
-        Save(folder, solved, model, recipe, decision);
+        Save(folder, solved, model, recipe, decision, interval);
 
         foreach (string warning in model.Fitted.Report.Warnings.Where(text => !text.Contains(UselessWarning, StringComparison.Ordinal)))
         {
@@ -64,12 +72,16 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
                 Notice($"Warning from the trainer: {reworded}");
         }
 
-        string verdict = Verdict.Of(problem, recipe, measured, decision);
-        string saved = Summary.Model(problem, recipe, model, decision);
+        Comparison? network = WithStock && choice is null
+            ? ModelChoice.QuickLook(problem, given with { Recipe = recipe }, plan.Measured[0], measured)
+            : null;
+        string verdict = Verdict.Of(problem, recipe, measured, decision, network, triedNetwork: choice is not null);
+        string saved = $"{Summary.Model(problem, recipe, model, decision)} {choice}".TrimEnd();
         string title = plan.Measured.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows";
         Section[] metrics = Present(
             MetricSections.Metrics(title, Task, measured, decision),
-            reportsInner ? MetricSections.Metrics("Results by cross-validation of the training rows", Task, inner!, decision: null) : null);
+            reportsInner ? MetricSections.Metrics("Results by cross-validation of the training rows", Task, inner!, decision: null) : null,
+            interval is null ? null : IntervalSection.Of([("SNVRG", interval.Rule.Level, interval.Judged)]));
         var suspects = new SuspectLabels(problem, model);
         Section[] details = Present(
             Task == TaskKind.Regression ? null : MetricSections.Confusion(decision?.Judged ?? measured.Ours, problem.Target.Classes),
@@ -77,7 +89,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
                 ? ThresholdSections.Table(decision?.LeftOut ?? measured.Ours, decision, problem.Target.Classes[1])
                 : null,
             Features(model, measured.First, plan.Measured[0]),
-            MetricSections.Leaderboard(trials, Task, plan.Inner.Length));
+            MetricSections.Leaderboard(trials, measured.Ours.LossTitle, plan.Inner.Length));
 
         Tool.Say(verdict);
         Console.WriteLine();
@@ -85,7 +97,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Tool.Say(saved);
         Tool.Say($"Model: {folder.PathOf(SavedModel.FileName)}");
         Tool.Say($"  It reads {Summary.Inputs(problem)}.");
-        Tool.Say($"  It writes {Summary.Outputs(problem.Target)}.");
+        Tool.Say($"  It writes {Summary.Outputs(problem, interval?.Rule)}.");
         Tool.Say($"C# to call it: {folder.PathOf(CodeFile)}");
 
         var report = new HtmlReport(name, verdict);
@@ -113,10 +125,19 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
     private static Section[] Present(params Section?[] sections) =>
         [.. sections.OfType<Section>().Where(section => section.Rows.Length > 0)];
 
+    private (Learner Learner, string Reason) Choose(int[] rows)
+    {
+        Comparison? network = ModelChoice.Compare(problem, given, rows);
+        ModelKind kind = network?.IsLikelyBetter == true ? ModelKind.Table : ModelKind.Linear;
+        return (given with { Recipe = given.Recipe with { Model = kind } }, Verdict.OfChoice(network));
+    }
+
     /// <summary>Before anything is drawn, so that no failure there costs the model. An older model's report goes with that model.</summary>
-    private void Save(OutputFolder folder, Problem saved, TrainedModel model, Recipe recipe, Decision? decision)
+    private void Save(OutputFolder folder, Problem saved, TrainedModel model, Recipe recipe, Decision? decision, Interval? interval)
     {
         ITransformer predictor = decision?.Apply(model.Fitted.Predictor) ?? model.Fitted.Predictor;
+        predictor = interval?.Quantiles.Append(predictor) ?? predictor;
+        saved = saved with { Rules = saved.Rules with { Interval = interval?.Rule } };
         folder.Write(
             given.Cancellation,
             (SavedModel.FileName, stream => SavedModel.Save(stream, saved, model.Encoded.Transformer, predictor)),

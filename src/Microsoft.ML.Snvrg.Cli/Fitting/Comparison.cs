@@ -8,17 +8,22 @@ internal readonly record struct Comparison(double Ratio, double Low, double High
 
     public bool IsBetter => High < 1;
 
+    /// <summary>Whether it is better by one standard error, the usual price of the less simple model.</summary>
+    public bool IsLikelyBetter => Ratio * Math.Pow(High / Ratio, 1 / Z) < 1;
+
     public bool IsWorse => Low > 1;
 
-    /// <summary>Compares log losses, or RMS errors.</summary>
+    /// <summary>Compares two <see cref="Outcomes.MeanLoss"/>.</summary>
     /// <param name="model">The outcomes to judge.</param>
     /// <param name="other">Those to judge them by.</param>
     /// <param name="units">Rows with the same number are one piece of evidence.</param>
     /// <param name="balance">Whether every class weighs the same.</param>
     public static Comparison Of(Outcomes model, Outcomes other, IEnumerable<int> units, bool balance = false)
     {
-        Dictionary<float, int>? counts = balance ? model.Labels.CountBy(label => label).ToDictionary() : null;
-        double Weight(int row) => 1.0 / (counts?[model.Labels[row]] ?? 1);
+        Dictionary<float, double>? totals = balance
+            ? model.Rows.GroupBy(row => model.Labels[row]).ToDictionary(rows => rows.Key, rows => rows.Sum(model.Weight))
+            : null;
+        double Weight(int row) => model.Weight(row) / (totals?[model.Labels[row]] ?? 1);
         (double Ours, double Theirs)[] losses = [.. units.Index().GroupBy(row => row.Item, row => row.Index).Select(rows =>
             (rows.Sum(row => Weight(row) * model.Loss(row)), rows.Sum(row => Weight(row) * other.Loss(row))))];
         double ours = losses.Sum(unit => unit.Ours), theirs = losses.Sum(unit => unit.Theirs);
@@ -31,7 +36,7 @@ internal readonly record struct Comparison(double Ratio, double Low, double High
         // The delta method on the ratio's logarithm, with the first term of Fisher's expansion of Student's t for few units.
         double error = Math.Sqrt(losses.Sum(unit => Math.Pow((unit.Ours / ours) - (unit.Theirs / theirs), 2)) * count / (count - 1));
         double margin = Math.Exp(error * (Z + (((Z * Z * Z) + Z) / (4 * (count - 1)))));
-        double power = model.Predictions[0].Probabilities.Length == 0 ? 0.5 : 1, ratio = ours / theirs;
+        double power = model.IsRootMean ? 0.5 : 1, ratio = ours / theirs;
         return new Comparison(Math.Pow(ratio, power), Math.Pow(ratio / margin, power), Math.Pow(ratio * margin, power));
     }
 }

@@ -15,7 +15,7 @@ internal sealed class EncodedRows
         _ml = ml;
         _problem = problem;
         Transformer = Encoder.For(ml, problem.Rules).Fit(problem.View(train));
-        Train = Encode(problem.View(train, problem.GroupsForTrainer(train)));
+        Train = Encode(problem.View(train, [.. problem.GroupsForTrainer(train), .. problem.WeightsForTrainer(train)]));
     }
 
     public ITransformer Transformer { get; }

@@ -12,9 +12,10 @@ internal static class Encoder
 
     /// <summary>
     /// The columns in the order of their slots: numbers, vectors, categories, then text, each sorted so that the file's order does
-    /// not matter. The slots of <see cref="WithGaps"/> follow.
+    /// not matter. The slots of <see cref="WithGaps"/> follow. An exposure has none.
     /// </summary>
     public static ModelColumn[] Order(CleaningRules rules) => [.. rules.Columns.SelectMany(ModelColumn.Of)
+        .Where(column => column.Name != rules.Exposure)
         .OrderBy(column => column.Kind).ThenBy(column => column.Name, StringComparer.OrdinalIgnoreCase)];
 
     /// <summary>The columns with a slot for being missing. A missing category needs none: it is 0 in all the slots of the others.</summary>

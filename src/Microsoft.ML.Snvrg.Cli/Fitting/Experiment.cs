@@ -40,17 +40,15 @@ internal sealed class Experiment(Problem problem, Learner learner)
                 stock = Peers.For(problem, model.Encoded).ToDictionary(peer => peer, _ => new List<Outcomes>());
             first ??= model;
 
-            float[] labels = problem.Labels(split.Test);
             IDataView test = model.Encoded.Encode(split.Test);
-            Prediction constant = Peers.Baseline(problem.Labels(split.Train), problem.Target.Classes.Length);
-            ours.Add(new(labels, Prediction.Read(model.Fitted.Predictor.Transform(test), problem.Target.Task)));
-            baseline.Add(new(labels, [.. labels.Select(_ => constant)]));
+            ours.Add(Outcomes.Of(problem, split.Test, model.Fitted.Predictor.Transform(test)));
+            baseline.Add(Peers.Baseline(problem, split.Train, ours[^1]));
             foreach ((Peer peer, List<Outcomes> parts) in stock)
             {
-                string title = $"{Peers.Name(peer, problem.Target.Task)}, for comparison (--no-stock skips it)";
+                string title = $"{Peers.Name(peer, problem.Target.Task, ours[^1].Yardstick)}, for comparison (--no-stock skips it)";
                 ITransformer? Fit() => Peers.Fit(peer, problem, model.Encoded, split.Train, learner.Recipe.Balance, learner.Seed);
                 if (ProgressBar.Run(title, _ => Fit()) is ITransformer fitted)
-                    parts.Add(new(labels, Prediction.Read(fitted.Transform(test), problem.Target.Task)));
+                    parts.Add(Outcomes.Of(problem, split.Test, fitted.Transform(test)));
                 learner.Cancellation.ThrowIfCancellationRequested();
             }
         }
@@ -62,6 +60,10 @@ internal sealed class Experiment(Problem problem, Learner learner)
             Outcomes.Join(baseline),
             first!);
     }
+
+    /// <summary>SNVRG's outcomes alone, in each split.</summary>
+    public Outcomes[] Try(Split[] splits, string title) => Array.ConvertAll(splits, split =>
+        Outcomes.Of(problem, split.Test, Train(split.Train, title).Whole.Transform(problem.View(split.Test))));
 
     public TrainedModel Train(int[] rows, string title)
     {

@@ -28,10 +28,16 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
     /// <summary>Whether the rows have a column of groups, for the trainer to leave out together.</summary>
     private bool HasGroups { get; init; }
 
+    private bool HasWeights { get; init; }
+
     public Fitted Fit(IDataView train)
     {
         var ml = new MLContext(Seed);
-        Learner learner = this with { HasGroups = train.Schema.GetColumnOrNull(Splitter.TrainerGroups) is not null };
+        Learner learner = this with
+        {
+            HasGroups = train.Schema.GetColumnOrNull(Splitter.TrainerGroups) is not null,
+            HasWeights = train.Schema.GetColumnOrNull(Problem.WeightColumn) is not null,
+        };
         return Recipe.IsNetwork ? learner.FitNetwork(ml, train) : learner.FitLinear(ml, train);
     }
 
@@ -65,9 +71,18 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                         return Array.ConvertAll(weights, row => row.DenseValues().ToArray());
                     });
 
+            case TaskKind.Regression when Recipe.Power is float power:
+                return Run(
+                    Linear(new SnvrgPoissonTrainer.Options { TweediePower = power, ExposureColumnName = Rules.Exposure }),
+                    options => path
+                        ? ml.Regression.Trainers.SnvrgPoisson(options).FitPath(train).Best.Model
+                        : ml.Regression.Trainers.SnvrgPoisson(options).Fit(train),
+                    model => [[.. model.Model.Weights]]);
+
             default:
                 var regression = new SnvrgRegressionTrainer.Options();
                 regression.Loss = (RegressionLoss?)Recipe.Loss ?? regression.Loss;
+                regression.Quantile = Recipe.Quantile ?? regression.Quantile;
                 return Run(
                     Linear(regression),
                     options => path
@@ -85,10 +100,20 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
         TaskKind.Multiclass => Run(
             Layered(new SnvrgNetworkTrainer.Options { Loss = (MulticlassLoss?)Recipe.Loss, BalanceClasses = Recipe.Balance }),
             options => ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(train)),
-        _ => Run(
-            Layered(new SnvrgNetworkRegressionTrainer.Options { Loss = (RegressionLoss?)Recipe.Loss }),
-            options => ml.Regression.Trainers.SnvrgNetwork(options).Fit(train)),
+        _ => Run(Layered(NetworkRegression()), options => ml.Regression.Trainers.SnvrgNetwork(options).Fit(train)),
     };
+
+    private SnvrgNetworkRegressionTrainer.Options NetworkRegression()
+    {
+        var options = new SnvrgNetworkRegressionTrainer.Options
+        {
+            Loss = (RegressionLoss?)Recipe.Loss,
+            TweediePower = Recipe.Power,
+            ExposureColumnName = Rules.Exposure,
+        };
+        options.Quantile = Recipe.Quantile ?? options.Quantile;
+        return options;
+    }
 
     private TOptions Linear<TOptions>(TOptions options)
         where TOptions : SnvrgLinearOptions
@@ -109,7 +134,7 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
                 : Network.ResNet(PictureProblem.Channels, size, size);
         }
         else
-            options.Network = Network.Mlp(Recipe.Hidden ?? []);
+            options.Network = Recipe.Model == ModelKind.Table ? Network.Table() : Network.Mlp(Recipe.Hidden ?? []);
         options.Augmentation = Recipe.Augmentation;
         options.WeightDecay = Recipe.WeightDecay;
         return options;
@@ -123,6 +148,7 @@ internal sealed record Learner(CleaningRules Rules, Recipe Recipe, int Seed, Can
         options.PrintWarnings = false;
         options.CancellationToken = Cancellation;
         options.GroupColumnName = HasGroups ? Splitter.TrainerGroups : null;
+        options.ExampleWeightColumnName = HasWeights ? Problem.WeightColumn : null;
         (TModel model, TrainingReport report) = Training.Watch(Title, options, fit);
         return new Fitted(model, report, weights?.Invoke(model));
     }

@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Problems;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
@@ -8,17 +9,32 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
     // The floor that ML.NET's multiclass log loss puts under a probability.
     private const double MinProbability = 1e-15;
 
-    public double Error => Pairs.Average(pair => pair.Label == pair.Prediction.Value ? 0.0 : 1.0);
+    /// <summary>How much each row counts, if not all alike.</summary>
+    public float[]? Weights { get; init; }
+
+    public Yardstick Yardstick { get; init; }
+
+    /// <summary>Whether <see cref="MeanLoss"/> is the root of a mean.</summary>
+    public bool IsRootMean => !HasClasses && Yardstick.IsSquared;
+
+    public string LossName => HasClasses ? "log loss" : Yardstick.Name;
+
+    /// <summary><see cref="LossName"/> at the head of a column.</summary>
+    public string LossTitle => char.ToUpperInvariant(LossName[0]) + LossName[1..];
+
+    /// <summary>What models are ranked by.</summary>
+    public double MeanLoss => IsRootMean ? RmsError : Mean(Loss);
+
+    public double Error => Mean(Miss);
 
     /// <summary>The error if every class were as common as every other.</summary>
-    public double MeanClassError => ByClass(outcomes => outcomes.Error);
+    public double MeanClassError => ByClass(Miss);
 
-    public double LogLoss => Enumerable.Range(0, Labels.Length).Average(Loss);
+    public double LogLoss => Mean(Loss);
 
-    public double MeanClassLogLoss => ByClass(outcomes => outcomes.LogLoss);
+    public double MeanClassLogLoss => ByClass(Loss);
 
-    public double F1 => 2.0 * Pairs.Count(pair => pair is (1, { Value: 1 }))
-        / (Labels.Count(label => label == 1) + Predictions.Count(prediction => prediction.Value == 1));
+    public double F1 => 2 * Mean(row => Labels[row] * Predictions[row].Value) / Mean(row => Labels[row] + Predictions[row].Value);
 
     public double Auc
     {
@@ -29,30 +45,54 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
         }
     }
 
-    public double RmsError => Math.Sqrt(Residuals.Average(residual => residual * residual));
+    public double RmsError => Math.Sqrt(Mean(row => Residual(row) * Residual(row)));
 
-    public double MeanAbsoluteError => Residuals.Average(Math.Abs);
+    public double MeanAbsoluteError => Mean(row => Math.Abs(Residual(row)));
 
     public double RSquared
     {
         get
         {
-            double mean = Labels.Average(label => (double)label);
-            return 1 - (RmsError * RmsError / Labels.Average(label => (label - mean) * (label - mean)));
+            double mean = Mean(row => Labels[row]);
+            return 1 - (RmsError * RmsError / Mean(row => (Labels[row] - mean) * (Labels[row] - mean)));
         }
     }
 
     public IEnumerable<(float Label, Prediction Prediction)> Pairs => Labels.Zip(Predictions);
 
-    private IEnumerable<double> Residuals => Pairs.Select(pair => (double)pair.Label - pair.Prediction.Value);
+    public IEnumerable<int> Rows => Enumerable.Range(0, Labels.Length);
+
+    private bool HasClasses => Predictions is [{ Probabilities: [_, ..] }, ..];
+
+    /// <summary>These rows of a problem, with their weights and the yardstick of its rules.</summary>
+    public static Outcomes Of(Problem problem, int[] rows, Prediction[] predictions) => new(problem.Labels(rows), predictions)
+    {
+        Weights = problem.Weights is float[] weights ? Array.ConvertAll(rows, row => weights[row]) : null,
+        Yardstick = Yardstick.Of(problem.Rules),
+    };
+
+    /// <summary>The same, of a view that a model has scored.</summary>
+    public static Outcomes Of(Problem problem, int[] rows, IDataView scored) => Of(problem, rows, Prediction.Read(scored, problem.Rules));
 
     public static Outcomes Join(IReadOnlyList<Outcomes> parts) =>
-        new([.. parts.SelectMany(part => part.Labels)], [.. parts.SelectMany(part => part.Predictions)]);
+        new([.. parts.SelectMany(part => part.Labels)], [.. parts.SelectMany(part => part.Predictions)])
+        {
+            Weights = parts.Any(part => part.Weights is not null)
+                ? [.. parts.SelectMany(part => part.Rows.Select(row => (float)part.Weight(row)))]
+                : null,
+            Yardstick = parts.Count > 0 ? parts[0].Yardstick : default,
+        };
 
-    /// <summary>A row's log loss, or its squared error.</summary>
+    public double Weight(int row) => Weights?[row] ?? 1;
+
+    public double Mean(Func<int, double> value) => Mean(Rows, value);
+
+    /// <summary>A row's log loss, or its loss by the yardstick.</summary>
     public double Loss(int row) => Predictions[row].Probabilities is [_, ..] probabilities
         ? -Math.Log(Math.Max(MinProbability, probabilities[(int)Labels[row]]))
-        : Math.Pow((double)Labels[row] - Predictions[row].Value, 2);
+        : Yardstick.Loss(Labels[row], Predictions[row]);
+
+    public double Residual(int row) => (double)Labels[row] - Predictions[row].Value;
 
     /// <summary>The outcomes if the second of two classes is predicted from this probability up.</summary>
     public Outcomes At(float threshold) =>
@@ -61,15 +101,14 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
     /// <summary>The shares of the other rows and of this class's rows that lie above each threshold.</summary>
     public (double X, double Y)[] Roc(int positive)
     {
-        double positives = Labels.Count(label => label == positive);
-        double negatives = Labels.Length - positives;
+        double Total(IEnumerable<int> rows, bool ofClass) => rows.Where(row => Labels[row] == positive == ofClass).Sum(Weight);
+        double positives = Total(Rows, ofClass: true), negatives = Total(Rows, ofClass: false), found = 0, mistaken = 0;
         List<(double, double)> curve = [(0, 0)];
-        int found = 0, mistaken = 0;
-        float Rank(Prediction prediction) => prediction.Score ?? prediction.Probabilities[positive];
-        foreach (var tied in Pairs.GroupBy(pair => Rank(pair.Prediction)).OrderByDescending(group => group.Key))
+        float Rank(int row) => Predictions[row].Score ?? Predictions[row].Probabilities[positive];
+        foreach (var tied in Rows.GroupBy(Rank).OrderByDescending(group => group.Key))
         {
-            found += tied.Count(pair => pair.Label == positive);
-            mistaken += tied.Count(pair => pair.Label != positive);
+            found += Total(tied, ofClass: true);
+            mistaken += Total(tied, ofClass: false);
             curve.Add((mistaken / negatives, found / positives));
         }
 
@@ -85,7 +124,9 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
         return counts;
     }
 
-    private double ByClass(Func<Outcomes, double> metric) =>
-        Pairs.GroupBy(pair => pair.Label)
-            .Average(group => metric(new Outcomes([.. group.Select(pair => pair.Label)], [.. group.Select(pair => pair.Prediction)])));
+    private double Miss(int row) => Labels[row] == Predictions[row].Value ? 0 : 1;
+
+    private double Mean(IEnumerable<int> rows, Func<int, double> value) => rows.Sum(row => Weight(row) * value(row)) / rows.Sum(Weight);
+
+    private double ByClass(Func<int, double> value) => Rows.GroupBy(row => Labels[row]).Average(rows => Mean(rows, value));
 }

@@ -2,6 +2,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Trainers;
+using Microsoft.ML.Trainers.FastTree;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
@@ -23,27 +24,50 @@ internal static class Peers
     private const int MaxTreeClasses = 12;
     private const int MinTreeRows = 50;
 
-    public static string BaselineName(TaskKind task) => task == TaskKind.Regression ? "Always the mean" : "Always the commonest class";
+    // No column of a user's starts with a space.
+    private const string RateColumn = " Rate";
 
-    public static string Name(Peer peer, TaskKind task) =>
-        peer == Peer.Trees ? "FastTree" : task == TaskKind.Regression ? "SDCA" : "L-BFGS";
+    public static string BaselineName(TaskKind task, Outcomes baseline) =>
+        task != TaskKind.Regression ? "Always the commonest class"
+        : baseline.Yardstick.Quantile is not null ? "Always the quantile"
+        : baseline.Predictions.Any(prediction => prediction.Exposure != 1) ? "Always the mean rate"
+        : "Always the mean";
 
+    public static string Name(Peer peer, TaskKind task, Yardstick yardstick = default) => yardstick.Power is not null
+        ? peer == Peer.Trees ? "FastTreeTweedie" : "L-BFGS Poisson"
+        : peer == Peer.Trees ? "FastTree" : task == TaskKind.Regression ? "SDCA" : "L-BFGS";
+
+    /// <summary>No stock trainer fits a quantile.</summary>
     public static Peer[] For(Problem problem, EncodedRows encoded) =>
-        problem.Rules.Source != SourceKind.Pictures && problem.TrainingRows.Length >= MinTreeRows
-        && problem.Target.Classes.Length <= MaxTreeClasses && encoded.Width <= MaxTreeFeatures
-            ? [Peer.Line, Peer.Trees]
-            : [Peer.Line];
+        problem.Rules.Quantile is not null ? []
+        : problem.Rules.Source != SourceKind.Pictures && problem.TrainingRows.Length >= MinTreeRows
+            && problem.Target.Classes.Length <= MaxTreeClasses && encoded.Width <= MaxTreeFeatures ? [Peer.Line, Peer.Trees]
+        : [Peer.Line];
 
-    /// <summary>The prediction that ignores the inputs.</summary>
-    public static Prediction Baseline(float[] labels, int classes)
+    /// <summary>The outcomes of ignoring the inputs, with the constant that suits a split's training rows.</summary>
+    public static Outcomes Baseline(Problem problem, int[] train, Outcomes test) => Baseline(
+        Outcomes.Of(problem, train, Array.ConvertAll(train, row => new Prediction(0, [], Exposure: problem.Exposures?[row] ?? 1))),
+        test,
+        problem.Target.Classes.Length);
+
+    /// <summary>Of the predictions that it is given, it reads only the exposures.</summary>
+    public static Outcomes Baseline(Outcomes train, Outcomes test, int classes)
     {
-        if (classes == 0)
-            return new Prediction((float)labels.Average(label => (double)label), []);
+        Prediction constant;
+        if (classes > 0)
+        {
+            float[] shares = [.. Enumerable.Range(0, classes).Select(index => (float)train.Mean(row => train.Labels[row] == index ? 1 : 0))];
+            constant = new Prediction(Array.IndexOf(shares, shares.Max()), shares, Score: 0);
+        }
+        else
+        {
+            double amount = test.Yardstick.Quantile is float level
+                ? Yardstick.QuantileOf(train.Rows.Select(row => ((double)train.Labels[row], train.Weight(row))), level)
+                : train.Mean(row => train.Labels[row]) / train.Mean(row => train.Predictions[row].Exposure);
+            constant = new Prediction((float)amount, []);
+        }
 
-        var shares = new float[classes];
-        foreach ((float label, int count) in labels.CountBy(label => label))
-            shares[(int)label] = (float)count / labels.Length;
-        return new Prediction(Array.IndexOf(shares, shares.Max()), shares, Score: 0);
+        return test with { Predictions = Array.ConvertAll(test.Predictions, prediction => constant.Over(prediction.Exposure)) };
     }
 
     /// <summary>A stock trainer's model, or null if it diverged.</summary>
@@ -52,23 +76,30 @@ internal static class Peers
         var ml = new MLContext(seed);
         IDataView train = encoded.Train;
         string? weight = null;
-        if (balance)
+        if (balance || problem.Weights is not null || problem.Rules.Power is not null)
         {
-            weight = $"Weight {Guid.NewGuid()}";
-            train = encoded.Transformer.Transform(problem.View(rows, ClassWeights(problem.Target, rows, weight)));
+            // ML.NET's trainers know no exposure, so they get the rate for a label and the exposure in the weight, which is the same fit.
+            weight = Problem.WeightColumn;
+            float[] rates = [.. problem.Target.Values.Select((label, row) => label / (problem.Exposures?[row] ?? 1))];
+            train = encoded.Transformer.Transform(
+                problem.View(rows, Weights(problem, rows, balance), new ArrayColumn<float>(RateColumn, NumberDataViewType.Single, rates)));
         }
 
         // On more threads, SDCA gives another model at each run.
         IEstimator<ITransformer> trainer = (peer, problem.Target.Task) switch
         {
+            (Peer.Trees, _) when problem.Rules.Power is float power => ml.Regression.Trainers.FastTreeTweedie(
+                new FastTreeTweedieTrainer.Options { LabelColumnName = RateColumn, ExampleWeightColumnName = weight, Index = power }),
+            _ when problem.Rules.Power is not null =>
+                ml.Regression.Trainers.LbfgsPoissonRegression(RateColumn, exampleWeightColumnName: weight),
             (Peer.Trees, TaskKind.Binary) => ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight),
             (Peer.Trees, TaskKind.Multiclass) =>
                 ml.MulticlassClassification.Trainers.OneVersusAll(
                     ml.BinaryClassification.Trainers.FastTree(exampleWeightColumnName: weight)),
-            (Peer.Trees, _) => ml.Regression.Trainers.FastTree(),
+            (Peer.Trees, _) => ml.Regression.Trainers.FastTree(exampleWeightColumnName: weight),
             (_, TaskKind.Binary) => ml.BinaryClassification.Trainers.LbfgsLogisticRegression(exampleWeightColumnName: weight),
             (_, TaskKind.Multiclass) => ml.MulticlassClassification.Trainers.LbfgsMaximumEntropy(exampleWeightColumnName: weight),
-            _ => ml.Regression.Trainers.Sdca(new SdcaRegressionTrainer.Options { NumberOfThreads = 1 }),
+            _ => ml.Regression.Trainers.Sdca(new SdcaRegressionTrainer.Options { NumberOfThreads = 1, ExampleWeightColumnName = weight }),
         };
         if (problem.Rules.Source == SourceKind.Pictures)
             trainer = ml.Transforms.NormalizeMinMax(Problem.Features).Append(trainer);
@@ -76,7 +107,9 @@ internal static class Peers
         try
         {
             ITransformer model = trainer.Fit(train);
-            return problem.Target.Task == TaskKind.Regression && HasDiverged(problem.Labels(rows), model.Transform(train)) ? null : model;
+            return problem.Target.Task == TaskKind.Regression && HasDiverged(Outcomes.Of(problem, rows, model.Transform(train)))
+                ? null
+                : model;
         }
         catch (Exception e) when (e is InvalidOperationException or ArgumentException or DllNotFoundException
             && e.GetBaseException() is not OutOfMemoryException)
@@ -86,13 +119,18 @@ internal static class Peers
         }
     }
 
-    private static bool HasDiverged(float[] labels, IDataView scored) =>
-        !(new Outcomes(labels, Prediction.Read(scored, TaskKind.Regression)).RSquared >= MinRSquared);
+    private static bool HasDiverged(Outcomes fitted) =>
+        fitted.Yardstick.IsSquared ? !(fitted.RSquared >= MinRSquared) : !double.IsFinite(fitted.MeanLoss);
 
-    private static ArrayColumn<float> ClassWeights(Target target, int[] train, string name)
+    /// <summary>They have a mean of 1, since the stock trainers' defaults are meant for that.</summary>
+    private static ArrayColumn<float> Weights(Problem problem, int[] train, bool balance)
     {
-        Dictionary<float, int> counts = train.CountBy(row => target.Values[row]).ToDictionary();
-        float Weight(float label) => counts.TryGetValue(label, out int count) ? (float)train.Length / counts.Count / count : 0;
-        return new(name, NumberDataViewType.Single, Array.ConvertAll(target.Values, Weight));
+        float[] labels = problem.Target.Values;
+        double Own(int row) => (double)(problem.Weights?[row] ?? 1) * (problem.Exposures?[row] ?? 1);
+        float Kind(int row) => balance ? labels[row] : 0;
+        Dictionary<float, double> totals = train.GroupBy(Kind).ToDictionary(rows => rows.Key, rows => rows.Sum(Own));
+        var weights = new float[labels.Length];
+        Array.ForEach(train, row => weights[row] = (float)(Own(row) * train.Length / totals.Count / totals[Kind(row)]));
+        return new(Problem.WeightColumn, NumberDataViewType.Single, weights);
     }
 }

@@ -9,6 +9,10 @@ internal enum ModelKind
     Mlp,
     Cnn,
     Resnet,
+    Table,
+
+    /// <summary>Stands for the line or the table network until <see cref="ModelChoice"/> has chosen.</summary>
+    Auto,
 }
 
 /// <summary>What to train. Whatever is null is left to the trainer.</summary>
@@ -16,8 +20,18 @@ internal sealed record Recipe(ModelKind Model)
 {
     private const string ShortForGeneralized = "gce";
 
+    /// <summary>The losses with a log link, and the power that each fixes.</summary>
+    public static readonly IReadOnlyDictionary<string, float?> PowerLosses =
+        new Dictionary<string, float?>(StringComparer.OrdinalIgnoreCase) { ["poisson"] = 1, ["tweedie"] = null, ["gamma"] = 2 };
+
     /// <summary>A value of the task's enum of losses.</summary>
     public Enum? Loss { get; init; }
+
+    /// <summary>A Tweedie power, which takes the place of a loss.</summary>
+    public float? Power { get; init; }
+
+    /// <summary>The level of the quantile loss.</summary>
+    public float? Quantile { get; init; }
 
     public bool Balance { get; init; }
 
@@ -33,7 +47,7 @@ internal sealed record Recipe(ModelKind Model)
 
     public Augmentation Augmentation { get; init; }
 
-    public bool IsNetwork => Model is ModelKind.Mlp || NeedsPictures;
+    public bool IsNetwork => Model is ModelKind.Mlp or ModelKind.Table || NeedsPictures;
 
     public bool NeedsPictures => Model is ModelKind.Cnn or ModelKind.Resnet;
 
@@ -48,14 +62,16 @@ internal sealed record Recipe(ModelKind Model)
         Array.Find(Losses(task), loss => name.Equals(NameOf(loss), StringComparison.OrdinalIgnoreCase)
             || name.Equals(loss.ToString(), StringComparison.OrdinalIgnoreCase))
         ?? throw new ArgumentException($"--loss {name} is not one for a {task.ToString().ToLowerInvariant()} task. " +
-            $"Choose from {string.Join(", ", Losses(task).Select(NameOf))}.");
+            $"Choose from {string.Join(", ", Losses(task).Select(NameOf))}" +
+            (task == TaskKind.Regression ? $", {string.Join(", ", PowerLosses.Keys)}." : "."));
 
     /// <summary>The settings that were not left to the trainer.</summary>
     public string Settings()
     {
         string?[] given =
         [
-            Loss is null ? null : $"loss {NameOf(Loss)}",
+            Loss is null ? null : $"loss {NameOf(Loss)}{(Quantile is null ? "" : $" at {Quantile}")}",
+            Power is null ? null : $"loss {PowerLosses.FirstOrDefault(loss => loss.Value == Power).Key ?? $"tweedie at {Power}"}",
             Penalty is null ? null : $"penalty {Penalty}",
             L2 is null ? null : $"L2 {L2:0.0e0}",
             Hidden is null ? null : $"hidden {string.Join('-', Hidden)}",

@@ -12,6 +12,15 @@ internal sealed record SplitPlan(Split[] Measured, Split[] Inner)
     private const int SweepFolds = 3;
     private const int ThresholdFolds = 5;
 
+    // From this many rows, one split holds out enough to choose by, and folds would only take longer. Chosen by hand.
+    private const int MinRowsForOneSplit = 5000;
+
+    /// <summary>Splits of some training rows, for a choice that needs no more than a fair look. None if they cannot be split.</summary>
+    public static Split[] Within(Problem problem, int[] rows, int seed) =>
+        Math.Min(problem.MaxFolds(rows), SweepFolds) is not (>= 2 and int folds) ? []
+        : rows.Length >= MinRowsForOneSplit ? [problem.HoldOut(rows, HeldOutShare, seed)]
+        : problem.Folds(rows, folds, seed);
+
     public static SplitPlan For(Problem problem, int? folds, bool sweeps, bool choosesThreshold, int seed)
     {
         // A sweep takes the folds for itself, so that some rows are left which took no part in its choice.

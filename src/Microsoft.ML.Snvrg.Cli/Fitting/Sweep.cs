@@ -1,10 +1,9 @@
-using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
-/// <summary>A recipe and its cross-validated loss: the log loss of a classifier, or the RMS error.</summary>
+/// <summary>A recipe and its cross-validated loss: <see cref="Outcomes.MeanLoss"/>, with the classes balanced if the recipe has them so.</summary>
 internal sealed record Trial(int Number, Recipe Recipe, double Loss);
 
 /// <summary>Tries recipes at random until the time is up. The ranges that it draws from are chosen by hand.</summary>
@@ -36,8 +35,7 @@ internal sealed class Sweep(Problem problem, Learner learner)
         {
             Fitted fitted = TrainerMessages.Fit(
                 learner with { Recipe = recipe, Cancellation = deadline.Token }, problem, rows.Value.Encoded);
-            return new Outcomes(
-                problem.Labels(fold.Test), Prediction.Read(fitted.Predictor.Transform(rows.Value.Test), problem.Target.Task));
+            return Outcomes.Of(problem, fold.Test, fitted.Predictor.Transform(rows.Value.Test));
         })]));
 
         var random = new Random(learner.Seed);
@@ -61,10 +59,7 @@ internal sealed class Sweep(Problem problem, Learner learner)
         return trials.OrderBy(trial => double.IsNaN(trial.Loss)).ThenBy(trial => trial.Loss).ToArray();
     });
 
-    private double Loss(Outcomes outcomes) =>
-        problem.Target.Task == TaskKind.Regression
-            ? outcomes.RmsError
-            : learner.Recipe.Balance ? outcomes.MeanClassLogLoss : outcomes.LogLoss;
+    private double Loss(Outcomes outcomes) => learner.Recipe.Balance ? outcomes.MeanClassLogLoss : outcomes.MeanLoss;
 
     // What the user gave stays as it is.
     private Recipe Draw(Random random)
@@ -73,11 +68,15 @@ internal sealed class Sweep(Problem problem, Learner learner)
         float LogUniform(float min, float max) => min * MathF.Pow(max / min, random.NextSingle());
 
         Recipe given = learner.Recipe;
+
+        // A quantile is another thing to predict, and no other way to predict the mean.
+        Enum? DrawLoss() => given.Power is not null
+            ? null
+            : given.Loss ?? Pick(Array.FindAll(Recipe.Losses(problem.Target.Task), loss => loss is not RegressionLoss.Quantile));
         return given.Model switch
         {
-            ModelKind.Linear => given with { Loss = given.Loss ?? Pick(Recipe.Losses(problem.Target.Task)), L2 = LogUniform(MinL2, MaxL2) },
-            ModelKind.Sparse =>
-                given with { Loss = given.Loss ?? Pick(Recipe.Losses(problem.Target.Task)), Penalty = Pick(SparsePenalties) },
+            ModelKind.Linear => given with { Loss = DrawLoss(), L2 = LogUniform(MinL2, MaxL2) },
+            ModelKind.Sparse => given with { Loss = DrawLoss(), Penalty = Pick(SparsePenalties) },
             ModelKind.Mlp =>
                 given with { Hidden = given.Hidden ?? Pick(HiddenSizes), WeightDecay = LogUniform(MinWeightDecay, MaxWeightDecay) },
             _ => given with { WeightDecay = LogUniform(MinWeightDecay, MaxWeightDecay) },

@@ -6,8 +6,27 @@ namespace Microsoft.ML.Snvrg.Cli.Models;
 /// <param name="Value">The amount, or the index of the class.</param>
 /// <param name="Probabilities">One for each class.</param>
 /// <param name="Score">A binary model's score, which ranks the rows. It goes on growing where a probability has rounded to 1.</param>
-internal readonly record struct Prediction(float Value, float[] Probabilities, float? Score = null)
+/// <param name="Exposure">What the amount is a total over.</param>
+internal readonly record struct Prediction(float Value, float[] Probabilities, float? Score = null, float Exposure = 1)
 {
+    public (float Lower, float Upper)? Bounds { get; init; }
+
+    /// <summary>With the exposure and the interval that the rules have.</summary>
+    public static Prediction[] Read(IDataView scored, CleaningRules rules)
+    {
+        Prediction[] predictions = Read(scored, rules.Task);
+        if (rules.Power is not null)
+        {
+            IEnumerable<float> exposures = rules.Exposure is string name ? scored.GetColumn<float>(name) : predictions.Select(_ => 1f);
+            predictions = [.. predictions.Zip(exposures, (rate, exposure) => rate.Over(exposure))];
+        }
+
+        return rules.Interval is IntervalRule rule
+            ? [.. predictions.Zip(scored.GetColumn<float>(Amounts.LowerScore), scored.GetColumn<float>(Amounts.UpperScore))
+                .Select(row => row.First with { Bounds = Amounts.Bounds(row.Second, row.Third, rule) })]
+            : predictions;
+    }
+
     public static Prediction[] Read(IDataView scored, TaskKind task) => task switch
     {
         TaskKind.Binary => ReadBinary(scored),
@@ -15,6 +34,9 @@ internal readonly record struct Prediction(float Value, float[] Probabilities, f
             [.. scored.GetColumn<float[]>("Score").Select(shares => new Prediction(Array.IndexOf(shares, shares.Max()), shares))],
         _ => [.. scored.GetColumn<float>("Score").Select(score => new Prediction(score, []))],
     };
+
+    /// <summary>The total to expect at this rate.</summary>
+    public Prediction Over(float exposure) => this with { Value = Amounts.Expected(Value, exposure), Exposure = exposure };
 
     private static Prediction[] ReadBinary(IDataView scored)
     {

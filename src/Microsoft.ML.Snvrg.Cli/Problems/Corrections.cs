@@ -63,6 +63,7 @@ internal static class Corrections
         Column? earlier = Find(LabelColumn);
         var numbers = new NumberReader(earlier is null ? [proposals] : [proposals, earlier], source.Separator, options);
         float[] proposed = Labels(problem.Target, proposals, numbers);
+        RowSizes.RequireLabels(problem.Rules, proposed, i => $"{rows[i].Line}");
         float[]? expected = earlier is null ? null : Labels(problem.Target, earlier, numbers);
 
         // Many rows share a label, so an identifier shows better that the lines have moved.
@@ -89,6 +90,8 @@ internal static class Corrections
                 : label == problem.Target.Values[row];
             if (expected is not null && !float.IsNaN(expected[i]) && !Has(expected[i]) && !Has(proposed[i]))
                 throw new InvalidDataException($"{where}, whose label is not {Wording.Quote(earlier![i])}. {Stale}");
+            if (!float.IsNaN(proposed[i]) && !((problem.Exposures?[row] ?? 1) > 0 && (problem.Weights?[row] ?? 1) > 0))
+                throw new InvalidDataException($"{where}, which has no exposure or weight above 0. Delete that line.");
             labels[row] = proposed[i];
         }
 

@@ -16,6 +16,9 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 {
     public const string Features = "Features";
 
+    /// <summary>The column that gives a trainer the rows' weights. No column of a user's starts with a space.</summary>
+    public const string WeightColumn = " Weight";
+
     // A model holds a weight for each index up to the last, unless that is far beyond the number in use. Chosen by hand.
     private const int MaxPlainIndex = 1 << 16;
     private const long MaxIndicesPerUsed = 4;
@@ -31,6 +34,12 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
 
     /// <summary>The order of the rows in time, if the latest are to be held out.</summary>
     public RowTimes? Times { get; init; }
+
+    /// <summary>How much each row counts, if not all alike.</summary>
+    public float[]? Weights { get; init; }
+
+    public float[]? Exposures =>
+        Rules.Exposure is null ? null : ((ArrayColumn<float>)Inputs.Last(input => input.Name == Rules.Exposure)).Values;
 
     /// <summary>The column that names each row, if there is one.</summary>
     public Column? Identifier { get; init; }
@@ -56,7 +65,7 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         if (unlabelled > 0)
             options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {problem.Target.Values.Length:N0}.");
         RequireRows(problem.Target.Values.Length - unlabelled);
-        return problem;
+        return RowSizes.Apply(problem with { Rules = problem.Rules with { Power = options.Power } }, options.Notice);
     });
 
     public static void RequireRows(int count)
@@ -71,6 +80,15 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
     /// <summary>These rows, with their label and any more columns.</summary>
     public IDataView View(int[] rows, params ArrayColumn[] more) => new ArrayDataView([.. Inputs, Target.ToColumn(), .. more], rows);
 
+    /// <summary>They have a mean of 1 over these rows, so that their unit has no say in the model.</summary>
+    public ArrayColumn[] WeightsForTrainer(int[] rows)
+    {
+        if (Weights is not float[] weights)
+            return [];
+        double mean = rows.Average(row => (double)weights[row]);
+        return [new ArrayColumn<float>(WeightColumn, NumberDataViewType.Single, Array.ConvertAll(weights, weight => (float)(weight / mean)))];
+    }
+
     public float[] Labels(int[] rows) => Array.ConvertAll(rows, row => Target.Values[row]);
 
     /// <summary>A row that <see cref="Units"/> does not reach is a unit of its own.</summary>
@@ -82,6 +100,8 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
             throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --ignore, --category, --text or --number.");
         if ((options.Group ?? options.Time) is not null)
             throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --group or --time. Pass a --test file.");
+        if ((options.Exposure ?? options.Weight) is not null)
+            throw new InvalidDataException("it is a LIBSVM file, which has no named columns for --exposure or --weight.");
         if (options.Label is not null)
             options.Notice("In a LIBSVM file the label starts each line, so --label was not needed.");
 

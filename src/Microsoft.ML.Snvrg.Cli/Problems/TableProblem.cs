@@ -25,9 +25,13 @@ internal static class TableProblem
         }
 
         int? named = options.Label is string name ? table.Find(name) : null;
-        int group = options.Group is null ? -1 : table.Find(options.Group), time = options.Time is null ? -1 : table.Find(options.Time);
-        if (named == group || named == time)
-            throw new InvalidDataException($"--label and --{(named == group ? "group" : "time")} name the same column. Change one.");
+        int Find(string? column) => column is null ? -1 : table.Find(column);
+        int group = Find(options.Group), time = Find(options.Time), exposure = Find(options.Exposure), weight = Find(options.Weight);
+        (string Flag, int Index)[] roles = [("--group", group), ("--time", time), ("--exposure", exposure), ("--weight", weight)];
+        if (Array.Find(roles, role => role.Index == named).Flag is string clash)
+            throw new InvalidDataException($"--label and {clash} name the same column. Change one.");
+        if (exposure >= 0 && exposure == weight)
+            throw new InvalidDataException("--exposure and --weight name the same column. An exposure weighs its row, so leave out --weight.");
 
         int[] all = [.. Enumerable.Range(0, table.Names.Length)];
         int[] used = [.. all.Except(options.Ignore.Select(table.Find).Where(index => index != named))];
@@ -35,12 +39,18 @@ internal static class TableProblem
 
         // What the model learns of the groups in training is of no use for new ones.
         used = [.. used.Where(index => index != group || index == time || kinds.ContainsKey(index))];
+
+        // A weight is an input only if it is given a kind, and an exposure never.
+        if (kinds.TryGetValue(exposure, out ColumnKind twice))
+            throw new InvalidDataException($"--exposure and {Flag(twice)} both name {Wording.Quote(table.Names[exposure])}. Leave one out.");
+        used = [.. used.Where(index => index != exposure && (index != weight || kinds.ContainsKey(index)))];
         if (used.All(index => index == group || index == time))
             throw new InvalidDataException("--ignore names every column.");
 
         // An identifier that is ignored is still read, to show with a suspect label.
-        int[] ignoredNames = [.. all.Except(used).Where(index => ColumnRules.IsIdentifierName(table.Names[index]))];
-        int[] kept = [.. all.Where(index => index == group || index == time).Union(ignoredNames).Union(used).Order()];
+        int[] ignoredNames = [.. all.Except(used).Except(roles.Select(role => role.Index))
+            .Where(index => ColumnRules.IsIdentifierName(table.Names[index]))];
+        int[] kept = [.. roles.Select(role => role.Index).Where(index => index >= 0).Union(ignoredNames).Union(used).Order()];
         List<int> lines = [];
         Column[] columns = Array.ConvertAll(kept, index => new Column(table.Names[index], lines) { Storage = table.StorageOf(index) });
         foreach (Row row in table.Rows())
@@ -102,9 +112,20 @@ internal static class TableProblem
                     ' ', chooser.LeftOut.Take(ReasonsShown).Prepend($"no column is left to predict {Wording.Quote(label.Name)} from.")));
         }
 
+        if (exposure >= 0)
+        {
+            // Its input has a name of its own, so that no column which the model writes can hide it.
+            (ColumnRule rule, ArrayColumn values) = Sizes(At(exposure), $"{At(exposure).Name} (exposure)", numbers, taken);
+            rules.Add(rule with { Range = RangeOf(values), TypicalCell = TypicalCell.Of(At(exposure), rule, values) });
+            inputs.Add(values);
+        }
+
+        (ColumnRule Rule, ArrayColumn Values)? weights = weight < 0 ? null : Sizes(At(weight), At(weight).Name, numbers, taken);
         var saved = new CleaningRules(CleaningRules.CurrentVersion, SourceKind.Table, target.Task, target.Classes, [.. rules], label.Name)
         {
             LabelRule = target.Rule,
+            Exposure = exposure < 0 ? null : rules[^1].Input,
+            Weight = weights?.Rule,
             Subheader = table.SubheaderWords() is [_, ..] words ? words : null,
             HeaderlessWidth = table.HasHeader ? null : table.Names.Length,
         };
@@ -112,12 +133,19 @@ internal static class TableProblem
         IEnumerable<Column> texts = columns.Where(column => rules.Exists(rule => rule.Kind == ColumnKind.Text && rule.Name == column.Name));
         return new Problem(saved, [.. inputs], target, row => $"{lines[row]}")
         {
+            Weights = weights?.Values.Numbers.ToArray(),
             Identifier = identifier,
             Captions = [.. new[] { identifier, group < 0 ? null : At(group) }.OfType<Column>().Union(texts)],
             GroupColumn = group < 0 ? null : At(group).Name,
             Units = group < 0 ? [] : GroupsOf(At(group), options.Notice),
             Times = time < 0 ? null : RowTimes.Read(At(time), target, numbers, options),
         };
+    }
+
+    private static (ColumnRule, ArrayColumn) Sizes(Column column, string input, NumberReader numbers, HashSet<string> taken)
+    {
+        ColumnRule rule = WithFreeNames(numbers.RuleFor(column, input), taken);
+        return (rule, ModelColumn.Of(rule).Single().Clean(column, new CellCleaner(rule)));
     }
 
     private static int[] GroupsOf(Column column, Action<string> notice)

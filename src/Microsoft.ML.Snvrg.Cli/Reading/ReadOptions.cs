@@ -24,6 +24,15 @@ internal sealed record ReadOptions
     /// <summary>The column that says which rows are later.</summary>
     public string? Time { get; init; }
 
+    /// <summary>The column that the label is a total over.</summary>
+    public string? Exposure { get; init; }
+
+    /// <summary>The Tweedie power of the loss, which limits the labels.</summary>
+    public float? Power { get; init; }
+
+    /// <summary>The column that says how much each row counts.</summary>
+    public string? Weight { get; init; }
+
     /// <summary>Whether the rows to hold out are in another file.</summary>
     public bool HasTestFile { get; init; }
 
@@ -56,7 +65,7 @@ internal sealed record ReadOptions
 
     /// <summary>The columns that the user or the model asks for, by name or position.</summary>
     public IEnumerable<string> NamedColumns =>
-        Expected.Concat(Kinds.Select(given => given.Column)).Concat([Label, Group, Time]).OfType<string>();
+        Expected.Concat(Kinds.Select(given => given.Column)).Concat([Label, Group, Time, Exposure, Weight]).OfType<string>();
 
     /// <summary>Is told of every guess, and of everything that is left out.</summary>
     public required Action<string> Notice { get; init; }

@@ -55,6 +55,9 @@ internal sealed class ColumnEffects
         ArrayColumn[] sample = Inputs(Sample);
         double[] sizes = Array.ConvertAll(
             _explainer.Effects(sample, Predict(sample, Sample.Length)), effects => Math.Sqrt(effects.Average(effect => effect * effect)));
+
+        // That a total grows with its exposure is given, and not learnt.
+        sizes = [.. sizes.Zip(_problem.Rules.Columns, (size, rule) => rule.Input == _problem.Rules.Exposure ? 0 : size)];
         ModelColumn[] strong =
             [.. Reasons.Strongest(sizes, ColumnsShown).Where(reason => reason.Effect >= MinShareOfStrongest * sizes.Max())
             .Select(reason => _columns.First(column => column.Rule == _problem.Rules.Columns[reason.Column]))];
@@ -68,7 +71,7 @@ internal sealed class ColumnEffects
     private static string Title(ModelColumn column) => $"Effect of {Wording.Quote(column.Rule.Name)}";
 
     private Prediction[] Predict(ArrayColumn[] inputs, int count) =>
-        Prediction.Read(_model.Transform(new ArrayDataView(inputs, count)), Target.Task);
+        Prediction.Read(_model.Transform(new ArrayDataView(inputs, count)), _problem.Rules);
 
     private ArrayColumn[] Inputs(int[] rows) => Array.ConvertAll(_problem.Inputs, input => input.Select(rows));
 

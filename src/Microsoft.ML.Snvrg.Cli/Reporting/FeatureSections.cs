@@ -46,6 +46,8 @@ internal static class FeatureSections
                 TaskKind.Binary =>
                     $"{Wording.Quote(target.Name)} is more likely {Wording.Quote(target.Classes[feature.Weight > 0 ? 1 : 0])}",
                 TaskKind.Multiclass => $"{Wording.Quote(target.Name)} is more likely {Wording.Quote(target.Classes[feature.Class])}",
+                _ when perUnit && problem.Rules.Power is not null =>
+                    $"{Wording.Quote(target.Name)} is {Wording.Amount(Math.Exp(feature.Weight), 3)} times as high",
                 _ => $"{Wording.Quote(target.Name)} is {(perUnit ? Wording.Amount(Math.Abs(feature.Weight), 3) + " " : "")}{direction}",
             };
             return [condition, effect, $"{Math.Abs(bar):0%}"];
@@ -75,24 +77,21 @@ internal static class FeatureSections
         int[] others = [.. rows];
         random.Shuffle(others);
 
-        TaskKind task = problem.Target.Task;
         ITransformer whole = model.Whole;
-        double Loss(ColumnRule? shuffled)
+        Outcomes Without(ColumnRule? shuffled)
         {
             ArrayColumn[] inputs = [.. problem.Rules.Columns.SelectMany(ModelColumn.Of)
                 .Zip(problem.Inputs, (column, values) => values.Select(column.Rule == shuffled ? others : rows))];
-            var outcomes = new Outcomes(
-                problem.Labels(rows), Prediction.Read(whole.Transform(new ArrayDataView(inputs, rows.Length)), task));
-            return task == TaskKind.Regression ? outcomes.RmsError : outcomes.LogLoss;
+            return Outcomes.Of(problem, rows, whole.Transform(new ArrayDataView(inputs, rows.Length)));
         }
 
-        double intact = Loss(null);
-        var rises = problem.Rules.Columns.Select(rule => (rule.Name, Rise: Loss(rule) - intact))
+        Outcomes intact = Without(null);
+        var rises = problem.Rules.Columns.Where(rule => rule.Input != problem.Rules.Exposure)
+            .Select(rule => (rule.Name, Rise: Without(rule).MeanLoss - intact.MeanLoss))
             .Where(column => column.Rise > 0).OrderByDescending(column => column.Rise).Take(Shown).ToArray();
-        string loss = task == TaskKind.Regression ? "RMS error" : "Log loss";
         return new Section(
             Title,
-            ["When", $"{loss} rises by"],
+            ["When", $"{intact.LossTitle} rises by"],
             [.. rises.Select(column => new[] { $"{Wording.Quote(column.Name)} is shuffled", Wording.Amount(column.Rise, 3) })])
         {
             Note = "A network has no weight for each column. " +

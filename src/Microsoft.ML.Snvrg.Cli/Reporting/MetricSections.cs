@@ -16,8 +16,8 @@ internal static class MetricSections
     {
         (string, Outcomes?)[] ours =
             decision is null ? [("SNVRG", measured.Ours)] : [("SNVRG", decision.Judged), ("SNVRG without the threshold", measured.Ours)];
-        return Metrics(
-            title, task, [.. ours, .. measured.Stock.Select(peer => (Peers.Name(peer.Peer, task), peer.Outcomes))], measured.Baseline);
+        var stock = measured.Stock.Select(peer => (Peers.Name(peer.Peer, task, measured.Ours.Yardstick), peer.Outcomes));
+        return Metrics(title, task, [.. ours, .. stock], measured.Baseline);
     }
 
     /// <summary>A row for each model, and last for the baseline. A model with no outcomes diverged.</summary>
@@ -35,6 +35,16 @@ internal static class MetricSections
                 ("Error", o => o.Error, "0.00%"), ("Mean error of a class", o => o.MeanClassError, "0.00%"),
                 ("Log loss", o => o.LogLoss, "F4"),
             ],
+            _ when baseline.Yardstick.Power is not null =>
+            [
+                (baseline.LossTitle, o => o.MeanLoss, "amount"), ("RMS error", o => o.RmsError, "amount"),
+                ("Predicted total over actual", o => o.Mean(row => o.Predictions[row].Value) / o.Mean(row => o.Labels[row]), "F3"),
+            ],
+            _ when baseline.Yardstick.Quantile is not null =>
+            [
+                (baseline.LossTitle, o => o.MeanLoss, "amount"),
+                ("Labels at or below the prediction", o => o.Mean(row => o.Residual(row) <= 0 ? 1 : 0), "0.0%"),
+            ],
             _ =>
             [
                 ("RMS error", o => o.RmsError, "amount"), ("Mean absolute error", o => o.MeanAbsoluteError, "amount"),
@@ -51,9 +61,9 @@ internal static class MetricSections
             : [name, .. metrics.Select(metric => Show(metric.Value(outcomes), metric.Format))];
 
         return new Section(
-            title,
+            baseline.Weights is null ? title : $"{title}, by their weights",
             ["Model", .. metrics.Select(metric => metric.Name)],
-            [.. models.Select(model => Row(model.Name, model.Outcomes)), Row(Peers.BaselineName(task), baseline)])
+            [.. models.Select(model => Row(model.Name, model.Outcomes)), Row(Peers.BaselineName(task, baseline), baseline)])
         {
             Note = task switch
             {
@@ -61,6 +71,10 @@ internal static class MetricSections
                     "AUC is the chance that a positive row scores above a negative one. Log loss judges the probabilities.",
                 TaskKind.Multiclass => "Lower is better. The mean error of a class counts a rare class as much as a common one. " +
                     "Log loss judges the probabilities.",
+                _ when baseline.Yardstick.Power is not null =>
+                    "The deviance is the mean over the rows, and lower is better. The predicted total should be about the actual one.",
+                _ when baseline.Yardstick.Quantile is float level =>
+                    $"The pinball loss is in the label's units, and lower is better. About {level:0.#%} of the labels should lie below.",
                 _ => "The errors are in the label's units. " +
                     "R squared is 1 for a perfect model, and about 0 for one that is no better than the mean.",
             },
@@ -99,12 +113,12 @@ internal static class MetricSections
         };
     }
 
-    public static Section Leaderboard(Trial[] trials, TaskKind task, int folds)
+    public static Section Leaderboard(Trial[] trials, string loss, int folds)
     {
         const int Shown = 5;
         return new Section(
             $"Sweep: {Wording.Count(trials.Length, "trial")}, by {folds}-fold cross-validation on the training rows",
-            ["Settings", "Trial", task == TaskKind.Regression ? "RMS error" : "Log loss"],
+            ["Settings", "Trial", loss],
             [.. trials.Where((trial, rank) => rank < Shown || trial.Number == 1)
                 .Select(trial => new[] { trial.Recipe.Settings(), $"{trial.Number}", Wording.Amount(trial.Loss, 4) })])
         {

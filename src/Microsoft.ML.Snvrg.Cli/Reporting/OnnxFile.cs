@@ -34,7 +34,8 @@ internal static class OnnxFile
         {
             input.Name,
             $"{(input.Type is TextDataViewType ? "string" : "float")}[{rows}, {(input.Type as VectorDataViewType)?.Size ?? 1}]",
-            columns.TryGetValue(input.Name, out ModelColumn? column) ? Cleaning(column) : Features(model.Rules),
+            input.Name == model.Rules.Exposure ? "Any number: it has no say in the rate"
+                : columns.TryGetValue(input.Name, out ModelColumn? column) ? Cleaning(column) : Features(model.Rules),
         })]);
     }
 
@@ -55,8 +56,18 @@ internal static class OnnxFile
             ("PredictedLabel", "The class"),
             ("Score", $"The probabilities of {Wording.List(rules.Classes.Select(Wording.Quote), Limits.MaxClasses)}"),
         ],
+        _ when RowSizes.ExposureRule(rules) is ColumnRule exposure =>
+            [("Score", $"The rate. Multiply it by {Wording.Quote(exposure.Name)} for the prediction")],
+        _ when rules.Interval is IntervalRule rule =>
+        [
+            ("Score", "The prediction"),
+            (Amounts.LowerScore, $"Lower is the smaller of this and the next, plus {-rule.Margin}, and at most their mean{Floor(rule)}"),
+            (Amounts.UpperScore, $"Upper is the larger of the two, plus {rule.Margin}, and at least their mean{Floor(rule)}"),
+        ],
         _ => [("Score", "The prediction")],
     };
+
+    private static string Floor(IntervalRule rule) => rule.Floor is float floor ? $"; then at least {floor}" : "";
 
     private static IEnumerable<ITransformer> Steps(ITransformer model) =>
         model is IEnumerable<ITransformer> chain ? chain.SelectMany(Steps) : [model];

@@ -27,6 +27,17 @@ internal static partial class SourceFile
 
         """;
 
+    private const string BoundMembers = """
+
+        {
+            /// <summary>The label is expected at or above this.</summary>
+            public float Lower { get; init; }
+
+            /// <summary>The label is expected at or below this.</summary>
+            public float Upper { get; init; }
+        }
+        """;
+
     private const string LibSvmMembers = """
             /// <summary>Reads a row's values by their indices in the file. Those that the model lacks are passed over.</summary>
             public ModelInput Read(IEnumerable<KeyValuePair<int, float>> values)
@@ -71,7 +82,8 @@ internal static partial class SourceFile
             _ => (VectorInput(width, "The red, green and blue planes, from 0 to 255."), PictureMembers, ["PictureReader.cs", "DeepPng.cs"]),
         };
 
-        string[] copied = [.. Shared.Concat(portable).Select(Resource.Read)];
+        string[] amounts = rules.Power is null && rules.Interval is null ? [] : ["Amounts.cs"];
+        string[] copied = [.. Shared.Concat(portable).Concat(amounts).Select(Resource.Read)];
         string[] usings =
         [
             "using System;", "using System.Collections.Generic;", "using System.IO;", "using System.Linq;", "using Microsoft.ML;",
@@ -95,7 +107,7 @@ internal static partial class SourceFile
             {{input}}
             }
 
-            {{(UnitRemark(rules.LabelRule) is string remark ? remark + "\n" : "")}}{{Output(rules.Task)}}
+            {{(UnitRemark(rules.LabelRule) is string remark ? remark + "\n" : "")}}{{Output(rules)}}
 
             /// <summary>The trained model. Any number of threads may share one.</summary>
             public sealed class Model : IDisposable
@@ -113,7 +125,7 @@ internal static partial class SourceFile
 
                 public void Dispose() => _engines.Dispose();
 
-            {{Scoring(rules.Task)}}
+            {{Scoring(rules)}}
             }
             {{table?.Types}}
             // From here on, the tool's own code for reading its input.
@@ -134,31 +146,46 @@ internal static partial class SourceFile
         ? $"/// <summary>In {Literal(unit)[1..^1]}{(rule!.Unit == "%" ? ": 84% is 84, and not 0.84" : "")}.</summary>"
         : null;
 
-    private static string Output(TaskKind task) => task == TaskKind.Regression
-        ? "public sealed record ModelOutput(float Prediction);"
-        : "public sealed record ModelOutput(string Prediction, float[] Probabilities);";
+    /// <summary>A regression's prediction, as an expression of the variable 'scored'.</summary>
+    public static string Amount(CleaningRules rules) =>
+        rules.Power is null ? "scored.Score" : $"Amounts.Expected(scored.Score, {(rules.Exposure is null ? "1" : "scored.Exposure")})";
 
-    private static string Scoring(TaskKind task)
+    private static string Output(CleaningRules rules) =>
+        rules.Task != TaskKind.Regression ? "public sealed record ModelOutput(string Prediction, float[] Probabilities);"
+        : "public sealed record ModelOutput(float Prediction)" + (rules.Interval is null ? ";" : BoundMembers);
+
+    private static string Scoring(CleaningRules rules)
     {
-        (string result, string[] columns) = task switch
+        (string result, string[] columns) = rules.Task switch
         {
             TaskKind.Binary =>
                 ("_rules.Classes[scored.PredictedLabel ? 1 : 0], [1 - scored.Probability, scored.Probability]",
                     new[] { "bool PredictedLabel { get; set; }", "float Probability { get; set; }", "float Score { get; set; }" }),
             TaskKind.Multiclass =>
                 ("_rules.Classes[Array.IndexOf(scored.Score, scored.Score.Max())], scored.Score", ["float[] Score { get; set; } = [];"]),
-            _ => ("scored.Score", ["float Score { get; set; }"]),
+            _ => (Amount(rules), ["float Score { get; set; }"]),
         };
+        List<string> members = [.. columns.Select(column => $"public {column}")];
+        if (rules.Exposure is string exposure)
+            members.Add($"[ColumnName({Literal(exposure)})] public float Exposure {{ get; set; }}");
+        (string bounds, string set) = ("", "");
+        if (rules.Interval is not null)
+        {
+            members.AddRange(new[] { Amounts.LowerScore, Amounts.UpperScore }.Select(name => $"public float {name} {{ get; set; }}"));
+            bounds = $"\n        var (lower, upper) = Amounts.Bounds(scored.{Amounts.LowerScore}, scored.{Amounts.UpperScore}, _rules.Interval!);";
+            set = " { Lower = lower, Upper = upper }";
+        }
+
         return $$"""
                 private ModelOutput Score(ModelInput input)
                 {
-                    Scored scored = _engines.Predict(input);
-                    return new ModelOutput({{result}});
+                    Scored scored = _engines.Predict(input);{{bounds}}
+                    return new ModelOutput({{result}}){{set}};
                 }
 
                 private sealed class Scored
                 {
-            {{string.Join('\n', columns.Select(column => $"        public {column}"))}}
+            {{string.Join('\n', members.Select(member => $"        {member}"))}}
                 }
             """;
     }

@@ -45,6 +45,7 @@ internal static class Summary
             ModelKind.Linear => "linear",
             ModelKind.Sparse => "sparse and linear",
             ModelKind.Mlp => "an MLP",
+            ModelKind.Table => "the table network",
             ModelKind.Cnn => "LeNet",
             _ => "a residual network",
         };
@@ -82,6 +83,7 @@ internal static class Summary
         _ => string.Join("; ", problem.Inputs
             .GroupBy(input => input.Type switch
             {
+                _ when input.Name == problem.Rules.Exposure => "float",
                 NumberDataViewType => "float, NaN if missing",
                 VectorDataViewType vector => $"float[{vector.Size}]",
                 _ => "string",
@@ -89,10 +91,14 @@ internal static class Summary
             .Select(group => $"{string.Join(", ", group.Select(input => $"'{input.Name}'"))} ({group.Key})")),
     };
 
-    public static string Outputs(Target target) => target.Task switch
+    public static string Outputs(Problem problem, IntervalRule? interval) => problem.Target.Task switch
     {
-        TaskKind.Binary => $"PredictedLabel (bool, true for {Wording.Shorten(target.Classes[1])}), Probability and Score (float)",
+        TaskKind.Binary => $"PredictedLabel (bool, true for {Wording.Shorten(problem.Target.Classes[1])}), Probability and Score (float)",
         TaskKind.Multiclass => "PredictedLabel (string) and Score (float[], a probability for each class, in the order above)",
+        _ when RowSizes.ExposureRule(problem.Rules) is ColumnRule exposure =>
+            $"Score (float), the rate for one unit of {Wording.Quote(exposure.Name)}. predict and Model.cs multiply it by the row's",
+        _ when interval is not null =>
+            $"Score, {Amounts.LowerScore} and {Amounts.UpperScore} (float). predict and Model.cs make Lower and Upper of the last two",
         _ => "Score (float)",
     };
 }

@@ -126,7 +126,7 @@ internal sealed class TableSource
     {
         TaskKind.Binary => "_rules.LogOddsPerScore!.Value * scored.Score",
         TaskKind.Multiclass => "Reasons.LogOdds(scored.Score, Array.IndexOf(own.Score, own.Score.Max()))",
-        _ => "scored.Score",
+        _ => Amount(_rules),
     };
 
     private string Explain => $$"""

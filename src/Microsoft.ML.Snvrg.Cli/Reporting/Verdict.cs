@@ -22,13 +22,25 @@ internal static class Verdict
     // What is left of a loss that would be printed as 100% lower.
     private const double NextToNothing = 0.001;
 
-    // Trees have to save this share of a line's loss to be worth a word. Chosen by hand.
+    // A network or trees have to save this share of a line's loss to be worth a word. Chosen by hand.
     private const double ClearGain = 0.1;
 
-    /// <summary>The flag for a table that a line does not fit.</summary>
-    private const string CurvedModel = "--model mlp";
+    // With this share of predictions below 0, they are no rare slip at the edge of the data. Chosen by hand.
+    private const double ManyNegative = 0.01;
 
-    public static string Of(Problem problem, Recipe recipe, Measurement measured, Decision? decision)
+    // Whole numbers that are typically larger than this are more likely money than a count. Chosen by hand.
+    private const int MaxTypicalCount = 1000;
+
+    /// <summary>The flag for a table that a line does not fit.</summary>
+    private const string CurvedModel = "--model auto";
+
+    /// <param name="problem">What was learnt.</param>
+    /// <param name="recipe">How.</param>
+    /// <param name="measured">How well.</param>
+    /// <param name="decision">The threshold, if one was chosen.</param>
+    /// <param name="network">The table network against the model, if a quick look was taken.</param>
+    /// <param name="triedNetwork">Whether the model is already the better of a line and that network.</param>
+    public static string Of(Problem problem, Recipe recipe, Measurement measured, Decision? decision, Comparison? network, bool triedNetwork)
     {
         Target target = problem.Target;
         Outcomes ours = decision?.Judged ?? measured.Ours, baseline = measured.Baseline;
@@ -37,22 +49,31 @@ internal static class Verdict
         Comparison gain = Against(ours, recipe.Balance ? Evenly(baseline) : baseline);
         string rows = Wording.Count(ours.Labels.Length, problem.Rules.Source == SourceKind.Pictures ? "held-out picture" : "held-out row");
 
-        Comparison? trees = !recipe.IsNetwork && Array.Find(measured.Stock, peer => peer.Peer == Peer.Trees).Outcomes is Outcomes theirs
+        Comparison? trees = !recipe.IsNetwork && !triedNetwork
+            && Array.Find(measured.Stock, peer => peer.Peer == Peer.Trees).Outcomes is Outcomes theirs
             && Against(theirs, baseline).IsBetter ? Against(theirs, ours) : null;
         bool isPerfect = gain.Ratio < PerfectRatio || (target.Task != TaskKind.Regression && ours.Error == 0
             && baseline.Error * ours.Labels.Length >= MinAvoidedMistakes);
         string? advice = isPerfect ? TooGood(problem)
+            : network is { IsBetter: true, Ratio: < 1 - ClearGain } look && look.Ratio * gain.Ratio < 1
+                ? $"In a quick look, the table network's {ours.LossName} is {Percent(1 - look.Ratio)} lower: try {CurvedModel}."
             : trees is { IsBetter: true, Ratio: < 1 - ClearGain } curved
-                ? $"The {LossName(target.Task)} of boosted trees is {Percent(1 - curved.Ratio)} lower, so a line misses something: "
+                ? $"The {ours.LossName} of boosted trees is {Percent(1 - curved.Ratio)} lower, so a line misses something: "
                     + $"try {CurvedModel}."
-            : !IsUseful(gain) ? Useless(problem, recipe)
+            : !IsUseful(gain) ? Useless(problem, recipe, triedNetwork)
             : null;
         string? found = decision is not null ? Finds(Cutoff.Of(ours, decision.Threshold), target.Classes[1])
             : IsUseful(gain) || (gain.IsBetter && target.Task == TaskKind.Binary) ? Missed(ours, target.Classes, recipe.Balance)
             : null;
         bool countsErrors = decision is null && !recipe.Balance;
-        return string.Join(' ', new[] { Sentence(rows, target.Task, ours, baseline, gain, countsErrors), found, advice }.OfType<string>());
+        string?[] sentences = [Sentence(rows, target.Task, ours, baseline, gain, countsErrors), found, Negative(problem, ours), advice];
+        return string.Join(' ', sentences.OfType<string>());
     }
+
+    /// <summary>Why --model auto kept what it did, given the network against the line.</summary>
+    public static string OfChoice(Comparison? network) => network is Comparison known
+        ? $"{CurvedModel} chose it: on rows left out of training, the table network's loss against the line's is {Change(known)}."
+        : $"{CurvedModel} kept the line, since there are too few groups or times to compare on.";
 
     /// <summary>For one model on a file.</summary>
     public static string Of(TaskKind task, Outcomes outcomes, Outcomes baseline, string[] classes, float? threshold)
@@ -66,15 +87,16 @@ internal static class Verdict
     }
 
     /// <summary>For several models on the same rows: the best, against the next.</summary>
-    public static string Of(TaskKind task, (string Name, Outcomes Outcomes)[] models)
+    public static string Of((string Name, Outcomes Outcomes)[] models)
     {
-        var ranked = models.OrderBy(model => task == TaskKind.Regression ? model.Outcomes.RmsError : model.Outcomes.LogLoss).ToArray();
+        var ranked = models.OrderBy(model => model.Outcomes.MeanLoss).ToArray();
         int rows = ranked[0].Outcomes.Labels.Length;
         var lead = Comparison.Of(ranked[0].Outcomes, ranked[1].Outcomes, Enumerable.Range(0, rows));
         (string best, string next) = ($"'{ranked[0].Name}'", $"'{ranked[1].Name}'");
+        string loss = ranked[0].Outcomes.LossName;
         return lead.IsBetter
-            ? $"Verdict: on {Wording.Count(rows, "row")}, {best} is better than {next}: its {LossName(task)} is {Change(lead)}."
-            : $"Verdict: {Wording.Count(rows, "row")} cannot tell {best} from {next}: the first's {LossName(task)} is {Change(lead)}.";
+            ? $"Verdict: on {Wording.Count(rows, "row")}, {best} is better than {next}: its {loss} is {Change(lead)}."
+            : $"Verdict: {Wording.Count(rows, "row")} cannot tell {best} from {next}: the first's {loss} is {Change(lead)}.";
     }
 
     // A model that was asked to find a rare class is not trying to make the fewest errors, so their count would mislead.
@@ -85,9 +107,9 @@ internal static class Verdict
             : gain.IsWorse ? "worse than"
             : "not clearly better than";
         string plainly = task == TaskKind.Regression
-            ? $", at {Wording.Amount(ours.RmsError, 3)} against {Wording.Amount(baseline.RmsError, 3)}"
+            ? $", at {Wording.Amount(ours.MeanLoss, 3)} against {Wording.Amount(baseline.MeanLoss, 3)}"
             : countsErrors ? $", and it errs on {ours.Error:0.0%} against {baseline.Error:0.0%}" : "";
-        return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {LossName(task)} is {Change(gain)}{plainly}.";
+        return $"Verdict: on {rows}, the model is {judgement} doing nothing: its {ours.LossName} is {Change(gain)}{plainly}.";
     }
 
     private static bool IsUseful(Comparison gain) => gain is { IsBetter: true, Ratio: < 1 - MinUsefulGain };
@@ -106,7 +128,19 @@ internal static class Verdict
 
     private static string Percent(double share) => share is < 0.01 or (> 0.99 and < 1) ? $"{share:0.#%}" : $"{share:#,0%}";
 
-    private static string LossName(TaskKind task) => task == TaskKind.Regression ? "RMS error" : "log loss";
+    private static string? Negative(Problem problem, Outcomes ours)
+    {
+        float[] labels = problem.Labels(problem.Rows);
+        double share = ours.Predictions.Average(prediction => prediction.Value < 0 ? 1.0 : 0);
+        if (!ours.IsRootMean || share < ManyNegative || labels.Min() < 0)
+            return null;
+
+        bool areCounts = labels.All(float.IsInteger)
+            && Yardstick.QuantileOf(labels.Where(label => label > 0).DefaultIfEmpty().Select(label => ((double)label, 1.0)), 0.5) <= MaxTypicalCount;
+        string loss = areCounts ? "poisson" : labels.Contains(0) ? "tweedie" : "gamma";
+        return $"{Wording.Quote(problem.Target.Name)} is never negative, but {share:0%} of the predictions are: try --loss {loss}" +
+            (problem.Rules.Source == SourceKind.Table ? ", with --exposure if it is a total over a column such as time." : ".");
+    }
 
     private static Outcomes Evenly(Outcomes baseline)
     {
@@ -142,8 +176,9 @@ internal static class Verdict
             (problem.GroupColumn is null ? ", and if several rows describe the same person or thing, pass --group." : ".")
         : "check it on data from another source, with --test.");
 
-    private static string Useless(Problem problem, Recipe recipe) =>
+    private static string Useless(Problem problem, Recipe recipe, bool triedNetwork) =>
         problem.Rules.Source == SourceKind.Pictures ? "Try more pictures, or pretrained features, which the manual has a recipe for."
+        : triedNetwork ? "Try more rows, or columns that say more about the label."
         : recipe.IsNetwork ? "Try --model linear, more rows, or columns that say more about the label."
         : $"Try more rows, columns that say more about the label, or {CurvedModel}.";
 }

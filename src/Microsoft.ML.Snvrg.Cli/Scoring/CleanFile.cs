@@ -29,6 +29,9 @@ internal sealed record CleanFile(string[] Names, IEnumerable<Batch> Batches)
     /// <summary>Where each of the model's columns stands among a table's cells.</summary>
     public int[] Positions { get; init; } = [];
 
+    /// <summary>Where the column of weights stands, if the model had one and the file has it.</summary>
+    public int WeightPosition { get; init; } = -1;
+
     public static T Read<T>(ModelInputs model, string path, bool labelled, ReadOptions options, Func<CleanFile, T> use)
     {
         if (model.Rules.Source == SourceKind.Pictures)

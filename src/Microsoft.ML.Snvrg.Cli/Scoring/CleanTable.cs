@@ -41,6 +41,7 @@ internal static class CleanTable
             Separator = source.Separator,
             LabelStorage = table.StorageOf(label),
             Positions = positions,
+            WeightPosition = labelled && rules.Weight is ColumnRule weight ? table.IndexOf(weight.Name) : -1,
         };
     }
 
@@ -110,6 +111,12 @@ internal static class CleanTable
                 watch.NoteSigns(rule, column);
                 return ModelColumn.Of(rule).Select(input => input.Clean(column, cleaners[i]));
             })];
+            if (RowSizes.ExposureRule(model.Rules) is ColumnRule exposure)
+            {
+                float[] sizes = [.. inputs.Last(input => input.Name == exposure.Input).Numbers];
+                RowSizes.Require(RowSizes.Exposure, exposure.Name, sizes, row => $"{rows[row].Line}");
+            }
+
             unseen.Count(inputs);
             watch.Count(inputs, rows.Length);
             FileRow Written(Row row) => new(row.Line, row.Written.Take(table.Names.Length), label < 0 ? "" : row.Cells[label]);

@@ -10,14 +10,22 @@ namespace Microsoft.ML.Snvrg.Cli.Scoring;
 /// <param name="Classes">The model's classes.</param>
 internal sealed record FileLabels(IReadOnlyList<int> Lines, float[] Values, string[] Classes)
 {
+    /// <summary>How much each row counts, if the model was trained with weights and the file has them.</summary>
+    public float[]? Weights { get; private init; }
+
     /// <summary>Reads the whole file, and hands each batch to <paramref name="use"/> on the way.</summary>
     public static FileLabels Read(ModelInputs model, string path, ReadOptions options, Action<Batch> use) =>
         CleanFile.Read(model, path, labelled: true, options, file =>
         {
             List<int> lines = [];
             var cells = new Column(options.Label ?? model.Rules.Label ?? "label", lines) { Storage = file.LabelStorage };
+            var weights = new Column(model.Rules.Weight?.Name ?? "", lines);
+            List<float> exposures = [];
             foreach (Batch batch in file.Batches)
             {
+                exposures.AddRange(batch.Inputs.Where(input => input.Name == model.Rules.Exposure).SelectMany(input => input.Numbers));
+                if (file.WeightPosition >= 0)
+                    Array.ForEach(batch.Rows, row => weights.Add(CellCleaner.Tidy(row.Cells.ElementAt(file.WeightPosition))));
                 lines.AddRange(batch.Rows.Select(row => row.Line));
                 Array.ForEach(batch.Rows, row => cells.Add(row.Label));
                 use(batch);
@@ -29,8 +37,32 @@ internal sealed record FileLabels(IReadOnlyList<int> Lines, float[] Values, stri
                 throw new InvalidDataException($"no row has a label{among}.");
             if (cells.Count(cell => IsUnlabelled(cell, classes)) is > 0 and int unlabelled)
                 options.Notice($"Left out the rows that have no label: {unlabelled:N0} of {labels.Length:N0}.");
-            return new FileLabels(lines, labels, classes);
+            return new FileLabels(lines, labels, classes).Sized(model.Rules, [.. exposures], weights, file.Separator, options);
         });
+
+    /// <summary>Checks the rows as training does, and leaves out those whose exposure or weight is 0.</summary>
+    private FileLabels Sized(CleaningRules rules, float[] exposures, Column cells, char? separator, ReadOptions options)
+    {
+        float[] labels = Values;
+        float[]? weights = null;
+        string Line(int row) => $"{Lines[row]}";
+        if (RowSizes.ExposureRule(rules) is ColumnRule exposure)
+            labels = RowSizes.WithoutZeros(labels, RowSizes.Exposure, exposure.Name, exposures, options.Notice);
+        if (rules.Weight is ColumnRule rule && cells.Length > 0)
+        {
+            DecimalMark? mark = new NumberReader([cells], separator, options).MarkOf(cells, rule.Mark);
+            weights = cells.Map(new CellCleaner(rule with { Mark = mark }).Number);
+            RowSizes.Require(RowSizes.Weight, rule.Name, weights, Line, labels);
+            labels = RowSizes.WithoutZeros(labels, RowSizes.Weight, rule.Name, weights, options.Notice);
+        }
+        else if (rules.Weight is not null)
+            options.Notice($"There is no column {Wording.Quote(rules.Weight.Name)} of weights, so every row counts alike in the results.");
+
+        RowSizes.RequireLabels(rules, labels, Line);
+        return labels.All(float.IsNaN)
+            ? throw new InvalidDataException("every row with a label has an exposure or a weight of 0.")
+            : this with { Values = labels, Weights = weights };
+    }
 
     private static bool IsUnlabelled(string cell, string[] classes) =>
         classes.Length == 0 ? CellCleaner.IsMissingValue(cell) : CellCleaner.IsMissing(cell) && !classes.Contains(cell);

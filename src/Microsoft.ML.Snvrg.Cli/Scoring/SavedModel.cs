@@ -76,7 +76,7 @@ internal sealed class SavedModel
     public Prediction[] Predict(Batch batch) => Predict(batch.Inputs, batch.Rows.Length);
 
     public Prediction[] Predict(ArrayColumn[] inputs, int count) =>
-        Prediction.Read(Transformer.Transform(new ArrayDataView(inputs, count)), Rules.Task);
+        Prediction.Read(Transformer.Transform(new ArrayDataView(inputs, count)), Rules);
 
     /// <summary>The categories that the model knows in an input, or null if it is not a column of categories.</summary>
     private string[]? Categories(string input) => Keys(input).Select(KeyValues).FirstOrDefault();

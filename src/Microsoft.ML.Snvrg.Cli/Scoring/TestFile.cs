@@ -19,6 +19,8 @@ internal static class TestFile
             Kinds = [],
             Group = null,
             Time = null,
+            Exposure = null,
+            Weight = null,
             Notice = text => notice($"In the test file: {text}"),
         };
         List<ArrayColumn[]> batches = [];
@@ -36,6 +38,7 @@ internal static class TestFile
         {
             Inputs = [.. problem.Inputs.Select((column, i) => column.Concat(batches.Select(batch => batch[i])))],
             Target = problem.Target with { Values = [.. problem.Target.Values, .. labels.Values] },
+            Weights = problem.Weights is float[] own ? [.. own, .. labels.Weights ?? labels.Values.Select(_ => 1f)] : null,
             Place = row => row < first ? problem.Place(row) : Place(row - first),
         };
         return both with { GivenSplit = new Split(problem.Rows, [.. both.Rows.Where(row => row >= first)]) };

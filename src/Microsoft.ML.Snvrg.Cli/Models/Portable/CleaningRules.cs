@@ -56,6 +56,9 @@ internal sealed record ColumnRule(
     public string? TypicalCell { get; init; }
 }
 
+/// <summary>The share of labels that bounds are to hold, how far the two quantiles move out for that, and any least value.</summary>
+internal sealed record IntervalRule(double Level, float Margin, float? Floor = null);
+
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
 internal sealed record CleaningRules(
     int Version, SourceKind Source, TaskKind Task, string[] Classes, ColumnRule[] Columns, string? Label = null)
@@ -84,6 +87,21 @@ internal sealed record CleaningRules(
 
     /// <summary>How much the log-odds of a binary model grow with its score.</summary>
     public double? LogOddsPerScore { get; init; }
+
+    /// <summary>The Tweedie power of a model of counts or amounts, whose score is an exponential.</summary>
+    public float? Power { get; init; }
+
+    /// <summary>The share of labels that are to lie below the prediction, if it is a quantile.</summary>
+    public float? Quantile { get; init; }
+
+    /// <summary>The input, one of the columns', that is no feature: the score is a rate, to be multiplied by it.</summary>
+    public string? Exposure { get; init; }
+
+    /// <summary>How the rows' weights were read. They count in measuring, and not in predicting.</summary>
+    public ColumnRule? Weight { get; init; }
+
+    /// <summary>How to make bounds of the model's two further scores.</summary>
+    public IntervalRule? Interval { get; init; }
 
     /// <summary>Words from the rows that stood between the header and the data.</summary>
     public string[]? Subheader { get; init; }
