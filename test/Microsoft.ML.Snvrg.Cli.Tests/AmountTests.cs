@@ -98,7 +98,8 @@ public sealed class AmountTests : Workbench
     [InlineData("gamma", 0.01, false)]
     public void Negative_predictions_of_a_label_that_never_is_get_a_hint_that_works(string loss, double least, bool whole)
     {
-        Write("t.csv", "x,y", 400, i => $"{Noise(i)},{Math.Max(least, Math.Round(Math.Exp(5 * Noise(i)) * Noise(i, 1) - 1, whole ? 0 : 2))}");
+        Write("t.csv", "x,y", 400, i =>
+            $"{Noise(i)},{Math.Max(least, Math.Round(Math.Exp(5 * Noise(i)) * Noise(i, 1) - 1, whole ? 0 : 2))}");
 
         Assert.Contains($"of the predictions are: try --loss {loss}", Run("train t.csv --label y --no-stock").Output);
         Assert.DoesNotContain("never negative", Run($"train t.csv --label y --no-stock --loss {loss}").Output);
@@ -139,7 +140,8 @@ public sealed class AmountTests : Workbench
         Assert.Matches($"SNVRG +80.0% +{share:F1}%", Run("evaluate model new.csv").Output);
         Assert.Equal(
             written.Skip(1).Select(row => string.Join(' ', row[2..])),
-            RunModel("{output.Prediction} {output.Lower} {output.Upper}", options.Contains("mlp") ? ["Microsoft.ML.Snvrg"] : []).Split('|'));
+            RunModel("{output.Prediction} {output.Lower} {output.Upper}", options.Contains("mlp") ? ["Microsoft.ML.Snvrg"] : [])
+                .Split('|'));
 
         Run("export model");
         using var session = new OnnxRuntime.InferenceSession("model.onnx");

@@ -26,7 +26,8 @@ public sealed class ModelChoiceTests : Workbench
     {
         WriteTable("t.csv", curved: true);
 
-        Assert.Matches(@"(?s)the table network's RMS error is \d+% lower: try --model auto.*model is linear", Run("train t.csv --label y").Output);
+        Assert.Matches(
+            @"(?s)the table network's RMS error is \d+% lower: try --model auto.*model is linear", Run("train t.csv --label y").Output);
     }
 
     [Fact]

@@ -101,7 +101,8 @@ public sealed class WrongLabelTests : Workbench
         Assert.Contains(SKColors.Red, picture.Pixels);
 
         File.Copy(List, "fixes.csv");
-        Assert.Contains($"changed {list.Length} labels", Run("train bars --size 16 --model linear --no-stock --corrections fixes.csv").Error);
+        Assert.Contains(
+            $"changed {list.Length} labels", Run("train bars --size 16 --model linear --no-stock --corrections fixes.csv").Error);
     }
 
     [Theory]

@@ -141,5 +141,6 @@ internal static class EvaluateCommand
     }
 
     /// <summary>The rows whose label a model knows, by their lines.</summary>
-    private sealed record Scored(Dictionary<int, (float Label, Prediction Prediction, float Weight)> Rows, string[] Classes, bool HasWeights);
+    private sealed record Scored(
+        Dictionary<int, (float Label, Prediction Prediction, float Weight)> Rows, string[] Classes, bool HasWeights);
 }

@@ -71,7 +71,10 @@ internal static class PredictCommand
         string[] bounds = model.Rules.Interval is null ? [] : ["Lower", "Upper"];
         string[] added =
         [
-            "Prediction", .. classes.Select(name => $"Probability_{name}"), .. bounds, .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
+            "Prediction",
+            .. classes.Select(name => $"Probability_{name}"),
+            .. bounds,
+            .. Enumerable.Range(1, reasons).Select(rank => $"Reason{rank}"),
         ];
         IEnumerable<string> Cells(Prediction prediction) =>
             (prediction.Bounds is (float lower, float upper) ? [lower, upper] : prediction.Probabilities).Select(number => $"{number}")

@@ -56,7 +56,8 @@ internal static class Peers
         Prediction constant;
         if (classes > 0)
         {
-            float[] shares = [.. Enumerable.Range(0, classes).Select(index => (float)train.Mean(row => train.Labels[row] == index ? 1 : 0))];
+            float[] shares =
+                [.. Enumerable.Range(0, classes).Select(index => (float)train.Mean(row => train.Labels[row] == index ? 1 : 0))];
             constant = new Prediction(Array.IndexOf(shares, shares.Max()), shares, Score: 0);
         }
         else
@@ -81,8 +82,14 @@ internal static class Peers
             // ML.NET's trainers know no exposure, so they get the rate for a label and the exposure in the weight, which is the same fit.
             weight = Problem.WeightColumn;
             float[] rates = [.. problem.Target.Values.Select((label, row) => label / (problem.Exposures?[row] ?? 1))];
-            train = encoded.Transformer.Transform(
-                problem.View(rows, Weights(problem, rows, balance), new ArrayColumn<float>(RateColumn, NumberDataViewType.Single, rates)));
+            float[] weights = Weights(problem, rows, balance);
+
+            // SDCA multiplies its step by a row's weight, and diverges under weights above 1.
+            float unit = peer == Peer.Line && problem.Rules is { Task: TaskKind.Regression, Power: null } ? weights.Max() : 1;
+            train = encoded.Transformer.Transform(problem.View(
+                rows,
+                new ArrayColumn<float>(weight, NumberDataViewType.Single, Array.ConvertAll(weights, own => own / unit)),
+                new ArrayColumn<float>(RateColumn, NumberDataViewType.Single, rates)));
         }
 
         // On more threads, SDCA gives another model at each run.
@@ -123,7 +130,7 @@ internal static class Peers
         fitted.Yardstick.IsSquared ? !(fitted.RSquared >= MinRSquared) : !double.IsFinite(fitted.MeanLoss);
 
     /// <summary>They have a mean of 1, since the stock trainers' defaults are meant for that.</summary>
-    private static ArrayColumn<float> Weights(Problem problem, int[] train, bool balance)
+    private static float[] Weights(Problem problem, int[] train, bool balance)
     {
         float[] labels = problem.Target.Values;
         double Own(int row) => (double)(problem.Weights?[row] ?? 1) * (problem.Exposures?[row] ?? 1);
@@ -131,6 +138,6 @@ internal static class Peers
         Dictionary<float, double> totals = train.GroupBy(Kind).ToDictionary(rows => rows.Key, rows => rows.Sum(Own));
         var weights = new float[labels.Length];
         Array.ForEach(train, row => weights[row] = (float)(Own(row) * train.Length / totals.Count / totals[Kind(row)]));
-        return new(Problem.WeightColumn, NumberDataViewType.Single, weights);
+        return weights;
     }
 }

@@ -3,7 +3,9 @@ using Microsoft.ML.Snvrg.Shell;
 
 namespace Microsoft.ML.Snvrg.Cli.Fitting;
 
-/// <summary>A recipe and its cross-validated loss: <see cref="Outcomes.MeanLoss"/>, with the classes balanced if the recipe has them so.</summary>
+/// <summary>
+/// A recipe and its cross-validated loss: <see cref="Outcomes.MeanLoss"/>, with the classes balanced if the recipe has them so.
+/// </summary>
 internal sealed record Trial(int Number, Recipe Recipe, double Loss);
 
 /// <summary>Tries recipes at random until the time is up. The ranges that it draws from are chosen by hand.</summary>

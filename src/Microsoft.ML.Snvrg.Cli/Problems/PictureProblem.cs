@@ -21,7 +21,8 @@ internal static class PictureProblem
         }
 
         if (options.Kinds.Count > 0 || (options.Group ?? options.Time ?? options.Weight) is not null)
-            throw new ArgumentException("Pictures have no columns, so leave out --category, --text, --number, --group, --time and --weight.");
+            throw new ArgumentException(
+                "Pictures have no columns, so leave out --category, --text, --number, --group, --time and --weight.");
 
         PictureFile[] files = PictureFolder.List(root, options.Notice);
         if ((double)files.Length * Channels * size * size > Limits.MaxPictureValues)

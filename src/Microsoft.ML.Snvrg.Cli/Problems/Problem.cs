@@ -86,7 +86,10 @@ internal sealed record Problem(CleaningRules Rules, ArrayColumn[] Inputs, Target
         if (Weights is not float[] weights)
             return [];
         double mean = rows.Average(row => (double)weights[row]);
-        return [new ArrayColumn<float>(WeightColumn, NumberDataViewType.Single, Array.ConvertAll(weights, weight => (float)(weight / mean)))];
+        return
+        [
+            new ArrayColumn<float>(WeightColumn, NumberDataViewType.Single, Array.ConvertAll(weights, weight => (float)(weight / mean))),
+        ];
     }
 
     public float[] Labels(int[] rows) => Array.ConvertAll(rows, row => Target.Values[row]);

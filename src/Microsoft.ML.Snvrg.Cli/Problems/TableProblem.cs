@@ -31,7 +31,8 @@ internal static class TableProblem
         if (Array.Find(roles, role => role.Index == named).Flag is string clash)
             throw new InvalidDataException($"--label and {clash} name the same column. Change one.");
         if (exposure >= 0 && exposure == weight)
-            throw new InvalidDataException("--exposure and --weight name the same column. An exposure weighs its row, so leave out --weight.");
+            throw new InvalidDataException(
+                "--exposure and --weight name the same column. An exposure weighs its row, so leave out --weight.");
 
         int[] all = [.. Enumerable.Range(0, table.Names.Length)];
         int[] used = [.. all.Except(options.Ignore.Select(table.Find).Where(index => index != named))];
@@ -42,7 +43,8 @@ internal static class TableProblem
 
         // A weight is an input only if it is given a kind, and an exposure never.
         if (kinds.TryGetValue(exposure, out ColumnKind twice))
-            throw new InvalidDataException($"--exposure and {Flag(twice)} both name {Wording.Quote(table.Names[exposure])}. Leave one out.");
+            throw new InvalidDataException(
+                $"--exposure and {Flag(twice)} both name {Wording.Quote(table.Names[exposure])}. Leave one out.");
         used = [.. used.Where(index => index != exposure && (index != weight || kinds.ContainsKey(index)))];
         if (used.All(index => index == group || index == time))
             throw new InvalidDataException("--ignore names every column.");

@@ -172,7 +172,8 @@ internal static partial class SourceFile
         if (rules.Interval is not null)
         {
             members.AddRange(new[] { Amounts.LowerScore, Amounts.UpperScore }.Select(name => $"public float {name} {{ get; set; }}"));
-            bounds = $"\n        var (lower, upper) = Amounts.Bounds(scored.{Amounts.LowerScore}, scored.{Amounts.UpperScore}, _rules.Interval!);";
+            bounds = $"\n        var (lower, upper) = Amounts.Bounds(scored.{Amounts.LowerScore}, scored.{Amounts.UpperScore}, "
+                + "_rules.Interval!);";
             set = " { Lower = lower, Upper = upper }";
         }
 

@@ -40,7 +40,8 @@ internal static class Verdict
     /// <param name="decision">The threshold, if one was chosen.</param>
     /// <param name="network">The table network against the model, if a quick look was taken.</param>
     /// <param name="triedNetwork">Whether the model is already the better of a line and that network.</param>
-    public static string Of(Problem problem, Recipe recipe, Measurement measured, Decision? decision, Comparison? network, bool triedNetwork)
+    public static string Of(
+        Problem problem, Recipe recipe, Measurement measured, Decision? decision, Comparison? network, bool triedNetwork)
     {
         Target target = problem.Target;
         Outcomes ours = decision?.Judged ?? measured.Ours, baseline = measured.Baseline;
@@ -136,7 +137,8 @@ internal static class Verdict
             return null;
 
         bool areCounts = labels.All(float.IsInteger)
-            && Yardstick.QuantileOf(labels.Where(label => label > 0).DefaultIfEmpty().Select(label => ((double)label, 1.0)), 0.5) <= MaxTypicalCount;
+            && Yardstick.QuantileOf(labels.Where(label => label > 0).DefaultIfEmpty().Select(label => ((double)label, 1.0)), 0.5)
+            <= MaxTypicalCount;
         string loss = areCounts ? "poisson" : labels.Contains(0) ? "tweedie" : "gamma";
         return $"{Wording.Quote(problem.Target.Name)} is never negative, but {share:0%} of the predictions are: try --loss {loss}" +
             (problem.Rules.Source == SourceKind.Table ? ", with --exposure if it is a total over a column such as time." : ".");
