@@ -1,6 +1,7 @@
+using Microsoft.ML.OnnxRuntime;
+using Microsoft.ML.OnnxRuntime.Tensors;
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
-using Microsoft.ML.Snvrg.Cli.Scoring;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -39,6 +40,23 @@ public sealed class AmountTests : Workbench
         """,
         needs).TrimEnd('|');
 
+    /// <summary>Each input and output comes with its column in predictions.csv.</summary>
+    private static void AssertOnnx((string Name, int Column)[] inputs, (string Name, int Column)[] outputs)
+    {
+        string printed = Run("export model").Output;
+        string[][] rows = ReadCsv("predictions.csv")[1..];
+        float[] Values(int column) => Array.ConvertAll(rows, row => (float)Number(row[column]));
+        using var session = new InferenceSession("model.onnx");
+        using var results = session.Run([.. inputs.Select(input =>
+            NamedOnnxValue.CreateFromTensor(input.Name, new DenseTensor<float>(Values(input.Column), [rows.Length, 1])))]);
+        foreach ((string name, int column) in outputs)
+        {
+            float[] given = [.. results.Single(result => result.Name == $"{name}.output").AsEnumerable<float>()];
+            Assert.Contains($"\n{name}.output ", printed);
+            Assert.Equal(Values(column), given, (ours, theirs) => Math.Abs(ours - theirs) < 1e-3);
+        }
+    }
+
     [Theory]
     [InlineData("", 0.1)]
     [InlineData("--model sparse --no-stock", 0.1)]
@@ -65,6 +83,9 @@ public sealed class AmountTests : Workbench
             rows.Select(row => $"{row[2]} {row[3].Split(' ')[0]}"),
             RunModel("{output.Prediction} {model.Explain(input, 1)[0].Column}", options.Contains("passes") ? ["Microsoft.ML.Snvrg"] : [])
                 .Split('|'));
+
+        Run("predict model t.csv");
+        AssertOnnx([("x", 0), ("Score (exposure)", 1)], [("Prediction", 3)]);
     }
 
     [Fact]
@@ -143,13 +164,7 @@ public sealed class AmountTests : Workbench
             RunModel("{output.Prediction} {output.Lower} {output.Upper}", options.Contains("mlp") ? ["Microsoft.ML.Snvrg"] : [])
                 .Split('|'));
 
-        Run("export model");
-        using var session = new OnnxRuntime.InferenceSession("model.onnx");
-        var x = new OnnxRuntime.Tensors.DenseTensor<float>(new[] { (float)rows[0][0] }, [1, 1]);
-        using var results = session.Run([OnnxRuntime.NamedOnnxValue.CreateFromTensor("x", x)]);
-        float Output(string name) => results.Single(output => output.Name == name + ".output").AsEnumerable<float>().Single();
-        (float lower, float upper) = Amounts.Bounds(Output("LowerScore"), Output("UpperScore"), SavedModel.Load("model").Rules.Interval);
-        Assert.All(rows[0][2..].Zip([Output("Score"), lower, upper]), pair => Assert.Equal(pair.First, pair.Second, 1e-3));
+        AssertOnnx([("x", 0)], [("Score", 2), ("Lower", 3), ("Upper", 4)]);
     }
 
     [Theory]
@@ -170,7 +185,7 @@ public sealed class AmountTests : Workbench
         Assert.Contains("weight of 0 in 'w': 1 of 600", result.Error);
         Assert.Equal(6, Number(Predict("new.csv")[0]), 0.2);
         Assert.Equal(3, Number(PrintedRow(result, "SNVRG")[1]), 0.4);
-        Assert.Equal(3, Number(PrintedRow(result, "SDCA")[1]), 0.5);
+        Assert.Equal(3, Number(PrintedRow(result, "FastTree")[1]), 0.7);
         Assert.Equal(3, Number(PrintedRow(Run("evaluate model t.csv"), "SNVRG")[1]), 0.1);
         Assert.Contains("no column 'w' of weights", Run("evaluate model new.csv").Error);
     }

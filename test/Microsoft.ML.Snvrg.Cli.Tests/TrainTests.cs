@@ -110,6 +110,20 @@ public sealed class TrainTests : Workbench
     }
 
     [Theory]
+    [InlineData("", "RMS error")]
+    [InlineData("--loss gamma", "Gamma deviance")]
+    public void A_sweep_keeps_to_what_is_to_be_predicted(string options, string loss)
+    {
+        Write("t.csv", "x,y", 60, i => $"{Noise(i)},{1 + Noise(i) + Noise(i, 2)}");
+        Problem problem = Read(options: Options with { Power = options.Length > 0 ? 2 : null });
+        var learner = new Learner(problem.Rules, new Recipe(ModelKind.Linear) { Power = problem.Rules.Power }, 1, default);
+        Trial[] trials = new Sweep(problem, learner).Run([problem.HoldOut(problem.Rows, 0.3, seed: 1)], TimeSpan.FromMinutes(10));
+
+        Assert.DoesNotContain(trials, trial => trial.Recipe.Settings().Contains(options.Length > 0 ? "huber" : "quantile"));
+        Assert.Equal(loss, Outcomes.Of(problem, [0], [new Prediction(1, [])]).LossTitle);
+    }
+
+    [Theory]
     [InlineData("binary")]
     [InlineData("multiclass")]
     [InlineData("regression")]

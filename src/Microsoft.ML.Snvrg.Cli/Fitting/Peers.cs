@@ -84,7 +84,7 @@ internal static class Peers
             float[] rates = [.. problem.Target.Values.Select((label, row) => label / (problem.Exposures?[row] ?? 1))];
             float[] weights = Weights(problem, rows, balance);
 
-            // SDCA multiplies its step by a row's weight, and diverges under weights above 1.
+            // SDCA multiplies its step by a row's weight, and so overshoots under weights above 1.
             float unit = peer == Peer.Line && problem.Rules is { Task: TaskKind.Regression, Power: null } ? weights.Max() : 1;
             train = encoded.Transformer.Transform(problem.View(
                 rows,

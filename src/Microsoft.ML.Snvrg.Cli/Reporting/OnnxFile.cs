@@ -10,8 +10,8 @@ namespace Microsoft.ML.Snvrg.Cli.Reporting;
 /// <summary>Writes a saved model as ONNX, and says what goes in and what comes out.</summary>
 internal static class OnnxFile
 {
-    // What ML.NET adds to the name of an output.
-    private const string Suffix = ".output";
+    /// <summary>What ML.NET adds to the name of an output.</summary>
+    public const string Suffix = ".output";
 
     public static void Write(SavedModel model, Stream stream)
     {
@@ -22,8 +22,12 @@ internal static class OnnxFile
         if (!model.Inputs.HasRules && model.Rules.Source == SourceKind.Pictures)
             throw new NotSupportedException("This model loads its pictures itself, which ONNX cannot. Train it again with snvrg.");
 
-        new MLContext().Model.ConvertToOnnx(
-            chain, new EmptyView(model.Inputs.Schema), stream, [.. OutputsOf(model.Rules).Select(output => output.Name)]);
+        IEnumerable<string> columns = OutputsOf(model.Rules).Select(output => output.Name)
+            .Except([OnnxSums.Prediction, OnnxSums.Lower, OnnxSums.Upper]);
+        using var converted = new MemoryStream();
+        new MLContext().Model.ConvertToOnnx(chain, new EmptyView(model.Inputs.Schema), converted, [.. columns]);
+        stream.Write(converted.ToArray());
+        OnnxSums.Append(stream, model.Rules);
     }
 
     public static Section Inputs(SavedModel model)
@@ -34,8 +38,9 @@ internal static class OnnxFile
         {
             input.Name,
             $"{(input.Type is TextDataViewType ? "string" : "float")}[{rows}, {(input.Type as VectorDataViewType)?.Size ?? 1}]",
-            input.Name == model.Rules.Exposure ? "Any number: it has no say in the rate"
-                : columns.TryGetValue(input.Name, out ModelColumn? column) ? Cleaning(column) : Features(model.Rules),
+            !columns.TryGetValue(input.Name, out ModelColumn? column) ? Features(model.Rules)
+                : input.Name == model.Rules.Exposure ? $"{Wording.Quote(column.Rule.Name)}, at least 0"
+                : Cleaning(column),
         })]);
     }
 
@@ -57,17 +62,14 @@ internal static class OnnxFile
             ("Score", $"The probabilities of {Wording.List(rules.Classes.Select(Wording.Quote), Limits.MaxClasses)}"),
         ],
         _ when RowSizes.ExposureRule(rules) is ColumnRule exposure =>
-            [("Score", $"The rate. Multiply it by {Wording.Quote(exposure.Name)} for the prediction")],
-        _ when rules.Interval is IntervalRule rule =>
+            [(OnnxSums.Prediction, "The prediction"), ("Score", $"The rate for one unit of {Wording.Quote(exposure.Name)}")],
+        _ when rules.Interval is not null =>
         [
-            ("Score", "The prediction"),
-            (Amounts.LowerScore, $"Lower is the smaller of this and the next, plus {-rule.Margin}, and at most their mean{Floor(rule)}"),
-            (Amounts.UpperScore, $"Upper is the larger of the two, plus {rule.Margin}, and at least their mean{Floor(rule)}"),
+            ("Score", "The prediction"), (OnnxSums.Lower, "The lower bound"), (OnnxSums.Upper, "The upper bound"),
+            (Amounts.LowerScore, "The lower quantile, before it is corrected"), (Amounts.UpperScore, "The upper quantile, likewise"),
         ],
         _ => [("Score", "The prediction")],
     };
-
-    private static string Floor(IntervalRule rule) => rule.Floor is float floor ? $"; then at least {floor}" : "";
 
     private static IEnumerable<ITransformer> Steps(ITransformer model) =>
         model is IEnumerable<ITransformer> chain ? chain.SelectMany(Steps) : [model];
