@@ -99,6 +99,7 @@ public sealed class AmountTests : Workbench
         Assert.Equal(PrintedRow(trained, "SNVRG"), PrintedRow(Run("evaluate model new.csv"), "SNVRG"));
         File.WriteAllText("new.csv", "x,Score\n0.5,1\n0.5,\n");
         Assert.Contains("line 3 has nothing in column 'Score', and an exposure must be", Refusal("predict model new.csv"));
+        Assert.Throws<ArgumentOutOfRangeException>(() => Amounts.Expected(1, exposure: float.NaN));
     }
 
     // By hand, from the formulas. With an exposure of 4, the rates are 1 and 0.25.

@@ -1,3 +1,4 @@
+using Microsoft.ML.Data;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 
@@ -58,7 +59,7 @@ internal sealed record Interval(IntervalRule Rule, ITransformer Quantiles, Outco
     /// <summary>How far a label lies outside its bounds, or below 0 how far inside.</summary>
     public static double Miss(double label, (float Lower, float Upper) bounds) => Math.Max(bounds.Lower - label, label - bounds.Upper);
 
-    private static ITransformer FitQuantiles(Problem problem, Learner learner, double level, EncodedRows encoded)
+    private static TransformerChain<ITransformer> FitQuantiles(Problem problem, Learner learner, double level, EncodedRows encoded)
     {
         ITransformer Quantile(double share, string column, string title)
         {

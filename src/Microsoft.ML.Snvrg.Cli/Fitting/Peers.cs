@@ -19,6 +19,9 @@ internal static class Peers
     // A line that has converged fits its own training rows at least as well as the mean does. The margin is chosen by hand.
     private const double MinRSquared = -0.1;
 
+    // The stock line minimises another power's deviance, so it may well fit worse than a constant, but not this much. Chosen by hand.
+    private const double MaxDevianceRatio = 10;
+
     // Trees search every feature at each split, for each class, and a leaf needs ten rows. Chosen by hand, to keep them quick and fair.
     private const int MaxTreeFeatures = 2000;
     private const int MaxTreeClasses = 12;
@@ -126,8 +129,9 @@ internal static class Peers
         }
     }
 
-    private static bool HasDiverged(Outcomes fitted) =>
-        fitted.Yardstick.IsSquared ? !(fitted.RSquared >= MinRSquared) : !double.IsFinite(fitted.MeanLoss);
+    private static bool HasDiverged(Outcomes fitted) => fitted.Yardstick.IsSquared
+        ? !(fitted.RSquared >= MinRSquared)
+        : !(fitted.MeanLoss <= MaxDevianceRatio * Baseline(fitted, fitted, classes: 0).MeanLoss);
 
     /// <summary>They have a mean of 1, since the stock trainers' defaults are meant for that.</summary>
     private static float[] Weights(Problem problem, int[] train, bool balance)

@@ -82,7 +82,10 @@ internal static class Corrections
             if (!seen.TryAdd(row, i) && !proposed[seen[row]].Equals(proposed[i]))
                 throw new InvalidDataException($"{where}, to which line {rows[seen[row]].Line} gives another label. Delete one.");
             if (identifiers is not null && identifiers[i].Length > 0 && !AreSame(identifiers[i], own![row]))
-                throw new InvalidDataException($"{where}, whose {Wording.Quote(own.Name)} is not {Wording.Quote(identifiers[i])}. {Stale}");
+            {
+                throw new InvalidDataException($"{where}, whose {Wording.Quote(own.Name)} is not {Wording.Quote(identifiers[i])}. " +
+                    $"{Stale} If a spreadsheet only rounded that column, delete it.");
+            }
 
             // A label that has been mended in the data since is no sign of other data.
             bool Has(float label) => problem.Target.Task == TaskKind.Regression
