@@ -129,7 +129,7 @@ public sealed class RecipeTests : IDisposable
     {
         var ml = new MLContext(1);
         IDataView train = ml.Data.LoadFromEnumerable(
-            Enumerable.Range(0, 400).Select(i => new { X = (i % 2) + (i / 1000f), Label = i % 2 == 1 != (i % 100 == 7) }));
+            Enumerable.Range(0, 400).Select(i => new { X = i / 400f, Label = i >= 200 != (i % 25 == 12) }));
         train = ml.Transforms.Concatenate("Features", "X").Fit(train).Transform(train);
 
         TrainingReport? report = null;
@@ -139,7 +139,7 @@ public sealed class RecipeTests : IDisposable
         foreach (long row in report.SuspectRows.Take(20))
             Console.WriteLine($"Row {row} is on line {row + 2} of a file with a header");
 
-        Assert.Equal([7, 107, 207, 307], report.SuspectRows.Order());
+        Assert.Equal(Enumerable.Range(0, 16).Select(k => (25L * k) + 12), report.SuspectRows.Order());
     }
 
     [Fact]
