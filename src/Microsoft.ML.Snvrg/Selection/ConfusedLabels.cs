@@ -14,6 +14,10 @@ internal static class ConfusedLabels
     private const double FirstRate = 0.2;
     private const double FirstSharpening = 2;
 
+    // Chosen by hand: a pair of classes is worth a search if it has so many of a class's surer predictions, and this share of them.
+    private const double PairRows = 4;
+    private const double PairShare = 0.05;
+
     // Chosen by hand: the rounds end once one gains less than so many nats, or that many more such rounds would not reach the rival.
     private const double MinGain = 0.3;
     private const int Patience = 4;
@@ -32,7 +36,7 @@ internal static class ConfusedLabels
     public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start, double rival)
     {
         var (rows, family) = (leftOut.Condensed(), (Classification)start.Family);
-        if (rows.Outputs > MaxClasses)
+        if (rows.Outputs > MaxClasses || (rows.Outputs > 1 && family.Mistakes is null && !ShowsAPair(rows)))
             return null;
 
         double evidence = rows.Evidence(), stretch = 1;
@@ -70,15 +74,32 @@ internal static class ConfusedLabels
         int classes = Math.Max(2, leftOut.Outputs);
         var even = new Mistakes(FirstRate, classes);
         var opinions = Blame.Opinions(leftOut, even);
-        if (classes > MaxClasses || !Blame.IsPlateau(opinions, leftOut))
-            return null;
+        return classes > MaxClasses || !Blame.IsPlateau(opinions, leftOut)
+            ? null
+            : Maximise(CountSurer(opinions, leftOut), even, stretch: 1);
+    }
 
-        double evidence = leftOut.Evidence();
+    /// <summary>
+    /// Whether the surer predictions are mostly right, and some class's have one other label often. If not, a search is wasted.
+    /// </summary>
+    private static bool ShowsAPair(ScoredLabels rows)
+    {
+        double[][] counts = CountSurer(Blame.Opinions(rows, new Mistakes(FirstRate, rows.Outputs)), rows);
+        bool HasPair(double[] line, int truth) =>
+            line.Where((_, label) => label != truth).Max() >= Math.Max(PairRows, PairShare * line.Sum());
+        return 2 * counts.Select((line, truth) => line[truth]).Sum() > counts.Sum(line => line.Sum()) && counts.Where(HasPair).Any();
+    }
+
+    /// <summary>For each predicted class, the surer rows that have each label.</summary>
+    private static double[][] CountSurer(Blame.Opinion[] opinions, ScoredLabels rows)
+    {
+        int classes = Math.Max(2, rows.Outputs);
+        double evidence = rows.Evidence();
         double[] counts = new double[classes * classes];
         foreach (var row in Blame.Surer(opinions))
-            counts[(row.Predicted * classes) + row.Label] += leftOut.Shares[row.Row] * evidence;
-        leftOut.Cluster.Sum(counts);
-        return Maximise([.. counts.Chunk(classes)], even, stretch: 1);
+            counts[(row.Predicted * classes) + row.Label] += rows.Shares[row.Row] * evidence;
+        rows.Cluster.Sum(counts);
+        return [.. counts.Chunk(classes)];
     }
 
     private static double[] Times(double[] values, double factor) => Array.ConvertAll(values, value => factor * value);

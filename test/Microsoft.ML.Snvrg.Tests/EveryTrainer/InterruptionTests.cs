@@ -5,7 +5,7 @@ namespace Microsoft.ML.Snvrg.Tests.EveryTrainer;
 
 public class InterruptionTests
 {
-    private const int PassesForManyReports = 80;
+    private const int PassesForManyReports = 120;
 
     private static readonly ConcurrentDictionary<string, Lazy<Run<ITransformer>>> UnbrokenRuns = [];
 
