@@ -65,14 +65,14 @@ internal sealed class TrainingRun(SnvrgOptions options, Workspace workspace, ulo
     /// <summary>A run on the same clock that keeps its reports and warnings to itself.</summary>
     public TrainingRun Beside(SnvrgOptions own, Workspace resources, TrainingSet data, Action<string>? warn = null) =>
         new(own, resources, Seed, clock)
-    {
-        Data = data,
-        Validation = null,
-        TemporaryFolder = TemporaryFolder,
-        DescribeSettings = DescribeSettings,
-        Inform = _ => { },
-        Warn = warn ?? (_ => { }),
-    };
+        {
+            Data = data,
+            Validation = null,
+            TemporaryFolder = TemporaryFolder,
+            DescribeSettings = DescribeSettings,
+            Inform = _ => { },
+            Warn = warn ?? (_ => { }),
+        };
 
     /// <summary>Whether the time is up, and whether a checkpoint is due (it always is when the time is up). Collective.</summary>
     public (bool TimeIsUp, bool CheckpointIsDue) CheckClock()

@@ -65,10 +65,10 @@ internal sealed partial class NetworkRun
     /// <summary>The same shrinkage in each step, unless the user gave the step or the decay.</summary>
     private Recipe ForMember(Recipe recipe) =>
         recipe is not { Rule: StepRule.AdamW } || _options.StepSize is not null ? recipe : recipe with
-    {
-        StepSize = recipe.StepSize * MemberStep,
-        WeightDecay = recipe.WeightDecay / (_options.WeightDecay is null ? MemberStep : 1),
-    };
+        {
+            StepSize = recipe.StepSize * MemberStep,
+            WeightDecay = recipe.WeightDecay / (_options.WeightDecay is null ? MemberStep : 1),
+        };
 
     /// <summary>Each row is judged by the member that left it out, or else by the first.</summary>
     private void ListSuspects<TVector>(Trainings<TVector> trainings, Member[] members, FlippedLabels noise)
