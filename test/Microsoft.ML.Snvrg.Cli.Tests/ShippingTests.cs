@@ -248,11 +248,13 @@ public sealed class ShippingTests : Workbench
     [Fact]
     public void Running_out_of_memory_is_one_line()
     {
-        Write("t.csv", "a,b,c,y", 200_000, i => $"{i}.1,{i}.2,{i}.3,{i}.4");
-        var start = new ProcessStartInfo("dotnet", [Path.Combine(AppContext.BaseDirectory, "snvrg.dll"), "train", "t.csv"])
+        // One allocation is too large. Many small ones can exhaust the runtime's own threads first, and it then ends the process.
+        Write("t.csv", "a,y", 50, i => $"{Noise(i)},{Noise(i, 1)}");
+        string tool = Path.Combine(AppContext.BaseDirectory, "snvrg.dll");
+        var start = new ProcessStartInfo("dotnet", [tool, "train", "t.csv", "--label", "y", "--hidden", "7000,7000"])
         {
             RedirectStandardError = true,
-            Environment = { ["DOTNET_GCHeapHardLimit"] = "0x2000000" },
+            Environment = { ["DOTNET_GCHeapHardLimit"] = "0x8000000" },
         };
         using Process process = Process.Start(start);
 

@@ -13,18 +13,18 @@ public sealed class TrainTests : Workbench
     private static readonly ReadOptions Quiet = new() { Notice = _ => { } };
 
     [Theory]
-    [InlineData("", 42)]
-    [InlineData("--model table --no-stock", 30)]
+    [InlineData("", 126)]
+    [InlineData("--model table --no-stock", 120)]
     public void Flipped_labels_are_listed_by_their_lines(string options, int atLeast)
     {
         // Row i stands on line i + 3, under a title and the header. One has no label, and is not given to the trainer.
         static bool Flipped(int i) => i % 11 == 7;
-        Write("t.csv", "Orders\nx,z,y", 500, i =>
+        Write("t.csv", "Orders\nx,z,y", 1500, i =>
             $"{(i % 2) + (Noise(i) / 2)},{Noise(i, 1)},{(i == 3 ? "" : i % 2 == 1 != Flipped(i) ? "yes" : "no")}");
         Result result = Run($"train t.csv {options}");
         string[][] suspects = ReadCsv("model/suspect-labels.csv")[1..];
 
-        Assert.InRange(suspects.Length, atLeast, 45);
+        Assert.InRange(suspects.Length, atLeast, 136);
         Assert.All(suspects, row => Assert.True(Flipped((int)Number(row[0]) - 3)));
         Assert.Equal(suspects[0], PrintedRow(result, suspects[0][0]));
     }
