@@ -35,7 +35,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
         "LeNet's default test error beside tuned minibatches, and the Torch engine's [mnist, fashion, cifar, torch]",
         NetworkAccuracy.Run),
     ("nesting", "networks under K = 0 to 2 at equal passes [stationary, error]", Nesting.Run),
-    ("mlp", "the default MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
+    ("mlp", "the MLP on the suite's tables, beside a tuned linear model and boosted trees [tables]", NetworkTables.Run),
     ("mlp-text", "the default MLP on the SMS messages", _ => NetworkTables.RunText()),
     ("mlp-wide", "the default MLP on data that it could memorise, beside the default linear model [data sets]", WideTables.Run),
     ("resnet", "ResNet with augmentation on CIFAR-10 [a folder with all of it] [passes, to compare with K = 0]", NetworkAccuracy.RunResNet),

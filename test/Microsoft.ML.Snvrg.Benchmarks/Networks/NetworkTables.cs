@@ -79,7 +79,7 @@ internal static class NetworkTables
         var split = ml.Data.TrainTestSplit(ml.Data.LoadFromEnumerable(messages), testFraction: 0.3, seed: seed);
         var featurizer = ml.Transforms.Text.FeaturizeText("Features", nameof(Message.Text)).Fit(split.TrainSet);
         var training = Bench.Cached(featurizer.Transform(split.TrainSet));
-        var options = new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads };
+        var options = new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = Bench.Threads };
         change(options);
         var (model, seconds) = Bench.Time(() => ml.BinaryClassification.Trainers.SnvrgNetwork(options).Fit(training));
         var scored = model.Transform(Bench.Cached(featurizer.Transform(split.TestSet)));
@@ -105,20 +105,23 @@ internal static class NetworkTables
     {
         if (regression)
         {
-            var fitted = ml.Regression.Trainers.SnvrgNetwork(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 1 })
+            var fitted = ml.Regression.Trainers.SnvrgNetwork(
+                new SnvrgNetworkRegressionTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 1 })
                 .Fit(train.ToRegression(ml));
             return ml.Regression.Evaluate(fitted.Transform(test.ToRegression(ml))).MeanSquaredError;
         }
 
         if (train.Classes.Count > 2)
         {
-            var fitted = ml.MulticlassClassification.Trainers.SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = 1 })
+            var fitted = ml.MulticlassClassification.Trainers.SnvrgNetwork(
+                new SnvrgNetworkTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 1 })
                 .Fit(train.ToMulticlass(ml));
             return ml.MulticlassClassification.Evaluate(fitted.Transform(test.ToMulticlass(ml))).LogLoss;
         }
 
         // From the log-odds, since a float probability rounds to 1.
-        var model = ml.BinaryClassification.Trainers.SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = 1 })
+        var model = ml.BinaryClassification.Trainers.SnvrgNetwork(
+            new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 1 })
             .Fit(train.ToBinary(ml));
         return model.Transform(test.ToBinary(ml))
             .GetColumn<float>("Score")

@@ -39,9 +39,9 @@ internal static class WideTables
 
     private static IEstimator<ITransformer> Mlp(Dataset data) => data.Classes.Count == 2
         ? new MLContext(0).BinaryClassification.Trainers
-            .SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
+            .SnvrgNetwork(new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = Bench.Threads })
         : new MLContext(0).MulticlassClassification.Trainers
-            .SnvrgNetwork(new SnvrgNetworkTrainer.Options { NumberOfThreads = Bench.Threads });
+            .SnvrgNetwork(new SnvrgNetworkTrainer.Options { Network = Network.Mlp(), NumberOfThreads = Bench.Threads });
 
     private static (Dataset, Dataset) Trimmed((Dataset Train, Dataset Test) data, int rows) => (data.Train.Take(rows), data.Test);
 
