@@ -52,7 +52,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         var flips = start is null
             ? FlippedLabels.Fit(plain.Estimate(), clean, classes)
             : FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, classes, Calibration.None(problem.Layout.Outputs));
-        if (start is null && flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly)
+        if (start is null && (flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly || !Blame.StandsOut(flips, plain.Estimate())))
             return null;
         var fit = FitUnder(flips, plain, start);
         if (fit is null || fit.Family.BlamesLabels || fit.Family.Mistakes!.AreEven)
