@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Reporting;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -67,6 +68,18 @@ public sealed class DecisionTests : Workbench
         Assert.Equal(Number(saved[3]) / 100 / share, Number(saved[4]), 0.06);
         Assert.All(["Precision and recall", "logarithmic axes", "Effect of &#39;Debt ratio&#39;", "Effect of &#39;Purpose&#39;"], part =>
             Assert.Contains(part, html));
+    }
+
+    [Fact]
+    public void A_weak_columns_effect_is_drawn_on_the_scale_of_a_strong_ones()
+    {
+        EffectCurve weak = new("", "", Part: null, [0, 1], [[0.05], [0.051]]), strong = weak with { Means = [[0.01], [0.21]] };
+
+        Assert.All(Charts.DrawEffects([weak, strong], TaskKind.Binary), plot =>
+        {
+            using (plot)
+                Assert.Equal((0, 22), (Math.Round(plot.Axes.Left.Min), Math.Round(plot.Axes.Left.Max)));
+        });
     }
 
     [Theory]

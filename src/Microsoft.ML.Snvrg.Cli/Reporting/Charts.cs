@@ -1,6 +1,5 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
-using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Shell;
 using ScottPlot;
 
@@ -8,6 +7,9 @@ namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
 /// <summary>A picture for the report, and how to read it.</summary>
 internal sealed record Chart(string Title, string Caption, byte[] Png);
+
+/// <summary>For each of a column's values, the mean prediction or the mean probability of each class that is shown.</summary>
+internal sealed record EffectCurve(string Title, string Caption, TimePart? Part, float[] Values, double[][] Means);
 
 /// <summary>Draws held-out results. No text of the user's goes into a picture, whose font has Latin and Greek letters only.</summary>
 internal static class Charts
@@ -50,36 +52,42 @@ internal static class Charts
         if (report.LeftOutLoss is double loss && double.IsFinite(loss))
         {
             plot.YLabel("Objective and loss");
-            AddLine(
-                plot,
-                [(0, loss), (report.Epochs is [.., EpochReport last] ? last.Passes : 1, loss)],
-                "Final loss on held-out rows",
-                Plots.Palette[1])
-                .MarkerSize = 0;
+            double end = report.Epochs is [.., EpochReport last] ? last.Passes : 1;
+            AddLine(plot, [(0, loss), (end, loss)], "Final loss on held-out rows", Plots.Palette[1]).MarkerSize = 0;
         }
 
         return plot;
     }
 
-    /// <summary>A line through each value's means, or one for each class.</summary>
-    public static Chart Effect(string title, string caption, ModelColumn column, float[] values, double[][] means, TaskKind task)
+    public static Chart[] Effects(EffectCurve[] curves, TaskKind task) =>
+        [.. curves.Zip(DrawEffects(curves, task), (curve, plot) => Render(curve.Title, curve.Caption, plot))];
+
+    /// <summary>All on one scale, so that a weak column's line looks flat.</summary>
+    public static IEnumerable<Plot> DrawEffects(EffectCurve[] curves, TaskKind task)
     {
-        bool dated = column.Part == TimePart.Trend;
-        Plot plot = Plots.Create(
-            "", dated ? "Date" : column.Part is null ? "Value" : "Seconds", task == TaskKind.Regression ? "Prediction" : "Probability, %");
-        for (int line = 0; line < means[0].Length; line++)
+        (string yLabel, double unit) = task == TaskKind.Regression ? ("Prediction", 1) : ("Probability, %", 100);
+        double[] all = [.. curves.SelectMany(curve => curve.Means).SelectMany(means => means).Where(double.IsFinite).DefaultIfEmpty()];
+        double low = unit * all.Min(), high = unit * all.Max(), margin = (high - low) / 20;
+        foreach ((_, _, TimePart? part, float[] values, double[][] means) in curves)
         {
-            var points = values.Zip(means, (value, mean) => ((double)value, mean[line] * (task == TaskKind.Regression ? 1 : 100)));
-            AddLine(plot, points, means[0].Length > 1 ? $"{line + 1}" : "", Plots.Palette[line]).MarkerSize = 5;
-        }
+            Plot plot = Plots.Create("", part switch { TimePart.Trend => "Date", null => "Value", _ => "Seconds" }, yLabel);
+            for (int line = 0; line < means[0].Length; line++)
+            {
+                var points = values.Zip(means, (value, mean) => ((double)value, unit * mean[line]));
+                AddLine(plot, points, means[0].Length > 1 ? $"{line + 1}" : "", Plots.Palette[line]).MarkerSize = 5;
+            }
 
-        if (dated)
-        {
-            double[] ticks = [.. DateTicks.Select(share => double.Lerp(values[0], values[^1], share))];
-            plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
-        }
+            if (part == TimePart.Trend)
+            {
+                double[] ticks = [.. DateTicks.Select(share => double.Lerp(values[0], values[^1], share))];
+                plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
+            }
 
-        return Render(title, caption, plot);
+            plot.Axes.AutoScale();
+            if (margin > 0)
+                plot.Axes.SetLimitsY(low - margin, high + margin);
+            yield return plot;
+        }
     }
 
     private static Chart PrecisionAndRecall(Measurement measured, Decision? decision)

@@ -62,7 +62,7 @@ internal sealed class ColumnEffects
             [.. Reasons.Strongest(sizes, ColumnsShown).Where(reason => reason.Effect >= MinShareOfStrongest * sizes.Max())
             .Select(reason => _columns.First(column => column.Rule == _problem.Rules.Columns[reason.Column]))];
         return (
-            [.. strong.Where(column => column.Kind == ColumnKind.Number).Select(Curve).OfType<Chart>()],
+            Charts.Effects([.. strong.Where(column => column.Kind == ColumnKind.Number).Select(Curve).OfType<EffectCurve>()], Target.Task),
             [.. strong.Where(column => column.Kind is ColumnKind.Category or ColumnKind.Text)
                 .Select(column => column.Kind == ColumnKind.Text ? Words(column) : Categories(column))
                 .Where(table => table.Rows.Length > 0)]);
@@ -94,7 +94,7 @@ internal sealed class ColumnEffects
             .Chunk(sample.Length).Select(rows => Array.ConvertAll(_classes, index => Mean(rows, index)))];
     }
 
-    private Chart? Curve(ModelColumn column)
+    private EffectCurve? Curve(ModelColumn column)
     {
         float[] all = InputOf<float>(column).Values;
         float[] sorted = [.. _rows.Select(row => all[row]).Where(float.IsFinite).Order()];
@@ -116,7 +116,7 @@ internal sealed class ColumnEffects
         };
         string caption = $"{what} if every row had this {(column.Part == TimePart.Trend ? "date's trend" : "value")}. " +
             "Equal shares of the rows lie around each dot.";
-        return Charts.Effect(Title(column), caption, column, values, Means(column, values), Target.Task);
+        return new EffectCurve(Title(column), caption, column.Part, values, Means(column, values));
     }
 
     private Section Categories(ModelColumn column)
