@@ -3,6 +3,7 @@ using System.Text.Json;
 using Microsoft.ML.OnnxRuntime;
 using Microsoft.ML.OnnxRuntime.Tensors;
 using Microsoft.ML.Snvrg.Cli.Commands;
+using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Scoring;
 using SkiaSharp;
@@ -107,6 +108,14 @@ public sealed class ShippingTests : Workbench
             ],
             GeneratedCode.BuildAndRun("model/Model.cs", Program, needs: []).TrimEnd().Split(Environment.NewLine));
     }
+
+    [Theory]
+    [InlineData("1.234", 1.234f)]
+    [InlineData("\"1.234\"", 1234)]
+    [InlineData("\"1,5\"", 1.5f)]
+    [InlineData("\"1.5\"", 1.5f)]
+    public void Under_decimal_commas_a_JSON_string_is_read_as_a_cell_if_it_can_be_one(string json, float expected) => Assert.Equal(
+        expected, new JsonColumn(new ColumnRule("x", "x", ColumnKind.Number, DecimalMark.Comma), "X").Number(JsonElement.Parse(json)));
 
     [Theory]
     [InlineData("--label y --ignore note --recall 0.95", false)]

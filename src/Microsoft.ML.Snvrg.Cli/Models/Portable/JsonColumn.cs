@@ -52,9 +52,11 @@ internal sealed class JsonColumn(ColumnRule rule, string property)
         return values;
     }
 
-    // JSON's own numbers have a decimal point, whatever the file of training had.
+    // JSON's own numbers have a decimal point, whatever the file of training had. But beside decimal commas, the string "1.234" is 1234.
     public float Number(JsonElement value) =>
-        double.TryParse(Text(value), NumberStyles.Float, CultureInfo.InvariantCulture, out double number) && float.IsFinite((float)number)
+        (value.ValueKind != JsonValueKind.String || NumberText.Plain(Text(value), rule.Mark ?? DecimalMark.Point) is null)
+        && double.TryParse(Text(value), NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+        && float.IsFinite((float)number)
             ? (float)number
             : Read(value, _cleaner.Number);
 
