@@ -2,6 +2,7 @@ using System.Net;
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
+using Microsoft.ML.Snvrg.Cli.Reporting;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -19,6 +20,19 @@ public sealed class VerdictTests : Workbench
         Assert.Matches("It finds none of the [0-9]+ rows of 'default': choose a threshold, as with --recall", verdict);
         Assert.True(result.Output.IndexOf(verdict, StringComparison.Ordinal) < result.Output.IndexOf("Results", StringComparison.Ordinal));
         Assert.Contains($"</h1>\n<p class=\"verdict\">{WebUtility.HtmlEncode(verdict)}</p>", File.ReadAllText("model/report.html"));
+    }
+
+    [Theory]
+    [InlineData(5, "train with --balance.")]
+    [InlineData(20, "give it more rows of them.")]
+    public void Balancing_is_advised_only_for_a_class_that_is_rare(int rows, string advice)
+    {
+        float[] labels = [.. Enumerable.Range(0, 40 + rows).Select(row => (float)(row / 20))];
+        var outcomes = new Outcomes(labels, Array.ConvertAll(labels, label => new Prediction(label % 2, [0.4f, 0.4f, 0.2f])));
+
+        Assert.EndsWith(
+            $"none of the {rows} rows of 'c': {advice}",
+            Verdict.Of(TaskKind.Multiclass, outcomes, outcomes, ["a", "b", "c"], threshold: null));
     }
 
     [Fact]

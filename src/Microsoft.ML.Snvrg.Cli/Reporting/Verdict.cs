@@ -137,8 +137,7 @@ internal static class Verdict
             return null;
 
         bool areCounts = labels.All(float.IsInteger)
-            && Yardstick.QuantileOf(labels.Where(label => label > 0).DefaultIfEmpty().Select(label => ((double)label, 1.0)), 0.5)
-            <= MaxTypicalCount;
+            && 2 * labels.Count(label => label > MaxTypicalCount) <= labels.Count(label => label > 0);
         string loss = areCounts ? "poisson" : labels.Contains(0) ? "tweedie" : "gamma";
         return $"{Wording.Quote(problem.Target.Name)} is never negative, but {share:0%} of the predictions are: try --loss {loss}" +
             (problem.Rules.Source == SourceKind.Table ? ", with --exposure if it is a total over a column such as time." : ".");
@@ -166,9 +165,10 @@ internal static class Verdict
             return null;
 
         int found = missed.Sum(tally => tally.Found);
+        bool isRare = 2 * missed.Min(tally => tally.Rows) <= outcomes.Labels.CountBy(label => label).Max(pair => pair.Value);
         string advice = classes.Length == 2 && missed[0].Class == 1 ? "choose a threshold, as with --recall 0.8 or --costs 1,10"
-            : balanced ? "give it more rows of them"
-            : "train with --balance";
+            : isRare && !balanced ? "train with --balance"
+            : "give it more rows of them";
         return $"It finds {(found == 0 ? "none" : $"only {found:N0}")} of the {missed.Sum(tally => tally.Rows):N0} rows of " +
             $"{Wording.List(missed.Select(tally => Wording.Quote(classes[tally.Class])))}: {advice}.";
     }
