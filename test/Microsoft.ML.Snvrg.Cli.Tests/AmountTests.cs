@@ -13,11 +13,11 @@ public sealed class AmountTests : Workbench
     private static double Years(int row) => row % 50 == 0 ? 0 : 0.1 + (3 * Noise(row, 1));
 
     // The exposure is under a name that the model writes too.
-    private static void WritePolicies(string path = "t.csv", int rows = 1500)
+    private static void WritePolicies(string path = "t.csv", int rows = 1500, double scale = 1)
     {
         var random = new Random(rows);
         int Count(double mean) => (mean += Math.Log(1 - random.NextDouble())) < 0 ? 0 : 1 + Count(mean);
-        Write(path, "x,Score,claims", rows, i => $"{Noise(i)},{Years(i)},{Count(Rate(i) * Years(i))}");
+        Write(path, "x,Score,claims", rows, i => $"{Noise(i)},{Years(i)},{Count(scale * Rate(i) * Years(i))}");
     }
 
     // The label is even between 10x and 30x.
@@ -169,6 +169,36 @@ public sealed class AmountTests : Workbench
     }
 
     [Theory]
+    [InlineData("")]
+    [InlineData("--power 1.1 --test new.csv")]
+    public void With_an_exposure_an_interval_holds_its_share_of_short_and_of_long_ones(string options)
+    {
+        WritePolicies(scale: 30);
+        WritePolicies("new.csv", 2000, scale: 30);
+        Result result = Run($"train t.csv --label claims --exposure Score --interval 0.8 --no-stock {options}");
+        Run("predict model new.csv");
+        string[][] written = ReadCsv("predictions.csv")[1..];
+        double[][] rows = Array.ConvertAll(written, row => Array.ConvertAll(row, Number));
+        double Share(double from) =>
+            rows.Where(row => row[1] > from && row[1] < from + 1).Average(row => row[4] <= row[2] && row[2] <= row[5] ? 100 : 0);
+
+        Assert.All([0, 1, 2], from => Assert.InRange(Share(from), 74, 86));
+        Assert.Equal([0, 0, 0], rows[50][3..]);
+        Assert.Matches(@"SNVRG +80.0% +(7[4-9]|8[0-6])\.", result.Output);
+        Assert.Equal(written.Select(row => string.Join(' ', row[4..])), RunModel("{output.Lower} {output.Upper}", []).Split('|'));
+        AssertOnnx([("x", 0), ("Score (exposure)", 1)], [("Prediction", 3), ("Lower", 4), ("Upper", 5)]);
+    }
+
+    [Fact]
+    public void Where_events_are_rare_even_the_riskiest_rows_may_have_none()
+    {
+        WritePolicies(scale: 0.1);
+        Run("train t.csv --label claims --exposure Score --interval 0.8 --no-stock");
+
+        Assert.InRange(Predict("t.csv", column: "Lower").Count(lower => lower != "0"), 0, 15);
+    }
+
+    [Theory]
     [InlineData(5, 1, 0.5, 0.5, 5.5)]
     [InlineData(1, 5, -3, 3, 3)]
     [InlineData(-4, -2, 1, 0, 0)]
@@ -209,7 +239,6 @@ public sealed class AmountTests : Workbench
     [InlineData("--label y --exposure word", "column 'word'")]
     [InlineData("--label y --exposure y", "--label and --exposure name the same column")]
     [InlineData("--label y --exposure x --loss huber", "--exposure needs --loss poisson")]
-    [InlineData("--label y --exposure x --interval 0.5", "--interval does not go with --exposure")]
     [InlineData("--label y --power 3", "--power takes a number from 1 to 2")]
     [InlineData("--label y --power 1.5 --loss gamma", "--power needs --loss tweedie")]
     [InlineData("--label y --quantile 90", "--quantile takes a share")]

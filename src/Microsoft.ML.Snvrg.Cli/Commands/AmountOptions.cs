@@ -49,9 +49,6 @@ internal sealed class AmountOptions
         TrainCommand.Require(power is null or (>= 1 and <= 2), "--power takes a number from 1 to 2, such as 1.5.");
         TrainCommand.Require(quantile is null or (> 0 and < 1), "--quantile takes a share between 0 and 1, such as 0.9.");
         TrainCommand.Require(interval is null or (> 0 and < 1), "--interval takes a share between 0 and 1, such as 0.9.");
-        TrainCommand.Require(
-            interval is null || exposure is null,
-            "--interval does not go with --exposure, since bounds do not grow in proportion to it. Leave the column as an ordinary input.");
 
         string? flag = Array.Find(Options, option => parsed.GetResult(option) is not null)?.Name;
         string? name = loss?.ToLowerInvariant() is string named and not "auto" ? named

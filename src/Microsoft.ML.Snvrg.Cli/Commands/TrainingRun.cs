@@ -49,7 +49,8 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
             Notice("No trial of the sweep finished in its time, so the settings are as given. Give --sweep more seconds.");
         Recipe recipe = trials.FirstOrDefault()?.Recipe ?? learner.Recipe;
 
-        var experiment = new Experiment(problem, given with { Recipe = recipe });
+        learner = learner with { Recipe = recipe };
+        var experiment = new Experiment(problem, learner);
         Measurement measured = experiment.Measure(plan.Measured, WithStock);
         bool reportsInner = plan.Inner.Length > 0 && Folds is not null && SweepTime is null;
         Measurement? inner = reportsInner || (plan.Inner.Length > 0 && Aim is not null)
@@ -58,7 +59,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
         Decision? decision = Aim is null ? null : Decision.Make(Aim, measured.Parts, inner?.Parts ?? [], problem.GivenSplit is null);
         TrainedModel model = problem.GivenSplit is null ? experiment.Train(problem.Rows, "Training on all rows") : measured.First;
         Interval? interval = IntervalLevel is double level
-            ? Interval.Make(problem, given with { Recipe = recipe }, level, (plan.Measured, correcting), measured, model)
+            ? Interval.Make(problem, learner, level, (plan.Measured, correcting), measured, model)
             : null;
         Problem solved = problem with
         {
@@ -72,9 +73,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
                 Notice($"Warning from the trainer: {reworded}");
         }
 
-        Comparison? network = WithStock && choice is null
-            ? ModelChoice.QuickLook(problem, given with { Recipe = recipe }, plan.Measured[0], measured)
-            : null;
+        Comparison? network = WithStock && choice is null ? ModelChoice.QuickLook(problem, learner, plan.Measured[0], measured) : null;
         string verdict = Verdict.Of(problem, recipe, measured, decision, network, triedNetwork: choice is not null);
         string saved = $"{Summary.Model(problem, recipe, model, decision)} {choice}".TrimEnd();
         string title = plan.Measured.Length > 1 ? "Results by cross-validation" : "Results on the held-out rows";
@@ -136,7 +135,7 @@ internal sealed class TrainingRun(string name, Problem problem, Learner given, L
     private void Save(OutputFolder folder, Problem saved, TrainedModel model, Recipe recipe, Decision? decision, Interval? interval)
     {
         ITransformer predictor = decision?.Apply(model.Fitted.Predictor) ?? model.Fitted.Predictor;
-        predictor = interval?.Quantiles.Append(predictor) ?? predictor;
+        predictor = interval?.Quantiles?.Append(predictor) ?? predictor;
         saved = saved with { Rules = saved.Rules with { Interval = interval?.Rule } };
         folder.Write(
             given.Cancellation,

@@ -87,6 +87,14 @@ internal sealed record Outcomes(float[] Labels, Prediction[] Predictions)
 
     public double Mean(Func<int, double> value) => Mean(Rows, value);
 
+    /// <summary>The least value at or below which this share of the rows' weight lies.</summary>
+    public double Quantile(Func<int, double> value, double share)
+    {
+        int[] sorted = [.. Rows.OrderBy(value)];
+        double left = share * sorted.Sum(Weight);
+        return value(sorted.SkipLast(1).SkipWhile(row => (left -= Weight(row)) > 0).DefaultIfEmpty(sorted[^1]).First());
+    }
+
     /// <summary>A row's log loss, or its loss by the yardstick.</summary>
     public double Loss(int row) => Predictions[row].Probabilities is [_, ..] probabilities
         ? -Math.Log(Math.Max(MinProbability, probabilities[(int)Labels[row]]))

@@ -66,7 +66,7 @@ internal static class Peers
         else
         {
             double amount = test.Yardstick.Quantile is float level
-                ? Yardstick.QuantileOf(train.Rows.Select(row => ((double)train.Labels[row], train.Weight(row))), level)
+                ? train.Quantile(row => train.Labels[row], level)
                 : train.Mean(row => train.Labels[row]) / train.Mean(row => train.Predictions[row].Exposure);
             constant = new Prediction((float)amount, []);
         }

@@ -18,14 +18,6 @@ internal readonly record struct Yardstick(float? Power, float? Quantile)
 
     public static Yardstick Of(CleaningRules rules) => new(rules.Power, rules.Quantile);
 
-    /// <summary>The least value at or below which this share of the weight lies.</summary>
-    public static double QuantileOf(IEnumerable<(double Value, double Weight)> values, double share)
-    {
-        (double Value, double Weight)[] sorted = [.. values.OrderBy(item => item.Value)];
-        double left = share * sorted.Sum(item => item.Weight);
-        return sorted.SkipLast(1).SkipWhile(item => (left -= item.Weight) > 0).DefaultIfEmpty(sorted[^1]).First().Value;
-    }
-
     /// <summary>With an exposure, a deviance is that of the two rates, times the exposure.</summary>
     public double Loss(double label, Prediction prediction)
     {

@@ -15,12 +15,16 @@ internal readonly record struct Prediction(float Value, float[] Probabilities, f
     public static Prediction[] Read(IDataView scored, CleaningRules rules)
     {
         Prediction[] predictions = Read(scored, rules.Task);
-        if (rules.Power is not null)
+        if (rules is { Exposure: string name, Power: float power })
         {
-            IEnumerable<float> exposures = rules.Exposure is string name ? scored.GetColumn<float>(name) : predictions.Select(_ => 1f);
-            predictions = [.. predictions.Zip(exposures, (rate, exposure) => rate.Over(exposure))];
+            return [.. predictions.Zip(scored.GetColumn<float>(name), (rate, exposure) => rate.Over(exposure) with
+            {
+                Bounds = rules.Interval is null ? null : Amounts.Bounds(rate.Value, exposure, power, rules.Interval),
+            })];
         }
 
+        if (rules.Power is not null)
+            predictions = Array.ConvertAll(predictions, rate => rate.Over(1));
         return rules.Interval is IntervalRule rule
             ? [.. predictions.Zip(scored.GetColumn<float>(Amounts.LowerScore), scored.GetColumn<float>(Amounts.UpperScore))
                 .Select(row => row.First with { Bounds = Amounts.Bounds(row.Second, row.Third, rule) })]

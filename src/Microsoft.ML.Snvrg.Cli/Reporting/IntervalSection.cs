@@ -9,7 +9,7 @@ internal static class IntervalSection
     public static Section Of((string Name, double Level, Outcomes Outcomes)[] models)
     {
         (_, double level, Outcomes first) = models[0];
-        float reach = (float)Yardstick.QuantileOf(first.Rows.Select(row => (Math.Abs(first.Residual(row)), first.Weight(row))), level);
+        float reach = (float)first.Quantile(row => Math.Abs(first.Residual(row)), level);
         Outcomes even = first with
         {
             Predictions = Array.ConvertAll(first.Predictions, row => row with { Bounds = (row.Value - reach, row.Value + reach) }),

@@ -13,6 +13,8 @@ internal static class OnnxFile
     /// <summary>What ML.NET adds to the name of an output.</summary>
     public const string Suffix = ".output";
 
+    private static readonly (string, string)[] Bounds = [(OnnxSums.Lower, "The lower bound"), (OnnxSums.Upper, "The upper bound")];
+
     public static void Write(SavedModel model, Stream stream)
     {
         // ONNX Runtime lowers case by a locale, and will not load the model on a machine that lacks it. So the caller does that.
@@ -62,10 +64,13 @@ internal static class OnnxFile
             ("Score", $"The probabilities of {Wording.List(rules.Classes.Select(Wording.Quote), Limits.MaxClasses)}"),
         ],
         _ when RowSizes.ExposureRule(rules) is ColumnRule exposure =>
-            [(OnnxSums.Prediction, "The prediction"), ("Score", $"The rate for one unit of {Wording.Quote(exposure.Name)}")],
+        [
+            (OnnxSums.Prediction, "The prediction"), .. rules.Interval is null ? [] : Bounds,
+            ("Score", $"The rate for one unit of {Wording.Quote(exposure.Name)}"),
+        ],
         _ when rules.Interval is not null =>
         [
-            ("Score", "The prediction"), (OnnxSums.Lower, "The lower bound"), (OnnxSums.Upper, "The upper bound"),
+            ("Score", "The prediction"), .. Bounds,
             (Amounts.LowerScore, "The lower quantile, before it is corrected"), (Amounts.UpperScore, "The upper quantile, likewise"),
         ],
         _ => [("Score", "The prediction")],

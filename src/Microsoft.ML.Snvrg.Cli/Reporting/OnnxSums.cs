@@ -16,13 +16,8 @@ internal sealed class OnnxSums
     private const int ModelGraph = 7, GraphNode = 1, GraphOutput = 12;
     private const int NodeInput = 1, NodeOutput = 2, NodeOperator = 4, NodeAttribute = 5;
     private const int AttributeName = 1, AttributeFloat = 2, AttributeType = 20;
-    private const int ValueName = 1,
-        ValueType = 2,
-        TypeTensor = 1,
-        TensorElement = 1,
-        TensorShape = 2,
-        ShapeDimension = 1,
-        DimensionSize = 1;
+    private const int ValueName = 1, ValueType = 2, TypeTensor = 1;
+    private const int TensorElement = 1, TensorShape = 2, ShapeDimension = 1, DimensionSize = 1;
 
     // The code of a float, both as an attribute's type and as a tensor's.
     private const int FloatCode = 1;
@@ -36,18 +31,25 @@ internal sealed class OnnxSums
     public static void Append(Stream model, CleaningRules rules)
     {
         var sums = new OnnxSums();
-        if (rules.Exposure is string exposure)
-            sums.Expected(exposure);
-        if (rules.Interval is IntervalRule rule)
+        if (rules is { Exposure: string exposure, Power: float power })
+            sums.Total(exposure, power, rules.Interval);
+        else if (rules.Interval is IntervalRule rule)
             sums.Bounds(rule);
         if (sums._nodes > 0)
             model.Write(Field(ModelGraph, [.. sums._graph]));
     }
 
-    private void Expected(string exposure)
+    private void Total(string exposure, float power, IntervalRule? rule)
     {
-        string largest = Constant(float.MaxValue);
-        Output(Prediction, Node("Min", Node("Mul", Node("Min", "Score" + OnnxFile.Suffix, largest), exposure), largest));
+        string Finite(string value) => Node("Min", value, Constant(float.MaxValue));
+        string rate = Finite("Score" + OnnxFile.Suffix), total = Finite(Node("Mul", rate, exposure));
+        Output(Prediction, total);
+        if (rule is not { Below: float below, Above: float above })
+            return;
+
+        string spread = Finite(Node("Mul", Node("Pow", exposure, Constant(0.5f)), Node("Pow", rate, Constant(power / 2))));
+        Output(Lower, Node("Max", Node("Sub", total, Node("Mul", spread, Constant(below))), Constant(0)));
+        Output(Upper, Finite(Node("Add", total, Node("Mul", spread, Constant(above)))));
     }
 
     private void Bounds(IntervalRule rule)

@@ -171,9 +171,14 @@ internal static partial class SourceFile
         (string bounds, string set) = ("", "");
         if (rules.Interval is not null)
         {
-            members.AddRange(new[] { Amounts.LowerScore, Amounts.UpperScore }.Select(name => $"public float {name} {{ get; set; }}"));
-            bounds = $"\n        var (lower, upper) = Amounts.Bounds(scored.{Amounts.LowerScore}, scored.{Amounts.UpperScore}, "
-                + "_rules.Interval!);";
+            string arguments = "scored.Score, scored.Exposure, _rules.Power!.Value";
+            if (rules.Exposure is null)
+            {
+                members.AddRange(new[] { Amounts.LowerScore, Amounts.UpperScore }.Select(name => $"public float {name} {{ get; set; }}"));
+                arguments = $"scored.{Amounts.LowerScore}, scored.{Amounts.UpperScore}";
+            }
+
+            bounds = $"\n        var (lower, upper) = Amounts.Bounds({arguments}, _rules.Interval!);";
             set = " { Lower = lower, Upper = upper }";
         }
 

@@ -96,7 +96,8 @@ internal static class Summary
         TaskKind.Binary => $"PredictedLabel (bool, true for {Wording.Shorten(problem.Target.Classes[1])}), Probability and Score (float)",
         TaskKind.Multiclass => "PredictedLabel (string) and Score (float[], a probability for each class, in the order above)",
         _ when RowSizes.ExposureRule(problem.Rules) is ColumnRule exposure =>
-            $"Score (float), the rate for one unit of {Wording.Quote(exposure.Name)}. predict and Model.cs multiply it by the row's",
+            $"Score (float), the rate for one unit of {Wording.Quote(exposure.Name)}. predict and Model.cs multiply it by the row's"
+            + (interval is null ? "" : ", and add Lower and Upper"),
         _ when interval is not null =>
             $"Score, {Amounts.LowerScore} and {Amounts.UpperScore} (float). predict and Model.cs make Lower and Upper of the last two",
         _ => "Score (float)",

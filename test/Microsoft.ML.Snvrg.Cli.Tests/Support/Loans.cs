@@ -14,8 +14,7 @@ internal static class Loans
             (double income, double debt, int purpose) = (Normal(), Normal(), random.Next(4));
             double logOdds = bias - (0.6 * income) + (1.2 * debt) + (purpose == 3 ? 1 : 0);
             DateTime issued = new DateTime(2024, 1, 1).AddDays(300L * row / rows);
-            return $"{issued:yyyy-MM-dd},{(row % 20 == 7 ? "" : $"{60_000 + (10_000 * income):F0}")},"
-                +
+            return $"{issued:yyyy-MM-dd},{(row % 20 == 7 ? "" : $"{60_000 + (10_000 * income):F0}")}," +
                 $"{30 + (8 * debt):F2}%,{new[] { "car", "car", "home", "business" }[purpose]}," +
                 (random.NextDouble() < 1 / (1 + Math.Exp(-logOdds)) ? "default" : "paid");
         }).Prepend(Header));

@@ -18,4 +18,16 @@ internal static class Amounts
         float Held(double bound) => (float)Math.Clamp(bound, rule.Floor ?? float.MinValue, float.MaxValue);
         return (Held(middle - reach), Held(middle + reach));
     }
+
+    /// <summary>The bounds of a total over an exposure.</summary>
+    public static (float Lower, float Upper) Bounds(float rate, float exposure, float power, IntervalRule rule)
+    {
+        double total = Expected(rate, exposure), spread = Spread(rate, exposure, power);
+        float Held(float spreads) => (float)Math.Clamp(total + (spreads * spread), 0, float.MaxValue);
+        return (Held(-rule.Below!.Value), Held(rule.Above!.Value));
+    }
+
+    /// <summary>The standard deviation of a Tweedie total, up to a factor that all rows share.</summary>
+    public static double Spread(float rate, float exposure, float power) =>
+        Math.Sqrt(exposure) * Math.Pow(Math.Min(rate, float.MaxValue), power / 2);
 }

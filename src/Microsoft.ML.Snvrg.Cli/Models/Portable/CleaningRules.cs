@@ -57,7 +57,14 @@ internal sealed record ColumnRule(
 }
 
 /// <summary>The share of labels that bounds are to hold, how far the two quantiles move out for that, and any least value.</summary>
-internal sealed record IntervalRule(double Level, float Margin, float? Floor = null);
+internal sealed record IntervalRule(double Level, float Margin, float? Floor = null)
+{
+    /// <summary>With an exposure there are no quantiles: the lower bound is this many spreads below the expected total.</summary>
+    public float? Below { get; init; }
+
+    /// <summary>And the upper bound this many above it.</summary>
+    public float? Above { get; init; }
+}
 
 /// <summary>How training read its input. ML.NET passes over this entry of model.zip.</summary>
 internal sealed record CleaningRules(
@@ -100,7 +107,7 @@ internal sealed record CleaningRules(
     /// <summary>How the rows' weights were read. They count in measuring, and not in predicting.</summary>
     public ColumnRule? Weight { get; init; }
 
-    /// <summary>How to make bounds of the model's two further scores.</summary>
+    /// <summary>How to make bounds of the model's scores.</summary>
     public IntervalRule? Interval { get; init; }
 
     /// <summary>Words from the rows that stood between the header and the data.</summary>
