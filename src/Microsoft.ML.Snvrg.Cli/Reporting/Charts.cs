@@ -2,6 +2,7 @@ using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Shell;
 using ScottPlot;
+using SkiaSharp;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
@@ -26,6 +27,9 @@ internal static class Charts
 
     private static readonly double[] DateTicks = [0.1, 0.5, 0.9];
     private static readonly Color Ours = Plots.Palette[0];
+
+    // Skia would try every filter on each row, which takes several times as long as the drawing and does little for flat colours.
+    private static readonly SKPngEncoderOptions FlatColours = new(SKPngEncoderFilterFlags.None, zLibLevel: 4);
 
     public static Chart[] For(Measurement measured, TaskKind task, Decision? decision) => task switch
     {
@@ -273,7 +277,11 @@ internal static class Charts
         using (plot)
         {
             plot.ScaleFactor = Sharpness;
-            return new Chart(title, caption, plot.GetImageBytes(Sharpness * width, Sharpness * Height, ImageFormat.Png));
+            using var surface = SKSurface.Create(new SKImageInfo(Sharpness * width, Sharpness * Height));
+            plot.Render(surface);
+            using SKPixmap pixels = surface.PeekPixels();
+            using SKData png = pixels.Encode(FlatColours)!;
+            return new Chart(title, caption, png.ToArray());
         }
     }
 }
