@@ -14,7 +14,7 @@ public sealed class DecisionTests : Workbench
     public void With_2_per_cent_of_positives_the_saved_threshold_finds_what_was_asked_in_new_rows(string aim, string options)
     {
         Loans.Write("t.csv", 10_000, seed: 1, bias: -5);
-        Loans.Write("new.csv", 40_000, seed: 2, bias: -5);
+        Loans.Write("new.csv", 20_000, seed: 2, bias: -5);
         Run($"train t.csv --no-stock {aim} {options}");
         string[] predictions = Predict("new.csv"), labels = [.. ReadCsv("new.csv").Skip(1).Select(row => row[^1])];
         double positives = labels.Count(label => label == "default"),

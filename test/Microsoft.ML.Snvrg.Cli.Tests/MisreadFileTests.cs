@@ -39,7 +39,7 @@ public sealed class MisreadFileTests : Workbench
         string[] fruit = ["plum", "apple", "fig"];
         Write("t.csv", "x,y", 60, i => $"{(i / 20) + (Noise(i) / 2)},{fruit[i / 20]}");
 
-        Assert.Contains("into apple, fig, plum", Run("train t.csv").Output);
+        Assert.Contains("into apple, fig, plum", Run("train t.csv --no-stock").Output);
         Assert.All(Predict("t.csv", column: "Probability_plum")[..20], cell => Assert.True(Number(cell) > 0.5));
         Assert.Equal(["x", "y", "Prediction", "Probability_apple", "Probability_fig", "Probability_plum"], ReadCsv("predictions.csv")[0]);
 
@@ -54,7 +54,7 @@ public sealed class MisreadFileTests : Workbench
     {
         Write("t.csv", "district,y", 30, i => i % 2 == 0 ? $"North,{50 + Noise(i)}" : $"Old Town ,{150 + Noise(i)}");
         File.WriteAllText("new.csv", "district\nOld Town \n OLD TOWN\nOld\u00a0Town\n");
-        Run("train t.csv");
+        Run("train t.csv --no-stock");
 
         Assert.All(Predict("new.csv"), cell => Assert.InRange(Number(cell), 148, 152));
         Assert.Equal("Old Town ", ReadCsv("predictions.csv")[1][0]);
@@ -87,7 +87,7 @@ public sealed class MisreadFileTests : Workbench
         Write("t.csv", "day,y", 240, i => $"{Day(3 * i):yyyy-MM-dd},{Sales(Day(3 * i)) + (Noise(i) / 10)}");
         File.WriteAllText("new.csv", "day\n25/02/2024\n04/03/2024\n");
 
-        Assert.Contains("'day' is a Sunday", Run("train t.csv").Output);
+        Assert.Contains("'day' is a Sunday", Run("train t.csv --no-stock").Output);
         Assert.All(
             Predict("new.csv").Zip([new DateTime(2024, 2, 25), new DateTime(2024, 3, 4)]),
             pair => Assert.Equal(Sales(pair.Second), Number(pair.First), 0.5));
@@ -193,7 +193,9 @@ public sealed class MisreadFileTests : Workbench
             "t.svm", Enumerable.Range(0, 40).Select(i => $"{(i % 2 == 0 ? -1 : 1)} {first}:{Noise(i)} 3:{(2 * (i % 2)) + Noise(i, 1)}"));
         File.WriteAllText("new.svm", "2:0.5 3:2.5 90:1\n2:0.5 3:0.5\n");
 
-        Assert.Equal(["feature 3 is higher", "'label' is more likely '1'", "100%"], PrintedRow(Run("train t.svm"), "feature 3 is higher"));
+        Assert.Equal(
+            ["feature 3 is higher", "'label' is more likely '1'", "100%"],
+            PrintedRow(Run("train t.svm --no-stock"), "feature 3 is higher"));
         Assert.Equal(["1", "-1"], Predict("new.svm"));
         Assert.Contains("passed over in 1 row.", Run("predict model new.svm").Error);
     }

@@ -23,8 +23,8 @@ public sealed class OutputTests : Workbench
 
     [Theory]
     [InlineData(2, "")]
-    [InlineData(3, "")]
-    [InlineData(0, "--model mlp --passes 5")]
+    [InlineData(3, "--no-stock")]
+    [InlineData(0, "--model mlp --passes 5 --no-stock")]
     public void The_code_for_a_table_gives_the_tools_predictions(int classes, string options)
     {
         WriteAwkwardTable(classes);
@@ -80,7 +80,7 @@ public sealed class OutputTests : Workbench
     public void The_manuals_call_of_the_code_runs()
     {
         File.Copy(Path.Combine(AppContext.BaseDirectory, "customers.csv"), "customers.csv");
-        Run("train customers.csv --label Churned --out .");
+        Run("train customers.csv --label Churned --no-stock --out .");
         const string Program = """
             using System;
             using var model = new SnvrgModel.Model("model.zip");

@@ -15,7 +15,7 @@ public sealed class PictureTests : Workbench
     public void A_transparent_drawing_is_laid_on_what_shows_it(uint ink, string background)
     {
         Drawings.Write("bars", 10, ink, SKColors.Empty);
-        Result result = Run($"train bars {Quick}");
+        Result result = Run($"train bars {Quick} --no-stock");
 
         Assert.Contains(background, result.Error);
         Assert.Equal("0.00%", PrintedRow(result, "SNVRG")[1]);

@@ -44,7 +44,7 @@ public sealed class PredictTests : Workbench
     public void An_input_may_have_the_name_of_an_output()
     {
         Write("t.csv", "Score,PredictedLabel,y", 30, i => $"{Noise(i)},{"abc"[i % 3]},{"pqr"[i % 3]}");
-        Run("train t.csv");
+        Run("train t.csv --no-stock");
 
         Assert.Equal(["p", "q", "r"], Predict("t.csv")[..3]);
         Assert.Empty(Run("predict model t.csv").Error);
@@ -97,7 +97,7 @@ public sealed class PredictTests : Workbench
         File.WriteAllLines("t.csv", Enumerable.Range(0, 40).Select(i => $"{(Noise(i) > 0.5 ? "high" : "low")},{Noise(i)},{Noise(i, 1)}"));
         File.WriteAllText("new.csv", "0.9,0.1\n0.1,0.9\n");
         File.WriteAllText("labelled.csv", "?,0.9,0.1\n?,0.1,0.9\n");
-        Run("train t.csv --label 1");
+        Run("train t.csv --label 1 --no-stock");
 
         Assert.Equal(["high", "low"], Predict("new.csv"));
         Assert.Equal(["high", "low"], Predict("labelled.csv"));
@@ -111,7 +111,7 @@ public sealed class PredictTests : Workbench
             "t.tsv",
             Enumerable.Range(0, 60).Select(i => i % 2 == 0 ? $"spam\twin a free prize now {i}" : $"ham\tsee you at lunch then {i}"));
         File.WriteAllText("new.txt", "win, win, a free prize\nsee you at lunch\nwin a free prize, now\n");
-        Run("train t.tsv");
+        Run("train t.tsv --no-stock");
 
         Assert.Equal(["spam", "ham", "spam"], Predict("new.txt"));
     }
@@ -121,7 +121,7 @@ public sealed class PredictTests : Workbench
     {
         Write("t.csv", "text,y", 60, i => i % 2 == 0 ? $"win a free prize now {i},spam" : $"see you at lunch then {i},ham");
         File.WriteAllText("new.csv", "text\nwin, win, a free prize\nlunch, then, see you\n");
-        Run("train t.csv");
+        Run("train t.csv --no-stock");
 
         Assert.Equal(["spam", "ham"], Predict("new.csv"));
     }

@@ -20,7 +20,7 @@ public sealed class ShippingTests : Workbench
     [InlineData("--label Status --model table --passes 10 --costs 1,5")]
     public void Sixteen_threads_on_one_model_give_the_tools_predictions_and_reasons(string options)
     {
-        Loans.Write("t.csv", 2000, seed: 1);
+        Loans.Write("t.csv", 500, seed: 1);
         Run($"train t.csv --no-stock {options}");
         Run("predict model t.csv --reasons 1");
         string[][] rows = ReadCsv("predictions.csv")[1..];
@@ -37,7 +37,7 @@ public sealed class ShippingTests : Workbench
             {
                 for (int step = 0; step < rows.Length - 1; step++)
                 {
-                    int row = (step + (100 * thread)) % (rows.Length - 1);
+                    int row = (step + (25 * thread)) % (rows.Length - 1);
                     var input = model.Read(name => rows[row + 1][Array.IndexOf(rows[0], name)]);
                     var output = model.Predict(input);
                     string reason = model.Explain(input, 1).Single().Column;

@@ -14,7 +14,7 @@ public sealed class TrainTests : Workbench
 
     [Theory]
     [InlineData("", 126)]
-    [InlineData("--model table --no-stock", 120)]
+    [InlineData("--model table --passes 200 --no-stock", 120)]
     public void Flipped_labels_are_listed_by_their_lines(string options, int atLeast)
     {
         // Row i stands on line i + 3, under a title and the header. One has no label, and is not given to the trainer.
@@ -27,6 +27,23 @@ public sealed class TrainTests : Workbench
         Assert.InRange(suspects.Length, atLeast, 136);
         Assert.All(suspects, row => Assert.True(Flipped((int)Number(row[0]) - 3)));
         Assert.Equal(suspects[0], PrintedRow(result, suspects[0][0]));
+    }
+
+    [Fact]
+    public void Sixty_rows_that_a_line_almost_separates_get_no_overconfident_model()
+    {
+        // Each fold has 48 rows for 16 features, of which two matter. Too little L2 gave such a table twice a constant's log loss.
+        double[] ratios = [.. Enumerable.Range(0, 3).Select(table =>
+        {
+            double X(int row, int column) => Noise((60 * table) + row, column);
+            Write("t.csv", "day,amount,items,city,channel,y", 60, i =>
+                $"{new DateTime(2024, 1, 1).AddDays((int)(300 * X(i, 0))):yyyy-MM-dd},{X(i, 1)},{X(i, 2)},c{(int)(4 * X(i, 3))}," +
+                $"{(X(i, 4) > 0.5 ? "web" : "shop")},{(X(i, 1) + (X(i, 2) / 2) + (X(i, 5) / 2) > 1.1 ? "yes" : "no")}");
+            Result result = Run("train t.csv --label y --folds 5 --no-stock");
+            return Number(PrintedRow(result, "SNVRG")[^1]) / Number(PrintedRow(result, "Always the commonest class")[^1]);
+        })];
+
+        Assert.All(ratios, ratio => Assert.InRange(ratio, 0, 0.8));
     }
 
     [Fact]
@@ -64,7 +81,7 @@ public sealed class TrainTests : Workbench
         Write("t.csv", "a,b,c,d,e,f,y", 200, i =>
             $"{string.Join(',', Enumerable.Range(0, 6).Select(c => 10 * Noise(i, c)))}," +
             $"{(30 * Noise(i, 0)) - (20 * Noise(i, 3)) + Noise(i, 9)}");
-        string output = Run("train t.csv --model sparse --loss squared").Output;
+        string output = Run("train t.csv --model sparse --loss squared --no-stock").Output;
         string[] words = output.Split('\n').Single(line => line.StartsWith("'a' is", StringComparison.Ordinal))
             .Split(' ', StringSplitOptions.RemoveEmptyEntries);
 
@@ -81,7 +98,7 @@ public sealed class TrainTests : Workbench
 
         Assert.True(Number(PrintedRow(balanced, "fraud")[^1]) > Number(PrintedRow(plain, "fraud")[^1]) + 20);
         Assert.True(Number(PrintedRow(balanced, "L-BFGS")[1]) > Number(PrintedRow(plain, "L-BFGS")[1]) + 10);
-        Assert.Contains("fine against fraud", Run("train t.csv --positive fine").Output);
+        Assert.Contains("fine against fraud", Run("train t.csv --positive fine --no-stock").Output);
     }
 
     [Fact]
@@ -100,13 +117,13 @@ public sealed class TrainTests : Workbench
     public void A_sweep_keeps_its_best_trial_and_one_with_no_time_keeps_the_defaults()
     {
         Write("t.csv", "x,z,y", 60, i => $"{Noise(i)},{Noise(i, 1)},{Noise(i) + Noise(i, 2)}");
-        string[] lines = Run("train t.csv --model sparse --loss squared --sweep 600 --folds 2").Output.Split('\n');
+        string[] lines = Run("train t.csv --model sparse --loss squared --sweep 600 --folds 2 --no-stock").Output.Split('\n');
         string[][] board = [.. lines.SkipWhile(line => !line.StartsWith("Sweep: 5 trials", StringComparison.Ordinal)).Skip(3).Take(5)
             .Select(line => line.Split("   ", StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries))];
 
         Assert.Equal(board.Select(row => Number(row[2])).Order(), board.Select(row => Number(row[2])));
         Assert.Contains(lines, line => line.Contains($"is sparse and linear ({board[0][0]})"));
-        Assert.Contains("No trial of the sweep finished", Run("train t.csv --sweep 0.0001").Error);
+        Assert.Contains("No trial of the sweep finished", Run("train t.csv --sweep 0.0001 --no-stock").Error);
     }
 
     [Theory]

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 using System.Text.RegularExpressions;
 using Microsoft.CodeAnalysis;
@@ -8,6 +9,12 @@ namespace Microsoft.ML.Snvrg.Cli.Tests;
 internal static class GeneratedCode
 {
     private static readonly CSharpParseOptions OfDotNet8 = new(LanguageVersion.CSharp12);
+
+    private static readonly string[] Framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll")
+        .Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
+
+    // The compiler keeps what it has read of an assembly with the reference to it.
+    private static readonly ConcurrentDictionary<string, MetadataReference> References = [];
 
     /// <summary>
     /// Builds Model.cs into a program that has ML.NET and what the file says it needs, and runs that in a process of its own.
@@ -20,14 +27,12 @@ internal static class GeneratedCode
             "Microsoft.ML.Transforms", "Newtonsoft.Json", "System.Numerics.Tensors", .. needs,
         ];
         string[] libraries = [.. packages.Select(name => Path.Combine(AppContext.BaseDirectory, name + ".dll"))];
-        string[] framework = [.. Directory.GetFiles(Path.GetDirectoryName(typeof(object).Assembly.Location), "*.dll")
-            .Where(path => Regex.IsMatch(Path.GetFileName(path), "^(System(?!.*Native)|netstandard)"))];
 
         Directory.CreateDirectory("app");
         var compilation = CSharpCompilation.Create(
             "app",
             [CSharpSyntaxTree.ParseText(File.ReadAllText(sourceFile), OfDotNet8), CSharpSyntaxTree.ParseText(program, OfDotNet8)],
-            libraries.Concat(framework).Select(path => MetadataReference.CreateFromFile(path)));
+            libraries.Concat(Framework).Select(path => References.GetOrAdd(path, file => MetadataReference.CreateFromFile(file))));
         Assert.Empty(compilation.Emit("app/app.dll").Diagnostics.Where(
             diagnostic => diagnostic.Severity >= DiagnosticSeverity.Warning && diagnostic.Id != "CS1701"));
         string natives = Path.Combine(
