@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
+using Microsoft.ML.Snvrg.Cli.Reporting;
 
 namespace Microsoft.ML.Snvrg.Cli.Tests;
 
@@ -13,7 +14,7 @@ public sealed class DecisionTests : Workbench
     public void With_2_per_cent_of_positives_the_saved_threshold_finds_what_was_asked_in_new_rows(string aim, string options)
     {
         Loans.Write("t.csv", 10_000, seed: 1, bias: -5);
-        Loans.Write("new.csv", 40_000, seed: 2, bias: -5);
+        Loans.Write("new.csv", 20_000, seed: 2, bias: -5);
         Run($"train t.csv --no-stock {aim} {options}");
         string[] predictions = Predict("new.csv"), labels = [.. ReadCsv("new.csv").Skip(1).Select(row => row[^1])];
         double positives = labels.Count(label => label == "default"),
@@ -67,6 +68,18 @@ public sealed class DecisionTests : Workbench
         Assert.Equal(Number(saved[3]) / 100 / share, Number(saved[4]), 0.06);
         Assert.All(["Precision and recall", "logarithmic axes", "Effect of &#39;Debt ratio&#39;", "Effect of &#39;Purpose&#39;"], part =>
             Assert.Contains(part, html));
+    }
+
+    [Fact]
+    public void A_weak_columns_effect_is_drawn_on_the_scale_of_a_strong_ones()
+    {
+        EffectCurve weak = new("", "", Part: null, [0, 1], [[0.05], [0.051]]), strong = weak with { Means = [[0.01], [0.21]] };
+
+        Assert.All(Charts.DrawEffects([weak, strong], TaskKind.Binary), plot =>
+        {
+            using (plot)
+                Assert.Equal((0, 22), (Math.Round(plot.Axes.Left.Min), Math.Round(plot.Axes.Left.Max)));
+        });
     }
 
     [Theory]

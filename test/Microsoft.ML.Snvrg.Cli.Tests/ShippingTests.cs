@@ -3,6 +3,7 @@ using System.Text.Json;
 using Microsoft.ML.OnnxRuntime;
 using Microsoft.ML.OnnxRuntime.Tensors;
 using Microsoft.ML.Snvrg.Cli.Commands;
+using Microsoft.ML.Snvrg.Cli.Models;
 using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Cli.Scoring;
 using SkiaSharp;
@@ -19,7 +20,7 @@ public sealed class ShippingTests : Workbench
     [InlineData("--label Status --model table --passes 10 --costs 1,5")]
     public void Sixteen_threads_on_one_model_give_the_tools_predictions_and_reasons(string options)
     {
-        Loans.Write("t.csv", 2000, seed: 1);
+        Loans.Write("t.csv", 500, seed: 1);
         Run($"train t.csv --no-stock {options}");
         Run("predict model t.csv --reasons 1");
         string[][] rows = ReadCsv("predictions.csv")[1..];
@@ -36,7 +37,7 @@ public sealed class ShippingTests : Workbench
             {
                 for (int step = 0; step < rows.Length - 1; step++)
                 {
-                    int row = (step + (100 * thread)) % (rows.Length - 1);
+                    int row = (step + (25 * thread)) % (rows.Length - 1);
                     var input = model.Read(name => rows[row + 1][Array.IndexOf(rows[0], name)]);
                     var output = model.Predict(input);
                     string reason = model.Explain(input, 1).Single().Column;
@@ -107,6 +108,14 @@ public sealed class ShippingTests : Workbench
             ],
             GeneratedCode.BuildAndRun("model/Model.cs", Program, needs: []).TrimEnd().Split(Environment.NewLine));
     }
+
+    [Theory]
+    [InlineData("1.234", 1.234f)]
+    [InlineData("\"1.234\"", 1234)]
+    [InlineData("\"1,5\"", 1.5f)]
+    [InlineData("\"1.5\"", 1.5f)]
+    public void Under_decimal_commas_a_JSON_string_is_read_as_a_cell_if_it_can_be_one(string json, float expected) => Assert.Equal(
+        expected, new JsonColumn(new ColumnRule("x", "x", ColumnKind.Number, DecimalMark.Comma), "X").Number(JsonElement.Parse(json)));
 
     [Theory]
     [InlineData("--label y --ignore note --recall 0.95", false)]

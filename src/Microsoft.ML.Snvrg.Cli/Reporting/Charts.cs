@@ -1,13 +1,16 @@
 using Microsoft.ML.Snvrg.Cli.Fitting;
 using Microsoft.ML.Snvrg.Cli.Models;
-using Microsoft.ML.Snvrg.Cli.Problems;
 using Microsoft.ML.Snvrg.Shell;
 using ScottPlot;
+using SkiaSharp;
 
 namespace Microsoft.ML.Snvrg.Cli.Reporting;
 
 /// <summary>A picture for the report, and how to read it.</summary>
 internal sealed record Chart(string Title, string Caption, byte[] Png);
+
+/// <summary>For each of a column's values, the mean prediction or the mean probability of each class that is shown.</summary>
+internal sealed record EffectCurve(string Title, string Caption, TimePart? Part, float[] Values, double[][] Means);
 
 /// <summary>Draws held-out results. No text of the user's goes into a picture, whose font has Latin and Greek letters only.</summary>
 internal static class Charts
@@ -24,6 +27,9 @@ internal static class Charts
 
     private static readonly double[] DateTicks = [0.1, 0.5, 0.9];
     private static readonly Color Ours = Plots.Palette[0];
+
+    // Skia would try every filter on each row, which takes several times as long as the drawing and does little for flat colours.
+    private static readonly SKPngEncoderOptions FlatColours = new(SKPngEncoderFilterFlags.None, zLibLevel: 4);
 
     public static Chart[] For(Measurement measured, TaskKind task, Decision? decision) => task switch
     {
@@ -50,36 +56,42 @@ internal static class Charts
         if (report.LeftOutLoss is double loss && double.IsFinite(loss))
         {
             plot.YLabel("Objective and loss");
-            AddLine(
-                plot,
-                [(0, loss), (report.Epochs is [.., EpochReport last] ? last.Passes : 1, loss)],
-                "Final loss on held-out rows",
-                Plots.Palette[1])
-                .MarkerSize = 0;
+            double end = report.Epochs is [.., EpochReport last] ? last.Passes : 1;
+            AddLine(plot, [(0, loss), (end, loss)], "Final loss on held-out rows", Plots.Palette[1]).MarkerSize = 0;
         }
 
         return plot;
     }
 
-    /// <summary>A line through each value's means, or one for each class.</summary>
-    public static Chart Effect(string title, string caption, ModelColumn column, float[] values, double[][] means, TaskKind task)
+    public static Chart[] Effects(EffectCurve[] curves, TaskKind task) =>
+        [.. curves.Zip(DrawEffects(curves, task), (curve, plot) => Render(curve.Title, curve.Caption, plot))];
+
+    /// <summary>All on one scale, so that a weak column's line looks flat.</summary>
+    public static IEnumerable<Plot> DrawEffects(EffectCurve[] curves, TaskKind task)
     {
-        bool dated = column.Part == TimePart.Trend;
-        Plot plot = Plots.Create(
-            "", dated ? "Date" : column.Part is null ? "Value" : "Seconds", task == TaskKind.Regression ? "Prediction" : "Probability, %");
-        for (int line = 0; line < means[0].Length; line++)
+        (string yLabel, double unit) = task == TaskKind.Regression ? ("Prediction", 1) : ("Probability, %", 100);
+        double[] all = [.. curves.SelectMany(curve => curve.Means).SelectMany(means => means).Where(double.IsFinite).DefaultIfEmpty()];
+        double low = unit * all.Min(), high = unit * all.Max(), margin = (high - low) / 20;
+        foreach ((_, _, TimePart? part, float[] values, double[][] means) in curves)
         {
-            var points = values.Zip(means, (value, mean) => ((double)value, mean[line] * (task == TaskKind.Regression ? 1 : 100)));
-            AddLine(plot, points, means[0].Length > 1 ? $"{line + 1}" : "", Plots.Palette[line]).MarkerSize = 5;
-        }
+            Plot plot = Plots.Create("", part switch { TimePart.Trend => "Date", null => "Value", _ => "Seconds" }, yLabel);
+            for (int line = 0; line < means[0].Length; line++)
+            {
+                var points = values.Zip(means, (value, mean) => ((double)value, unit * mean[line]));
+                AddLine(plot, points, means[0].Length > 1 ? $"{line + 1}" : "", Plots.Palette[line]).MarkerSize = 5;
+            }
 
-        if (dated)
-        {
-            double[] ticks = [.. DateTicks.Select(share => double.Lerp(values[0], values[^1], share))];
-            plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
-        }
+            if (part == TimePart.Trend)
+            {
+                double[] ticks = [.. DateTicks.Select(share => double.Lerp(values[0], values[^1], share))];
+                plot.Axes.Bottom.SetTicks(ticks, Array.ConvertAll(ticks, days => $"{CleaningRules.TrendStart.AddDays(days):yyyy-MM-dd}"));
+            }
 
-        return Render(title, caption, plot);
+            plot.Axes.AutoScale();
+            if (margin > 0)
+                plot.Axes.SetLimitsY(low - margin, high + margin);
+            yield return plot;
+        }
     }
 
     private static Chart PrecisionAndRecall(Measurement measured, Decision? decision)
@@ -265,7 +277,11 @@ internal static class Charts
         using (plot)
         {
             plot.ScaleFactor = Sharpness;
-            return new Chart(title, caption, plot.GetImageBytes(Sharpness * width, Sharpness * Height, ImageFormat.Png));
+            using var surface = SKSurface.Create(new SKImageInfo(Sharpness * width, Sharpness * Height));
+            plot.Render(surface);
+            using SKPixmap pixels = surface.PeekPixels();
+            using SKData png = pixels.Encode(FlatColours)!;
+            return new Chart(title, caption, png.ToArray());
         }
     }
 }
