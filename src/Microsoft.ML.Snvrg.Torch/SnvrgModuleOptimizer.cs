@@ -12,7 +12,7 @@ namespace Microsoft.ML.Snvrg;
 /// SNVRG takes the gradient of one batch at two points, so it calls the loss itself rather than being stepped. Both
 /// calls see the same dropout mask, and the one at a reference point leaves the module's buffers alone. Put the module
 /// on its device and freeze parameters before making the optimizer. One thread at a time may use it. Until it is
-/// disposed, oneDNN, NNPACK and cuDNN's TF32 are off in the whole process.
+/// disposed, NNPACK and cuDNN's TF32 are off in the whole process, and so is oneDNN if its convolutions fail a check.
 /// </remarks>
 public sealed class SnvrgModuleOptimizer : IDisposable
 {

@@ -10,17 +10,4 @@ internal static class ManualSnippets
         ITransformer model = path.Best.Model;
         #endregion
     }
-
-    public static void Report(MLContext ml, IDataView train)
-    {
-        #region Report
-        var options = new SnvrgBinaryTrainer.Options
-        {
-            Loss = BinaryLoss.Logistic,
-            Progress = new Progress<EpochReport>(epoch => Console.WriteLine($"{epoch.Passes:F1} passes: {epoch.Objective}")),
-            OnCompleted = report => Console.WriteLine($"{report.StopReason}, with L2 = {report.L2Regularization}"),
-        };
-        var model = ml.BinaryClassification.Trainers.Snvrg(options).Fit(train);
-        #endregion
-    }
 }

@@ -52,22 +52,19 @@ public class LinearEngineTests
             using var problem = new LinearCase(loss, rows: 5, columns: 31, sparse: false);
             using var ours = Rig.Engines.Linear(problem.Rows, problem.Layout, Rig.Workspace(), Rig.Device(device));
             using var twin = new CpuLinearEngine(problem.Rows, problem.Layout, Rig.Workspace());
-            foreach (var (penalty, kind) in from p in new[] { "saturating", "l1", "mcp", "scad", "log-sum" }
-                                            from k in new[]
+            var cases = from p in (string[])["saturating", "l1", "mcp", "scad", "log-sum"]
+                        from k in (string[])["full", "diagonal", "low rank"]
+                        select (p, k);
+            foreach (var (penalty, kind) in cases.Append(("saturating", "joint")))
             {
-                "full",
-                "diagonal",
-                "low rank",
-            }
-                                            select (p, k))
-            {
+                var joint = kind == "joint" ? problem.DrawJointFactor() : null;
                 var (regularizer, preconditioners, x, estimate) =
                     (problem.DrawRegularizer(penalty), problem.DrawMetrics(kind), problem.DrawPoint(), problem.DrawPoint());
                 float[] Step<T>(ILinearEngine<T> engine)
                 {
                     var (point, direction) = (engine.Vector(x), engine.Vector(estimate));
                     engine.SetObjective(problem.Loss, regularizer);
-                    engine.Precondition(preconditioners);
+                    engine.Precondition(preconditioners, joint);
                     engine.StepSize = 0.7f;
                     engine.Step(point, direction);
                     Assert.Equal(estimate, engine.Values(direction));

@@ -15,6 +15,7 @@ internal sealed class TensorStep(Layout layout, Backend backend)
     private readonly Tensor _mean = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
     private readonly Tensor _diagonal = backend.Own(backend.Zeros(ScalarType.Float32, layout.Outputs, layout.Stride));
     private Tensor? _factors;
+    private bool _isJoint;
     private float _sign;
     private Regularizer? _regularizer;
 
@@ -25,27 +26,39 @@ internal sealed class TensorStep(Layout layout, Backend backend)
         _penaltyScale.copy_(backend.Upload(regularizer.PenaltyScale));
     }
 
-    public void Precondition(OutputPreconditioner[] preconditioners)
+    public void Precondition(OutputPreconditioner[] preconditioners, FactorRows? joint)
     {
+        backend.Release(_factors);
+        (_factors, _isJoint) = (null, joint is not null);
+        if (joint is not null)
+        {
+            _factors = backend.Own(backend.Upload(Pack([joint], layout.Length)));
+            return;
+        }
+
         _mean.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(preconditioner => preconditioner.Mean)]));
         _diagonal.view(-1).copy_(backend.Upload([.. preconditioners.SelectMany(DiagonalWithBias)]));
-        backend.Release(_factors);
-        _factors = null;
         _sign = preconditioners[0].Sign;
         if (preconditioners[0].Factors.Count > 0)
-            _factors = backend.Own(backend.Upload(PackFactors(preconditioners)));
+            _factors = backend.Own(backend.Upload(Pack(Array.ConvertAll(preconditioners, own => own.Factors), layout.Stride)));
     }
 
     public void Take(Tensor x, Tensor estimate, float stepSize)
     {
         var slopes = _regularizer!.Slope(new ElementwiseTensor(x), new ElementwiseTensor(_penaltyScale));
-        var gradient = estimate.PlusProduct(_l2, x).AddProduct(_mean, estimate.narrow(1, layout.Bias, 1), -1);
+        var gradient = estimate.PlusProduct(_l2, x);
         if (_regularizer.IsSmooth && !slopes.IsZero)
             gradient.Add(slopes.Unscaled.copysign(x), Math.Abs(slopes.Factor));
+        if (_isJoint)
+        {
+            x.Add(Project(gradient.view(1, -1)).view(layout.Outputs, -1), -stepSize);
+            return;
+        }
 
+        gradient.AddProduct(_mean, estimate.narrow(1, layout.Bias, 1), -1);
         var next = x.PlusProduct(_diagonal, gradient, -stepSize);
         if (_factors is not null)
-            next.Add(gradient.unsqueeze(1).bmm(_factors.transpose(1, 2)).bmm(_factors).squeeze(1), -stepSize * _sign);
+            next.Add(Project(gradient), -stepSize * _sign);
         if (!_regularizer.IsSmooth && !slopes.IsZero)
         {
             // Soft thresholding: the proximal step of the penalty's tangent.
@@ -66,16 +79,17 @@ internal sealed class TensorStep(Layout layout, Backend backend)
         return diagonal;
     }
 
-    /// <summary>[outputs, factors, stride], with the short rows of a triangle filled up with zeros.</summary>
-    private Tensor PackFactors(OutputPreconditioner[] preconditioners)
+    private Tensor Project(Tensor gradient) => gradient.unsqueeze(1).bmm(_factors!.transpose(1, 2)).bmm(_factors).squeeze(1);
+
+    /// <summary>[matrices, factors, length], with the short rows of a triangle filled up with zeros.</summary>
+    private static Tensor Pack(FactorRows[] matrices, int length)
     {
-        var host = Backend.HostTensor(ScalarType.Float32, layout.Outputs, preconditioners[0].Factors.Count, layout.Stride).zero_();
-        for (int output = 0; output < preconditioners.Length; output++)
+        var host = Backend.HostTensor(ScalarType.Float32, matrices.Length, matrices[0].Count, length).zero_();
+        foreach (var (matrix, factors) in matrices.Index())
         {
-            var factors = preconditioners[output].Factors;
-            var rows = host[output].Span<float>();
+            var rows = host[matrix].Span<float>();
             for (int k = 0; k < factors.Count; k++)
-                factors[k].CopyTo(rows.Slice(k * layout.Stride, layout.Stride));
+                factors[k].CopyTo(rows.Slice(k * length, length));
         }
 
         return host;

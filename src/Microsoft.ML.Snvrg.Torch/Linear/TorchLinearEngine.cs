@@ -52,10 +52,10 @@ internal sealed class TorchLinearEngine : TensorEngine, ILinearEngine<DeviceVect
         _step.Regularize(regularizer);
     }
 
-    public void Precondition(OutputPreconditioner[] preconditioners)
+    public void Precondition(OutputPreconditioner[] preconditioners, FactorRows? joint = null)
     {
         using var scope = Backend.Enter();
-        _step.Precondition(preconditioners);
+        _step.Precondition(preconditioners, joint);
     }
 
     public void DrawFrom(RowStore pool)

@@ -91,7 +91,7 @@ internal sealed class ColumnStatistics
 
     private static double[] Accumulate(RowStore rows, Workspace workspace, Func<IColumnSums> create)
     {
-        var parts = new double[Workspace.PartsFor(rows.ValueCount, DoubleSums.Lanes * (long)rows.Width)][];
+        var parts = new double[workspace.PartsFor(rows.ValueCount, DoubleSums.Lanes * (long)rows.Width)][];
         workspace.Team.For(parts.Length, (part, _) =>
         {
             var sums = create();

@@ -27,7 +27,11 @@ internal interface ILinearEngine<TVector> : IEngine<TVector>, IStepRule<TVector>
     void SetObjective(LossFunction loss, Regularizer regularizer);
 
     /// <summary>Sets each output's preconditioner, between epochs. All have the same number of factors and the same sign.</summary>
-    void Precondition(OutputPreconditioner[] preconditioners);
+    /// <remarks>
+    /// A <paramref name="joint"/> factor W takes their place: x' ← x − η·Wᵀ·W·g over the whole vector, with no centring. The regularizer
+    /// is then smooth.
+    /// </remarks>
+    void Precondition(OutputPreconditioner[] preconditioners, FactorRows? joint = null);
 
     /// <summary>
     /// Makes batches index <paramref name="pool"/>, which is in memory and valid until the next call. It is called before

@@ -24,6 +24,10 @@ internal sealed record RowSample(ScoredRows Scored, float[]? Chances, double Sca
     public float[] Moment<TPower>(float[] lines, float[]? result = null)
         where TPower : struct, RowKernels.IPower => Products.Moment<TPower>(lines, Scale, result);
 
+    /// <summary>The same with the loss's slopes or curvatures at <paramref name="x"/> as the lines. Collective.</summary>
+    public float[] Moment<TPower>(LossFunction loss, LossPart part, float[] x)
+        where TPower : struct, RowKernels.IPower => Products.Moment<TPower>(Scored.Derivatives(loss, part, x), Scale);
+
     /// <summary>Each row's weighted slope or curvature of the loss at <paramref name="x"/>, in new lines.</summary>
     public float[] Derivatives(LossFunction loss, LossPart part, float[] x)
     {

@@ -91,6 +91,11 @@ public abstract class SnvrgLinearOptions : SnvrgOptions
     /// </summary>
     internal bool ChoosesL2 => L2Regularization is null && !HasSparsePenalty;
 
+    /// <summary>False treats every direction alike. It and the next let the benchmark program show what each part earns.</summary>
+    internal bool Preconditions { get; set; } = true;
+
+    internal bool SearchesLines { get; set; } = true;
+
     internal virtual bool BalancesClasses => false;
 
     internal virtual bool Calibrates => true;

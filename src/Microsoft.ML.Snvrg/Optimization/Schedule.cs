@@ -142,6 +142,9 @@ public sealed class Schedule
         : $"B = {Describe(BaseBatchSize)}, T = ({string.Join(", ", LoopLengths)}), "
             + $"B_l = ({string.Join(", ", BatchSizes.Select(Describe))})";
 
+    /// <summary>The same loops, on batches that are so many times as large.</summary>
+    internal Schedule Times(int factor) => new(factor * BaseBatchSize, LoopLengths, [.. BatchSizes.Select(size => factor * size)]);
+
     /// <summary>The batch size at a level, where level 0 is the base batch.</summary>
     internal int BatchSize(int level) => _batchSizes[level];
 

@@ -31,10 +31,10 @@ public sealed record EpochReport
     /// </summary>
     public double? Stationarity { get; internal init; }
 
-    /// <summary>The mean loss on the validation set, if there is one.</summary>
+    /// <summary>The mean loss on the validation set, or else on the rows that a network holds out of this stage, if any.</summary>
     public double? ValidationLoss { get; internal init; }
 
-    /// <summary>The share of the validation set that a classifier gets wrong, if there is one.</summary>
+    /// <summary>The share of those rows that a classifier gets wrong.</summary>
     public double? ValidationError { get; internal init; }
 
     /// <summary>The learning rate that led here (η).</summary>

@@ -38,7 +38,16 @@ internal static class Blame
             : RowLosses.Clearly;
         return noisy.Losses.LeadOver(clean) >= needed
             && StandsOut(noisy, leftOut)
-            && ShareExplained(rows, leftOut.Cluster, labelsBeside) <= MaxShareExplained;
+            && CountAgreeing(rows, leftOut.Cluster, labelsBeside) is var (suspects, controls, pairs)
+            && suspects - controls < MaxShareExplained * (pairs - controls);
+    }
+
+    /// <summary>Whether the suspects clearly owe their labels to where they lie, so that a fit without them is not worth trying.</summary>
+    public static bool FallsOnModel(FlippedLabels noisy, ScoredLabels leftOut, Func<int[], float[]> labelsBeside)
+    {
+        var rows = Opinions(noisy.Calibration.Apply(leftOut), noisy.Family.Mistakes!);
+        var (suspects, controls, _) = CountAgreeing(rows, leftOut.Cluster, labelsBeside);
+        return suspects - controls > RowLosses.Clearly * Math.Sqrt(suspects + controls);
     }
 
     /// <summary>Rough scores can show only mistakes that are commoner than the model's own.</summary>
@@ -75,8 +84,9 @@ internal static class Blame
     private static double Doubt(Opinion[] rows, ScoredLabels leftOut) =>
         leftOut.Total(rows.Sum(row => leftOut.Shares[row.Row] * row.Doubt));
 
-    /// <summary>How much more often a suspect's neighbour has its label than does the neighbour of a row that was scored alike.</summary>
-    private static double ShareExplained(Opinion[] rows, ICluster cluster, Func<int[], float[]> labelsBeside)
+    /// <summary>Pairs suspects with rows that were scored alike, and counts how many of each lie beside the suspect's label.</summary>
+    private static (double Suspects, double Controls, double Pairs) CountAgreeing(
+        Opinion[] rows, ICluster cluster, Func<int[], float[]> labelsBeside)
     {
         var pairs = new List<(Opinion Suspect, Opinion Control)>();
         Opinion? control = null;
@@ -93,7 +103,7 @@ internal static class Blame
             labelsBeside([.. some.Select(row => row.Row)]).Where((label, at) => label == pairs[at].Suspect.Label).Count();
         Span<double> sums = [Agreeing(pairs.Select(pair => pair.Suspect)), Agreeing(pairs.Select(pair => pair.Control)), pairs.Count];
         cluster.Sum(sums);
-        return sums[2] > sums[1] ? (sums[0] - sums[1]) / (sums[2] - sums[1]) : 1;
+        return (sums[0], sums[1], sums[2]);
     }
 
     /// <summary>What the scores say of a row. Its doubt is the chance that the predicted class is not the true one.</summary>

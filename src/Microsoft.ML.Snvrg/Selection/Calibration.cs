@@ -13,6 +13,9 @@ internal sealed record Calibration(double Slope, double[] Biases)
     private const double SlopePrior = 4;
     private const double BiasPrior = 0.05;
 
+    // Chosen by hand: the further pull on the biases if a sample has only one row of each class, and so mostly shows its own accidents.
+    private const double ThinSamplePrior = 25;
+
     // ML.NET needs the probability to rise with the score, so scores that say nothing get this slope in place of zero.
     private const double MinSlope = 1e-3;
 
@@ -133,12 +136,14 @@ internal sealed record Calibration(double Slope, double[] Biases)
         int outputs = Biases.Length;
         var (losses, sums) = Derivatives(rows, family);
 
+        double biasPrior = BiasPrior + (ThinSamplePrior * rows.ShareUnseen * outputs / evidence);
+
         // The slope's distance from 1 is bounded on both sides, so that enough rows can take it anywhere.
         double unit = Math.Max(1, (Slope + 1) / 2), distance = (Slope - 1) / unit, rate = 1 / (unit * unit);
-        double loss = losses.Mean + (((SlopePrior * distance * distance) + (BiasPrior * Biases.Sum(bias => bias * bias))) / (2 * evidence));
+        double loss = losses.Mean + (((SlopePrior * distance * distance) + (biasPrior * Biases.Sum(bias => bias * bias))) / (2 * evidence));
         double[] gradients =
-            [.. Biases.Select((bias, c) => sums[c] - Math.Clamp(sums[c], -slack?[c] ?? 0, slack?[c] ?? 0) + (BiasPrior * bias / evidence))];
-        double[] curvatures = [.. sums[outputs..(2 * outputs)].Select(curvature => Math.Abs(curvature) + (BiasPrior / evidence))];
+            [.. Biases.Select((bias, c) => sums[c] - Math.Clamp(sums[c], -slack?[c] ?? 0, slack?[c] ?? 0) + (biasPrior * bias / evidence))];
+        double[] curvatures = [.. sums[outputs..(2 * outputs)].Select(curvature => Math.Abs(curvature) + (biasPrior / evidence))];
         double[] mixed = sums[(2 * outputs)..^2];
 
         double gradient = sums[^2] + (SlopePrior * distance * rate / evidence)

@@ -14,8 +14,8 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
     /// </summary>
     public const double MaxOdds = 0.75;
 
-    // Chosen by hand: a smaller share of flips is not worth another fit.
-    private const double FirstRate = 0.002;
+    /// <summary>Chosen by hand: no more flips than this are worth another fit.</summary>
+    public const double FirstRate = 0.002;
 
     // Chosen by hand: the first ratio between rates, and the least.
     private const double FirstRatio = 4;

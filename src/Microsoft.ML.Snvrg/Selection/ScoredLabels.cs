@@ -19,6 +19,9 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     private const int BinShift = 18;
     private const int BinsPerSide = 320;
 
+    // A copy with other scores inherits this, so it names the scores that it was made from.
+    private (float[] Scores, ScoredLabels Rows)? _condensed;
+
     /// <summary>A line of <see cref="Lanes"/> for each row, in the solver's units.</summary>
     public float[] Scores { get; init; } = [];
 
@@ -37,6 +40,12 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// Whether they are estimates for a model that can memorise its rows. Their errors then look like a few wrong labels.
     /// </summary>
     public bool AreRough { get; init; }
+
+    /// <summary>The share of the rows on all ranks that these stand for, and are not.</summary>
+    public double ShareUnseen { get; init; }
+
+    /// <inheritdoc cref="Workspace.Poll"/>
+    public Action Poll { get; init; } = () => { };
 
     public int Lanes => Outputs == 1 ? 1 : Simd.Pad(Outputs);
 
@@ -101,6 +110,7 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// <param name="probabilities">The lines of class probabilities, if there are several outputs.</param>
     public RowLosses Losses(Family family, float residualScale, out float[] inputs, out float[] probabilities)
     {
+        Poll();
         (inputs, probabilities) = Outputs > 1 ? (new float[Labels.Length], (float[])Scores.Clone()) : (Scores, []);
         if (Outputs > 1)
             Softmax.ApplyToLines(probabilities, Outputs, Labels.AsSpan(0, Count), inputs);
@@ -122,6 +132,8 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     {
         if (Outputs > 1 || Count <= 2 * BinsPerSide)
             return this;
+        if (_condensed is var (scores, before) && scores == Scores)
+            return before;
 
         var bins = new (double Share, double UnitShare, double Score)[4 * BinsPerSide];
         for (int row = 0, one = BitConverter.SingleToInt32Bits(1); row < Count; row++)
@@ -140,6 +152,7 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
             (rows.UnitShares[row], rows.Scores[row]) = ((float)(unitShare / share), (float)(score / share));
         }
 
+        _condensed = (Scores, rows);
         return rows;
     }
 

@@ -15,32 +15,38 @@ internal static class Search
     private const double Margin = 0.75;
 
     /// <summary>
-    /// Walks from step 0 for as long as the models get better, and tries the other way if none was. It returns the simplest step that
+    /// Walks from step 0 for as long as the models get better, and tries the other way if none was. It returns the simplest model that
     /// the left-out rows cannot tell from the best, though none beyond both that and step 0.
     /// </summary>
-    /// <param name="first">The losses at step 0.</param>
+    /// <param name="first">The model at step 0.</param>
     /// <param name="firstDirection">1 or −1: the likelier way.</param>
-    /// <param name="tryStep">The losses at a step, where a higher one is simpler. Null if it is pointless, or cannot be afforded.</param>
-    public static int Walk(RowLosses first, int firstDirection, Func<int, RowLosses?> tryStep)
+    /// <param name="judge">A model's left-out losses. It is called once for each.</param>
+    /// <param name="tryStep">
+    /// The model at a step, where a higher one is simpler, given that of the step before. Null if it is pointless, or cannot be afforded.
+    /// </param>
+    public static T Walk<T>(T first, int firstDirection, Func<T, RowLosses> judge, Func<int, T, T?> tryStep)
+        where T : class
     {
-        var tried = new Dictionary<int, RowLosses> { [0] = first };
+        var tried = new Dictionary<int, (T Model, RowLosses Losses)> { [0] = (first, judge(first)) };
         int best = 0;
         foreach (int direction in (int[])[firstDirection, -firstDirection])
         {
-            for (int step = direction; tryStep(step) is { } losses; step += direction)
+            for (int step = direction; tryStep(step, tried[step - direction].Model) is { } model; step += direction)
             {
-                tried[step] = losses;
-                bool goesOn = direction > 0 ? losses.LeadOver(tried[best]) > 0 : Beats(losses, tried[best]);
-                best = losses.LeadOver(tried[best]) > 0 ? step : best;
+                var losses = (tried[step] = (model, judge(model))).Item2;
+                bool isBetter = losses.LeadOver(tried[best].Losses) > 0;
+                bool goesOn = direction > 0 ? isBetter : Beats(losses, tried[best].Losses);
+                best = isBetter ? step : best;
                 if (!goesOn)
                     break;
             }
 
-            if (Beats(tried[best], first))
+            if (Beats(tried[best].Losses, tried[0].Losses))
                 break;
         }
 
-        return tried.Keys.Where(step => step <= Math.Max(0, best)).OrderDescending().First(step => !Beats(tried[best], tried[step]));
+        var candidates = tried.Where(one => one.Key <= Math.Max(0, best)).OrderByDescending(one => one.Key).Select(one => one.Value);
+        return candidates.First(one => !Beats(tried[best].Losses, one.Losses)).Model;
     }
 
     /// <summary>Scores that would do better if they were a little larger come from a model that is too simple. Collective.</summary>

@@ -51,7 +51,12 @@ internal sealed partial class NetworkRun
 
         if (ensemble.Summary.Noise is { } noise && _options.OnCompleted is not null)
             ListSuspects(trainings, ensemble.Members, noise);
-        var (model, result) = Blend(ensemble, lineShare: start is { } before ? LineShareOf(before) : 0);
+        var fitted = Members.Mean([.. ensemble.Members.Select(member =>
+        {
+            trainings.EngineOn(member.Problem.Training);
+            return trainings.Score(member.Model, _problem.Training.In(member.Scaling));
+        })]);
+        var (model, result) = Blend(ensemble, fitted, lineShare: start is { } before ? LineShareOf(before) : 0);
         if (_run.Epochs is [.., { Completion: < 1 } last] && result.Reason != StopReason.TimeLimit)
             _run.Report(last with { Completion = 1 });
         return (model, Report(result, trainings));
@@ -86,57 +91,59 @@ internal sealed partial class NetworkRun
     }
 
     /// <param name="ensemble">The members.</param>
+    /// <param name="fitted">Their mean scores of a sample of the training rows.</param>
     /// <param name="lineShare">The line's share if no rows were left out.</param>
-    private (TableModel Model, NetworkResult Result) Blend(Ensemble ensemble, float lineShare)
+    private (TableModel Model, NetworkResult Result) Blend(Ensemble ensemble, ScoredLabels fitted, float lineShare)
     {
-        var (members, result, units) = (ensemble.Members, ensemble.Summary, Scaling.Label);
+        var (result, units) = (ensemble.Summary, Scaling.Label);
         bool hasLine = result.Reason != StopReason.TimeLimit && (result.LeftOut is not null || lineShare > 0);
         var line = hasLine ? new TableLine(_run, _options, Encoding!, scoresTrueClasses: result.Family.Mistakes is not null) : null;
-        var own = ensemble.Calibration();
-        ScoredLabels Mix(ScoredLabels ofMembers, ScoredLabels? ofLine, float share) =>
-            Members.Mix([own.Apply(ofMembers), ofLine ?? ofMembers], [1 - share, share]);
-
+        var own = ensemble.Calibrate(fitted.Outputs);
+        (fitted, lineShare) = (own.Apply(fitted), line is null ? 0 : lineShare);
         if (result.LeftOut is { } leftOut)
+            (result, lineShare) = ChooseShare(result with { LeftOut = own.Apply(leftOut) }, ensemble.Members, line);
+        if (lineShare > 0)
         {
-            int[] stored = members.LeftOutRows();
-            var judging = members[0].Problem;
-            var ofLine = line?.Score(leftOut, row => stored[row], judging.Validation!.Data, units, leavesOut: judging.IsHeldOut);
-            var shares = Enumerable.Range(0, line is null ? 1 : (line.IsRough ? BlendSteps / 2 : BlendSteps) + 1).Select(step =>
-                (float)step / BlendSteps);
-            lineShare = shares.MinBy(share =>
-                result.Losses(Mix(leftOut, ofLine, share)).Mean is var loss && double.IsNaN(loss) ? double.MaxValue : loss);
-            result = result with { LeftOut = Mix(leftOut, ofLine, lineShare), IsJudgedByTrial = judging.IsHeldOut };
+            var ofLine = line!.Score(fitted, _problem.Training.Sample(fitted.Count).StoredRow, _run.Data, units, leavesOut: false);
+            fitted = Members.Mix([fitted, ofLine], [1 - lineShare, lineShare]);
         }
 
-        lineShare = line is null ? 0 : lineShare;
-        var fitted = Members.Mean([.. members.Select(member => member.Fitted)]);
-        var lineFitted = lineShare == 0
-            ? null
-            : line!.Score(fitted, _problem.Training.Sample(fitted.Count).StoredRow, _run.Data, units, leavesOut: false);
-        if (result.Noise is { } noise && result.LeftOut is not null)
-            result = result with { Noise = FlippedLabels.At(result.LeftOut, noise.Family, noise.Calibration) };
-        ((double slope, double[] biases), result) = OutputCalibration.Choose(
-            result, Mix(fitted, lineFitted, lineShare), _options.Calibrates);
+        (var whole, result) = OutputCalibration.Choose(result, fitted, _options.Calibrates);
+        _run.Inform(FormattableString.Invariant($"The line has a share of {lineShare:F1} beside {ensemble.Members.Length} members."));
+        return (Assemble(ensemble.Members, own, lineShare > 0 ? line!.Model : null, lineShare, whole), result);
+    }
+
+    /// <summary>The line's share that suits the left-out rows best, and the result with their blended scores.</summary>
+    private (NetworkResult Result, float LineShare) ChooseShare(NetworkResult result, Member[] members, TableLine? line)
+    {
+        var (leftOut, judging, stored) = (result.LeftOut!, members[0].Problem, members.LeftOutRows());
+        var ofLine = line?.Score(leftOut, row => stored[row], judging.Validation!.Data, Scaling.Label, leavesOut: judging.IsHeldOut);
+        ScoredLabels Mix(float share) => Members.Mix([leftOut, ofLine ?? leftOut], [1 - share, share]);
+        int steps = line is null ? 0 : line.IsRough ? BlendSteps / 2 : BlendSteps;
+        float best = Enumerable.Range(0, steps + 1).Select(step => (float)step / BlendSteps)
+            .MinBy(share => double.MinNumber(result.Losses(Mix(share)).Mean, double.MaxValue));
+        var noise = result.Noise is { } before ? FlippedLabels.At(Mix(best), before.Family, before.Calibration) : null;
+        return (result with { LeftOut = Mix(best), IsJudgedByTrial = judging.IsHeldOut, Noise = noise }, best);
+    }
+
+    /// <summary>Folds the members' own calibration, the blend and the whole's calibration into weights and biases.</summary>
+    private TableModel Assemble(Member[] members, Calibration own, NetworkModel? line, float lineShare, Calibration whole)
+    {
+        double ofMembers = whole.Slope * (1 - lineShare);
+        List<float> weights = [.. members.Select(_ => (float)(ofMembers * own.Slope / members.Length))];
+        NetworkModel ModelOf(Candidate model, Scaling scaling) =>
+            new(_run.Data.Task, LayersFor(scaling.InputScales.Length), model.Parameters, scaling with { HasLogLink = false });
+        List<NetworkModel> parts = [.. members.Select(member => ModelOf(member.Model, member.Scaling))];
+        if (line is not null)
+        {
+            parts.Add(line);
+            weights.Add((float)whole.Slope * lineShare);
+        }
 
         // Every part's scores are in the label's units already.
-        float[] weights = [.. members.Select(_ => (float)(slope * own.Slope * (1 - lineShare) / members.Length)), .. lineShare == 0
-            ? []
-            : new[] { (float)slope * lineShare }];
-        double Bias(int output) =>
-            units.ToLabel(biases[output] + (slope * (1 - lineShare) * own.Biases[output]))
-                - (units.Centre * weights.Sum(weight => (double)weight));
-        NetworkModel[] parts =
-        [
-            .. members.Select(member =>
-                new NetworkModel(
-                    _run.Data.Task,
-                    LayersFor(member.Scaling.InputScales.Length),
-                    member.Model.Parameters,
-                    member.Scaling with { HasLogLink = false })),
-            .. lineShare == 0 ? [] : new[] { line!.Model },
-        ];
-        _run.Inform(FormattableString.Invariant($"The line has a share of {lineShare:F1} beside {members.Length} members."));
-        return (
-            new TableModel(Encoding!, parts, weights, [.. biases.Select((_, output) => (float)Bias(output))], units.HasLogLink), result);
+        var units = Scaling.Label;
+        double centres = units.Centre * weights.Sum(weight => (double)weight);
+        float[] biases = [.. whole.Biases.Zip(own.Biases, (last, first) => (float)(units.ToLabel(last + (ofMembers * first)) - centres))];
+        return new TableModel(Encoding!, [.. parts], [.. weights], biases, units.HasLogLink);
     }
 }

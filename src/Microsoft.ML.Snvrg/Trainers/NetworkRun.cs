@@ -120,7 +120,7 @@ internal sealed partial class NetworkRun
     }
 
     private Recipe RecipeFor(Architecture layers, int? passes) => Recipe.Choose(
-        _options.Given with { Passes = passes, HasNewOutputs = _problem.HasNewOutputs },
+        _options.Given with { Passes = passes, HasNewOutputs = _problem.HasNewOutputs, Ranks = _run.Workspace.Cluster.Size },
         _problem.Training.TotalRows,
         layers.ParameterCount,
         layers,
@@ -243,7 +243,7 @@ internal sealed partial class NetworkRun
         var (loss, beatsConstant) = result.LeftOut is { } rows
             ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores)
             : (0, true);
-        if (!beatsConstant && result.Reason != StopReason.TimeLimit)
+        if (!beatsConstant && !result.Family.BlamesLabels && result.Reason != StopReason.TimeLimit)
             _run.Warn(_options.StepSize is { } step ? CollapseCheck.NothingLearnt(step) : Verdict.NoBetterThanConstant);
         var mistakes = _family.IsAutomatic ? result.Noise?.Family.Mistakes : null;
         bool isEstimated = _family.IsAutomatic && _options is { Recipe: not NetworkRecipe.Paper, HasModule: false };

@@ -4,6 +4,7 @@ using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Engines;
 using Microsoft.ML.Snvrg.Interop;
 using Microsoft.ML.Snvrg.Runs;
+using Microsoft.ML.Snvrg.Selection;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Trainers;
@@ -47,6 +48,8 @@ internal sealed class TrainerCore(Context context, LearningTask task, SnvrgOptio
                     validation, workspace.SampleBytes, context.TemporaryFolder, warnings.Add);
             if (data.OnlyClass is not null)
                 warnings.Add($"Only one class occurs in the label column '{columns.Label.Name}', so the model predicts it for every row.");
+            if (ScoreBudget.Warning(data, workspace) is { } shortage)
+                warnings.Add(shortage);
 
             var run = new TrainingRun(options, workspace, seed, clock)
             {

@@ -15,7 +15,7 @@ internal static class GpuDefaults
     {
         Bench.Header("Test error, %", "The CPU's defaults", "The GPU's");
         Compare(new LeNetTask("LeNet on Fashion-MNIST", Bench.FashionMnist()));
-        Compare(new LeNetTask("The default MLP on MNIST", Bench.Data.Mnist()), Network.Mlp());
+        Compare(new LeNetTask("`Network.Mlp()` on MNIST", Bench.Data.Mnist()), Network.Mlp());
         Compare(new LeNetTask("LeNet on 10,000 rows of CIFAR-10", Bench.Data.Cifar10Subset()));
     }
 

@@ -1,6 +1,8 @@
 using System.Diagnostics;
 using System.Globalization;
 using System.Text.Json;
+using Microsoft.ML.Snvrg.Benchmarks.Defaults;
+using Microsoft.ML.Snvrg.Benchmarks.Linear;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Large;
 
@@ -12,7 +14,7 @@ internal static class ClusterBenchmark
     public const string Name = "cluster";
 
     private const int Copies = 10;
-    private const int LeNetPasses = 2;
+    private const int WarmUpRows = 1000;
     private const double CovtypeOptimum = 0.51411531781;
 
     private static readonly string[] Launcher =
@@ -33,12 +35,13 @@ internal static class ClusterBenchmark
         }
 
         Measurement[] one = Launch(1, repeats), two = Launch(2, repeats);
-        Bench.Header("Fit", "One rank, s", "Two ranks, s", "Speed-up", "Passes, one and two ranks", "Messages a pass", "Bytes a pass");
+        Bench.Header("Fit", "One rank, s", "Two ranks, s", "Speed-up", "Passes", "Test error, %", "Messages a pass", "Bytes a pass");
         foreach (var (alone, together) in one.Zip(two))
         {
             Bench.Row(
                 alone.Task, $"{alone.Seconds:F2}", $"{together.Seconds:F2}", $"{alone.Seconds / together.Seconds:F2}×",
                 $"{alone.Passes:F1}, {together.Passes:F1}",
+                alone.Error > 0 ? $"{alone.Error:F2}, {together.Error:F2}" : "",
                 $"{together.Messages / together.Passes:N0}",
                 $"{together.Bytes / together.Passes:N0}");
         }
@@ -48,7 +51,11 @@ internal static class ClusterBenchmark
     {
         using var cluster = new MpiCluster();
         Measurement[] results =
-            [Covtype(cluster, Bench.Data.Covtype().ScaleColumns(), repeats), .. LeNet(cluster, Bench.Data.Mnist(), repeats)];
+        [
+            Covtype(cluster, Bench.Data.Covtype().ScaleColumns(), repeats),
+            Text(cluster, TextData.News20(0), repeats),
+            LeNet(cluster, Bench.Data.Mnist(), repeats),
+        ];
         if (cluster.Rank == 0)
             File.WriteAllText(resultFile, JsonSerializer.Serialize(results));
     }
@@ -99,37 +106,36 @@ internal static class ClusterBenchmark
 
         Fit(Repeat(1));
         IDataView copies = Repeat(Copies);
-        return Measure($"Logistic regression, {Copies} copies of covtype", cluster, repeats, () => Fit(copies));
+        return Measure($"Logistic regression, {Copies} copies of covtype", cluster, repeats, _ => (Fit(copies), null));
     }
 
-    private static Measurement[] LeNet(MpiCluster cluster, ImageSet images, int repeats)
+    private static Measurement Text(MpiCluster cluster, (Dataset Train, Dataset Test) news, int repeats) =>
+        Classify("The default classifier, news20", cluster, news, repeats, () => new SnvrgMulticlassTrainer.Options());
+
+    private static Measurement LeNet(MpiCluster cluster, ImageSet images, int repeats) =>
+        Classify("The default LeNet, MNIST", cluster, (images.Train, images.Test), repeats, () =>
+            new SnvrgNetworkTrainer.Options { Network = Network.LeNet(images.Channels, images.Height, images.Width) });
+
+    private static Measurement Classify(
+        string task, MpiCluster cluster, (Dataset Train, Dataset Test) data, int repeats, Func<SnvrgOptions> newOptions)
     {
-        IDataView ours = images.Train.Where(row => row % cluster.Size == cluster.Rank).ToMulticlass(new MLContext());
-        TrainingReport Fit(Schedule schedule, int passes)
+        (TrainingReport, ITransformer) Fit(int seed, Dataset rows)
         {
             TrainingReport report = null;
-            new MLContext(seed: 1).MulticlassClassification.Trainers.SnvrgNetwork(new SnvrgNetworkTrainer.Options
-            {
-                Network = Network.LeNet(images.Channels, images.Height, images.Width),
-                Schedule = schedule,
-                MaximumNumberOfPasses = passes,
-                NumberOfThreads = 1,
-                Cluster = cluster,
-                OnCompleted = completed => report = completed,
-            }).Fit(ours);
-            return report;
+            var options = newOptions();
+            (options.NumberOfThreads, options.Cluster, options.OnCompleted) = (1, cluster, completed => report = completed);
+            var (trainer, view) = PublicTable.Prepare(new MLContext(seed), options, rows);
+            var model = trainer.Fit(view);
+            return (report, model);
         }
 
-        var quiet = new Schedule(2048, [2, 8], [512, 128]);
-        Fit(quiet, passes: 1);
-        return
-        [
-            Measure("LeNet, MNIST, the default schedule", cluster, repeats, () => Fit(schedule: null, LeNetPasses)),
-            Measure($"LeNet, MNIST, {quiet}", cluster, repeats, () => Fit(quiet, LeNetPasses)),
-        ];
+        var ours = data.Train.Where(row => row % cluster.Size == cluster.Rank);
+        Fit(seed: 0, ours.Take(WarmUpRows));
+        return Measure(task, cluster, repeats, seed => Fit(seed, ours), data.Test.ToMulticlass(new MLContext()));
     }
 
-    private static Measurement Measure(string task, MpiCluster cluster, int repeats, Func<TrainingReport> fit)
+    private static Measurement Measure(
+        string task, MpiCluster cluster, int repeats, Func<int, (TrainingReport Report, ITransformer Model)> fit, IDataView test = null)
     {
         var runs = new List<Measurement>();
         for (int repeat = 0; repeat < repeats; repeat++)
@@ -138,15 +144,16 @@ internal static class ClusterBenchmark
             GC.Collect();
             cluster.Max([0]);
             var (messages, bytes, clock) = (cluster.MessagesSent, cluster.BytesSent, Stopwatch.StartNew());
-            double passes = fit().Passes;
+            var (report, model) = fit(repeat);
             double[] seconds = [clock.Elapsed.TotalSeconds];
             (messages, bytes) = (cluster.MessagesSent - messages, cluster.BytesSent - bytes);
             cluster.Max(seconds);
-            runs.Add(new Measurement(task, seconds[0], passes, messages, bytes));
+            double error = test is null ? 0 : Quality.Of(new MLContext(), model.Transform(test)).Error;
+            runs.Add(new Measurement(task, seconds[0], report.Passes, error, messages, bytes));
         }
 
-        return runs.OrderBy(run => run.Seconds).ElementAt(repeats / 2);
+        return runs.OrderBy(run => run.Seconds).ElementAt(repeats / 2) with { Error = runs.Average(run => run.Error) };
     }
 
-    private sealed record Measurement(string Task, double Seconds, double Passes, long Messages, long Bytes);
+    private sealed record Measurement(string Task, double Seconds, double Passes, double Error, long Messages, long Bytes);
 }

@@ -17,9 +17,7 @@ internal static class LinearSpeed
         foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
         {
             double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
-            int iterations = LbfgsIterations(problem);
-            double lbfgs = Enumerable.Range(1, Bench.Threads).Min(threads =>
-                Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
+            double lbfgs = LbfgsSeconds(problem);
             double cutOff = 2 * lbfgs,
                 sdca = Sdca(problem, cutOff),
                 liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
@@ -40,8 +38,14 @@ internal static class LinearSpeed
         }
     }
 
+    public static double LbfgsSeconds(LogisticProblem problem)
+    {
+        int iterations = LbfgsIterations(problem);
+        return Enumerable.Range(1, Bench.Threads).Min(threads => Bench.Warm(() => { Lbfgs(problem.View, iterations, threads); }));
+    }
+
     public static int LbfgsIterations(LogisticProblem problem) =>
-        Bench.Least(20, iterations => Lbfgs(problem.View, iterations, Bench.Threads) is var model
+        Bench.Least(5, iterations => Lbfgs(problem.View, iterations, Bench.Threads) is var model
             && problem.GapOf(model.Weights, model.Bias) <= LogisticProblem.Gap, () => false).Value;
 
     /// <summary>Its L2 is against the summed loss. With one thread it streams the view, and with more it keeps a copy.</summary>

@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Snvrg.Benchmarks.Defaults;
 
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
@@ -7,7 +8,7 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
 {
     public const double Gap = 1e-4;
 
-    public static readonly string[] Names = ["covtype", "a9a", "w8a", "reuters"];
+    public static readonly string[] Names = ["covtype", "a9a", "w8a", "reuters", "dna"];
 
     public string Name => name;
 
@@ -17,6 +18,10 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
 
     public float L2 { get; init; } = 1f / data.Count;
 
+    public bool Preconditions { get; set; } = true;
+
+    public bool SearchesLines { get; set; } = true;
+
     public IDataView View => field ??= Bench.Cached(data.ToBinary(new MLContext()));
 
     public static LogisticProblem Load(string name) => name switch
@@ -25,8 +30,17 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
         "a9a" => new(name, Bench.Data.A9a().Train, 0.32334917326),
         "w8a" => new(name, Bench.Data.W8a(), 0.05107364811),
         "reuters" => new(name, Bench.Data.Reuters().Train, 0.08754126298),
+        "dna" => Solved(name, PublicTable.In("awkward", [name]).Single().Data),
         _ => throw new InvalidDataException($"The data sets are {string.Join(", ", Names)}."),
     };
+
+    /// <summary>With no outside figure for it, the optimum is that of a run that goes on for as long as it makes progress.</summary>
+    private static LogisticProblem Solved(string name, Dataset data)
+    {
+        var unsolved = new LogisticProblem(name, data, optimum: 1);
+        var best = unsolved.Fit(seed: 0, tolerance: 0).Model;
+        return new LogisticProblem(name, data, optimum: 1 + unsolved.GapOf(best.Weights, best.Bias));
+    }
 
     public static double Dot(in VBuffer<float> row, float[] weights)
     {
@@ -59,6 +73,8 @@ internal sealed class LogisticProblem(string name, Dataset data, double optimum)
         L2Regularization = L2,
         Tolerance = tolerance,
         NumberOfThreads = Bench.Threads,
+        Preconditions = Preconditions,
+        SearchesLines = SearchesLines,
     };
 
     /// <summary>The loosest tolerance, in steps of √2, at which every seed reaches the gap. Null if none does.</summary>

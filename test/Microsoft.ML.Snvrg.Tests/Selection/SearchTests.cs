@@ -21,7 +21,7 @@ public class SearchTests
     public void The_walk_finds_a_clear_minimum_whichever_way_it_starts(int best, int direction)
     {
         RowLosses At(int step) => Losses(1 + (0.1 * Math.Abs(step - best)), noise: 0.1);
-        Assert.Equal(best, Search.Walk(At(0), direction, At));
+        Assert.Equal(best, Walk(direction, At));
     }
 
     [Theory]
@@ -31,7 +31,7 @@ public class SearchTests
     public void A_freer_model_must_win_by_more_than_chance_and_by_enough_to_matter(double gain, double noise, int expected)
     {
         RowLosses At(int step) => step is 0 or -1 ? Losses(1 + (gain * step), noise) : null;
-        Assert.Equal(expected, Search.Walk(At(0), -1, At));
+        Assert.Equal(expected, Walk(-1, At));
     }
 
     [Fact]
@@ -70,6 +70,10 @@ public class SearchTests
     }
 
     /// <summary>Losses with exactly this mean, and noise that no other model shares.</summary>
+    private static int Walk(int direction, Func<int, RowLosses> at) => Search.Walk(
+        Tuple.Create(0, at(0)), direction, model => model.Item2, (step, _) =>
+            at(step) is { } losses ? Tuple.Create(step, losses) : null).Item1;
+
     private RowLosses Losses(double mean, double noise)
     {
         float[] half = [.. Enumerable.Range(0, Count / 2).Select(_ => Examples.Normal(_random))];

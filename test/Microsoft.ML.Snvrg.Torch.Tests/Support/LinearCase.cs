@@ -87,6 +87,18 @@ internal sealed class LinearCase : IDisposable
         return new OutputPreconditioner(Line(-1, 1, columns), Line(0.5f, 2, columns), Uniform(1, 4), factors, kind == "full" ? 1 : -1);
     })];
 
+    public FactorRows DrawJointFactor()
+    {
+        var factor = FactorRows.Triangle(Layout.Length);
+        for (int k = 0; k < Layout.Length; k++)
+        {
+            for (int j = 0; j <= k; j++)
+                factor[k][j] = Uniform(-0.2f, 0.2f);
+        }
+
+        return factor;
+    }
+
     public void Dispose() => Rows.Dispose();
 
     private float Uniform(float least, float most) => least + ((most - least) * _random.NextSingle());

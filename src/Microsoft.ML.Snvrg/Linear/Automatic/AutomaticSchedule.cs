@@ -101,9 +101,9 @@ internal static class AutomaticSchedule
     /// <summary>A step with fewer rows than this would make a wide model's time follow its width, and not its nonzeros.</summary>
     private static double RowsThatCostOneStep(Preconditioner preconditioner, Layout layout, double valuesPerRow)
     {
-        double factors = preconditioner.Outputs[0].Factors.Values.Length * CostPerFactorValue;
+        double factors = preconditioner.FactorValues * CostPerFactorValue;
         double weights = layout.Stride * (layout.Outputs > 1 ? CostPerWeightOfSeveralOutputs : CostPerWeightOfOneOutput);
-        double step = (layout.Outputs * (factors + weights)) + CostPerStep;
+        double step = factors + (layout.Outputs * weights) + CostPerStep;
         double row = (2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes))) + CostPerBatchRow;
         return step / row;
     }

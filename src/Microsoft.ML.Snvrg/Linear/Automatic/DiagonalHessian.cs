@@ -21,7 +21,7 @@ internal static class DiagonalHessian
     public static double LeaveOut(LeaveOneOut estimate, Preconditioner? preconditioner)
     {
         var sample = estimate.Problem.Sample;
-        var hessian = new HessianSystem(estimate, estimate.Curvatures, preconditioner);
+        var hessian = estimate.Hessian(preconditioner);
         float[] variances = sample.Products.NewLines(), alone = sample.Products.NewLines(), scratch = sample.Products.NewLines();
         sample.Products.Multiply<Squared>(hessian.InverseDiagonal, variances);
         TensorPrimitives.Multiply<float>(estimate.Curvatures, variances, alone);

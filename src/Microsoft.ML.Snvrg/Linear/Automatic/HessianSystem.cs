@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Microsoft.ML.Snvrg.Compute;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Linear.Preconditioning;
 using Microsoft.ML.Snvrg.Optimization;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
@@ -8,10 +9,11 @@ using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 namespace Microsoft.ML.Snvrg.Linear.Automatic;
 
 /// <summary>Equations in H + R, the Hessians of the loss and the regularizer, by conjugate gradients. Every member is collective.</summary>
-/// <param name="estimate">Has the rows, and R.</param>
-/// <param name="curvatures">What each row adds to H.</param>
+/// <param name="estimate">Has R.</param>
+/// <param name="sample">The rows of H.</param>
+/// <param name="curvatures">What each of them adds to H.</param>
 /// <param name="preconditioner">The solver's, if it is better than the diagonal.</param>
-internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Preconditioner? preconditioner)
+internal sealed class HessianSystem(LeaveOneOut estimate, RowSample sample, LinesOfChunk curvatures, Preconditioner? preconditioner)
 {
     // Chosen by hand: a solve ends once a round adds less than this share to the number of weights, or this share of it to a step's gain.
     private const double Accuracy = 0.03;
@@ -19,7 +21,7 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
     private const int MaxRounds = 50;
 
     /// <summary>Zero for a weight that has no curvature or cannot move.</summary>
-    public float[] InverseDiagonal { get; } = Invert(estimate.Problem.Sample.Moment<Squared>(curvatures), estimate.Ridge);
+    public float[] InverseDiagonal { get; } = Invert(sample.Products.Moment<Squared>(curvatures, sample.Scale), estimate.Ridge);
 
     public double FreeWeights => InverseDiagonal.Length - InverseDiagonal.AsSpan().Count(0f);
 
@@ -32,19 +34,25 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
         var problem = estimate.Problem;
         double weights = FreeWeights, scores = (double)problem.Data.TotalRows * problem.Layout.Outputs;
         if (weights <= scores)
-            return weights - Solve(WithRandomSigns(estimate.Ridge, 1, seed: 0), moves: null, (gain, sum) =>
-                gain <= Accuracy * (weights - sum));
+        {
+            float[] roots = [.. estimate.Ridge];
+            TakeRootsWithRandomSigns(roots, 1, seed: 0);
+            return weights - Solve(roots, solution: null, (gain, sum) => gain <= Accuracy * (weights - sum));
+        }
 
-        float[] lines = WithRandomSigns(curvatures, 1 / problem.Sample.Scale, problem.Workspace.Cluster.Rank);
-        return Solve(problem.Sample.Moment<Plain>(lines), moves: null, (gain, sum) => gain <= Accuracy * sum * (1 - (sum / scores)));
+        ulong seed = SplitMix.Derive(0, problem.Workspace.Cluster.Rank);
+        float[] probe = sample.Products.Moment<Plain>(
+            (chunk, first) => TakeRootsWithRandomSigns(curvatures(chunk, first), 1 / sample.Scale, SplitMix.Derive(seed, first)),
+            sample.Scale);
+        return Solve(probe, solution: null, (gain, sum) => gain <= Accuracy * sum * (1 - (sum / scores)));
     }
 
-    /// <summary>What Newton's step against a gradient takes from each score.</summary>
+    /// <summary>Newton's step against a gradient.</summary>
     public float[] NewtonStep(float[] gradient)
     {
-        float[] moves = estimate.Problem.Sample.Products.NewLines();
-        Solve(gradient, moves, (gain, sum) => gain <= StepAccuracy * sum);
-        return moves;
+        float[] step = new float[gradient.Length];
+        Solve(gradient, step, (gain, sum) => gain <= StepAccuracy * sum);
+        return step;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -56,28 +64,28 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
         return diagonal;
     }
 
-    /// <summary>The roots of some variances times a factor.</summary>
+    /// <summary>Replaces some variances, times a factor.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static float[] WithRandomSigns(float[] variances, double factor, int seed)
+    private static Span<float> TakeRootsWithRandomSigns(Span<float> variances, double factor, ulong seed)
     {
-        var random = new SplitMix((ulong)seed);
-        float[] roots = new float[variances.Length];
-        for (int at = 0; at < roots.Length; at++)
-            roots[at] = variances[at] < float.MaxValue
-                ? MathF.CopySign(MathF.Sqrt((float)factor * float.MaxNative(0, variances[at])), (int)random.Next())
-                : 0;
-        return roots;
+        var random = new SplitMix(seed);
+        foreach (ref float variance in variances)
+        {
+            float root = variance < float.MaxValue ? MathF.Sqrt((float)factor * float.MaxNative(0, variance)) : 0;
+            variance = MathF.CopySign(root, (int)random.Next());
+        }
+
+        return variances;
     }
 
     /// <summary>Returns bᵀ·(H + R)⁻¹·b, which the rounds add up from below.</summary>
     /// <param name="residual">At first b.</param>
-    /// <param name="moves">If given, it takes the rows' products with the solution.</param>
+    /// <param name="solution">If given, it takes (H + R)⁻¹·b.</param>
     /// <param name="isDone">Takes what the last round added, and the sum.</param>
-    private double Solve(float[] residual, float[]? moves, Func<double, double, bool> isDone)
+    private double Solve(float[] residual, float[]? solution, Func<double, double, bool> isDone)
     {
-        var (sample, layout) = (estimate.Problem.Sample, estimate.Problem.Layout);
+        var layout = estimate.Problem.Layout;
         float[] direction = new float[layout.Length], image = new float[layout.Length];
-        float[] products = sample.Products.NewLines(), lines = sample.Products.NewLines();
         double sum = 0, square = 1, gain = double.MaxValue;
         for (int round = 0; round < MaxRounds && !isDone(gain, sum); round++)
         {
@@ -87,19 +95,31 @@ internal sealed class HessianSystem(LeaveOneOut estimate, float[] curvatures, Pr
             (double before, square) = (square, DoubleSums.Dot(residual, image));
             TensorPrimitives.MultiplyAdd<float>(direction, (float)(square / before), image, direction);
 
-            sample.Products.Multiply<Plain>(direction, products);
-            TensorPrimitives.Multiply<float>(products, curvatures, lines);
-            TensorPrimitives.MultiplyAdd<float>(direction, estimate.Ridge, sample.Moment<Plain>(lines, image), image);
+            MultiplyByH(direction, image);
+            TensorPrimitives.MultiplyAdd<float>(direction, estimate.Ridge, image, image);
             double length = square / DoubleSums.Dot(direction, image);
             if (!(length > 0 && double.IsFinite(length)))
                 break;
 
             TensorPrimitives.MultiplyAdd<float>(image, (float)-length, residual, residual);
-            if (moves is not null)
-                TensorPrimitives.MultiplyAdd<float>(products, (float)length, moves, moves);
+            if (solution is not null)
+                TensorPrimitives.MultiplyAdd<float>(direction, (float)length, solution, solution);
             sum += gain = length * square;
         }
 
         return sum;
+    }
+
+    private void MultiplyByH(float[] vector, float[] product)
+    {
+        var scoresOf = sample.Products.Times(vector);
+        Span<float> LinesOf(RowChunk chunk, int first)
+        {
+            var lines = scoresOf(chunk, first);
+            TensorPrimitives.Multiply<float>(lines, curvatures(chunk, first), lines);
+            return lines;
+        }
+
+        sample.Products.Moment<Plain>(LinesOf, sample.Scale, product);
     }
 }

@@ -19,6 +19,9 @@ internal sealed class LeaveOneOut
     // matter less, and may take as many times less.
     private const double MaxWork = 5e8;
 
+    private readonly float _coupling;
+    private readonly (float[] X, LossFunction Loss) _solution;
+
     private LeaveOneOut(LinearProblem problem, Objective objective, float[] x)
     {
         Problem = problem;
@@ -28,8 +31,9 @@ internal sealed class LeaveOneOut
 
         // Classes are taken one at a time. Their coupling stiffens each by this factor on average, by Foster's theorem on resistances.
         int classes = problem.Data.ClassesPresent;
-        if (problem.Layout.Outputs > 1)
-            TensorPrimitives.Multiply(Curvatures, classes / (classes - 1f), Curvatures);
+        _coupling = problem.Layout.Outputs > 1 ? classes / (classes - 1f) : 1;
+        _solution = (x, objective.Loss);
+        TensorPrimitives.Multiply(Curvatures, _coupling, Curvatures);
 
         var (layout, regularizer) = (problem.Layout, objective.Regularizer);
         Ridge = new float[layout.Length];
@@ -75,12 +79,30 @@ internal sealed class LeaveOneOut
         bool isWhole = !problem.HasAmpleRows && problem.Folds is null && work <= MaxWork * Math.Min(1, outputs * columns / rows)
             && problem.Rows.Total(problem.Sample.Chances is null ? 0 : 1) == 0;
         bool hasMatrix = !isWhole && !problem.HasAmpleRows && objective.Regularizer.IsSmooth && !SparseSchedule.Applies(problem);
-        var preconditioner = hasMatrix ? problem.Preconditioners.Build(matrixPoint, objective.Loss, objective.Regularizer) : null;
+        var preconditioner = hasMatrix
+            ? problem.Preconditioners.Build(matrixPoint, objective.Loss, objective.Regularizer, mayJoin: false)
+            : null;
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
             : isWhole ? WholeHessian.LeaveOut(estimate)
             : DiagonalHessian.LeaveOut(estimate, preconditioner);
         return (problem.Rows with { Scores = estimate.Scores, AreRough = !isWhole && columns > rows }, weights);
     }
+
+    /// <summary>The Hessian of the wide sample, whose curvatures are worked out afresh if it is not the one that has scores.</summary>
+    public HessianSystem Hessian(Preconditioner? preconditioner)
+    {
+        if (Problem.WideSample == Problem.Sample)
+            return HessianOf(Curvatures, preconditioner);
+        var wide = Problem.WideSample with { Scale = _coupling * Problem.WideSample.Scale };
+        return new HessianSystem(this, wide, wide.Scored.Derivatives(_solution.Loss, LossPart.Curvature, _solution.X), preconditioner);
+    }
+
+    private HessianSystem HessianOf(float[] curvatures, Preconditioner? preconditioner) => new(this, Problem.Sample, (chunk, first) =>
+    {
+        int lanes = Problem.Rows.Lanes;
+        curvatures.AsSpan(first * lanes, chunk.Rows.Length * lanes).CopyTo(chunk.Scores);
+        return chunk.Scores.AsSpan(0, chunk.ScoreLength);
+    }, preconditioner);
 
     /// <summary>
     /// A group's rows differ, so no formula covers it. Each fold of groups is scored after a Newton step on the other folds.
@@ -98,11 +120,11 @@ internal sealed class LeaveOneOut
             float[] gradient = Problem.Sample.Moment<Plain>(lines);
             TensorPrimitives.Add<float>(gradient, Pull, gradient);
             TensorPrimitives.Multiply<float>(Curvatures, kept, lines);
-            float[] moves = new HessianSystem(this, lines, preconditioner).NewtonStep(gradient);
+            Problem.Sample.Products.Multiply<Plain>(HessianOf(lines, preconditioner).NewtonStep(gradient), lines);
             for (int at = 0; at < folds.Length * lanes; at++)
-                Scores[at] -= kept[at] == 0 ? moves[at] : 0;
+                Scores[at] -= kept[at] == 0 ? lines[at] : 0;
         }
 
-        return new HessianSystem(this, Curvatures, preconditioner).EffectiveWeights();
+        return Hessian(preconditioner).EffectiveWeights();
     }
 }

@@ -48,7 +48,7 @@ internal static class SparseSchedule
         bool suitsSchedule = options.Schedule is not { } given
             || (given.Levels > 0 && given.BaseBatchSize >= data.TotalRows
                 && given.BatchSizes[^1] * data.ValuesPerRow <= problem.Layout.Columns);
-        return fits && isSparse && suitsSchedule && options is { HasSparsePenalty: false, StepSize: null };
+        return fits && isSparse && suitsSchedule && options is { HasSparsePenalty: false, StepSize: null, Preconditions: true };
     }
 
     public static Schedule Choose(long rows, double effectiveWeights)

@@ -75,7 +75,8 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
         _step.Regularizer = regularizer;
     }
 
-    public void Precondition(OutputPreconditioner[] preconditioners) => _step.Preconditioners = preconditioners;
+    public void Precondition(OutputPreconditioner[] preconditioners, FactorRows? joint = null) =>
+        (_step.Preconditioners, _step.Joint) = (preconditioners, joint);
 
     public void DrawFrom(RowStore pool) => _pool = pool;
 
@@ -121,7 +122,7 @@ internal sealed class CpuLinearEngine : ILinearEngine<float[]>
     {
     }
 
-    private int PartsFor(int rows) => RowSums.PartsFor(_layout, rows, rows * _valuesPerRow);
+    private int PartsFor(int rows) => RowSums.PartsFor(_layout, rows, rows * _valuesPerRow, _workspace);
 
     private RowChunk ChunkOf(int worker) => _chunks[worker] ??= new RowChunk(_layout);
 

@@ -15,6 +15,7 @@ internal sealed class LinearStep
     private readonly WorkerTeam _team;
     private readonly float[]?[] _scratch;
     private readonly Action<int, int> _stepOutput;
+    private float[]? _jointGradient;
     private float[] _x = [];
     private float[] _estimate = [];
     private float _stepSize;
@@ -31,8 +32,16 @@ internal sealed class LinearStep
 
     public OutputPreconditioner[] Preconditioners { get; set; } = [];
 
+    public FactorRows? Joint { get; set; }
+
     public void Take(float[] x, float[] estimate, float stepSize)
     {
+        if (Joint is not null)
+        {
+            StepJointly(x, estimate, stepSize);
+            return;
+        }
+
         _x = x;
         _estimate = estimate;
         _stepSize = stepSize;
@@ -44,6 +53,22 @@ internal sealed class LinearStep
 
         for (int output = 0; output < _layout.Outputs; output++)
             StepOutput(output, 0);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void StepJointly(float[] x, float[] estimate, float stepSize)
+    {
+        float[] gradient = _jointGradient ??= new float[_layout.Length];
+        for (int output = 0; output < _layout.Outputs; output++)
+        {
+            Regularizer!.Slopes(_layout.Output(x, output), _layout.Output(gradient, output));
+            Span<Simd256> w = Simd256.Cast(_layout.Output(x, output)), g = Simd256.Cast(_layout.Output(gradient, output));
+            Span<Simd256> v = Simd256.Cast(_layout.Output(estimate, output)), l2 = Simd256.Cast(Regularizer.L2.AsSpan());
+            for (int j = 0; j < g.Length; j++)
+                g[j] = v[j] + (l2[j] * w[j]) + Simd256.CopySign(g[j], w[j]);
+        }
+
+        Joint!.AddProjections(gradient, -stepSize, x);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -36,8 +36,8 @@ internal sealed unsafe class RowSums(Layout layout, WorkerTeam team)
     private Span<Part> Parts => CollectionsMarshal.AsSpan(_parts)[.._count];
 
     /// <summary>How many parts to split a sum over so many rows and stored values into.</summary>
-    public static int PartsFor(Layout layout, long rows, long values) =>
-        Workspace.PartsFor(Work(layout, rows, values), (long)layout.Stride * InterleavedMatrix.LanesFor(layout.Outputs));
+    public static int PartsFor(Layout layout, long rows, long values, Workspace workspace) =>
+        workspace.PartsFor(Work(layout, rows, values), (long)layout.Stride * InterleavedMatrix.LanesFor(layout.Outputs));
 
     /// <summary>The cost of one product with so many rows and stored values.</summary>
     public static long Work(Layout layout, long rows, long values) =>

@@ -15,7 +15,7 @@ internal sealed class ScoredRows
     private const int MinScoresPerPart = 2048;
 
     private readonly Workspace _workspace;
-    private readonly int _outputs;
+    private readonly Layout _layout;
     private readonly float[] _labels;
     private readonly float[] _weights;
     private readonly (ChunkLoss Loss, float[] Lines)?[] _scratch;
@@ -25,7 +25,7 @@ internal sealed class ScoredRows
     public ScoredRows(RowStore rows, Layout layout, Workspace workspace)
     {
         _workspace = workspace;
-        _outputs = layout.Outputs;
+        _layout = layout;
         _labels = new float[rows.Count];
         _weights = new float[rows.Count];
         _scratch = new (ChunkLoss, float[])?[workspace.Team.Size];
@@ -41,6 +41,11 @@ internal sealed class ScoredRows
     public ReadOnlySpan<float> Labels => _labels;
 
     public ReadOnlySpan<float> Weights => _weights;
+
+    /// <summary>False if the scores would take too much memory. Only <see cref="Derivatives"/> may then be asked for.</summary>
+    public bool KeepsScores { get; init; } = true;
+
+    private InterleavedMatrix Point => field ??= new InterleavedMatrix(_layout, _workspace.Team);
 
     private int Lanes => Products.Lanes;
 
@@ -86,6 +91,23 @@ internal sealed class ScoredRows
         });
     }
 
+    /// <summary>The rows' weighted slopes or curvatures, in each chunk's <see cref="RowChunk.Scores"/>, until the next call.</summary>
+    public LinesOfChunk Derivatives(LossFunction loss, LossPart part, float[] x)
+    {
+        float[]? scores = KeepsScores ? ScoresAt(x) : null;
+        if (scores is null)
+            Point.Load(x);
+        return (chunk, first) =>
+        {
+            if (scores is null)
+                chunk.Score<RowKernels.Plain>(Point, chunk.Scores);
+            else
+                scores.AsSpan(first * Lanes, chunk.Rows.Length * Lanes).CopyTo(chunk.Scores);
+            Take(chunk.Loss, first, chunk.Rows.Length).Differentiate(loss, part, chunk.Scores);
+            return chunk.Scores.AsSpan(0, chunk.ScoreLength);
+        };
+    }
+
     /// <summary>
     /// The derivative of the weighted sum of the loss along a line through <paramref name="x"/>, at <paramref name="length"/> times a
     /// direction with these scores.
@@ -100,6 +122,14 @@ internal sealed class ScoredRows
             chunk.Differentiate(loss, LossPart.Slope, scratch);
             return DoubleSums.Dot(scratch, along);
         });
+    }
+
+    private ChunkLoss Take(ChunkLoss loss, int first, int count)
+    {
+        loss.Count = count;
+        _labels.AsSpan(first, count).CopyTo(loss.Labels);
+        _weights.AsSpan(first, count).CopyTo(loss.Weights);
+        return loss;
     }
 
     /// <summary>Makes a point the newer of the two, and returns whether its scores are already there.</summary>
@@ -123,14 +153,12 @@ internal sealed class ScoredRows
         _workspace.Team.For(sums.Length, (part, worker) =>
         {
             _workspace.Poll();
-            var (loss, lines) = _scratch[worker] ??= (new ChunkLoss(_outputs), new float[RowChunk.Capacity * Lanes]);
+            var (loss, lines) = _scratch[worker] ??= (new ChunkLoss(_layout.Outputs), new float[RowChunk.Capacity * Lanes]);
             double sum = 0;
             for (int chunk = (int)((long)chunks * part / sums.Length); chunk < (long)chunks * (part + 1) / sums.Length; chunk++)
             {
                 int first = chunk * RowChunk.Capacity;
-                loss.Count = Math.Min(RowChunk.Capacity, Rows.Count - first);
-                _labels.AsSpan(first, loss.Count).CopyTo(loss.Labels);
-                _weights.AsSpan(first, loss.Count).CopyTo(loss.Weights);
+                Take(loss, first, Math.Min(RowChunk.Capacity, Rows.Count - first));
                 sum += visit(loss, lines.AsSpan(0, Simd.Pad(loss.Count * Lanes)), first * Lanes);
             }
 

@@ -69,7 +69,9 @@ internal static class FitReport
             return null;
         double[] nullScores = fit.Family.NullScores(problem.Data.ClassWeights);
         var (loss, beatsConstant) = Verdict.Judge(calibration.Apply(fit.LeftOut()), fit.Family.Judge, fit.Used.ResidualScale, nullScores);
-        if (!beatsConstant && !fit.IgnoresFarRows)
+
+        // A model that gives up on some rows was kept for predicting the others well.
+        if (!beatsConstant && !fit.IgnoresFarRows && !fit.Family.BlamesLabels)
             problem.Run.Warn(Verdict.NoBetterThanConstant);
         return loss * problem.Coordinates.Label.LossUnit;
     }

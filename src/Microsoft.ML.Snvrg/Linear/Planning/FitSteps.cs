@@ -130,31 +130,30 @@ internal sealed class FitSteps(
     private FitResult SearchL2(FitResult first)
     {
         var (family, scale) = (first.Family, first.Used.ResidualScale);
-        var tried = new Dictionary<int, (FitResult Fit, RowLosses Losses)>();
         ScoredLabels LeftOut(FitResult fit) => problem is { HasAmpleRows: true, Validation: null } ? problem.RowsAt(fit.X) : fit.LeftOut();
-        RowLosses Judge(int step, FitResult fit)
+        RowLosses Judge(FitResult fit)
         {
-            var losses = (tried[step] = (fit, LeftOut(fit).Losses(family, scale))).Item2;
+            var losses = LeftOut(fit).Losses(family, scale);
             double loss = losses.Mean * problem.Coordinates.Label.LossUnit;
             problem.Run.Inform(Invariant($"An L2 of {fit.Used.L2:G3} gives a left-out loss of {loss:G6}."));
             return losses;
         }
 
-        RowLosses? Try(int step)
+        FitResult? Try(int step, FitResult from)
         {
             // A simpler model can win back no more than this one has overfitted, and a freer one no more than it loses.
-            var (from, losses) = tried[step - Math.Sign(step)];
+            double loss = LeftOut(from).Losses(family, scale).Mean;
             bool isPointless = step > 0
-                ? problem.Validation is null && problem.RowsAt(from.X).Losses(family, scale).Mean > (1 - Search.Negligible) * losses.Mean
-                : losses.Mean < problem.NegligibleObjective / 10;
+                ? problem.Validation is null && problem.RowsAt(from.X).Losses(family, scale).Mean > (1 - Search.Negligible) * loss
+                : loss < problem.NegligibleObjective / 10;
             if (isPointless || Math.Abs(step) > 2 * MaxRounds)
                 return null;
 
             var fit = SolveRoughly(family, from.X, from.Used with { L2 = from.Used.L2 * Math.Pow(Search.Ratio, Math.Sign(step)) });
-            return fit.Solution.IsOutOfBudget ? null : Judge(step, fit);
+            return fit.Solution.IsOutOfBudget ? null : fit;
         }
 
-        return tried[Search.Walk(Judge(0, first), Search.LikelierWay(LeftOut(first), family, scale), Try)].Fit;
+        return Search.Walk(first, Search.LikelierWay(LeftOut(first), family, scale), Judge, Try);
     }
 
     private Solution Solve(Subproblem subproblem)

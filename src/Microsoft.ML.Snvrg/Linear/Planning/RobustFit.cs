@@ -20,7 +20,8 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         float[]? freed = FarValues.AreCodes(problem, held) ? FarValues.Release(held, plain.X) : null;
         var robust = plain.Family switch
         {
-            Classification => AllowForFlips(plain, freed ?? (plain.Solution.IsOutOfBudget ? given : null)),
+            Classification when (freed ?? (plain.Solution.IsOutOfBudget ? given : null)) is { } start => AllowForFlips(plain, start),
+            Classification => AllowForFlips(plain),
             Gaussian => SetAside(plain, freed, given),
             _ => null,
         };
@@ -37,51 +38,29 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         return IsBlamed(noisy, fit, fit.Calibrated()) ? noisy : null;
     }
 
-    private static bool IsBlamed(FlippedLabels noisy, FitResult fit, FlippedLabels clean)
-    {
-        var problem = fit.Problem;
-        var neighbours = new Neighbours(
-            problem.Data, problem.Units, scales: null, row => problem.Sample.Picked?[row] ?? row, problem.Workspace);
-        return Blame.FallsOnLabels(noisy, clean.Losses, fit.Estimate(), neighbours.LabelsBeside);
-    }
+    private static bool IsBlamed(FlippedLabels noisy, FitResult fit, FlippedLabels clean) =>
+        Blame.FallsOnLabels(noisy, clean.Losses, fit.Estimate(), NeighboursIn(fit.Problem).LabelsBeside);
+
+    private static Neighbours NeighboursIn(LinearProblem problem) =>
+        new(problem.Data, problem.Units, scales: null, row => problem.Sample.Picked?[row] ?? row, problem.Workspace);
 
     /// <summary>The loss under mistakes is a likelihood, so they are those that make the labels of left-out rows likeliest.</summary>
-    private FitResult? AllowForFlips(FitResult plain, float[]? start)
+    private FitResult? AllowForFlips(FitResult plain)
     {
-        var (clean, classes) = (plain.Calibrated(), problem.Data.ClassesPresent);
-        var flips = start is null
-            ? FlippedLabels.Fit(plain.Estimate(), clean, classes)
-            : FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, classes, Calibration.None(problem.Layout.Outputs));
-        if (start is null && (flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly || !Blame.StandsOut(flips, plain.Estimate())))
+        var clean = plain.Calibrated();
+        var flips = FlippedLabels.Fit(plain.Estimate(), clean, problem.Data.ClassesPresent);
+        bool isPromising = flips.Family.Mistakes!.Rate > FlippedLabels.FirstRate
+            && flips.Losses.LeadOver(clean.Losses) >= RowLosses.Clearly
+            && Blame.StandsOut(flips, plain.Estimate())
+            && !Blame.FallsOnModel(flips, plain.Estimate(), NeighboursIn(problem).LabelsBeside);
+        if (!isPromising)
             return null;
-        var fit = FitUnder(flips, plain, start);
-        if (fit is null || fit.Family.BlamesLabels || fit.Family.Mistakes!.AreEven)
-            return fit;
-
-        // Uneven mistakes are kept only if the labels can be blamed. Even ones may still predict better.
-        flips = FlippedLabels.FitEven(plain.Estimate(), (Classification)plain.Family, classes, clean.Calibration);
-        return flips.Losses.LeadOver(clean.Losses) < RowLosses.Clearly ? null : FitUnder(flips, plain, start: null, refits: 0);
-    }
-
-    private FitResult? FitUnder(FlippedLabels flips, FitResult plain, float[]? start, int refits = MaxRefits)
-    {
-        var (clean, classes) = (plain.Calibrated(), problem.Data.ClassesPresent);
-
-        // An L2 that was chosen while far values silenced their column says nothing of the model that is free of them.
-        double l2 = start is null ? plain.Used.L2 : steps.At(flips.Family, start).L2;
-
-        // Even flips shrink the plain fit's weights, so their L2 falls as they grow back. Uneven ones are learnt, and must be forgotten.
-        var (slope, biases) = flips.Calibration;
-        var fit = flips.Family.Mistakes!.AreEven
-            ? Refit(flips.Family, problem.Layout.Rescaled(start ?? plain.X, slope, biases), l2 / slope)
-            : Refit(flips.Family, problem.NullModel(), l2 * slope);
-        if (start is not null)
-            return fit.Explained().Losses.LeadOver(clean.Losses) < RowLosses.Clearly ? null : fit;
 
         // A better model shows the mistakes better.
-        for (int round = 0; round < refits && !fit.Solution.IsOutOfBudget; round++)
+        var fit = FitUnder(flips, plain.X, plain.Used.L2);
+        for (int round = 0; round < MaxRefits && !fit.Solution.IsOutOfBudget; round++)
         {
-            flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), classes);
+            flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), problem.Data.ClassesPresent);
             if (flips.Losses.LeadOver(fit.Explained().Losses) < RowLosses.Clearly)
                 break;
             fit = Refit(flips.Family, fit.X, fit.Used.L2);
@@ -93,7 +72,27 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         // A floor under every probability also suits some labels that are right but hard to predict, and the saved model has no such
         // floor. So what it loses without one counts as much as what it gains with one.
         double loss = (fit.Explained().Losses.Mean + fit.Calibrated().Losses.Mean) / 2;
-        return !fit.Family.Mistakes!.AreEven || loss < clean.Losses.Mean ? fit : null;
+        return fit.Family.Mistakes!.AreEven && loss < clean.Losses.Mean ? fit : null;
+    }
+
+    /// <summary>
+    /// From a point that gives up on some rows already. An L2 that was chosen while they had their say tells nothing of the model there.
+    /// </summary>
+    private FitResult? AllowForFlips(FitResult plain, float[] start)
+    {
+        var none = Calibration.None(problem.Layout.Outputs);
+        var flips = FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, problem.Data.ClassesPresent, none);
+        var fit = FitUnder(flips, start, steps.At(flips.Family, start).L2);
+        return fit.Explained().Losses.LeadOver(plain.Calibrated().Losses) < RowLosses.Clearly ? null : fit;
+    }
+
+    /// <summary>Even flips shrink the weights, so L2 falls as they grow back. Uneven ones are learnt, and must be forgotten.</summary>
+    private FitResult FitUnder(FlippedLabels flips, float[] x, double l2)
+    {
+        var (slope, biases) = flips.Calibration;
+        return flips.Family.Mistakes!.AreEven
+            ? Refit(flips.Family, problem.Layout.Rescaled(x, slope, biases), l2 / slope)
+            : Refit(flips.Family, problem.NullModel(), l2 * slope);
     }
 
     /// <summary>

@@ -12,15 +12,16 @@ internal static unsafe class Gram
     private const int Panel = 8;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Compute(ReadOnlySpan<(Row Row, float Curvature)> terms, Layout layout, FactorRows gram, Action poll)
+    public static void Compute(ReadOnlySpan<GramTerm> terms, RowStore store, Layout layout, FactorRows gram, Action poll)
     {
         Array.Clear(gram.Values);
         float[] panel = new float[Panel * layout.Stride];
         int held = 0;
         fixed (float* first = gram.Values, rows = panel)
         {
-            foreach (var (row, curvature) in terms)
+            foreach (var (index, curvature) in terms)
             {
+                var row = store[index];
                 if (row.Count * DenseFromOneIn < layout.Columns || row.Count <= 2 * Simd.MaxLanes)
                 {
                     AddSparse(row, curvature, layout, gram, first);

@@ -29,20 +29,20 @@ internal sealed class LowRankPreconditioner : IDisposable
     private const int StartValues = 1024;
 
     private readonly RowStore _rows;
-    private readonly ThinnedRows _thinned;
+    private readonly List<GramTerm> _thinned;
     private readonly Layout _layout;
     private readonly Workspace _workspace;
     private readonly float[] _mean;
 
-    public LowRankPreconditioner(ThinnedRows thinned, Layout layout, Workspace workspace)
+    public LowRankPreconditioner(List<GramTerm> thinned, RowStore sample, Layout layout, Workspace workspace)
     {
         _rows = new RowStore(layout.Columns);
         _thinned = thinned;
         _layout = layout;
         _workspace = workspace;
         _mean = new float[layout.Stride];
-        foreach (var (row, curvature) in thinned.Terms)
-            _rows.Append(row, curvature);
+        foreach (var (row, curvature) in thinned)
+            _rows.Append(sample[row], curvature);
         _rows.Seal();
     }
 
@@ -129,7 +129,7 @@ internal sealed class LowRankPreconditioner : IDisposable
         float[] lines = products.NewLines();
         products.Multiply<Plain>(vectors, lines);
         for (int i = 0; i < _rows.Count * products.Lanes; i++)
-            lines[i] *= _thinned.Terms[i / products.Lanes].Curvature;
+            lines[i] *= _thinned[i / products.Lanes].Curvature;
         products.MultiplyTransposed<Plain>(lines, 1, vectors);
         _workspace.Cluster.Sum(vectors);
         for (int k = 0; k < block.Outputs; k++)

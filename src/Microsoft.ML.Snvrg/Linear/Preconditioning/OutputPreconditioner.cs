@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using Microsoft.ML.Snvrg.Compute;
 
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
@@ -32,13 +31,5 @@ internal sealed class OutputPreconditioner(float[] mean, float[] diagonal, float
         TensorPrimitives.Multiply<float>(diagonal, centred, direction);
         AddFactors(centred, direction);
         direction[bias] = (inverseBiasCurvature * gradient[bias]) - TensorPrimitives.Dot<float>(mean, direction);
-    }
-
-    /// <summary>What a whole step along it would gain: half the squared Newton decrement.</summary>
-    public double PredictedDecrease(ReadOnlySpan<float> gradient, int bias)
-    {
-        float[] direction = new float[mean.Length];
-        Apply(gradient, bias, direction);
-        return DoubleSums.Dot(gradient, direction) / 2;
     }
 }

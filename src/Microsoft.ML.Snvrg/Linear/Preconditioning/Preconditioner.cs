@@ -1,3 +1,5 @@
+using Microsoft.ML.Snvrg.Compute;
+
 namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 
 /// <summary>The preconditioners at some point, scaled so that the objective's curvature under them is at most about 1.</summary>
@@ -8,4 +10,22 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// variance of about Leverage / b times the squared distance between its points.
 /// </param>
 /// <param name="EffectiveWeights">How many weights the data decides rather than the regularizer, if the columns were uncorrelated.</param>
-internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFull, double Leverage, double EffectiveWeights);
+internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFull, double Leverage, double EffectiveWeights)
+{
+    /// <summary>If given, the inverse factor of the Hessian of all outputs together, which steps use in place of the others.</summary>
+    public FactorRows? Joint { get; init; }
+
+    /// <summary>The floats of factors that a step reads.</summary>
+    public long FactorValues => Joint?.Values.Length ?? Outputs.Sum(output => (long)output.Factors.Values.Length);
+
+    /// <summary>What a whole step would gain: half the squared Newton decrement. Null if it takes the classes one at a time.</summary>
+    public double? PredictedDecrease(float[] gradient, int bias)
+    {
+        if (Outputs.Length > 1)
+            return null;
+        float[] direction = new float[gradient.Length];
+        Joint?.AddProjections(gradient, 1, direction);
+        Outputs.SingleOrDefault()?.Apply(gradient, bias, direction);
+        return DoubleSums.Dot(gradient, direction) / 2;
+    }
+}

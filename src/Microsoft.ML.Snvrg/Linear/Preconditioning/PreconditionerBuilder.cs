@@ -31,6 +31,9 @@ internal sealed class PreconditionerBuilder(
     private const int RowsPerEigenvector = 32;
     private const int MinRowsIfPartial = 384;
 
+    // The classes get one matrix between them if they have at most so many weights. Its factor costs the cube of that.
+    private const int MaxJointWeights = 512;
+
     // Limits on memory: 64 MB of factors in all.
     private const int MaxFactorValues = 1 << 24;
     private const int MaxFullColumns = 2048;
@@ -45,9 +48,11 @@ internal sealed class PreconditionerBuilder(
     private const int MinTotalRowsPerEigenvector = 4;
 
     // The last of each that was made. All are functions of their arguments alone, so that a resumed run rebuilds the same bits.
-    private SampleCurvature? _curvature;
-    private SampleCurvature? _curvatureOfMatrices;
-    private (float[] Ridge, bool IsSmooth, Preconditioner Result)? _built;
+    private bool? _matricesAreOfPairs;
+    private (float[] Ridge, bool IsSmooth, bool Joins, Preconditioner Result)? _built;
+
+    /// <summary>The opposite of <see cref="SnvrgLinearOptions.Preconditions"/>.</summary>
+    public bool IsFlat { get; init; }
 
     public Layout Layout => layout;
 
@@ -55,12 +60,22 @@ internal sealed class PreconditionerBuilder(
 
     public RowSample Sample => sample;
 
-    private FullPreconditioner Full => field ??= new FullPreconditioner(layout, rarity, workspace);
+    private FullPreconditioner Full => field ??= new FullPreconditioner(sample.Rows, layout, rarity, workspace);
+
+    private SampleCurvature Curvature => field ??= new SampleCurvature(sample, layout, workspace);
 
     /// <summary>The result is valid until the next call of any method. Collective.</summary>
-    public Preconditioner Build(float[] x, LossFunction loss, Regularizer regularizer)
+    /// <param name="x">The point.</param>
+    /// <param name="loss">The loss.</param>
+    /// <param name="regularizer">All the rest of the objective.</param>
+    /// <param name="mayJoin">Whether it may be <see cref="Preconditioner.Joint"/>.</param>
+    public Preconditioner Build(float[] x, LossFunction loss, Regularizer regularizer, bool mayJoin = true)
     {
-        var curvature = CurvatureAt(x, loss);
+        var curvature = Curvature;
+        if (curvature.MoveTo(x, loss))
+            (_built, _matricesAreOfPairs) = (null, null);
+        if (IsFlat)
+            curvature.Flatten();
         float[] ridge = Ridge(curvature);
         float[] own = new float[layout.Stride];
         for (int output = 0; output < layout.Outputs; output++)
@@ -69,16 +84,16 @@ internal sealed class PreconditionerBuilder(
             TensorPrimitives.Add<float>(layout.Output(ridge, output), own, layout.Output(ridge, output));
         }
 
-        bool smooth = regularizer.IsSmooth;
-        if (_built is not { } built || built.IsSmooth != smooth || !built.Ridge.AsSpan().SequenceEqual(ridge))
-            _built = (ridge, smooth, smooth && FullIsAffordable()
-                ? BuildFull(curvature, ridge)
-                : BuildPartial(curvature, ridge, smooth ? AffordableRank() : 0));
+        bool smooth = regularizer.IsSmooth, joins = mayJoin && layout.Outputs > 1 && layout.Length <= MaxJointWeights;
+        if (_built is not { } built || (built.IsSmooth, built.Joins) != (smooth, joins) || !built.Ridge.AsSpan().SequenceEqual(ridge))
+            _built = (ridge, smooth, joins, smooth && FullIsAffordable()
+                ? BuildFull(curvature, ridge, joins)
+                : BuildPartial(curvature, ridge, smooth && !IsFlat ? AffordableRank() : 0));
         return _built.Value.Result;
     }
 
     /// <summary>Weighs the rows by their leverage under the last preconditioner.</summary>
-    public void Weigh(ImportancePool pool) => _curvature!.Weigh(pool);
+    public void Weigh(ImportancePool pool) => Curvature.Weigh(pool);
 
     public bool FullIsAffordable()
     {
@@ -87,7 +102,7 @@ internal sealed class PreconditionerBuilder(
         double gramCost = Math.Min(totalRows, RowsPerColumn * d) * valuesPerRow * valuesPerRow / 2;
         double allowedCost = Math.Max(UnnoticedCost / layout.Outputs, MaxFullCostInPasses * totalRows * valuesPerRow);
         bool fitsMemory = d <= MaxFullColumns && layout.Outputs * d * d / 2 <= MaxFactorValues;
-        return fitsMemory && (factorCost + gramCost) / Simd.MaxLanes <= allowedCost;
+        return !IsFlat && fitsMemory && (factorCost + gramCost) / Simd.MaxLanes <= allowedCost;
     }
 
     /// <summary>How many eigenvectors to find, in whole registers.</summary>
@@ -96,14 +111,6 @@ internal sealed class PreconditionerBuilder(
         double byTime = Math.Min(MaxRank, MaxRankCostInRows * valuesPerRow / layout.Columns);
         double byRowsAndMemory = Math.Min(totalRows / MinTotalRowsPerEigenvector, MaxFactorValues / layout.Length);
         return (int)Math.Min(byTime, byRowsAndMemory) / Simd.MaxLanes * Simd.MaxLanes;
-    }
-
-    private SampleCurvature CurvatureAt(float[] x, LossFunction loss)
-    {
-        if (_curvature is { } last && last.Loss.Equals(loss) && (last.Point == x || loss.IsSquared))
-            return last;
-        _built = null;
-        return _curvature = new SampleCurvature(sample, layout, workspace, x, loss);
     }
 
     /// <summary>What is added to the diagonal besides the regularizer's curvature.</summary>
@@ -117,38 +124,34 @@ internal sealed class PreconditionerBuilder(
         return ridge;
     }
 
-    /// <summary>The rows are chosen as if there were no regularizer, so that one set of matrices serves every strength.</summary>
-    private void AccumulateMatrices(SampleCurvature curvature)
+    private Preconditioner BuildFull(SampleCurvature curvature, float[] ridge, bool joins)
     {
-        if (_curvatureOfMatrices == curvature)
-            return;
-        curvature.FindLeverages(Ridge(curvature));
-        Full.Accumulate(curvature.Thin(Math.Max(MinRowsIfFull, RowsPerColumn * layout.Columns)));
-        _curvatureOfMatrices = curvature;
-    }
-
-    private Preconditioner BuildFull(SampleCurvature curvature, float[] ridge)
-    {
-        AccumulateMatrices(curvature);
+        // The rows are chosen as if there were no regularizer, so that one set of matrices serves every strength.
+        int rows = Math.Max(MinRowsIfFull / layout.Outputs, RowsPerColumn * (layout.Columns + 1));
+        if (_matricesAreOfPairs != joins)
+            Full.Accumulate(curvature.Thin(Ridge(curvature), rows, forPairs: joins));
+        _matricesAreOfPairs = joins;
         double weights = curvature.EffectiveWeights(ridge);
 
         // The mean leverage is the effective number of weights, so the regularizer shrinks both alike.
         double shrinkage = weights / Math.Max(double.Epsilon, curvature.EffectiveWeights(Ridge(curvature)));
-        return new Preconditioner(Full.Build(ridge), IsFull: true, Math.Max(1, shrinkage * curvature.Leverage(stiffness: _ => 1)), weights);
+        double leverage = Math.Max(1, shrinkage * curvature.Leverage(stiffness: _ => 1));
+        return joins
+            ? new Preconditioner([], IsFull: true, leverage, weights) { Joint = Full.BuildJoint(ridge) }
+            : new Preconditioner(Full.Build(ridge), IsFull: true, leverage, weights);
     }
 
     private Preconditioner BuildPartial(SampleCurvature curvature, float[] ridge, int rank)
     {
-        _curvatureOfMatrices = null;
-        curvature.FindLeverages(ridge);
-        var thinned = curvature.Thin(Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank));
+        _matricesAreOfPairs = null;
+        var thinned = curvature.Thin(ridge, Math.Max(MinRowsIfPartial, RowsPerEigenvector * rank));
         var preconditioners = new OutputPreconditioner[layout.Outputs];
         double[] stiffness = new double[layout.Outputs];
         for (int output = 0; output < layout.Outputs; output++)
         {
-            using var builder = new LowRankPreconditioner(thinned[output], layout with { Outputs = 1 }, workspace);
+            using var builder = new LowRankPreconditioner(thinned[output], sample.Rows, layout with { Outputs = 1 }, workspace);
             (preconditioners[output], stiffness[output]) = builder.Build(
-                layout.Output(curvature.Sums, output), layout.Output(curvature.Squares, output), layout.Output(ridge, output), rank);
+                layout.Output(curvature.Sums(), output), layout.Output(curvature.Squares, output), layout.Output(ridge, output), rank);
         }
 
         return new Preconditioner(

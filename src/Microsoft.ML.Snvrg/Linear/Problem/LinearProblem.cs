@@ -29,15 +29,20 @@ internal sealed class LinearProblem : IDisposable
 
         Coordinates = new Coordinates(Data, Family, Workspace);
         Rarity = Coordinates.Rarity();
-        Sample = RowSampler.RescaleAndDraw(Data, Coordinates, Workspace, run.Seed);
+        (Sample, WideSample) = RowSampler.RescaleAndDraw(Data, Coordinates, Workspace, run.Seed);
         try
         {
-            Analysis = new SampleAnalysis(Sample, Layout, Data.ClassWeights.Length, Workspace);
+            Analysis = new SampleAnalysis(Sample, WideSample, Layout, Data.ClassWeights.Length, Workspace);
             RescaleLabels(Family.ScaleOf(Analysis.Labels, robustly: Family.HasScale || Family.IsAutomatic));
             int[] picked = Sample.Picked ?? [.. Enumerable.Range(0, Sample.Rows.Count)];
             Multiples = Array.ConvertAll(picked, Units.MultipleOf);
             (float, float, float) Read(int row) => (Sample.Scored.Labels[row], Sample.Scored.Weights[row], Multiples[row]);
-            Rows = ScoredLabels.Of(picked.Length, Layout.Outputs, Workspace.Cluster, Read) with { Groups = Units.Group(picked) };
+            Rows = ScoredLabels.Of(picked.Length, Layout.Outputs, Workspace.Cluster, Read) with
+            {
+                Groups = Units.Group(picked),
+                Poll = Workspace.Poll,
+            };
+            Rows = Rows with { ShareUnseen = 1 - (Rows.Total(picked.Length) / Data.TotalRows) };
             RarestShare = Family.HasLogLink
                 ? Math.Min(0.5, Rows.Mean(Array.ConvertAll(Rows.Labels, label => (float)Math.Sign(label))))
                 : Data.ClassWeights.Where(weight => weight > 0).DefaultIfEmpty(Data.TotalWeight / 2).Min() / Data.TotalWeight;
@@ -45,7 +50,10 @@ internal sealed class LinearProblem : IDisposable
             Wild = Family is { HasDispersion: true, HasLogLink: false }
                 ? new WildLabels(Rows, Coordinates.Label, options.GivenResidualScale)
                 : null;
-            Preconditioners = new PreconditionerBuilder(Sample, Layout, Data.TotalRows, Data.ValuesPerRow, Rarity, Workspace);
+            Preconditioners = new PreconditionerBuilder(WideSample, Layout, Data.TotalRows, Data.ValuesPerRow, Rarity, Workspace)
+            {
+                IsFlat = !options.Preconditions,
+            };
             Objectives = new ObjectiveFactory(options, Coordinates);
             Validation = run.Validation is null ? null : new LinearValidation(run.Validation, Coordinates, Workspace);
         }
@@ -83,6 +91,9 @@ internal sealed class LinearProblem : IDisposable
     public float[] Rarity { get; }
 
     public RowSample Sample { get; }
+
+    /// <summary>The rows that curvatures come from. They are more than <see cref="Sample"/>'s if many classes keep that small.</summary>
+    public RowSample WideSample { get; }
 
     public SampleAnalysis Analysis { get; }
 
@@ -124,8 +135,8 @@ internal sealed class LinearProblem : IDisposable
 
     public void Dispose()
     {
-        if (Sample.Rows != Data.Rows)
-            Sample.Rows.Dispose();
+        foreach (var copy in new[] { Sample.Rows, WideSample.Rows }.Except([Data.Rows]))
+            copy.Dispose();
     }
 
     private void BalanceClasses()
@@ -141,8 +152,9 @@ internal sealed class LinearProblem : IDisposable
         if (scale == LabelScale.None)
             return;
         Coordinates.Label = scale;
-        foreach (var rows in new[] { Data.Rows, Sample.Rows, Run.Validation?.Rows }.OfType<RowStore>().Distinct())
+        foreach (var rows in new[] { Data.Rows, Sample.Rows, WideSample.Rows, Run.Validation?.Rows }.OfType<RowStore>().Distinct())
             rows.RewriteLabels(scale.ToSolver, Workspace);
         Sample.Scored.ReadLabels();
+        WideSample.Scored.ReadLabels();
     }
 }

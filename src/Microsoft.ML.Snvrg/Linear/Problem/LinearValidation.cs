@@ -54,7 +54,8 @@ internal sealed class LinearValidation
     public ScoredLabels Sample(float[] x)
     {
         var model = _coordinates.ToModel(x);
-        int lanes = InterleavedMatrix.LanesFor(_data.Outputs), count = Math.Min(_data.Rows.Count, RowSampler.MaxRowsOf(lanes));
+        int lanes = InterleavedMatrix.LanesFor(_data.Outputs);
+        int count = Math.Min(_data.Rows.Count, Math.Min(ScoreBudget.Rows(_data, _workspace), RowSampler.MaxRowsOf(lanes)));
         float[] scores = new float[Simd.Pad(count * lanes)];
         var rows = ScoredLabels.Of(count, _data.Outputs, _workspace.Cluster, index =>
         {

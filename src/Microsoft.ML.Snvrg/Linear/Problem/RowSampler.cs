@@ -3,6 +3,7 @@ using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Optimization;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
@@ -24,18 +25,31 @@ internal static class RowSampler
     /// <summary>The most rows that a sample of any budget has, if each takes so many numbers.</summary>
     public static int MaxRowsOf(double numbersPerRow) => (int)Math.Clamp(MaxNumbers / numbersPerRow, MinRows, MaxRows);
 
-    public static RowSample RescaleAndDraw(TrainingSet data, Coordinates coordinates, Workspace workspace, ulong seed)
+    /// <summary>The two are the same unless the <see cref="ScoreBudget"/> is too small for the wide one.</summary>
+    public static (RowSample Sample, RowSample Wide) RescaleAndDraw(
+        TrainingSet data, Coordinates coordinates, Workspace workspace, ulong seed)
     {
         var rows = data.Rows;
         double numbersPerRow = data.ValuesPerRow + InterleavedMatrix.LanesFor(data.Outputs);
-        double wanted = Math.Min(RowsInBudget(rows, workspace), MaxRowsOf(numbersPerRow));
+        int wanted = Math.Min(RowsInBudget(rows, workspace), MaxRowsOf(numbersPerRow));
+        int scored = ScoreBudget.Rows(data, workspace);
         double toMeanOne = rows.Count / (data.Share * data.TotalWeight);
+        Span<double> isShort = [scored < Math.Min(wanted, rows.Count) ? 1 : 0];
+        workspace.Cluster.Max(isShort);
+        var wide = Draw(data, coordinates, workspace, seed, wanted, block => Rescale(block, coordinates, toMeanOne), isShort[0] == 0);
+        return (wide.Scored.KeepsScores ? wide : Draw(data, coordinates, workspace, seed, scored, rewrite: null, keepsScores: true), wide);
+    }
+
+    private static RowSample Draw(
+        TrainingSet data, Coordinates coordinates, Workspace workspace, ulong seed, int wanted, Action<RowBlock>? rewrite, bool keepsScores)
+    {
+        var rows = data.Rows;
         double sumToMean = data.Share / Math.Max(1, rows.Count);
+        ScoredRows Scored(RowStore some) => new(some, coordinates.Layout, workspace) { KeepsScores = keepsScores };
         if (rows.Count <= wanted && !rows.IsSpilled)
         {
-            rows.Scan(
-                workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => Rescale(block, coordinates, toMeanOne), rewrite: true);
-            return new RowSample(new ScoredRows(rows, coordinates.Layout, workspace), null, sumToMean);
+            rows.Scan(workspace.Team, rows.ScanParts, workspace.Poll, (_, _, block) => rewrite?.Invoke(block), rewrite: true);
+            return new RowSample(Scored(rows), null, sumToMean);
         }
 
         // Half of a row's chance follows the rarity of its label, and half that of its features: the sample must miss neither.
@@ -48,9 +62,9 @@ internal static class RowSampler
         var drawn = new List<(int Row, float Chance)>[rows.ScanParts];
         var chunks = new RowChunk?[workspace.Team.Size];
         float rate = (float)(wanted / (2.0 * rows.Count));
-        rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: true, visit: (part, worker, block) =>
+        rows.Scan(workspace.Team, drawn.Length, workspace.Poll, rewrite: rewrite is not null, visit: (part, worker, block) =>
         {
-            Rescale(block, coordinates, toMeanOne);
+            rewrite?.Invoke(block);
             Draw(
                 block,
                 chunks[worker] ??= new RowChunk(single),
@@ -65,8 +79,7 @@ internal static class RowSampler
         int[] picked = Array.ConvertAll(picks, pick => pick.Row);
         float[] chances = Array.ConvertAll(picks, pick => pick.Chance);
         Array.Sort(picked, chances);
-        var scored = new ScoredRows(rows.Gather(picked, chances, workspace.Poll), coordinates.Layout, workspace);
-        return new RowSample(scored, chances, sumToMean) { Picked = picked };
+        return new RowSample(Scored(rows.Gather(picked, chances, workspace.Poll)), chances, sumToMean) { Picked = picked };
     }
 
     /// <summary>

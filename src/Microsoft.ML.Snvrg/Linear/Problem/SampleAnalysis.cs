@@ -1,13 +1,14 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Linear.Kernels;
 using Microsoft.ML.Snvrg.Losses;
 using static Microsoft.ML.Snvrg.Linear.Kernels.RowKernels;
 
 namespace Microsoft.ML.Snvrg.Linear.Problem;
 
 /// <summary>Measures an iterate on the sample. What it returns is over all ranks, so those methods are collective.</summary>
-internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classes, Workspace workspace)
+internal sealed class SampleAnalysis(RowSample sample, RowSample wide, Layout layout, int classes, Workspace workspace)
 {
     /// <summary>This rank's sampled rows.</summary>
     public int Count => sample.Rows.Count;
@@ -38,25 +39,28 @@ internal sealed class SampleAnalysis(RowSample sample, Layout layout, int classe
     /// <summary>The root mean square of the loss's slope, for the output where it is largest: the noise in a gradient.</summary>
     public double SlopeSpread(float[] x, LossFunction loss)
     {
-        float[] slopes = sample.Derivatives(loss, LossPart.Slope, x);
-        double[] squares = new double[layout.Outputs];
-        for (int i = 0; i < Count; i++)
+        var slopesOf = wide.Scored.Derivatives(loss, LossPart.Slope, x);
+        double[][] parts = new double[RowSums.PartsFor(layout, wide.Rows.Count, values: 0, workspace)][];
+        wide.Products.ForChunks(parts.Length, (chunk, part, first) =>
         {
-            // The slopes come weighted, so their squares have one weight too many.
-            double weight = Math.Max(float.Epsilon, sample.Scored.Weights[i]);
-            for (int output = 0; output < layout.Outputs; output++)
+            var slopes = slopesOf(chunk, first);
+            double[] sums = parts[part] ??= new double[layout.Outputs];
+            for (int i = 0, lanes = wide.Products.Lanes; i < chunk.Rows.Length; i++)
             {
-                double slope = slopes[(i * sample.Products.Lanes) + output];
-                squares[output] += slope * slope / weight * sample.Scale;
+                // The slopes come weighted, so their squares have one weight too many.
+                double factor = wide.Scale / Math.Max(float.Epsilon, chunk.Loss.Weights[i]);
+                for (int output = 0; output < sums.Length; output++)
+                    sums[output] += factor * slopes[(i * lanes) + output] * slopes[(i * lanes) + output];
             }
-        }
+        });
 
+        double[] squares = [.. Enumerable.Range(0, layout.Outputs).Select(output => parts.Sum(sums => sums?[output] ?? 0))];
         workspace.Cluster.Sum(squares);
         return Math.Sqrt(squares.Max());
     }
 
     /// <summary>The loss's gradient.</summary>
-    public float[] Gradient(float[] x, LossFunction loss) => sample.Moment<Plain>(sample.Derivatives(loss, LossPart.Slope, x));
+    public float[] Gradient(float[] x, LossFunction loss) => wide.Moment<Plain>(loss, LossPart.Slope, x);
 
     /// <summary>For each class, the share of all the weight that is in it and is predicted rightly.</summary>
     public double[] SharesRight(float[] x)

@@ -29,12 +29,13 @@ internal sealed class ColumnSubsetRunner : IEpochRunner
         try
         {
             var workspace = problem.Workspace;
-            foreach (var source in new[] { problem.Data.Rows, problem.Sample.Rows }.Distinct())
+            foreach (var source in new[] { problem.Data.Rows, problem.WideSample.Rows }.Distinct())
                 _copies.Add(ColumnSelection.Copy(source, columns, workspace));
             Span<double> values = [_copies[0].ValueCount];
             workspace.Cluster.Sum(values);
 
-            var sample = problem.Sample with { Scored = new ScoredRows(_copies[^1], _layout, workspace) };
+            var scored = new ScoredRows(_copies[^1], _layout, workspace) { KeepsScores = problem.WideSample.Scored.KeepsScores };
+            var sample = problem.WideSample with { Scored = scored };
             var preconditioners = new PreconditionerBuilder(
                 sample, _layout, problem.Data.TotalRows, values[0] / problem.Data.TotalRows, Select(problem.Rarity), workspace);
             _runner = DenseEpochRunner<float[]>.On(new CpuLinearEngine(_copies[0], _layout, workspace), problem, preconditioners);

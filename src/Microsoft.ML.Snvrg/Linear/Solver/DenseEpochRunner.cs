@@ -46,8 +46,9 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         _epoch = new Epoch<TVector>(_oracle);
         _x = engine.NewVector();
         _gradient = engine.NewVector();
-        _onSample = Sample.Chances is null ? engine as CpuLinearEngine : null;
-        _onSample?.Scores = Sample.Products.NewLines();
+        var sample = preconditioners.Sample;
+        _onSample = sample.Chances is null ? engine as CpuLinearEngine : null;
+        _onSample?.Scores = sample.Scored.KeepsScores ? sample.Products.NewLines() : null;
 
         // The least share of any rank that has rows, as the largest of the negated shares.
         Span<double> negated = [_run.RowShare > 0 ? -_run.RowShare : -1];
@@ -55,7 +56,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         _minRowShare = -negated[0];
     }
 
-    public RowSample Sample => _preconditioners.Sample;
+    public RowSample Sample => _problem.Sample;
 
     /// <summary>Tuned by hand for the time to converge, which the linear benchmark measures.</summary>
     public double StaleAfter => 0.04;
@@ -87,7 +88,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         Span<double> loss = [_problem.Data.Share * _engine.Evaluate(_x, _gradient)];
         _run.Workspace.Cluster.Sum(loss);
         if (_onSample?.Scores is { } scores)
-            Sample.Scored.Remember(x, scores);
+            _preconditioners.Sample.Scored.Remember(x, scores);
         float[] gradient = Read(_gradient);
         if (_run.Workspace.Cluster.Size > 1)
             _oracle.Average(gradient.AsSpan());
@@ -101,7 +102,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
         {
             _preconditioner =
                 (preconditionerPoint, WeighRows(_preconditioners.Build(preconditionerPoint, objective.Loss, objective.Regularizer)));
-            _engine.Precondition(_preconditioner.Value.Result.Outputs);
+            _engine.Precondition(_preconditioner.Value.Result.Outputs, _preconditioner.Value.Result.Joint);
         }
 
         var preconditioner = _preconditioner.Value.Result;
@@ -157,15 +158,15 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     /// <summary>
     /// Where a few rows have most of the leverage, has batches drawn by importance, and returns the preconditioner with the leverage
     /// that is left. A schedule or a step that is given is meant for uniform batches, and the ranks of a cluster would disagree.
-    /// With several outputs it took more epochs on MNIST, and under MCP its smaller batches let columns of noise into the model.
+    /// Under MCP its smaller batches let columns of noise into the model.
     /// </summary>
     private Preconditioner WeighRows(Preconditioner preconditioner)
     {
         if (_onSample is null || _run.Workspace.Cluster.Size > 1
-            || _problem is not { Layout.Outputs: 1, Options: { Schedule: null, StepSize: null, HasSparsePenalty: false } })
+            || _problem.Options is not { Schedule: null, StepSize: null, HasSparsePenalty: false })
             return preconditioner;
 
-        _preconditioners.Weigh(_importance ??= new ImportancePool(Sample.Rows.Count));
+        _preconditioners.Weigh(_importance ??= new ImportancePool(_problem.Data.Rows.Count));
         double share = _importance.Leverage / _importance.LeverageOfRows;
         _onSample.Terms = share <= MaxLeverageShareIfWeighed ? _importance : null;
         return _onSample.Terms is null ? preconditioner : preconditioner with { Leverage = Math.Max(1, share * preconditioner.Leverage) };

@@ -14,6 +14,9 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
     // Chosen by hand: a given step diverges if its last failure raised the objective by this share.
     private const double DivergentRise = 0.01;
 
+    // Tuned on the awkward tables: an epoch overshot if the line search keeps less than this share of it.
+    private const double OvershotBelow = 0.15;
+
     private readonly LineSearch _lineSearch = new(runners.Whole.Sample, problem.Layout, problem.Workspace);
 
     /// <summary>Runs an epoch, and returns where it led or, if it is undone, where it began.</summary>
@@ -36,7 +39,10 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
         point = kept ? trial : point;
         state.X = point.X;
         state.BeforeMomentum = kept && !searches ? afterEpoch : point.X;
-        EpochRules.RenewPreconditioner(state, point, kept, runners.Whole.StaleAfter);
+
+        // Under a whole matrix that still held, no epoch would fail or overshoot.
+        bool isRefuted = plan.Full is not null && (!kept || length < OvershotBelow);
+        EpochRules.RenewPreconditioner(state, point, kept, isRefuted ? 0 : runners.Whole.StaleAfter);
         return point;
     }
 
@@ -45,7 +51,7 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
     /// undo a sparse penalty's zeros, change a step that is given, and keep a GPU waiting. Momentum serves there.
     /// </summary>
     private bool MaySearchLine(Objective objective) =>
-        objective.Regularizer.IsSmooth && problem.Options.StepSize is null && !problem.Run.OnGpu;
+        objective.Regularizer.IsSmooth && problem.Options is { StepSize: null, SearchesLines: true } && !problem.Run.OnGpu;
 
     private void ThrowIfGivenStepDiverges(SubproblemState state, EvaluatedPoint before, EvaluatedPoint after)
     {

@@ -49,14 +49,8 @@ internal sealed record StatisticalPrecision(double ErrorShare, double MaxRelativ
     /// Judges the gap by the Newton decrement, which needs no epoch, if the plan has the whole Hessian of a convex loss. Collective.
     /// </summary>
     public bool IsReached(LinearProblem problem, Objective objective, EpochPlan plan, EvaluatedPoint point) =>
-        objective.HasConvexLoss && plan.Full?.Outputs is [var only]
-        && Allows(
-            problem,
-            objective,
-            point,
-            plan.EffectiveWeights,
-            DecrementMargin * only.PredictedDecrease(point.Gradient, problem.Layout.Bias),
-            () => 0);
+        objective.HasConvexLoss && plan.Full?.PredictedDecrease(point.Gradient, problem.Layout.Bias) is { } decrease
+        && Allows(problem, objective, point, plan.EffectiveWeights, DecrementMargin * decrease, () => 0);
 
     /// <summary>
     /// What convexity allows the gap to be: by L2's curvature, or under a sparse penalty, by how far off the optimum may be.

@@ -1,4 +1,6 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Runs;
 
 namespace Microsoft.ML.Snvrg.Networks.Model;
@@ -18,6 +20,15 @@ internal readonly record struct Ramp(int Column, float Start, float Slope);
 /// <param name="Ramps">The ramps.</param>
 internal sealed record TableEncoding(float[] Fills, int[] Flagged, Ramp[] Ramps)
 {
+    // The ramps again, as whole registers take them.
+    private readonly float[] _starts = Array.ConvertAll(Ramps, ramp => ramp.Start);
+    private readonly float[] _slopes = Array.ConvertAll(Ramps, ramp => ramp.Slope);
+    private readonly (int Column, int First, int Count)[] _runs =
+    [
+        .. Enumerable.Range(0, Ramps.Length).Where(k => k == 0 || Ramps[k].Column != Ramps[k - 1].Column).Select(first =>
+            (Ramps[first].Column, first, Ramps.Skip(first).TakeWhile(ramp => ramp.Column == Ramps[first].Column).Count())),
+    ];
+
     public int Columns => Fills.Length;
 
     public int WidthWithoutRamps => Columns + Flagged.Length;
@@ -41,15 +52,25 @@ internal sealed record TableEncoding(float[] Fills, int[] Flagged, Ramp[] Ramps)
         writer.WriteArray<Ramp>(Ramps);
     }
 
-    /// <summary>Writes as many of the inputs after the columns as <paramref name="inputs"/> has room for.</summary>
+    /// <summary>Writes the inputs after the columns, without the ramps if <paramref name="inputs"/> has no room for them.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Extend(Span<float> inputs)
     {
         for (int k = 0; k < Flagged.Length; k++)
             inputs[Columns + k] = inputs[Flagged[k]] == Fills[Flagged[k]] ? 1 : 0;
         var ramps = inputs[WidthWithoutRamps..];
-        for (int k = 0; k < ramps.Length; k++)
-            ramps[k] = Height(Ramps[k], inputs[Ramps[k].Column]);
+        if (ramps.IsEmpty)
+            return;
+
+        foreach (var (column, first, count) in _runs)
+            ramps.Slice(first, count).Fill(inputs[column]);
+        TensorPrimitives.Subtract<float>(ramps, _starts, ramps);
+        TensorPrimitives.Multiply<float>(ramps, _slopes, ramps);
+        var whole = Simd256.Cast(ramps);
+        foreach (ref var heights in whole)
+            heights = Simd256.Min(1, Simd256.Max(0, heights));
+        foreach (ref float height in ramps[(whole.Length * Simd256.Lanes)..])
+            height = float.ClampNative(height, 0, 1);
     }
 
     /// <summary>The same for a sparse row, which gets so many inputs in all.</summary>

@@ -11,8 +11,7 @@ namespace Microsoft.ML.Snvrg.Networks.Tables;
 /// <param name="Model">Its parameters.</param>
 /// <param name="Reason">Why its training ended.</param>
 /// <param name="LeftOut">Its scores of the rows that it left out, or of the validation set, if there are any.</param>
-/// <param name="Fitted">Its scores of a sample of all the training rows.</param>
-internal sealed record Member(NetworkProblem Problem, Candidate Model, StopReason Reason, ScoredLabels? LeftOut, ScoredLabels Fitted)
+internal sealed record Member(NetworkProblem Problem, Candidate Model, StopReason Reason, ScoredLabels? LeftOut)
 {
     public Scaling Scaling => Problem.Training.Scaling;
 }
@@ -59,6 +58,6 @@ internal static class Members
             first += fold.Count;
         }
 
-        return all with { Groups = folds[0].Groups is null ? null : [.. groups] };
+        return all with { Poll = folds[0].Poll, ShareUnseen = folds[0].ShareUnseen, Groups = folds[0].Groups is null ? null : [.. groups] };
     }
 }

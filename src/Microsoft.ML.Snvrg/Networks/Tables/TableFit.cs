@@ -12,12 +12,13 @@ namespace Microsoft.ML.Snvrg.Networks.Tables;
 /// <param name="Summary">Their loss, recipe and left-out scores.</param>
 internal sealed record Ensemble(Member[] Members, NetworkResult Summary)
 {
-    /// <summary>A lone member is surer than their mean will be, and that is no reason to prefer a stronger decay.</summary>
-    public Calibration Calibration() => Summary is { LeftOut: not null, Family.IsLikelihood: true }
-        ? OutputCalibration.Fit(Summary)
-        : Selection.Calibration.None(Members[0].Fitted.Outputs);
+    private Calibration? _calibration;
 
-    public RowLosses Losses() => Summary.Losses(Calibration().Apply(Summary.LeftOut!));
+    /// <summary>A lone member is surer than their mean will be, and that is no reason to prefer a stronger decay. Collective.</summary>
+    public Calibration Calibrate(int outputs) => _calibration ??=
+        Summary is { LeftOut: not null, Family.IsLikelihood: true } ? OutputCalibration.Fit(Summary) : Calibration.None(outputs);
+
+    public RowLosses Losses() => Summary.Losses(Calibrate(Summary.LeftOut!.Outputs).Apply(Summary.LeftOut));
 }
 
 /// <summary>
@@ -64,7 +65,7 @@ internal sealed class TableFit<TVector>(
             chosen = family is Classification && !_timeIsUp ? AllowForMistakes(chosen) : chosen;
         }
 
-        // Rows enough to choose by without them are too many for it to matter which fold's gains the other members take.
+        // The other members borrow gains from members that saw their left-out rows. That flatters those rows' scores a little.
         Scaling[] others = [.. _folds.Skip(chosen.Members.Length).Select((_, k) => chosen.Members[k % chosen.Members.Length].Scaling)];
         var all = _timeIsUp || others.Length == 0
             ? chosen
@@ -115,21 +116,10 @@ internal sealed class TableFit<TVector>(
         return chosen;
     }
 
-    private Ensemble SearchDecay(Ensemble first)
-    {
-        var (family, usual) = (first.Summary.Family, first.Summary.Recipe);
-        var tried = new Dictionary<int, Ensemble> { [0] = first };
-        RowLosses? At(int step)
-        {
-            double decay = usual.WeightDecay * Math.Pow(Search.Ratio, step);
-            bool mayTry = budget.ChoosesDecay && tried.Count < SearchBudget.MaxTrials && (step < 0 || decay <= SearchBudget.MaxWeightDecay);
-            return mayTry && Try(family, usual with { WeightDecay = decay }, ScalingsOf(first)) is { } next
-                ? (tried[step] = next).Losses()
-                : null;
-        }
-
-        return tried[Search.Walk(first.Losses(), first.Summary.LikelierWay(), At)];
-    }
+    private Ensemble SearchDecay(Ensemble first) => Search.Walk(first, first.Summary.LikelierWay(), tried => tried.Losses(), (step, _) =>
+        budget.ChoosesDecay && SearchBudget.DecayAt(step, first.Summary.Recipe) is { } recipe
+            ? Try(first.Summary.Family, recipe, ScalingsOf(first))
+            : null);
 
     private Ensemble AllowForMistakes(Ensemble plain)
     {
@@ -161,7 +151,7 @@ internal sealed class TableFit<TVector>(
             var (last, best, _, reason) = own.Train(part, family, recipe, start(scalings[k], recipe, before.Length + k), range);
             var model = part.IsHeldOut && budget.Members > 1 ? last : best;
             var leftOut = part.Validation is { } rows ? own.Score(model, rows) : null;
-            return new Member(part, model, reason, leftOut, own.Score(model, problem.Training.In(scalings[k])));
+            return new Member(part, model, reason, leftOut);
         }, member => member.Reason == StopReason.TimeLimit);
 
         _timeIsUp = trained[^1].Reason == StopReason.TimeLimit;

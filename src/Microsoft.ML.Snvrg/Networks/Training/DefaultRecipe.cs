@@ -40,6 +40,9 @@ internal static class DefaultRecipe
     /// <summary>The base batch shrinks until the budget is worth this many of them.</summary>
     private const int MinBaseBatchesInBudget = 800;
 
+    /// <summary>Batches grow with the ranks only while a run keeps this many epochs. Tuned with LeNet on MNIST.</summary>
+    private const int MinEpochsOnRanks = 150;
+
     private const double SgdStepSize = 0.05;
     private const double MomentumStepSize = 0.01;
 
@@ -117,6 +120,22 @@ internal static class DefaultRecipe
         double perStep = (double)TextSchedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue)) / TextSchedule.StepsPerEpoch;
         int passes = Math.Max(MinTextPasses, (int)Math.Ceiling(TextSteps * perStep / rows));
         return recipe with { Schedule = TextSchedule, Passes = Math.Min(passes, recipe.Passes) };
+    }
+
+    /// <summary>
+    /// Ranks share the gradients, but each takes every step and waits for every message. So the batches grow with the ranks, as far as
+    /// enough epochs are left. The step grows by the root of that (Malladi and others, 2022), and the decay keeps the whole shrinkage.
+    /// </summary>
+    public static Recipe OnRanks(Recipe recipe, int ranks, long rows)
+    {
+        double epochs = (double)recipe.Passes * rows / recipe.Schedule.EvaluationsPerEpoch((int)Math.Min(rows, int.MaxValue));
+        int factor = (int)Math.Clamp(epochs / MinEpochsOnRanks, 1, ranks);
+        return factor == 1 ? recipe : recipe with
+        {
+            Schedule = recipe.Schedule.Times(factor),
+            StepSize = recipe.StepSize * Math.Sqrt(factor),
+            WeightDecay = recipe.WeightDecay * (recipe.Rule is StepRule.AdamW or StepRule.Muon ? Math.Sqrt(factor) : 1),
+        };
     }
 
     /// <summary>Whether a network has convolutions, and its gradients cost enough that Muon's steps are worth their price.</summary>

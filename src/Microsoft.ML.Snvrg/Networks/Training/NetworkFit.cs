@@ -110,35 +110,34 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
     /// <summary>The trial of the best recipe. A budget that is ample buys a longer training only if that is clearly better.</summary>
     private NetworkResult SearchByTrials(NetworkProblem part, Family family, Recipe usual, SearchBudget budget, Candidate start)
     {
-        var trials = new List<NetworkResult>();
-        RowLosses? Try(Recipe recipe)
+        int firstTrial = _trialsMade;
+        bool timeIsUp = false;
+        NetworkResult? Try(Recipe recipe)
         {
-            if (trials is [.., { Reason: StopReason.TimeLimit }])
+            if (timeIsUp)
                 return null;
             double before = Done;
             _trialsMade++;
             var shorter = recipe with { Passes = SearchBudget.TrialPasses(recipe.Passes) };
             var trained = trainings.Train(part, family, shorter, start, new ProgressRange(before, Done));
-            trials.Add(new NetworkResult(trained.Best, family, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!)));
-            var losses = trials[^1].Losses(trials[^1].LeftOut!);
-            double loss = losses.Mean * part.Training.Scaling.Label.LossUnit;
+            var trial = new NetworkResult(trained.Best, family, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!));
+            double loss = trial.Losses(trial.LeftOut!).Mean * part.Training.Scaling.Label.LossUnit;
             run.Inform(
                 Invariant($"A weight decay of {recipe.WeightDecay:G3} over {recipe.Passes} passes gives a left-out loss of {loss:G6}."));
-            return trained.Reason == StopReason.TimeLimit && trials.Count > 1 ? null : losses;
+            timeIsUp = trained.Reason == StopReason.TimeLimit;
+            return timeIsUp && _trialsMade > firstTrial + 1 ? null : trial;
         }
 
-        Recipe At(int step) => usual with { WeightDecay = usual.WeightDecay * Math.Pow(Search.Ratio, step) };
-        bool MayTry(int step) => trials.Count < budget.Trials && (step < 0 || At(step).WeightDecay <= SearchBudget.MaxWeightDecay);
         var first = Try(usual)!;
-        var best = At(Search.Walk(first, trials[0].LikelierWay(), step => MayTry(step) ? Try(At(step)) : null));
-        var chosen = trials.First(trial => trial.Recipe == best);
-        if (budget.LongerTraining(usual.Passes, trials.Count) is { } passes
-            && Try(chosen.Recipe with { Passes = passes }) is not null
-            && IsClearlyBetter(trials[^1], chosen))
+        var chosen = Search.Walk(first, first.LikelierWay(), trial => trial.Losses(trial.LeftOut!), (step, _) =>
+            _trialsMade - firstTrial < budget.Trials && SearchBudget.DecayAt(step, usual) is { } recipe ? Try(recipe) : null);
+        if (budget.LongerTraining(usual.Passes, _trialsMade - firstTrial) is { } passes
+            && Try(chosen.Recipe with { Passes = passes }) is { } longer
+            && IsClearlyBetter(longer, chosen))
         {
-            chosen = trials[^1];
+            chosen = longer;
         }
 
-        return trials[^1].Reason == StopReason.TimeLimit ? chosen with { Reason = StopReason.TimeLimit } : chosen;
+        return timeIsUp ? chosen with { Reason = StopReason.TimeLimit } : chosen;
     }
 }

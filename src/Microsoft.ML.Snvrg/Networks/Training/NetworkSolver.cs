@@ -17,9 +17,7 @@ internal sealed record NetworkProblem(ScaledExamples Training, ScaledExamples? V
     /// <summary>Whether a warm start has only its hidden layers, and so predicts nothing yet.</summary>
     public bool HasNewOutputs { get; init; }
 
-    /// <summary>
-    /// Whether the watched rows are the run's own and not the user's, so that they neither end it nor show in its reports.
-    /// </summary>
+    /// <summary>Whether the watched rows are the run's own and not the user's, so that they do not end it.</summary>
     public bool IsHeldOut { get; init; }
 
     /// <inheritdoc cref="INetworkEngine{TVector}.Augmenter"/>
@@ -73,6 +71,7 @@ internal sealed class NetworkSolver<TVector>
     private readonly SolverState _state;
     private readonly NetworkCheckpoint _checkpoint;
     private readonly bool _isHeldOut;
+    private readonly bool _isWatched;
 
     /// <summary>Readies a run from <paramref name="start"/>, or from where the checkpoint's solver left off. Collective.</summary>
     public NetworkSolver(
@@ -89,6 +88,9 @@ internal sealed class NetworkSolver<TVector>
         _options = options;
         _run = run;
         _isHeldOut = problem.IsHeldOut;
+        Span<double> watchers = [options is { Progress: null, OnCompleted: null } ? 0 : 1];
+        run.Workspace.Cluster.Max(watchers);
+        _isWatched = watchers[0] > 0;
         engine.Augmenter = problem.Augmenter;
         _epochs = new NetworkEpochs<TVector>(engine, problem.Training, recipe, run);
         _monitor = new LossMonitor<TVector>(engine, problem, run);
@@ -232,11 +234,11 @@ internal sealed class NetworkSolver<TVector>
         _state.Losses = default;
         _state.Failures = 0;
 
-        // A trial is judged at its end alone.
-        var validation = _isHeldOut && Stage.Progress.To < 1 ? null : _monitor.Validate(Stepper.X);
-        if (validation is not null)
+        // A trial is judged at its end alone, so its rows are scored before that only for someone who reads the reports.
+        bool isTrial = _isHeldOut && Stage.Progress.To < 1;
+        var validation = isTrial && !_isWatched ? null : _monitor.Validate(Stepper.X);
+        if (validation is not null && !isTrial)
             KeepIfBest(validation.Value.Loss);
-        validation = _isHeldOut ? null : validation;
         _run.Report(Progress() with { ValidationLoss = validation?.Loss, ValidationError = validation?.Error });
     }
 

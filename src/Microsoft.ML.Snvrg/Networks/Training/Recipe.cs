@@ -19,6 +19,9 @@ internal sealed record GivenSettings(
     /// <inheritdoc cref="NetworkProblem.HasNewOutputs"/>
     public bool HasNewOutputs { get; init; }
 
+    /// <summary>The processes that share the rows.</summary>
+    public int Ranks { get; init; } = 1;
+
     /// <summary>Whether the user left everything to the default recipe, which decided how a version 2 checkpoint's run began.</summary>
     public bool AreNone => this == new GivenSettings(NetworkRecipe.Default, null, null, null, null, null, null, null);
 }
@@ -67,8 +70,9 @@ internal sealed record Recipe(
         bool isText = layers is not null && DefaultRecipe.IsTextLike(layers, density);
         bool takesFewSteps = isText && given is { Passes: null, Schedule: null };
 
-        // The GPU's batches and step belong together, so a user who gives either gets neither.
-        onGpu &= given is { Schedule: null, StepSize: null } && !takesFewSteps;
+        // Larger batches and their step belong together, so a user who gives either gets neither.
+        bool mayGrowBatches = given is { Schedule: null, StepSize: null } && !takesFewSteps;
+        onGpu &= mayGrowBatches;
 
         // A step that is given without a rule was tuned for AdamW. Muon moves even those layers that are already right.
         var muon = With(StepRule.Muon);
@@ -85,7 +89,10 @@ internal sealed record Recipe(
             var cpu = DefaultRecipe.For(rule, given.Passes ?? cpuPasses, rows, parameters);
             if (given.HasNewOutputs)
                 cpu = cpu with { StepSize = cpu.StepSize * DefaultRecipe.NewOutputsStepShare };
-            return Override(onGpu ? GpuRecipe.From(cpu, cpuPasses, given.Passes, rows) : cpu, given);
+            var sized = onGpu ? GpuRecipe.From(cpu, cpuPasses, given.Passes, rows)
+                : mayGrowBatches ? DefaultRecipe.OnRanks(cpu, given.Ranks, rows)
+                : cpu;
+            return Override(sized, given);
         }
     }
 

@@ -151,6 +151,8 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
         return rows with
         {
             Scores = new float[Simd.Pad(Count * rows.Lanes)],
+            Poll = Workspace.Poll,
+            ShareUnseen = 1 - (rows.Total(Count) / TotalRows),
             Groups = Units?.Group(Enumerable.Range(0, Count).Select(StoredRow)),
         };
     }

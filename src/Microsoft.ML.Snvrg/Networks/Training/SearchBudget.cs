@@ -1,5 +1,6 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
+using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
@@ -8,17 +9,23 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="Passes">The user's bound on all the work.</param>
 internal sealed record SearchBudget(int Trials, int? Passes)
 {
-    /// <summary>Chosen by hand: bounds the cost of a search.</summary>
-    public const int MaxTrials = 6;
+    // Chosen by hand: bounds the cost of a search.
+    private const int MaxTrials = 6;
 
-    /// <summary>Chosen by hand, above the best fixed decay of every table tried (10).</summary>
-    public const double MaxWeightDecay = 14;
+    // Chosen by hand, above the best fixed decay of every table tried (10).
+    private const double MaxWeightDecay = 14;
 
     // Chosen by hand: the multiplications in a training's forward passes, above which it takes some seconds and has no trials.
     private const double MaxWork = 3e10;
 
     // Chosen by hand: rows that are never trained on are this many times the root of their number, which is enough to calibrate by.
     private const double HeldOutPerRoot = 3;
+
+    /// <summary>The recipe at a step of the search for the weight decay, unless that lies beyond its end.</summary>
+    public static Recipe? DecayAt(int step, Recipe first) =>
+        first.WeightDecay * Math.Pow(Search.Ratio, step) is var decay && Math.Abs(step) < MaxTrials && (step < 0 || decay <= MaxWeightDecay)
+            ? first with { WeightDecay = decay }
+            : null;
 
     /// <summary>A trial has half the passes of the training that it stands for.</summary>
     public static int TrialPasses(int passes) => (int)((passes + 1L) / 2);

@@ -107,7 +107,7 @@ internal sealed class Trainings<TVector>(
 
     public ScoredLabels Score(Candidate model, ScaledExamples rows)
     {
-        var sample = rows.Sample(ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs));
+        var sample = rows.Sample(Math.Min(ScoreBudget.Rows(run.Data, run.Workspace), ScoredLabels.MaxScores / Simd.Pad(run.Data.Outputs)));
         var scored = sample.Labels();
         Scan(model, sample, (row, scores) => scores.CopyTo(scored.Scores.AsSpan(row * scored.Lanes)));
         return scored;

@@ -1,15 +1,22 @@
 namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 
 /// <summary>
-/// What nesting adds: each K under the same metric and automatic step, with its best of a few schedules around the default one.
+/// What each part of the solver earns. Each K has the default's preconditioner and step, and its best of three schedules.
 /// </summary>
-internal static class Levels
+internal static class Parts
 {
-    public static void Run()
+    public static void Run(string[] names)
     {
-        Bench.Header("ms (passes) to a gap of 1e-4", "K = 0", "K = 1", "K = 2", "K = 3", "Default (K = 2)");
-        foreach (var problem in LogisticProblem.Names.Select(LogisticProblem.Load))
+        Bench.Header("ms (passes) to a gap of 1e-4", "Default", "No preconditioner", "No line search", "K = 0", "K = 1", "K = 2");
+        foreach (var problem in (names.Length > 0 ? names : ["covtype", "a9a", "w8a", "dna"]).Select(LogisticProblem.Load))
         {
+            (double, double) Without(bool preconditioner, bool lineSearch)
+            {
+                (problem.Preconditions, problem.SearchesLines) = (!preconditioner, !lineSearch);
+                return ToGap(problem, schedule: null);
+            }
+
+            var (plain, unsearched, whole) = (Without(true, false), Without(false, true), Without(false, false));
             var usual = problem.Fit(seed: 0, tolerance: 1e-3f).Report.Schedule;
             var (outer, batch) = (usual.LoopLengths[0], usual.BatchSizes[0]);
             int Part(int divisor) => Math.Max(1, batch / divisor);
@@ -23,15 +30,9 @@ internal static class Levels
                     Nested([2 * outer, 2], [Part(2), Part(8)]),
                     Nested([2 * outer, 4], [Part(2), Part(16)]),
                 ],
-                [
-                    Nested([outer, 2, 2], [batch, Part(4), Part(16)]),
-                    Nested([outer, 2, 2], [batch, Part(8), Part(16)]),
-                    Nested([outer, 3, 3], [batch, Part(6), Part(36)]),
-                ],
-                [null],
             ];
-            Bench.Row(
-                [problem.Name, .. candidates.Select(schedules => Show(schedules.Select(schedule => ToGap(problem, schedule)).Min()))]);
+            var depths = candidates.Select(schedules => Show(schedules.Min(schedule => ToGap(problem, schedule))));
+            Bench.Row([problem.Name, Show(whole), Show(plain), Show(unsearched), .. depths]);
         }
     }
 
@@ -43,7 +44,8 @@ internal static class Levels
                 epoch.Objective <= problem.Optimum * (1 + LogisticProblem.Gap));
         if (First(seed: 0) is null)
             return (double.PositiveInfinity, 0);
-        var firsts = Bench.Seeds.Select(First).ToArray();
+        Bench.Warm(() => { First(seed: 0); });
+        var firsts = Enumerable.Repeat(Bench.Seeds, 3).SelectMany(seeds => seeds).Select(First).ToArray();
         return (
             Bench.Median(firsts.Select(epoch => epoch?.Elapsed.TotalSeconds ?? double.PositiveInfinity)),
             Bench.Median(firsts.Select(epoch => epoch?.Passes ?? double.PositiveInfinity)));
