@@ -11,6 +11,8 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
     // Chosen by hand: the mistakes settle within so many further fits.
     private const int MaxRefits = 3;
 
+    private int Classes => problem.Data.ClassesPresent;
+
     /// <summary>A rough fit under a robust loss, or null if the plain one is to be kept. Collective.</summary>
     /// <param name="plain">The rough fit under the plain likelihood.</param>
     /// <param name="given">The user's starting model. If it is robust, a small budget may not lead back to it from the plain fit.</param>
@@ -21,7 +23,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         var robust = plain.Family switch
         {
             Classification when (freed ?? (plain.Solution.IsOutOfBudget ? given : null)) is { } start => AllowForFlips(plain, start),
-            Classification => AllowForFlips(plain),
+            Classification => AllowForFlips(plain, FlippedLabels.Fit(plain.Estimate(), plain.Calibrated(), Classes), MaxRefits),
             Gaussian => SetAside(plain, freed, given),
             _ => null,
         };
@@ -45,10 +47,9 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         new(problem.Data, problem.Units, scales: null, row => problem.Sample.Picked?[row] ?? row, problem.Workspace);
 
     /// <summary>The loss under mistakes is a likelihood, so they are those that make the labels of left-out rows likeliest.</summary>
-    private FitResult? AllowForFlips(FitResult plain)
+    private FitResult? AllowForFlips(FitResult plain, FlippedLabels flips, int refits)
     {
         var clean = plain.Calibrated();
-        var flips = FlippedLabels.Fit(plain.Estimate(), clean, problem.Data.ClassesPresent);
         bool isPromising = flips.Family.Mistakes!.Rate > FlippedLabels.FirstRate
             && flips.Losses.LeadOver(clean.Losses) >= RowLosses.Clearly
             && Blame.StandsOut(flips, plain.Estimate())
@@ -58,9 +59,9 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
 
         // A better model shows the mistakes better.
         var fit = FitUnder(flips, plain.X, plain.Used.L2);
-        for (int round = 0; round < MaxRefits && !fit.Solution.IsOutOfBudget; round++)
+        for (int round = 0; round < refits && !fit.Solution.IsOutOfBudget; round++)
         {
-            flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), problem.Data.ClassesPresent);
+            flips = FlippedLabels.Fit(fit.Estimate(), fit.Explained(), Classes);
             if (flips.Losses.LeadOver(fit.Explained().Losses) < RowLosses.Clearly)
                 break;
             fit = Refit(flips.Family, fit.X, fit.Used.L2);
@@ -69,10 +70,17 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         if (IsBlamed(fit.Explained(), fit, clean))
             return fit with { Family = ((Classification)fit.Family).Blaming() };
 
+        // Uneven mistakes need the blame. Even ones claim nothing, and may still predict better.
+        if (!fit.Family.Mistakes!.AreEven)
+        {
+            var even = FlippedLabels.FitEven(plain.Estimate(), (Classification)plain.Family, Classes, clean.Calibration);
+            return AllowForFlips(plain, even, refits: 0);
+        }
+
         // A floor under every probability also suits some labels that are right but hard to predict, and the saved model has no such
         // floor. So what it loses without one counts as much as what it gains with one.
         double loss = (fit.Explained().Losses.Mean + fit.Calibrated().Losses.Mean) / 2;
-        return fit.Family.Mistakes!.AreEven && loss < clean.Losses.Mean ? fit : null;
+        return loss < clean.Losses.Mean ? fit : null;
     }
 
     /// <summary>
@@ -81,7 +89,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
     private FitResult? AllowForFlips(FitResult plain, float[] start)
     {
         var none = Calibration.None(problem.Layout.Outputs);
-        var flips = FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, problem.Data.ClassesPresent, none);
+        var flips = FlippedLabels.FitEven(problem.RowsAt(start), (Classification)plain.Family, Classes, none);
         var fit = FitUnder(flips, start, steps.At(flips.Family, start).L2);
         return fit.Explained().Losses.LeadOver(plain.Calibrated().Losses) < RowLosses.Clearly ? null : fit;
     }

@@ -9,8 +9,8 @@ namespace Microsoft.ML.Snvrg.Linear.Preconditioning;
 /// </summary>
 internal static class ClassPairs
 {
-    // Chosen by hand: a row counts for a pair if that holds this share of one class's curvature.
-    private const float MinShare = 1e-3f;
+    // Tuned on shuttle: a row counts for a pair if that holds this share of one class's curvature.
+    private const float MinShare = 1e-6f;
 
     public static int Count(int classes) => classes * (classes - 1) / 2;
 

@@ -22,7 +22,7 @@ internal static unsafe class Gram
             foreach (var (index, curvature) in terms)
             {
                 var row = store[index];
-                if (row.Count * DenseFromOneIn < layout.Columns || row.Count <= 2 * Simd.MaxLanes)
+                if (row.Count * DenseFromOneIn < layout.Columns)
                 {
                     AddSparse(row, curvature, layout, gram, first);
                     continue;

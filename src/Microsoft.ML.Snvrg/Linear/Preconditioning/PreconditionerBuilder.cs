@@ -27,7 +27,7 @@ internal sealed class PreconditionerBuilder(
 
     // The rows that the matrix is estimated from: so many for each column or eigenvector, and never fewer than the minimum.
     private const int RowsPerColumn = 8;
-    private const int MinRowsIfFull = 2048;
+    private const int MinRowsIfFull = 1024;
     private const int RowsPerEigenvector = 32;
     private const int MinRowsIfPartial = 384;
 
@@ -127,7 +127,8 @@ internal sealed class PreconditionerBuilder(
     private Preconditioner BuildFull(SampleCurvature curvature, float[] ridge, bool joins)
     {
         // The rows are chosen as if there were no regularizer, so that one set of matrices serves every strength.
-        int rows = Math.Max(MinRowsIfFull / layout.Outputs, RowsPerColumn * (layout.Columns + 1));
+        // Classes that barely touch do so through a few rows, which their pair must not miss.
+        int rows = Math.Max(MinRowsIfFull / (joins ? 1 : layout.Outputs), RowsPerColumn * (layout.Columns + 1));
         if (_matricesAreOfPairs != joins)
             Full.Accumulate(curvature.Thin(Ridge(curvature), rows, forPairs: joins));
         _matricesAreOfPairs = joins;

@@ -59,7 +59,7 @@ internal sealed class DenseEpochRunner<TVector> : IEpochRunner
     public RowSample Sample => _problem.Sample;
 
     /// <summary>Tuned by hand for the time to converge, which the linear benchmark measures.</summary>
-    public double StaleAfter => 0.04;
+    public double StaleAfter => 0.12;
 
     private long Rows => _problem.Data.TotalRows;
 

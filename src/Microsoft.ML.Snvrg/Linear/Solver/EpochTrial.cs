@@ -14,9 +14,6 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
     // Chosen by hand: a given step diverges if its last failure raised the objective by this share.
     private const double DivergentRise = 0.01;
 
-    // Tuned on the awkward tables: an epoch overshot if the line search keeps less than this share of it.
-    private const double OvershotBelow = 0.15;
-
     private readonly LineSearch _lineSearch = new(runners.Whole.Sample, problem.Layout, problem.Workspace);
 
     /// <summary>Runs an epoch, and returns where it led or, if it is undone, where it began.</summary>
@@ -41,7 +38,7 @@ internal sealed class EpochTrial(EpochRunners runners, LinearProblem problem)
         state.BeforeMomentum = kept && !searches ? afterEpoch : point.X;
 
         // Under a whole matrix that still held, no epoch would fail or overshoot.
-        bool isRefuted = plan.Full is not null && (!kept || length < OvershotBelow);
+        bool isRefuted = plan.Full is not null && (!kept || length < StepControl.MinSearchLength);
         EpochRules.RenewPreconditioner(state, point, kept, isRefuted ? 0 : runners.Whole.StaleAfter);
         return point;
     }

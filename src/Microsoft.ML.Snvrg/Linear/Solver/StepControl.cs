@@ -6,6 +6,9 @@ internal sealed class StepControl
 {
     public const double MaxMultiplier = 2;
 
+    /// <summary>A line search that keeps less than this share of an epoch's move counts against its step.</summary>
+    public const double MinSearchLength = 0.15;
+
     // After an epoch that is kept, the multiplier grows towards a ceiling, which itself grows slowly.
     private const double Growth = 1.2;
     private const double CeilingGrowth = 1.03;
@@ -16,9 +19,6 @@ internal sealed class StepControl
     private const double Cut = 0.5;
     private const double CutWithMomentum = 0.8;
     private const double CutAfterOverflow = 0.125;
-
-    // A line search that keeps less than this share of an epoch's move counts against its step.
-    private const double MinSearchLength = 0.15;
 
     // An epoch is slow if it achieves more than this share of the decrease before it.
     private const double SlowShare = 0.3;

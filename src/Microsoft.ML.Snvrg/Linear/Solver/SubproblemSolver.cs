@@ -148,11 +148,14 @@ internal sealed class SubproblemSolver(EpochRunners runners, LinearProblem probl
                 "The objective is not finite at the starting point. "
                 + "Check the starting model, the labels and the strengths for extreme values.");
 
+        // The last preconditioner also serves a start nearby.
+        var near = _last is { } before && before.Loss.Equals(objective.Loss)
+            && Math.Abs(1 - (point.Loss.Value / before.State.LossAtPreconditioner)) <= runners.Whole.StaleAfter ? _last : last;
         var state = new SubproblemState(start)
         {
             FirstStationarity = point.Stationarity,
-            PreconditionerPoint = last?.State.PreconditionerPoint ?? start,
-            LossAtPreconditioner = last?.State.LossAtPreconditioner ?? point.Loss.Value,
+            PreconditionerPoint = near?.State.PreconditionerPoint ?? start,
+            LossAtPreconditioner = near?.State.LossAtPreconditioner ?? point.Loss.Value,
             WorkingSet = _last?.State.WorkingSet,
         };
         var narrowed = runners.Narrow(objective, state, point, start == subproblem.Start ? subproblem.Guess : null);
