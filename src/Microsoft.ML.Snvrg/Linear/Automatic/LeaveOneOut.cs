@@ -41,7 +41,7 @@ internal sealed class LeaveOneOut
         for (int output = 0; output < layout.Outputs; output++)
         {
             Span<float> weights = layout.Output(x, output), ridge = layout.Output(Ridge, output), pull = layout.Output(Pull, output);
-            regularizer.Curvatures(weights, ridge);
+            regularizer.L2.CopyTo(ridge);
             regularizer.Slopes(weights, pull);
             TensorPrimitives.CopySign<float>(pull, weights, pull);
             TensorPrimitives.MultiplyAdd<float>(regularizer.L2, weights, pull, pull);
@@ -61,7 +61,10 @@ internal sealed class LeaveOneOut
     /// <inheritdoc cref="Slopes"/>
     public float[] Curvatures { get; }
 
-    /// <summary>The regularizer's curvature, or <see cref="float.MaxValue"/> for a weight that a sparse penalty holds at zero.</summary>
+    /// <summary>
+    /// L2's curvature, or <see cref="float.MaxValue"/> for a weight that a sparse penalty holds at zero. A saturating penalty adds none:
+    /// the left-out row may be what freed one weight of it and not another, which no Newton step would undo.
+    /// </summary>
     public float[] Ridge { get; }
 
     /// <summary>The regularizer's gradient.</summary>
