@@ -42,12 +42,12 @@ internal static class Blame
             && suspects - controls < MaxShareExplained * (pairs - controls);
     }
 
-    /// <summary>Whether the suspects clearly owe their labels to where they lie, so that a fit without them is not worth trying.</summary>
+    /// <summary>Whether the suspects surely owe their labels to where they lie, so that a fit without them is not worth trying.</summary>
     public static bool FallsOnModel(FlippedLabels noisy, ScoredLabels leftOut, Func<int[], float[]> labelsBeside)
     {
         var rows = Opinions(noisy.Calibration.Apply(leftOut), noisy.Family.Mistakes!);
         var (suspects, controls, _) = CountAgreeing(rows, leftOut.Cluster, labelsBeside);
-        return suspects - controls > RowLosses.Clearly * Math.Sqrt(suspects + controls);
+        return suspects - controls > RowLosses.Surely * Math.Sqrt(suspects + controls);
     }
 
     /// <summary>Rough scores can show only mistakes that are commoner than the model's own.</summary>

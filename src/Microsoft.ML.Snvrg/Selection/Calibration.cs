@@ -112,7 +112,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
     /// <summary>Newton's method, with halving. A bias stays as it is while its gradient is within its <paramref name="slack"/>.</summary>
     public Calibration Improve(ScoredLabels rows, Family family, bool movesSlope, double[]? slack = null)
     {
-        rows = family is Classification ? rows.Condensed() : rows;
+        // Thinning would blur the share of a rare class.
+        rows = family is Classification && (movesSlope || rows.Outputs == 1) ? rows.Condensed() : rows;
         double evidence = rows.Evidence();
         var best = this;
         var (loss, step, gain) = NewtonStep(rows, family, evidence, movesSlope, slack);

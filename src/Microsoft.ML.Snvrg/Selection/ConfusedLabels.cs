@@ -36,7 +36,7 @@ internal static class ConfusedLabels
     public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start, double rival)
     {
         var (rows, family) = (leftOut.Condensed(), (Classification)start.Family);
-        if (rows.Outputs > MaxClasses || (rows.Outputs > 1 && family.Mistakes is null && !ShowsAPair(rows)))
+        if (rows.Outputs > MaxClasses || (rows.Outputs > 1 && family.Mistakes is null && !ShowsAPair(leftOut)))
             return null;
 
         double evidence = rows.Evidence(), stretch = 1;

@@ -60,6 +60,6 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
 
         while (best.Family.Mistakes!.Rate > FirstRate && (ratio = Math.Sqrt(ratio)) > LastRatio)
             _ = Improves(ratio) || Improves(1 / ratio);
-        return leftOut.Outputs > 1 ? best : best with { Losses = best.Calibration.Apply(leftOut).Losses(best.Family) };
+        return best with { Losses = best.Calibration.Apply(leftOut).Losses(best.Family) };
     }
 }

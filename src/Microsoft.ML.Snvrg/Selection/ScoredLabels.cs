@@ -15,10 +15,6 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// <summary>Chosen by hand: the most scores of a network that a rank holds at once, which take 16 MB.</summary>
     public const int MaxScores = 1 << 22;
 
-    // Chosen by hand: a float's exponent and five more bits, which make 32 bins for each doubling of 1 + |score|, up to 1,024.
-    private const int BinShift = 18;
-    private const int BinsPerSide = 320;
-
     // A copy with other scores inherits this, so it names the scores that it was made from.
     private (float[] Scores, ScoredLabels Rows)? _condensed;
 
@@ -40,6 +36,9 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// Whether they are estimates for a model that can memorise its rows. Their errors then look like a few wrong labels.
     /// </summary>
     public bool AreRough { get; init; }
+
+    /// <summary>Whether they are <see cref="FewerRows"/> already.</summary>
+    public bool AreCondensed { get; init; }
 
     /// <summary>The share of the rows on all ranks that these stand for, and are not.</summary>
     public double ShareUnseen { get; init; }
@@ -124,36 +123,12 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
 
     public ReadOnlySpan<float> ScoresOf(int row) => Scores.AsSpan(row * Lanes, Outputs);
 
-    /// <summary>
-    /// A binary classifier's rows, with those of one label and nearly one score merged, so that fitting a few numbers to them is quick.
-    /// </summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>A classifier's rows as <see cref="FewerRows"/>, so that fitting a few numbers to them is quick.</summary>
     public ScoredLabels Condensed()
     {
-        if (Outputs > 1 || Count <= 2 * BinsPerSide)
-            return this;
-        if (_condensed is var (scores, before) && scores == Scores)
-            return before;
-
-        var bins = new (double Share, double UnitShare, double Score)[4 * BinsPerSide];
-        for (int row = 0, one = BitConverter.SingleToInt32Bits(1); row < Count; row++)
-        {
-            int size = Math.Clamp((BitConverter.SingleToInt32Bits(1 + Math.Abs(Scores[row])) - one) >> BinShift, 0, BinsPerSide - 1);
-            ref var bin = ref bins[(4 * size) + (Scores[row] > 0 ? 2 : 0) + (int)Labels[row]];
-            bin = (bin.Share + Shares[row], bin.UnitShare + (Shares[row] * UnitShares[row]), bin.Score + (Shares[row] * Scores[row]));
-        }
-
-        int[] used = [.. Enumerable.Range(0, bins.Length).Where(bin => bins[bin].Share > 0)];
-        var rows = new ScoredLabels(used.Length, Outputs, Cluster) { Scores = new float[Simd.Pad(used.Length)] };
-        foreach (var (row, bin) in used.Index())
-        {
-            var (share, unitShare, score) = bins[bin];
-            (rows.Labels[row], rows.Shares[row]) = (bin % 2, (float)share);
-            (rows.UnitShares[row], rows.Scores[row]) = ((float)(unitShare / share), (float)(score / share));
-        }
-
-        _condensed = (Scores, rows);
-        return rows;
+        if (_condensed?.Scores != Scores)
+            _condensed = (Scores, FewerRows.Of(this));
+        return _condensed!.Value.Rows;
     }
 
     /// <summary>A regression's label less its score.</summary>

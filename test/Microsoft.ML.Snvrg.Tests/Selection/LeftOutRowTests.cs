@@ -48,6 +48,24 @@ public class LeftOutRowTests
     }
 
     [Fact]
+    public void A_few_rows_that_a_line_separates_by_luck_do_not_make_it_sure()
+    {
+        var random = new Random(1);
+        Examples Draw(int count) => Examples.Of(LearningTask.Binary, count, _ =>
+        {
+            float[] x = [.. Enumerable.Range(0, 16).Select(_ => Examples.Normal(random))];
+            return (x, (2 * x[0]) + x[1] + Examples.Normal(random) > 0 ? 1 : 0);
+        });
+        var test = Draw(2000);
+
+        var runs = Enumerable.Range(0, 20).Select(_ => new Subject("linear binary").Fit(Draw(48))).ToArray();
+
+        // The best possible is 0.29, and a constant has 0.69.
+        Assert.InRange(runs.Average(run => test.Loss(run.Model)), 0.29, 0.55);
+        Assert.InRange(runs.Min(run => run.Report.LeftOutLoss.Value), 0.15, 0.69);
+    }
+
+    [Fact]
     public void A_truth_table_that_is_repeated_is_learnt()
     {
         var xor = Examples.Of(LearningTask.Binary, 400, i => ([i % 2, i / 2 % 2], (i + (i / 2)) % 2));

@@ -69,11 +69,36 @@ public class SearchTests
             Assert.Equal(1, probabilities.Sum(p => p[kind]) / rows.Labels.Count(label => label == kind), 0.05));
     }
 
-    /// <summary>Losses with exactly this mean, and noise that no other model shares.</summary>
+    [Theory]
+    [InlineData(1)]
+    [InlineData(5)]
+    public void Fewer_rows_have_the_loss_of_all_under_any_calibration(int outputs)
+    {
+        var random = new Random(1);
+        var rows = ScoredLabels.Of(20_000, outputs, SingleProcess.Instance, row => (row % Math.Max(2, outputs), 1 + (row % 3), 1));
+        rows = rows with { Scores = new float[rows.Labels.Length * rows.Lanes] };
+        for (int row = 0; row < rows.Count; row++)
+        {
+            for (int output = 0; output < outputs; output++)
+            {
+                float lead = outputs == 1 ? (8 * rows.Labels[row]) - 4 : output == rows.Labels[row] ? 9 : 0;
+                rows.Scores[(row * rows.Lanes) + output] = lead + (2 * Examples.Normal(random));
+            }
+        }
+
+        var (fewer, family) = (rows.Condensed(), outputs == 1 ? Classification.Logistic : Classification.Softmax);
+
+        Assert.InRange(fewer.Count, 1, rows.Count / 2);
+        Assert.Equal(1, fewer.Evidence() / rows.Evidence(), 0.03);
+        Assert.All([0.5, 1, 2], slope =>
+            Assert.Equal(1, fewer.Rescaled(slope).Losses(family).Mean / rows.Rescaled(slope).Losses(family).Mean, 0.02));
+    }
+
     private static int Walk(int direction, Func<int, RowLosses> at) => Search.Walk(
         Tuple.Create(0, at(0)), direction, model => model.Item2, (step, _) =>
             at(step) is { } losses ? Tuple.Create(step, losses) : null).Item1;
 
+    /// <summary>Losses with exactly this mean, and noise that no other model shares.</summary>
     private RowLosses Losses(double mean, double noise)
     {
         float[] half = [.. Enumerable.Range(0, Count / 2).Select(_ => Examples.Normal(_random))];

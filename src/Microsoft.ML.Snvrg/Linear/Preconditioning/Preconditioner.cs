@@ -18,14 +18,13 @@ internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFul
     /// <summary>The floats of factors that a step reads.</summary>
     public long FactorValues => Joint?.Values.Length ?? Outputs.Sum(output => (long)output.Factors.Values.Length);
 
-    /// <summary>What a whole step would gain: half the squared Newton decrement. Null if it takes the classes one at a time.</summary>
+    /// <summary>What a whole step would gain: half the squared Newton decrement. Null for softmax, whose curvature fades too fast.</summary>
     public double? PredictedDecrease(float[] gradient, int bias)
     {
-        if (Outputs.Length > 1)
+        if (Outputs is not [var only])
             return null;
         float[] direction = new float[gradient.Length];
-        Joint?.AddProjections(gradient, 1, direction);
-        Outputs.SingleOrDefault()?.Apply(gradient, bias, direction);
+        only.Apply(gradient, bias, direction);
         return DoubleSums.Dot(gradient, direction) / 2;
     }
 }
