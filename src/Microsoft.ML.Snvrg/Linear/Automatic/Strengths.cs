@@ -12,9 +12,6 @@ internal static class Strengths
     // Chosen by hand: a strength of this over the number of rows is worth a tenth of a row, and only keeps a problem well posed.
     private const double Weak = 0.1;
 
-    // Tuned on the broad tables, among 0.1, 0.3 and 0.8: the most nats that a saturating penalty charges for one weight.
-    private const double Saturating = 0.3;
-
     // Tuned on the count tables: under a log link a score that is too high costs exponentially, so L2 starts this much stronger.
     private const double LogLinkCaution = 3;
 
@@ -41,7 +38,7 @@ internal static class Strengths
     {
         var (label, rows) = (problem.Coordinates.Label, problem.Units.Count);
         if (!problem.Options.HasSparsePenalty)
-            return Saturating / rows * label.LossUnit;
+            return Weak / rows * label.LossUnit;
 
         float[] variance = problem.Coordinates.Variance;
         double typicalVariance = variance.Sum(v => (double)v * v) / Math.Max(double.Epsilon, variance.Sum(v => (double)v));

@@ -18,7 +18,7 @@ internal sealed record Preconditioner(OutputPreconditioner[] Outputs, bool IsFul
     /// <summary>The floats of factors that a step reads.</summary>
     public long FactorValues => Joint?.Values.Length ?? Outputs.Sum(output => (long)output.Factors.Values.Length);
 
-    /// <summary>What a whole step would gain: half the squared Newton decrement. Null for softmax, whose curvature fades too fast.</summary>
+    /// <summary>What a whole step would gain: half the squared Newton decrement. Null for softmax, where that misleads.</summary>
     public double? PredictedDecrease(float[] gradient, int bias)
     {
         if (Outputs is not [var only])
