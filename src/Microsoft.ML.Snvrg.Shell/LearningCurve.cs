@@ -2,7 +2,7 @@ using ScottPlot;
 
 namespace Microsoft.ML.Snvrg.Shell;
 
-/// <summary>Plots a run's objective against its passes, and its held-out loss if it had a validation set.</summary>
+/// <summary>Plots a run's objective against its passes, and its loss on any rows that it held out.</summary>
 public static class LearningCurve
 {
     private const int MaxMarkers = 60;

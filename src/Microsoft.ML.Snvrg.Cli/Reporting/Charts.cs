@@ -46,7 +46,7 @@ internal static class Charts
         "Learning curve",
         "The run that made the saved model. The objective is what it minimises: the loss on its rows, and any penalty. " +
         "Lines that are not joined belong to different objectives, which do not compare. " +
-        "The level is the trainer's estimate of the loss on new rows, from those that it left out to make its choices.",
+        "Held-out rows are those that the trainer left out to make its choices. The level is its estimate of the final loss on new rows.",
         DrawCurve(report),
         2 * Width);
 
@@ -57,7 +57,7 @@ internal static class Charts
         {
             plot.YLabel("Objective and loss");
             double end = report.Epochs is [.., EpochReport last] ? last.Passes : 1;
-            AddLine(plot, [(0, loss), (end, loss)], "Final loss on held-out rows", Plots.Palette[1]).MarkerSize = 0;
+            AddLine(plot, [(0, loss), (end, loss)], "Final loss on held-out rows", Plots.Palette[2]).MarkerSize = 0;
         }
 
         return plot;

@@ -21,7 +21,7 @@ internal sealed record Calibration(double Slope, double[] Biases)
 
     // Chosen by hand: Newton's method ends once a step would gain less than this many nats on all the rows, or after so many tries.
     // The biases alone go further, since a class of ten rows must get its share too.
-    private const double MinGain = 0.05;
+    private const double MinGain = 0.02;
     private const double MinGainOfBiases = 2e-3;
     private const int MaxTries = 50;
 

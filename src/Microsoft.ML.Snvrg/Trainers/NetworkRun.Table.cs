@@ -13,9 +13,6 @@ internal sealed partial class NetworkRun
     // Chosen by hand: the line's share of the blend is a multiple of one in so many.
     private const int BlendSteps = 10;
 
-    // Tuned on the curved tables, among 1, 2.5 and 4: a member's step over a lone network's.
-    private const double MemberStep = 2.5;
-
     private double Units => _problem.Training.Units!.Count * _run.Data.Informativeness;
 
     /// <param name="createEngine">Makes an engine for some layers and rows, with some of the run's resources.</param>
@@ -38,9 +35,12 @@ internal sealed partial class NetworkRun
 
         var usual = RecipeFor(layers, passes: null);
         bool isText = DefaultRecipe.IsTextLike(layers, _problem.Training.Density);
-        int each = isText ? usual.Passes : TableBudget.PassesOfMember(Units, usual.Passes);
+        int each = isText ? usual.Passes : MemberRecipe.Passes(usual.Passes);
         each = Math.Clamp(passes / (start?.Members.Length ?? 1) ?? each, 1, start is null ? each : int.MaxValue);
-        var recipe = ForLoss(isText ? usual with { Passes = each } : ForMember(RecipeFor(layers, each)), layers);
+        var recipe = isText
+            ? usual with { Passes = each }
+            : MemberRecipe.From(RecipeFor(layers, each), _options.Given, _checkpoint.HasGpuDefaults);
+        recipe = ForLoss(recipe, layers);
         double work = LayersFor(Encoding!.Width).Multiplications * _problem.Training.TotalRows;
         var budget = TableBudget.Plan(Units, recipe.Passes, passes, _options.WeightDecay is null, work);
         var fit = new TableFit<TVector>(
@@ -65,15 +65,7 @@ internal sealed partial class NetworkRun
     private static float LineShareOf(TableModel model) => model.Weights.Skip(model.Members.Length).Sum() / model.Weights.Sum();
 
     private Architecture LayersFor(int width) =>
-        new(_options.InitialModel?.Table!.Parts[0].Architecture.Network ?? TableBudget.Layers(Units), width, _run.Data.Outputs);
-
-    /// <summary>The same shrinkage in each step, unless the user gave the step or the decay.</summary>
-    private Recipe ForMember(Recipe recipe) =>
-        recipe is not { Rule: StepRule.AdamW } || _options.StepSize is not null ? recipe : recipe with
-        {
-            StepSize = recipe.StepSize * MemberStep,
-            WeightDecay = recipe.WeightDecay / (_options.WeightDecay is null ? MemberStep : 1),
-        };
+        new(_options.InitialModel?.Table!.Parts[0].Architecture.Network ?? MemberRecipe.Layers, width, _run.Data.Outputs);
 
     /// <summary>Each row is judged by the member that left it out, or else by the first.</summary>
     private void ListSuspects<TVector>(Trainings<TVector> trainings, Member[] members, FlippedLabels noise)

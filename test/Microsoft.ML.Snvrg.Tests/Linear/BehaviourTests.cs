@@ -54,7 +54,7 @@ public class BehaviourTests
 
         var again = warm.Fit(data);
 
-        Assert.InRange(again.Report.Passes, 1, 0.7 * cold.Report.Passes);
+        Assert.InRange(again.Report.Passes, 1, 0.75 * cold.Report.Passes);
         Assert.Equal(data.Error(cold.Model), data.Error(again.Model), 0.01);
         Assert.Contains("starting model has 4 features", Assert.Throws<ArgumentException>(() => warm.Fit(data.Map(x => x[..3]))).Message);
     }

@@ -53,7 +53,7 @@ public sealed class ObjectiveTests : IDisposable
         var data = Examples.Draw(task, 120, width: 6, noise: 1).Map(x =>
             [3 * x[0] + 2, x[1] / 2, x[2], x[3] + x[0], x[4] / 5, x[5] > 1 ? 1 : 0]);
         data = data with { Weights = [.. data.Labels.Select((_, i) => 0.5f + i % 3)] };
-        (options.Penalty, options.PenaltyStrength, options.L2Regularization, options.Tolerance) = (penalty, 0.01f, 0.002f, 2e-6f);
+        (options.Penalty, options.PenaltyStrength, options.L2Regularization, options.Tolerance) = (penalty, 0.01f, 0.002f, 5e-6f);
 
         var run = options.Fit(data);
 

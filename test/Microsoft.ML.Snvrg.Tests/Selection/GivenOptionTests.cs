@@ -32,6 +32,17 @@ public class GivenOptionTests
     }
 
     [Fact]
+    public void Watching_the_held_out_loss_changes_nothing()
+    {
+        var unwatched = Binary.Trainer().Fit(Train.View());
+
+        var run = Binary.Fit(Train);
+
+        Assert.Equal(Test.Scores(unwatched), Test.Scores(run.Model));
+        Assert.All(run.Report.Epochs, epoch => Assert.InRange(epoch.ValidationLoss.Value, 0.3, 3));
+    }
+
+    [Fact]
     public void A_given_decay_is_used_and_the_network_is_still_calibrated()
     {
         var run = Binary.Fit(Binary.Draw(600, width: 20, noise: 2), options => ((SnvrgNetworkOptions)options).WeightDecay = 0);

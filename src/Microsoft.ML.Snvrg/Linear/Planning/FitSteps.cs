@@ -141,10 +141,11 @@ internal sealed class FitSteps(
 
         FitResult? Try(int step, FitResult from)
         {
-            // A simpler model can win back no more than this one has overfitted, and a freer one no more than it loses.
+            // A simpler model can win back no more than this one has learnt or overfitted, and a freer one no more than it loses.
             double loss = LeftOut(from).Losses(family, scale).Mean;
+            double Fitted(float[] x) => problem.RowsAt(x).Losses(family, scale).Mean;
             bool isPointless = step > 0
-                ? problem.Validation is null && problem.RowsAt(from.X).Losses(family, scale).Mean > (1 - Search.Negligible) * loss
+                ? problem.Validation is null && Fitted(from.X) > (1 - Search.Negligible) * Math.Min(loss, Fitted(problem.NullModel()))
                 : loss < problem.NegligibleObjective / 10;
             if (isPointless || Math.Abs(step) > 2 * MaxRounds)
                 return null;

@@ -12,7 +12,7 @@ internal sealed record TableBudget(double Units, int Trainings, int? Passes, boo
     // Chosen by hand: the multiplications in all the members' forward passes, which take some tens of seconds.
     private const double MaxWork = 1.5e11;
 
-    // Chosen by hand: from so many units on, members are wide and train for longer, and ramps are used without a trial.
+    // Chosen by hand: from so many units on, fewer folds are enough, and ramps are used without a trial.
     private const double ManyUnits = 1000;
     private const double SureOfRamps = 2000;
 
@@ -31,12 +31,6 @@ internal sealed record TableBudget(double Units, int Trainings, int? Passes, boo
     public int OneIn => (int)Math.Max(RowUnits.Folds, Units / MaxFoldRows);
 
     public bool DoubtsRamps => Units < SureOfRamps;
-
-    /// <summary>A member's layers. On few rows the steps take the time, and those cost what the parameters do.</summary>
-    public static Network Layers(double units) => units < ManyUnits ? Network.Mlp(48, 32) : Network.Mlp();
-
-    /// <summary>Tuned on the curved tables: a member has a half or three quarters of the passes that a lone network would.</summary>
-    public static int PassesOfMember(double units, int usual) => (int)Math.Ceiling(usual * (units < ManyUnits ? 0.5 : 0.75));
 
     /// <summary>Plans the work.</summary>
     /// <param name="units">The pieces of evidence.</param>

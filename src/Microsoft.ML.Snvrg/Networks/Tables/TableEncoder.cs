@@ -15,7 +15,7 @@ internal static class TableEncoder
     private const int MinRampsPerColumn = 4;
 
     // Chosen by hand: bounds the width. A column gets none unless one row in so many has a value in it.
-    private const int MaxRamps = 512;
+    private const int MaxRamps = 256;
     private const int MinOneIn = 50;
 
     // Chosen by hand: the edges come from so many rows.

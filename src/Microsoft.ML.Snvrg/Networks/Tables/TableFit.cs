@@ -34,8 +34,8 @@ internal sealed class TableFit<TVector>(
     Trainings<TVector> trainings, NetworkProblem problem, TableBudget budget, Func<Scaling, Recipe, int, Candidate> start, TrainingRun run)
     where TVector : class
 {
-    // Tuned on the curved tables: a third round gains next to nothing.
-    private const int MaxReweightings = 2;
+    // Chosen by hand: bounds the cost. A few small tables still gain from a fourth round.
+    private const int MaxReweightings = 6;
 
     private readonly List<NetworkProblem> _folds = [];
     private int _made;
@@ -81,7 +81,7 @@ internal sealed class TableFit<TVector>(
     private Scaling[] Alike(int width) => [.. Enumerable.Repeat(InputGains.First(problem.Training.Scaling, Encoding, width), SearchFolds)];
 
     private Scaling Reweighted(Member member) =>
-        InputGains.Reweighted(member.Scaling, member.Model.Parameters, ((DenseLayer)TableBudget.Layers(budget.Units).Layers[0]).Units);
+        InputGains.Reweighted(member.Scaling, member.Model.Parameters, MemberRecipe.FirstUnits);
 
     private NetworkProblem? Fold(int fold) => problem.Validation is not null ? problem : problem.Without(budget.OneIn, fold, run);
 
