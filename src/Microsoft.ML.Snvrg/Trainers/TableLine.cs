@@ -41,16 +41,21 @@ internal sealed class TableLine
             .Run(start: null);
 
         var calibration = scoresTrueClasses && fit.Family.Mistakes is not null ? fit.Explained().Calibration : fit.MatchLabels();
-        var line = problem.Coordinates.ToModel(problem.Layout.Rescaled(fit.X, calibration.Slope, calibration.Biases));
+        float[] x = problem.Layout.Rescaled(fit.X, calibration.Slope, calibration.Biases);
+        var line = problem.Coordinates.ToModel(x);
         int width = encoding.WidthWithoutRamps;
-        float[] parameters = [.. new float[width * data.Outputs], .. line.Biases];
+        float[] parameters = new float[(width + 1) * data.Outputs];
         for (int output = 0; output < data.Outputs; output++)
         {
+            parameters[(data.Outputs * width) + output] =
+                (float)problem.Coordinates.Label.ToLabel(problem.Layout.Output(x, output)[problem.Layout.Bias]);
             foreach (var (column, weight) in line.Columns.Zip(line.Weights[output]))
                 parameters[(output * width) + column] = weight;
         }
 
-        Model = new NetworkModel(data.Task, new Architecture(Network.Input(), width, data.Outputs), parameters, Scaling.None(width));
+        // A bias that made up for a column's large offset would lose the rest to rounding.
+        var scaling = Scaling.None(width) with { InputOffsets = problem.Coordinates.Shifts() };
+        Model = new NetworkModel(data.Task, new Architecture(Network.Input(), width, data.Outputs), parameters, scaling);
         var leftOut = fit.Solution.Reason == StopReason.SingleClass ? null : calibration.Apply(fit.Estimate());
         (_leftOut, _units) = (problem.Sample.Picked is null ? leftOut : null, problem.Coordinates.Label);
     }
@@ -71,6 +76,8 @@ internal sealed class TableLine
         float[] scores = new float[rows.Scores.Length];
         var inputs = new SparseRow();
         int width = _encoding.WidthWithoutRamps;
+        double[] biases = [.. Enumerable.Range(0, rows.Outputs).Select(output => Model.Parameters[(rows.Outputs * width) + output]
+            - Model.Scaling.InputOffsets.Select((offset, j) => (double)offset * Model.Parameters[(output * width) + j]).Sum())];
         for (int row = 0; row < rows.Count; row++)
         {
             using var borrowed = data.Rows.Borrow(stored(row));
@@ -78,9 +85,7 @@ internal sealed class TableLine
             bool wasSeen = leavesOut && _leftOut is not null && stored(row) % _stride == 0;
             for (int output = 0; output < rows.Outputs; output++)
             {
-                double score = wasSeen
-                    ? _units.ToLabel(_leftOut!.ScoresOf(stored(row) / _stride)[output])
-                    : Model.Parameters[(rows.Outputs * width) + output];
+                double score = wasSeen ? _units.ToLabel(_leftOut!.ScoresOf(stored(row) / _stride)[output]) : biases[output];
                 for (int k = 0; k < inputs.Count && !wasSeen; k++)
                     score += (double)inputs.Values[k] * Model.Parameters[(output * width) + inputs.Columns[k]];
                 scores[(row * rows.Lanes) + output] = (float)((score - units.Centre) / units.Scale);

@@ -131,7 +131,7 @@ public class NetworkHardInputTests
     {
         var rows = Label(Draw(2000, _ => new ToyRow { Features = [(float)(1.7e9 + (3600 * _random.NextDouble()))] }), x =>
             (float)((x[0] - 1.7e9) / 36) + (0.5f * Normal()));
-        Assert.InRange(Rmse(Fit("regression", rows), rows), 0.45, 0.56);
+        Assert.InRange(Rmse(Fit("regression", rows), rows), 0.45, 0.52);
     }
 
     [Fact]

@@ -18,7 +18,7 @@ public class NetworkLearningTests
         Assert.InRange(fitted.Error(Test), 0, 0.05);
         Assert.Equal(Network.Table(), fitted.Model.Network);
         Assert.Equal(
-            (StopReason.PassLimit, Engine.Cpu, 2), (fitted.Report.StopReason, fitted.Report.Engine, fitted.Report.Schedule.Levels));
+            (StopReason.PassLimit, Engine.Cpu, 1), (fitted.Report.StopReason, fitted.Report.Engine, fitted.Report.Schedule.Levels));
         Assert.All(fitted.Report.Schedule.LoopLengths, length => Assert.True(length > 1));
     }
 

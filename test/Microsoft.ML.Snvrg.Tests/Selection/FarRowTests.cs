@@ -13,7 +13,7 @@ public class FarRowTests
 
     [Theory]
     [InlineData("linear regression", 260)]
-    [InlineData("network regression", 110)]
+    [InlineData("network regression", 130)]
     public void Far_labels_that_the_features_foretell_are_kept(string name, double bound)
     {
         Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, _ =>
@@ -24,7 +24,7 @@ public class FarRowTests
 
         var run = new Subject(name).Fit(Draw(3000));
 
-        // The best line has 249, and a constant 331.
+        // The best line has 249, and a constant 331. The network has 106 to 119, by seed.
         Assert.InRange(Draw(3000).Loss(run.Model), 0, bound);
         Assert.Empty(run.Warnings);
     }

@@ -156,6 +156,15 @@ internal sealed class Coordinates
         return new LinearModel(_width, Used.Original, weights, biases);
     }
 
+    /// <summary>What is taken off each of the features as they came.</summary>
+    public float[] Shifts()
+    {
+        float[] shifts = new float[_width];
+        foreach (var (column, shift) in Used.Original.Zip(_shift))
+            shifts[column] = (float)shift;
+        return shifts;
+    }
+
     /// <summary>Converts a vector of a version 1 checkpoint, whose coordinates came from the plain statistics of every column.</summary>
     public float[] FromVersion1(float[] saved)
     {

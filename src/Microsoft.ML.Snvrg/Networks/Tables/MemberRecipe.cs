@@ -13,7 +13,7 @@ internal static class MemberRecipe
     private const double StepFactor = 2.5;
 
     // The base batch over the correction's.
-    private const int BatchRatio = 8;
+    private const int BatchRatio = 4;
 
     public static Network Layers { get; } = Network.Mlp(FirstUnits, FirstUnits / 2);
 
