@@ -32,9 +32,9 @@ internal static class Blame
         double doubt = Doubt(rows, leftOut);
 
         // A chancy outcome often has a ceiling on one side, which looks like uneven mistakes. And a network can learn real mistakes
-        // as well as any model of them, so where a plateau shows them, that model need only keep up.
+        // as well as any model of them, so where a plateau shows them, that model need only not be surely worse.
         double needed = doubt > MaxDoubt * mistakes.Rate ? (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
-            : IsPlateau(rows, leftOut) ? -RowLosses.Clearly
+            : IsPlateau(rows, leftOut) ? -RowLosses.Surely
             : RowLosses.Clearly;
         return noisy.Losses.LeadOver(clean) >= needed
             && StandsOut(noisy, leftOut)
