@@ -5,6 +5,8 @@ namespace Microsoft.ML.Snvrg.Benchmarks.Linear;
 /// </summary>
 internal static class Parts
 {
+    private const int MaxPasses = 300;
+
     public static void Run(string[] names)
     {
         Bench.Header("ms (passes) to a gap of 1e-4", "Default", "No preconditioner", "No line search", "K = 0", "K = 1", "K = 2");
@@ -16,6 +18,7 @@ internal static class Parts
                 return ToGap(problem, schedule: null);
             }
 
+            Bench.Warm(() => problem.Fit(seed: 0, tolerance: 1e-4f).Seconds);
             var (plain, unsearched, whole) = (Without(true, false), Without(false, true), Without(false, false));
             var usual = problem.Fit(seed: 0, tolerance: 1e-3f).Report.Schedule;
             var (outer, batch) = (usual.LoopLengths[0], usual.BatchSizes[0]);
@@ -39,12 +42,25 @@ internal static class Parts
     /// <summary>The medians over the seeds of when the run's own reports first show the gap.</summary>
     private static (double Seconds, double Passes) ToGap(LogisticProblem problem, Schedule schedule)
     {
-        EpochReport First(int seed) =>
-            problem.Fit(seed, 1e-5f, schedule).Report.Epochs.FirstOrDefault(epoch =>
-                epoch.Objective <= problem.Optimum * (1 + LogisticProblem.Gap));
+        EpochReport First(int seed)
+        {
+            using var watch = new GapWatch(problem.Optimum * (1 + LogisticProblem.Gap));
+            var options = problem.Options(tolerance: 1e-6f);
+            (options.Schedule, options.MaximumNumberOfPasses, options.PrintWarnings) = (schedule, MaxPasses, false);
+            (options.Progress, options.CancellationToken) = (watch, watch.Token);
+            try
+            {
+                new MLContext(seed).BinaryClassification.Trainers.Snvrg(options).Fit(problem.View);
+            }
+            catch (OperationCanceledException)
+            {
+            }
+
+            return watch.First;
+        }
+
         if (First(seed: 0) is null)
             return (double.PositiveInfinity, 0);
-        Bench.Warm(() => { First(seed: 0); });
         var firsts = Enumerable.Repeat(Bench.Seeds, 3).SelectMany(seeds => seeds).Select(First).ToArray();
         return (
             Bench.Median(firsts.Select(epoch => epoch?.Elapsed.TotalSeconds ?? double.PositiveInfinity)),
@@ -53,4 +69,17 @@ internal static class Parts
 
     private static string Show((double Seconds, double Passes) best) =>
         double.IsFinite(best.Seconds) ? $"{Bench.Milliseconds(best.Seconds)} ({best.Passes:F1})" : "not reached";
+
+    /// <summary>Cancels a run at its first report of this objective or less.</summary>
+    private sealed class GapWatch(double objective) : CancellationTokenSource, IProgress<EpochReport>
+    {
+        public EpochReport First { get; private set; }
+
+        public void Report(EpochReport value)
+        {
+            First ??= value.Objective <= objective ? value : null;
+            if (First is not null)
+                Cancel();
+        }
+    }
 }

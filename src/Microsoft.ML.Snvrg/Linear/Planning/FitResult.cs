@@ -63,7 +63,8 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
         if (Family.Level is not null)
             return Calibration.None(outputs: 1).CentredOn(Problem.RowsAt(X), Family);
         bool isNeeded = Family is Classification && (!Family.IsLikelihood || (Family.IsAutomatic && Problem.Options.ChoosesL2));
-        if (!isNeeded || Solution.Reason == StopReason.SingleClass)
+        bool isTooLate = Solution.Reason == StopReason.TimeLimit && Family.IsLikelihood && _calibrated is null;
+        if (!isNeeded || isTooLate || Solution.Reason == StopReason.SingleClass)
             return Calibration.None(Problem.Layout.Outputs);
         var training = Problem.RowsAt(X);
         var best = Family.CountsErrors || Problem.Validation is not null
