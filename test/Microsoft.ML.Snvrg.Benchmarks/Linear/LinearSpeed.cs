@@ -12,8 +12,7 @@ internal static class LinearSpeed
     public static void Run(string[] names)
     {
         Bench.Header(
-            "ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "newton-cholesky", "Fastest peer / SNVRG", "One cursor pass",
-            "Default options");
+            "ms to a gap of 1e-4", "SNVRG", "L-BFGS", "SDCA", "LIBLINEAR", "newton-cholesky", "Fastest peer / SNVRG", "One cursor pass");
         foreach (var problem in (names.Length > 0 ? names : LogisticProblem.Names).Select(LogisticProblem.Load))
         {
             double ours = problem.LoosestTolerance() is { } tolerance ? problem.Seconds(tolerance) : double.NaN;
@@ -23,18 +22,12 @@ internal static class LinearSpeed
                 liblinear = Liblinear.IsInstalled ? BestLiblinear(problem, cutOff) : double.NaN;
             double newton = NewtonCholesky(problem);
             double fastest = new[] { lbfgs, sdca, liblinear, newton }.Aggregate(double.MinNumber);
-            double byDefault = Bench.Warm(() =>
-            {
-                new MLContext(0).BinaryClassification.Trainers
-                .Snvrg(new SnvrgBinaryTrainer.Options { NumberOfThreads = Bench.Threads })
-                .Fit(problem.View);
-            });
             string Show(double seconds) => double.IsNaN(seconds) ? "not run"
                 : double.IsInfinity(seconds) ? $"over {Bench.Milliseconds(cutOff)}"
                 : Bench.Milliseconds(seconds);
             Bench.Row(
                 problem.Name, Show(ours), Show(lbfgs), Show(sdca), Show(liblinear), Show(newton), $"{fastest / ours:F1}×",
-                Show(Bench.Warm(() => ReadAll(problem.View))), Show(byDefault));
+                Show(Bench.Warm(() => ReadAll(problem.View))));
         }
     }
 
