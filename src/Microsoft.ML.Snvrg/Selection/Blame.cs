@@ -11,7 +11,7 @@ namespace Microsoft.ML.Snvrg.Selection;
 internal static class Blame
 {
     // Chosen by hand: so many suspects are checked, and at most this share of them may owe their labels to where they lie.
-    private const int MaxChecked = 128;
+    private const int MaxChecked = 256;
     private const double MaxShareExplained = 0.25;
 
     // Chosen by hand: the classes overlap if the model expects to miss more true classes than this for each wrong label.
