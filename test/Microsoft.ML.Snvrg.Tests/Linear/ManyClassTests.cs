@@ -15,8 +15,8 @@ public class ManyClassTests
     public void Pairs_of_classes_that_overlap_each_other_and_no_others_reach_the_optimum_in_few_passes()
     {
         const float L2 = 1e-5f;
-        var data = Examples.Of(LearningTask.Multiclass, 1200, row => ([Normal + (row % 6 / 2 * 6), Normal + (row % 2), Normal], row % 6))
-            with { Classes = 6 };
+        var rows = Examples.Of(LearningTask.Multiclass, 1200, row => ([Normal + (row % 6 / 2 * 6), Normal + (row % 2), Normal], row % 6));
+        var data = rows with { Classes = 6 };
 
         var run = new SnvrgMulticlassTrainer.Options { Loss = MulticlassLoss.Softmax, L2Regularization = L2, Tolerance = 1e-5f }.Fit(data);
 

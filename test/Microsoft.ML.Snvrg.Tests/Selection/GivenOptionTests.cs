@@ -39,7 +39,8 @@ public class GivenOptionTests
         var run = Binary.Fit(Train);
 
         Assert.Equal(Test.Scores(unwatched), Test.Scores(run.Model));
-        Assert.All(run.Report.Epochs, epoch => Assert.InRange(epoch.ValidationLoss.Value, 0.3, 3));
+        Assert.All(run.Report.Epochs, epoch => Assert.True(double.IsFinite(epoch.ValidationLoss.Value)));
+        Assert.InRange(run.Report.Epochs.Min(epoch => epoch.ValidationLoss.Value), 0.3, Math.Log(2));
     }
 
     [Fact]
