@@ -19,7 +19,7 @@ using Microsoft.ML.Snvrg.Benchmarks.Networks;
     (Scaling.Name, "time and memory against width and rows", Scaling.Run),
     ("accuracy", "the linear trainers' defaults beside stock trainers, on clean and flipped labels [data sets]", LinearAccuracy.Run),
     ("suite", "the linear trainers' defaults on ordinary tables, beside a tuned linear model [tables]", LinearSuite.Run),
-    ("broad", "the defaults on 120 small tables, over a tuned linear model [network] [tables]", UnseenTables.RunBroad),
+    ("broad", "the defaults on 120 small tables, over a tuned linear model [network] [wild regression] [tables]", UnseenTables.RunBroad),
     ("awkward", "the same on five tables that are hard to fit [network] [tables]", UnseenTables.RunAwkward),
     ("invariance", "weights, copies and named settings that should change nothing [network]", UnseenTables.RunInvariance),
     ("mistakes", "the defaults under uneven and even wrong labels, beside confident learning [quick] [cases]", WrongLabels.Run),

@@ -46,7 +46,14 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
             countBeyond[bin] += countBeyond[bin + 1];
         }
 
-        TailGap? best = null;
+        return Find(beyond, countBeyond, spread, rows);
+    }
+
+    /// <summary>From the weight and the number of the values in and beyond each bin.</summary>
+    private static TailGap? Find(double[] beyond, double[] countBeyond, double spread, double rows)
+    {
+        double CutoffOf(int bin) => Math.Pow(2, (bin - 1.0) / BinsPerDoubling);
+        (TailGap? best, int first) = (null, 0);
         for (int bin = BinsLookedBack + 1; bin <= Bins && beyond[bin] > 0; bin++)
         {
             // Excesses over the cutoff are in doublings, with each value at the middle of its bin.
@@ -57,12 +64,20 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
             // However heavy a row is, it is one draw from the tail.
             double draws = Math.Min(rows, countBeyond[bin] / beyond[bin]);
             double evidence = draws * Math.Max(EvidenceOfReach(beyond, bin, meanExcess), EvidenceOfSecondPeak(beyond, bin));
-            double cutoff = Math.Pow(2, (bin - 1.0) / BinsPerDoubling);
-            if (evidence > (best?.Evidence ?? 0))
-                best = new TailGap(cutoff * spread, cutoff * Math.Pow(2, meanExcess), evidence);
+            var gap = new TailGap(CutoffOf(bin) * spread, CutoffOf(bin) * Math.Pow(2, meanExcess), evidence);
+            if ((gap.IsClear, evidence).CompareTo((best?.IsClear ?? false, best?.Evidence ?? 0)) > 0)
+                (best, first) = (gap, bin);
         }
 
-        return best;
+        // Very far values lend their evidence to the end of an ordinary tail, which must stand apart without them too.
+        bool BeginsVoid(int bin) => beyond[bin - 1] > beyond[bin] && beyond[bin] > 0 && beyond[bin] == beyond[bin + BinsLookedBack];
+        int empty = Enumerable.Range(1, Bins - BinsLookedBack).LastOrDefault(BeginsVoid);
+        if (best is null || empty <= first)
+            return best;
+        double[] Within(double[] sums) => [.. sums.Select(sum => Math.Max(0, sum - sums[empty]))];
+        return Find(Within(beyond), Within(countBeyond), spread, rows) is { IsClear: true } inner
+            ? inner
+            : best with { Cutoff = CutoffOf(empty + BinsPerDoubling) * spread };
     }
 
     /// <summary>Against the excesses being exponential draws, at the rate at which the tail thinned out before the cutoff.</summary>

@@ -10,6 +10,8 @@ internal static class UnseenTables
     private const int SmallTables = 10;
     private const int Copies = 3;
     private const int GenerousPasses = 1000;
+    private const double WildShare = 0.02;
+    private const float WildFactor = 100;
 
     public static void RunBroad(string[] arguments)
     {
@@ -57,12 +59,19 @@ internal static class UnseenTables
         return new Dataset(Repeat(rows.Rows), Repeat(rows.Labels), rows.Width);
     }
 
+    private static Dataset WithWildLabels(Dataset rows)
+    {
+        var (random, wild) = (new Random(5), WildFactor * rows.Labels.Max(Math.Abs));
+        return rows.WithLabels([.. rows.Labels.Select(label => random.NextDouble() < WildShare ? wild : label)]);
+    }
+
     private static void Compare(string folder, string[] arguments, Func<PublicTable, double, double> ratioOf)
     {
         var treatment = new Treatment(IsNetwork: arguments.Contains("network"));
+        treatment = arguments.Contains("wild") ? treatment with { ChangeRows = WithWildLabels } : treatment;
         var results = new List<(double Ratio, Outcome Outcome)>();
         Bench.Header("Table", "Rows × columns", "Log-loss or RMSE", "Own estimate", "Ratio", "Mean probability over share", "ms");
-        foreach (var table in PublicTable.In(folder, [.. arguments.Except(["network"])]))
+        foreach (var table in PublicTable.In(folder, [.. arguments.Except(["network", "wild"])]))
         {
             var outcome = table.CrossValidate(treatment);
             results.Add((ratioOf(table, outcome.Loss), outcome));

@@ -39,18 +39,21 @@ public class NetworkHardInputTests
         Assert.InRange(Rmse(Fit("regression", spoilt, sparse: true), rows), 0, 0.3);
     }
 
-    [Fact]
-    public void A_signal_in_the_difference_of_nearly_equal_columns_is_found()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_signal_in_the_difference_of_nearly_equal_columns_is_found(bool isMlp)
     {
+        var network = isMlp ? Network.Mlp() : null;
         float[] Times() => 365 * _random.NextSingle() is var start ? [Normal(), start, start + _random.NextSingle()] : null;
         var times = Label(Draw(5000, _ => new ToyRow { Features = Times() }), x => (24 * (x[2] - x[1])) + (0.5f * Normal()));
         var years = Label(Draw(300, i => new ToyRow { Features = [1990 + (i % 31), MathF.Pow(1990 + (i % 31), 2)] }), x =>
             (0.1f * MathF.Pow(x[0] - 2005, 2)) + Normal());
         ToyRow[] late = [.. times.Select(row => row with { Flag = row.Number > 12 })];
 
-        Assert.InRange(Rmse(Fit("regression", times), times), 0, 0.55);
-        Assert.InRange(Rmse(Fit("regression", years), years), 0, 1.1);
-        Assert.InRange(Fit("binary", late).Error(late), 0, 0.03);
+        Assert.InRange(Rmse(Fit("regression", times, network: network), times), 0, 0.55);
+        Assert.InRange(Rmse(Fit("regression", years, network: network), years), 0, 1.1);
+        Assert.InRange(Fit("binary", late, network: network).Error(late), 0, 0.03);
     }
 
     [Fact]
@@ -225,12 +228,14 @@ public class NetworkHardInputTests
     private static double Rmse(Fitted fitted, ToyRow[] rows) =>
         Math.Sqrt(fitted.Scores(rows).Zip(rows, (score, row) => Math.Pow(score - row.Number, 2)).Average());
 
-    private static Fitted Fit(string task, ToyRow[] rows, bool sparse = false, float? step = null, List<string> warnings = null)
+    private static Fitted Fit(
+        string task, ToyRow[] rows, bool sparse = false, float? step = null, List<string> warnings = null, Network network = null)
     {
         var ml = new MLContext(1);
         ml.Log += (_, message) => (message.Kind == Runtime.ChannelMessageKind.Warning ? warnings : null)?.Add(message.RawMessage);
         var options = Toy.Options(task);
         options.StepSize = step;
+        options.Network = network ?? options.Network;
         options.NumberOfThreads = 1;
         return new Fitted(Toy.Trainer(ml, options).Fit(sparse ? ml.SparseView(rows) : ml.View(rows)), null);
     }

@@ -47,6 +47,32 @@ public class FarRowTests
     }
 
     [Theory]
+    [InlineData(RegressionLoss.Auto)]
+    [InlineData(RegressionLoss.Cauchy)]
+    [InlineData(RegressionLoss.Tukey)]
+    public void Exact_labels_among_wrong_ones_are_not_given_up_for_a_constant(RegressionLoss loss)
+    {
+        Examples Draw(int wrong) => Examples.Of(LearningTask.Regression, 150, row =>
+            (Normal, Normal) is var (x, y) ? ([x, y], x + (2 * y) + (row < wrong ? 3 * Normal : 0)) : default);
+
+        var run = new SnvrgRegressionTrainer.Options { Loss = loss }.Fit(Draw(wrong: 15));
+
+        Assert.InRange(Draw(wrong: 0).Loss(run.Model), 0, 0.01);
+    }
+
+    [Fact]
+    public void Wild_labels_do_not_take_the_end_of_a_long_tail_with_them()
+    {
+        var rows = Examples.Of(LearningTask.Regression, 200, _ => Normal is var x ? ([x], x + MathF.Exp(1.5f * Normal)) : default);
+        long[] wild = [20, 90, 150];
+        Array.ForEach(wild, row => rows.Labels[row] = 1e4f);
+
+        var run = new SnvrgRegressionTrainer.Options().Fit(rows);
+
+        Assert.Equal(wild, run.Report.SuspectRows.Order());
+    }
+
+    [Theory]
     [InlineData("linear regression")]
     [InlineData("network regression")]
     public void One_wild_label_is_set_aside_and_named(string name)

@@ -21,19 +21,15 @@ internal static class AutomaticSchedule
     // The rows in an epoch's outer corrections. This share of all rows costs about what the full gradient does.
     private const double CorrectionShare = 0.25;
 
-    // Fewer will do once there are this many for each unit of leverage, since the corrections are then precise.
-    private const double AmpleRowsPerLeverageIfFull = 80;
-    private const double AmpleRowsPerLeverageIfPartial = 3000;
+    // Fewer will do once there are this many for each unit of a whole matrix's leverage, since the corrections are then precise.
+    private const double AmpleRowsPerLeverage = 80;
 
     // More are needed, up to twice all the rows, while there are under this many.
     private const double MinRowsPerLeverage = 4;
     private const double MaxCorrectionShare = 2;
 
-    // The noise to aim for is this over the root of the rows per leverage, within bounds. A partial preconditioner leaves
-    // flat directions, where distance counts for more than precision, so it has a lower bound too.
+    // The noise to aim for is this over the root of the rows per leverage.
     private const double NoiseFactor = 0.7;
-    private const double MinTargetNoiseIfPartial = 0.15;
-    private const double MaxTargetNoise = 0.5;
 
     // Derived from the model above: at about this noise an epoch stops being a contraction.
     private const double MaxNoise = 2;
@@ -67,12 +63,11 @@ internal static class AutomaticSchedule
     public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
     {
         double leverage = preconditioner.Leverage;
-        double ample = (preconditioner.IsFull ? AmpleRowsPerLeverageIfFull : AmpleRowsPerLeverageIfPartial) * leverage;
+        double ample = preconditioner.IsFull ? AmpleRowsPerLeverage * leverage : rows;
         double needed = Math.Min(MaxCorrectionShare * rows, MinRowsPerLeverage * leverage);
         double correctionRows = Math.Max(Math.Min(CorrectionShare * rows, ample), needed);
 
-        double noise = Math.Clamp(
-            NoiseFactor / Math.Sqrt(correctionRows / leverage), preconditioner.IsFull ? 0 : MinTargetNoiseIfPartial, MaxTargetNoise);
+        double noise = NoiseFactor / Math.Sqrt(correctionRows / leverage);
         double rowsPerStep = Math.Max(
             MaxStep(preconditioner) * leverage / noise, RowsThatCostOneStep(preconditioner, layout, valuesPerRow));
         int outerLoop = (int)Math.Max(2, Math.Round(correctionRows / (rowsPerStep * InnerLoop)));

@@ -120,18 +120,6 @@ internal static class FarValues
     /// <summary>Takes all the steps, whatever they cost the far rows.</summary>
     public static float[] Release(List<BulkStep> steps, float[] x) => steps.Aggregate(x, (at, step) => step.From(at));
 
-    /// <summary>Takes those steps that lower the objective, as they do where the far rows agree with the others.</summary>
-    public static float[] StepPast(LinearProblem problem, Objective objective, float[] x)
-    {
-        foreach (var step in HeldWeights(problem, objective, x))
-        {
-            float[] moved = step.From(x);
-            x = problem.Analysis.Objective(moved, objective) < problem.Analysis.Objective(x, objective) ? moved : x;
-        }
-
-        return x;
-    }
-
     /// <summary>Each sampled row's weighted slope or curvature, and zero for a row with a far value.</summary>
     private static float[] OfOtherRows(LinearProblem problem, FarColumn[] columns, LossFunction loss, LossPart part, float[] x)
     {

@@ -26,20 +26,12 @@ internal sealed class HessianSystem(LeaveOneOut estimate, RowSample sample, Line
     public double FreeWeights => InverseDiagonal.Length - InverseDiagonal.AsSpan().Count(0f);
 
     /// <summary>
-    /// The trace of H·(H + R)⁻¹, from one random b (Hutchinson, 1990). It is the mean of bᵀ·(H + R)⁻¹·b if b has the covariance H, and
-    /// the number of weights less that if b has R. The one with fewer random signs, of the rows or of the weights, has less noise.
+    /// The trace of H·(H + R)⁻¹, from one random b (Hutchinson, 1990). It is the mean of bᵀ·(H + R)⁻¹·b if b has the covariance H.
     /// </summary>
     public double EffectiveWeights()
     {
         var problem = estimate.Problem;
-        double weights = FreeWeights, scores = (double)problem.Data.TotalRows * problem.Layout.Outputs;
-        if (weights <= scores)
-        {
-            float[] roots = [.. estimate.Ridge];
-            TakeRootsWithRandomSigns(roots, 1, seed: 0);
-            return weights - Solve(roots, solution: null, (gain, sum) => gain <= Accuracy * (weights - sum));
-        }
-
+        double scores = (double)problem.Data.TotalRows * problem.Layout.Outputs;
         ulong seed = SplitMix.Derive(0, problem.Workspace.Cluster.Rank);
         float[] probe = sample.Products.Moment<Plain>(
             (chunk, first) => TakeRootsWithRandomSigns(curvatures(chunk, first), 1 / sample.Scale, SplitMix.Derive(seed, first)),
@@ -70,11 +62,7 @@ internal sealed class HessianSystem(LeaveOneOut estimate, RowSample sample, Line
     {
         var random = new SplitMix(seed);
         foreach (ref float variance in variances)
-        {
-            float root = variance < float.MaxValue ? MathF.Sqrt((float)factor * float.MaxNative(0, variance)) : 0;
-            variance = MathF.CopySign(root, (int)random.Next());
-        }
-
+            variance = MathF.CopySign(MathF.Sqrt((float)factor * float.MaxNative(0, variance)), (int)random.Next());
         return variances;
     }
 

@@ -12,9 +12,6 @@ internal static class Strengths
     // Chosen by hand: a strength of this over the number of rows is worth a tenth of a row, and only keeps a problem well posed.
     private const double Weak = 0.1;
 
-    // Tuned on the count tables: under a log link a score that is too high costs exponentially, so L2 starts this much stronger.
-    private const double LogLinkCaution = 3;
-
     // Chosen by hand: keeps the strength above zero for a constant label.
     private const double MinDispersion = 1e-6;
 
@@ -26,9 +23,8 @@ internal static class Strengths
     /// </summary>
     public static double FirstL2(LinearProblem problem) =>
         Weak * (problem.Options.HasSparsePenalty ? 1 : Math.Max(1, problem.Coordinates.Variance.Sum())) / problem.Units.Count
-        * problem.Coordinates.Label.L2Unit * (problem.Family.HasLogLink && !problem.Options.HasSparsePenalty
-            ? LogLinkCaution * Dispersion(problem.Rows)
-            : 1);
+        * problem.Coordinates.Label.L2Unit
+        * (problem.Family.HasLogLink && !problem.Options.HasSparsePenalty ? Dispersion(problem.Rows) : 1);
 
     /// <summary>
     /// A sparse penalty gets the λ that a column of pure noise is unlikely to overcome at <paramref name="x"/>: the universal threshold

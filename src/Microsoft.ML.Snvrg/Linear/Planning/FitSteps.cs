@@ -53,6 +53,12 @@ internal sealed class FitSteps(
         return new Hyperparameters(l2.Value, strength ?? Strengths.OfPenalty(problem, family.Loss((float)scale), x), (float)scale);
     }
 
+    /// <summary>
+    /// The L2 for a loss that gives up on residuals beyond some reach. A row then costs only about the reach's square, and under
+    /// the convex loss's L2 it could be cheapest to give up on them all.
+    /// </summary>
+    public double WithinReach(double l2, double reach) => problem.Options.L2Regularization is null ? l2 * Math.Min(1, reach) : l2;
+
     /// <summary>A rough fit under one loss, with every hyperparameter chosen.</summary>
     public FitResult Choose(Family family, float[] start, double? l2 = null)
     {
@@ -66,7 +72,7 @@ internal sealed class FitSteps(
         }
 
         fit = Settle(fit);
-        return problem.Options.ChoosesL2 && !fit.Solution.IsOutOfBudget ? Settle(SearchL2(fit)) : fit;
+        return problem.Options.ChoosesL2 && !fit.Solution.IsOutOfBudget ? SearchL2(fit) : fit;
     }
 
     /// <summary>Solves again until the residual scale and the λ that a solution suggests are those that it was solved under.</summary>
@@ -77,11 +83,7 @@ internal sealed class FitSteps(
             var next = At(fit.Family, fit.X, fit.Used.L2, fit.Estimate);
             if (next.IsCloseTo(fit.Used))
                 break;
-
-            // The same belief about the weights asks for an L2 that follows the noise's variance.
-            int power = fit.Family.Level is null ? 2 : 1;
-            double change = problem.Options.L2Regularization is null ? Math.Pow(next.ResidualScale / fit.Used.ResidualScale, power) : 1;
-            fit = SolveRoughly(fit.Family, fit.X, next with { L2 = next.L2 * change });
+            fit = SolveRoughly(fit.Family, fit.X, next);
         }
 
         return fit;
@@ -93,7 +95,7 @@ internal sealed class FitSteps(
         double before = ProgressSoFar;
         _roughSolves++;
         var objective = problem.Objectives.Create(family, chosen, convex: true);
-        double tolerance = RoughTolerance * Math.Min(1, chosen.ResidualScale);
+        double tolerance = RoughTolerance;
         if (_roughSolves > 1 && problem.Options.ChoosesL2)
             tolerance = Math.Min(tolerance, ShareOfPull * chosen.L2 * TensorPrimitives.Norm<float>(start));
         tolerance = Math.Max(tolerance, problem.Options.Tolerance);
@@ -159,9 +161,8 @@ internal sealed class FitSteps(
 
     private Solution Solve(Subproblem subproblem)
     {
-        float[] start = FarValues.StepPast(problem, subproblem.Objective, subproblem.Start);
-        float[]? guess = Predictor?.Guess(start, subproblem.IsFinal);
-        return solver.Solve(subproblem with { Start = start, Guess = guess, Validation = validation });
+        float[]? guess = Predictor?.Guess(subproblem.Start, subproblem.IsFinal);
+        return solver.Solve(subproblem with { Guess = guess, Validation = validation });
     }
 
     private double PassLimit(double share) => _firstPass + (share * AutomaticSchedule.PassBudget(problem));

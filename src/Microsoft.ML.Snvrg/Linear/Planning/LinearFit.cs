@@ -45,8 +45,8 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, Family fa
 
         double l2 = rough.Used.L2 / (problem.Options.ChoosesL2 && family.CountsErrors ? Classification.Sharpening : 1);
         var chosen = steps.At(family, rough.X, l2, rough.Estimate);
-        var fit = steps.SolveFinally(family, rough.X, chosen, given);
-        return family.CountsErrors && IsTrapped(fit.X, rough.X) ? Escape(fit, rough) : fit;
+        var fit = steps.SolveFinally(family, rough.X, chosen with { L2 = steps.WithinReach(l2, chosen.ResidualScale) }, given);
+        return family.CountsErrors && !onPath && IsTrapped(fit.X, rough.X) ? FallBack(rough) : fit;
     }
 
     /// <summary>Makes every choice that the options leave open, the loss included if it is automatic. Collective.</summary>
@@ -61,16 +61,8 @@ internal sealed class LinearFit(LinearProblem problem, FitSteps steps, Family fa
         return seeksRobustLoss && fit.Solution.Reason != StopReason.TimeLimit ? new RobustFit(problem, steps).Run(fit, given) ?? fit : fit;
     }
 
-    /// <summary>
-    /// Tries again from larger scores, where giving up on a class is less tempting, and otherwise falls back on the rough fit's loss.
-    /// </summary>
-    private FitResult Escape(FitResult fit, FitResult rough)
+    private FitResult FallBack(FitResult rough)
     {
-        if (!fit.Solution.IsOutOfBudget)
-            fit = steps.SolveFinally(family, rough.X.Times(Classification.Sharpening), fit.Used);
-        if (onPath || !IsTrapped(fit.X, rough.X))
-            return fit;
-
         string fallback = rough.Family.Convex is null ? "convex loss" : "loss that Auto chooses";
         problem.Run.Warn(
             $"The {family.Name} loss classified worse than the {fallback}, so the model is that one's. "

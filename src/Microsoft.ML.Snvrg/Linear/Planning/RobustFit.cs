@@ -20,6 +20,12 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
     {
         var held = plain.HeldWeights();
         float[]? freed = FarValues.AreCodes(problem, held) ? FarValues.Release(held, plain.X) : null;
+
+        // Wild labels spoil the steps that free the weights. The usual residual is then larger than a constant's.
+        if (freed is not null && problem.Wild is { } wild
+            && wild.ResidualScale(problem.RowsAt(freed)) > wild.ResidualScale(problem.RowsAt(problem.NullModel())))
+            freed = null;
+
         var robust = plain.Family switch
         {
             Classification when (freed ?? (plain.Solution.IsOutOfBudget ? given : null)) is { } start => AllowForFlips(plain, start),
@@ -52,7 +58,6 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         var clean = plain.Calibrated();
         bool isPromising = flips.Family.Mistakes!.Rate > FlippedLabels.FirstRate
             && flips.Losses.LeadOver(clean.Losses) >= RowLosses.Clearly
-            && Blame.StandsOut(flips, plain.Estimate())
             && !Blame.FallsOnModel(flips, plain.Estimate(), NeighboursIn(problem).LabelsBeside);
         if (!isPromising)
             return null;
@@ -71,16 +76,10 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
             return fit with { Family = ((Classification)fit.Family).Blaming() };
 
         // Uneven mistakes need the blame. Even ones claim nothing, and may still predict better.
-        if (!fit.Family.Mistakes!.AreEven)
-        {
-            var even = FlippedLabels.FitEven(plain.Estimate(), (Classification)plain.Family, Classes, clean.Calibration);
-            return AllowForFlips(plain, even, refits: 0);
-        }
-
-        // A floor under every probability also suits some labels that are right but hard to predict, and the saved model has no such
-        // floor. So what it loses without one counts as much as what it gains with one.
-        double loss = (fit.Explained().Losses.Mean + fit.Calibrated().Losses.Mean) / 2;
-        return loss < clean.Losses.Mean ? fit : null;
+        if (fit.Family.Mistakes!.AreEven)
+            return fit.Explained().Losses.Mean < clean.Losses.Mean ? fit : null;
+        var even = FlippedLabels.FitEven(plain.Estimate(), (Classification)plain.Family, Classes, clean.Calibration);
+        return AllowForFlips(plain, even, refits: 0);
     }
 
     /// <summary>
@@ -136,6 +135,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
             return null;
 
         bool areExplained = freed is null && WildLabels.AreExplained(plain.Estimate(), row => Math.Abs(rows.Residual(row)) > cutoff);
-        return areExplained ? null : steps.Choose(Gaussian.Trimmed(cutoff, problem.Coordinates.Label), robust);
+        double l2 = steps.WithinReach(steps.At(plain.Family, robust).L2, cutoff);
+        return areExplained ? null : steps.Choose(Gaussian.Trimmed(cutoff, problem.Coordinates.Label), robust, l2);
     }
 }

@@ -12,9 +12,8 @@ internal sealed record TableBudget(double Units, int Trainings, int? Passes, boo
     // Chosen by hand: the multiplications in all the members' forward passes, which take some tens of seconds.
     private const double MaxWork = 1.5e11;
 
-    // Chosen by hand: from so many units on, fewer folds are enough, and ramps are used without a trial.
+    // Chosen by hand: from so many units on, fewer folds are enough.
     private const double ManyUnits = 1000;
-    private const double SureOfRamps = 2000;
 
     // Chosen by hand: a fold needs no more rows than this.
     private const double MaxFoldRows = 4000;
@@ -29,8 +28,6 @@ internal sealed record TableBudget(double Units, int Trainings, int? Passes, boo
     public int SearchFolds => Math.Min(Members, Units < ManyUnits ? 3 : 2);
 
     public int OneIn => (int)Math.Max(RowUnits.Folds, Units / MaxFoldRows);
-
-    public bool DoubtsRamps => Units < SureOfRamps;
 
     /// <summary>Plans the work.</summary>
     /// <param name="units">The pieces of evidence.</param>

@@ -34,7 +34,7 @@ internal sealed class TableFit<TVector>(
     Trainings<TVector> trainings, NetworkProblem problem, TableBudget budget, Func<Scaling, Recipe, int, Candidate> start, TrainingRun run)
     where TVector : class
 {
-    // Chosen by hand: bounds the cost. A few small tables still gain from a fourth round.
+    // Chosen by hand: bounds the cost.
     private const int MaxReweightings = 6;
 
     private readonly List<NetworkProblem> _folds = [];
@@ -58,7 +58,8 @@ internal sealed class TableFit<TVector>(
         if (_folds.Count == 0)
             _folds.Add(problem);
 
-        var chosen = Train(family, recipe, Alike(Encoding.Width), before: [], isLast: budget.Members == 1);
+        var first = InputGains.First(problem.Training.Scaling, Encoding, Encoding.Width);
+        var chosen = Train(family, recipe, [.. Enumerable.Repeat(first, SearchFolds)], before: [], isLast: budget.Members == 1);
         if (chosen.Summary.LeftOut is not null)
         {
             chosen = Improve(SearchDecay(chosen));
@@ -78,8 +79,6 @@ internal sealed class TableFit<TVector>(
 
     private static Scaling[] ScalingsOf(Ensemble ensemble) => Array.ConvertAll(ensemble.Members, member => member.Scaling);
 
-    private Scaling[] Alike(int width) => [.. Enumerable.Repeat(InputGains.First(problem.Training.Scaling, Encoding, width), SearchFolds)];
-
     private Scaling Reweighted(Member member) =>
         InputGains.Reweighted(member.Scaling, member.Model.Parameters, MemberRecipe.FirstUnits);
 
@@ -93,9 +92,7 @@ internal sealed class TableFit<TVector>(
         return _timeIsUp ? null : tried;
     }
 
-    /// <summary>
-    /// Tries no ramps, then weaker gains for the inputs that were little used, and then any longer training that is allowed.
-    /// </summary>
+    /// <summary>Tries weaker gains for the inputs that were little used, and then any longer training that is allowed.</summary>
     private Ensemble Improve(Ensemble chosen)
     {
         var (family, recipe) = (chosen.Summary.Family, chosen.Summary.Recipe);
@@ -107,8 +104,6 @@ internal sealed class TableFit<TVector>(
             return isBetter;
         }
 
-        if (Encoding.Ramps.Length > 0 && budget.DoubtsRamps)
-            Takes(recipe, Alike(Encoding.WidthWithoutRamps));
         for (int round = 0; round < MaxReweightings && Takes(recipe, [.. chosen.Members.Select(Reweighted)]);)
             round++;
         if (budget.LongerTraining(_made, recipe.Passes) is { } passes)
@@ -123,18 +118,11 @@ internal sealed class TableFit<TVector>(
 
     private Ensemble AllowForMistakes(Ensemble plain)
     {
-        var members = new Dictionary<Candidate, Member[]> { [plain.Summary.Model] = plain.Members };
-        int[] stored = plain.Members.LeftOutRows();
-        var result =
-            NoiseSearch.Run(plain.Summary, plain.Members[0].Problem.Validation!, row => stored[row], refines: true, (family, maxTrials) =>
-        {
-            if (!plain.Summary.Family.IsAutomatic || Try(family, plain.Summary.Recipe, ScalingsOf(plain)) is not { } robust)
-                return null;
-            robust = maxTrials > 1 ? SearchDecay(robust) : robust;
-            members[robust.Summary.Model] = robust.Members;
-            return robust.Summary;
-        });
-        return new Ensemble(members[result.Model], result);
+        var (summary, stored) = (plain.Summary, plain.Members.LeftOutRows());
+        Ensemble? robust = null;
+        var result = NoiseSearch.Run(summary, plain.Members[0].Problem.Validation!, row => stored[row], family =>
+            summary.Family.IsAutomatic ? (robust = Try(family, summary.Recipe, ScalingsOf(plain)))?.Summary : null);
+        return new Ensemble(result.Model == robust?.Summary.Model ? robust.Members : plain.Members, result);
     }
 
     /// <summary>

@@ -46,10 +46,8 @@ internal static class DefaultRecipe
     private const double SgdStepSize = 0.05;
     private const double MomentumStepSize = 0.01;
 
-    /// <summary>Adam's step is this over ∜P, within the two bounds.</summary>
+    /// <summary>Adam's step is this over ∜P.</summary>
     private const double AdamStepFactor = 0.045;
-    private const double MinAdamStepSize = 5e-4;
-    private const double MaxAdamStepSize = 0.02;
 
     /// <summary>AdamW's weight decay is this over √n, up to the bound.</summary>
     private const double WeightDecayFactor = 55;
@@ -183,7 +181,7 @@ internal static class DefaultRecipe
         StepRule.Sgd => SgdStepSize,
         StepRule.Momentum => MomentumStepSize,
         StepRule.Muon => MuonStepRatio * StepSize(StepRule.AdamW, parameters),
-        _ => Math.Clamp(AdamStepFactor / Math.Pow(parameters, 0.25), MinAdamStepSize, MaxAdamStepSize),
+        _ => AdamStepFactor / Math.Pow(parameters, 0.25),
     };
 
     /// <summary>

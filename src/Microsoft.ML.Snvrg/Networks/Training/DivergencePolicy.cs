@@ -15,9 +15,6 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
     private const int MaxFailuresWithGivenStep = 4;
     private const int MaxFailures = 16;
 
-    /// <summary>The k-th failure in a row halves the step k times, up to this.</summary>
-    private const int MaxHalvings = 8;
-
     /// <summary>The loss above which a run has diverged. A trained starting model gets as much room as a uniform guess would.</summary>
     public static double LossLimit(double startingLoss, TrainingSet data)
     {
@@ -30,7 +27,7 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
     public void RecordSuccess(SolverState state) =>
         state.CheckInterval = Math.Min(2 * Math.Min(state.CheckInterval, timetable.MaxCheckInterval), timetable.MaxCheckInterval);
 
-    /// <summary>Shortens the step and the interval between checks, or throws if another try is of no use.</summary>
+    /// <summary>Halves the step once for each failure in a row, and checks sooner, or throws if another try is of no use.</summary>
     public void RecordFailure(SolverState state)
     {
         state.Failures++;
@@ -47,6 +44,6 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
         state.Losses = default;
         state.CheckInterval = timetable.SyncInterval;
         if (givenStepSize is null)
-            state.StepFactor /= 1 << Math.Min(state.Failures, MaxHalvings);
+            state.StepFactor /= 1 << state.Failures;
     }
 }

@@ -54,43 +54,36 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
         {
             var stored = part!.Validation!.Sample(chosen.LeftOut.Count).StoredRow;
-            chosen = NoiseSearch.Run(chosen, part.Validation, stored, refines: hasTrials, (loss, maxTrials) =>
-                family.IsAutomatic && budget.After(trainings.Passes, chosen.Recipe.Passes, maxTrials) is { } room
-                    ? Choose(loss, chosen.Recipe, room)
+            chosen = NoiseSearch.Run(chosen, part.Validation, stored, loss =>
+                family.IsAutomatic && budget.HasRoomAfter(trainings.Passes, chosen.Recipe.Passes)
+                    ? Choose(loss, chosen.Recipe, new SearchBudget(Trials: 1, Passes: null))
                     : null);
         }
 
         return hasTrials && chosen.Reason != StopReason.TimeLimit ? TrainFinally(problem, part!, chosen, start) : chosen;
     }
 
-    /// <summary>
-    /// After calibration. Rows that hold none of a rare class can agree on a tiny gain, so it must also come to some nats.
-    /// </summary>
+    /// <summary>After calibration.</summary>
     private static bool IsClearlyBetter(NetworkResult ours, NetworkResult theirs)
     {
         var family = ours.Family;
         RowLosses Losses(NetworkResult result) => family.Mistakes is not null
             ? result.Losses(result.LeftOut!)
             : OutputCalibration.Fit(result).Apply(result.LeftOut!).Losses(family.Convex ?? family);
-        RowLosses own = Losses(ours), other = Losses(theirs);
-        double nats = (other.Mean - own.Mean) * ours.LeftOut!.Evidence() / (family.HasDispersion ? 2 * own.Mean : 1);
-        return Math.Min(own.LeadOver(other), nats) >= RowLosses.Clearly;
+        return Losses(ours).LeadOver(Losses(theirs)) >= RowLosses.Clearly;
     }
 
-    /// <summary>
-    /// The trial is better than a training that stopped on a long step, or went astray and fits the trial's held-out rows worse.
-    /// </summary>
+    /// <summary>The trial is better than a training that the time stopped on a long step.</summary>
     private NetworkResult TrainFinally(NetworkProblem problem, NetworkProblem part, NetworkResult trial, Candidate start)
     {
         var last = trainings.Train(problem, trial.Family, trial.Recipe, start, new ProgressRange(Done, 1));
         if (last.Reason == StopReason.TimeLimit)
             return trial with { Reason = StopReason.TimeLimit };
-        var judged = trainings.Score(last.Best, part.Validation!);
-        return trial.Losses(trial.LeftOut!).LeadOver(trial.Losses(judged)) > 1 ? trial : trial with
+        return trial with
         {
             Model = last.Best,
             Reason = last.Reason,
-            LeftOut = part.IsHeldOut ? trial.LeftOut : judged,
+            LeftOut = part.IsHeldOut ? trial.LeftOut : trainings.Score(last.Best, part.Validation!),
             IsJudgedByTrial = part.IsHeldOut,
         };
     }

@@ -10,10 +10,8 @@ internal static class NoiseSearch
     /// <param name="plain">The model that took every label as right.</param>
     /// <param name="heldOut">The rows that judged it.</param>
     /// <param name="stored">Where each of its left-out rows lies in their store.</param>
-    /// <param name="refines">Whether trainings are cheap enough for a search under the mistakes.</param>
-    /// <param name="train">Trains under another loss, with at most so many trials. It gives null if it may not.</param>
-    public static NetworkResult Run(
-        NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, bool refines, Func<Family, int, NetworkResult?> train)
+    /// <param name="train">Trains once under another loss. It gives null if it may not.</param>
+    public static NetworkResult Run(NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, Func<Family, NetworkResult?> train)
     {
         var (family, classes) = ((Classification)plain.Family.Likelihood, heldOut.Data.ClassesPresent);
         var clean = FlippedLabels.At(plain.LeftOut!, family);
@@ -24,22 +22,15 @@ internal static class NoiseSearch
         var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, heldOut.Workspace);
         NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
             Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside) ? result with { Noise = noisy } : result;
-        NetworkResult? Retrain(Mistakes mistakes, int maxTrials)
-        {
-            if (train(family.With(mistakes), maxTrials) is not { } robust)
-                return null;
-            if (robust.Reason == StopReason.TimeLimit)
-                return plain with { Reason = StopReason.TimeLimit };
-            var noisy = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
-            return Judge(robust with { Family = ((Classification)noisy.Family).Blaming() }, noisy) is { Noise: not null } kept
-                ? kept
-                : null;
-        }
 
         plain = Judge(plain, FlippedLabels.Fit(plain.LeftOut, clean, classes));
         var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
-        if (guess is null || Retrain(guess, maxTrials: 1) is not { } first)
+        if (guess is null || train(family.With(guess)) is not { } robust)
             return plain;
-        return first.Reason == StopReason.TimeLimit || !refines ? first : Retrain(first.Family.Mistakes!, int.MaxValue) ?? first;
+        if (robust.Reason == StopReason.TimeLimit)
+            return plain with { Reason = StopReason.TimeLimit };
+
+        var found = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
+        return Judge(robust with { Family = ((Classification)found.Family).Blaming() }, found) is { Noise: not null } kept ? kept : plain;
     }
 }

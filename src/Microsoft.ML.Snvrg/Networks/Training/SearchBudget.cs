@@ -47,15 +47,9 @@ internal sealed record SearchBudget(int Trials, int? Passes)
     public int? LongerTraining(int usualPasses, int trialsMade) =>
         (Passes - (trialsMade * TrialPasses(usualPasses))) / 3 * 2 is int longer && longer >= 2 * usualPasses ? longer : null;
 
-    /// <summary>The budget for a search under another loss, once so many passes are spent. Null if there is no room for it.</summary>
-    public SearchBudget? After(double passesSpent, int usualPasses, int maxTrials)
-    {
-        int trials = Math.Min(Trials, maxTrials);
-        if (Passes is not { } bound)
-            return this with { Trials = trials };
-        trials = Math.Min(trials, (int)(bound - passesSpent - usualPasses) / TrialPasses(usualPasses));
-        return trials > 0 ? new SearchBudget(trials, Passes: null) : null;
-    }
+    /// <summary>Whether there is room for a trial under another loss, once so many passes are spent.</summary>
+    public bool HasRoomAfter(double passesSpent, int usualPasses) =>
+        Passes is null || (Trials > 0 && passesSpent + TrialPasses(usualPasses) + usualPasses <= Passes);
 
     /// <summary>One unit in so many is held out.</summary>
     public int OneIn(double units) => Trials > 0 ? RowUnits.Folds : (int)Math.Max(RowUnits.Folds, Math.Sqrt(units) / HeldOutPerRoot);
