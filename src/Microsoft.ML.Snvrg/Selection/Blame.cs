@@ -29,7 +29,7 @@ internal static class Blame
     {
         var mistakes = noisy.Family.Mistakes!;
         var rows = Opinions(noisy.Calibration.Apply(leftOut), mistakes);
-        double doubt = leftOut.Total(rows.Sum(row => leftOut.Shares[row.Row] * row.Doubt));
+        double doubt = Doubt(rows, leftOut);
 
         // A chancy outcome often has a ceiling on one side, which looks like uneven mistakes. And a network can learn real mistakes
         // as well as any model of them, so where a plateau shows them, that model need only not be surely worse.
@@ -37,6 +37,7 @@ internal static class Blame
             : IsPlateau(rows, leftOut) ? -RowLosses.Surely
             : RowLosses.Clearly;
         return noisy.Losses.LeadOver(clean) >= needed
+            && StandsOut(noisy, leftOut)
             && CountAgreeing(rows, leftOut.Cluster, labelsBeside) is var (suspects, controls, pairs)
             && suspects - controls < MaxShareExplained * (pairs - controls);
     }
@@ -48,6 +49,10 @@ internal static class Blame
         var (suspects, controls, _) = CountAgreeing(rows, leftOut.Cluster, labelsBeside);
         return suspects - controls > RowLosses.Surely * Math.Sqrt(suspects + controls);
     }
+
+    /// <summary>Rough scores can show only mistakes that are commoner than the model's own.</summary>
+    public static bool StandsOut(FlippedLabels noisy, ScoredLabels leftOut) => !leftOut.AreRough
+        || Doubt(Opinions(noisy.Calibration.Apply(leftOut), noisy.Family.Mistakes!), leftOut) < noisy.Family.Mistakes!.Rate;
 
     /// <summary>The surer half of each class's predictions.</summary>
     public static IEnumerable<Opinion> Surer(Opinion[] rows) =>
@@ -74,6 +79,10 @@ internal static class Blame
             return new Opinion(row, label, predicted, doubt, IsSuspect: line[label] < Suspects.MinChance);
         })];
     }
+
+    /// <summary>The share of the true classes that the model expects to miss.</summary>
+    private static double Doubt(Opinion[] rows, ScoredLabels leftOut) =>
+        leftOut.Total(rows.Sum(row => leftOut.Shares[row.Row] * row.Doubt));
 
     /// <summary>Pairs suspects with rows that were scored alike, and counts how many of each lie beside the suspect's label.</summary>
     private static (double Suspects, double Controls, double Pairs) CountAgreeing(

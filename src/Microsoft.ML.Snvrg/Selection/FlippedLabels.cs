@@ -31,7 +31,7 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
         var rival = own.Family.Mistakes is null && own.Losses.Mean < even.Losses.Mean ? own.Losses : even.Losses;
         var uneven = ConfusedLabels.Fit(leftOut, own, rival.Mean);
         double needed = own.Family.Mistakes is { AreEven: false } ? 0 : RowLosses.Clearly;
-        return uneven?.Losses.LeadOver(even.Losses) >= needed ? uneven : even;
+        return uneven?.Losses.LeadOver(even.Losses) >= needed && Blame.StandsOut(uneven, leftOut) ? uneven : even;
     }
 
     public static FlippedLabels At(ScoredLabels leftOut, Family family, Calibration? start = null)

@@ -32,7 +32,9 @@ internal sealed record ScoredLabels(int Count, int Outputs, ICluster Cluster)
     /// <summary>The rows by their group, if the user gave groups.</summary>
     public int[][]? Groups { get; init; }
 
-    /// <summary>Whether they are estimates for a model that can memorise its rows.</summary>
+    /// <summary>
+    /// Whether they are estimates for a model that can memorise its rows. Their errors then look like a few wrong labels.
+    /// </summary>
     public bool AreRough { get; init; }
 
     /// <summary>Whether they are <see cref="FewerRows"/> already.</summary>

@@ -9,8 +9,10 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// </summary>
 internal static class SparseSchedule
 {
-    // The share of all the rows that is in an epoch's outer corrections.
-    private const double CorrectionShare = 0.5;
+    // The rows in an epoch's outer corrections: so many for each effective weight, within these shares of all.
+    private const double RowsPerWeight = 4;
+    private const double MinCorrectionShare = 0.2;
+    private const double MaxCorrectionShare = 0.7;
 
     // Batches this small keep the step well within what correlated columns allow.
     private const int OuterBatch = 32;
@@ -49,8 +51,11 @@ internal static class SparseSchedule
         return fits && isSparse && suitsSchedule && options is { HasSparsePenalty: false, StepSize: null, Preconditions: true };
     }
 
-    public static Schedule Choose(long rows) =>
-        new(Schedule.AllRows, [(int)Math.Max(2, CorrectionShare * rows / OuterBatch), InnerLoop], [OuterBatch, InnerBatch]);
+    public static Schedule Choose(long rows, double effectiveWeights)
+    {
+        double correctionRows = Math.Clamp(RowsPerWeight * effectiveWeights, MinCorrectionShare * rows, MaxCorrectionShare * rows);
+        return new(Schedule.AllRows, [(int)Math.Max(2, correctionRows / OuterBatch), InnerLoop], [OuterBatch, InnerBatch]);
+    }
 
     /// <summary>The longest step that every level's noise allows.</summary>
     public static double ChooseStep(Schedule schedule, double leverage)

@@ -58,6 +58,7 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
         var clean = plain.Calibrated();
         bool isPromising = flips.Family.Mistakes!.Rate > FlippedLabels.FirstRate
             && flips.Losses.LeadOver(clean.Losses) >= RowLosses.Clearly
+            && Blame.StandsOut(flips, plain.Estimate())
             && !Blame.FallsOnModel(flips, plain.Estimate(), NeighboursIn(problem).LabelsBeside);
         if (!isPromising)
             return null;
