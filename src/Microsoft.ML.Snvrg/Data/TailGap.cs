@@ -35,7 +35,8 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     /// <param name="distances">Distances from the centre.</param>
     /// <param name="spread">The bulk's standard deviation, roughly.</param>
     /// <param name="rows">How many rows a weight of 1 stands for.</param>
-    public static TailGap? Find(WeightedValues distances, double spread, double rows)
+    /// <param name="sparesTail">Whether it matters that the end of an ordinary tail stays within the cutoff.</param>
+    public static TailGap? Find(WeightedValues distances, double spread, double rows, bool sparesTail = false)
     {
         // Bin b, from 1, starts b − 1 steps above one spread.
         int BinOf(double distance) => distance >= spread ? 1 + (int)Math.Min(Bins - 1, BinsPerDoubling * Math.Log2(distance / spread)) : 0;
@@ -46,11 +47,11 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
             countBeyond[bin] += countBeyond[bin + 1];
         }
 
-        return Find(beyond, countBeyond, spread, rows);
+        return Find(beyond, countBeyond, spread, rows, sparesTail);
     }
 
     /// <summary>From the weight and the number of the values in and beyond each bin.</summary>
-    private static TailGap? Find(double[] beyond, double[] countBeyond, double spread, double rows)
+    private static TailGap? Find(double[] beyond, double[] countBeyond, double spread, double rows, bool sparesTail)
     {
         double CutoffOf(int bin) => Math.Pow(2, (bin - 1.0) / BinsPerDoubling);
         (TailGap? best, int first) = (null, 0);
@@ -72,10 +73,10 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
         // Very far values lend their evidence to the end of an ordinary tail, which must stand apart without them too.
         bool BeginsVoid(int bin) => beyond[bin - 1] > beyond[bin] && beyond[bin] > 0 && beyond[bin] == beyond[bin + BinsLookedBack];
         int empty = Enumerable.Range(1, Bins - BinsLookedBack).LastOrDefault(BeginsVoid);
-        if (best is null || empty <= first)
+        if (best is null || !sparesTail || empty <= first)
             return best;
         double[] Within(double[] sums) => [.. sums.Select(sum => Math.Max(0, sum - sums[empty]))];
-        return Find(Within(beyond), Within(countBeyond), spread, rows) is { IsClear: true } inner
+        return Find(Within(beyond), Within(countBeyond), spread, rows, sparesTail) is { IsClear: true } inner
             ? inner
             : best with { Cutoff = CutoffOf(empty + BinsPerDoubling) * spread };
     }

@@ -25,7 +25,9 @@ internal static class Blame
     /// <param name="clean">The losses of the model that took every label as right.</param>
     /// <param name="leftOut">The scores.</param>
     /// <param name="labelsBeside">The <see cref="Neighbours"/>' labels for some of those rows.</param>
-    public static bool FallsOnLabels(FlippedLabels noisy, RowLosses clean, ScoredLabels leftOut, Func<int[], float[]> labelsBeside)
+    /// <param name="rulesOutChance">Whether something else shows that uneven mistakes are no chancy outcome. It is seldom called.</param>
+    public static bool FallsOnLabels(
+        FlippedLabels noisy, RowLosses clean, ScoredLabels leftOut, Func<int[], float[]> labelsBeside, Func<bool>? rulesOutChance = null)
     {
         var mistakes = noisy.Family.Mistakes!;
         var rows = Opinions(noisy.Calibration.Apply(leftOut), mistakes);
@@ -33,10 +35,12 @@ internal static class Blame
 
         // A chancy outcome often has a ceiling on one side, which looks like uneven mistakes. And a network can learn real mistakes
         // as well as any model of them, so where a plateau shows them, that model need only not be surely worse.
-        double needed = doubt > MaxDoubt * mistakes.Rate ? (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
-            : IsPlateau(rows, leftOut) ? -RowLosses.Surely
-            : RowLosses.Clearly;
-        return noisy.Losses.LeadOver(clean) >= needed
+        double lead = noisy.Losses.LeadOver(clean);
+        bool isShown = doubt > MaxDoubt * mistakes.Rate
+            ? lead >= (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
+            : lead >= RowLosses.Clearly
+                || (lead >= -RowLosses.Surely && IsPlateau(rows, leftOut) && (mistakes.AreEven || rulesOutChance?.Invoke() == true));
+        return isShown
             && StandsOut(noisy, leftOut)
             && CountAgreeing(rows, leftOut.Cluster, labelsBeside) is var (suspects, controls, pairs)
             && suspects - controls < MaxShareExplained * (pairs - controls);

@@ -65,7 +65,7 @@ internal sealed class WildLabels
         double centre = rows.Collect(rows.Residual, row => MayBeWild(row) || rows.Labels[row] == _common).Median();
         var distances = rows.Collect(rows.Residual, MayBeWild).Distances(centre);
         double spread = _givenScale ?? Math.Max(MinResidualScale, WeightedValues.PerMedianDeviation * distances.Median());
-        if (TailGap.Find(distances, spread, rows.Evidence()) is not { } gap)
+        if (TailGap.Find(distances, spread, rows.Evidence(), sparesTail: true) is not { } gap)
             return null;
 
         var zeros = rows.Collect(row => Math.Abs(rows.Residual(row)), row => rows.Labels[row] == _zero);

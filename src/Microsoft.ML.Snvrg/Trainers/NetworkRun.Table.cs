@@ -43,8 +43,12 @@ internal sealed partial class NetworkRun
         recipe = ForLoss(recipe, layers);
         double work = LayersFor(Encoding!.Width).Multiplications * _problem.Training.TotalRows;
         var budget = TableBudget.Plan(Units, recipe.Passes, passes, _options.WeightDecay is null, work);
+        var trueLine = new Lazy<TableLine>(() => new TableLine(_run, _options, Encoding!, scoresTrueClasses: true));
         var fit = new TableFit<TVector>(
-            trainings, _problem, budget, (scaling, own, member) => Start(LayersFor(scaling.InputScales.Length), own, member), _run);
+            trainings, _problem, budget, (scaling, own, member) => Start(LayersFor(scaling.InputScales.Length), own, member), _run)
+        {
+            LineBlamesLabels = () => trueLine.Value.BlamesLabels,
+        };
         var ensemble = start is null
             ? fit.Run(_family, recipe)
             : fit.GoOn(_family, recipe, [.. start.Members.Select(member => member.Scaling.With(Scaling.Label))]);
@@ -56,7 +60,7 @@ internal sealed partial class NetworkRun
             trainings.EngineOn(member.Problem.Training);
             return trainings.Score(member.Model, _problem.Training.In(member.Scaling));
         })]);
-        var (model, result) = Blend(ensemble, fitted, lineShare: start is { } before ? LineShareOf(before) : 0);
+        var (model, result) = Blend(ensemble, fitted, trueLine, lineShare: start is { } before ? LineShareOf(before) : 0);
         if (_run.Epochs is [.., { Completion: < 1 } last] && result.Reason != StopReason.TimeLimit)
             _run.Report(last with { Completion = 1 });
         return (model, Report(result, trainings));
@@ -84,12 +88,15 @@ internal sealed partial class NetworkRun
 
     /// <param name="ensemble">The members.</param>
     /// <param name="fitted">Their mean scores of a sample of the training rows.</param>
+    /// <param name="trueLine">The line for members that score the true classes.</param>
     /// <param name="lineShare">The line's share if no rows were left out.</param>
-    private (TableModel Model, NetworkResult Result) Blend(Ensemble ensemble, ScoredLabels fitted, float lineShare)
+    private (TableModel Model, NetworkResult Result) Blend(Ensemble ensemble, ScoredLabels fitted, Lazy<TableLine> trueLine, float lineShare)
     {
         var (result, units) = (ensemble.Summary, Scaling.Label);
         bool hasLine = result.Reason != StopReason.TimeLimit && (result.LeftOut is not null || lineShare > 0);
-        var line = hasLine ? new TableLine(_run, _options, Encoding!, scoresTrueClasses: result.Family.Mistakes is not null) : null;
+        var line = !hasLine ? null
+            : result.Family.Mistakes is not null ? trueLine.Value
+            : new TableLine(_run, _options, Encoding!, scoresTrueClasses: false);
         var own = ensemble.Calibrate(fitted.Outputs);
         (fitted, lineShare) = (own.Apply(fitted), line is null ? 0 : lineShare);
         if (result.LeftOut is { } leftOut)

@@ -40,6 +40,7 @@ internal sealed class TableLine
         var fit = new LinearFit(problem, new FitSteps(problem, solver, strength: null, ProgressRange.Whole, validation: null), own.Family)
             .Run(start: null);
 
+        BlamesLabels = fit.Family.BlamesLabels;
         var calibration = scoresTrueClasses && fit.Family.Mistakes is not null ? fit.Explained().Calibration : fit.MatchLabels();
         float[] x = problem.Layout.Rescaled(fit.X, calibration.Slope, calibration.Biases);
         var line = problem.Coordinates.ToModel(x);
@@ -61,6 +62,8 @@ internal sealed class TableLine
     }
 
     public NetworkModel Model { get; }
+
+    public bool BlamesLabels { get; }
 
     /// <summary>Whether its left-out scores are rough estimates, which may flatter it. It then gets at most half of the blend.</summary>
     public bool IsRough => _leftOut is { AreRough: true };

@@ -36,6 +36,20 @@ public class WrongLabelTests
         Assert.Empty(run.Warnings);
     }
 
+    [Theory]
+    [InlineData("linear binary")]
+    [InlineData("network binary")]
+    public void An_outcome_that_is_left_to_chance_in_one_region_is_no_mistake(string name)
+    {
+        var rows = Examples.Of(LearningTask.Binary, 1500, _ =>
+            (Normal, _random.Next(4)) is var (x, kind) ? ([x, kind], kind is 1 or 2 && _random.NextDouble() < 0.7 ? 1 : 0) : default);
+
+        var report = new Subject(name).Fit(rows).Report;
+
+        Assert.Equal(0, report.LabelNoise);
+        Assert.Empty(report.SuspectRows);
+    }
+
     [Theory, MemberData(nameof(Classifiers))]
     public void By_default_each_class_gets_the_share_of_the_probability_that_it_has_of_the_labels(string name)
     {

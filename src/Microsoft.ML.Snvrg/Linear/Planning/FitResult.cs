@@ -33,7 +33,10 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
         Estimate();
         float[] l2 = Problem.Objectives.Create(Family, Used, convex: true).Regularizer.L2;
         double penalty = X.Select((weight, at) => (double)l2[at % l2.Length] * weight * weight).Sum();
-        double signal = 1 - ((Family.Mistakes?.Rate ?? 0) * Problem.Data.ClassesPresent / (Problem.Data.ClassesPresent - 1));
+
+        // Even flips weaken the pull of every row. Uneven ones only move it to another class.
+        double flipped = Family.Mistakes is { AreEven: true } even ? even.Rate : 0;
+        double signal = 1 - (flipped * Problem.Data.ClassesPresent / (Problem.Data.ClassesPresent - 1));
         return Used.L2 * signal * _estimate!.Value.EffectiveWeights / (Problem.Units.Count * penalty);
     }
 

@@ -41,6 +41,9 @@ internal sealed class TableFit<TVector>(
     private int _made;
     private bool _timeIsUp;
 
+    /// <summary>A line cannot learn wrong labels as the members can, so its left-out rows show them more clearly.</summary>
+    public required Func<bool> LineBlamesLabels { get; init; }
+
     private TableEncoding Encoding => problem.Training.Encoding!;
 
     private int SearchFolds => Math.Min(_folds.Count, budget.SearchFolds);
@@ -120,7 +123,7 @@ internal sealed class TableFit<TVector>(
     {
         var (summary, stored) = (plain.Summary, plain.Members.LeftOutRows());
         Ensemble? robust = null;
-        var result = NoiseSearch.Run(summary, plain.Members[0].Problem.Validation!, row => stored[row], family =>
+        var result = NoiseSearch.Run(summary, plain.Members[0].Problem.Validation!, row => stored[row], LineBlamesLabels, family =>
             summary.Family.IsAutomatic ? (robust = Try(family, summary.Recipe, ScalingsOf(plain)))?.Summary : null);
         return new Ensemble(result.Model == robust?.Summary.Model ? robust.Members : plain.Members, result);
     }

@@ -53,8 +53,9 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         var chosen = Choose(family, recipe, budget);
         if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
         {
+            // What a picture shows is not left to chance.
             var stored = part!.Validation!.Sample(chosen.LeftOut.Count).StoredRow;
-            chosen = NoiseSearch.Run(chosen, part.Validation, stored, loss =>
+            chosen = NoiseSearch.Run(chosen, part.Validation, stored, rulesOutChance: () => problem.Image is not null, loss =>
                 family.IsAutomatic && budget.HasRoomAfter(trainings.Passes, chosen.Recipe.Passes)
                     ? Choose(loss, chosen.Recipe, new SearchBudget(Trials: 1, Passes: null))
                     : null);

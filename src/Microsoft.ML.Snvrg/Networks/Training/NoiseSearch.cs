@@ -10,8 +10,10 @@ internal static class NoiseSearch
     /// <param name="plain">The model that took every label as right.</param>
     /// <param name="heldOut">The rows that judged it.</param>
     /// <param name="stored">Where each of its left-out rows lies in their store.</param>
+    /// <param name="rulesOutChance">As <see cref="Blame.FallsOnLabels"/> takes it.</param>
     /// <param name="train">Trains once under another loss. It gives null if it may not.</param>
-    public static NetworkResult Run(NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, Func<Family, NetworkResult?> train)
+    public static NetworkResult Run(
+        NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, Func<bool> rulesOutChance, Func<Family, NetworkResult?> train)
     {
         var (family, classes) = ((Classification)plain.Family.Likelihood, heldOut.Data.ClassesPresent);
         var clean = FlippedLabels.At(plain.LeftOut!, family);
@@ -21,7 +23,9 @@ internal static class NoiseSearch
 
         var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, heldOut.Workspace);
         NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
-            Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside) ? result with { Noise = noisy } : result;
+            Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside, rulesOutChance)
+                ? result with { Noise = noisy }
+                : result;
 
         plain = Judge(plain, FlippedLabels.Fit(plain.LeftOut, clean, classes));
         var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
