@@ -90,7 +90,8 @@ internal sealed partial class NetworkRun
     /// <param name="fitted">Their mean scores of a sample of the training rows.</param>
     /// <param name="trueLine">The line for members that score the true classes.</param>
     /// <param name="lineShare">The line's share if no rows were left out.</param>
-    private (TableModel Model, NetworkResult Result) Blend(Ensemble ensemble, ScoredLabels fitted, Lazy<TableLine> trueLine, float lineShare)
+    private (TableModel Model, NetworkResult Result) Blend(
+        Ensemble ensemble, ScoredLabels fitted, Lazy<TableLine> trueLine, float lineShare)
     {
         var (result, units) = (ensemble.Summary, Scaling.Label);
         bool hasLine = result.Reason != StopReason.TimeLimit && (result.LeftOut is not null || lineShare > 0);
