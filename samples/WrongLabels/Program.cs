@@ -66,6 +66,7 @@ return command.Run(args, (parsed, cancellation) =>
 
     plot.Axes.SetLimitsY(0, 1.1 * errors.Max(row => row.Max()));
     plot.Legend.Alignment = Alignment.LowerRight;
+    plot.Legend.SymbolWidth = 60; // Wide enough to show the dashes.
     string path = Path.Combine(Directory.CreateDirectory(parsed.GetRequiredValue(outOption)).FullName, "wrong-labels.png");
     plot.SavePng(path, 720, 400);
     Console.WriteLine($"Plot: {path}");
