@@ -72,6 +72,18 @@ public class GivenOptionTests
         Assert.InRange(Noise(1000).Loss(run.Model) / Math.Log(3), 0.99, 1.05);
     }
 
+    [Fact]
+    public void A_costly_network_that_memorises_its_rows_gets_the_search_after_all()
+    {
+        var (train, test) = (Binary.Draw(10_000, width: 768, noise: 2), Binary.Draw(2000, width: 768, noise: 2, seed: 1));
+
+        var run = Binary.Fit(train, options => (((SnvrgNetworkOptions)options).Network, options.NumberOfThreads) = (Network.Mlp(), 2));
+
+        // With no search the decay is 0.55, and the loss 0.536.
+        Assert.InRange(run.Report.WeightDecay.Value, 1, 14);
+        Assert.InRange(test.Loss(run.Model), 0.48, 0.53);
+    }
+
     [Theory]
     [InlineData(null, false, 1000, 6)]
     [InlineData(null, true, 1000, 1)]

@@ -44,6 +44,8 @@ internal sealed class Architecture
     /// <summary>In one row's forward pass.</summary>
     public double Multiplications => Layers.Sum(layer => (double)layer.WeightCount * layer.Output.Pixels);
 
+    public bool HasConvolutions => Layers.Any(layer => layer.Layer is ConvolutionLayer);
+
     public int ParameterCount => Layers[^1].End;
 
     /// <summary>Whether the first layer is dense, and has so many inputs that it should skip their zeros.</summary>

@@ -140,8 +140,7 @@ internal static class DefaultRecipe
     public static bool MuonPays(Architecture architecture, Schedule schedule, long rows)
     {
         double steps = Muon.Layers(architecture).Sum(Muon.Cost) * schedule.StepsPerEpoch;
-        return architecture.Layers.Any(layer => layer.Layer is ConvolutionLayer)
-            && steps <= MaxMuonCostRatio * GradientCost(architecture, schedule, rows);
+        return architecture.HasConvolutions && steps <= MaxMuonCostRatio * GradientCost(architecture, schedule, rows);
     }
 
     /// <summary>The multiplications in an epoch's gradients. A gradient takes three products of the forward pass's size.</summary>

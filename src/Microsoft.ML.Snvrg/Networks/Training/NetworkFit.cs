@@ -51,6 +51,12 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
             hasTrials ? SearchByTrials(part!, loss, first, room, start) : TrainOnce(part ?? problem, loss, first, start);
 
         var chosen = Choose(family, recipe, budget);
+        if (budget.Reserve is { } search && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit } && HasMemorised(chosen))
+        {
+            var searched = Run(problem, family, recipe, search, start);
+            return searched.Reason == StopReason.TimeLimit ? chosen with { Reason = StopReason.TimeLimit } : searched;
+        }
+
         if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
         {
             // What a picture shows is not left to chance.
@@ -62,6 +68,13 @@ internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, Training
         }
 
         return hasTrials && chosen.Reason != StopReason.TimeLimit ? TrainFinally(problem, part!, chosen, start) : chosen;
+    }
+
+    /// <summary>A network that has learnt its rows by heart is clearly too sure of others.</summary>
+    private static bool HasMemorised(NetworkResult result)
+    {
+        var calibrated = OutputCalibration.Fit(result).Apply(result.LeftOut!);
+        return result.Losses(calibrated).LeadOver(result.Losses(result.LeftOut!)) >= RowLosses.Clearly;
     }
 
     /// <summary>After calibration.</summary>

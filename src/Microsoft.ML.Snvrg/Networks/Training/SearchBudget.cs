@@ -21,6 +21,9 @@ internal sealed record SearchBudget(int Trials, int? Passes)
     // Chosen by hand: rows that are never trained on are this many times the root of their number, which is enough to calibrate by.
     private const double HeldOutPerRoot = 3;
 
+    /// <summary>A search that is worth its cost only if the one training memorises its rows. With convolutions it never is.</summary>
+    public SearchBudget? Reserve { get; private init; }
+
     /// <summary>The recipe at a step of the search for the weight decay, unless that lies beyond its end.</summary>
     public static Recipe? DecayAt(int step, Recipe first) =>
         first.WeightDecay * Math.Pow(Search.Ratio, step) is var decay && Math.Abs(step) < MaxTrials && (step < 0 || decay <= MaxWeightDecay)
@@ -38,7 +41,11 @@ internal sealed record SearchBudget(int Trials, int? Passes)
     public static SearchBudget Plan(int usualPasses, int? givenPasses, bool decayIsGiven, long rows, Architecture architecture)
     {
         int trials = (double)rows * usualPasses * architecture.Multiplications > MaxWork ? 0 : decayIsGiven ? 1 : MaxTrials;
-        return new SearchBudget(Math.Clamp((givenPasses - usualPasses) / TrialPasses(usualPasses) ?? trials, 0, trials), givenPasses);
+        bool hasReserve = trials == 0 && givenPasses is null && !decayIsGiven && !architecture.HasConvolutions;
+        return new SearchBudget(Math.Clamp((givenPasses - usualPasses) / TrialPasses(usualPasses) ?? trials, 0, trials), givenPasses)
+        {
+            Reserve = hasReserve ? new SearchBudget(MaxTrials, Passes: null) : null,
+        };
     }
 
     /// <summary>
