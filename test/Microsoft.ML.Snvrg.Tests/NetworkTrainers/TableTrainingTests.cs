@@ -29,13 +29,16 @@ public class TableTrainingTests
     }
 
     [Theory]
-    [InlineData(1000, 1100, true)]
-    [InlineData(LongRunRows, LongRunWidth, false)]
-    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(int rows, int width, bool hasTrials)
+    [InlineData(1000, 1100, null, true)]
+    [InlineData(LongRunRows, LongRunWidth, null, true)]
+    [InlineData(LongRunRows, LongRunWidth, 10, false)]
+    public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(
+        int rows, int width, int? passes, bool hasTrials)
     {
         // The labels are coin flips, so no model has a log-loss below one bit.
         var fitted = Toy.Fit(
-            new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 2 }, Words(rows, width, seed: 1));
+            new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), NumberOfThreads = 2, MaximumNumberOfPasses = passes },
+            Words(rows, width, seed: 1));
         Assert.Equal((hasTrials, 1), (fitted.Report.Epochs[^1].Stage > 0, fitted.Report.Epochs[^1].Completion));
         Assert.InRange(
             new MLContext().BinaryClassification.Evaluate(fitted.Apply(Words(1000, width, seed: 2)), "Flag").LogLoss, 0.99, 1.04);
@@ -46,6 +49,26 @@ public class TableTrainingTests
     {
         var fitted = Toy.Fit(new SnvrgNetworkRegressionTrainer.Options { NumberOfThreads = 2 }, Words(LongRunRows, LongRunWidth, seed: 1));
         Assert.InRange(fitted.Error(Words(1000, LongRunWidth, seed: 2)), 0.99, 1.04);
+    }
+
+    [Fact]
+    public void A_search_that_follows_a_whole_training_resumes_to_the_same_bits()
+    {
+        using var file = new ScratchFile();
+        var rows = Words(LongRunRows, LongRunWidth, seed: 1);
+        SnvrgNetworkBinaryTrainer.Options Options(string path) =>
+            new() { Network = Network.Mlp(), NumberOfThreads = 2, CheckpointPath = path };
+        var broken = Options(file.Path);
+        broken.Progress = new Watcher(epoch =>
+        {
+            if (epoch.Stage == 2)
+                throw new OperationCanceledException();
+        });
+        Assert.Throws<OperationCanceledException>(() => Toy.Fit(broken, rows));
+
+        var resumed = Toy.Fit(Options(file.Path), rows, seed: 99);
+
+        Assert.Equal(Toy.Fit(Options(null), rows).Bytes, resumed.Bytes);
     }
 
     [Fact]
