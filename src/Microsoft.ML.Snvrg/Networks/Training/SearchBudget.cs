@@ -21,7 +21,7 @@ internal sealed record SearchBudget(int Trials, int? Passes)
     // Chosen by hand: rows that are never trained on are this many times the root of their number, which is enough to calibrate by.
     private const double HeldOutPerRoot = 3;
 
-    /// <summary>A search that is worth its cost only if the one training memorises its rows. With convolutions it never is.</summary>
+    /// <summary>A search that is made only if the one training memorises its rows. A CNN has none, since its trials are slow.</summary>
     public SearchBudget? Reserve { get; private init; }
 
     /// <summary>The recipe at a step of the search for the weight decay, unless that lies beyond its end.</summary>
