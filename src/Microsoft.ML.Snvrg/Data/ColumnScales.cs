@@ -145,8 +145,8 @@ internal sealed class ColumnScales
         Scale[column] = scale;
         BulkShare[column] = Math.Min(1, spread / scale);
         Clipped.Add(new FarColumn(column, median, reach));
-        if (hasFarValues)
-            Far.Add(new FarColumn(column, median, gap!.Cutoff));
+        if (gap is { IsLikely: true, TypicalDistance: >= MinFarDistance })
+            Far.Add(new FarColumn(column, median, gap.Cutoff));
     }
 
     /// <summary>A value other than zero that most rows share is taken for a code, and the ordinary values are then the others.</summary>
@@ -223,4 +223,7 @@ internal sealed class ColumnScales
 /// A column whose values beyond <paramref name="Reach"/> of <paramref name="Centre"/> stand far apart from the rest, as a code for
 /// "missing" does.
 /// </summary>
-internal readonly record struct FarColumn(int Column, double Centre, double Reach);
+internal readonly record struct FarColumn(int Column, double Centre, double Reach)
+{
+    public bool Holds(float value) => Math.Abs(value - Centre) > Reach;
+}

@@ -10,14 +10,15 @@ namespace Microsoft.ML.Snvrg.Data;
 /// <param name="Cutoff">The distance from the centre at which the bulk ends.</param>
 /// <param name="TypicalDistance">The geometric mean of the distances beyond it, in spreads of the bulk.</param>
 /// <param name="Evidence">How sure it is that they stand apart, in nats.</param>
-internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evidence)
+/// <param name="Count">How many they are.</param>
+internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evidence, double Count)
 {
     // Derived: a pure Pareto tail, the worst case, shows this much evidence at some cutoff about once in a thousand samples.
     private const double ClearEvidence = 8;
 
     // Chosen by hand: a dozen rows cannot give that much, so less will do for values that are this many spreads out.
     private const double AbsurdDistance = 1000;
-    private const double ClearEvidenceIfAbsurd = 3;
+    private const double LeastEvidence = 3;
 
     // Chosen by hand: the bulk holds at least two thirds of the values and reaches at least four spreads, and what stands apart is well
     // beyond its end.
@@ -29,7 +30,14 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
     private const int Bins = 64 * BinsPerDoubling;
     private const int BinsLookedBack = 2 * BinsPerDoubling;
 
-    public bool IsClear => Evidence >= (TypicalDistance >= AbsurdDistance ? ClearEvidenceIfAbsurd : ClearEvidence);
+    /// <summary>Decides a column's scale, which version 2 checkpoints do not store, and so must stay as it is.</summary>
+    public bool IsClear => Evidence >= (TypicalDistance >= AbsurdDistance ? LeastEvidence : ClearEvidence);
+
+    /// <summary>Whether to act on it. A few values cannot give much evidence, but do the more harm the further out they are.</summary>
+    public bool IsLikely =>
+        IsClear || (Evidence >= LeastEvidence && Evidence + (Math.Log(TypicalDistance) / Math.Sqrt(Count)) >= ClearEvidence);
+
+    private (bool, bool, double) Rank => (IsClear, IsLikely, Evidence);
 
     /// <summary>The likeliest gap, or null if no values are far out. Collective.</summary>
     /// <param name="distances">Distances from the centre.</param>
@@ -65,8 +73,8 @@ internal sealed record TailGap(double Cutoff, double TypicalDistance, double Evi
             // However heavy a row is, it is one draw from the tail.
             double draws = Math.Min(rows, countBeyond[bin] / beyond[bin]);
             double evidence = draws * Math.Max(EvidenceOfReach(beyond, bin, meanExcess), EvidenceOfSecondPeak(beyond, bin));
-            var gap = new TailGap(CutoffOf(bin) * spread, CutoffOf(bin) * Math.Pow(2, meanExcess), evidence);
-            if ((gap.IsClear, evidence).CompareTo((best?.IsClear ?? false, best?.Evidence ?? 0)) > 0)
+            var gap = new TailGap(CutoffOf(bin) * spread, CutoffOf(bin) * Math.Pow(2, meanExcess), evidence, countBeyond[bin]);
+            if (gap.Rank.CompareTo(best?.Rank ?? default) > 0)
                 (best, first) = (gap, bin);
         }
 

@@ -15,6 +15,13 @@ internal sealed class RowLosses(ScoredLabels rows, float[] values)
 
     public double Mean { get; } = rows.Mean(values);
 
+    /// <summary>With no loss on some rows, in place.</summary>
+    public RowLosses Without(int[] excused)
+    {
+        Array.ForEach(excused, row => values[row] = 0);
+        return new RowLosses(rows, values);
+    }
+
     /// <summary>
     /// By how many standard errors this is less than <paramref name="other"/>, on the same rows. Units are taken as independent.
     /// </summary>

@@ -13,8 +13,6 @@ internal sealed partial class NetworkRun
     // Chosen by hand: the line's share of the blend is a multiple of one in so many.
     private const int BlendSteps = 10;
 
-    private double Units => _problem.Training.Units!.Count * _run.Data.Informativeness;
-
     /// <param name="createEngine">Makes an engine for some layers and rows, with some of the run's resources.</param>
     /// <param name="isLight">Whether several engines can run side by side.</param>
     public (TableModel Model, TrainingReport Report) TrainTable<TVector>(
@@ -42,24 +40,24 @@ internal sealed partial class NetworkRun
             : MemberRecipe.From(RecipeFor(layers, each), _options.Given, _checkpoint.HasGpuDefaults);
         recipe = ForLoss(recipe, layers);
         double work = LayersFor(Encoding!.Width).Multiplications * _problem.Training.TotalRows;
-        var budget = TableBudget.Plan(Units, recipe.Passes, passes, _options.WeightDecay is null, work);
+        var budget = SearchBudget.OfTable(recipe.Passes, passes, work, _evidence);
         var trueLine = new Lazy<TableLine>(() => new TableLine(_run, _options, Encoding!, scoresTrueClasses: true));
-        var fit = new TableFit<TVector>(
-            trainings, _problem, budget, (scaling, own, member) => Start(LayersFor(scaling.InputScales.Length), own, member), _run)
+        var fit = new NetworkFit<TVector>(
+            trainings, _problem, budget, (scaling, member) => Start(LayersFor(scaling.InputScales.Length), recipe, member), _run)
         {
-            LineBlamesLabels = () => trueLine.Value.BlamesLabels,
+            ChoosesDecay = _options.WeightDecay is null,
+            Reweight = member => InputGains.Reweighted(member.Scaling, member.Model.Parameters, MemberRecipe.FirstUnits),
+
+            // A line cannot learn wrong labels as the members can, so its left-out rows show them more clearly.
+            RulesOutChance = () => trueLine.Value.BlamesLabels,
         };
         var ensemble = start is null
-            ? fit.Run(_family, recipe)
-            : fit.GoOn(_family, recipe, [.. start.Members.Select(member => member.Scaling.With(Scaling.Label))]);
+            ? fit.Run(_family, recipe, InputGains.First(Scaling, Encoding, Encoding.Width), _evidence)
+            : fit.RunAsGiven(_family, recipe, [.. start.Members.Select(member => member.Scaling.With(Scaling.Label))]);
 
-        if (ensemble.Summary.Noise is { } noise && _options.OnCompleted is not null)
+        if (ensemble.Noise is { } noise && _options.OnCompleted is not null)
             ListSuspects(trainings, ensemble.Members, noise);
-        var fitted = Members.Mean([.. ensemble.Members.Select(member =>
-        {
-            trainings.EngineOn(member.Problem.Training);
-            return trainings.Score(member.Model, _problem.Training.In(member.Scaling));
-        })]);
+        var fitted = Members.Mean([.. ensemble.Members.Select(one => trainings.Score(one.Model, _problem.Training.In(one.Scaling)))]);
         var (model, result) = Blend(ensemble, fitted, trueLine, lineShare: start is { } before ? LineShareOf(before) : 0);
         if (_run.Epochs is [.., { Completion: < 1 } last] && result.Reason != StopReason.TimeLimit)
             _run.Report(last with { Completion = 1 });
@@ -82,7 +80,6 @@ internal sealed partial class NetworkRun
                 _suspects.Judge(stored, (int)leftOut.Labels[row], leftOut.ScoresOf(row), noise);
         }
 
-        trainings.EngineOn(members[0].Problem.Training);
         ListSuspects(trainings, members[0].Model, members[0].Problem.Training, noise, judged.Contains);
     }
 
@@ -91,13 +88,14 @@ internal sealed partial class NetworkRun
     /// <param name="trueLine">The line for members that score the true classes.</param>
     /// <param name="lineShare">The line's share if no rows were left out.</param>
     private (TableModel Model, NetworkResult Result) Blend(
-        Ensemble ensemble, ScoredLabels fitted, Lazy<TableLine> trueLine, float lineShare)
+        NetworkResult ensemble, ScoredLabels fitted, Lazy<TableLine> trueLine, float lineShare)
     {
-        var (result, units) = (ensemble.Summary, Scaling.Label);
+        var (result, units) = (ensemble, Scaling.Label);
         bool hasLine = result.Reason != StopReason.TimeLimit && (result.LeftOut is not null || lineShare > 0);
         var line = !hasLine ? null
             : result.Family.Mistakes is not null ? trueLine.Value
             : new TableLine(_run, _options, Encoding!, scoresTrueClasses: false);
+        line = line is { GivesUpOnCodes: false } ? line : null;
         var own = ensemble.Calibrate(fitted.Outputs);
         (fitted, lineShare) = (own.Apply(fitted), line is null ? 0 : lineShare);
         if (result.LeftOut is { } leftOut)
@@ -123,7 +121,7 @@ internal sealed partial class NetworkRun
         float best = Enumerable.Range(0, steps + 1).Select(step => (float)step / BlendSteps)
             .MinBy(share => double.MinNumber(result.Losses(Mix(share)).Mean, double.MaxValue));
         var noise = result.Noise is { } before ? FlippedLabels.At(Mix(best), before.Family, before.Calibration) : null;
-        return (result with { LeftOut = Mix(best), IsJudgedByTrial = judging.IsHeldOut, Noise = noise }, best);
+        return (result with { LeftOut = Mix(best), Noise = noise }, best);
     }
 
     /// <summary>Folds the members' own calibration, the blend and the whole's calibration into weights and biases.</summary>

@@ -19,6 +19,9 @@ internal sealed partial class NetworkRun
     private readonly TrainingRun _run;
     private readonly Family _family;
     private readonly Suspects _suspects = new();
+
+    // The units that the rows amount to, or fewer if one class has nearly all of them.
+    private readonly double _evidence;
     private NetworkCheckpoint _checkpoint;
     private NetworkProblem _problem;
     private double _wildShare;
@@ -35,9 +38,11 @@ internal sealed partial class NetworkRun
         if (data.OnlyClass is null)
             run.Resume(start: [], Restore);
 
+        var units = new RowUnits(data, workspace);
+        _evidence = units.Count * data.Informativeness;
         if (layers is { Network.IsTable: true })
         {
-            Encoding = options.InitialModel?.Table!.Encoding ?? TableEncoder.Fit(data, workspace);
+            Encoding = options.InitialModel?.Table!.Encoding ?? TableEncoder.Fit(data, _evidence, workspace);
             TableEncoder.Fill(data, Encoding, workspace);
             TableEncoder.Fill(run.Validation, Encoding, workspace);
         }
@@ -57,7 +62,7 @@ internal sealed partial class NetworkRun
                 SparseScaling = rows.SparseScaling,
                 Encoding = Encoding,
             };
-        _problem = new NetworkProblem((rows with { Units = new RowUnits(data, workspace) }).Weighted(), validation?.Weighted(), image)
+        _problem = new NetworkProblem((rows with { Units = units }).Weighted(), validation?.Weighted(), image)
         {
             IsWarmStart = options.InitialModel is not null || _checkpoint.Origin is not null,
             HasNewOutputs = options.InitialModel is { } start && start.Outputs != data.Outputs,
@@ -80,8 +85,8 @@ internal sealed partial class NetworkRun
         var engine = (IModuleEngine)trainings.EngineOn(_problem.Training);
         var recipe = Recipe.Choose(_options.Given, _run.Data.TotalRows, engine.Dimension, onGpu: _checkpoint.HasGpuDefaults);
         var result = TrainAsGiven(trainings, recipe, StartFrom(new Candidate(engine.Start, [.. engine.Buffers], 0)));
-        engine.Buffers = result.Model.Buffers;
-        return (engine.Export(result.Model.Parameters), Report(result, trainings));
+        engine.Buffers = result.Members[0].Model.Buffers;
+        return (engine.Export(result.Members[0].Model.Parameters), Report(result, trainings));
     }
 
     /// <summary>Returns the parameters.</summary>
@@ -94,29 +99,41 @@ internal sealed partial class NetworkRun
         {
             var paper = RecipeFor(layers, _options.MaximumNumberOfPasses);
             var plain = TrainAsGiven(trainings, paper, Start(layers, paper));
-            return (plain.Model.Parameters, Report(plain, trainings));
+            return (plain.Members[0].Model.Parameters, Report(plain, trainings));
         }
 
         int? passes = Prepare(trainings, layers);
         var usual = RecipeFor(layers, passes: null);
-        var budget = _problem is { IsWarmStart: true, Validation: null }
-            ? new SearchBudget(Trials: 0, passes)
-            : SearchBudget.Plan(usual.Passes, passes, _options.WeightDecay is not null, _problem.Training.TotalRows, layers);
-        var recipe = ForLoss(budget.Trials > 0 ? usual : RecipeFor(layers, passes), layers);
+        var budget = SearchBudget.OfLone(usual.Passes, passes, _problem.Training.TotalRows, layers);
+
+        // A starting model may have seen any of the training rows.
+        bool isUnjudged = _problem is { IsWarmStart: true, Validation: null };
+        var recipe = isUnjudged || budget.Whole == 1 || layers.HasConvolutions ? RecipeFor(layers, passes) : usual;
+        recipe = ForLoss(isUnjudged ? recipe : recipe with { Passes = budget.Passes }, layers);
         var start = Start(layers, recipe);
-        var result = new NetworkFit<TVector>(trainings, _run).Run(_problem, _family, recipe, budget, start);
+        var fit = new NetworkFit<TVector>(trainings, _problem, budget, (_, _) => start, _run)
+        {
+            ChoosesDecay = _options.WeightDecay is null,
+
+            // What a picture shows is not left to chance.
+            RulesOutChance = () => _problem.Image is not null,
+        };
+        var result = isUnjudged ? fit.RunAsGiven(_family, recipe, [Scaling]) : fit.Run(_family, recipe, Scaling, _evidence);
+        var (model, parameters) = (result.Members[0].Model, result.Members[0].Model.Parameters);
         if (result.Noise is { } noise && _options.OnCompleted is not null)
-            ListSuspects(trainings, result.Model, _problem.Training, noise, isJudged: _ => false);
+            ListSuspects(trainings, model, _problem.Training, noise, isJudged: _ => false);
 
         // A starting model that nothing improved on stays as it was.
-        if (!(_problem.IsWarmStart && result.Model.Parameters.AsSpan().SequenceEqual(start.Parameters)))
+        var rows = _problem.IsWarmStart && parameters.AsSpan().SequenceEqual(start.Parameters) ? null
+            : result.Reason == StopReason.TimeLimit ? result.LeftOut
+            : trainings.Score(model, _problem.Training);
+        if (rows is not null)
         {
-            var rows = result.Reason == StopReason.TimeLimit ? result.LeftOut : trainings.Score(result.Model, _problem.Training);
-            result = rows is null ? result : OutputCalibration.Apply(result, rows, layers.Layers[^1], _options.Calibrates);
+            (var calibration, result) = OutputCalibration.Choose(result, rows, _options.Calibrates);
+            parameters = OutputCalibration.Fold(calibration, parameters, layers.Layers[^1]);
         }
 
-        return (_problem.Training.Differences?.Fold(result.Model.Parameters, layers.Layers[0])
-            ?? result.Model.Parameters, Report(result, trainings));
+        return (_problem.Training.Differences?.Fold(parameters, layers.Layers[0]) ?? parameters, Report(result, trainings));
     }
 
     private Recipe RecipeFor(Architecture layers, int? passes) => Recipe.Choose(
@@ -196,12 +213,9 @@ internal sealed partial class NetworkRun
     }
 
     private NetworkResult TrainAsGiven<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
-        where TVector : class
-    {
-        var trained = trainings.Train(_problem, _family, recipe, start, ProgressRange.Whole);
-        return new NetworkResult(
-            trained.Best, _family, recipe, trained.Reason, _problem.Validation is { } rows ? trainings.Score(trained.Best, rows) : null);
-    }
+        where TVector : class =>
+        new NetworkFit<TVector>(trainings, _problem, new SearchBudget(recipe.Passes), (_, _) => start, _run)
+            .RunAsGiven(_family, recipe, [Scaling]);
 
     /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>
     private int SetAsideWildRows<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
@@ -243,14 +257,24 @@ internal sealed partial class NetworkRun
         var (loss, beatsConstant) = result.LeftOut is { } rows
             ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores)
             : (0, true);
-        if (!beatsConstant && !result.Family.BlamesLabels && result.Reason != StopReason.TimeLimit)
-            _run.Warn(_options.StepSize is { } step ? CollapseCheck.NothingLearnt(step) : Verdict.NoBetterThanConstant);
+        bool isPoor = !beatsConstant && !result.Family.BlamesLabels;
+
+        // A step may have ruined the network after its trial, which its own rows then show.
+        var last = result.Members[^1];
+        if (result.Reason != StopReason.TimeLimit && _options.StepSize is { } step
+            && (isPoor || (result.Family.IsLikelihood && !HasLearnt(trainings.Score(last.Model, last.Problem.Training)))))
+            _run.Warn(CollapseCheck.Explain(step, _run, last.Model.Objective));
+        else if (result.Reason != StopReason.TimeLimit && isPoor)
+            _run.Warn(Verdict.NoBetterThanConstant);
+        bool HasLearnt(ScoredLabels own) =>
+            own.Losses(_family).Mean < (1 - Search.Negligible) * own.Rescaled(slope: 0, nullScores).Losses(_family).Mean;
+
         var mistakes = _family.IsAutomatic ? result.Noise?.Family.Mistakes : null;
         bool isEstimated = _family.IsAutomatic && _options is { Recipe: not NetworkRecipe.Paper, HasModule: false };
         return _suspects.AddTo(new TrainingReport(), _run.Data) with
         {
             StopReason = result.Reason,
-            Objective = result.Model.Objective,
+            Objective = result.Members[0].Model.Objective,
             LeftOutLoss = result.LeftOut is null ? null : loss * Scaling.Label.LossUnit,
             Passes = trainings.Passes,
             Schedule = result.Recipe.Schedule,

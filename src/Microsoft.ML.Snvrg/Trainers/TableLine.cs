@@ -40,6 +40,7 @@ internal sealed class TableLine
         var fit = new LinearFit(problem, new FitSteps(problem, solver, strength: null, ProgressRange.Whole, validation: null), own.Family)
             .Run(start: null);
 
+        GivesUpOnCodes = problem.Coordinates.Coded.Count > problem.Coordinates.Ignored.Count;
         BlamesLabels = fit.Family.BlamesLabels;
         var calibration = scoresTrueClasses && fit.Family.Mistakes is not null ? fit.Explained().Calibration : fit.MatchLabels();
         float[] x = problem.Layout.Rescaled(fit.X, calibration.Slope, calibration.Biases);
@@ -62,6 +63,9 @@ internal sealed class TableLine
     }
 
     public NetworkModel Model { get; }
+
+    /// <summary>Whether it gives extreme scores to rows with codes such as 9999, which the members can score well.</summary>
+    public bool GivesUpOnCodes { get; }
 
     public bool BlamesLabels { get; }
 

@@ -114,8 +114,7 @@ public partial class HardInputTests
         var run = new SnvrgBinaryTrainer.Options().Fit(spoilt);
 
         Assert.Equal(clean.Error(Quietly(new SnvrgBinaryTrainer.Options(), clean)), clean.Error(run.Model), 0.015);
-        Assert.All(run.Warnings, warning => Assert.Contains("slot 0 of 'Features' stand far apart", warning));
-        Assert.Equal(label != 1, run.Warnings.Length > 0);
+        Assert.Contains("slot 0 of 'Features' stand far apart", Assert.Single(run.Warnings));
     }
 
     [Theory]

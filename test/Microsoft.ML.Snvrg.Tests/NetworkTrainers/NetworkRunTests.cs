@@ -139,11 +139,12 @@ public class NetworkRunTests
         var heldOut = ml.View(Toy.Noise(300, seed: 2));
         var model = ml.MulticlassClassification.Trainers.SnvrgNetwork(options).Fit(ml.View(Toy.Noise(100, seed: 1)), heldOut);
 
-        var (best, metrics) = (report.Epochs.Where(epoch => epoch.Stage == report.Epochs[^1].Stage)
-            .MinBy(epoch => epoch.ValidationLoss), ml.MulticlassClassification.Evaluate(model.Transform(heldOut), "Key"));
+        var (best, metrics) =
+            (report.Epochs.MinBy(epoch => epoch.ValidationLoss), ml.MulticlassClassification.Evaluate(model.Transform(heldOut), "Key"));
         Assert.Equal(StopReason.EarlyStopping, report.StopReason);
-        Assert.Same(report.Epochs[^4], best);
+        Assert.Equal(3, report.Epochs.Count(epoch => epoch.Stage == report.Epochs[^1].Stage));
         Assert.Equal(best.Objective, report.Objective);
+        Assert.InRange(report.Passes, 1, 300);
 
         // The labels are noise, so calibration takes that model most of the way back to a guess among four classes.
         Assert.Equal(report.LeftOutLoss.Value, metrics.LogLoss, 1e-4);

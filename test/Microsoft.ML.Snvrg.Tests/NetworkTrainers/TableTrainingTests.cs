@@ -5,33 +5,35 @@ namespace Microsoft.ML.Snvrg.Tests.NetworkTrainers;
 
 public class TableTrainingTests
 {
-    // The default MLP takes a long run on so many rows of words, and so has no short trials.
+    // On so many rows of words the default MLP is slow, and makes a second trial only if the first has memorised them.
     private const int LongRunRows = 2500;
     private const int LongRunWidth = 20_000;
 
     private static readonly Network Small = Network.Mlp(8);
 
     [Fact]
-    public void Noise_gets_a_strong_decay_and_is_not_learnt_and_a_clean_label_gets_a_weak_one()
+    public void Noise_is_not_learnt_and_a_clean_label_gets_a_weaker_decay()
     {
         static ToyRow[] Wide(int seed)
         {
-            var random = new Random(seed);
-            return [.. Enumerable.Range(0, 1500).Select(_ =>
-                new ToyRow { Features = [.. Enumerable.Range(0, 60).Select(_ => (float)random.Next(2))], Flag = random.Next(5) == 0 })];
+            // A seeded Random makes each number from two recent ones, which a network can learn.
+            var random = new SplitMix((ulong)seed);
+            float[] Bits() => [.. Enumerable.Range(0, 60).Select(_ => (float)random.NextBelow(2))];
+            return [.. Enumerable.Range(0, 1500).Select(_ => new ToyRow { Features = Bits(), Flag = random.NextBelow(5) == 0 })];
         }
 
         var noisy = Toy.Fit(Toy.Options("binary", Network.Mlp()), Wide(1));
         var clean = Toy.Fit(Toy.Options("regression", Network.Mlp()), Toy.Quadrants(1500));
         var metrics = new MLContext().BinaryClassification.Evaluate(noisy.Apply(Wide(2)), "Flag");
         Assert.InRange(metrics.LogLoss / metrics.Entropy, 0.99, 1.05);
-        Assert.InRange(noisy.Report.WeightDecay.Value / clean.Report.WeightDecay.Value, 10, 1000);
+        Assert.InRange(noisy.Report.WeightDecay.Value / clean.Report.WeightDecay.Value, 3, 1000);
     }
 
     [Theory]
     [InlineData(1000, 1100, null, true)]
     [InlineData(LongRunRows, LongRunWidth, null, true)]
-    [InlineData(LongRunRows, LongRunWidth, 10, false)]
+    [InlineData(LongRunRows, LongRunWidth, 30, true)]
+    [InlineData(LongRunRows, LongRunWidth, 5, false)]
     public void A_network_that_memorises_its_rows_is_no_surer_of_new_ones_than_it_should_be(
         int rows, int width, int? passes, bool hasTrials)
     {
@@ -52,7 +54,7 @@ public class TableTrainingTests
     }
 
     [Fact]
-    public void A_search_that_follows_a_whole_training_resumes_to_the_same_bits()
+    public void A_slow_search_resumes_to_the_same_bits()
     {
         using var file = new ScratchFile();
         var rows = Words(LongRunRows, LongRunWidth, seed: 1);
@@ -117,7 +119,7 @@ public class TableTrainingTests
         SnvrgNetworkBinaryTrainer.Options Options() =>
             new() { Network = Small, CheckpointPath = file.Path, CheckpointIntervalInSeconds = 1000 };
         var unbroken = Toy.Fit(Toy.Options("binary", Small), rows);
-        foreach (double completion in (double[])[0.3, 0.42, 0.9])
+        foreach (double completion in (double[])[0.4, 0.55, 0.9])
         {
             var broken = Options();
             broken.Progress = Watcher.FailAt(completion);

@@ -101,7 +101,7 @@ public class SparseInputTests
         var fitted = Toy.Fit(
             new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp(), WeightDecay = 1.2f }, Messages(1, 2000, width: 8200));
         Assert.InRange(fitted.Error(Messages(2, 300, width: 8200)), 0, 0.02);
-        Assert.InRange(fitted.Report.Passes - fitted.Report.Epochs.Last(epoch => epoch.Stage == 0).Passes, 8, 10);
+        Assert.InRange(fitted.Report.Passes, 8, 10);
         Assert.All(fitted.Model.Scaling.InputOffsets[..10], offset => Assert.Equal(0.1, offset, 0.03));
     }
 

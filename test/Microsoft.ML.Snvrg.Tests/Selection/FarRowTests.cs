@@ -47,6 +47,61 @@ public class FarRowTests
     }
 
     [Theory]
+    [InlineData(RegressionLoss.Auto, 0.12)]
+    [InlineData(RegressionLoss.Squared, 0.4)]
+    public void One_code_in_a_small_table_of_correlated_columns_costs_no_other_column(RegressionLoss loss, double bound)
+    {
+        Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, _ =>
+            (Normal, 0.3f * Normal, Normal) is var (x, more, z) ? ([x + more, x, z], x + more + z + (0.1f * Normal)) : default);
+        var train = Draw(80);
+        train.Features[5][0] = 999;
+
+        var run = new SnvrgRegressionTrainer.Options { Loss = loss }.Fit(train);
+
+        // The noise is 0.1, the best line without the first column has 0.32, and a constant 1.45.
+        Assert.InRange(Draw(2000).Loss(run.Model), 0.09, bound);
+    }
+
+    [Theory]
+    [InlineData(0, false)]
+    [InlineData(0.3, true)]
+    public void A_column_that_says_too_little_for_its_common_codes_gives_their_rows_ordinary_scores(double effect, bool warns)
+    {
+        Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, i =>
+            (Normal, Normal) is var (x, z) ? ([i % 5 == 0 ? 3e38f : x, z], (float)(effect * x) + z + Normal) : default);
+
+        var run = new SnvrgRegressionTrainer.Options().Fit(Draw(2000));
+
+        Assert.InRange(Draw(2000).Loss(run.Model), 0.95, 1.1);
+        Assert.Equal(warns, run.Warnings.Any(warning => warning.Contains("slot 0 of 'Features' stand far apart")));
+    }
+
+    [Theory]
+    [InlineData("linear regression")]
+    [InlineData("network regression")]
+    public void One_wild_label_among_few_is_found(string name)
+    {
+        var subject = new Subject(name);
+        var rows = subject.Draw(70, noise: 1);
+        rows.Labels[7] = 500;
+
+        Assert.Equal([7], subject.Fit(rows).Report.SuspectRows);
+    }
+
+    [Fact]
+    public void Wild_labels_do_not_blind_the_search_for_L2()
+    {
+        // The tail of the noise makes the cutoff wide, so that each wild row costs much. Most of the columns say nothing.
+        Examples Draw(int count) => Examples.Of(LearningTask.Regression, count, _ =>
+            Enumerable.Range(0, 80).Select(_ => Normal).ToArray() is var x ? (x, x[0] + MathF.Exp(Normal)) : default);
+        var clean = Draw(200);
+        var spoilt = clean with { Labels = [.. clean.Labels.Select((label, i) => i % 10 == 0 ? 1e6f : label)] };
+        double L2Of(Examples rows) => new SnvrgRegressionTrainer.Options().Fit(rows).Report.L2Regularization.Value;
+
+        Assert.InRange(L2Of(spoilt) / L2Of(clean), 0.1, 10);
+    }
+
+    [Theory]
     [InlineData(RegressionLoss.Auto)]
     [InlineData(RegressionLoss.Cauchy)]
     [InlineData(RegressionLoss.Tukey)]

@@ -1,4 +1,5 @@
 using Microsoft.ML.Snvrg.Data;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Tests.EveryTrainer;
 using Microsoft.ML.Snvrg.Tests.Networks;
@@ -73,7 +74,7 @@ public class GivenOptionTests
     }
 
     [Fact]
-    public void A_costly_network_that_memorises_its_rows_gets_the_search_after_all()
+    public void A_wide_network_that_memorises_its_rows_gets_a_stronger_decay()
     {
         var (train, test) = (Binary.Draw(10_000, width: 768, noise: 2), Binary.Draw(2000, width: 768, noise: 2, seed: 1));
 
@@ -85,20 +86,30 @@ public class GivenOptionTests
     }
 
     [Theory]
-    [InlineData(null, false, 1000, 6)]
-    [InlineData(null, true, 1000, 1)]
-    [InlineData(null, false, 100_000_000, 0)]
-    [InlineData(59, false, 1000, 0)]
-    [InlineData(100, false, 1000, 3)]
-    [InlineData(10_000, false, 1000, 6)]
-    public void The_search_shrinks_to_fit_the_budget(int? passes, bool decayIsGiven, long rows, int trials)
+    [InlineData(39, 39, 1)]
+    [InlineData(40, 20, 2)]
+    [InlineData(100, 20, 5)]
+    [InlineData(1000, 20, 50)]
+    public void The_search_shrinks_to_fit_the_budget(int given, int passes, int trainings)
     {
-        var layers = new RandomProblem(1, rows: 1, Network.Input(1, 1, 10).Dense(10), LearningTask.Binary).Architecture;
+        var budget = SearchBudget.OfLone(usual: 40, given, rows: 1000, Layers(Network.Input(1, 1, 10).Dense(10)));
 
-        var budget = SearchBudget.Plan(usualPasses: 40, passes, decayIsGiven, rows, layers);
-
-        Assert.Equal(trials, budget.Trials);
-        int longer = budget.LongerTraining(usualPasses: 40, trials) ?? 0;
-        Assert.InRange((trials * SearchBudget.TrialPasses(40)) + Math.Max(40, longer + SearchBudget.TrialPasses(longer)), 0, passes ?? 160);
+        int made = Enumerable.Range(0, given).First(count => budget.AfterAnother(count * passes) > given);
+        Assert.Equal((passes, trainings), (budget.Passes, made + budget.Whole - 1));
+        Assert.InRange(passes + (budget.Whole * (budget.LongerPasses(spent: passes) ?? 0)), 0, given);
     }
+
+    [Theory]
+    [InlineData(null, 1000, 20, 2)]
+    [InlineData(100, 1000, 50, 2)]
+    [InlineData(null, 10_000, 40, 1)]
+    [InlineData(100, 10_000, 100, 1)]
+    public void A_convolutional_network_takes_all_its_passes(int? given, long rows, int passes, int trainings)
+    {
+        var budget = SearchBudget.OfLone(usual: 40, given, rows, Layers(Network.Input(1, 4, 4).Convolution(2, 3)));
+
+        Assert.Equal((passes, trainings), (budget.Passes, budget.Whole));
+    }
+
+    private static Architecture Layers(Network network) => new RandomProblem(1, rows: 1, network, LearningTask.Binary).Architecture;
 }

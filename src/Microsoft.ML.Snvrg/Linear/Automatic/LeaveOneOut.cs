@@ -88,6 +88,15 @@ internal sealed class LeaveOneOut
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
             : isWhole ? WholeHessian.LeaveOut(estimate)
             : DiagonalHessian.LeaveOut(estimate, preconditioner);
+
+        // A lone far value decides its weight, and its row's score without it would outweigh all the others.
+        var (far, lanes) = (problem.Coordinates.Far, problem.Rows.Lanes);
+        for (int row = 0; row < problem.Rows.Count && far.Count > 0; row++)
+        {
+            if (far.Any(one => one.Holds(problem.Sample.Rows[row][one.Column])))
+                Array.Copy(problem.Sample.Scored.ScoresAt(x), row * lanes, estimate.Scores, row * lanes, lanes);
+        }
+
         return (problem.Rows with { Scores = estimate.Scores, AreRough = !isWhole && columns > rows }, weights);
     }
 

@@ -19,8 +19,8 @@ internal static class FitReport
     // Chosen by hand: and only if it comes from an offset of this many scales, which the user can remove.
     private const double LargeOffset = 100;
 
-    private const string FarValueRemedy =
-        "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.";
+    // Chosen by hand: a column that the model misses is worth a warning from this share of the squared error.
+    private const double NoticeableShareMissed = 0.01;
 
     public static TrainingReport Of(TrainedModels trained, LinearProblem problem, ISubproblemSolver solver)
     {
@@ -55,11 +55,6 @@ internal static class FitReport
         return SuspectLabels.AddTo(report, fit, isRead);
     }
 
-    /// <summary>The warning for a model that gave up on the rows with far feature values.</summary>
-    public static string FarRowsIgnored(LinearProblem problem, List<BulkStep> held) =>
-        $"Some values in {Slot(problem, held)} stand far apart from the rest. "
-        + $"The model fits the other rows, and its scores for rows like those are extreme. {FarValueRemedy}";
-
     /// <summary>In the label's units. A run that had nothing to choose estimates it only if someone reads the report.</summary>
     private static double? LeftOutLoss(FitResult fit, Calibration calibration, bool isRead)
     {
@@ -71,7 +66,7 @@ internal static class FitReport
         var (loss, beatsConstant) = Verdict.Judge(calibration.Apply(fit.LeftOut()), fit.Family.Judge, fit.Used.ResidualScale, nullScores);
 
         // A model that gives up on some rows was kept for predicting the others well.
-        if (!beatsConstant && !fit.IgnoresFarRows && !fit.Family.BlamesLabels)
+        if (!beatsConstant && !fit.Family.BlamesLabels)
             problem.Run.Warn(Verdict.NoBetterThanConstant);
         return loss * problem.Coordinates.Label.LossUnit;
     }
@@ -94,17 +89,24 @@ internal static class FitReport
     /// <summary>Returns the solution, which is not called converged if far values hold back several columns.</summary>
     private static Solution CheckFarValues(FitResult fit, LinearProblem problem)
     {
+        void Warn(int column, string effect) => problem.Run.Warn(
+            $"Some values in {Slot(problem, column)} stand far apart from the rest. {effect} "
+            + "If they are errors or codes for a missing value, replace them; if they are real, take their logarithm or clip them.");
+
+        var (coordinates, far) = (problem.Coordinates, problem.Coordinates.Far);
+        var used = coordinates.Coded.Select(coded => coded.Far.Column).Except(coordinates.Ignored);
+        foreach (int column in used.Where(column => LargestWeight(fit.X, problem.Layout, column) > 0))
+            Warn(column, "The model fits the other values, and its scores for rows like those are extreme.");
         if (fit.Solution.Reason is not (StopReason.Converged or StopReason.Stalled))
             return fit.Solution;
 
-        var held = fit.HeldWeights();
-        if (FarValues.AreMaterial(held))
-            problem.Run.Warn(
-                $"Some values in {Slot(problem, held)} stand far apart from the rest, and decide its weight against the other rows. "
-                + $"{FarValueRemedy}");
+        var held = far.Zip(FarValues.Underuse(problem, far, fit.Family.Loss(fit.Used.ResidualScale), fit.X))
+            .Where(one => one.Second > RowLosses.Surely).OrderByDescending(one => one.Second).ToList();
+        if (held is [var (worst, score), ..] && score * score >= NoticeableShareMissed * problem.Units.Count)
+            Warn(worst.Column, "They keep the model from using the other values.");
 
         // Far values in the same rows might cancel, along a direction that is too flat for single precision to follow.
-        return held.DistinctBy(step => step.Column).Count() > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
+        return held.Count > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
     }
 
     /// <summary>
@@ -136,8 +138,6 @@ internal static class FitReport
 
     private static float LargestWeight(float[] x, Layout layout, int column) =>
         Enumerable.Range(0, layout.Outputs).Max(output => Math.Abs(layout.Output(x, output)[column]));
-
-    private static string Slot(LinearProblem problem, List<BulkStep> held) => Slot(problem, held.MaxBy(step => step.Gain)!.Column);
 
     private static string Slot(LinearProblem problem, int column) =>
         Invariant($"slot {problem.Coordinates.Used.Original[column]} of '{problem.Options.FeatureColumnName}'");

@@ -13,11 +13,6 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
     private FlippedLabels? _calibrated;
     private FlippedLabels? _explained;
 
-    /// <summary>
-    /// Whether it gave up on rows with far feature values, and the user has been told that its scores for those are extreme.
-    /// </summary>
-    public bool IgnoresFarRows { get; init; }
-
     public float[] X => Solution.X;
 
     /// <summary>The training rows' scores, each as if it had been left out.</summary>
@@ -48,9 +43,6 @@ internal sealed record FitResult(LinearProblem Problem, Solution Solution, Famil
 
     /// <summary>The scores that the fit is judged by: those of the validation set, if there is one.</summary>
     public ScoredLabels LeftOut() => Problem.Validation?.Sample(X) ?? Estimate();
-
-    /// <summary>The weights that rows with far feature values hold back.</summary>
-    public List<BulkStep> HeldWeights() => FarValues.HeldWeights(Problem, Problem.Objectives.Create(Family, Used, convex: true), X);
 
     /// <summary>What turns a classifier's scores into the log-odds that the user asked for.</summary>
     public Calibration Calibrate() =>

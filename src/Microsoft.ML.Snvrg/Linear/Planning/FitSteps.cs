@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Linear.Solver;
@@ -62,16 +63,15 @@ internal sealed class FitSteps(
     /// <summary>A rough fit under one loss, with every hyperparameter chosen.</summary>
     public FitResult Choose(Family family, float[] start, double? l2 = null)
     {
+        problem.Coordinates.Ignored.Clear();
         var fit = SolveRoughly(family, start, At(family, start, l2));
         var restrained = problem.Objectives.Restrained;
-        if (restrained.Count > 0
-            && FarValues.Underused(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X) is [_, ..] underused)
-        {
-            restrained.RemoveAll(underused.Contains);
+        double[] underuse = FarValues.Underuse(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X);
+        FarColumn[] freed = [.. restrained.Where((_, k) => underuse[k] > RowLosses.Clearly)];
+        if (restrained.RemoveAll(freed.Contains) > 0)
             fit = SolveRoughly(family, fit.X, fit.Used);
-        }
 
-        fit = Settle(fit);
+        fit = Settle(problem.Coordinates.Coded.Aggregate(fit, KeepOrIgnore));
         return problem.Options.ChoosesL2 && !fit.Solution.IsOutOfBudget ? SearchL2(fit) : fit;
     }
 
@@ -129,13 +129,34 @@ internal sealed class FitSteps(
         return problem.Options.HasSparsePenalty ? fit : rough with { Solution = fit.Solution };
     }
 
+    /// <summary>A column with codes gives up on their rows, so it must remove a larger share of the loss than they are.</summary>
+    private FitResult KeepOrIgnore(FitResult with, CodedColumn coded)
+    {
+        RowLosses Losses(FitResult fit) => fit.LeftOut().Losses(fit.Family, fit.Used.ResidualScale);
+        var (kept, ignored) = (Losses(with), problem.Coordinates.Ignored);
+        ignored.Add(coded.Far.Column);
+        float[] start = [.. with.X.Select((weight, at) => at % problem.Layout.Stride == coded.Far.Column ? 0 : weight)];
+        var without = SolveRoughly(with.Family, start, with.Used);
+        var lost = Losses(without);
+        if (kept.LeadOver(lost) < 1 || kept.Mean > (1 - coded.Share) * lost.Mean)
+            return without;
+        ignored.Remove(coded.Far.Column);
+        return with;
+    }
+
     private FitResult SearchL2(FitResult first)
     {
         var (family, scale) = (first.Family, first.Used.ResidualScale);
         ScoredLabels LeftOut(FitResult fit) => problem is { HasAmpleRows: true, Validation: null } ? problem.RowsAt(fit.X) : fit.LeftOut();
+
+        // Rows that are set aside cost the same under any L2, and beside that cost every gain would seem negligible.
+        int[] wild = family.Cutoff is { } cutoff && (problem.Validation?.Sample(first.X) ?? problem.RowsAt(first.X)) is var judged
+            ? [.. Enumerable.Range(0, judged.Count).Where(row => Math.Abs(judged.Residual(row)) > cutoff)]
+            : [];
+        RowLosses Losses(ScoredLabels rows) => rows.Losses(family, scale).Without(wild);
         RowLosses Judge(FitResult fit)
         {
-            var losses = LeftOut(fit).Losses(family, scale);
+            var losses = Losses(LeftOut(fit));
             double loss = losses.Mean * problem.Coordinates.Label.LossUnit;
             problem.Run.Inform(Invariant($"An L2 of {fit.Used.L2:G3} gives a left-out loss of {loss:G6}."));
             return losses;
@@ -144,8 +165,8 @@ internal sealed class FitSteps(
         FitResult? Try(int step, FitResult from)
         {
             // A simpler model can win back no more than this one has learnt or overfitted, and a freer one no more than it loses.
-            double loss = LeftOut(from).Losses(family, scale).Mean;
-            double Fitted(float[] x) => problem.RowsAt(x).Losses(family, scale).Mean;
+            double loss = Losses(LeftOut(from)).Mean;
+            double Fitted(float[] x) => Losses(problem.RowsAt(x)).Mean;
             bool isPointless = step > 0
                 ? problem.Validation is null && Fitted(from.X) > (1 - Search.Negligible) * Math.Min(loss, Fitted(problem.NullModel()))
                 : loss < problem.NegligibleObjective / 10;

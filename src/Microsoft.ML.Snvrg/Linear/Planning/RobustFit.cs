@@ -1,11 +1,10 @@
-using Microsoft.ML.Snvrg.Linear.Automatic;
 using Microsoft.ML.Snvrg.Linear.Problem;
 using Microsoft.ML.Snvrg.Losses;
 using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Linear.Planning;
 
-/// <summary>Decides whether an automatic loss should give up on some rows: for wrong labels, or for codes among the features.</summary>
+/// <summary>Decides whether an automatic loss should give up on some rows, because their labels are wrong.</summary>
 internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
 {
     // Chosen by hand: the mistakes settle within so many further fits.
@@ -16,28 +15,13 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
     /// <summary>A rough fit under a robust loss, or null if the plain one is to be kept. Collective.</summary>
     /// <param name="plain">The rough fit under the plain likelihood.</param>
     /// <param name="given">The user's starting model. If it is robust, a small budget may not lead back to it from the plain fit.</param>
-    public FitResult? Run(FitResult plain, float[]? given)
+    public FitResult? Run(FitResult plain, float[]? given) => plain.Family switch
     {
-        var held = plain.HeldWeights();
-        float[]? freed = FarValues.AreCodes(problem, held) ? FarValues.Release(held, plain.X) : null;
-
-        // Wild labels spoil the steps that free the weights. The usual residual is then larger than a constant's.
-        if (freed is not null && problem.Wild is { } wild
-            && wild.ResidualScale(problem.RowsAt(freed)) > wild.ResidualScale(problem.RowsAt(problem.NullModel())))
-            freed = null;
-
-        var robust = plain.Family switch
-        {
-            Classification when (freed ?? (plain.Solution.IsOutOfBudget ? given : null)) is { } start => AllowForFlips(plain, start),
-            Classification => AllowForFlips(plain, FlippedLabels.Fit(plain.Estimate(), plain.Calibrated(), Classes), MaxRefits),
-            Gaussian => SetAside(plain, freed, given),
-            _ => null,
-        };
-        if (robust is null || freed is null)
-            return robust;
-        problem.Run.Warn(FitReport.FarRowsIgnored(problem, held));
-        return robust with { IgnoresFarRows = true };
-    }
+        Classification when plain.Solution.IsOutOfBudget && given is not null => AllowForFlips(plain, given),
+        Classification => AllowForFlips(plain, FlippedLabels.Fit(plain.Estimate(), plain.Calibrated(), Classes), MaxRefits),
+        Gaussian => SetAside(plain, given),
+        _ => null,
+    };
 
     /// <summary>The mistakes in the labels that a fit's left-out scores show, or null if they show none. Collective.</summary>
     public static FlippedLabels? Diagnose(FitResult fit)
@@ -121,21 +105,21 @@ internal sealed class RobustFit(LinearProblem problem, FitSteps steps)
     }
 
     /// <summary>Sets rows aside if their residuals stand apart from all the others, and the features do not foresee that.</summary>
-    private FitResult? SetAside(FitResult plain, float[]? freed, float[]? given)
+    private FitResult? SetAside(FitResult plain, float[]? given)
     {
         // Outliers blur the gap in a least-squares fit, so one nat of evidence there is worth a robust fit. A wild enough label leaves
         // least squares further from the other rows than a constant is, and can hide itself there.
         var wild = problem.Wild!;
         float[][] starts = [plain.X, problem.NullModel(), .. given is null ? [] : new[] { given }];
-        if (freed is null && !starts.Any(x => wild.Gap(problem.RowsAt(x)) is { Evidence: >= 1 }))
+        if (!starts.Any(x => wild.Gap(problem.RowsAt(x)) is { Evidence: >= 1 }))
             return null;
 
-        float[] robust = freed ?? steps.Choose(Gaussian.Huber, starts.MinBy(x => wild.ResidualScale(problem.RowsAt(x)))!).X;
+        float[] robust = steps.Choose(Gaussian.Huber, starts.MinBy(x => wild.ResidualScale(problem.RowsAt(x)))!).X;
         var rows = problem.RowsAt(robust);
-        if (wild.Gap(rows) is not { IsClear: true, Cutoff: var cutoff })
+        if (wild.Gap(rows) is not { IsLikely: true, Cutoff: var cutoff })
             return null;
 
-        bool areExplained = freed is null && WildLabels.AreExplained(plain.Estimate(), row => Math.Abs(rows.Residual(row)) > cutoff);
+        bool areExplained = WildLabels.AreExplained(plain.Estimate(), row => Math.Abs(rows.Residual(row)) > cutoff);
         double l2 = steps.WithinReach(steps.At(plain.Family, robust).L2, cutoff);
         return areExplained ? null : steps.Choose(Gaussian.Trimmed(cutoff, problem.Coordinates.Label), robust, l2);
     }

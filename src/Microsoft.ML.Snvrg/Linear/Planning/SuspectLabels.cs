@@ -39,7 +39,7 @@ internal static class SuspectLabels
     {
         var (problem, units, suspects) = (fit.Problem, fit.Problem.Coordinates.Label, new Suspects());
         var gap = isRead && fit.Family.HasScale ? problem.Wild!.Gap(problem.RowsAt(fit.X)) : null;
-        if ((fit.Family.Cutoff ?? (gap is { IsClear: true } ? gap.Cutoff : null)) is not { } cutoff)
+        if ((fit.Family.Cutoff ?? (gap is { IsLikely: true } ? gap.Cutoff : null)) is not { } cutoff)
             return report with { LabelNoise = problem.Family.IsAutomatic ? 0 : null };
 
         var sums = new (long Count, double Weight)[problem.Data.Rows.ScanParts];

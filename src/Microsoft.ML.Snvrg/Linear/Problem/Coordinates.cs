@@ -23,14 +23,17 @@ internal sealed class Coordinates
     private readonly double[] _shift;
     private readonly double[] _inverseScale;
     private readonly bool _mayExceedMaxValue;
+    private readonly ColumnScales _beforeFilling;
 
-    /// <summary>Measures the columns and drops the unused ones. Collective.</summary>
+    /// <summary>Drops the unused columns, fills in codes under an automatic loss, and measures the columns. Collective.</summary>
     public Coordinates(TrainingSet data, Family family, Workspace workspace)
     {
         _width = data.Width;
         Used = UsedColumns.Compact(data, workspace);
         Layout = new Layout(data.Rows.Width, data.Outputs);
-        Scales = new ColumnScales(data, workspace);
+        _beforeFilling = new ColumnScales(data, workspace);
+        Coded = family.IsAutomatic ? Codes.Fill(data, _beforeFilling.Far, workspace) : [];
+        Scales = Coded.Count > 0 ? new ColumnScales(data, workspace) : _beforeFilling;
         _shift = new double[Layout.Columns];
         _inverseScale = new double[Layout.Columns];
         Mean = new float[Layout.Stride];
@@ -78,8 +81,15 @@ internal sealed class Coordinates
     /// </summary>
     public float[] GradientWeight { get; }
 
-    /// <summary>The columns with values that stand far apart, in these coordinates.</summary>
-    public IEnumerable<FarColumn> Far => Scales.Far.Select(InThese);
+    /// <summary>The columns whose codes were filled in. In a model they are either ignored, or give such rows extreme scores.</summary>
+    public List<CodedColumn> Coded { get; }
+
+    /// <summary>Those that are ignored.</summary>
+    public List<int> Ignored { get; } = [];
+
+    /// <summary>The columns with values that stand far apart, and the ignored ones, in these coordinates.</summary>
+    public List<FarColumn> Far =>
+        [.. Scales.Far.Concat(Coded.Select(coded => coded.Far).Where(far => Ignored.Contains(far.Column))).Select(InThese)];
 
     /// <summary>The columns with long tails, in these coordinates.</summary>
     public IEnumerable<FarColumn> Clipped => Scales.Clipped.Select(InThese);
@@ -142,7 +152,7 @@ internal sealed class Coordinates
             for (int j = 0; j < w.Length; j++)
             {
                 // The bias makes up for the weight as it was rounded, which matters beside a large shift.
-                w[j] = (float)(Label.Scale * u[j] * _inverseScale[j]) + 0f;
+                w[j] = Ignored.Contains(j) ? 0 : (float)(Label.Scale * u[j] * _inverseScale[j]) + 0f;
                 bias -= w[j] * _shift[j];
                 if (!float.IsFinite((float)bias))
                     throw new InvalidOperationException(
@@ -165,10 +175,13 @@ internal sealed class Coordinates
         return shifts;
     }
 
-    /// <summary>Converts a vector of a version 1 checkpoint, whose coordinates came from the plain statistics of every column.</summary>
-    public float[] FromVersion1(float[] saved)
+    /// <summary>
+    /// Converts a vector of an earlier checkpoint. Version 1 took every column's plain statistics, and version 2 filled in no codes.
+    /// </summary>
+    public float[] FromVersion(int version, float[] saved)
     {
-        var plain = Scales.Plain;
+        var plain = _beforeFilling.Plain;
+        var (scales, means) = version == 1 ? (plain.Scale, plain.Mean) : (_beforeFilling.Scale, _beforeFilling.Mean);
         float[] x = new float[Layout.Length];
         for (int output = 0; output < Layout.Outputs; output++)
         {
@@ -177,9 +190,9 @@ internal sealed class Coordinates
             double bias = before[Layout.Bias];
             for (int j = 0; j < Layout.Columns; j++)
             {
-                double weight = _inverseScale[j] > 0 ? before[j] / plain.Scale[j] : 0;
+                double weight = _inverseScale[j] > 0 && scales[j] > 0 ? before[j] / scales[j] : 0;
                 after[j] = (float)(weight * Scales.Scale[j]);
-                bias += plain.IsAlwaysStored[j] ? weight * (_shift[j] - (float)plain.Mean[j]) : 0;
+                bias += plain.IsAlwaysStored[j] ? weight * (_shift[j] - (float)means[j]) : 0;
             }
 
             after[Layout.Bias] = (float)bias;

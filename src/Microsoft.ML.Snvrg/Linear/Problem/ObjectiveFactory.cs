@@ -65,7 +65,8 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         string description =
             FormattableString.Invariant(
                 $"{family.Name} ({family.Mistakes?.Rate}, {family.Cutoff}, {chosen.ResidualScale}), L2 {chosen.L2}, ")
-            + FormattableString.Invariant($"λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained");
+            + FormattableString.Invariant($"λ {chosen.Strength}, convex {convex}, {Restrained.Count} restrained, ")
+            + $"ignoring [{string.Join(' ', coordinates.Ignored)}]";
         return new Objective(family.Loss(chosen.ResidualScale), regularizer, HasConvexLoss: family.Convex is null, description);
     }
 
@@ -77,6 +78,7 @@ internal sealed class ObjectiveFactory(SnvrgLinearOptions options, Coordinates c
         foreach (var (column, _, _) in Restrained)
             each[column] = (float)Math.Min(
                 MaxPenaltyScale, l2 * coordinates.Scales.Plain.Variance[column] / coordinates.Scales.Variance[column]);
+        coordinates.Ignored.ForEach(column => each[column] = (float)MaxPenaltyScale);
         return each;
     }
 

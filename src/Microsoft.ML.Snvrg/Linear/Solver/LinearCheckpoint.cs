@@ -74,8 +74,7 @@ internal sealed class LinearCheckpoint(VectorStore vectors, bool keepsSolutions)
             old.Add(vectors.Add(current.State.X));
         _saved.Clear();
         Current = null;
-        float[] Convert(StoredVector vector) =>
-            _version == 1 ? problem.Coordinates.FromVersion1(vectors.Read(vector)) : vectors.Read(vector);
+        float[] Convert(StoredVector vector) => problem.Coordinates.FromVersion(_version, vectors.Read(vector));
         if (!isPath)
         {
             Origin = old is [.., var newest] ? Convert(newest) : Origin;

@@ -9,8 +9,8 @@ namespace Microsoft.ML.Snvrg.Networks.Tables;
 /// <summary>Fits a <see cref="TableEncoding"/> to the training rows. Every method is collective.</summary>
 internal static class TableEncoder
 {
-    // A column gets a ramp for so many rows, within these bounds. The upper one was tuned on the curved tables, among 12, 24 and 48.
-    private const int RowsPerRamp = 50;
+    // A column gets a ramp for so many units, within these bounds. The upper one was tuned on the curved tables, among 12, 24 and 48.
+    private const int UnitsPerRamp = 50;
     private const int MaxRampsPerColumn = 24;
     private const int MinRampsPerColumn = 4;
 
@@ -24,7 +24,7 @@ internal static class TableEncoder
     // Chosen by hand: a fill lies off the mean by this share of the spread, or else of the mean's size, where no real value is likely.
     private const double FillOffset = 1.0 / 997;
 
-    public static TableEncoding Fit(TrainingSet data, Workspace workspace)
+    public static TableEncoding Fit(TrainingSet data, double units, Workspace workspace)
     {
         double[] sums = Sums(data, workspace);
         float[] fills = new float[data.Width];
@@ -39,9 +39,8 @@ internal static class TableEncoder
         }
 
         int[] Columns(Func<int, bool> test) => [.. Enumerable.Range(0, data.Width).Where(test)];
-        var ramps = Ramps(
-            data, Columns(j => sums[(4 * j) + 1] * MinOneIn >= data.TotalRows && sums[(4 * j) + 2] != sums[(4 * j) + 3]), workspace);
-        return new TableEncoding(fills, Columns(j => sums[4 * j] > 0), ramps);
+        int[] numeric = Columns(j => sums[(4 * j) + 1] * MinOneIn >= data.TotalRows && sums[(4 * j) + 2] != sums[(4 * j) + 3]);
+        return new TableEncoding(fills, Columns(j => sums[4 * j] > 0), Ramps(data, units, numeric, workspace));
     }
 
     /// <summary>Fills the gaps in some rows, if there are any.</summary>
@@ -83,10 +82,9 @@ internal static class TableEncoder
     /// <summary>
     /// A third of the edges are quantiles of the values and the rest of the distinct values, so spikes and tails both get some.
     /// </summary>
-    private static Ramp[] Ramps(TrainingSet data, int[] columns, Workspace workspace)
+    private static Ramp[] Ramps(TrainingSet data, double units, int[] columns, Workspace workspace)
     {
-        int each = (int)Math.Min(
-            Math.Min(MaxRampsPerColumn, data.TotalRows * data.Informativeness / RowsPerRamp), MaxRamps / Math.Max(1, columns.Length));
+        int each = (int)Math.Min(Math.Min(MaxRampsPerColumn, units / UnitsPerRamp), MaxRamps / Math.Max(1, columns.Length));
         if (each < MinRampsPerColumn || columns.Length == 0)
             return [];
 

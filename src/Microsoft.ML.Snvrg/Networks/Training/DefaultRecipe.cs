@@ -17,11 +17,8 @@ internal static class DefaultRecipe
 
     public const float Damping = 0.7f;
 
-    /// <summary>
-    /// The share of the usual step for trained hidden layers under a new output layer. The whole step undoes them before that layer has
-    /// learnt to use them. Tuned on made-up signals and on MNIST's digits, with 24 to 200 rows.
-    /// </summary>
-    public const double NewOutputsStepShare = 0.25;
+    /// <summary>Tuned on MNIST's digits with 24 to 1,000 rows of new classes, and on the SMS messages with flipped labels.</summary>
+    private const double GentleStepShare = 0.25;
 
     /// <summary>
     /// A run has only some thousands of steps, and the usual β₂ would remember its first, large gradients for much of it.
@@ -101,6 +98,12 @@ internal static class DefaultRecipe
         Damping,
         WeightDecay(rule, rows, passes, parameters),
         Shuffles: true);
+
+    /// <summary>
+    /// For going on with a trained network. The whole step would undo its hidden layers before new outputs have learnt to use them,
+    /// or learn by heart the wrong labels that it has resisted so far.
+    /// </summary>
+    public static Recipe Gentle(Recipe recipe) => recipe with { StepSize = GentleStepShare * recipe.StepSize };
 
     /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
     public static int Passes(StepRule rule, long rows, bool augments) =>

@@ -11,9 +11,8 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
     /// <summary>A run has diverged once its loss is this many times the starting one.</summary>
     private const double MaxLossRatio = 10;
 
-    // The divergences between two reports that end a run.
-    private const int MaxFailuresWithGivenStep = 4;
-    private const int MaxFailures = 16;
+    /// <summary>The divergences between two reports that end a run.</summary>
+    private const int MaxFailures = 8;
 
     /// <summary>The loss above which a run has diverged. A trained starting model gets as much room as a uniform guess would.</summary>
     public static double LossLimit(double startingLoss, TrainingSet data)
@@ -32,14 +31,14 @@ internal sealed class DivergencePolicy(Timetable timetable, float? givenStepSize
     {
         state.Failures++;
         bool neverMoved = state.Epoch == timetable.Epochs && state.LastGood.Steps == 0;
-        if (givenStepSize is { } given && (neverMoved || state.Failures >= MaxFailuresWithGivenStep))
-            throw new InvalidOperationException(
-                Invariant($"Training diverges with the StepSize of {given} that was given, and a given step is never shortened. ")
-                + "Give a smaller one, or leave it null.");
         if (neverMoved || state.Failures >= MaxFailures)
-            throw new InvalidOperationException(
-                "Training diverged each time that it was tried, with ever shorter steps. "
-                + "Leave ScaleInputs on, lower WeightDecay, or allow more passes.");
+        {
+            throw new InvalidOperationException(givenStepSize is { } given
+                ? Invariant($"Training diverges with the StepSize of {given} that was given, and a given step is never shortened. ")
+                    + "Give a smaller one, or leave it null."
+                : "Training diverged each time that it was tried, with ever shorter steps. "
+                    + "Leave ScaleInputs on, lower WeightDecay, or allow more passes.");
+        }
 
         state.Losses = default;
         state.CheckInterval = timetable.SyncInterval;

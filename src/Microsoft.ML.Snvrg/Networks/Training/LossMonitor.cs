@@ -13,16 +13,6 @@ internal sealed class LossMonitor<TVector>(INetworkEngine<TVector> engine, Netwo
     /// <summary>Turns a loss in the network's units into one in the label's.</summary>
     public double InLabelUnits(double loss) => loss * problem.Training.Scaling.Label.LossUnit;
 
-    /// <summary>The training loss of the best constant prediction, in the label's units. It is known for the usual losses only.</summary>
-    public double? ConstantLoss()
-    {
-        if (engine.Loss is not null)
-            return null;
-        return run.Data.ClassWeights.Length == 0
-            ? InLabelUnits(problem.Training.LabelVariance / 2)
-            : problem.Training.ClassShares.Where(share => share > 0).Sum(share => -share * Math.Log(share));
-    }
-
     /// <summary>The loss on the same few training rows each time. The batches' own loss would jump whenever they met an outlier.</summary>
     public double ProbeLoss(TVector x) => Evaluate(x, _probe).Loss;
 

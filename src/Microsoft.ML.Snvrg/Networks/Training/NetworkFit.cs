@@ -1,150 +1,167 @@
 using Microsoft.ML.Snvrg.Losses;
+using Microsoft.ML.Snvrg.Networks.Model;
 using Microsoft.ML.Snvrg.Runs;
 using Microsoft.ML.Snvrg.Selection;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>A network's model, with what its report needs.</summary>
-/// <param name="Model">The model.</param>
-/// <param name="Family">Its loss.</param>
-/// <param name="Recipe">What it was trained by.</param>
-/// <param name="Reason">Why the run ended.</param>
-/// <param name="LeftOut">Its scores on rows that it, or its trial, did not see.</param>
-internal sealed record NetworkResult(Candidate Model, Family Family, Recipe Recipe, StopReason Reason, ScoredLabels? LeftOut)
-{
-    /// <summary>The mistakes in the labels, if those scores show any.</summary>
-    public FlippedLabels? Noise { get; init; }
-
-    /// <summary>Whether those scores are a trial's.</summary>
-    public bool IsJudgedByTrial { get; init; }
-
-    /// <summary>A robust regression's scale differs from trial to trial, so those are compared by a convex loss.</summary>
-    public RowLosses Losses(ScoredLabels rows) => rows.Losses(Family.HasScale ? Family.Convex ?? Family.Judge : Family);
-
-    public int LikelierWay() => Search.LikelierWay(LeftOut!, Family.Mistakes is null ? Family.Convex ?? Family : Family);
-}
-
 /// <summary>
-/// Which trainings to make on the way to one network. Short trials choose the weight decay and the loss on rows that they hold
-/// out, and the network is then trained on all the rows. Without room for trials, one training holds out a few. Every method is collective.
+/// Chooses a network's weight decay, length and loss by trials that each leave out a fold, and finishes the best.
+/// Its results are not calibrated yet. Every method is collective.
 /// </summary>
-internal sealed class NetworkFit<TVector>(Trainings<TVector> trainings, TrainingRun run)
+/// <param name="trainings">Trains the networks.</param>
+/// <param name="problem">The rows.</param>
+/// <param name="budget">How many trainings there may be.</param>
+/// <param name="start">The first parameters, for a scaling and a member's number.</param>
+/// <param name="run">The run's resources.</param>
+internal sealed class NetworkFit<TVector>(
+    Trainings<TVector> trainings, NetworkProblem problem, SearchBudget budget, Func<Scaling, int, Candidate> start, TrainingRun run)
     where TVector : class
 {
-    // Chosen by hand: the progress is half way after so many trials.
-    private const double UsualTrials = 3;
+    // Chosen by hand: a walk or a series of reweightings has at most so many steps.
+    private const int MaxSteps = 6;
 
-    private int _trialsMade;
+    // Chosen by hand, above the best fixed decay of every table tried (10).
+    private const double MaxWeightDecay = 14;
 
-    private double Done => _trialsMade / (_trialsMade + UsualTrials);
+    private readonly double _firstPass = trainings.Passes;
+    private NetworkProblem[] _folds = [];
+    private bool _timeIsUp;
 
-    /// <summary>A model that is not calibrated yet.</summary>
-    public NetworkResult Run(NetworkProblem problem, Family family, Recipe recipe, SearchBudget budget, Candidate start)
+    public bool ChoosesDecay { get; init; }
+
+    /// <summary>If set, the model is the mean of several members, and this gives better gains for one's inputs.</summary>
+    public Func<Member, Scaling>? Reweight { get; init; }
+
+    /// <inheritdoc cref="Blame.FallsOnLabels" path="/param[@name='rulesOutChance']/node()"/>
+    public Func<bool>? RulesOutChance { get; init; }
+
+    private double Spent => trainings.Passes - _firstPass;
+
+    private bool IsQuick => budget.AfterAnother(Spent) <= budget.Quick;
+
+    /// <summary>Trains a member in each scaling on all the rows, and chooses nothing.</summary>
+    public NetworkResult RunAsGiven(Family family, Recipe recipe, Scaling[] scalings)
     {
-        // A starting model may have seen any of the training rows.
-        var part = problem.Validation is not null ? problem
-            : problem.IsWarmStart ? null
-            : problem.Without(budget.OneIn(problem.Training.Units!.Count), fold: 0, run);
-        bool hasTrials = part is not null && budget.Trials > 0;
-        NetworkResult Choose(Family loss, Recipe first, SearchBudget room) =>
-            hasTrials ? SearchByTrials(part!, loss, first, room, start) : TrainOnce(part ?? problem, loss, first, start);
+        _folds = Array.ConvertAll(scalings, _ => problem);
+        return Train(family, recipe, scalings, before: [], isLast: true);
+    }
 
-        var chosen = Choose(family, recipe, budget);
-        if (budget.Reserve is { } search && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit } && HasMemorised(chosen))
+    /// <param name="family">The loss that the user named.</param>
+    /// <param name="recipe">The first candidate's.</param>
+    /// <param name="scaling">Its inputs'.</param>
+    /// <param name="units">The pieces of evidence that the rows amount to.</param>
+    public NetworkResult Run(Family family, Recipe recipe, Scaling scaling, double units)
+    {
+        var folds = Enumerable.Range(0, Reweight is null ? 1 : budget.Whole)
+            .Select(fold => problem.Validation is null ? problem.Without(budget.OneIn(units), fold, run) : problem);
+        _folds = [.. folds.TakeWhile(fold => fold is not null)!];
+        if (_folds.Length == 0)
+            return RunAsGiven(family, recipe, [scaling]);
+
+        var chosen = Train(family, recipe, [.. _folds.Take(budget.Trials).Select(_ => scaling)], before: [], isLast: budget.Whole == 1);
+        chosen = budget.Whole > 1 ? Improve(SearchDecay(chosen)) : chosen;
+        if (family is Classification && !_timeIsUp)
+            chosen = NoiseSearch.Run(chosen, RulesOutChance, loss => family.IsAutomatic ? Try(loss, chosen.Recipe, chosen.Scalings) : null);
+        var finished = _timeIsUp || budget.Whole == 1 ? chosen : Reweight is null ? GoOnWithAllRows(chosen) : AddMembers(chosen);
+        return (_timeIsUp ? chosen with { Reason = StopReason.TimeLimit } : finished) with { Noise = chosen.Noise };
+    }
+
+    /// <summary>A trial that is slow is made only where the one before shows that it is needed.</summary>
+    private NetworkResult SearchDecay(NetworkResult first) => Search.Walk(first, first.LikelierWay(), one => one.Losses(), (step, from) =>
+    {
+        double decay = first.Recipe.WeightDecay * Math.Pow(Search.Ratio, step);
+        bool isInRange = ChoosesDecay && Math.Abs(step) < MaxSteps && (step < 0 || decay <= MaxWeightDecay);
+        return isInRange && (IsQuick || (step > 0 && from.HasMemorised()))
+            ? Try(first.Family, first.Recipe with { WeightDecay = decay }, first.Scalings)
+            : null;
+    });
+
+    /// <summary>Tries weaker gains for the inputs that were little used, and then any longer training that the user allows.</summary>
+    private NetworkResult Improve(NetworkResult chosen)
+    {
+        bool Takes(Recipe recipe, Scaling[] scalings, double margin)
         {
-            var searched = Run(problem, family, recipe, search, start);
-            return searched.Reason == StopReason.TimeLimit ? chosen with { Reason = StopReason.TimeLimit } : searched;
+            var tried = Try(chosen.Family, recipe, scalings);
+            bool isBetter = tried?.Losses().LeadOver(chosen.Losses()) > margin;
+            chosen = isBetter ? tried! : chosen;
+            return isBetter;
         }
 
-        if (family is Classification && chosen is { LeftOut: not null, Reason: not StopReason.TimeLimit })
+        for (int round = 0; round < MaxSteps && Reweight is not null && IsQuick; round++)
         {
-            // What a picture shows is not left to chance.
-            var stored = part!.Validation!.Sample(chosen.LeftOut.Count).StoredRow;
-            chosen = NoiseSearch.Run(chosen, part.Validation, stored, rulesOutChance: () => problem.Image is not null, loss =>
-                family.IsAutomatic && budget.HasRoomAfter(trainings.Passes, chosen.Recipe.Passes)
-                    ? Choose(loss, chosen.Recipe, new SearchBudget(Trials: 1, Passes: null))
-                    : null);
+            if (!Takes(chosen.Recipe, [.. chosen.Members.Select(Reweight)], margin: 0))
+                break;
         }
 
-        return hasTrials && chosen.Reason != StopReason.TimeLimit ? TrainFinally(problem, part!, chosen, start) : chosen;
+        if (budget.LongerPasses(Spent) is { } passes)
+            Takes(chosen.Recipe with { Passes = passes }, chosen.Scalings, RowLosses.Clearly);
+        return chosen;
     }
 
-    /// <summary>A network that has learnt its rows by heart is clearly too sure of others.</summary>
-    private static bool HasMemorised(NetworkResult result)
+    /// <summary>The other members borrow gains from members that saw their left-out rows, which flatters those rows a little.</summary>
+    private NetworkResult AddMembers(NetworkResult chosen)
     {
-        var calibrated = OutputCalibration.Fit(result).Apply(result.LeftOut!);
-        return result.Losses(calibrated).LeadOver(result.Losses(result.LeftOut!)) >= RowLosses.Clearly;
-    }
-
-    /// <summary>After calibration.</summary>
-    private static bool IsClearlyBetter(NetworkResult ours, NetworkResult theirs)
-    {
-        var family = ours.Family;
-        RowLosses Losses(NetworkResult result) => family.Mistakes is not null
-            ? result.Losses(result.LeftOut!)
-            : OutputCalibration.Fit(result).Apply(result.LeftOut!).Losses(family.Convex ?? family);
-        return Losses(ours).LeadOver(Losses(theirs)) >= RowLosses.Clearly;
-    }
-
-    /// <summary>The trial is better than a training that the time stopped on a long step.</summary>
-    private NetworkResult TrainFinally(NetworkProblem problem, NetworkProblem part, NetworkResult trial, Candidate start)
-    {
-        var last = trainings.Train(problem, trial.Family, trial.Recipe, start, new ProgressRange(Done, 1));
-        if (last.Reason == StopReason.TimeLimit)
-            return trial with { Reason = StopReason.TimeLimit };
-        return trial with
-        {
-            Model = last.Best,
-            Reason = last.Reason,
-            LeftOut = part.IsHeldOut ? trial.LeftOut : trainings.Score(last.Best, part.Validation!),
-            IsJudgedByTrial = part.IsHeldOut,
-        };
+        Scaling[] others = [.. _folds.Skip(chosen.Members.Length).Select((_, k) => chosen.Scalings[k % chosen.Members.Length])];
+        return others.Length == 0 ? chosen : Train(chosen.Family, chosen.Recipe, others, chosen.Members, isLast: true);
     }
 
     /// <summary>
-    /// Rows that were held out by chance are few, so an earlier iterate takes the last one's place only if it is clearly better.
+    /// The trial's scores of the rows that it held out stand for the finished network's. A validation set stops a training in time,
+    /// so with one it may have all the passes that are left.
     /// </summary>
-    private NetworkResult TrainOnce(NetworkProblem part, Family family, Recipe recipe, Candidate start)
+    private NetworkResult GoOnWithAllRows(NetworkResult trial)
     {
-        var trained = trainings.Train(part, family, recipe, start, new ProgressRange(family.Mistakes is null ? 0 : 1, 1));
-        NetworkResult Of(Candidate model) =>
-            new(model, family, recipe, trained.Reason, part.Validation is { } rows ? trainings.Score(model, rows) : null);
-        var best = Of(trained.Best);
-        return part.IsHeldOut && Of(trained.Last) is var last && !IsClearlyBetter(best, last) ? last : best;
+        var (first, all) = (trial.Members[0], problem with { IsWarmStart = true, HasNewOutputs = false });
+        var recipe = trial.Family.Mistakes is null ? trial.Recipe : DefaultRecipe.Gentle(trial.Recipe);
+        if (problem.Validation is not null && budget.Given - Spent is > 1 and { } left)
+            recipe = recipe with { Passes = (int)left };
+        var (_, best, _, reason) = trainings.Train(all, trial.Family, recipe, first.Model, new ProgressRange(Done(Spent), 1));
+        _timeIsUp = reason == StopReason.TimeLimit;
+        var finished = best.Parameters.SequenceEqual(first.Model.Parameters)
+            ? first
+            : first with { Model = best, LeftOut = problem.Validation is { } rows ? trainings.Score(best, rows) : first.LeftOut };
+        return new NetworkResult([finished], trial.Family, trial.Recipe, reason);
     }
 
-    /// <summary>The trial of the best recipe. A budget that is ample buys a longer training only if that is clearly better.</summary>
-    private NetworkResult SearchByTrials(NetworkProblem part, Family family, Recipe usual, SearchBudget budget, Candidate start)
+    /// <summary>Null if the passes or the time do not allow it.</summary>
+    private NetworkResult? Try(Family family, Recipe recipe, Scaling[] scalings)
     {
-        int firstTrial = _trialsMade;
-        bool timeIsUp = false;
-        NetworkResult? Try(Recipe recipe)
-        {
-            if (timeIsUp)
-                return null;
-            double before = Done;
-            _trialsMade++;
-            var shorter = recipe with { Passes = SearchBudget.TrialPasses(recipe.Passes) };
-            var trained = trainings.Train(part, family, shorter, start, new ProgressRange(before, Done));
-            var trial = new NetworkResult(trained.Best, family, recipe, trained.Reason, trainings.Score(trained.Best, part.Validation!));
-            double loss = trial.Losses(trial.LeftOut!).Mean * part.Training.Scaling.Label.LossUnit;
-            run.Inform(
-                Invariant($"A weight decay of {recipe.WeightDecay:G3} over {recipe.Passes} passes gives a left-out loss of {loss:G6}."));
-            timeIsUp = trained.Reason == StopReason.TimeLimit;
-            return timeIsUp && _trialsMade > firstTrial + 1 ? null : trial;
-        }
+        if (_timeIsUp || budget.AfterAnother(Spent) > budget.Given)
+            return null;
+        var tried = Train(family, recipe, scalings, before: [], isLast: budget.Whole == 1);
+        return _timeIsUp ? null : tried;
+    }
 
-        var first = Try(usual)!;
-        var chosen = Search.Walk(first, first.LikelierWay(), trial => trial.Losses(trial.LeftOut!), (step, _) =>
-            _trialsMade - firstTrial < budget.Trials && SearchBudget.DecayAt(step, usual) is { } recipe ? Try(recipe) : null);
-        if (budget.LongerTraining(usual.Passes, _trialsMade - firstTrial) is { } passes
-            && Try(chosen.Recipe with { Passes = passes }) is { } longer
-            && IsClearlyBetter(longer, chosen))
-        {
-            chosen = longer;
-        }
+    /// <summary>The progress is half way once the passes that make a model have been spent.</summary>
+    private double Done(double spent) => spent / budget.AfterAnother(spent);
 
-        return timeIsUp ? chosen with { Reason = StopReason.TimeLimit } : chosen;
+    /// <summary>
+    /// Trains a member in each scaling, on the folds after those of the members before. One that the time cut short is dropped.
+    /// </summary>
+    private NetworkResult Train(Family family, Recipe recipe, Scaling[] scalings, Member[] before, bool isLast)
+    {
+        var progress = new ProgressRange(Done(Spent), isLast ? 1 : Done(Spent + ((double)scalings.Length * recipe.Passes)));
+        var trained = trainings.SideBySide(scalings.Length, (own, k) =>
+        {
+            var part = _folds[before.Length + k].With(rows => rows.In(scalings[k]));
+            var range = progress.Part((double)k / scalings.Length, (k + 1.0) / scalings.Length);
+            var (last, best, _, reason) = own.Train(part, family, recipe, start(scalings[k], before.Length + k), range);
+            Member Of(Candidate model) => new(part, model, reason, part.Validation is { } rows ? own.Score(model, rows) : null);
+            RowLosses Losses(Member member) => new NetworkResult([member], family, recipe, reason).Losses();
+
+            // Rows that were held out by chance are few, so an earlier iterate takes the last one's place only if it is clearly better.
+            var member = Of(part.IsHeldOut ? last : best);
+            var early = part.IsHeldOut && budget.Whole == 1 ? Of(best) : null;
+            return early is not null && Losses(early).LeadOver(Losses(member)) >= RowLosses.Clearly ? early : member;
+        }, member => member.Reason == StopReason.TimeLimit);
+
+        _timeIsUp = trained[^1].Reason == StopReason.TimeLimit;
+        Member[] members = [.. before.Concat(trained).Where((member, k) => k == 0 || member.Reason != StopReason.TimeLimit)];
+        var result = new NetworkResult(members, family, recipe, trained[^1].Reason);
+        if (result.LeftOut is { } judged && result.Losses(judged).Mean * problem.Training.Scaling.LossUnit is var loss)
+            run.Inform(Invariant($"A weight decay of {recipe.WeightDecay:G3} gives a left-out loss of {loss:G6}."));
+        return result;
     }
 }

@@ -125,10 +125,6 @@ internal sealed class NetworkSolver<TVector>
             Check(report: true);
 
         var last = new Candidate(_state.LastGood.Parameters, _state.LastGood.Buffers, _state.Objective);
-        var model = _isHeldOut ? last : _state.Best.Model ?? last;
-        if (_options.StepSize is { } stepSize && _state.Stop is not null && Stage.Progress.To == 1
-            && _monitor.ConstantLoss() is { } constant)
-            CollapseCheck.Run(stepSize, model.Objective, MinObjectiveUpTo(model), constant, _run.Warn);
         return new Trained(last, _state.Best.Model ?? last, Passes, _state.Stop ?? StopReason.TimeLimit);
     }
 
@@ -249,10 +245,6 @@ internal sealed class NetworkSolver<TVector>
         if (!_isHeldOut && _state.Best.HasRunOutOf(_options.EarlyStoppingPatience ?? (int)Math.Min(_timetable.Patience, int.MaxValue)))
             _state.Stop = StopReason.EarlyStopping;
     }
-
-    private double MinObjectiveUpTo(Candidate model) =>
-        _run.Epochs.Where(report => report.Stage == Stage.Number).Select(report => report.Objective)
-            .TakeWhile(objective => objective != model.Objective).Append(model.Objective).Min();
 
     private EpochReport Progress() => new()
     {

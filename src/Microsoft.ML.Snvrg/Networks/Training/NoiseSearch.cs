@@ -8,20 +8,18 @@ internal static class NoiseSearch
 {
     /// <summary>One more training, under the mistakes that the first suggests, shows whether they are real.</summary>
     /// <param name="plain">The model that took every label as right.</param>
-    /// <param name="heldOut">The rows that judged it.</param>
-    /// <param name="stored">Where each of its left-out rows lies in their store.</param>
     /// <param name="rulesOutChance">As <see cref="Blame.FallsOnLabels"/> takes it.</param>
     /// <param name="train">Trains once under another loss. It gives null if it may not.</param>
-    public static NetworkResult Run(
-        NetworkResult plain, ScaledExamples heldOut, Func<int, int> stored, Func<bool> rulesOutChance, Func<Family, NetworkResult?> train)
+    public static NetworkResult Run(NetworkResult plain, Func<bool>? rulesOutChance, Func<Family, NetworkResult?> train)
     {
+        var (heldOut, stored) = (plain.Members[0].Problem.Validation!, plain.Members.LeftOutRows());
         var (family, classes) = ((Classification)plain.Family.Likelihood, heldOut.Data.ClassesPresent);
         var clean = FlippedLabels.At(plain.LeftOut!, family);
         var constant = plain.LeftOut!.Rescaled(slope: 0, family.NullScores(heldOut.ClassShares)).Losses(family);
         if (clean.Losses.LeadOver(constant) < RowLosses.Clearly)
             return plain;
 
-        var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, stored, heldOut.Workspace);
+        var neighbours = new Neighbours(heldOut.Data, heldOut.Units, heldOut.Scaling.InputScales, row => stored[row], heldOut.Workspace);
         NetworkResult Judge(NetworkResult result, FlippedLabels noisy) =>
             Blame.FallsOnLabels(noisy, clean.Losses, result.LeftOut!, neighbours.LabelsBeside, rulesOutChance)
                 ? result with { Noise = noisy }
@@ -31,8 +29,6 @@ internal static class NoiseSearch
         var guess = plain.Noise?.Family.Mistakes ?? ConfusedLabels.AmongSureRows(plain.LeftOut!);
         if (guess is null || train(family.With(guess)) is not { } robust)
             return plain;
-        if (robust.Reason == StopReason.TimeLimit)
-            return plain with { Reason = StopReason.TimeLimit };
 
         var found = FlippedLabels.Fit(robust.LeftOut!, FlippedLabels.At(robust.LeftOut!, robust.Family), classes);
         return Judge(robust with { Family = ((Classification)found.Family).Blaming() }, found) is { Noise: not null } kept ? kept : plain;

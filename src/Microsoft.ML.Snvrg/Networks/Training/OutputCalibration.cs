@@ -40,18 +40,18 @@ internal static class OutputCalibration
             : matched;
         return (chosen, result with
         {
-            LeftOut = result.LeftOut?.Rescaled(matched.Slope, result.IsJudgedByTrial ? fitted.Biases : matched.Biases),
+            LeftOut = result.LeftOut?.Rescaled(matched.Slope, result.Members[0].Problem.IsHeldOut ? fitted.Biases : matched.Biases),
         });
     }
 
-    /// <summary>The same, folded into the output layer.</summary>
-    public static NetworkResult Apply(NetworkResult result, ScoredLabels rows, PlacedLayer output, bool matchesLabels)
+    /// <summary>A lone network's parameters with a calibration folded into the output layer.</summary>
+    public static float[] Fold(Calibration calibration, float[] trained, PlacedLayer output)
     {
-        ((double slope, double[] biases), result) = Choose(result, rows, matchesLabels);
-        float[] parameters = [.. result.Model.Parameters];
-        TensorPrimitives.Multiply(parameters.AsSpan(output.WeightOffset), (float)slope, parameters.AsSpan(output.WeightOffset));
-        for (int unit = 0; unit < biases.Length; unit++)
-            parameters[output.BiasOffset + unit] += (float)biases[unit];
-        return result with { Model = result.Model with { Parameters = parameters } };
+        float[] parameters = [.. trained];
+        var weights = parameters.AsSpan(output.WeightOffset);
+        TensorPrimitives.Multiply(weights, (float)calibration.Slope, weights);
+        for (int unit = 0; unit < output.BiasCount; unit++)
+            parameters[output.BiasOffset + unit] += (float)calibration.Biases[unit];
+        return parameters;
     }
 }

@@ -88,7 +88,7 @@ internal sealed record Recipe(
             int cpuPasses = DefaultRecipe.Passes(rule, rows, given.Augments);
             var cpu = DefaultRecipe.For(rule, given.Passes ?? cpuPasses, rows, parameters);
             if (given.HasNewOutputs)
-                cpu = cpu with { StepSize = cpu.StepSize * DefaultRecipe.NewOutputsStepShare };
+                cpu = DefaultRecipe.Gentle(cpu);
             var sized = onGpu ? GpuRecipe.From(cpu, cpuPasses, given.Passes, rows)
                 : mayGrowBatches ? DefaultRecipe.OnRanks(cpu, given.Ranks, rows)
                 : cpu;

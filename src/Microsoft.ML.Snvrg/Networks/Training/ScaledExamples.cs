@@ -21,15 +21,12 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     public int Width => Scaling.InputScales.Length;
 
     /// <summary>
-    /// This rank's part of the weight on all ranks. It and the next three are known once the rows are <see cref="Weighted"/>.
+    /// This rank's part of the weight on all ranks. It and the next two are known once the rows are <see cref="Weighted"/>.
     /// </summary>
     public double Share { get; private init; }
 
     /// <summary>The rows on all ranks.</summary>
     public long TotalRows { get; private init; }
-
-    /// <summary>Of a regression's label over all ranks, in the network's units.</summary>
-    public double LabelVariance { get; private init; }
 
     /// <summary>Each class's part of the weight on all ranks, after any balancing.</summary>
     public double[] ClassShares { get; private init; } = [];
@@ -75,32 +72,27 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
         int[]? kept = factors is null ? null : [.. Enumerable.Range(0, factors.Length).Where(row => factors[row] > 0)];
         var rows = this with { Factors = factors, Count = kept?.Length ?? Count, StoredRow = row => kept?[row] ?? row };
 
-        // The weight, its products with the label and its square, and each class's weight.
-        double[] totals = new double[3 + Data.ClassWeights.Length];
+        // The rows, their weight, and each class's.
+        double[] totals = [rows.Count, .. new double[1 + Data.ClassWeights.Length]];
         Data.Rows.Scan(Workspace.Poll, block =>
         {
             for (int i = 0; i < block.Count; i++)
             {
-                double weight = rows.Weigh(block.FirstRow + i, block[i].Label, block[i].Weight),
-                    label = Scaling.Label.ToSolver(block[i].Label);
-                (totals[0], totals[1], totals[2]) =
-                    (totals[0] + weight, totals[1] + (weight * label), totals[2] + (weight * label * label));
+                double weight = rows.Weigh(block.FirstRow + i, block[i].Label, block[i].Weight);
+                totals[1] += weight;
                 if (Data.ClassWeights.Length > 0)
-                    totals[3 + (int)label] += weight;
+                    totals[2 + (int)block[i].Label] += weight;
             }
         });
 
-        double own = totals[0];
-        Span<double> count = [rows.Count];
+        double own = totals[1];
         Workspace.Cluster.Sum(totals);
-        Workspace.Cluster.Sum(count);
         return rows with
         {
             MeanWeight = own / rows.Count,
-            TotalRows = (long)count[0],
-            Share = own / totals[0],
-            LabelVariance = Math.Max(0, (totals[2] / totals[0]) - Math.Pow(totals[1] / totals[0], 2)),
-            ClassShares = [.. totals[3..].Select(weight => weight / totals[0])],
+            TotalRows = (long)totals[0],
+            Share = own / totals[1],
+            ClassShares = [.. totals[2..].Select(weight => weight / totals[1])],
         };
     }
 
@@ -126,8 +118,9 @@ internal sealed record ScaledExamples(TrainingSet Data, Scaling Scaling, ClassBa
     }
 
     /// <summary>The same rows under another scaling of the inputs.</summary>
-    public ScaledExamples In(Scaling scaling) =>
-        this with { Scaling = scaling, SparseScaling = SparseScaling is null ? null : new SparseScaling(scaling) };
+    public ScaledExamples In(Scaling scaling) => ReferenceEquals(scaling, Scaling)
+        ? this
+        : this with { Scaling = scaling, SparseScaling = SparseScaling is null ? null : new SparseScaling(scaling) };
 
     /// <summary>Every stored row, in the same units. It serves for scoring alone.</summary>
     public ScaledExamples Everything() => this with { Factors = null, Count = Data.Rows.Count, StoredRow = row => row };

@@ -1,63 +1,60 @@
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Selection;
 
 namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>How a run's work is shared between short trials, which hold rows out, and the last training.</summary>
-/// <param name="Trials">The most trials. With none, the only training holds out a few rows itself.</param>
-/// <param name="Passes">The user's bound on all the work.</param>
-internal sealed record SearchBudget(int Trials, int? Passes)
+/// <summary>How a run's passes are shared out among trainings of one length.</summary>
+/// <param name="Passes">That length.</param>
+/// <param name="Trials">The trainings that a candidate is judged by, each without one fold.</param>
+/// <param name="Whole">Those and the ones that finish the chosen candidate. With one, there is no search.</param>
+internal sealed record SearchBudget(int Passes, int Trials = 1, int Whole = 1)
 {
-    // Chosen by hand: bounds the cost of a search.
-    private const int MaxTrials = 6;
+    // Chosen by hand: so many multiplications in forward passes take some seconds.
+    private const double MaxWork = 1.5e11;
 
-    // Chosen by hand, above the best fixed decay of every table tried (10).
-    private const double MaxWeightDecay = 14;
+    // Chosen by hand: from so many units on, fewer folds are enough.
+    private const double ManyUnits = 1000;
 
-    // Chosen by hand: the multiplications in a training's forward passes, above which it takes some seconds and has no trials.
-    private const double MaxWork = 3e10;
+    // Chosen by hand: a fold needs no more rows than this.
+    private const double MaxFoldRows = 4000;
 
     // Chosen by hand: rows that are never trained on are this many times the root of their number, which is enough to calibrate by.
     private const double HeldOutPerRoot = 3;
 
-    /// <summary>A search that is made only if the one training memorises its rows. A CNN has none, since its trials are slow.</summary>
-    public SearchBudget? Reserve { get; private init; }
+    /// <summary>The user's bound on all the passes.</summary>
+    public int? Given { get; init; }
 
-    /// <summary>The recipe at a step of the search for the weight decay, unless that lies beyond its end.</summary>
-    public static Recipe? DecayAt(int step, Recipe first) =>
-        first.WeightDecay * Math.Pow(Search.Ratio, step) is var decay && Math.Abs(step) < MaxTrials && (step < 0 || decay <= MaxWeightDecay)
-            ? first with { WeightDecay = decay }
-            : null;
+    /// <summary>The passes that are quick enough to spend on the chance that they help.</summary>
+    public double Quick { get; init; }
 
-    /// <summary>A trial has half the passes of the training that it stands for.</summary>
-    public static int TrialPasses(int passes) => (int)((passes + 1L) / 2);
-
-    /// <param name="usualPasses">The default recipe's.</param>
-    /// <param name="givenPasses">The user's bound on all the work.</param>
-    /// <param name="decayIsGiven">Whether there is nothing to search for, so that one trial serves for the calibration.</param>
-    /// <param name="rows">The training rows on all ranks.</param>
-    /// <param name="architecture">The network.</param>
-    public static SearchBudget Plan(int usualPasses, int? givenPasses, bool decayIsGiven, long rows, Architecture architecture)
+    /// <summary>Each member leaves out one fold. An even number keeps two cores busy, and few rows are all left out once.</summary>
+    public static SearchBudget OfTable(int passes, int? given, double workPerPass, double units)
     {
-        int trials = (double)rows * usualPasses * architecture.Multiplications > MaxWork ? 0 : decayIsGiven ? 1 : MaxTrials;
-        bool hasReserve = trials == 0 && givenPasses is null && !decayIsGiven && !architecture.HasConvolutions;
-        return new SearchBudget(Math.Clamp((givenPasses - usualPasses) / TrialPasses(usualPasses) ?? trials, 0, trials), givenPasses)
-        {
-            Reserve = hasReserve ? new SearchBudget(MaxTrials, Passes: null) : null,
-        };
+        var (trials, members) = units < ManyUnits ? (3, RowUnits.Folds) : (2, RowUnits.Folds - 1);
+        members = (int)Math.Clamp(Math.Min(MaxWork / workPerPass, given ?? int.MaxValue) / passes, 1, members);
+        return new SearchBudget(passes, Math.Min(trials, members), members) { Given = given, Quick = MaxWork / workPerPass };
     }
 
     /// <summary>
-    /// The longest training that, with a trial of its own, fits what so many trials have left. Null unless it is twice the usual.
+    /// Half of a lone network's passes are a trial, and the other half go on from it on all the rows. A CNN seldom gains by another
+    /// decay, and often by a longer training. So it takes all the passes that it is given, and on many rows takes them unbroken.
     /// </summary>
-    public int? LongerTraining(int usualPasses, int trialsMade) =>
-        (Passes - (trialsMade * TrialPasses(usualPasses))) / 3 * 2 is int longer && longer >= 2 * usualPasses ? longer : null;
+    public static SearchBudget OfLone(int usual, int? given, long rows, Architecture layers)
+    {
+        int passes = layers.HasConvolutions ? given ?? usual : Math.Min(usual, given ?? usual);
+        int half = Math.Min(passes - (passes / 2), given / 2 ?? passes);
+        double quick = layers.HasConvolutions ? 0 : MaxWork / rows / layers.Multiplications;
+        return passes < Math.Max(2, usual) || (layers.HasConvolutions && rows > MaxFoldRows)
+            ? new SearchBudget(passes) { Given = given }
+            : new SearchBudget(half, Whole: 2) { Given = given, Quick = quick };
+    }
 
-    /// <summary>Whether there is room for a trial under another loss, once so many passes are spent.</summary>
-    public bool HasRoomAfter(double passesSpent, int usualPasses) =>
-        Passes is null || (Trials > 0 && passesSpent + TrialPasses(usualPasses) + usualPasses <= Passes);
+    /// <summary>The passes that will be spent once another candidate is tried and finished.</summary>
+    public double AfterAnother(double spent) => spent + ((double)Whole * Passes);
+
+    /// <summary>The longest trainings that the user's bound has room for, if they are at least twice the usual.</summary>
+    public int? LongerPasses(double spent) => (int?)((Given - spent) / Whole) is int longer && longer / 2 >= Passes ? longer : null;
 
     /// <summary>One unit in so many is held out.</summary>
-    public int OneIn(double units) => Trials > 0 ? RowUnits.Folds : (int)Math.Max(RowUnits.Folds, Math.Sqrt(units) / HeldOutPerRoot);
+    public int OneIn(double units) => (int)Math.Max(RowUnits.Folds, Whole > 1 ? units / MaxFoldRows : Math.Sqrt(units) / HeldOutPerRoot);
 }

@@ -116,7 +116,7 @@ internal sealed class Trainings<TVector>(
     /// <summary>Hands out the scores of all these rows, on any thread.</summary>
     public void Scan(Candidate model, ScaledExamples rows, ScoreSink sink)
     {
-        var engine = _current!.Value.Engine;
+        var engine = _current?.Engine.Dimension == model.Parameters.Length ? _current.Value.Engine : EngineOn(rows);
         var x = engine.NewVector();
         engine.Write(model.Parameters, x);
         engine.Buffers = [.. model.Buffers];

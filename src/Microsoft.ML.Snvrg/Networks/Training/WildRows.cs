@@ -16,7 +16,7 @@ internal sealed record WildRows(double Centre, double Cutoff)
     {
         var labels = (rows with { Scaling = rows.Scaling.With(robust) }).Sample(ScoredLabels.MaxScores).Labels();
         var gap = new WildLabels(labels, robust, givenScale: null).Gap(labels);
-        return gap is { IsClear: true } ? new WildRows(robust.Centre, gap.Cutoff * robust.Scale) : null;
+        return gap is { IsLikely: true } ? new WildRows(robust.Centre, gap.Cutoff * robust.Scale) : null;
     }
 
     public bool Holds(double label) => Math.Abs(label - Centre) > Cutoff;

@@ -1,12 +1,11 @@
 using System.Numerics.Tensors;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Networks.Model;
-using Microsoft.ML.Snvrg.Networks.Training;
 using Microsoft.ML.Snvrg.Selection;
 
-namespace Microsoft.ML.Snvrg.Networks.Tables;
+namespace Microsoft.ML.Snvrg.Networks.Training;
 
-/// <summary>One trained member of a table's network.</summary>
+/// <summary>A trained network, which may be one of several whose mean is the model.</summary>
 /// <param name="Problem">Its rows, in its own scaling.</param>
 /// <param name="Model">Its parameters.</param>
 /// <param name="Reason">Why its training ended.</param>
