@@ -142,7 +142,7 @@ public class NetworkRunTests
         var (best, metrics) =
             (report.Epochs.MinBy(epoch => epoch.ValidationLoss), ml.MulticlassClassification.Evaluate(model.Transform(heldOut), "Key"));
         Assert.Equal(StopReason.EarlyStopping, report.StopReason);
-        Assert.Equal(3, report.Epochs.Count(epoch => epoch.Stage == report.Epochs[^1].Stage));
+        Assert.Equal(3, report.Epochs.Count(epoch => epoch.Stage == report.Epochs[^1].Stage && epoch.Passes > best.Passes));
         Assert.Equal(best.Objective, report.Objective);
         Assert.InRange(report.Passes, 1, 300);
 

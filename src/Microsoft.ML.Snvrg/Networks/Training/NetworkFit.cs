@@ -95,7 +95,7 @@ internal sealed class NetworkFit<TVector>(
                 break;
         }
 
-        if (budget.LongerPasses(Spent) is { } passes)
+        if (budget.LongerPasses(Spent) is { } passes && (Reweight is not null || problem.Validation is null))
             Takes(chosen.Recipe with { Passes = passes }, chosen.Scalings, RowLosses.Clearly);
         return chosen;
     }
