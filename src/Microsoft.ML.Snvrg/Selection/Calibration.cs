@@ -20,9 +20,8 @@ internal sealed record Calibration(double Slope, double[] Biases)
     private const double MinSlope = 1e-3;
 
     // Chosen by hand: Newton's method ends once a step would gain less than this many nats on all the rows, or after so many tries.
-    // The biases alone go further, since a class of ten rows must get its share too.
-    private const double MinGain = 0.02;
-    private const double MinGainOfBiases = 2e-3;
+    // That is little, since a class of ten rows must get its share too.
+    private const double MinGain = 2e-3;
     private const int MaxTries = 50;
 
     // Chosen by hand: only this share of a curvature is taken off, which keeps the rest positive where the loss is not convex.
@@ -118,7 +117,7 @@ internal sealed record Calibration(double Slope, double[] Biases)
         var best = this;
         var (loss, step, gain) = NewtonStep(rows, family, evidence, movesSlope, slack);
         double length = 1;
-        for (int tries = 0; tries < MaxTries && length * gain * evidence > (movesSlope ? MinGain : MinGainOfBiases); tries++)
+        for (int tries = 0; tries < MaxTries && length * gain * evidence > MinGain; tries++)
         {
             var trial = new Calibration(
                 Math.Max(MinSlope, best.Slope - (length * step.Slope)),

@@ -18,9 +18,8 @@ internal static class ConfusedLabels
     private const double PairRows = 4;
     private const double PairShare = 0.05;
 
-    // Chosen by hand: the rounds end once one gains less than so many nats, or that many more such rounds would not reach the rival.
+    // Chosen by hand: the rounds end once one gains less than so many nats, or after so many.
     private const double MinGain = 0.3;
-    private const int Patience = 4;
     private const int MaxRounds = 30;
 
     // Chosen by hand: every class has this many made-up rows with even mistakes, and no mistake is less likely than that.
@@ -32,14 +31,13 @@ internal static class ConfusedLabels
     /// </summary>
     /// <param name="leftOut">The scores.</param>
     /// <param name="start">The mistakes that their model allowed for, if any, with the calibration that suits those.</param>
-    /// <param name="rival">The loss to beat.</param>
-    public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start, double rival)
+    public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start)
     {
         var (rows, family) = (leftOut.Condensed(), (Classification)start.Family);
         if (rows.Outputs > MaxClasses || (rows.Outputs > 1 && family.Mistakes is null && !ShowsAPair(leftOut)))
             return null;
 
-        double evidence = rows.Evidence(), stretch = 1;
+        double evidence = rows.Evidence();
         var best = family.Mistakes is not null ? start : start with
         {
             Family = family.With(new Mistakes(FirstRate, Math.Max(2, rows.Outputs))),
@@ -48,15 +46,12 @@ internal static class ConfusedLabels
         var (counts, loss) = (Count(best, rows, evidence), double.PositiveInfinity);
         for (int round = 0; round < MaxRounds; round++)
         {
-            var next = FlippedLabels.At(rows, family.With(Maximise(counts, best.Family.Mistakes!, stretch)), best.Calibration);
+            var next = FlippedLabels.At(rows, family.With(Maximise(counts)), best.Calibration);
             double gain = loss - next.Losses.Mean;
             if (gain > 0)
                 (best, loss, counts) = (next, next.Losses.Mean, Count(next, rows, evidence));
-            if (loss - (Patience * Math.Abs(gain)) > rival)
-                return null;
-            if (gain * evidence < MinGain && (gain > 0 || stretch == 1))
+            if (gain * evidence < MinGain)
                 break;
-            stretch = gain > 0 && round > 0 ? 2 * stretch : 1;
         }
 
         float luck = (float)(Unevenness(counts).Freedom / evidence);
@@ -72,11 +67,8 @@ internal static class ConfusedLabels
     public static Mistakes? AmongSureRows(ScoredLabels leftOut)
     {
         int classes = Math.Max(2, leftOut.Outputs);
-        var even = new Mistakes(FirstRate, classes);
-        var opinions = Blame.Opinions(leftOut, even);
-        return classes > MaxClasses || !Blame.IsPlateau(opinions, leftOut)
-            ? null
-            : Maximise(CountSurer(opinions, leftOut), even, stretch: 1);
+        var opinions = Blame.Opinions(leftOut, new Mistakes(FirstRate, classes));
+        return classes > MaxClasses || !Blame.IsPlateau(opinions, leftOut) ? null : Maximise(CountSurer(opinions, leftOut));
     }
 
     /// <summary>
@@ -135,27 +127,25 @@ internal static class ConfusedLabels
         var pairs = (from truth in present
                      from label in present
                      where label != truth
-                     select (
-            Count: counts[truth][label], Size: sizes[truth])).ToList();
+                     select (Count: counts[truth][label], Size: sizes[truth])).ToList();
         double even = Math.Max(MinChance, pairs.Sum(pair => pair.Count) / pairs.Sum(pair => pair.Size));
         double chiSquare = pairs.Sum(pair => Math.Pow(pair.Count - (even * pair.Size), 2) / (even * (pair.Size + PriorRows)));
         double kept = Math.Clamp(1 - ((pairs.Count - 3) / chiSquare), MinChance, 1);
         return (even, kept, kept * pairs.Count(pair => pair.Count >= 1));
     }
 
-    /// <summary>The chances that suit the counts. Where classes overlap, a round moves them little, so the move is stretched.</summary>
-    private static Mistakes Maximise(double[][] counts, Mistakes before, double stretch)
+    /// <summary>The chances that suit the counts.</summary>
+    private static Mistakes Maximise(double[][] counts)
     {
         var (even, kept, _) = Unevenness(counts);
         double total = counts.Sum(line => line.Sum()), prior = PriorRows + (total / counts.Length * ((1 / kept) - 1));
         bool[] occurs = [.. counts.Select((_, label) => counts.Any(line => line[label] > 0))];
         double[][] chances = [.. counts.Select((line, truth) =>
         {
-            double size = line.Sum(), right = 1 - (even * (occurs.Count(label => label) - 1));
-            double Chance(int label) => (line[label] + (prior * (label == truth ? right : occurs[label] ? even : 0))) / (size + prior);
-            double Odds(int label) => before[truth, label] / before[truth, truth];
-            double[] odds = [.. line.Select((_, label) => Odds(label) * Math.Pow(Chance(label) / Chance(truth) / Odds(label), stretch))];
-            odds = [.. odds.Select((own, label) => label == truth ? 1 : Math.Clamp(own, MinChance, FlippedLabels.MaxOdds))];
+            double right = 1 - (even * (occurs.Count(label => label) - 1));
+            double Rows(int label) => line[label] + (prior * (label == truth ? right : occurs[label] ? even : 0));
+            double Odds(int label) => label == truth ? 1 : Math.Clamp(Rows(label) / Rows(truth), MinChance, FlippedLabels.MaxOdds);
+            double[] odds = [.. line.Select((_, label) => Odds(label))];
             return Times(odds, 1 / odds.Sum());
         })];
         return new Mistakes(counts.Select((line, truth) => line.Sum() * (1 - chances[truth][truth])).Sum() / total, chances);

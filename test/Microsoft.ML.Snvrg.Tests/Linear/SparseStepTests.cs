@@ -44,7 +44,7 @@ public class SparseStepTests
         float[] gradient = scored.Products.Moment<RowKernels.Plain>(slopes, 1.0 / data.Count);
         var builder = new SparsePreconditionerBuilder(scored, layout, workspace);
         var preconditioner = builder.Build(
-            start, loss, Regularizer.Of(new SaturatingPenalty(0, 0), new float[layout.Stride], new float[layout.Stride], 0), (_, _) => 1);
+            start, loss, Regularizer.Of(new SaturatingPenalty(0, 0), new float[layout.Stride], new float[layout.Stride], 0), _ => 1);
         var pool = new ImportancePool(data.Count);
         pool.Weigh(builder.RowCurvatures(start, loss), preconditioner.RowGains);
 

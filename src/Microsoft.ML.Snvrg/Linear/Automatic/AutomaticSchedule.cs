@@ -19,14 +19,10 @@ internal static class AutomaticSchedule
     private const int InnerBatchRatio = 8;
 
     // The rows in an epoch's outer corrections. This share of all rows costs about what the full gradient does.
-    private const double CorrectionShare = 0.25;
+    public const double CorrectionShare = 0.25;
 
-    // Fewer will do once there are this many for each unit of a whole matrix's leverage, since the corrections are then precise.
-    private const double AmpleRowsPerLeverage = 80;
-
-    // More are needed, up to twice all the rows, while there are under this many.
+    // More are needed, up to all the rows, while there are under this many for each unit of leverage.
     private const double MinRowsPerLeverage = 4;
-    private const double MaxCorrectionShare = 2;
 
     // The noise to aim for is this over the root of the rows per leverage.
     private const double NoiseFactor = 0.7;
@@ -36,14 +32,10 @@ internal static class AutomaticSchedule
 
     // A whole matrix from a small sample understates some curvatures severalfold; a partial one's largest was measured.
     private const double MaxStepIfFull = 0.25;
-    private const double MaxStepIfPartial = 0.5;
+    public const double MaxStepIfPartial = 0.5;
 
     // Rough costs, in the time that one stored value takes in a gradient.
     private const double CostPerFactorValue = 1 / 8.0;
-    private const double CostPerWeightOfOneOutput = 0.5;
-    private const double CostPerWeightOfSeveralOutputs = 2;
-    private const double CostPerStep = 200;
-    private const double CostPerBatchRow = 40;
     private const double CostPerScannedRow = 8;
 
     // Chosen by hand: the default budget is about a second's work, within these bounds on the passes.
@@ -63,9 +55,7 @@ internal static class AutomaticSchedule
     public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
     {
         double leverage = preconditioner.Leverage;
-        double ample = preconditioner.IsFull ? AmpleRowsPerLeverage * leverage : rows;
-        double needed = Math.Min(MaxCorrectionShare * rows, MinRowsPerLeverage * leverage);
-        double correctionRows = Math.Max(Math.Min(CorrectionShare * rows, ample), needed);
+        double correctionRows = Math.Clamp(MinRowsPerLeverage * leverage, CorrectionShare * rows, rows);
 
         double noise = NoiseFactor / Math.Sqrt(correctionRows / leverage);
         double rowsPerStep = Math.Max(
@@ -79,7 +69,8 @@ internal static class AutomaticSchedule
     /// <summary>The longest step that every level's noise allows, for any schedule.</summary>
     public static double ChooseStep(Preconditioner preconditioner, Schedule schedule, long rows, bool onGpu = false)
     {
-        double step = onGpu && preconditioner.IsFull ? GpuSchedule.MaxStepIfFull : MaxStep(preconditioner);
+        // A GPU's batches are so precise that they leave all of the margin to the preconditioner's own error.
+        double step = onGpu ? MaxStepIfPartial : MaxStep(preconditioner);
         double period = 1;
         for (int level = schedule.Levels; level >= 0; level--)
         {
@@ -94,12 +85,6 @@ internal static class AutomaticSchedule
     private static double MaxStep(Preconditioner preconditioner) => preconditioner.IsFull ? MaxStepIfFull : MaxStepIfPartial;
 
     /// <summary>A step with fewer rows than this would make a wide model's time follow its width, and not its nonzeros.</summary>
-    private static double RowsThatCostOneStep(Preconditioner preconditioner, Layout layout, double valuesPerRow)
-    {
-        double factors = preconditioner.FactorValues * CostPerFactorValue;
-        double weights = layout.Stride * (layout.Outputs > 1 ? CostPerWeightOfSeveralOutputs : CostPerWeightOfOneOutput);
-        double step = factors + (layout.Outputs * weights) + CostPerStep;
-        double row = (2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes))) + CostPerBatchRow;
-        return step / row;
-    }
+    private static double RowsThatCostOneStep(Preconditioner preconditioner, Layout layout, double valuesPerRow) =>
+        ((preconditioner.FactorValues * CostPerFactorValue) + layout.Length) / (2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes)));
 }

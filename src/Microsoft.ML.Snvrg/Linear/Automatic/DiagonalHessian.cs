@@ -11,10 +11,6 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// </summary>
 internal static class DiagonalHessian
 {
-    // Chosen by hand: the factor is right once it changes by less than this share, or after so many rounds.
-    private const double Accuracy = 0.0075;
-    private const int MaxRounds = 20;
-
     /// <summary>Returns the effective number of weights. Collective.</summary>
     /// <param name="estimate">Takes the scores.</param>
     /// <param name="preconditioner">The solver's, if it is better than the diagonal.</param>
@@ -35,7 +31,7 @@ internal static class DiagonalHessian
         bool isAmple = estimate.Problem.HasAmpleRows;
         double weights = isAmple ? hessian.FreeWeights : hessian.EffectiveWeights();
         double factor = 1, ratio = isAmple ? 1 : 0;
-        for (int round = 0; round < MaxRounds && Math.Abs(ratio - 1) > Accuracy; round++)
+        for (int round = 0; round < HessianSystem.MaxRounds && Math.Abs(ratio - 1) > HessianSystem.Accuracy; round++)
         {
             TensorPrimitives.MultiplyAdd<float>(estimate.Curvatures, variances, (float)(1 / factor), scratch);
             TensorPrimitives.Divide<float>(alone, scratch, scratch);

@@ -13,26 +13,15 @@ internal static class GpuSchedule
     /// <summary>The default budget over the CPU's. Chosen by hand, above the factors of up to three by which the passes rose.</summary>
     public const int PassBudgetFactor = 4;
 
-    /// <summary>
-    /// The longest step with a whole matrix. Batches so precise leave all of the margin to the preconditioner's own error.
-    /// </summary>
-    public const double MaxStepIfFull = 0.5;
-
-    // The outer batch is this share of the rows, or more if their leverage is high.
-    private const double BatchShare = 0.25;
+    // The outer batch has the usual share of the rows, or so many for each unit of leverage if that is more.
     private const double MinRowsPerLeverage = 16;
-
-    /// <summary>
-    /// Chosen by hand: more rows than this would take longer than the launches, and are drawn only if the leverage needs them.
-    /// </summary>
-    private const int AmpleRows = 1 << 18;
 
     /// <summary>The batches and the step belong together, so a user who gives either gets neither.</summary>
     public static bool Applies(LinearProblem problem) => problem.Run.OnGpu && problem.Options is { Schedule: null, StepSize: null };
 
     public static Schedule Choose(Preconditioner preconditioner, long rows)
     {
-        double wanted = Math.Max(Math.Min(BatchShare * rows, AmpleRows), MinRowsPerLeverage * preconditioner.Leverage);
+        double wanted = Math.Max(AutomaticSchedule.CorrectionShare * rows, MinRowsPerLeverage * preconditioner.Leverage);
         int batch = (int)Math.Clamp(wanted, 1, Math.Min(rows, int.MaxValue / 2));
 
         // A partial preconditioner leaves flat directions, which need more steps.

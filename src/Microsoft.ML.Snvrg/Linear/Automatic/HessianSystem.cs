@@ -16,9 +16,9 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 internal sealed class HessianSystem(LeaveOneOut estimate, RowSample sample, LinesOfChunk curvatures, Preconditioner? preconditioner)
 {
     // Chosen by hand: a solve ends once a round adds less than this share to the number of weights, or this share of it to a step's gain.
-    private const double Accuracy = 0.03;
+    public const double Accuracy = 0.03;
     private const double StepAccuracy = 1e-4;
-    private const int MaxRounds = 50;
+    public const int MaxRounds = 50;
 
     /// <summary>Zero for a weight that has no curvature or cannot move.</summary>
     public float[] InverseDiagonal { get; } = Invert(sample.Products.Moment<Squared>(curvatures, sample.Scale), estimate.Ridge);

@@ -9,22 +9,13 @@ namespace Microsoft.ML.Snvrg.Linear.Automatic;
 /// </summary>
 internal static class SparseSchedule
 {
-    // The rows in an epoch's outer corrections: so many for each effective weight, within these shares of all.
-    private const double RowsPerWeight = 4;
-    private const double MinCorrectionShare = 0.2;
-    private const double MaxCorrectionShare = 0.7;
+    // The share of all rows that is in an epoch's outer corrections.
+    private const double CorrectionShare = 0.4;
 
     // Batches this small keep the step well within what correlated columns allow.
     private const int OuterBatch = 32;
     private const int InnerBatch = 4;
     private const int InnerLoop = 2;
-
-    // The noise of the outer level, and the most that any other may have. A line search follows, so this is more than dense steps bear.
-    private const double OuterNoise = 0.8;
-    private const double MaxInnerNoise = 2;
-
-    // Derived: the bias's curvature under the preconditioner is 1.
-    private const double MaxStep = 0.5;
 
     // Chosen by hand: sparse steps pay where a row has less than this share of the columns.
     private const double MaxDensity = 1 / 16.0;
@@ -51,20 +42,11 @@ internal static class SparseSchedule
         return fits && isSparse && suitsSchedule && options is { HasSparsePenalty: false, StepSize: null, Preconditions: true };
     }
 
-    public static Schedule Choose(long rows, double effectiveWeights)
-    {
-        double correctionRows = Math.Clamp(RowsPerWeight * effectiveWeights, MinCorrectionShare * rows, MaxCorrectionShare * rows);
-        return new(Schedule.AllRows, [(int)Math.Max(2, correctionRows / OuterBatch), InnerLoop], [OuterBatch, InnerBatch]);
-    }
+    public static Schedule Choose(long rows) =>
+        new(Schedule.AllRows, [(int)Math.Max(2, CorrectionShare * rows / OuterBatch), InnerLoop], [OuterBatch, InnerBatch]);
 
-    /// <summary>The longest step that every level's noise allows.</summary>
-    public static double ChooseStep(Schedule schedule, double leverage)
-    {
-        double step = MaxStep;
-        for (int level = 1; level <= schedule.Levels; level++)
-            step = Math.Min(
-                step,
-                (level == 1 ? OuterNoise : MaxInnerNoise) * schedule.BatchSize(level) / (schedule.StepsBetweenRefreshes(level) * leverage));
-        return step;
-    }
+    /// <summary>The longest step at which no level puts back more error than the epoch began with.</summary>
+    public static double ChooseStep(Schedule schedule, double leverage) => Enumerable.Range(1, schedule.Levels)
+        .Select(level => schedule.BatchSize(level) / (schedule.StepsBetweenRefreshes(level) * leverage))
+        .Append(AutomaticSchedule.MaxStepIfPartial).Min();
 }

@@ -47,10 +47,8 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
     /// <param name="x">The point.</param>
     /// <param name="loss">The loss.</param>
     /// <param name="regularizer">A smooth regularizer.</param>
-    /// <param name="distanceFor">
-    /// What an epoch's steps add up to, given the effective number of weights and the rows' mean leverage.
-    /// </param>
-    public SparsePreconditioner Build(float[] x, LossFunction loss, Regularizer regularizer, Func<double, double, double> distanceFor)
+    /// <param name="distanceFor">What an epoch's steps may add up to, for a leverage.</param>
+    public SparsePreconditioner Build(float[] x, LossFunction loss, Regularizer regularizer, Func<double, double> distanceFor)
     {
         if (_moments is null || !_moments.Loss.Equals(loss) || (_moments.Point != x && !loss.IsSquared))
             _moments = Measure(x, loss);
@@ -62,7 +60,7 @@ internal sealed class SparsePreconditionerBuilder(ScoredRows rows, Layout layout
         while (true)
         {
             double leverage = (1 + Invert(ridge, (float)(RidgeMargin * distance), diagonal)) / _moments.ClassShare;
-            double allowed = distanceFor(weights, leverage);
+            double allowed = distanceFor(leverage);
             if (!(allowed > SettledGrowth * distance))
                 break;
             distance = allowed;

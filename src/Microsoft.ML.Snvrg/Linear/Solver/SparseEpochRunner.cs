@@ -13,7 +13,7 @@ namespace Microsoft.ML.Snvrg.Linear.Solver;
 /// </summary>
 internal sealed class SparseEpochRunner : IEpochRunner
 {
-    private readonly Schedule? _givenSchedule;
+    private readonly Schedule _schedule;
     private readonly SparsePreconditionerBuilder _preconditioners;
     private readonly ImportancePool _pool;
     private readonly SparseEngine _engine;
@@ -29,7 +29,7 @@ internal sealed class SparseEpochRunner : IEpochRunner
         Sample = problem.Sample.Rows == rows
             ? problem.Sample
             : new RowSample(new ScoredRows(rows, problem.Layout, problem.Workspace), Chances: null, 1.0 / rows.Count);
-        _givenSchedule = problem.Options.Schedule;
+        _schedule = problem.Options.Schedule ?? SparseSchedule.Choose(rows.Count);
         _preconditioners = new SparsePreconditionerBuilder(Sample.Scored, problem.Layout, problem.Workspace);
         _pool = new ImportancePool(rows.Count);
         _engine = new SparseEngine(rows, _pool, problem.Layout, problem.Workspace);
@@ -59,11 +59,9 @@ internal sealed class SparseEpochRunner : IEpochRunner
                 preconditionerPoint, objective.Loss, objective.Regularizer, Distance));
 
         var preconditioner = _preconditioner.Value.Result;
-        var schedule = ScheduleFor(preconditioner.EffectiveWeights);
         _pool.Weigh(_preconditioners.RowCurvatures(x, objective.Loss), preconditioner.RowGains);
-        double step = Math.Min(SparseSchedule.ChooseStep(schedule, _pool.Leverage), preconditioner.Distance / schedule.StepsPerEpoch);
-        return new EpochPlan(
-            schedule, Math.Min(1, stepMultiplier) * step, schedule.EvaluationsPerEpoch(Sample.Rows.Count), preconditioner.EffectiveWeights);
+        double step = Math.Min(stepMultiplier, 1) * Math.Min(Distance(_pool.Leverage), preconditioner.Distance) / _schedule.StepsPerEpoch;
+        return new EpochPlan(_schedule, step, _schedule.EvaluationsPerEpoch(Sample.Rows.Count), preconditioner.EffectiveWeights);
     }
 
     public float[] Run(EpochPlan plan, EvaluatedPoint from, ulong seed)
@@ -82,13 +80,7 @@ internal sealed class SparseEpochRunner : IEpochRunner
     {
     }
 
-    private Schedule ScheduleFor(double effectiveWeights) => _givenSchedule ?? SparseSchedule.Choose(Sample.Rows.Count, effectiveWeights);
-
-    private double Distance(double effectiveWeights, double leverage)
-    {
-        var schedule = ScheduleFor(effectiveWeights);
-        return schedule.StepsPerEpoch * SparseSchedule.ChooseStep(schedule, leverage);
-    }
+    private double Distance(double leverage) => _schedule.StepsPerEpoch * SparseSchedule.ChooseStep(_schedule, leverage);
 
     /// <summary>Returns the weighted sum of the loss.</summary>
     private double FindSlopes(float[] x, LossFunction loss)

@@ -15,7 +15,7 @@ internal static class DefaultRecipe
     /// </summary>
     public const double TextEpsilon = 3e-4;
 
-    public const float Damping = 0.7f;
+    private const float Damping = 0.7f;
 
     /// <summary>Tuned on MNIST's digits with 24 to 1,000 rows of new classes, and on the SMS messages with flipped labels.</summary>
     private const double GentleStepShare = 0.25;
@@ -107,7 +107,9 @@ internal static class DefaultRecipe
 
     /// <summary>Few rows need many passes to make enough steps, and many rows need few.</summary>
     public static int Passes(StepRule rule, long rows, bool augments) =>
-        (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? AugmentedPassesFactor : 1) / (rule == StepRule.Muon ? MuonGain : 1));
+        (int)Math.Ceiling(PassesFactor / Math.Cbrt(rows) * (augments ? AugmentedPassesFactor : 1) / Gain(rule));
+
+    public static int Gain(StepRule rule) => rule == StepRule.Muon ? MuonGain : 1;
 
     /// <summary>
     /// Whether a wide dense layer reads sparse rows, so that a step, which moves every weight, costs far more than its gradients.
@@ -156,12 +158,11 @@ internal static class DefaultRecipe
     /// </summary>
     private static Schedule NestedSchedule(StepRule rule, long rows, int passes)
     {
-        int batchFactor = rule == StepRule.Muon ? MuonGain : 1;
         double budget = (double)rows * passes;
         int multiple = (int)Math.Clamp(
-            batchFactor * Haste(rule, rows, passes) * budget / MinBaseBatchSize / MinBaseBatchesInBudget,
+            Gain(rule) * Haste(rule, rows, passes) * budget / MinBaseBatchSize / MinBaseBatchesInBudget,
             1,
-            batchFactor * MaxBaseBatchSize / MinBaseBatchSize);
+            Gain(rule) * MaxBaseBatchSize / MinBaseBatchSize);
         int baseBatchSize = multiple * MinBaseBatchSize;
 
         // The innermost batch is a sixteenth of the base batch, and the middle one twice that.

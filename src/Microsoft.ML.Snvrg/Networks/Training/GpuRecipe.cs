@@ -18,20 +18,11 @@ internal static class GpuRecipe
     /// <summary>Larger batches than this share of the rows generalise worse. Tuned with LeNet on 10,000 rows of CIFAR-10.</summary>
     private const double MaxShareOfRows = 0.035;
 
-    /// <summary>The batches shrink until the budget holds this many epochs.</summary>
+    /// <summary>The batches shrink until the budget holds this many epochs, or fewer of Muon's, whose steps do more.</summary>
     private const int MinEpochs = 100;
-
-    /// <summary>Muon needs fewer, since its steps do more.</summary>
-    private const int MinEpochsWithMuon = 50;
 
     /// <summary>Derived: a base batch and three corrections of half its size, each at two points.</summary>
     private const int BaseBatchesPerEpoch = 4;
-
-    /// <summary>Lower than the CPU's, since longer steps leave the reference points further behind.</summary>
-    private const float Damping = 0.5f;
-
-    /// <summary>The step is the CPU's, times this, times the root of the ratio of the base batches.</summary>
-    private const double StepFactor = 1.25;
 
     /// <summary>The recipe for a GPU, or the CPU's if there are too few rows for larger batches.</summary>
     /// <param name="cpu">The default recipe for these rows, with the given passes if there are any.</param>
@@ -41,7 +32,7 @@ internal static class GpuRecipe
     public static Recipe From(Recipe cpu, int cpuPasses, int? givenPasses, long rows)
     {
         int passes = givenPasses ?? (PassesFactor * cpuPasses);
-        double affordableShare = (double)passes / (cpu.Rule == StepRule.Muon ? MinEpochsWithMuon : MinEpochs) / BaseBatchesPerEpoch;
+        double affordableShare = (double)passes * DefaultRecipe.Gain(cpu.Rule) / MinEpochs / BaseBatchesPerEpoch;
         int baseBatchSize = (int)Math.Min(MaxBaseBatchSize, Math.Min(MaxShareOfRows, affordableShare) * rows) / Warp * Warp;
         if (baseBatchSize <= cpu.Schedule.BaseBatchSize)
             return cpu;
@@ -50,8 +41,7 @@ internal static class GpuRecipe
         {
             Schedule = new Schedule(baseBatchSize, [2, 2], [baseBatchSize / 2, baseBatchSize / 2]),
             Passes = passes,
-            StepSize = cpu.StepSize * StepFactor * Math.Sqrt((double)baseBatchSize / cpu.Schedule.BaseBatchSize),
-            Damping = Damping,
+            StepSize = cpu.StepSize * Math.Sqrt((double)baseBatchSize / cpu.Schedule.BaseBatchSize),
 
             // The extra passes, with little noise, would overfit. Tuned with LeNet on Fashion-MNIST and 10,000 rows of CIFAR-10.
             WeightDecay = cpu.WeightDecay * Math.Sqrt(Math.Clamp((double)passes / cpuPasses, 1, PassesFactor)),
