@@ -18,8 +18,9 @@ internal static class ConfusedLabels
     private const double PairRows = 4;
     private const double PairShare = 0.05;
 
-    // Chosen by hand: the rounds end once one gains less than so many nats, or after so many.
+    // Chosen by hand: the rounds end once one gains less than so many nats, or that many more such rounds would not reach the rival.
     private const double MinGain = 0.3;
+    private const int Patience = 4;
     private const int MaxRounds = 30;
 
     // Chosen by hand: every class has this many made-up rows with even mistakes, and no mistake is less likely than that.
@@ -31,7 +32,8 @@ internal static class ConfusedLabels
     /// </summary>
     /// <param name="leftOut">The scores.</param>
     /// <param name="start">The mistakes that their model allowed for, if any, with the calibration that suits those.</param>
-    public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start)
+    /// <param name="rival">The loss to beat.</param>
+    public static FlippedLabels? Fit(ScoredLabels leftOut, FlippedLabels start, double rival)
     {
         var (rows, family) = (leftOut.Condensed(), (Classification)start.Family);
         if (rows.Outputs > MaxClasses || (rows.Outputs > 1 && family.Mistakes is null && !ShowsAPair(leftOut)))
@@ -50,6 +52,8 @@ internal static class ConfusedLabels
             double gain = loss - next.Losses.Mean;
             if (gain > 0)
                 (best, loss, counts) = (next, next.Losses.Mean, Count(next, rows, evidence));
+            if (loss - (Patience * Math.Abs(gain)) > rival)
+                return null;
             if (gain * evidence < MinGain)
                 break;
         }

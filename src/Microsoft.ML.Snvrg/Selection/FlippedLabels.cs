@@ -28,7 +28,8 @@ internal sealed record FlippedLabels(Family Family, Calibration Calibration, Row
     public static FlippedLabels Fit(ScoredLabels leftOut, FlippedLabels own, int classes)
     {
         var even = FitEven(leftOut, (Classification)own.Family, classes, own.Calibration);
-        var uneven = ConfusedLabels.Fit(leftOut, own);
+        var rival = own.Family.Mistakes is null && own.Losses.Mean < even.Losses.Mean ? own.Losses : even.Losses;
+        var uneven = ConfusedLabels.Fit(leftOut, own, rival.Mean);
         double needed = own.Family.Mistakes is { AreEven: false } ? 0 : RowLosses.Clearly;
         return uneven?.Losses.LeadOver(even.Losses) >= needed && Blame.StandsOut(uneven, leftOut) ? uneven : even;
     }

@@ -21,8 +21,9 @@ internal static class AutomaticSchedule
     // The rows in an epoch's outer corrections. This share of all rows costs about what the full gradient does.
     public const double CorrectionShare = 0.25;
 
-    // More are needed, up to all the rows, while there are under this many for each unit of leverage.
+    // More are needed, up to twice all the rows, while there are under this many for each unit of leverage.
     private const double MinRowsPerLeverage = 4;
+    private const double MaxCorrectionShare = 2;
 
     // The noise to aim for is this over the root of the rows per leverage.
     private const double NoiseFactor = 0.7;
@@ -36,6 +37,7 @@ internal static class AutomaticSchedule
 
     // Rough costs, in the time that one stored value takes in a gradient.
     private const double CostPerFactorValue = 1 / 8.0;
+    private const double CostPerBatchRow = 40;
     private const double CostPerScannedRow = 8;
 
     // Chosen by hand: the default budget is about a second's work, within these bounds on the passes.
@@ -55,7 +57,7 @@ internal static class AutomaticSchedule
     public static Schedule ChooseSchedule(Preconditioner preconditioner, Layout layout, long rows, double valuesPerRow)
     {
         double leverage = preconditioner.Leverage;
-        double correctionRows = Math.Clamp(MinRowsPerLeverage * leverage, CorrectionShare * rows, rows);
+        double correctionRows = Math.Clamp(MinRowsPerLeverage * leverage, CorrectionShare * rows, MaxCorrectionShare * rows);
 
         double noise = NoiseFactor / Math.Sqrt(correctionRows / leverage);
         double rowsPerStep = Math.Max(
@@ -86,5 +88,6 @@ internal static class AutomaticSchedule
 
     /// <summary>A step with fewer rows than this would make a wide model's time follow its width, and not its nonzeros.</summary>
     private static double RowsThatCostOneStep(Preconditioner preconditioner, Layout layout, double valuesPerRow) =>
-        ((preconditioner.FactorValues * CostPerFactorValue) + layout.Length) / (2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes)));
+        ((preconditioner.FactorValues * CostPerFactorValue) + layout.Length)
+        / ((2 * valuesPerRow * (1 + (layout.Outputs / Simd.MaxLanes))) + CostPerBatchRow);
 }
