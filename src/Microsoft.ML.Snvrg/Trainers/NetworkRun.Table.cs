@@ -42,10 +42,9 @@ internal sealed partial class NetworkRun
         double work = LayersFor(Encoding!.Width).Multiplications * _problem.Training.TotalRows;
         var budget = SearchBudget.OfTable(recipe.Passes, passes, work, _evidence);
         var trueLine = new Lazy<TableLine>(() => new TableLine(_run, _options, Encoding!, scoresTrueClasses: true));
-        var fit = new NetworkFit<TVector>(
-            trainings, _problem, budget, (scaling, member) => Start(LayersFor(scaling.InputScales.Length), recipe, member), _run)
+        Candidate StartOf(Scaling scaling, int member) => Start(LayersFor(scaling.InputScales.Length), recipe, member);
+        var fit = new NetworkFit<TVector>(trainings, _problem, budget, _options.Given, StartOf, _run)
         {
-            ChoosesDecay = _options.WeightDecay is null,
             Reweight = member => InputGains.Reweighted(member.Scaling, member.Model.Parameters, MemberRecipe.FirstUnits),
 
             // A line cannot learn wrong labels as the members can, so its left-out rows show them more clearly.

@@ -111,10 +111,8 @@ internal sealed partial class NetworkRun
         var recipe = isUnjudged || budget.Whole == 1 || layers.HasConvolutions ? RecipeFor(layers, passes) : usual;
         recipe = ForLoss(isUnjudged ? recipe : recipe with { Passes = budget.Passes }, layers);
         var start = Start(layers, recipe);
-        var fit = new NetworkFit<TVector>(trainings, _problem, budget, (_, _) => start, _run)
+        var fit = new NetworkFit<TVector>(trainings, _problem, budget, _options.Given, (_, _) => start, _run)
         {
-            ChoosesDecay = _options.WeightDecay is null,
-
             // What a picture shows is not left to chance.
             RulesOutChance = () => _problem.Image is not null,
         };
@@ -214,7 +212,7 @@ internal sealed partial class NetworkRun
 
     private NetworkResult TrainAsGiven<TVector>(Trainings<TVector> trainings, Recipe recipe, Candidate start)
         where TVector : class =>
-        new NetworkFit<TVector>(trainings, _problem, new SearchBudget(recipe.Passes), (_, _) => start, _run)
+        new NetworkFit<TVector>(trainings, _problem, new SearchBudget(recipe.Passes), _options.Given, (_, _) => start, _run)
             .RunAsGiven(_family, recipe, [Scaling]);
 
     /// <summary>Drops rows whose labels stand far apart, unless a short training foresees them. Returns the passes that it took.</summary>

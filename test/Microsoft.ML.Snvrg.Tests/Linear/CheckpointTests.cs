@@ -53,8 +53,7 @@ public sealed class CheckpointTests : IDisposable
         var run = new SnvrgRegressionTrainer.Options
         {
             Loss = loss,
-            L2Regularization =
-            1e-3f,
+            L2Regularization = 1e-3f,
             ResidualScale = 1,
             CheckpointPath = _file.Path,
             Progress = new Watcher(reports.Add)
@@ -63,6 +62,28 @@ public sealed class CheckpointTests : IDisposable
         Assert.True(run.Report.Epochs.Count > reports.Count);
         // The optima of the Huber and squared losses are 0.914 and 1.000, and a start from scratch is above 50.
         Assert.All(reports, report => Assert.InRange(report.Objective, 0.91, 1.01));
+    }
+
+    [Fact]
+    public void A_run_that_was_saved_before_codes_were_filled_in_goes_on_from_its_weights()
+    {
+        var coded = new Examples(
+            LearningTask.Regression,
+            [.. Enumerable.Range(0, 200).Select(i => new float[] { (i % 7) + 100, i % 10 == 3 ? 9999 : i * i % 11, i % 3 })],
+            [.. Enumerable.Range(0, 200).Select(i => (2f * (i % 7)) - (5 * (i * i % 11)) + (i % 4))]);
+        var reports = new List<EpochReport>();
+        File.WriteAllBytes(_file.Path, Fixture("codes-v2"));
+
+        var run = new SnvrgRegressionTrainer.Options
+        {
+            L2Regularization = 1e-3f,
+            CheckpointPath = _file.Path,
+            Progress = new Watcher(reports.Add),
+        }.Fit(coded);
+
+        Assert.True(run.Report.Epochs.Count > reports.Count);
+        Assert.Equal(1, reports[0].Objective / run.Report.Objective, 0.02);
+        Assert.Equal(-5, run.Model.Parameters()[0][1], 0.1);
     }
 
     [Fact]

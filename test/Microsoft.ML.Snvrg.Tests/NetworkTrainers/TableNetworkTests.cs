@@ -37,6 +37,15 @@ public class TableNetworkTests
     }
 
     [Fact]
+    public void Copies_of_the_rows_buy_no_more_ramps()
+    {
+        var rows = Regression.Draw(250);
+        int Inputs(Examples train) => ModelOf(Regression.Fit(train, options => options.MaximumNumberOfPasses = 1)).Table.Encoding.Width;
+
+        Assert.Equal(Inputs(rows), Inputs(rows.Pick(Enumerable.Range(0, 750).Select(row => row % 250))));
+    }
+
+    [Fact]
     public void It_is_as_good_as_the_line_where_a_line_is_right()
     {
         Examples train = Regression.Draw(80, width: 25, noise: 0.05f), test = Regression.Draw(1000, width: 25, noise: 0.05f, seed: 1);

@@ -100,6 +100,18 @@ public class MuonTests
     }
 
     [Fact]
+    public void A_short_run_gets_more_decay_and_new_outputs_a_shorter_step()
+    {
+        var layers = new Architecture(Network.LeNet(1, 28, 28), 784, 10);
+        var given = new SnvrgNetworkTrainer.Options { StepRule = StepRule.Muon }.Given;
+        Recipe For(GivenSettings settings) => Recipe.Choose(settings, rows: 60_000, layers.ParameterCount, layers);
+
+        Assert.Equal(2, For(given with { Passes = 1 }).WeightDecay / For(given).WeightDecay, 1e-9);
+        Assert.Equal(For(given).WeightDecay, For(given with { Passes = 100 }).WeightDecay);
+        Assert.Equal(0.25, For(given with { HasNewOutputs = true }).StepSize / For(given).StepSize, 1e-9);
+    }
+
+    [Fact]
     public void A_module_is_refused()
     {
         var options = new SnvrgNetworkTrainer.Options { Module = new FakeTorch.NamedModule("A"), StepRule = StepRule.Muon };

@@ -106,6 +106,20 @@ public class SparseInputTests
     }
 
     [Fact]
+    public void Text_with_wrong_labels_is_not_learnt_by_heart()
+    {
+        var random = new SplitMix(1);
+        ToyRow[] rows = [.. Messages(1, 3000, width: 8200).Select(row => row with { Flag = row.Flag != (random.NextBelow(5) == 0) })];
+
+        var fitted = Toy.Fit(new SnvrgNetworkBinaryTrainer.Options { Network = Network.Mlp() }, rows);
+
+        Assert.Equal(0.2, fitted.Report.LabelNoise.Value, 0.04);
+
+        // Going on from the trial with the whole step errs on 0.11.
+        Assert.InRange(fitted.Error(Messages(2, 2000, width: 8200)), 0, 0.05);
+    }
+
+    [Fact]
     public void A_date_beside_the_words_keeps_its_digits()
     {
         // Held as a difference from its scaled zero, this column would be rounded to a few values.

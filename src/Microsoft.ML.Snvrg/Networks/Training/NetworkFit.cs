@@ -13,10 +13,16 @@ namespace Microsoft.ML.Snvrg.Networks.Training;
 /// <param name="trainings">Trains the networks.</param>
 /// <param name="problem">The rows.</param>
 /// <param name="budget">How many trainings there may be.</param>
+/// <param name="given">What the user has fixed.</param>
 /// <param name="start">The first parameters, for a scaling and a member's number.</param>
 /// <param name="run">The run's resources.</param>
 internal sealed class NetworkFit<TVector>(
-    Trainings<TVector> trainings, NetworkProblem problem, SearchBudget budget, Func<Scaling, int, Candidate> start, TrainingRun run)
+    Trainings<TVector> trainings,
+    NetworkProblem problem,
+    SearchBudget budget,
+    GivenSettings given,
+    Func<Scaling, int, Candidate> start,
+    TrainingRun run)
     where TVector : class
 {
     // Chosen by hand: a walk or a series of reweightings has at most so many steps.
@@ -28,8 +34,6 @@ internal sealed class NetworkFit<TVector>(
     private readonly double _firstPass = trainings.Passes;
     private NetworkProblem[] _folds = [];
     private bool _timeIsUp;
-
-    public bool ChoosesDecay { get; init; }
 
     /// <summary>If set, the model is the mean of several members, and this gives better gains for one's inputs.</summary>
     public Func<Member, Scaling>? Reweight { get; init; }
@@ -65,14 +69,14 @@ internal sealed class NetworkFit<TVector>(
         if (family is Classification && !_timeIsUp)
             chosen = NoiseSearch.Run(chosen, RulesOutChance, loss => family.IsAutomatic ? Try(loss, chosen.Recipe, chosen.Scalings) : null);
         var finished = _timeIsUp || budget.Whole == 1 ? chosen : Reweight is null ? GoOnWithAllRows(chosen) : AddMembers(chosen);
-        return (_timeIsUp ? chosen with { Reason = StopReason.TimeLimit } : finished) with { Noise = chosen.Noise };
+        return finished with { Reason = _timeIsUp ? StopReason.TimeLimit : finished.Reason, Noise = chosen.Noise };
     }
 
     /// <summary>A trial that is slow is made only where the one before shows that it is needed.</summary>
     private NetworkResult SearchDecay(NetworkResult first) => Search.Walk(first, first.LikelierWay(), one => one.Losses(), (step, from) =>
     {
         double decay = first.Recipe.WeightDecay * Math.Pow(Search.Ratio, step);
-        bool isInRange = ChoosesDecay && Math.Abs(step) < MaxSteps && (step < 0 || decay <= MaxWeightDecay);
+        bool isInRange = given.WeightDecay is null && Math.Abs(step) < MaxSteps && (step < 0 || decay <= MaxWeightDecay);
         return isInRange && (IsQuick || (step > 0 && from.HasMemorised()))
             ? Try(first.Family, first.Recipe with { WeightDecay = decay }, first.Scalings)
             : null;
@@ -114,12 +118,12 @@ internal sealed class NetworkFit<TVector>(
     private NetworkResult GoOnWithAllRows(NetworkResult trial)
     {
         var (first, all) = (trial.Members[0], problem with { IsWarmStart = true, HasNewOutputs = false });
-        var recipe = trial.Family.Mistakes is null ? trial.Recipe : DefaultRecipe.Gentle(trial.Recipe);
+        var recipe = trial.Family.Mistakes is null || given.StepSize is not null ? trial.Recipe : DefaultRecipe.Gentle(trial.Recipe);
         if (problem.Validation is not null && budget.Given - Spent is > 1 and { } left)
             recipe = recipe with { Passes = (int)left };
         var (_, best, _, reason) = trainings.Train(all, trial.Family, recipe, first.Model, new ProgressRange(Done(Spent), 1));
         _timeIsUp = reason == StopReason.TimeLimit;
-        var finished = best.Parameters.SequenceEqual(first.Model.Parameters)
+        var finished = _timeIsUp || best.Parameters.SequenceEqual(first.Model.Parameters)
             ? first
             : first with { Model = best, LeftOut = problem.Validation is { } rows ? trainings.Score(best, rows) : first.LeftOut };
         return new NetworkResult([finished], trial.Family, trial.Recipe, reason);
@@ -128,7 +132,7 @@ internal sealed class NetworkFit<TVector>(
     /// <summary>Null if the passes or the time do not allow it.</summary>
     private NetworkResult? Try(Family family, Recipe recipe, Scaling[] scalings)
     {
-        if (_timeIsUp || budget.AfterAnother(Spent) > budget.Given)
+        if (_timeIsUp || Spent + ((double)budget.Whole * recipe.Passes) > budget.Given)
             return null;
         var tried = Train(family, recipe, scalings, before: [], isLast: budget.Whole == 1);
         return _timeIsUp ? null : tried;

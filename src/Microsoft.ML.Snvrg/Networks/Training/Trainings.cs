@@ -116,7 +116,8 @@ internal sealed class Trainings<TVector>(
     /// <summary>Hands out the scores of all these rows, on any thread.</summary>
     public void Scan(Candidate model, ScaledExamples rows, ScoreSink sink)
     {
-        var engine = _current?.Engine.Dimension == model.Parameters.Length ? _current.Value.Engine : EngineOn(rows);
+        // An engine can score any rows that are scaled as its own are.
+        var engine = ReferenceEquals(_current?.Rows.Scaling, rows.Scaling) ? _current!.Value.Engine : EngineOn(rows);
         var x = engine.NewVector();
         engine.Write(model.Parameters, x);
         engine.Buffers = [.. model.Buffers];
