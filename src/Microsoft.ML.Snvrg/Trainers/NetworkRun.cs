@@ -108,7 +108,7 @@ internal sealed partial class NetworkRun
 
         // A starting model may have seen any of the training rows.
         bool isUnjudged = _problem is { IsWarmStart: true, Validation: null };
-        var recipe = isUnjudged || budget.Whole == 1 || layers.HasConvolutions ? RecipeFor(layers, passes) : usual;
+        var recipe = isUnjudged || budget.Whole == 1 ? RecipeFor(layers, passes) : usual;
         recipe = ForLoss(isUnjudged ? recipe : recipe with { Passes = budget.Passes }, layers);
         var start = Start(layers, recipe);
         var fit = new NetworkFit<TVector>(trainings, _problem, budget, _options.Given, (_, _) => start, _run)

@@ -76,6 +76,31 @@ public class FarRowTests
         Assert.Equal(warns, run.Warnings.Any(warning => warning.Contains("slot 0 of 'Features' stand far apart")));
     }
 
+    [Fact]
+    public void Codes_that_foretell_the_label_are_kept()
+    {
+        var rare = Examples.Of(LearningTask.Binary, 2000, i => ([i < 3 ? 9999 : Normal, Normal], i < 3 ? 1 : 0));
+        var opposite = Examples.Of(LearningTask.Regression, 2000, i =>
+            (i % 10 > 0 ? 0 : i % 20 > 0 ? 1 : -1, Normal) is var (side, z) ? ([side == 0 ? Normal : 9999 * side, z], side + z) : default);
+
+        Assert.Equal(0, rare.Error(new SnvrgBinaryTrainer.Options().Fit(rare).Model));
+        Assert.InRange(opposite.Loss(new SnvrgRegressionTrainer.Options().Fit(opposite).Model), 0, 0.01);
+    }
+
+    [Fact]
+    public void Codes_change_neither_a_budget_nor_a_given_L2()
+    {
+        var rows = Examples.Of(LearningTask.Regression, 2000, i => Normal is var z
+            ? ([z, .. Enumerable.Range(0, 20).Select(j => (i + j) % 50 == 0 ? 9999 : Normal)], z + Normal)
+            : default);
+
+        var hurried = new SnvrgRegressionTrainer.Options { MaximumNumberOfPasses = 10 }.Fit(rows);
+        var shrunk = new SnvrgRegressionTrainer.Options { L2Regularization = 1 }.Fit(rows);
+
+        Assert.InRange(hurried.Report.Passes, 1, 11);
+        Assert.Equal(0.5, shrunk.Model.Parameters()[0][0], 0.03);
+    }
+
     [Theory]
     [InlineData("linear regression")]
     [InlineData("network regression")]

@@ -101,10 +101,10 @@ public class GivenOptionTests
 
     [Theory]
     [InlineData(null, 1000, 20, 2)]
-    [InlineData(100, 1000, 50, 2)]
+    [InlineData(100, 1000, 20, 2)]
     [InlineData(null, 10_000, 40, 1)]
     [InlineData(100, 10_000, 100, 1)]
-    public void A_convolutional_network_takes_all_its_passes(int? given, long rows, int passes, int trainings)
+    public void A_convolutional_network_on_many_rows_takes_all_its_passes_unbroken(int? given, long rows, int passes, int trainings)
     {
         var budget = SearchBudget.OfLone(usual: 40, given, rows, Layers(Network.Input(1, 4, 4).Convolution(2, 3)));
 

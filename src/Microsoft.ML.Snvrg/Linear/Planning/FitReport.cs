@@ -65,7 +65,7 @@ internal static class FitReport
         double[] nullScores = fit.Family.NullScores(problem.Data.ClassWeights);
         var (loss, beatsConstant) = Verdict.Judge(calibration.Apply(fit.LeftOut()), fit.Family.Judge, fit.Used.ResidualScale, nullScores);
 
-        // A model that gives up on some rows was kept for predicting the others well.
+        // A model that blames some labels was kept for predicting the others well.
         if (!beatsConstant && !fit.Family.BlamesLabels)
             problem.Run.Warn(Verdict.NoBetterThanConstant);
         return loss * problem.Coordinates.Label.LossUnit;
@@ -97,7 +97,7 @@ internal static class FitReport
         var used = coordinates.Coded.Select(coded => coded.Far.Column).Except(coordinates.Ignored);
         foreach (int column in used.Where(column => LargestWeight(fit.X, problem.Layout, column) > 0))
             Warn(column, "The model fits the other values, and its scores for rows like those are extreme.");
-        if (fit.Solution.Reason is not (StopReason.Converged or StopReason.Stalled))
+        if (fit.Solution.IsOutOfBudget || fit.Solution.Reason == StopReason.SingleClass)
             return fit.Solution;
 
         var held = far.Zip(FarValues.Underuse(problem, far, fit.Family.Loss(fit.Used.ResidualScale), fit.X))
@@ -106,7 +106,9 @@ internal static class FitReport
             Warn(worst.Column, "They keep the model from using the other values.");
 
         // Far values in the same rows might cancel, along a direction that is too flat for single precision to follow.
-        return held.Count > 1 ? fit.Solution with { Reason = StopReason.Stalled } : fit.Solution;
+        return held.Count > 1 && fit.Solution.Reason == StopReason.Converged
+            ? fit.Solution with { Reason = StopReason.Stalled }
+            : fit.Solution;
     }
 
     /// <summary>

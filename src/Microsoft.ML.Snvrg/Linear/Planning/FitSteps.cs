@@ -63,7 +63,10 @@ internal sealed class FitSteps(
     /// <summary>A rough fit under one loss, with every hyperparameter chosen.</summary>
     public FitResult Choose(Family family, float[] start, double? l2 = null)
     {
-        problem.Coordinates.Ignored.Clear();
+        // Wild labels can hide what a column with codes is worth, so the loss that sets them aside decides afresh. The trial of
+        // Huber's loss before it may be dropped, and decides nothing.
+        var coded = family.HasScale ? [] : problem.Coordinates.Coded;
+        coded.ForEach(one => problem.Coordinates.Ignored.Remove(one.Far.Column));
         var fit = SolveRoughly(family, start, At(family, start, l2));
         var restrained = problem.Objectives.Restrained;
         double[] underuse = FarValues.Underuse(problem, restrained, family.Loss(fit.Used.ResidualScale), fit.X);
@@ -71,7 +74,7 @@ internal sealed class FitSteps(
         if (restrained.RemoveAll(freed.Contains) > 0)
             fit = SolveRoughly(family, fit.X, fit.Used);
 
-        fit = Settle(problem.Coordinates.Coded.Aggregate(fit, KeepOrIgnore));
+        fit = Settle(coded.Aggregate(fit, KeepOrIgnore));
         return problem.Options.ChoosesL2 && !fit.Solution.IsOutOfBudget ? SearchL2(fit) : fit;
     }
 
@@ -132,6 +135,9 @@ internal sealed class FitSteps(
     /// <summary>A column with codes gives up on their rows, so it must remove a larger share of the loss than they are.</summary>
     private FitResult KeepOrIgnore(FitResult with, CodedColumn coded)
     {
+        if (with.Solution.IsOutOfBudget || solver.Passes >= PassLimit(RoughShare))
+            return with;
+
         RowLosses Losses(FitResult fit) => fit.LeftOut().Losses(fit.Family, fit.Used.ResidualScale);
         var (kept, ignored) = (Losses(with), problem.Coordinates.Ignored);
         ignored.Add(coded.Far.Column);

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Selection;
@@ -17,65 +18,54 @@ internal static class Codes
     private const int MaxCodes = 3;
 
     /// <summary>
-    /// Puts the median in place of far values that are mere codes: they are few, and their rows have ordinary labels, as a farm among
-    /// houses has not. The rarer such rows are, the less they are needed, and the less weight they keep.
+    /// Puts the median in place of far values that are mere codes: they are few, and each one's rows have ordinary labels.
+    /// A farm among houses has not.
     /// </summary>
     public static List<CodedColumn> Fill(TrainingSet data, List<FarColumn> columns, Workspace workspace)
     {
         if (columns.Count == 0)
             return [];
 
-        // For each column, and then for all the rows: their number, and either the weight of each class, or the label's moments.
-        int classes = data.ClassWeights.Length, size = 1 + Math.Max(3, classes);
-        double[] sums = new double[(columns.Count + 1) * size];
-        var values = columns.ConvertAll(_ => new HashSet<float>());
-        void Add(int k, Row row)
-        {
-            sums[k * size]++;
-            for (int power = 0; power < (classes > 0 ? 1 : 3); power++)
-                sums[(k * size) + 1 + (classes > 0 ? (int)row.Label : power)] += row.Weight * Math.Pow(row.Label, power);
-        }
+        var codes = FarValues(data, columns, workspace);
+        var all = new Labels(data.ClassWeights.Length);
+        var ofCode = codes.SelectMany(code => code.Select(value => (code.Key, value)))
+            .ToDictionary(code => code, _ => new Labels(data.ClassWeights.Length));
+        Scan(data, columns, workspace, far: (row, k, at) => ofCode.GetValueOrDefault((k, row.Values[at]))?.Add(row), each: all.Add);
+        foreach (var labels in ofCode.Values.Append(all))
+            workspace.Cluster.Sum(labels.Sums);
 
-        Scan(data, columns, workspace, rewrite: false, each: row => Add(columns.Count, row), far: (row, k, at) =>
-        {
-            Add(k, row);
-            if (values[k].Count <= MaxCodes)
-                values[k].Add(row.Values[at]);
-        });
-        double[] kinds = [.. values.Select(set => (double)set.Count)];
-        workspace.Cluster.Max(kinds);
-        workspace.Cluster.Sum(sums);
-
-        double[][] lines = [.. sums.Chunk(size)];
-        double Weight(double[] line) => classes > 0 ? line[1..].Sum() : line[1];
-
-        // The root of a count has a standard error of a half, however rare its class.
-        double StandardScore(double[] far, double[] all) => Math.Sqrt(far[0]) * (classes > 0
-            ? Enumerable.Range(1, classes).Max(c => 2 * Math.Abs(Math.Sqrt(far[c] / Weight(far)) - Math.Sqrt(all[c] / Weight(all))))
-            : Math.Abs((far[2] / far[1]) - (all[2] / all[1])) / Math.Sqrt((all[3] / all[1]) - Math.Pow(all[2] / all[1], 2)));
         List<CodedColumn> coded =
         [
-            .. from k in Enumerable.Range(0, columns.Count)
-               where kinds[k] <= MaxCodes && StandardScore(lines[k], lines[^1]) < RowLosses.Surely
-               select new CodedColumn(columns[k], Weight(lines[k]) / Weight(lines[^1])),
+            .. from code in codes
+               let labels = code.Select(value => ofCode[(code.Key, value)])
+               where labels.All(own => own.Surprise(all) < RowLosses.Surely * RowLosses.Surely)
+               select new CodedColumn(columns[code.Key], labels.Sum(own => own.Weight) / all.Weight),
         ];
         var filled = coded.ConvertAll(one => one.Far);
-        float factor = (float)Math.Min(1, coded.Sum(one => one.Share));
-        void Weigh(Row row) => row.Weight *= filled.Any(far => far.Holds(row[far.Column])) ? factor : 1;
-        if (filled.Count > 0)
-            Scan(data, filled, workspace, rewrite: true, each: Weigh, far: (row, k, at) => row.Values[at] = (float)filled[k].Centre);
+        Scan(data, filled, workspace, far: (row, k, at) => row.Values[at] = (float)filled[k].Centre);
         return coded;
     }
 
-    /// <summary>Visits each row, and each stored far value with its column's place in the list and its own in the row.</summary>
+    /// <summary>The far values on all ranks, by their column's place in the list, for the columns that have few.</summary>
+    private static List<IGrouping<int, float>> FarValues(TrainingSet data, List<FarColumn> columns, Workspace workspace)
+    {
+        var seen = columns.ConvertAll(_ => new HashSet<float>());
+        Scan(data, columns, workspace, far: (row, k, at) => seen[k].UnionWith(seen[k].Count > MaxCodes ? [] : [row.Values[at]]));
+        FarValue[] ours = [.. seen.SelectMany((values, k) => values.Select(value => new FarValue(k, value)))];
+        byte[] bytes = [.. workspace.Cluster.Exchange([.. MemoryMarshal.AsBytes(ours.AsSpan())]).SelectMany(rank => rank)];
+        var everywhere = MemoryMarshal.Cast<byte, FarValue>(bytes).ToArray().Distinct();
+        return [.. everywhere.GroupBy(far => far.Place, far => far.Value).Where(values => values.Count() <= MaxCodes)];
+    }
+
+    /// <summary>Visits each stored far value, with its column's place in the list and its own in the row.</summary>
     private static void Scan(
-        TrainingSet data, List<FarColumn> columns, Workspace workspace, bool rewrite, Action<Row> each, Action<Row, int, int> far) =>
-        data.Rows.Scan(workspace.Team, parts: 1, workspace.Poll, rewrite: rewrite, visit: (_, _, block) =>
+        TrainingSet data, List<FarColumn> columns, Workspace workspace, Action<Row, int, int> far, Action<Row>? each = null) =>
+        data.Rows.Scan(workspace.Team, parts: 1, workspace.Poll, rewrite: true, visit: (_, _, block) =>
         {
             for (int i = 0; i < block.Count; i++)
             {
                 var row = block[i];
-                each(row);
+                each?.Invoke(row);
                 for (int k = 0; k < columns.Count; k++)
                 {
                     int at = row.IsDense ? columns[k].Column : row.Columns.BinarySearch(columns[k].Column);
@@ -84,4 +74,35 @@ internal static class Codes
                 }
             }
         });
+
+    private readonly record struct FarValue(int Place, float Value);
+
+    /// <summary>The labels of some rows.</summary>
+    private sealed class Labels(int classes)
+    {
+        /// <summary>The rows and their weight; then each class's weight, or the weighted sums of the label and its square.</summary>
+        public double[] Sums { get; } = new double[2 + Math.Max(2, classes)];
+
+        public double Weight => Sums[1];
+
+        public void Add(Row row)
+        {
+            (Sums[0], Sums[1]) = (Sums[0] + 1, Sums[1] + row.Weight);
+            if (classes > 0)
+                Sums[2 + (int)row.Label] += row.Weight;
+            else
+                (Sums[2], Sums[3]) = (Sums[2] + ((double)row.Weight * row.Label), Sums[3] + ((double)row.Weight * row.Label * row.Label));
+        }
+
+        /// <summary>Twice the log-likelihood ratio for these rows having a mean, or a share of some class, of their own.</summary>
+        public double Surprise(Labels all)
+        {
+            static double Term(double own, double usual) => own > 0 ? 2 * own * Math.Log(own / usual) : 0;
+            return Sums[0] * (classes > 0
+                ? Enumerable.Range(0, classes).Max(c => Term(Mean(c), all.Mean(c)) + Term(1 - Mean(c), 1 - all.Mean(c)))
+                : Math.Pow(Mean(0) - all.Mean(0), 2) / (all.Mean(1) - Math.Pow(all.Mean(0), 2)));
+        }
+
+        private double Mean(int sum) => Sums[2 + sum] / Weight;
+    }
 }

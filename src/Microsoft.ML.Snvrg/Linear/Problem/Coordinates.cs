@@ -8,8 +8,8 @@ namespace Microsoft.ML.Snvrg.Linear.Problem;
 
 /// <summary>
 /// The solver's coordinates, in which a feature is (x_j − shift_j) / c_j and a label is (y − centre) / scale. They change
-/// the path that a run takes and never its objective. Only a column that every row stores is shifted, which keeps sparse
-/// rows sparse; the preconditioner centres the others.
+/// the path that a run takes and, but for any <see cref="Codes"/>, never its objective. Only a column that every row stores is shifted,
+/// which keeps sparse rows sparse; the preconditioner centres the others.
 /// </summary>
 internal sealed class Coordinates
 {

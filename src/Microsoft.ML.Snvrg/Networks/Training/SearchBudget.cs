@@ -37,12 +37,11 @@ internal sealed record SearchBudget(int Passes, int Trials = 1, int Whole = 1)
 
     /// <summary>
     /// Half of a lone network's passes are a trial, and the other half go on from it on all the rows. A CNN seldom gains by another
-    /// decay, and often by a longer training. So it takes all the passes that it is given, and on many rows takes them unbroken.
+    /// decay, and on many rows it loses more by that break than by a few rows that it never trains on.
     /// </summary>
     public static SearchBudget OfLone(int usual, int? given, long rows, Architecture layers)
     {
-        int passes = layers.HasConvolutions ? given ?? usual : Math.Min(usual, given ?? usual);
-        int half = Math.Min(passes - (passes / 2), given / 2 ?? passes);
+        int passes = given ?? usual, half = Math.Min((usual + 1) / 2, given / 2 ?? usual);
         double quick = layers.HasConvolutions ? 0 : MaxWork / rows / layers.Multiplications;
         return passes < Math.Max(2, usual) || (layers.HasConvolutions && rows > MaxFoldRows)
             ? new SearchBudget(passes) { Given = given }
