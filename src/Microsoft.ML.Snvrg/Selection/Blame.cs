@@ -14,8 +14,10 @@ internal static class Blame
     private const int MaxChecked = 256;
     private const double MaxShareExplained = 0.25;
 
-    // Chosen by hand: the classes overlap if the model expects to miss more true classes than this for each wrong label.
-    private const double MaxDoubt = 0.6;
+    // Chosen by hand: the classes overlap if the model expects to miss more true classes than this for each wrong label, or than that
+    // share of all. A chancy outcome can pass for as many wrong labels as it takes.
+    private const double MaxDoubtPerMistake = 0.6;
+    private const double MaxDoubt = 0.2;
 
     // Chosen by hand: sure predictions show mistakes if so many of them miss, at this share of the rate of all.
     private const double MinSureMisses = 10;
@@ -36,7 +38,7 @@ internal static class Blame
         // A chancy outcome often has a ceiling on one side, which looks like uneven mistakes. And a network can learn real mistakes
         // as well as any model of them, so where a plateau shows them, that model need only not be surely worse.
         double lead = noisy.Losses.LeadOver(clean);
-        bool isShown = doubt > MaxDoubt * mistakes.Rate
+        bool isShown = doubt > Math.Min(MaxDoubt, MaxDoubtPerMistake * mistakes.Rate)
             ? lead >= (mistakes.AreEven ? 1 : 2) * RowLosses.Surely
             : lead >= RowLosses.Clearly
                 || (lead >= -RowLosses.Surely && IsPlateau(rows, leftOut) && (mistakes.AreEven || rulesOutChance?.Invoke() == true));

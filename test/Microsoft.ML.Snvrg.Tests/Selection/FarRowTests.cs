@@ -77,6 +77,20 @@ public class FarRowTests
     }
 
     [Fact]
+    public void Far_values_in_most_rows_of_a_wide_table_do_not_flatter_the_left_out_loss()
+    {
+        Examples Draw(int count) => Examples.Of(LearningTask.Binary, count, i =>
+        {
+            float[] x = [.. Enumerable.Range(0, 200).Select(j => j > 0 && (i + j) % 25 == 0 ? 5000 * (2 + _random.NextSingle()) : Normal)];
+            return (x, x[0] + Normal > 0 ? 1 : 0);
+        });
+
+        var run = new SnvrgBinaryTrainer.Options().Fit(Draw(200));
+
+        Assert.Equal(Draw(2000).Loss(run.Model), run.Report.LeftOutLoss.Value, 0.1);
+    }
+
+    [Fact]
     public void Codes_that_foretell_the_label_are_kept()
     {
         var rare = Examples.Of(LearningTask.Binary, 2000, i => ([i < 3 ? 9999 : Normal, Normal], i < 3 ? 1 : 0));

@@ -88,15 +88,7 @@ internal sealed class LeaveOneOut
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
             : isWhole ? WholeHessian.LeaveOut(estimate)
             : DiagonalHessian.LeaveOut(estimate, preconditioner);
-
-        // A lone far value decides its weight, and its row's score without it would outweigh all the others.
-        var (far, lanes) = (problem.Coordinates.Far, problem.Rows.Lanes);
-        for (int row = 0; row < problem.Rows.Count && far.Count > 0; row++)
-        {
-            if (far.Any(one => one.Holds(problem.Sample.Rows[row][one.Column])))
-                Array.Copy(problem.Sample.Scored.ScoresAt(x), row * lanes, estimate.Scores, row * lanes, lanes);
-        }
-
+        estimate.SpareFarRows(x);
         return (problem.Rows with { Scores = estimate.Scores, AreRough = !isWhole && columns > rows }, weights);
     }
 
@@ -107,6 +99,21 @@ internal sealed class LeaveOneOut
             return HessianOf(Curvatures, preconditioner);
         var wide = Problem.WideSample with { Scale = _coupling * Problem.WideSample.Scale };
         return new HessianSystem(this, wide, wide.Scored.Derivatives(_solution.Loss, LossPart.Curvature, _solution.X), preconditioner);
+    }
+
+    /// <summary>
+    /// A lone far value decides its weight, and its row's score without it would outweigh all the others. So a few such rows keep
+    /// their own scores. If many have one, new rows will too.
+    /// </summary>
+    private void SpareFarRows(float[] x)
+    {
+        var (far, rows) = (Problem.Coordinates.Far, Problem.Rows);
+        bool IsFar(int row) => far.Any(one => one.Holds(Problem.Sample.Rows[row][one.Column]));
+        int[] spared = far.Count == 0 ? [] : [.. Enumerable.Range(0, rows.Count).Where(IsFar)];
+        if (far.Count > 0 && rows.Total(spared.Length) > Math.Sqrt(rows.Total(rows.Count)))
+            return;
+        foreach (int row in spared)
+            Array.Copy(Problem.Sample.Scored.ScoresAt(x), row * rows.Lanes, Scores, row * rows.Lanes, rows.Lanes);
     }
 
     private HessianSystem HessianOf(float[] curvatures, Preconditioner? preconditioner) => new(this, Problem.Sample, (chunk, first) =>
