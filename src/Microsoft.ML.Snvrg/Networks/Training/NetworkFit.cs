@@ -41,7 +41,8 @@ internal sealed class NetworkFit<TVector>(
     /// <inheritdoc cref="Blame.FallsOnLabels" path="/param[@name='rulesOutChance']/node()"/>
     public Func<bool>? RulesOutChance { get; init; }
 
-    private double Spent => trainings.Passes - _firstPass;
+    /// <summary>Rounded, since members that train side by side add up their passes in another order.</summary>
+    private double Spent => Math.Round(trainings.Passes - _firstPass, digits: 6);
 
     private bool IsQuick => budget.AfterAnother(Spent) <= budget.Quick;
 
