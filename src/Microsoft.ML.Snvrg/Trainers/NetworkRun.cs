@@ -108,8 +108,7 @@ internal sealed partial class NetworkRun
 
         // A starting model may have seen any of the training rows.
         bool isUnjudged = _problem is { IsWarmStart: true, Validation: null };
-        var recipe = isUnjudged || budget.Whole == 1 ? RecipeFor(layers, passes) : usual;
-        recipe = ForLoss(isUnjudged ? recipe : recipe with { Passes = budget.Passes }, layers);
+        var recipe = ForLoss(isUnjudged || budget.Whole == 1 ? RecipeFor(layers, passes) : usual with { Passes = budget.Passes }, layers);
         var start = Start(layers, recipe);
         var fit = new NetworkFit<TVector>(trainings, _problem, budget, _options.Given, (_, _) => start, _run)
         {
@@ -248,6 +247,23 @@ internal sealed partial class NetworkRun
                 _suspects.Judge(row, (int)borrowed.Row.Label, scores, noise);
         });
 
+    /// <summary>A given step may have ruined the network after its trial, which its own rows then show.</summary>
+    private void WarnIfPoor<TVector>(NetworkResult result, Trainings<TVector> trainings, double[] nullScores, bool isPoor)
+        where TVector : class
+    {
+        var last = result.Members[^1];
+        bool HasLearnt()
+        {
+            var own = trainings.Score(last.Model, last.Problem.Training);
+            return own.Losses(_family).Mean < (1 - Search.Negligible) * own.Rescaled(slope: 0, nullScores).Losses(_family).Mean;
+        }
+
+        if (_options.StepSize is { } step && (isPoor || (result.Family.IsLikelihood && !HasLearnt())))
+            _run.Warn(CollapseCheck.Explain(step, _run, last.Model.Objective));
+        else if (isPoor)
+            _run.Warn(Verdict.NoBetterThanConstant);
+    }
+
     private TrainingReport Report<TVector>(NetworkResult result, Trainings<TVector> trainings)
         where TVector : class
     {
@@ -255,18 +271,8 @@ internal sealed partial class NetworkRun
         var (loss, beatsConstant) = result.LeftOut is { } rows
             ? Verdict.Judge(rows, _family.Judge, trainings.ResidualScale, nullScores)
             : (0, true);
-        bool isPoor = !beatsConstant && !result.Family.BlamesLabels;
-
-        // A step may have ruined the network after its trial, which its own rows then show.
-        var last = result.Members[^1];
-        if (result.Reason != StopReason.TimeLimit && _options.StepSize is { } step
-            && (isPoor || (result.Family.IsLikelihood && !HasLearnt(trainings.Score(last.Model, last.Problem.Training)))))
-            _run.Warn(CollapseCheck.Explain(step, _run, last.Model.Objective));
-        else if (result.Reason != StopReason.TimeLimit && isPoor)
-            _run.Warn(Verdict.NoBetterThanConstant);
-        bool HasLearnt(ScoredLabels own) =>
-            own.Losses(_family).Mean < (1 - Search.Negligible) * own.Rescaled(slope: 0, nullScores).Losses(_family).Mean;
-
+        if (result.Reason != StopReason.TimeLimit)
+            WarnIfPoor(result, trainings, nullScores, isPoor: !beatsConstant && !result.Family.BlamesLabels);
         var mistakes = _family.IsAutomatic ? result.Noise?.Family.Mistakes : null;
         bool isEstimated = _family.IsAutomatic && _options is { Recipe: not NetworkRecipe.Paper, HasModule: false };
         return _suspects.AddTo(new TrainingReport(), _run.Data) with

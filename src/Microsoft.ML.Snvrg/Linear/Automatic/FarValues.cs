@@ -10,9 +10,12 @@ internal static class FarValues
     /// <summary>By how many standard errors each column's bulk says something about the label that <paramref name="x"/> misses.</summary>
     public static double[] Underuse(LinearProblem problem, List<FarColumn> columns, LossFunction loss, float[] x)
     {
+        if (columns.Count == 0)
+            return [];
+
         var sample = problem.Sample;
         int outputs = problem.Layout.Outputs;
-        float[] slopes = columns.Count > 0 ? sample.Derivatives(loss, LossPart.Slope, x) : [];
+        float[] slopes = sample.Derivatives(loss, LossPart.Slope, x);
         double[] sums = new double[2 * columns.Count * outputs];
         problem.Workspace.Team.For(columns.Count, (k, _) =>
         {

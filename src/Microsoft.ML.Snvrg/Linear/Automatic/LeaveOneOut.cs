@@ -88,7 +88,8 @@ internal sealed class LeaveOneOut
         double weights = problem.Folds is { } folds ? estimate.LeaveOutFolds(folds, preconditioner)
             : isWhole ? WholeHessian.LeaveOut(estimate)
             : DiagonalHessian.LeaveOut(estimate, preconditioner);
-        estimate.SpareFarRows(x);
+        if (problem.Coordinates.Far is [_, ..] far)
+            estimate.SpareFarRows(far);
         return (problem.Rows with { Scores = estimate.Scores, AreRough = !isWhole && columns > rows }, weights);
     }
 
@@ -105,15 +106,17 @@ internal sealed class LeaveOneOut
     /// A lone far value decides its weight, and its row's score without it would outweigh all the others. So a few such rows keep
     /// their own scores. If many have one, new rows will too.
     /// </summary>
-    private void SpareFarRows(float[] x)
+    private void SpareFarRows(List<FarColumn> far)
     {
-        var (far, rows) = (Problem.Coordinates.Far, Problem.Rows);
+        var rows = Problem.Rows;
         bool IsFar(int row) => far.Any(one => one.Holds(Problem.Sample.Rows[row][one.Column]));
-        int[] spared = far.Count == 0 ? [] : [.. Enumerable.Range(0, rows.Count).Where(IsFar)];
-        if (far.Count > 0 && rows.Total(spared.Length) > Math.Sqrt(rows.Total(rows.Count)))
+        int[] spared = [.. Enumerable.Range(0, rows.Count).Where(IsFar)];
+        if (rows.Total(spared.Length) > Math.Sqrt(rows.Total(rows.Count)))
             return;
+
+        float[] own = Problem.Sample.Scored.ScoresAt(_solution.X);
         foreach (int row in spared)
-            Array.Copy(Problem.Sample.Scored.ScoresAt(x), row * rows.Lanes, Scores, row * rows.Lanes, rows.Lanes);
+            Array.Copy(own, row * rows.Lanes, Scores, row * rows.Lanes, rows.Lanes);
     }
 
     private HessianSystem HessianOf(float[] curvatures, Preconditioner? preconditioner) => new(this, Problem.Sample, (chunk, first) =>

@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Selection;
@@ -23,10 +22,9 @@ internal static class Codes
     /// </summary>
     public static List<CodedColumn> Fill(TrainingSet data, List<FarColumn> columns, Workspace workspace)
     {
-        if (columns.Count == 0)
+        if (columns.Count == 0 || FarValues(data, columns, workspace) is not [_, ..] codes)
             return [];
 
-        var codes = FarValues(data, columns, workspace);
         var all = new Labels(data.ClassWeights.Length);
         var ofCode = codes.SelectMany(code => code.Select(value => (code.Key, value)))
             .ToDictionary(code => code, _ => new Labels(data.ClassWeights.Length));
@@ -42,7 +40,8 @@ internal static class Codes
                select new CodedColumn(columns[code.Key], labels.Sum(own => own.Weight) / all.Weight),
         ];
         var filled = coded.ConvertAll(one => one.Far);
-        Scan(data, filled, workspace, far: (row, k, at) => row.Values[at] = (float)filled[k].Centre);
+        if (filled.Count > 0)
+            Scan(data, filled, workspace, far: (row, k, at) => row.Values[at] = (float)filled[k].Centre, rewrite: true);
         return coded;
     }
 
@@ -52,15 +51,19 @@ internal static class Codes
         var seen = columns.ConvertAll(_ => new HashSet<float>());
         Scan(data, columns, workspace, far: (row, k, at) => seen[k].UnionWith(seen[k].Count > MaxCodes ? [] : [row.Values[at]]));
         FarValue[] ours = [.. seen.SelectMany((values, k) => values.Select(value => new FarValue(k, value)))];
-        byte[] bytes = [.. workspace.Cluster.Exchange([.. MemoryMarshal.AsBytes(ours.AsSpan())]).SelectMany(rank => rank)];
-        var everywhere = MemoryMarshal.Cast<byte, FarValue>(bytes).ToArray().Distinct();
+        var everywhere = workspace.Cluster.Gather(ours).Distinct();
         return [.. everywhere.GroupBy(far => far.Place, far => far.Value).Where(values => values.Count() <= MaxCodes)];
     }
 
     /// <summary>Visits each stored far value, with its column's place in the list and its own in the row.</summary>
     private static void Scan(
-        TrainingSet data, List<FarColumn> columns, Workspace workspace, Action<Row, int, int> far, Action<Row>? each = null) =>
-        data.Rows.Scan(workspace.Team, parts: 1, workspace.Poll, rewrite: true, visit: (_, _, block) =>
+        TrainingSet data,
+        List<FarColumn> columns,
+        Workspace workspace,
+        Action<Row, int, int> far,
+        Action<Row>? each = null,
+        bool rewrite = false) =>
+        data.Rows.Scan(workspace.Team, parts: 1, workspace.Poll, rewrite: rewrite, visit: (_, _, block) =>
         {
             for (int i = 0; i < block.Count; i++)
             {

@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Microsoft.ML.Snvrg.Compute;
 using Microsoft.ML.Snvrg.Data;
 using Microsoft.ML.Snvrg.Networks.Model;
@@ -97,8 +96,7 @@ internal static class TableEncoder
                 ours[(row * columns.Length) + k] = borrowed.Row[columns[k]];
         }
 
-        byte[] bytes = [.. workspace.Cluster.Exchange([.. MemoryMarshal.AsBytes(ours.AsSpan())]).SelectMany(rank => rank)];
-        float[] sample = [.. MemoryMarshal.Cast<byte, float>(bytes)];
+        float[] sample = workspace.Cluster.Gather(ours);
         return [.. columns.SelectMany((column, k) =>
         {
             var own = Enumerable.Range(0, sample.Length / columns.Length).Select(row => sample[(row * columns.Length) + k]);

@@ -133,7 +133,7 @@ internal sealed class NetworkFit<TVector>(
     /// <summary>Null if the passes or the time do not allow it.</summary>
     private NetworkResult? Try(Family family, Recipe recipe, Scaling[] scalings)
     {
-        if (_timeIsUp || Spent + ((double)budget.Whole * recipe.Passes) > budget.Given)
+        if (_timeIsUp || (budget with { Passes = recipe.Passes }).AfterAnother(Spent) > budget.Given)
             return null;
         var tried = Train(family, recipe, scalings, before: [], isLast: budget.Whole == 1);
         return _timeIsUp ? null : tried;
